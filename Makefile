@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PACKAGES := config controller drivers sim solver
+# mypy and import-linter cannot follow the package-dir mapping, so they read a tree of symlinks.
+TREE := .venv/tree
+
+.PHONY: dry-run test lint clean
+
+dry-run: .venv/run-ready
+	$(BIN)/nullwing dry-run $(ARGS)
+
+test: lint
+	$(BIN)/pytest -n auto $(ARGS)
+
+lint: .venv/dev-ready
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	MYPYPATH=$(TREE) $(BIN)/mypy $(PACKAGES:%=-p nullwing.%)
+	PYTHONPATH=$(TREE) $(BIN)/lint-imports --no-cache
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+		"nullwing needs Python 3.11 or newer; name one, as in: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+.venv/run-ready: pyproject.toml | $(BIN)/pip
+	@echo "Installing nullwing into .venv (once; about a minute)"
+	$(BIN)/pip install -qq -e .
+	touch $@
+
+.venv/dev-ready: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -qq -e '.[dev]'
+	mkdir -p $(TREE)/nullwing
+	for name in $(PACKAGES); do ln -sfn ../../../$$name $(TREE)/nullwing/$$name; done
+	touch $@ .venv/run-ready
+
+clean:
+	rm -rf .venv build *.egg-info .mypy_cache .ruff_cache .pytest_cache .hypothesis

@@ -1,0 +1,88 @@
+"""Which axes carry each antenna, and where its home is."""
+
+import numpy as np
+
+from nullwing.config.errors import BadKeyError
+from nullwing.config.layout import SLACK_M, antenna_bounds_m
+from nullwing.config.problem import Array
+from nullwing.config.rig import AXIS_LETTERS, StageAntenna, Stages
+
+_CORNERS = ((-1, -1), (1, -1), (-1, 1), (1, 1))
+_ROOMY_PITCHES = 4  # in a square this wide, four antennas can always pass one another
+
+
+def resolve_mounts(array: Array, stages: Stages, wavelength_m: float) -> tuple[StageAntenna, ...]:
+    """The listed `[[stages.antenna]]` tables, checked, or else the default rig."""
+    if array.mode == "fpa":
+        return ()
+    if stages.antenna:
+        _check_listed(array, stages, wavelength_m)
+    mounts = stages.antenna or _default_mounts(array, stages, wavelength_m)
+    boards = board_count(mounts)
+    if stages.ports is not None and len(stages.ports) != boards:
+        raise BadKeyError("stages.ports", f"list one port for each of the {boards} boards")
+    if 2 * stages.backlash_m > stages.pull_off_m:
+        raise BadKeyError(
+            "stages.backlash_m",
+            "taking it up would hit the home switch; raise stages.pull_off_m to twice the backlash",
+        )
+    return mounts
+
+
+def board_count(mounts: tuple[StageAntenna, ...]) -> int:
+    return max((mount.board + 1 for mount in mounts), default=0)
+
+
+def _default_mounts(array: Array, stages: Stages, wavelength_m: float) -> tuple[StageAntenna, ...]:
+    """A Grbl stage homes at a corner of its travel, so each needs a corner of its own.
+
+    ZMM homes at the top right of each zone. FMM homes at the corners of the square, or, when that
+    is too few or too tight, in queues along the diagonals outside it. Those leave a free lane
+    round the square, which makes every layout reachable.
+    """
+    letters = AXIS_LETTERS[stages.firmware]
+    _, high_m = antenna_bounds_m(array, wavelength_m)
+    pitch_m = array.min_spacing_m + stages.clearance_m + 2 * stages.pull_off_m
+    roomy = array.antennas <= len(_CORNERS) and array.side_m >= _ROOMY_PITCHES * pitch_m
+    mounts = []
+    for antenna in range(array.antennas):
+        board, pair = divmod(antenna, len(letters) // 2)
+        direction, home_m = (1, 1), high_m[antenna]
+        if array.mode == "fmm":
+            place, corner = divmod(antenna, len(_CORNERS))
+            direction = _CORNERS[corner]
+            home_m = np.multiply(direction, array.side_m / 2 + (place + (not roomy)) * pitch_m)
+        table = {
+            "board": board,
+            "axes": letters[2 * pair : 2 * pair + 2],
+            "direction": direction,
+            "home_m": home_m.tolist(),
+        }
+        mounts.append(StageAntenna.model_validate(table))
+    return tuple(mounts)
+
+
+def _check_listed(array: Array, stages: Stages, wavelength_m: float) -> None:
+    if len(stages.antenna) != array.antennas:
+        raise BadKeyError("stages.antenna", f"list all {array.antennas} antennas, or none")
+    boards = {mount.board for mount in stages.antenna}
+    if boards != set(range(len(boards))):
+        raise BadKeyError("stages.antenna", "number the boards 0, 1, 2 and so on, without gaps")
+    low_m, high_m = antenna_bounds_m(array, wavelength_m)
+    letters = AXIS_LETTERS[stages.firmware]
+    taken: set[tuple[int, str]] = set()
+    for antenna, mount in enumerate(stages.antenna):
+        key = f"stages.antenna[{antenna}]"
+        for letter in mount.axes:
+            if letter not in letters:
+                raise BadKeyError(f"{key}.axes", f"{stages.firmware} has only the axes {letters}")
+            if (mount.board, letter) in taken:
+                raise BadKeyError(f"{key}.axes", f"{letter} moves another antenna; pick a free one")
+            taken.add((mount.board, letter))
+        corner_m = np.where(np.greater(mount.direction, 0), high_m[antenna], low_m[antenna])
+        if np.any((mount.home_m - corner_m) * mount.direction < -SLACK_M):
+            raise BadKeyError(
+                f"{key}.home_m",
+                f"a stage cannot pass its home, so with direction {list(mount.direction)} it must "
+                f"be at or beyond the corner {corner_m.round(6).tolist()}",
+            )

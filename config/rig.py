@@ -1,0 +1,104 @@
+"""The tables that describe the site, the hardware and the limits of a flight."""
+
+import math
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from nullwing.config.fields import Count, IsPair, Lowercase, Number, Point, Ring, Table
+from nullwing.config.links import AutopilotAddress, StagePort
+
+AXIS_LETTERS = {"grbl": "XYZ", "grblhal": "XYZABCUV"}
+
+
+class Site(Table):
+    latitude_deg: Number = Field(ge=-85, le=85)
+    longitude_deg: Number = Field(ge=-180, le=180)
+    altitude_msl_m: Number = Field(ge=-500, le=9000)
+
+
+class Autopilot(Table):
+    link: AutopilotAddress | None = None
+    baud: Count = Field(default=921_600, ge=9600, le=4_000_000)
+    system_id: Count = Field(default=1, ge=1, le=254)
+    signing_key_file: str | None = None
+
+
+def _two_axes(axes: str) -> str:
+    axes = axes.upper()
+    if len(axes) != 2 or axes[0] == axes[1] or not set(axes) <= set(AXIS_LETTERS["grblhal"]):
+        raise ValueError('name the axes that move it along x and along y, as in "XY"')
+    return axes
+
+
+class StageAntenna(Table):
+    board: Count = Field(ge=0)
+    axes: Annotated[str, AfterValidator(_two_axes)] = "XY"
+    direction: Annotated[tuple[Literal[1, -1], Literal[1, -1]], IsPair]
+    home_m: Point
+
+
+class Stages(Table):
+    firmware: Annotated[Literal["grbl", "grblhal"], Lowercase] = "grbl"
+    ports: tuple[StagePort, ...] | None = None
+    baud: Count = Field(default=115_200, ge=9600, le=4_000_000)
+    speed_m_per_s: Number = Field(default=0.02, ge=1e-4, le=1)
+    pull_off_m: Number = Field(default=1e-3, ge=1e-5, le=0.02)
+    tolerance_m: Number = Field(default=30e-6, ge=1e-6, le=0.01)
+    backlash_m: Number = Field(default=0.0, ge=0, le=0.005)
+    state_file: str | None = None
+    antenna: tuple[StageAntenna, ...] = ()
+
+    @property
+    def clearance_m(self) -> float:
+        """Spacing that two antennas lose if each is off by the most on both axes."""
+        return 2 * math.sqrt(2) * (self.tolerance_m + self.backlash_m)
+
+
+class Fence(Table):
+    keep_in_m: Ring | None = None
+    keep_out_m: tuple[Ring, ...] = Field(default=(), max_length=100)
+    ceiling_m: Number | None = Field(default=None, gt=0)
+    margin_m: Number = Field(default=3.0, ge=1, le=100)
+
+
+class Flight(Table):
+    duration_s: Number = Field(default=60.0, gt=0, le=86_400)
+    speed_m_per_s: Number = Field(default=5.0, ge=0.2, le=12)
+    climb_m_per_s: Number = Field(default=2.0, ge=0.2, le=5)
+    settle_radius_m: Number = Field(default=1.5, ge=0.1, le=10)
+
+
+class Safety(Table):
+    min_rate: Number = Field(default=0.1, ge=0, le=100)
+    max_pose_age_s: Number = Field(default=0.15, ge=0.05, le=0.2)
+    min_satellites: Count = Field(default=8, ge=4, le=50)
+    launch_battery_percent: Number = Field(default=50.0, ge=0, le=100)
+    return_battery_percent: Number = Field(default=30.0, ge=0, le=100)
+    return_battery_v: Number | None = Field(default=None, gt=0, le=65)
+    max_distance_m: Number = Field(default=1000.0, gt=0, le=50_000)
+    min_disk_mb: Number = Field(default=200.0, ge=0)
+
+
+class Errors(Table):
+    """One standard deviation of what the controller cannot see."""
+
+    tilt_deg: Number = Field(default=0.15, ge=0, le=10)
+    yaw_deg: Number = Field(default=0.5, ge=0, le=30)
+    position_m: Number = Field(default=0.2, ge=0, le=20)
+    antenna_m: Number = Field(default=10e-6, ge=0, le=0.01)
+    chain_phase_deg: Number = Field(default=1.0, ge=0, le=30)
+
+
+class Sim(Table):
+    """The simulated world. Its errors are the truth; `Errors` is what the controller assumes."""
+
+    firmware: Annotated[Literal["ardupilot", "px4"], Lowercase] = "ardupilot"
+    wind_m_per_s: Number = Field(default=5.0, ge=0, le=20)
+    wind_from_deg: Number = Field(default=315.0, ge=-360, le=360)
+    launch_m: Point | None = None
+    launch_height_m: Number = Field(default=0.0, ge=-100, le=100)
+    latency_s: Number = Field(default=0.02, ge=0, le=1)
+    ready_after_s: Number = Field(default=3.0, ge=0, le=42)
+    errors: Errors = Errors()
+    parameters: dict[str, Number] = Field(default_factory=dict)

@@ -1,0 +1,98 @@
+"""A whole scenario file."""
+
+from functools import cached_property
+from typing import Literal, Self
+
+import shapely
+from pydantic import Field, model_validator
+from shapely.geometry.base import BaseGeometry
+
+from nullwing.config.errors import BadKeyError
+from nullwing.config.fields import Table
+from nullwing.config.layout import require_fit
+from nullwing.config.mounts import resolve_mounts
+from nullwing.config.problem import Aav, Array, Bob, Channel, Eve, Radio
+from nullwing.config.rig import (
+    Autopilot,
+    Errors,
+    Fence,
+    Flight,
+    Safety,
+    Sim,
+    Site,
+    StageAntenna,
+    Stages,
+)
+
+MAX_EVES = 200
+MAX_APERTURE_WAVELENGTHS = 200
+# Simulated flights need some place on Earth; which one changes nothing.
+SIMULATED_SITE = Site(latitude_deg=47.0, longitude_deg=8.0, altitude_msl_m=500.0)
+
+
+class Scenario(Table):
+    format: Literal[1] = 1
+    aav: Aav
+    array: Array
+    radio: Radio
+    channel: Channel
+    bob: Bob
+    eve: tuple[Eve, ...]
+    site: Site | None = None
+    autopilot: Autopilot = Autopilot()
+    stages: Stages = Stages()
+    fence: Fence = Fence()
+    flight: Flight = Flight()
+    safety: Safety = Safety()
+    errors: Errors = Errors()
+    sim: Sim = Field(default_factory=Sim)
+
+    @cached_property
+    def mounts(self) -> tuple[StageAntenna, ...]:
+        """Each antenna's stage; empty for a fixed array."""
+        return resolve_mounts(self.array, self.stages, self.radio.wavelength_m)
+
+    @property
+    def lobe_width_m(self) -> float:
+        """About the narrowest feature that the array can draw on the ground."""
+        return self.aav.altitude_m * min(self.radio.wavelength_m / self.array.side_m, 1.0)
+
+    def free_ground(self, margin_m: float) -> BaseGeometry:
+        """The ground plan of the airspace that is at least `margin_m` inside the fence."""
+        everywhere = shapely.box(-1e5, -1e5, 1e5, 1e5)
+        inside = shapely.Polygon(self.fence.keep_in_m) if self.fence.keep_in_m else everywhere
+        outside = shapely.union_all([shapely.Polygon(ring) for ring in self.fence.keep_out_m])
+        return inside.difference(outside).buffer(-margin_m, join_style="mitre")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not 1 <= len(self.eve) <= MAX_EVES:
+            raise BadKeyError("eve", f"give from 1 to {MAX_EVES} [[eve]] tables")
+        if self.array.side_m > MAX_APERTURE_WAVELENGTHS * self.radio.wavelength_m:
+            raise BadKeyError(
+                "array.side_m",
+                f"is over {MAX_APERTURE_WAVELENGTHS} times radio.wavelength_m; give both in metres",
+            )
+        require_fit(self.array, self.radio.wavelength_m)
+        resolve_mounts(self.array, self.stages, self.radio.wavelength_m)
+        self._check_fence()
+        if self.safety.launch_battery_percent < self.safety.return_battery_percent:
+            raise BadKeyError(
+                "safety.launch_battery_percent", "raise it to return_battery_percent or more"
+            )
+        return self
+
+    def _check_fence(self) -> None:
+        fence, aav = self.fence, self.aav
+        if fence.ceiling_m is not None and aav.altitude_m > fence.ceiling_m - fence.margin_m:
+            raise BadKeyError(
+                "aav.altitude_m",
+                f"lower it to {fence.ceiling_m - fence.margin_m:g}, "
+                "which is fence.margin_m under fence.ceiling_m",
+            )
+        corners = [(x, y) for x in aav.x_range_m for y in aav.y_range_m]
+        if not shapely.MultiPoint(corners).convex_hull.intersects(self.free_ground(fence.margin_m)):
+            raise BadKeyError(
+                "fence",
+                "leaves no waypoint inside aav.x_range_m and aav.y_range_m; widen one of them",
+            )
