@@ -1,0 +1,1 @@
+"""Pure computation: channel, plans, bounds, tracking and stage moves."""

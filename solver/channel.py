@@ -1,0 +1,78 @@
+"""The line-of-sight channel from the array to the ground, for any position and attitude."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nullwing.config.fields import Complexes, Floats
+from nullwing.config.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Pose:
+    position_m: Floats  # east, north and up in the site frame
+    attitude_rad: Floats  # roll, pitch and yaw, as MAVLink gives them
+
+    @classmethod
+    def level(cls, position_m: Floats, heading_deg: float) -> "Pose":
+        return cls(position_m, np.array([0.0, 0.0, math.radians(heading_deg)]))
+
+    def array_axes(self) -> Floats:
+        """The array's x (right) and y (forward) axes as rows of site-frame vectors, (2, 3)."""
+        roll, pitch, yaw = self.attitude_rad
+        ahead = np.array([math.sin(yaw), math.cos(yaw), 0.0])
+        abeam = np.array([ahead[1], -ahead[0], 0.0])
+        up = np.array([0.0, 0.0, 1.0])
+        belly = math.sin(pitch) * ahead - math.cos(pitch) * up
+        forward = math.cos(pitch) * ahead + math.sin(pitch) * up
+        return np.array([math.cos(roll) * abeam + math.sin(roll) * belly, forward])
+
+
+@dataclass(frozen=True)
+class Sight:
+    """How M receivers look from the array."""
+
+    directions: Floats  # (M, 2) direction cosines along the array's axes
+    distances_m: Floats
+
+
+def sight(pose: Pose, ground_m: Floats) -> Sight:
+    rays_m = np.column_stack([ground_m, np.zeros(len(ground_m))]) - pose.position_m
+    distances_m = np.sqrt(np.einsum("mk,mk->m", rays_m, rays_m))
+    return Sight(rays_m @ pose.array_axes().T / distances_m[:, None], distances_m)
+
+
+@dataclass(frozen=True)
+class LineOfSight:
+    """A plane-wave channel, with each receiver's path loss moved into its noise.
+
+    Weights have shape (S, N), in √W: row 0 carries the signal, and the others artificial noise.
+    """
+
+    wavelength_m: float
+    noise_at_1m_w: float
+    path_loss_exponent: float
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "LineOfSight":
+        channel = scenario.channel
+        noise_w = 10 ** ((channel.noise_dbw - channel.reference_gain_db) / 10)
+        return cls(scenario.radio.wavelength_m, noise_w, channel.path_loss_exponent)
+
+    @property
+    def wavenumber(self) -> float:
+        return math.tau / self.wavelength_m
+
+    def steering(self, directions: Floats, antennas_m: Floats) -> Complexes:
+        """exp(+j·2π·u·e/λ), (M, N): an antenna displaced towards a receiver shortens its path."""
+        return np.asarray(np.exp(1j * (directions @ (self.wavenumber * antennas_m).T)))
+
+    def noise_w(self, distances_m: Floats) -> Floats:
+        return self.noise_at_1m_w * distances_m**self.path_loss_exponent
+
+    def rates(self, seen: Sight, antennas_m: Floats, weights: Complexes) -> Floats:
+        """log₂(1 + |a·w|² / (Σ|a·v|² + noise)) at each receiver, in bit/s/Hz."""
+        powers_w = np.abs(self.steering(seen.directions, antennas_m) @ weights.T) ** 2
+        masking_w = powers_w[:, 1:].sum(axis=1) + self.noise_w(seen.distances_m)
+        return np.asarray(np.log2(1 + powers_w[:, 0] / masking_w))

@@ -1,0 +1,74 @@
+"""A lower bound on the secrecy rate at one pose, allowing for what the controller cannot see."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nullwing.config.fields import Complexes, Floats
+from nullwing.config.scenario import Scenario
+from nullwing.solver.bounds import envelope, highest_rates, lowest_rates
+from nullwing.solver.channel import LineOfSight, Pose, Sight, sight
+from nullwing.solver.regions import fitting_spacing_m, region_of
+
+SIGMAS = 2.5  # how many standard deviations each amplitude is moved the wrong way
+MAX_CELLS = 1000
+
+
+@dataclass(frozen=True)
+class Rates:
+    bob: float  # he gets at least this, in bit/s/Hz
+    eve: float  # none of them gets more
+
+    @property
+    def secrecy(self) -> float:
+        return max(0.0, self.bob - self.eve)
+
+
+class Uncertainty:
+    """The configured errors, as variances of what they do to the channel."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        errors, radio = scenario.errors, scenario.radio
+        self._errors = errors
+        phase_step_rad = math.tau / 2**radio.phase_bits if radio.phase_bits else 0.0
+        gain_step = radio.gain_step_db * math.log(10) / 20
+        self.chain_variance = (
+            math.radians(errors.chain_phase_deg) ** 2
+            + (math.tau * errors.antenna_m / radio.wavelength_m) ** 2
+            + (phase_step_rad**2 + gain_step**2) / 12
+        )
+
+    def direction_variance(self, seen: Sight) -> Floats:
+        """Of each receiver's direction cosines: tilt moves those below, and yaw those beside."""
+        sideways = np.sum(seen.directions**2, axis=1)
+        return np.asarray(
+            math.radians(self._errors.tilt_deg) ** 2 * (1 - sideways)
+            + math.radians(self._errors.yaw_deg) ** 2 * sideways
+            + (self._errors.position_m / seen.distances_m) ** 2
+        )
+
+
+class Guarantor:
+    """Covers the regions once with small cells, so that each bound takes the same work."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._channel, self._uncertainty = LineOfSight.of(scenario), Uncertainty(scenario)
+        regions = [region_of(eve) for eve in scenario.eve]
+        spacing_m = fitting_spacing_m(regions, scenario.lobe_width_m / 30, MAX_CELLS)
+        covers = [region.cover(spacing_m) for region in regions]
+        self._centres_m = np.vstack([scenario.bob.position_m, *(cells for cells, _ in covers)])
+        self._radii_m = np.concatenate(
+            [[0.0], *(np.full(len(cells), np.linalg.norm(half_m)) for cells, half_m in covers)]
+        )
+
+    def rates(self, pose: Pose, antennas_m: Floats, weights: Complexes) -> Rates:
+        seen = sight(pose, self._centres_m)
+        field = envelope(self._channel, seen, self._radii_m, antennas_m, weights)
+        variance = self._uncertainty.chain_variance * np.sum(np.abs(weights) ** 2, axis=1)
+        variance = variance + self._uncertainty.direction_variance(seen)[:, None] * field.slope**2
+        margin = SIGMAS * np.sqrt(variance)
+        return Rates(
+            bob=float(lowest_rates(self._channel, field, margin)[0]),
+            eve=float(highest_rates(self._channel, field, margin)[1:].max()),
+        )

@@ -1,0 +1,105 @@
+"""Refits the weights to fixed steering vectors, by a few Newton steps from a warm start.
+
+Each rate is log(total/masking), and both are quadratic in the weights, so the Hessian of a softened
+worst case is cheap. That matters: nulls some 35 dB deep make first-order steps useless.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nullwing.config.fields import Complexes, Floats
+
+SHARPNESS = 60.0  # of the softened maximum over eavesdroppers, per nat
+STEP_LENGTHS = np.array([0.0, 1.0, 0.4, 0.15, 0.04])  # 0 first, so that no step makes it worse
+
+
+@dataclass(frozen=True)
+class Receivers:
+    """Bob, then M eavesdropper positions."""
+
+    steering: Complexes  # (1 + M, N)
+    noise: Floats  # as a share of the transmit power
+    scatter: Floats  # the share of a stream's power that errors spread to each, nulled or not
+
+    def loads(self, streams: int) -> tuple[Floats, Floats]:
+        """What each stream's power adds to a receiver's total and to its masking, (1 + M, S).
+
+        Scatter counts only where it hurts: as noise at Bob, and as signal at an eavesdropper.
+        """
+        masking = np.repeat(self.noise[:, None], streams, axis=1)
+        masking[0, 1:] += self.scatter[0]
+        total = masking.copy()
+        total[1:, 0] += self.scatter[1:]
+        return total, masking
+
+    def subset(self, rows: np.ndarray) -> "Receivers":
+        return Receivers(self.steering[rows], self.noise[rows], self.scatter[rows])
+
+
+def expected_rates(receivers: Receivers, candidates: Complexes) -> Floats:
+    """Rates in nats, (C, 1 + M), of (C, S, N) candidates, each taken at full power."""
+    total_load, masking_load = receivers.loads(candidates.shape[1])
+    fields = candidates @ receivers.steering.T
+    received = fields.real**2 + fields.imag**2
+    powers = np.sum(candidates.real**2 + candidates.imag**2, axis=2)
+    noise = received[:, 1:].sum(axis=1)
+    total = received[:, 0] + noise + powers @ total_load.T
+    return np.asarray(np.log(total / (noise + powers @ masking_load.T)))
+
+
+def softened(rates: Floats) -> Floats:
+    """Bob's rate less a soft maximum of the others', for each row."""
+    worst = rates[:, 1:].max(axis=1)
+    spread = np.exp(SHARPNESS * (rates[:, 1:] - worst[:, None])).sum(axis=1)
+    return np.asarray(rates[:, 0] - worst - np.log(spread) / SHARPNESS)
+
+
+def derivatives(receivers: Receivers, weights: Complexes) -> tuple[Floats, Floats]:
+    """Gradient and Hessian of the softened rate, by the weights' (re, im) pairs."""
+    steering, (streams, count) = receivers.steering, weights.shape
+    fields = steering @ weights.T
+    powers = np.sum(np.abs(weights) ** 2, axis=1)
+    heard = np.ones(streams), np.minimum(np.arange(streams), 1.0)
+    loads = receivers.loads(streams)
+    values = [np.abs(fields) ** 2 @ h + load @ powers for h, load in zip(heard, loads, strict=True)]
+    rates = np.log(values[0] / values[1])
+    shares = np.exp(SHARPNESS * (rates[1:] - rates[1:].max()))
+    shares /= shares.sum()
+    signs = np.append(1.0, -shares)
+
+    size = 2 * weights.size
+    slopes, hessian = np.zeros((len(steering), size)), np.zeros((size, size))
+    blocks = np.zeros((streams, count, count), complex)
+    for sign, mask, load, value in zip((1, -1), heard, loads, values, strict=True):
+        half = (fields * mask)[:, :, None] * steering.conj()[:, None] + load[:, :, None] * weights
+        slope = (2 * half / value[:, None, None]).reshape(len(steering), -1).view(float)
+        slopes += sign * slope
+        hessian -= sign * (slope.T * signs) @ slope
+        scale = 2 * sign * signs / value
+        blocks += mask[:, None, None] * ((steering.conj().T * scale) @ steering)
+        blocks += (scale @ load)[:, None, None] * np.eye(count)
+    for stream, block in enumerate(blocks):
+        part = hessian[2 * count * stream :, 2 * count * stream :][: 2 * count, : 2 * count]
+        part[::2, ::2] += block.real
+        part[1::2, 1::2] += block.real
+        part[::2, 1::2] -= block.imag
+        part[1::2, ::2] += block.imag
+    spread = slopes[1:] - shares @ slopes[1:]
+    return signs @ slopes, hessian - SHARPNESS * (spread.T * shares) @ spread
+
+
+def newton_step(receivers: Receivers, weights: Complexes) -> Complexes:
+    """Unit-power weights that are at least as good as `weights`."""
+    rates = expected_rates(receivers, weights[None])[0]
+    # Points far below the worst have no say in the soft maximum.
+    matters = rates > rates[1:].max() - 8 / SHARPNESS
+    matters[0] = True
+    gradient, hessian = derivatives(receivers.subset(matters), weights)
+    curvatures, axes = np.linalg.eigh(hessian)
+    # The magnitude turns saddles into ascent; the floor tames the free phases and scale.
+    step = axes @ (gradient @ axes / (np.abs(curvatures) + 0.05))
+    step *= min(1.0, 0.3 / (float(np.linalg.norm(step)) + 1e-12))
+    candidates = weights + STEP_LENGTHS[:, None, None] * step.view(complex).reshape(weights.shape)
+    best = candidates[softened(expected_rates(receivers, candidates)).argmax()]
+    return np.asarray(best / np.linalg.norm(best))

@@ -1,0 +1,46 @@
+"""A plan, and its JSON form."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from nullwing.config.fields import Complexes, Floats
+
+PLAN_FORMAT = 1
+
+
+class NoPlanError(Exception):
+    """The scenario is valid, but no secure and safe way to fly it was found."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    waypoint_m: Floats
+    heading_deg: float
+    antenna_positions_m: Floats
+    weights: Complexes  # (S, N): the signal, then each stream of artificial noise
+    secrecy_rate: float
+
+    def reordered(self, roles: Sequence[int]) -> "Plan":
+        """The same beam, with antenna n taking the place of antenna `roles[n]`."""
+        order = list(roles)
+        return replace(
+            self,
+            antenna_positions_m=self.antenna_positions_m[order],
+            weights=self.weights[:, order],
+        )
+
+    def to_json(self, solve_time_s: float) -> dict[str, Any]:
+        pairs = np.stack([self.weights.real, self.weights.imag], axis=-1).tolist()
+        return {
+            "format": PLAN_FORMAT,
+            "waypoint_m": self.waypoint_m.tolist(),
+            "heading_deg": self.heading_deg,
+            "antenna_positions_m": self.antenna_positions_m.tolist(),
+            "signal_weights": pairs[0],
+            "noise_weights": pairs[1:],
+            "secrecy_rate": self.secrecy_rate,
+            "solve_time_s": solve_time_s,
+        }
