@@ -1,0 +1,189 @@
+"""Byte links that never block, never raise, and reopen by themselves."""
+
+import contextlib
+import errno
+import os
+import select
+import socket
+import termios
+from abc import ABC, abstractmethod
+from typing import Protocol
+
+import serial
+
+from nullwing.config.links import network_address
+from nullwing.drivers.clock import Clock
+
+READ_BYTES = 16_384  # the most one read returns, which bounds the work a flood can cause
+MAX_UNSENT_BYTES = 1024  # stale commands are worse than lost ones
+REOPEN_S = 0.5
+MAX_DATAGRAMS = 256
+MAX_PEERS = 4
+FORGET_PEER_S = 5.0
+
+
+class Link(Protocol):
+    @property
+    def problem(self) -> str | None:
+        """Why the link is down, or None while it is up."""
+
+    def read(self) -> bytes: ...
+
+    def write(self, data: bytes) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class _Reopening(ABC):
+    """Turns a file descriptor that may fail at any moment into a `Link`."""
+
+    def __init__(self, clock: Clock) -> None:
+        self.problem: str | None = "not opened yet"
+        self._clock = clock
+        self._handle: serial.Serial | socket.socket | None = None
+        self._retry_s = 0.0
+        self._unsent = b""
+
+    @abstractmethod
+    def _open(self) -> serial.Serial | socket.socket: ...
+
+    def read(self) -> bytes:
+        try:
+            if self._handle is None and self._clock.now_s() >= self._retry_s:
+                self._handle = self._open()
+                self.problem = None
+            return b"" if self._handle is None else self._receive(self._handle.fileno())
+        except BlockingIOError:
+            return b""
+        except (OSError, ValueError) as error:
+            self._fail(error)
+            return b""
+
+    def write(self, data: bytes) -> None:
+        if self._handle is None:
+            return
+        if len(self._unsent) + len(data) <= MAX_UNSENT_BYTES:  # drop whole messages, never parts
+            self._unsent += data
+        try:
+            self._unsent = self._unsent[self._send(self._handle.fileno(), self._unsent) :]
+        except BlockingIOError:
+            pass
+        except OSError as error:
+            self._fail(error)
+
+    def close(self) -> None:
+        if self._handle is not None:
+            with contextlib.suppress(OSError):
+                self._handle.close()
+        self._handle, self._unsent = None, b""
+
+    def _receive(self, descriptor: int) -> bytes:
+        if not select.select([descriptor], [], [], 0)[0]:
+            return b""
+        if data := os.read(descriptor, READ_BYTES):
+            return data
+        raise OSError("disconnected")
+
+    def _send(self, descriptor: int, data: bytes) -> int:
+        return os.write(descriptor, data)
+
+    def _fail(self, error: Exception) -> None:
+        self.close()
+        number = getattr(error, "errno", None)
+        in_use = number in (errno.EAGAIN, errno.EBUSY, errno.EADDRINUSE)
+        self.problem = "in use by another program" if in_use else _reason(error, number)
+        self._retry_s = self._clock.now_s() + REOPEN_S
+
+
+def _reason(error: Exception, number: int | None) -> str:
+    return os.strerror(number) if number and number > 0 else str(error)
+
+
+class _Port(serial.Serial):
+    def close(self) -> None:
+        # Closing waits for unsent output, which a dead device never takes.
+        if self.is_open:
+            with contextlib.suppress(OSError, termios.error):
+                self.reset_output_buffer()
+        super().close()
+
+
+class SerialLink(_Reopening):
+    """A serial port or pseudo-terminal. It leaves DTR alone, which the latter refuses to set."""
+
+    def __init__(self, clock: Clock, port: str, baud: int) -> None:
+        super().__init__(clock)
+        self._port, self._baud = port, baud
+
+    def _open(self) -> serial.Serial:
+        try:
+            return _Port(self._port, self._baud, timeout=0, write_timeout=0, exclusive=True)
+        except termios.error as error:
+            raise OSError(*error.args) from None
+
+
+class TcpLink(_Reopening):
+    def __init__(self, clock: Clock, address: tuple[str, int]) -> None:
+        super().__init__(clock)
+        self._address = address
+
+    def _open(self) -> socket.socket:
+        connection = socket.socket()
+        connection.setblocking(False)
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if (number := connection.connect_ex(self._address)) not in (0, errno.EINPROGRESS):
+            connection.close()
+            raise OSError(number, os.strerror(number))
+        return connection
+
+
+class UdpLink(_Reopening):
+    """Sends to `address`, or, when listening on it, to whoever has lately sent from elsewhere."""
+
+    def __init__(self, clock: Clock, address: tuple[str, int], listen: bool) -> None:
+        super().__init__(clock)
+        self._address, self._listen = address, listen
+        self._heard_s: dict[tuple[str, int], float] = {}
+
+    def _open(self) -> socket.socket:
+        connection = socket.socket(type=socket.SOCK_DGRAM)
+        connection.setblocking(False)
+        try:
+            (connection.bind if self._listen else connection.connect)(self._address)
+        except OSError:
+            connection.close()
+            raise
+        return connection
+
+    def _receive(self, descriptor: int) -> bytes:
+        assert isinstance(self._handle, socket.socket)
+        received, now_s = bytearray(), self._clock.now_s()
+        with contextlib.suppress(BlockingIOError):
+            for _ in range(MAX_DATAGRAMS):
+                data, peer = self._handle.recvfrom(2048)
+                received += data
+                if peer in self._heard_s or len(self._heard_s) < MAX_PEERS:
+                    self._heard_s[peer] = now_s
+                if len(received) >= READ_BYTES:
+                    break
+        self._heard_s = {p: s for p, s in self._heard_s.items() if now_s - s < FORGET_PEER_S}
+        return bytes(received)
+
+    def _send(self, descriptor: int, data: bytes) -> int:
+        assert isinstance(self._handle, socket.socket)
+        if not self._listen:
+            return self._handle.send(data)
+        for peer in self._heard_s:
+            self._handle.sendto(data, peer)
+        return len(data)
+
+
+def open_link(clock: Clock, link: str, baud: int) -> Link:
+    """The link that a config names. A host name is looked up now, because that can block."""
+    address = network_address(link)
+    if address is None:
+        return SerialLink(clock, link, baud)
+    where = socket.gethostbyname(address.host), address.port
+    if address.scheme == "tcp":
+        return TcpLink(clock, where)
+    return UdpLink(clock, where, listen=address.scheme == "udpin")

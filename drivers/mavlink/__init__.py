@@ -1,0 +1,1 @@
+"""MAVLink 2 to ArduPilot and PX4."""

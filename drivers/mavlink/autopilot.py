@@ -1,0 +1,204 @@
+"""The flight controller. The rule that the pilot wins is enforced here, below all other logic."""
+
+import math
+
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
+
+from nullwing.config.fields import Floats
+from nullwing.drivers.geodesy import SiteFrame
+from nullwing.drivers.links import Link
+from nullwing.drivers.mavlink.commands import Command, Commands
+from nullwing.drivers.mavlink.firmware import BY_AUTOPILOT, MULTICOPTERS, Firmware, Mode
+from nullwing.drivers.mavlink.requests import Parameters, Streams
+from nullwing.drivers.mavlink.telemetry import NEVER, Telemetry
+from nullwing.drivers.mavlink.timing import LossMeter, TimeSync
+from nullwing.drivers.mavlink.wire import Message, Signing, Wire
+
+HEARTBEAT_S = 1.0
+TIMESYNC_S = 0.2
+MODE_KNOWN_S = 0.25  # with an older heartbeat, the pilot may have taken over unseen
+REBOOT_S = 1.0  # how far the autopilot's clock must fall back to count as a reboot
+POSITION_WITH_YAW = 2552
+_FLIGHT_COMMANDS = (
+    mavlink.MAV_CMD_DO_SET_MODE,
+    mavlink.MAV_CMD_COMPONENT_ARM_DISARM,
+    mavlink.MAV_CMD_NAV_TAKEOFF,
+)
+
+
+class Session:
+    """All that is learnt from one boot of the autopilot."""
+
+    def __init__(self, firmware: Firmware, target: tuple[int, int], wire: Wire) -> None:
+        self.firmware, self.target = firmware, target
+        self.commands = Commands(wire)
+        self.streams = Streams(firmware, self.commands)
+        self.parameters = Parameters(firmware, wire)
+        self.sync, self.loss = TimeSync(), LossMeter()
+        self.boot_s = 0.0
+
+
+class Autopilot:
+    def __init__(
+        self, link: Link, frame: SiteFrame, system_id: int, signing: Signing | None = None
+    ) -> None:
+        self.link, self.wire = link, Wire(link, system_id, signing)
+        self.telemetry = Telemetry()
+        self.session: Session | None = None
+        self.released = False  # once set, nothing but heartbeats and time sync is ever sent again
+        self.taken_over_by: str | None = None
+        self.reboots = 0
+        self.stranger = ""  # the sender of the last heartbeat that was not the autopilot's
+        self.stranger_s = NEVER
+        self._frame, self._system_id = frame, system_id
+        self._guarding = False
+        self._asked_modes: set[int] = set()
+        self._now_s = 0.0
+        self._heartbeat_s = self._timesync_s = NEVER
+
+    @property
+    def mode(self) -> Mode | None:
+        modes = self.session.firmware.modes if self.session else {}
+        return next(
+            (m for m, custom in modes.items() if custom == self.telemetry.custom_mode), None
+        )
+
+    @property
+    def mode_known(self) -> bool:
+        return self._now_s - self.telemetry.heartbeat_s <= MODE_KNOWN_S
+
+    def poll(self, now_s: float) -> None:
+        """Read all that has arrived. Nothing is sent until `flush`, so that news comes first."""
+        self._now_s = now_s
+        self.wire.advance_signing(now_s)
+        for message in self.wire.receive():
+            sender = message.get_srcSystem(), message.get_srcComponent()
+            is_heartbeat = message.get_type() == "HEARTBEAT"
+            if is_heartbeat and self.session is None:
+                self._adopt(message, sender)
+            if self.session is not None and sender == self.session.target:
+                self._absorb(self.session, message)
+            elif is_heartbeat:
+                self.stranger = f"system {sender[0]}, component {sender[1]}"
+                self.stranger_s = now_s
+
+    def flush(self) -> None:
+        """Send whatever is due."""
+        now_s, mav, session = self._now_s, self.wire.mav, self.session
+        if now_s - self._heartbeat_s >= HEARTBEAT_S:
+            self._heartbeat_s = now_s
+            kind, state = mavlink.MAV_TYPE_ONBOARD_CONTROLLER, mavlink.MAV_STATE_ACTIVE
+            mav.heartbeat_send(kind, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, state)
+        if session is None:
+            return
+        if now_s - self._timesync_s >= TIMESYNC_S:
+            self._timesync_s = now_s
+            mav.timesync_send(0, round(now_s * 1e9))
+        if self.released:
+            return
+        session.streams.ask(now_s)
+        session.parameters.ask(session.target, now_s)
+        held = () if self.mode_known else _FLIGHT_COMMANDS
+        session.commands.send_due(session.target, now_s, held)
+
+    def guard_mode(self) -> None:
+        """From now on, a mode change that we did not ask for releases the vehicle for good."""
+        self._guarding = True
+
+    def release(self) -> None:
+        self.released = True
+
+    def set_mode(self, mode: Mode) -> Command:
+        assert self.session is not None
+        self._asked_modes.add(self.session.firmware.modes[mode])
+        parameters = self.session.firmware.mode_parameters(mode)
+        return self.session.commands.start(mavlink.MAV_CMD_DO_SET_MODE, *parameters)
+
+    def arm(self) -> Command:
+        """With all the autopilot's checks. There is no way to force this, and none to disarm."""
+        assert self.session is not None
+        return self.session.commands.start(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 1)
+
+    def take_off(self, height_m: float) -> Command:
+        """ArduPilot's take-off, to a height above home. PX4 simply follows setpoints upwards."""
+        assert self.session is not None
+        return self.session.commands.start(mavlink.MAV_CMD_NAV_TAKEOFF, *(0,) * 6, height_m)
+
+    def cancel_commands(self) -> None:
+        if self.session is not None:
+            self.session.commands.cancel(*_FLIGHT_COMMANDS)
+
+    def send_setpoint(self, point_m: Floats, heading_deg: float) -> None:
+        """Above sea level: the one height that neither home nor the EKF origin can shift."""
+        if self.released or self.session is None:
+            return
+        latitude_deg, longitude_deg, altitude_m = self._frame.to_global(point_m)
+        self.wire.mav.set_position_target_global_int_send(
+            round(self._now_s * 1000) % 2**32,
+            *self.session.target,
+            mavlink.MAV_FRAME_GLOBAL_INT,
+            POSITION_WITH_YAW,
+            round(latitude_deg * 1e7),
+            round(longitude_deg * 1e7),
+            altitude_m,
+            *(0, 0, 0, 0, 0, 0),
+            math.remainder(math.radians(heading_deg), math.tau),
+            0,
+        )
+
+    def tell_pilot(self, text: str) -> None:
+        """Show a line on the ground station."""
+        line = f"nullwing: {text}".encode("ascii", "replace")[:50]
+        self.wire.mav.statustext_send(mavlink.MAV_SEVERITY_NOTICE, line)
+
+    def _adopt(self, heartbeat: Message, sender: tuple[int, int]) -> None:
+        firmware = BY_AUTOPILOT.get(heartbeat.autopilot)
+        if firmware and sender[0] == self._system_id and heartbeat.type in MULTICOPTERS:
+            self.session = Session(firmware, sender, self.wire)
+
+    def _absorb(self, session: Session, message: Message) -> None:
+        now_s, made_s = self._now_s, NEVER
+        session.streams.count(message, now_s)
+        session.loss.count(message.get_seq(), now_s)
+        match message.get_type():
+            case "HEARTBEAT":
+                self._hear_heartbeat(session, message)
+            case "COMMAND_ACK":
+                session.commands.acknowledge(message, now_s)
+            case "PARAM_VALUE":
+                session.parameters.absorb(message)
+            case "TIMESYNC" if message.tc1 and message.ts1 <= round(self._timesync_s * 1e9):
+                if not self._rebooted(session, message.tc1 / 1e9):
+                    session.sync.add(message.ts1 / 1e9, message.tc1 / 1e9, now_s)
+            case "ATTITUDE" | "GLOBAL_POSITION_INT":
+                boot_s = message.time_boot_ms / 1000
+                if self._rebooted(session, boot_s) or session.sync.offset_s is None:
+                    return
+                made_s = min(boot_s + session.sync.offset_s, now_s)
+        self.telemetry.absorb(message, session.firmware, self._frame, now_s, made_s)
+
+    def _rebooted(self, session: Session, boot_s: float) -> bool:
+        if boot_s >= session.boot_s - REBOOT_S:
+            session.boot_s = max(session.boot_s, boot_s)
+            return False
+        self.reboots += 1
+        self.session = Session(session.firmware, session.target, self.wire)
+        old = self.telemetry
+        self.telemetry = Telemetry(old.heartbeat_s, old.custom_mode, old.armed)
+        self.released |= self._guarding
+        return True
+
+    def _hear_heartbeat(self, session: Session, heartbeat: Message) -> None:
+        telemetry, mode = self.telemetry, heartbeat.custom_mode
+        was_armed = telemetry.armed
+        telemetry.armed = bool(heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
+        if mode != telemetry.custom_mode and telemetry.heartbeat_s != NEVER:
+            if mode in self._asked_modes:
+                self._asked_modes.discard(mode)
+                if not self._asked_modes:  # a resend could now only undo the pilot's next move
+                    session.commands.cancel(mavlink.MAV_CMD_DO_SET_MODE)
+            elif self._guarding and not self.released:
+                self.release()
+                if telemetry.armed or not was_armed:  # PX4 changes mode by itself as it disarms
+                    self.taken_over_by = session.firmware.mode_name(mode)
+        telemetry.heartbeat_s, telemetry.custom_mode = self._now_s, mode

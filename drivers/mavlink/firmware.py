@@ -1,0 +1,97 @@
+"""What differs between ArduCopter and PX4."""
+
+import struct
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import Enum
+
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
+
+from nullwing.drivers.mavlink.wire import Message
+
+
+class Mode(Enum):
+    COMPANION = "companion"  # GUIDED or OFFBOARD: the only mode that follows our setpoints
+    RETURN = "return"
+    LAND = "land"
+    HOLD = "hold"  # BRAKE on ArduPilot, whose LOITER would follow a low throttle stick down
+
+
+@dataclass(frozen=True)
+class Firmware:
+    name: str
+    modes: Mapping[Mode, int]  # as the heartbeat's custom_mode
+    mode_names: Mapping[int, str]
+    estimator_message: int
+    estimator_fault_bits: int
+    needs_stream: bool  # whether it leaves our mode when setpoints stop
+
+    def mode_name(self, custom_mode: int) -> str:
+        return self.mode_names.get(custom_mode, f"mode {custom_mode}")
+
+    def mode_parameters(self, mode: Mode) -> tuple[float, ...]:
+        """For DO_SET_MODE, which takes PX4's main mode and sub-mode separately."""
+        custom = self.modes[mode]
+        parts = (custom >> 16 & 0xFF, custom >> 24) if self is PX4 else (custom,)
+        return (mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, *parts)
+
+    def parameter_value(self, message: Message) -> float:
+        """PX4 puts an integer's bytes in the float field; ArduPilot converts the number."""
+        if self is PX4 and message.param_type == mavlink.MAV_PARAM_TYPE_INT32:
+            return float(struct.unpack("<i", struct.pack("<f", message.param_value))[0])
+        return float(message.param_value)
+
+
+def _px4(main: int, sub: int = 0) -> int:
+    return main << 16 | sub << 24
+
+
+ARDUPILOT = Firmware(
+    name="ArduPilot",
+    modes={Mode.COMPANION: 4, Mode.RETURN: 6, Mode.LAND: 9, Mode.HOLD: 17},
+    mode_names={
+        number: entry.name.removeprefix("COPTER_MODE_")
+        for number, entry in mavlink.enums["COPTER_MODE"].items()
+    },
+    estimator_message=mavlink.MAVLINK_MSG_ID_EKF_STATUS_REPORT,
+    # Bit 1024 means "uninitialised" here and "GPS glitch" on PX4.
+    estimator_fault_bits=mavlink.EKF_UNINITIALIZED | mavlink.EKF_GPS_GLITCHING,
+    needs_stream=False,
+)
+PX4 = Firmware(
+    name="PX4",
+    modes={
+        Mode.COMPANION: _px4(6),
+        Mode.RETURN: _px4(4, 5),
+        Mode.LAND: _px4(4, 6),
+        Mode.HOLD: _px4(4, 3),
+    },
+    mode_names={
+        _px4(1): "MANUAL",
+        _px4(2): "ALTITUDE",
+        _px4(3): "POSITION",
+        _px4(4, 2): "TAKEOFF",
+        _px4(4, 3): "HOLD",
+        _px4(4, 4): "MISSION",
+        _px4(4, 5): "RETURN",
+        _px4(4, 6): "LAND",
+        _px4(5): "ACRO",
+        _px4(6): "OFFBOARD",
+        _px4(7): "STABILIZED",
+    },
+    estimator_message=mavlink.MAVLINK_MSG_ID_ESTIMATOR_STATUS,
+    estimator_fault_bits=mavlink.ESTIMATOR_GPS_GLITCH | mavlink.ESTIMATOR_ACCEL_ERROR,
+    needs_stream=True,
+)
+BY_AUTOPILOT = {mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA: ARDUPILOT, mavlink.MAV_AUTOPILOT_PX4: PX4}
+MULTICOPTERS = frozenset(
+    {
+        mavlink.MAV_TYPE_QUADROTOR,
+        mavlink.MAV_TYPE_COAXIAL,
+        mavlink.MAV_TYPE_HEXAROTOR,
+        mavlink.MAV_TYPE_OCTOROTOR,
+        mavlink.MAV_TYPE_TRICOPTER,
+        mavlink.MAV_TYPE_DECAROTOR,
+        mavlink.MAV_TYPE_DODECAROTOR,
+    }
+)

@@ -1,0 +1,130 @@
+"""The autopilot's latest word on everything we watch, in the site frame and on our clock."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
+
+from nullwing.config.fields import Floats
+from nullwing.drivers.geodesy import SiteFrame
+from nullwing.drivers.mavlink.firmware import Firmware
+from nullwing.drivers.mavlink.wire import Message
+
+NEVER = -math.inf
+_ESTIMATOR_NEEDS = (
+    mavlink.EKF_ATTITUDE
+    | mavlink.EKF_VELOCITY_HORIZ
+    | mavlink.EKF_POS_HORIZ_ABS
+    | mavlink.EKF_POS_VERT_ABS
+)
+_UNKNOWN_VOLTAGE = 65_535
+_UNKNOWN_SATELLITES = 255
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A vector and its rate of change, as they were at `time_s`."""
+
+    time_s: float
+    value: Floats
+    rate: Floats
+
+
+@dataclass
+class Telemetry:
+    heartbeat_s: float = NEVER
+    custom_mode: int = 0
+    armed: bool = False
+    attitude: Sample | None = None  # roll, pitch and yaw, in radians
+    position: Sample | None = None
+    home_m: Floats | None = None
+    landed_state: int = mavlink.MAV_LANDED_STATE_UNDEFINED
+    gps_s: float = NEVER
+    gps_fix: int = 0
+    satellites: int | None = None
+    estimator_s: float = NEVER
+    estimator_ok: bool = False
+    battery_percent: float | None = None
+    battery_v: float | None = None
+    ready_to_arm: bool = False
+    last_warning: str = ""
+
+    @property
+    def on_ground(self) -> bool:
+        return self.landed_state == mavlink.MAV_LANDED_STATE_ON_GROUND
+
+    @property
+    def taking_off(self) -> bool:
+        return self.landed_state == mavlink.MAV_LANDED_STATE_TAKEOFF
+
+    @property
+    def landing(self) -> bool:
+        return self.landed_state == mavlink.MAV_LANDED_STATE_LANDING
+
+    @property
+    def airborne(self) -> bool:
+        known = self.landed_state != mavlink.MAV_LANDED_STATE_UNDEFINED
+        return self.armed and known and not self.on_ground
+
+    def pose_age_s(self, now_s: float) -> float:
+        if self.attitude is None or self.position is None:
+            return math.inf
+        return now_s - min(self.attitude.time_s, self.position.time_s)
+
+    def absorb(
+        self, message: Message, firmware: Firmware, frame: SiteFrame, now_s: float, made_s: float
+    ) -> None:
+        """Take in one message that the autopilot made at `made_s`. Nonsense is left out."""
+        match message.get_type():
+            case "ATTITUDE":
+                self.attitude = _newer(self.attitude, _attitude(message, made_s))
+            case "GLOBAL_POSITION_INT":
+                point_m = _site_point(frame, message.lat, message.lon, message.alt)
+                if point_m is not None:
+                    velocity = np.array([message.vy, message.vx, -message.vz]) / 100
+                    self.position = _newer(self.position, Sample(made_s, point_m, velocity))
+            case "HOME_POSITION":
+                self.home_m = _site_point(
+                    frame, message.latitude, message.longitude, message.altitude
+                )
+            case "EXTENDED_SYS_STATE":
+                self.landed_state = message.landed_state
+            case "GPS_RAW_INT":
+                self.gps_s, self.gps_fix = now_s, message.fix_type
+                count = message.satellites_visible
+                self.satellites = None if count == _UNKNOWN_SATELLITES else count
+            case "SYS_STATUS":
+                percent, millivolts = message.battery_remaining, message.voltage_battery
+                self.battery_percent = percent if percent >= 0 else None
+                self.battery_v = millivolts / 1000 if 0 < millivolts < _UNKNOWN_VOLTAGE else None
+                health = message.onboard_control_sensors_health
+                self.ready_to_arm = bool(health & mavlink.MAV_SYS_STATUS_PREARM_CHECK)
+            case "STATUSTEXT" if message.severity <= mavlink.MAV_SEVERITY_WARNING:
+                self.last_warning = "".join(filter(str.isprintable, message.text)).strip()
+            case _ if message.get_msgId() == firmware.estimator_message:
+                faults = firmware.estimator_fault_bits | mavlink.EKF_CONST_POS_MODE
+                self.estimator_s = now_s
+                self.estimator_ok = message.flags & (_ESTIMATOR_NEEDS | faults) == _ESTIMATOR_NEEDS
+
+
+def _newer(old: Sample | None, new: Sample | None) -> Sample | None:
+    return old if new is None or (old is not None and new.time_s < old.time_s) else new
+
+
+def _site_point(frame: SiteFrame, latitude: int, longitude: int, altitude_mm: int) -> Floats | None:
+    """ArduPilot reports latitude and longitude 0 until it has a position."""
+    if latitude == longitude == 0 or abs(latitude) > 90e7:
+        return None
+    return frame.to_site(latitude / 1e7, longitude / 1e7, altitude_mm / 1000)
+
+
+def _attitude(message: Message, made_s: float) -> Sample | None:
+    roll, pitch, yaw = message.roll, message.pitch, message.yaw
+    p, q, r = message.rollspeed, message.pitchspeed, message.yawspeed
+    if not all(abs(value) < 100 for value in (roll, pitch, yaw, p, q, r)):  # NaN fails too
+        return None
+    # The speeds are about the body's axes; prediction needs those of the Euler angles.
+    turn = (q * math.sin(roll) + r * math.cos(roll)) / math.cos(pitch)
+    rates = [p + turn * math.sin(pitch), q * math.cos(roll) - r * math.sin(roll), turn]
+    return Sample(made_s, np.array([roll, pitch, yaw]), np.array(rates))
