@@ -1,0 +1,196 @@
+"""The simulated autopilot's MAVLink port."""
+
+import math
+import struct
+from collections import deque
+from typing import Any
+
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
+
+from nullwing.config.rig import Site
+from nullwing.sim.cable import Cable
+from nullwing.sim.flight_stack import FlightStack
+from nullwing.sim.reports import Reports
+
+_ACCEPTED, _FAILED = mavlink.MAV_RESULT_ACCEPTED, mavlink.MAV_RESULT_FAILED
+_SETPOINTS = ("SET_POSITION_TARGET_GLOBAL_INT", "SET_POSITION_TARGET_LOCAL_NED")
+
+
+class SimAutopilot:
+    def __init__(
+        self, stack: FlightStack, site: Site, cable: Cable, system_id: int, key: bytes | None
+    ) -> None:
+        self.stack, self.cable = stack, cable
+        self.strangers = False  # whether other devices' heartbeats share the link
+        self.texts: deque[str] = deque(maxlen=10)  # as the pilot's ground station shows them
+        self.orders: deque[tuple[float, Any]] = deque(
+            maxlen=2000
+        )  # commands and setpoints received
+        self.mode_reported_s: dict[str, float] = {}  # when each was last newly seen by the host
+        self._reported_mode = ""
+        self._reports = Reports(stack, site)
+        self._mav = mavlink.MAVLink(None, system_id, mavlink.MAV_COMP_ID_AUTOPILOT1)
+        self._mav.robust_parsing = True
+        if key is not None and not stack.firmware.is_px4:  # PX4 1.15 cannot sign
+            self._mav.signing.secret_key, self._mav.signing.sign_outgoing = key, True
+        self._intervals_s: dict[int, float] = {}
+        self._due_s: dict[int, float] = {}
+        self._forget_streams()
+        self._stranger_s = 0.0
+        self._announced = stack.mode
+
+    def step(self, now_s: float) -> None:
+        stack = self.stack
+        arrived = self.cable.take()
+        if stack.uptime_s < 0:
+            self._forget_streams()
+            arrived = []
+        for data in arrived:
+            for message in self._mav.parse_buffer(data) or []:
+                self._handle(message)
+        stack.step(now_s)
+        if stack.uptime_s < 0:
+            return
+        if stack.mode != self._announced and not stack.firmware.is_px4:
+            self._due_s[0] = now_s  # ArduPilot reports a change at once; PX4 waits its turn
+        self._announced = stack.mode
+        for message_id, interval_s in self._intervals_s.items():
+            due_s = self._due_s.get(message_id, now_s)
+            if now_s >= due_s - 1e-6:
+                self._due_s[message_id] = max(due_s + interval_s, now_s - 0.1)
+                self._report(message_id)
+        if self.strangers and now_s >= self._stranger_s:
+            self._stranger_s = now_s + 0.2
+            self._send_strangers()
+
+    def _forget_streams(self) -> None:
+        streams_hz = self.stack.firmware.default_streams_hz
+        self._intervals_s = {message_id: 1 / hz for message_id, hz in streams_hz.items()}
+
+    def _send(self, message: Any) -> bool:
+        frame = message.pack(self._mav)
+        self._mav.seq = (self._mav.seq + 1) % 256
+        return self.cable.send(frame)
+
+    def _report(self, message_id: int) -> bool:
+        maker = self._reports.makers.get(message_id)
+        message = maker() if maker else None
+        delivered = message is not None and self._send(message)
+        if delivered and message_id == 0 and self.stack.mode != self._reported_mode:
+            self._reported_mode = self.stack.mode
+            self.mode_reported_s[self.stack.mode] = self.stack.now_s + self.cable.latency_s
+        return message is not None
+
+    def _send_strangers(self) -> None:
+        """A ground station, a gimbal on this vehicle, and another vehicle that is landing."""
+        ours = self._mav.srcSystem
+        for system, component, kind, autopilot in (
+            (255, 190, mavlink.MAV_TYPE_GCS, 8),
+            (ours, 154, mavlink.MAV_TYPE_GIMBAL, 8),
+            (ours % 254 + 1, 1, mavlink.MAV_TYPE_QUADROTOR, 3),
+        ):
+            heartbeat = mavlink.MAVLink_heartbeat_message(kind, autopilot, 209, 9, 4, 3)
+            self.cable.send(heartbeat.pack(mavlink.MAVLink(None, system, component)))
+
+    def _handle(self, message: Any) -> None:
+        kind = message.get_type()
+        if getattr(message, "target_system", 0) not in (0, self._mav.srcSystem):
+            return
+        if kind == "COMMAND_LONG" or kind in _SETPOINTS:
+            self.orders.append((self.stack.now_s, message))
+        if kind == "COMMAND_LONG":
+            values = [getattr(message, f"param{n}") for n in range(1, 8)]
+            result = self._command(
+                message.command, [v if math.isfinite(v) else 0.0 for v in values]
+            )
+            sender = message.get_srcSystem(), message.get_srcComponent()
+            self._send(mavlink.MAVLink_command_ack_message(message.command, result, 0, 0, *sender))
+        elif kind in _SETPOINTS:
+            self._setpoint(message)
+        elif kind == "SET_MODE":
+            self._set_mode(message.custom_mode)
+        elif kind == "TIMESYNC" and message.tc1 == 0:
+            self._send(
+                mavlink.MAVLink_timesync_message(round(self.stack.uptime_s * 1e9), message.ts1)
+            )
+        elif kind == "PARAM_REQUEST_READ":
+            self._send_parameter(message.param_id)
+        elif kind == "PARAM_REQUEST_LIST":
+            for name in self.stack.parameters:
+                self._send_parameter(name)
+        elif kind == "REQUEST_DATA_STREAM" and message.start_stop and message.req_message_rate:
+            for message_id in self._reports.makers.keys() - {0, 49, 148, 242}:
+                self._intervals_s.setdefault(message_id, 1 / message.req_message_rate)
+        elif kind == "STATUSTEXT":
+            self.texts.append(message.text)
+
+    def _command(self, number: int, values: list[float]) -> int:
+        stack, px4 = self.stack, self.stack.firmware.is_px4
+        match number:
+            case mavlink.MAV_CMD_SET_MESSAGE_INTERVAL:
+                done = int(values[0]) in self._reports.makers
+                if done and values[1] > 0:
+                    self._intervals_s[int(values[0])] = values[1] / 1e6
+                elif values[1] < 0:
+                    self._intervals_s.pop(int(values[0]), None)
+            case mavlink.MAV_CMD_REQUEST_MESSAGE:
+                done = self._report(int(values[0]))
+            case mavlink.MAV_CMD_DO_SET_MODE:
+                main, sub = int(values[1]), int(values[2])
+                done = self._set_mode(main << 16 | sub << 24 if px4 else main)
+            case mavlink.MAV_CMD_NAV_RETURN_TO_LAUNCH:
+                done = stack.set_mode("return")
+            case mavlink.MAV_CMD_NAV_LAND:
+                done = stack.set_mode("land")
+            case mavlink.MAV_CMD_COMPONENT_ARM_DISARM:
+                done = stack.arm() if values[0] else stack.disarm()
+                if not done and not px4:
+                    self._send(
+                        mavlink.MAVLink_statustext_message(2, b"Arm: Need Position Estimate")
+                    )
+            case mavlink.MAV_CMD_NAV_TAKEOFF if not px4:
+                done = stack.take_off(values[6])
+            case _:
+                return mavlink.MAV_RESULT_UNSUPPORTED
+        return _ACCEPTED if done else _FAILED
+
+    def _set_mode(self, custom_mode: int) -> bool:
+        names = [
+            name for name, custom in self.stack.firmware.modes.items() if custom == custom_mode
+        ]
+        return bool(names) and self.stack.set_mode(names[-1])
+
+    def _setpoint(self, message: Any) -> None:
+        reports, frame = self._reports, message.coordinate_frame
+        if message.get_type() == "SET_POSITION_TARGET_LOCAL_NED":
+            if frame != mavlink.MAV_FRAME_LOCAL_NED:
+                return
+            target_m = reports.from_local(message.x, message.y, message.z)
+        else:
+            above_home = frame == mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT_INT
+            if (
+                not (above_home or frame == mavlink.MAV_FRAME_GLOBAL_INT)
+                or abs(message.lat_int) > 9e8
+            ):
+                return
+            base_m = reports.to_global(self.stack.home_m)[2] / 1000 if above_home else 0.0
+            target_m = reports.from_global(message.lat_int, message.lon_int, base_m + message.alt)
+        yaw_rad = (
+            None if message.type_mask & 1024 or not math.isfinite(message.yaw) else message.yaw
+        )
+        if not message.type_mask & 7 and all(abs(value) < 1e5 for value in target_m):
+            self.stack.set_target(target_m, yaw_rad)
+
+    def _send_parameter(self, name: str) -> None:
+        parameters, firmware = self.stack.parameters, self.stack.firmware
+        if name not in parameters:
+            return
+        value, kind = parameters[name], mavlink.MAV_PARAM_TYPE_REAL32
+        if isinstance(firmware.parameters.get(name), int):
+            kind = mavlink.MAV_PARAM_TYPE_INT32
+            if firmware.is_px4:
+                (value,) = struct.unpack("<f", struct.pack("<i", int(value)))
+        index = list(parameters).index(name)
+        self._send(
+            mavlink.MAVLink_param_value_message(name.encode(), value, kind, len(parameters), index)
+        )

@@ -1,0 +1,77 @@
+"""Facts about the two simulated autopilots. Their parameters are those of a rig ready to fly."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Firmware:
+    is_px4: bool
+    autopilot: int
+    version: int
+    boot_s: float  # from power-on until it can arm
+    # "companion" is GUIDED or OFFBOARD, and "pilot" is LOITER or POSITION.
+    modes: Mapping[str, int]
+    default_streams_hz: Mapping[int, float]
+    parameters: Mapping[str, float]  # an int is an integer parameter
+
+
+FIRMWARES = {
+    "ardupilot": Firmware(
+        is_px4=False,
+        autopilot=3,
+        version=0x040602FF,
+        boot_s=42.0,
+        modes={"boot": 0, "companion": 4, "pilot": 5, "return": 6, "land": 9, "hold": 17},
+        default_streams_hz={0: 1},
+        parameters={
+            "ARMING_CHECK": 1,
+            "BATT_FS_LOW_ACT": 2,
+            "FENCE_ACTION": 1,
+            "FENCE_ALT_MAX": 6000.0,
+            "FENCE_ENABLE": 1,
+            "FENCE_MARGIN": 2.0,
+            "FENCE_RADIUS": 10_000.0,
+            "FENCE_TYPE": 7,
+            "FS_EKF_ACTION": 1,
+            "FS_THR_ENABLE": 1,
+            "RTL_ALT": 500,
+        },
+    ),
+    "px4": Firmware(
+        is_px4=True,
+        autopilot=12,
+        version=0x010F02FF,
+        boot_s=3.0,
+        modes={
+            "boot": 0x03040000,
+            "companion": 0x00060000,
+            "pilot": 0x00030000,
+            "return": 0x05040000,
+            "land": 0x06040000,
+            "hold": 0x03040000,
+        },
+        default_streams_hz={
+            0: 1,
+            1: 2,
+            2: 1,
+            24: 5,
+            30: 20,
+            32: 10,
+            33: 10,
+            230: 1,
+            242: 0.5,
+            245: 2,
+        },
+        parameters={
+            "COM_LOW_BAT_ACT": 3,
+            "COM_OBL_RC_ACT": 3,
+            "COM_OF_LOSS_T": 1.0,
+            "GF_ACTION": 3,
+            "GF_MAX_HOR_DIST": 10_000.0,
+            "GF_MAX_VER_DIST": 6000.0,
+            "NAV_RCL_ACT": 2,
+            "RTL_RETURN_ALT": 5.0,
+        },
+    ),
+}

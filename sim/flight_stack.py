@@ -1,0 +1,159 @@
+"""What the simulated autopilot does: modes, arming, take-off, return and failsafes."""
+
+import math
+
+from nullwing.config.rig import Sim
+from nullwing.sim.firmware import FIRMWARES
+from nullwing.sim.vehicle import Demand, Triple, Vehicle
+
+IDLE_DISARM_S = 10.0
+LANDED_DISARM_S = 1.0
+EKF_FAILSAFE_S = 8.0
+ENDURANCE_S = 8 * 3600  # long enough not to end a trial; the low-battery fault does that
+REBOOT_S = 2.0
+_OFFBOARD_LOSS_MODES = {3: "return", 4: "land", 5: "hold"}
+
+
+class FlightStack:
+    def __init__(self, config: Sim, vehicle: Vehicle) -> None:
+        self.firmware = FIRMWARES[config.firmware]
+        self.parameters = dict(self.firmware.parameters) | config.parameters
+        self.vehicle = vehicle
+        self.mode, self.armed, self.taking_off = "boot", False, False
+        self.home_m = vehicle.estimate.position_m
+        self.demand = self._here()
+        self.now_s = 0.0
+        self.booted_s = config.ready_after_s - max(self.firmware.boot_s, config.ready_after_s)
+        self.battery_percent = 95.0
+        self.gps_lost_s: float | None = None
+        self.ignores_targets = False
+        self._setpoint_s = -math.inf
+        self._offboard_failsafe = False
+        self._idle_s, self._flown = 0.0, False
+
+    @property
+    def uptime_s(self) -> float:
+        return self.now_s - self.booted_s
+
+    @property
+    def has_position(self) -> bool:
+        aligned = self.uptime_s >= self.firmware.boot_s or self.armed
+        return aligned and self.gps_lost_s is None
+
+    @property
+    def ready_to_arm(self) -> bool:
+        starved = self.firmware.is_px4 and self.mode == "companion" and not self._streamed()
+        return self.has_position and not starved
+
+    @property
+    def landing(self) -> bool:
+        return self.mode in ("land", "return") and self.demand.height_m == -math.inf
+
+    def set_mode(self, mode: str) -> bool:
+        """Whoever asks: a companion's request overrides the pilot's, as on the real thing."""
+        if self.armed and not self.has_position and mode not in ("land", "pilot"):
+            return False
+        self._offboard_failsafe = False
+        if mode != self.mode:
+            self.mode, self.taking_off, self.demand = mode, False, self._here()
+        return True
+
+    def arm(self) -> bool:
+        if not self.armed and self.ready_to_arm and self.mode not in ("land", "return"):
+            self.armed, self._idle_s, self._flown = True, 0.0, False
+            self.home_m, self.demand = self.vehicle.estimate.position_m, self._here()
+        return self.armed
+
+    def disarm(self) -> bool:
+        self.armed = self.armed and not self.vehicle.landed
+        return not self.armed
+
+    def take_off(self, height_m: float) -> bool:
+        if not (self.armed and self.vehicle.landed and self.mode == "companion"):
+            return False
+        self.taking_off, self.demand.height_m = True, self.home_m[2] + height_m
+        return True
+
+    def set_target(self, target_m: Triple, yaw_rad: float | None) -> None:
+        """Every refusal is silent, and the vehicle flies on to the previous target."""
+        self._setpoint_s = self.now_s
+        if self.mode != "companion" or self.ignores_targets:
+            return
+        if not self.firmware.is_px4 and (self.vehicle.landed or self._outside_fence(target_m)):
+            return
+        self.taking_off = False
+        self.demand = Demand(complex(*target_m[:2]), target_m[2], yaw_rad)
+
+    def fall_back_to_earlier_target(self, distance_m: float) -> None:
+        """Towards home, as if the later targets had never been accepted."""
+        if self.mode == "companion" and not self.vehicle.landed:
+            back_m = complex(*self.home_m[:2]) - self.demand.ground_m
+            self.demand.ground_m += back_m * min(1.0, distance_m / max(abs(back_m), 1e-9))
+
+    def reboot(self) -> None:
+        """A real vehicle would fall. This one sinks where it is, so that the log can go on."""
+        self.booted_s = self.now_s + REBOOT_S
+        self.armed = self.armed and not self.vehicle.landed
+        self.set_mode("land" if self.armed else "boot")
+
+    def step(self, now_s: float) -> None:
+        step_s, self.now_s = now_s - self.now_s, now_s
+        if self.armed:
+            self.battery_percent = max(0.0, self.battery_percent - 100 * step_s / ENDURANCE_S)
+            self._failsafes()
+            self._navigate()
+        self.vehicle.step(step_s, self.demand if self.armed else None)
+        self._flown |= not self.vehicle.landed
+        self._idle_s = self._idle_s + step_s if self.vehicle.landed else 0.0
+        if self.armed and self._idle_s > (LANDED_DISARM_S if self._flown else IDLE_DISARM_S):
+            self.armed = False
+            if self.firmware.is_px4:
+                self.set_mode("hold")
+
+    def _here(self) -> Demand:
+        estimate = self.vehicle.estimate
+        east_m, north_m, up_m = estimate.position_m
+        stop_m = complex(east_m, north_m) + complex(*estimate.velocity_m_per_s[:2])
+        return Demand(stop_m, up_m - self.vehicle.landed, estimate.attitude_rad[2])
+
+    def _streamed(self) -> bool:
+        return self.now_s - self._setpoint_s <= self.parameters["COM_OF_LOSS_T"]
+
+    def _outside_fence(self, point_m: Triple) -> bool:
+        return bool(self.parameters["FENCE_ENABLE"]) and (
+            point_m[2] - self.home_m[2] > self.parameters["FENCE_ALT_MAX"]
+            or math.dist(point_m[:2], self.home_m[:2]) > self.parameters["FENCE_RADIUS"]
+        )
+
+    def _failsafes(self) -> None:
+        if self.gps_lost_s is not None and self.now_s - self.gps_lost_s > EKF_FAILSAFE_S:
+            self.set_mode("land")
+        if not self.firmware.is_px4:
+            return  # ArduPilot holds a dead companion's last target for ever
+        if self.mode == "companion" and not self._streamed():
+            action = int(self.parameters["COM_OBL_RC_ACT"])
+            if not self.set_mode(_OFFBOARD_LOSS_MODES.get(action, "pilot")):
+                self.set_mode("land")
+            if self.mode == "pilot":  # with no RC, the throttle stick reads low
+                self.demand.height_m, self.demand.descent_m_per_s = -math.inf, 0.6
+            self._offboard_failsafe = True
+        elif self._offboard_failsafe and self._streamed():
+            self.set_mode("companion")
+
+    def _navigate(self) -> None:
+        east_m, north_m, up_m = self.vehicle.estimate.position_m
+        demand, home_m = self.demand, complex(*self.home_m[:2])
+        if self.taking_off and demand.height_m - up_m < 0.3:
+            self.taking_off = False
+        if self.mode == "return" and not self.landing and not self.vehicle.landed:
+            px4, parameters = self.firmware.is_px4, self.parameters
+            return_m = parameters["RTL_RETURN_ALT"] if px4 else parameters["RTL_ALT"] / 100
+            demand.height_m = max(demand.height_m, self.home_m[2] + return_m)
+            demand.speed_m_per_s = 5.0
+            if demand.height_m - up_m < 1:
+                demand.ground_m = home_m
+                if abs(complex(east_m, north_m) - home_m) < 1:
+                    demand.height_m = -math.inf
+        if self.mode == "land" or self.landing:
+            demand.height_m = -math.inf
+            demand.descent_m_per_s = 1.5 if up_m - self.home_m[2] > 5 else 0.7

@@ -1,0 +1,66 @@
+"""Records what truly happened, and scores it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nullwing.config.fields import Complexes
+from nullwing.config.layout import smallest_gap_m
+from nullwing.config.scenario import Scenario
+from nullwing.sim.channel import TrueChannel
+from nullwing.sim.world import STEP_S, World
+
+
+@dataclass(frozen=True)
+class Score:
+    delivered_rate: float  # the mean true worst-case rate while transmitting
+    fixed_rate: float  # the same, had the plan's weights been held
+    transmitted_s: float
+    smallest_gap_m: float
+
+
+class Judge:
+    def __init__(self, scenario: Scenario, world: World) -> None:
+        self._world, self._channel = world, TrueChannel(scenario)
+        self._noise_streams = int(scenario.radio.artificial_noise)
+        self._steps, self._delivered, self._fixed = 0, 0.0, 0.0
+        self._gap_m = math.inf
+        self._last_layout = b""
+
+    def observe(self, planned_weights: Complexes | None) -> dict[str, Any]:
+        """Score this step, and return its `/sim/truth` message."""
+        world = self._world
+        motion, antennas_m, weights = (
+            world.vehicle.truth,
+            world.stages.positions_m(),
+            world.radio.weights,
+        )
+        if antennas_m.tobytes() != self._last_layout:
+            self._last_layout = antennas_m.tobytes()
+            self._gap_m = min(self._gap_m, smallest_gap_m(antennas_m))
+        rate = fixed_rate = None
+        if weights[0].any() and planned_weights is not None:
+            gains = self._channel.gains(motion, antennas_m)
+            rate = self._channel.secrecy_rate(gains, weights)
+            fixed_rate = self._channel.secrecy_rate(gains, world.radio.radiated(planned_weights))
+            self._steps += 1
+            self._delivered += rate
+            self._fixed += fixed_rate
+        pairs = np.stack([weights.real, weights.imag], axis=-1).tolist()
+        return {
+            "position_m": motion.position_m,
+            "attitude_deg": [math.degrees(angle) for angle in motion.attitude_rad],
+            "antenna_positions_m": antennas_m.tolist(),
+            "signal_weights": pairs[0],
+            "noise_weights": pairs[1 : 1 + self._noise_streams],
+            "secrecy_rate": rate,
+            "fixed_plan_rate": fixed_rate,
+        }
+
+    def score(self) -> Score:
+        steps = max(self._steps, 1)
+        return Score(
+            self._delivered / steps, self._fixed / steps, self._steps * STEP_S, self._gap_m
+        )

@@ -1,0 +1,58 @@
+"""The simulated transmitter: the flowgraph's weight input and watchdog, then imperfect chains."""
+
+import math
+from random import Random
+
+import numpy as np
+
+from nullwing.config.fields import Complexes
+from nullwing.config.scenario import Scenario
+from nullwing.sim.cable import Cable
+
+WATCHDOG_S = 0.15
+STREAMS = 2
+
+
+class SimRadio:
+    def __init__(self, scenario: Scenario, cable: Cable, rng: Random) -> None:
+        self.cable, self._config = cable, scenario.radio
+        antennas = scenario.array.antennas
+        entry = np.dtype([("tag", "u1"), ("value", ">c16")])
+        row = np.dtype([("tag", "u1"), ("count", ">u4"), ("entries", entry, STREAMS)])
+        self._layout = np.dtype([("tag", "u1"), ("count", ">u4"), ("rows", row, antennas)])
+        self._muted = np.zeros((STREAMS, antennas), complex)
+        self.weights: Complexes = self._muted  # as radiated: (signal or noise, antenna)
+        sigma_rad = math.radians(scenario.sim.errors.chain_phase_deg)
+        self.chains = np.exp(1j * np.array([rng.gauss(0, sigma_rad) for _ in range(antennas)]))
+        self._heard_s = -math.inf
+
+    def step(self, now_s: float) -> None:
+        for frame in self.cable.take():
+            if (asked := self._decode(frame)) is not None:
+                self._heard_s = now_s
+                self.weights = self.radiated(asked) if asked.any() else self._muted
+        if now_s - self._heard_s > WATCHDOG_S:
+            self.weights = self._muted
+
+    def radiated(self, weights: Complexes) -> Complexes:
+        """Rounded to the beamformer's steps, counted down from full power, with chain errors."""
+        config = self._config
+        phases, gains = np.angle(weights), np.abs(weights) / math.sqrt(config.max_power_w)
+        if config.phase_bits:
+            step_rad = math.tau / 2**config.phase_bits
+            phases = np.round(phases / step_rad) * step_rad
+        if config.gain_step_db:
+            steps = np.round(20 * np.log10(np.maximum(gains, 1e-30)) / config.gain_step_db)
+            gains = np.where(gains > 0, 10 ** (steps * config.gain_step_db / 20), 0)
+        return np.asarray(gains * math.sqrt(config.max_power_w) * np.exp(1j * phases) * self.chains)
+
+    def _decode(self, frame: bytes) -> Complexes | None:
+        if len(frame) != self._layout.itemsize:
+            return None
+        matrix = np.frombuffer(frame, self._layout)[0]
+        rows, entries = matrix["rows"], matrix["rows"]["entries"]
+        vectors = matrix["tag"] == 8 and matrix["count"] == len(rows) and (rows["tag"] == 8).all()
+        if not (vectors and (rows["count"] == STREAMS).all() and (entries["tag"] == 5).all()):
+            return None
+        weights = np.array(entries["value"].T, complex)
+        return weights if np.isfinite(weights).all() else self._muted

@@ -1,0 +1,169 @@
+"""The telemetry messages that the simulated autopilot can send."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import pymap3d
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
+
+from nullwing.config.rig import Site
+from nullwing.sim.flight_stack import FlightStack
+from nullwing.sim.vehicle import Triple
+
+# From home. It is neither home nor the site's origin, so that mixing them up cannot go unnoticed.
+EKF_ORIGIN_OFFSET_M = 13.0, -7.0, -2.5
+UNIX_TIME_AT_BOOT_S = 1_780_000_000
+_SENSORS = 0x0220_802F
+
+
+class Reports:
+    def __init__(self, stack: FlightStack, site: Site) -> None:
+        self._stack = stack
+        self._site = site.latitude_deg, site.longitude_deg, site.altitude_msl_m
+        east, north, up = (a + b for a, b in zip(stack.home_m, EKF_ORIGIN_OFFSET_M, strict=True))
+        self._origin_m = east, north, up
+        px4 = stack.firmware.is_px4
+        self.makers: dict[int, Callable[[], Any]] = {
+            0: self._heartbeat,
+            1: self._system_status,
+            2: self._system_time,
+            24: self._gps,
+            30: self._attitude,
+            32: self._local_position,
+            33: self._global_position,
+            49: self._origin,
+            87: self._target,
+            148: self._version,
+            230 if px4 else 193: self._estimator,
+            242: self._home,
+            245: self._landed_state,
+        }
+
+    def from_global(self, latitude: int, longitude: int, altitude_m: float) -> Triple:
+        point = pymap3d.geodetic2enu(latitude / 1e7, longitude / 1e7, altitude_m, *self._site)
+        return float(point[0]), float(point[1]), float(point[2])
+
+    def from_local(self, north_m: float, east_m: float, down_m: float) -> Triple:
+        return self._origin_m[0] + east_m, self._origin_m[1] + north_m, self._origin_m[2] - down_m
+
+    def to_global(self, point_m: Triple) -> tuple[int, int, int]:
+        """Degrees × 10⁷, and millimetres above sea level."""
+        latitude, longitude, altitude = pymap3d.enu2geodetic(*point_m, *self._site)
+        return round(latitude * 1e7), round(longitude * 1e7), round(altitude * 1000)
+
+    def _to_local(self, point_m: Triple) -> Triple:
+        east, north, up = self._origin_m
+        return point_m[1] - north, point_m[0] - east, up - point_m[2]
+
+    @property
+    def _boot_ms(self) -> int:
+        return round(self._stack.uptime_s * 1000)
+
+    def _heartbeat(self) -> Any:
+        stack = self._stack
+        base_mode = 81 | (mavlink.MAV_MODE_FLAG_SAFETY_ARMED if stack.armed else 0)
+        state = mavlink.MAV_STATE_ACTIVE if stack.armed else mavlink.MAV_STATE_STANDBY
+        mode = stack.firmware.modes[stack.mode]
+        return mavlink.MAVLink_heartbeat_message(
+            mavlink.MAV_TYPE_QUADROTOR, stack.firmware.autopilot, base_mode, mode, state, 3
+        )
+
+    def _system_status(self) -> Any:
+        stack, sensors = self._stack, _SENSORS | mavlink.MAV_SYS_STATUS_PREARM_CHECK
+        health = sensors if stack.ready_to_arm else _SENSORS
+        millivolts, percent = (
+            round(14_000 + 28 * stack.battery_percent),
+            round(stack.battery_percent),
+        )
+        if stack.uptime_s < 1:
+            millivolts, percent = 65_535, -1
+        return mavlink.MAVLink_sys_status_message(
+            sensors, sensors, health, 100, millivolts, -1, percent, 0, 0, 0, 0, 0, 0
+        )
+
+    def _system_time(self) -> Any:
+        unix_us = round((UNIX_TIME_AT_BOOT_S + self._stack.now_s) * 1e6)
+        return mavlink.MAVLink_system_time_message(unix_us, self._boot_ms)
+
+    def _gps(self) -> Any:
+        stack = self._stack
+        fixed = stack.gps_lost_s is None and stack.uptime_s > stack.firmware.boot_s / 4
+        place = self.to_global(stack.vehicle.estimate.position_m) if fixed else (0, 0, 0)
+        return mavlink.MAVLink_gps_raw_int_message(
+            self._boot_ms * 1000, 3 if fixed else 1, *place, 80, 120, 0, 0, 14 if fixed else 2
+        )
+
+    def _attitude(self) -> Any:
+        estimate = self._stack.vehicle.estimate
+        roll, pitch, yaw = estimate.attitude_rad
+        return mavlink.MAVLink_attitude_message(
+            self._boot_ms, roll, pitch, math.remainder(yaw, math.tau), *estimate.body_rates
+        )
+
+    def _local_position(self) -> Any:
+        estimate = self._stack.vehicle.estimate
+        east, north, up = estimate.velocity_m_per_s
+        return mavlink.MAVLink_local_position_ned_message(
+            self._boot_ms, *self._to_local(estimate.position_m), north, east, -up
+        )
+
+    def _global_position(self) -> Any:
+        stack, estimate = self._stack, self._stack.vehicle.estimate
+        known = stack.uptime_s > stack.firmware.boot_s / 4 or stack.armed
+        place = self.to_global(estimate.position_m) if known else (0, 0, 0)
+        above_home_mm = round((estimate.position_m[2] - stack.home_m[2]) * 1000)
+        east, north, up = (round(speed * 100) for speed in estimate.velocity_m_per_s)
+        heading = round(math.degrees(estimate.attitude_rad[2]) * 100) % 36_000
+        return mavlink.MAVLink_global_position_int_message(
+            self._boot_ms, *place, above_home_mm, north, east, -up, heading
+        )
+
+    def _origin(self) -> Any:
+        return mavlink.MAVLink_gps_global_origin_message(*self.to_global(self._origin_m))
+
+    def _target(self) -> Any:
+        """The autopilot rounds the echo, so it differs slightly from what was sent."""
+        demand = self._stack.demand
+        if self._stack.mode != "companion":
+            return None
+        point_m = round(demand.ground_m.real, 1), round(demand.ground_m.imag, 1), demand.height_m
+        latitude, longitude, altitude_mm = self.to_global(point_m)
+        return mavlink.MAVLink_position_target_global_int_message(
+            self._boot_ms, 0, 0xFDF8, latitude, longitude, altitude_mm / 1000, *(0.0,) * 8
+        )
+
+    def _version(self) -> Any:
+        blank = [0] * 8
+        capabilities = mavlink.MAV_PROTOCOL_CAPABILITY_MAVLINK2
+        return mavlink.MAVLink_autopilot_version_message(
+            capabilities, self._stack.firmware.version, 0, 0, 0, blank, blank, blank, 0, 0, 1
+        )
+
+    def _estimator(self) -> Any:
+        stack = self._stack
+        if stack.firmware.is_px4:
+            flags = 895 if stack.has_position else 228 if stack.gps_lost_s is None else 895 | 1024
+            return mavlink.MAVLink_estimator_status_message(
+                self._boot_ms * 1000, flags, *(0.1,) * 8
+            )
+        flags = 831 if stack.has_position else 1024 if stack.uptime_s < 4 else 167
+        return mavlink.MAVLink_ekf_status_report_message(flags, *(0.05,) * 5)
+
+    def _home(self) -> Any:
+        stack = self._stack
+        if stack.uptime_s < stack.firmware.boot_s / 2 and not stack.armed:
+            return None
+        return mavlink.MAVLink_home_position_message(
+            *self.to_global(stack.home_m), *self._to_local(stack.home_m), [1, 0, 0, 0], 0, 0, 0
+        )
+
+    def _landed_state(self) -> Any:
+        stack, state = self._stack, mavlink.MAV_LANDED_STATE_IN_AIR
+        if stack.vehicle.landed:
+            state = mavlink.MAV_LANDED_STATE_ON_GROUND
+        elif stack.landing:
+            state = mavlink.MAV_LANDED_STATE_LANDING
+        elif stack.taking_off:
+            state = mavlink.MAV_LANDED_STATE_TAKEOFF
+        return mavlink.MAVLink_extended_sys_state_message(0, state)

@@ -1,0 +1,261 @@
+"""A simulated Grbl 1.1h or grblHAL board, with the quirks that the real ones show."""
+
+import math
+import re
+from collections import deque
+
+from nullwing.sim.cable import Cable
+from nullwing.sim.carriages import Block, Carriages
+
+RX_BUFFER_BYTES = 128
+_LETTERS = "XYZABCUV"
+_WORD = re.compile(r"([A-Z])([-+]?(?:\d{1,6}\.?\d*|\.\d+))")
+
+
+def ready_settings(
+    hal: bool, travel_mm: float, pull_off_mm: float, steps_per_mm: float
+) -> dict[int, float]:
+    """A board as the hardware page sets it up."""
+    settings = {1: 255, 10: 1, 13: 0, 20: 1, 21: 0, 22: 1, 23: 0, 24: 200, 25: 500, 27: pull_off_mm}
+    for axis in range(8 if hal else 3):
+        settings |= {
+            100 + axis: steps_per_mm,
+            110 + axis: 3000,
+            120 + axis: 100,
+            130 + axis: travel_mm,
+        }
+    if hal:
+        settings |= {10: 511, 22: 7, 44: 255, 45: 0, 46: 0, 376: 0}
+    return dict(sorted(settings.items()))
+
+
+class SimBoard:
+    def __init__(
+        self, hal: bool, settings: dict[int, float], carriages: Carriages, cable: Cable
+    ) -> None:
+        self.hal, self.settings, self.carriages, self.cable = hal, settings, carriages, cable
+        self._axes = len(carriages.motor_mm)
+        self._origin_mm = [0.0] * self._axes  # where the board believes machine zero is
+        self._work_offset_mm = [0.0] * self._axes
+        self._now_s = 0.0
+        self._alarm = self._must_home = self._dwelling = False
+        self.power_cycle()
+
+    def power_cycle(self) -> None:
+        self._clear()
+        self._origin_mm = list(self.carriages.motor_mm)
+        homing = int(self.settings[22])
+        self._alarm = bool(homing & 4 if self.hal else homing)
+        self._must_home = self._alarm and self.hal
+        self._greet()
+
+    def hard_limit(self) -> None:
+        self._must_home = self.hal
+        self._critical_alarm(1)
+
+    def step(self, now_s: float) -> None:
+        step_s, self._now_s = now_s - self._now_s, now_s
+        carriages = self.carriages
+        for byte in b"".join(self.cable.take()):
+            self._receive(byte)
+        if self._homing:
+            self._home(step_s)
+        elif carriages.blocks:
+            carriages.steps_per_mm = [self.settings[100 + axis] for axis in range(self._axes)]
+            carriages.step(step_s)
+        elif self.settings[1] != 255:
+            carriages.drift(step_s)
+        if self._dwelling and not carriages.blocks:
+            self._dwelling = False
+            self._say("ok")
+        while self._lines and not (
+            self._homing or self._dwelling or (self._locked and not self.hal)
+        ):
+            reply = self._execute(self._lines.popleft())
+            if reply:
+                self._say(reply)
+
+    def _clear(self) -> None:
+        self.carriages.stop_dead()
+        self._line, self._last_byte = "", 0
+        self._lines: deque[str] = deque()
+        self._homing: list[deque[tuple[float, float]]] = []
+        self._locked = self._dwelling = self._owes_report = self._owes_ok = False
+        self._feed_mm_per_min, self._stuck_error, self._reports = 0.0, "", 0
+
+    def _say(self, *lines: str) -> None:
+        self.cable.send("".join(f"{line}\r\n" for line in lines).encode())
+
+    def _greet(self) -> None:
+        self._say(
+            "", "GrblHAL 1.1f ['$' or '$HELP' for help]" if self.hal else "Grbl 1.1h ['$' for help]"
+        )
+        if self._must_home:
+            self._say("ALARM:11", "[MSG:Homing cycle required]")
+        elif self._alarm:
+            self._say("[MSG:'$H'|'$X' to unlock]")
+
+    def _critical_alarm(self, code: int) -> None:
+        self._clear()
+        self._alarm = self._locked = True
+        self._say(f"ALARM:{code}", "[MSG:Reset to continue]")
+
+    def _receive(self, byte: int) -> None:
+        after_return, self._last_byte = self._last_byte == ord("\r"), byte
+        if byte == 0x18:
+            self._reset()
+        elif byte == ord("?"):
+            self._owes_report = bool(self._homing)
+            if not self._homing and (self.hal or not self._locked):
+                self._report(self._state())
+        elif byte in b"!~":
+            self.carriages.holding = byte == ord("!") and not self._alarm and not self._homing
+        elif byte in b"\r\n":
+            if not (self.hal and after_return and byte == ord("\n")) and len(self._lines) < 64:
+                self._lines.append(self._line)
+            self._line = ""
+        elif 32 < byte < 127 and len(self._line) < RX_BUFFER_BYTES:
+            self._line += chr(byte).upper()
+
+    def _reset(self) -> None:
+        moving = bool(self._homing or self.carriages.speed_mm_per_s)
+        if moving:
+            self._say(f"ALARM:{6 if self._homing else 3}")
+            self._alarm, self._must_home = True, self.hal
+        if (self._dwelling or self._owes_ok) and not self.hal:
+            self._say("ok")
+        self._clear()
+        self._greet()
+
+    def _state(self) -> str:
+        if self._alarm:
+            return "Alarm"
+        if self.carriages.holding:
+            return "Hold:1" if self.carriages.speed_mm_per_s else "Hold:0"
+        return "Run" if self.carriages.blocks else "Idle"
+
+    def _machine_mm(self, motor_mm: list[float]) -> list[float]:
+        return self.carriages.rounded(
+            [a - b for a, b in zip(motor_mm, self._origin_mm, strict=True)]
+        )
+
+    def _report(self, state: str) -> None:
+        def text(values_mm: list[float]) -> str:
+            inches = self.settings[13]
+            return ",".join(f"{mm / 25.4:.4f}" if inches else f"{mm + 0:.3f}" for mm in values_mm)
+
+        position_mm, kind = self._machine_mm(self.carriages.motor_mm), "MPos"
+        if not int(self.settings[10]) & 1:
+            position_mm = [a - b for a, b in zip(position_mm, self._work_offset_mm, strict=True)]
+            kind = "WPos"
+        offset = f"|WCO:{text(self._work_offset_mm)}" if self._reports % 10 == 0 else ""
+        self._reports += 1
+        feed = self.carriages.speed_mm_per_s * 60
+        self._say(f"<{state}|{kind}:{text(position_mm)}|FS:{feed:.0f},0{offset}>")
+
+    def _execute(self, line: str) -> str | None:
+        if not line:
+            self._stuck_error = ""
+            return "ok"
+        if self._locked:
+            return "error:79"
+        if line.startswith("$"):
+            return self._system_command(line[1:])
+        reply = self._stuck_error or self._gcode(line)
+        if self.hal and reply and reply != "ok":
+            self._stuck_error = reply
+        return reply
+
+    def _system_command(self, command: str) -> str | None:
+        if self.carriages.blocks or self.carriages.holding:
+            return "error:8"
+        if command == "$":
+            self._say(*(f"${number}={value:g}" for number, value in self.settings.items()))
+        elif command == "I":
+            self._say("[VER:1.1f.20260817:]" if self.hal else "[VER:1.1h.20190830:]")
+        elif command == "X":
+            if self._must_home:
+                return "error:46"
+            self._alarm = False
+            self._say("[MSG:Caution: Unlocked]")
+        elif command == "H":
+            return self._start_homing()
+        elif (found := re.fullmatch(r"(\d+)=(\d{1,6}\.?\d*)", command)) and int(
+            found[1]
+        ) in self.settings:
+            if int(found[1]) == 20 and float(found[2]) and not self.settings[22]:
+                return "error:10"
+            if 100 <= int(found[1]) < 140 and not float(found[2]):
+                return "error:4"
+            self.settings[int(found[1])] = float(found[2])
+        else:
+            return "error:3"
+        return "ok"
+
+    def _start_homing(self) -> str | None:
+        if not self.settings[22]:
+            return "error:5"
+        seek, locate, back_mm = self.settings[25] / 60, self.settings[24] / 60, -self.settings[27]
+        legs = (0.0, seek), (back_mm, seek), (0.0, locate), (back_mm, seek)
+        self._homing = [deque(legs) for _ in range(self._axes)]
+        if self.hal:
+            self._report("Home")
+        return None
+
+    def _home(self, step_s: float) -> None:
+        motor_mm = list(self.carriages.motor_mm)
+        for axis, legs in enumerate(self._homing):
+            if legs:
+                end_mm, speed = legs[0]
+                left_mm = end_mm - motor_mm[axis]
+                motor_mm[axis] += math.copysign(min(abs(left_mm), speed * step_s), left_mm)
+                if abs(left_mm) <= speed * step_s:
+                    legs.popleft()
+        self.carriages.move_to(motor_mm)
+        if not any(self._homing):
+            self.carriages.find_switches()
+            self._homing, self._origin_mm = [], [0.0] * self._axes
+            self._alarm = self._must_home = False
+            if self._owes_report:
+                self._report("Home")
+            self._say("ok")
+
+    def _gcode(self, line: str) -> str | None:
+        if self._alarm:
+            return "error:9"
+        if _WORD.sub("", line):
+            return "error:2"
+        words = [(letter, float(number)) for letter, number in _WORD.findall(line)]
+        codes = {number for letter, number in words if letter == "G"}
+        letters = _LETTERS[: self._axes]
+        if codes - {0, 1, 4, 10, 21, 53, 90, 94} or set(dict(words)) - set(f"GFLP{letters}"):
+            return "error:20"
+        self._feed_mm_per_min = dict(words).get("F", self._feed_mm_per_min)
+        given_mm = {letters.index(letter): mm for letter, mm in words if letter in letters}
+        if 10 in codes:
+            self._work_offset_mm = [
+                given_mm.get(a, mm) for a, mm in enumerate(self._work_offset_mm)
+            ]
+        elif given_mm:  # a dwell on the same line comes before the move, so it waits for nothing
+            return self._queue_move(given_mm, machine=53 in codes)
+        elif 4 in codes:
+            self._dwelling = True
+            return None
+        return "ok"
+
+    def _queue_move(self, given_mm: dict[int, float], machine: bool) -> str | None:
+        if self._feed_mm_per_min <= 0:
+            return "error:22"
+        blocks = self.carriages.blocks
+        target_mm = self._machine_mm(blocks[-1].end_mm if blocks else self.carriages.motor_mm)
+        for axis, mm in given_mm.items():
+            target_mm[axis] = mm if machine else mm + self._work_offset_mm[axis]
+            if self.settings[20] and not -self.settings[130 + axis] <= target_mm[axis] <= 0:
+                self._critical_alarm(2)
+                self._owes_ok = True
+                return None
+        rounded_mm = self.carriages.rounded(target_mm)
+        end_mm = [a + b for a, b in zip(rounded_mm, self._origin_mm, strict=True)]
+        speed = min(self._feed_mm_per_min, *(self.settings[110 + axis] for axis in given_mm)) / 60
+        blocks.append(Block(end_mm, speed, min(self.settings[120 + axis] for axis in given_mm)))
+        return "ok"

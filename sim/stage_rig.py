@@ -1,0 +1,59 @@
+"""The simulated boards of one array, and where their antennas truly are."""
+
+import math
+from random import Random
+
+import numpy as np
+
+from nullwing.config.fields import Floats
+from nullwing.config.layout import antenna_bounds_m
+from nullwing.config.mounts import board_count
+from nullwing.config.rig import AXIS_LETTERS
+from nullwing.config.scenario import Scenario
+from nullwing.sim.cable import Cable
+from nullwing.sim.carriages import Carriages
+from nullwing.sim.stage_board import SimBoard, ready_settings
+
+
+class StageRig:
+    """The carriages start parked, and the boards have just been switched on."""
+
+    def __init__(self, scenario: Scenario, rng: Random) -> None:
+        self._mounts, stages = scenario.mounts, scenario.stages
+        self._fixed_m, _ = antenna_bounds_m(scenario.array, scenario.radio.wavelength_m)
+        self._letters, self._pull_off_m = AXIS_LETTERS[stages.firmware], stages.pull_off_m
+        furthest_m = max((abs(m) for mount in self._mounts for m in mount.home_m), default=0.0)
+        travel_mm = math.ceil(
+            (furthest_m + scenario.array.side_m / 2 + stages.pull_off_m) * 1000 + 1
+        )
+        steps_per_mm = max(250, math.ceil(2e-3 / stages.tolerance_m))
+        hal, pull_off_mm = stages.firmware == "grblhal", stages.pull_off_m * 1000
+        self.boards = []
+        for _ in range(board_count(self._mounts)):
+            settings = ready_settings(hal, travel_mm, pull_off_mm, steps_per_mm)
+            # No two boards keep pace: each has its own delay and its own acceleration.
+            settings |= dict.fromkeys(range(120, 120 + len(self._letters)), rng.randint(60, 140))
+            start_mm = [-pull_off_mm] * len(self._letters)
+            error_mm = scenario.sim.errors.antenna_m * 1000
+            carriages = Carriages(start_mm, error_mm, stages.backlash_m * 1000, rng)
+            self.boards.append(SimBoard(hal, settings, carriages, Cable(rng.uniform(0, 0.02), rng)))
+
+    def step(self, now_s: float) -> None:
+        for board in self.boards:
+            board.cable.now_s = now_s
+            board.step(now_s)
+
+    def positions_m(self) -> Floats:
+        positions_m = [
+            [
+                home_m + sign * (self._pull_off_m + self._true_mm(mount.board, letter) / 1000)
+                for letter, sign, home_m in zip(
+                    mount.axes, mount.direction, mount.home_m, strict=True
+                )
+            ]
+            for mount in self._mounts
+        ]
+        return np.array(positions_m) if positions_m else self._fixed_m
+
+    def _true_mm(self, board: int, letter: str) -> float:
+        return self.boards[board].carriages.true_mm(self._letters.index(letter))

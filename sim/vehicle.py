@@ -1,0 +1,151 @@
+"""A multicopter in gusty wind. Horizontal vectors are complex numbers: east + j·north."""
+
+import cmath
+import math
+from dataclasses import dataclass
+from random import Random
+
+from nullwing.config.rig import Sim
+from nullwing.sim.noise import EstimateError, Wander
+
+GRAVITY = 9.81
+# tan(tilt) per airspeed and per its square: 10° at 5 m/s and 26° at 10 m/s, as ArduCopter leans.
+DRAG = 0.0218, 0.0027
+MAX_TILT = math.tan(math.radians(45))
+MAX_ACCELERATION = 2.5
+MAX_YAW_RATE = math.radians(60)
+TILT_RESPONSE = 10.0  # rad/s, critically damped
+GUSTINESS = 0.12  # the gusts' deviation as a share of the mean wind
+WEATHERVANE = math.radians(3) / math.tan(math.radians(26)) ** 2  # heading error per tan²(tilt)
+
+Triple = tuple[float, float, float]
+
+
+@dataclass
+class Demand:
+    """Where the autopilot wants the vehicle, as its estimator sees the world."""
+
+    ground_m: complex
+    height_m: float
+    yaw_rad: float | None = None  # None turns the nose along the path
+    speed_m_per_s: float = 10.0
+    climb_m_per_s: float = 2.5
+    descent_m_per_s: float = 1.5
+
+
+@dataclass(frozen=True)
+class Motion:
+    position_m: Triple
+    velocity_m_per_s: Triple
+    attitude_rad: Triple
+    body_rates: Triple
+
+
+def _limited(vector: complex, most: float) -> complex:
+    return vector if abs(vector) <= most else vector * most / abs(vector)
+
+
+def _clamped(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
+
+
+class Vehicle:
+    def __init__(self, config: Sim, launch_m: Triple, roughness: float, rng: Random) -> None:
+        """`roughness` is 0 for ArduCopter's steady hover and 1 for PX4's."""
+        self.ground_level_m = launch_m[2]
+        self.truth = self.estimate = Motion(launch_m, (0, 0, 0), (0, 0, 0), (0, 0, 0))
+        self._ground_m, self._height_m = complex(*launch_m[:2]), launch_m[2]
+        self._velocity = self._tilt = self._tilt_rate = self._drag_felt = 0j
+        self._climb = 0.0
+        self._heading_rad = rng.uniform(-math.pi, math.pi)
+        self._wind = -config.wind_m_per_s * 1j * cmath.exp(-1j * math.radians(config.wind_from_deg))
+        self._gusts = [Wander(GUSTINESS * config.wind_m_per_s, 3.0, rng) for _ in range(2)]
+        self._sway = [Wander(0.25 * roughness, 4.0, rng) for _ in range(2)]
+        self._jitter = [Wander(0.025 * roughness, 0.2, rng) for _ in range(2)]
+        errors = config.errors
+        self._position_errors = [EstimateError(errors.position_m, 60.0, rng) for _ in range(3)]
+        self._attitude_errors = [
+            EstimateError(math.radians(sigma_deg), 3.0, rng)
+            for sigma_deg in (errors.tilt_deg, errors.tilt_deg, errors.yaw_deg)
+        ]
+        self._rng = rng
+        self._observe(0.0)
+
+    @property
+    def landed(self) -> bool:
+        return self._height_m <= self.ground_level_m
+
+    def step(self, step_s: float, demand: Demand | None) -> None:
+        """Fly towards `demand`, or sit on the ground without one."""
+        if demand is not None:
+            self._steer_height(step_s, demand)
+        if demand is None or self.landed:
+            self._velocity = self._tilt = self._tilt_rate = self._drag_felt = 0j
+        else:
+            self._steer_ground(step_s, demand)
+            self._steer_heading(step_s, demand)
+        self._observe(step_s)
+
+    def _steer_height(self, step_s: float, demand: Demand) -> None:
+        error_m = demand.height_m - self.estimate.position_m[2]
+        wanted = _clamped(error_m, -demand.descent_m_per_s, demand.climb_m_per_s)
+        self._climb += step_s * _clamped(4 * (wanted - self._climb), -2.5, 2.5)
+        self._height_m += step_s * self._climb
+        if self.landed:
+            self._height_m, self._climb = self.ground_level_m, 0.0
+
+    def _steer_ground(self, step_s: float, demand: Demand) -> None:
+        gust, sway, jitter = (
+            complex(east.step(step_s), north.step(step_s))
+            for east, north in (self._gusts, self._sway, self._jitter)
+        )
+        air = self._wind + gust - self._velocity
+        drag = GRAVITY * air * (DRAG[0] + DRAG[1] * abs(air))
+        self._drag_felt += (drag - self._drag_felt) * step_s / 0.4  # what an integrator learns
+        error_m = demand.ground_m + sway - complex(*self.estimate.position_m[:2])
+        stopping = math.sqrt(MAX_ACCELERATION * abs(error_m))
+        wanted = _limited(error_m, min(demand.speed_m_per_s, stopping))
+        push = _limited(2 * (wanted - self._velocity), MAX_ACCELERATION) - self._drag_felt
+        tilt = _limited(push / GRAVITY + jitter, MAX_TILT)
+        swing = TILT_RESPONSE * (tilt - self._tilt) - 2 * self._tilt_rate
+        self._tilt_rate += step_s * TILT_RESPONSE * swing
+        self._tilt += step_s * self._tilt_rate
+        self._velocity += step_s * (GRAVITY * self._tilt + drag)
+        self._ground_m += step_s * self._velocity
+
+    def _steer_heading(self, step_s: float, demand: Demand) -> None:
+        wanted_rad = demand.yaw_rad
+        if wanted_rad is None and abs(self._velocity) > 1:
+            wanted_rad = math.atan2(self._velocity.real, self._velocity.imag)
+        if wanted_rad is not None:
+            error_rad = math.remainder(wanted_rad - self._heading_rad, math.tau)
+            self._heading_rad += step_s * _clamped(2 * error_rad, -MAX_YAW_RATE, MAX_YAW_RATE)
+
+    def _observe(self, step_s: float) -> None:
+        yaw = math.remainder(self._heading_rad + WEATHERVANE * abs(self._tilt) ** 2, math.tau)
+        lean = self._tilt * cmath.exp(1j * yaw)  # to the right + j·forward
+        pitch = -math.atan(lean.imag)
+        roll = math.atan(lean.real * math.cos(pitch))
+        rolling, pitching, yawing = (
+            math.remainder(new - old, math.tau) / step_s if step_s else 0.0
+            for new, old in zip((roll, pitch, yaw), self.truth.attitude_rad, strict=True)
+        )
+        rates = (
+            rolling - yawing * math.sin(pitch),
+            pitching * math.cos(roll) + yawing * math.sin(roll) * math.cos(pitch),
+            yawing * math.cos(roll) * math.cos(pitch) - pitching * math.sin(roll),
+        )
+        position_m = self._ground_m.real, self._ground_m.imag, self._height_m
+        velocity = self._velocity.real, self._velocity.imag, self._climb
+        self.truth = Motion(position_m, velocity, (roll, pitch, yaw), rates)
+        gauss = self._rng.gauss
+        self.estimate = Motion(
+            _plus(position_m, [error.step(step_s) for error in self._position_errors]),
+            _plus(velocity, [gauss(0, 0.03) for _ in range(3)]),
+            _plus((roll, pitch, yaw), [error.step(step_s) for error in self._attitude_errors]),
+            _plus(rates, [gauss(0, 0.003) for _ in range(3)]),
+        )
+
+
+def _plus(values: Triple, errors: list[float]) -> Triple:
+    return values[0] + errors[0], values[1] + errors[1], values[2] + errors[2]

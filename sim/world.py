@@ -1,0 +1,137 @@
+"""All the simulated devices, stepped together, with the faults injected into them."""
+
+import difflib
+import math
+from collections.abc import Callable
+from random import Random
+
+import shapely
+
+from nullwing.config.errors import InputError
+from nullwing.config.scenario import SIMULATED_SITE, Scenario
+from nullwing.sim.autopilot import SimAutopilot
+from nullwing.sim.cable import Cable
+from nullwing.sim.faults import Injection, Schedule
+from nullwing.sim.firmware import FIRMWARES
+from nullwing.sim.flight_stack import FlightStack
+from nullwing.sim.pilot import Pilot
+from nullwing.sim.radio import SimRadio
+from nullwing.sim.stage_rig import StageRig
+from nullwing.sim.vehicle import Triple, Vehicle
+
+STEP_S = 0.02
+PACKET_LOSS = 0.3
+LOW_BATTERY_PERCENT = 18.0
+
+
+class World:
+    def __init__(
+        self,
+        scenario: Scenario,
+        seed: int,
+        faults: tuple[Injection, ...] = (),
+        pilot_hands_over: bool = False,
+        signing_key: bytes | None = None,
+    ) -> None:
+        def stream(name: str) -> Random:
+            return Random(f"{seed} {name}")  # one each, so that no device disturbs another's
+
+        config = scenario.sim
+        _check_parameters(scenario)
+        roughness = float(config.firmware == "px4")
+        self.vehicle = Vehicle(config, _launch_m(scenario), roughness, stream("vehicle"))
+        self.stack = FlightStack(config, self.vehicle)
+        self.autopilot = SimAutopilot(
+            self.stack,
+            scenario.site or SIMULATED_SITE,
+            Cable(config.latency_s, stream("autopilot")),
+            scenario.autopilot.system_id,
+            signing_key,
+        )
+        self.pilot = Pilot(self.autopilot, pilot_hands_over)
+        self.stages = StageRig(scenario, stream("stages"))
+        self.radio = SimRadio(scenario, Cable(0.0, stream("radio cable")), stream("radio"))
+        self.faults = Schedule(faults)
+        self.now_s, self.first_transmission_s = 0.0, math.inf
+        self.on_step: Callable[[list[str]], None] | None = None  # given the faults that began
+        self._steps = 0
+        boards = self.stages.boards
+        self._faulty_board = stream("faults").choice(boards) if boards else None
+        if not boards and any(fault.name.startswith("stage-") for fault in faults):
+            raise InputError("--fault: a fixed array (array.mode fpa) has no stages to fail")
+
+    def advance_to(self, time_s: float) -> None:
+        while (self._steps + 1) * STEP_S <= time_s + 1e-9:
+            self._steps += 1
+            self.now_s = now_s = round(self._steps * STEP_S, 6)
+            self.autopilot.cable.now_s = self.radio.cable.now_s = now_s
+            self.radio.step(now_s)
+            if self.first_transmission_s == math.inf and self.radio.weights.any():
+                self.first_transmission_s = now_s
+            began = self.faults.step(now_s, self.first_transmission_s)
+            for name in began:
+                self._strike(name)
+            self._sustain(self.faults.active)
+            self.pilot.step()
+            self.autopilot.step(now_s)
+            self.stages.step(now_s)
+            if self.on_step is not None:
+                self.on_step(began)
+
+    def _strike(self, name: str) -> None:
+        board = self._faulty_board
+        match name:
+            case "autopilot-reboot":
+                self.stack.reboot()
+            case "pilot-takeover":
+                self.pilot.take_over()
+            case "low-battery":
+                self.stack.battery_percent = LOW_BATTERY_PERCENT
+            case "target-ignored":
+                self.stack.fall_back_to_earlier_target(8.0)
+            case "stage-alarm" if board:
+                board.hard_limit()
+            case "stage-reset" if board:
+                board.power_cycle()
+
+    def _sustain(self, active: set[str]) -> None:
+        stack, board = self.stack, self._faulty_board
+        self.autopilot.cable.silent = "autopilot-silence" in active
+        self.autopilot.cable.loss = PACKET_LOSS * ("packet-loss" in active)
+        self.autopilot.strangers = "foreign-heartbeat" in active
+        self.radio.cable.unplugged = "radio-unplug" in active
+        stack.ignores_targets = "target-ignored" in active
+        stack.gps_lost_s = (stack.gps_lost_s or self.now_s) if "gps-loss" in active else None
+        if board is not None:
+            board.cable.noisy = "stage-noise" in active
+            was_unplugged, board.cable.unplugged = board.cable.unplugged, "stage-unplug" in active
+            if was_unplugged and not board.cable.unplugged and not board.hal:
+                board.power_cycle()  # opening an Arduino's port restarts it
+
+
+def _launch_m(scenario: Scenario) -> Triple:
+    """Unless the scenario says, 10 m from Bob, or as near to that as range and fence allow."""
+    config, aav = scenario.sim, scenario.aav
+    if config.launch_m is not None:
+        return (*config.launch_m, config.launch_height_m)
+    in_range = shapely.MultiPoint([(x, y) for x in aav.x_range_m for y in aav.y_range_m])
+    free = scenario.free_ground(scenario.fence.margin_m + 1)
+    allowed = free.intersection(in_range.convex_hull.buffer(20))
+    wanted = shapely.Point(scenario.bob.position_m[0] - 8, scenario.bob.position_m[1] - 6)
+    east_m, north_m = (
+        wanted if allowed.is_empty else shapely.shortest_line(allowed, wanted)
+    ).coords[0]
+    return east_m, north_m, config.launch_height_m
+
+
+def _check_parameters(scenario: Scenario) -> None:
+    known = FIRMWARES[scenario.sim.firmware].parameters
+    for name, value in scenario.sim.parameters.items():
+        if name not in known:
+            close = difflib.get_close_matches(name, known, n=1) or known
+            raise InputError(
+                f"sim.parameters.{name}: the simulated {scenario.sim.firmware} has no such "
+                f"parameter; did you mean {' or '.join(close)}?"
+            )
+        if abs(value) > 1e9:
+            raise InputError(f"sim.parameters.{name}: too large; write a value under 1e9")
