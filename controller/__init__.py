@@ -1,0 +1,1 @@
+"""The trial: its states, safety rules, loop, log and command line."""

@@ -1,0 +1,87 @@
+"""Homes the stages, walks them along a route, and brings them back the way they came."""
+
+from collections import deque
+from functools import partial
+
+import numpy as np
+
+from nullwing.config.fields import Floats
+from nullwing.controller.parking import ParkingRecord
+from nullwing.controller.workers import Job, Worker
+from nullwing.drivers.stages import StageArray
+from nullwing.solver.moves import Route
+
+
+class Antennas:
+    """A wave starts only once every board has confirmed the one before, so a failure stops all."""
+
+    def __init__(self, stages: StageArray, record: ParkingRecord, disk: Worker) -> None:
+        self._stages, self._record, self._disk = stages, record, disk
+        self._homing: deque[list[int]] = deque()
+        self._ahead_m: deque[Floats] = deque()
+        self._trail_m: list[Floats] = []  # every layout since home, up to the current wave's end
+        self._homed = False
+        self._recorded = record.parked
+        self._recording: Job[None] | None = None
+        self.record_error: str | None = None
+
+    @property
+    def idle(self) -> bool:
+        saving = self._recording is not None
+        working = bool(self._homing or self._ahead_m) or self._stages.busy
+        return not saving and (self._stages.failed or not working)
+
+    @property
+    def in_place(self) -> bool:
+        return not (self._homing or self._ahead_m) and self._stages.still
+
+    @property
+    def left_out(self) -> bool:
+        """Whether the next trial will not know where the stages are."""
+        return not self._record.parked
+
+    def home(self, order: list[list[int]]) -> None:
+        self._homing, self._homed = deque(order), True
+
+    def follow(self, route: Route) -> None:
+        if self._stages.boards:
+            self._trail_m = self._trail_m or [route.layouts_m[0]]
+            self._ahead_m = deque(route.layouts_m[1:])
+
+    def park(self) -> None:
+        self._homing.clear()
+        self._ahead_m = deque(reversed(self._trail_m[:-1]))
+
+    def step(self) -> None:
+        stages = self._stages
+        if self._homing and not stages.busy and not stages.failed:
+            for board in self._homing.popleft():
+                stages.boards[board].home()
+        self._keep_record()
+        may_leave = not self._record.parked and self._recording is None
+        if self._ahead_m and may_leave and stages.still:
+            layout_m = self._ahead_m.popleft()
+            if len(self._trail_m) > 1 and np.array_equal(layout_m, self._trail_m[-2]):
+                self._trail_m.pop()
+            else:
+                self._trail_m.append(layout_m)
+            stages.move(layout_m)
+
+    def _keep_record(self) -> None:
+        """The record must say "unknown" before anything leaves home."""
+        if self._recording is not None:
+            if not self._recording.ready():
+                return
+            try:
+                self._recording.get()
+            except OSError as error:
+                self.record_error = f"{error.filename}: {error.strerror}"
+            self._recording = None
+        parked = self._recorded
+        if self._stages.failed or self._ahead_m or len(self._trail_m) > 1:
+            parked = False
+        elif self._homed and self.in_place:
+            parked = True
+        if parked != self._recorded:
+            self._recorded = parked
+            self._recording = self._disk.submit(partial(self._record.set_parked, parked))

@@ -1,0 +1,39 @@
+"""`nullwing check`: the trial's preflight checks and plan, without the trial."""
+
+from nullwing.config.scenario import Scenario
+from nullwing.controller.planning import plan_trial
+from nullwing.controller.preflight import Check, device_checks, route_checks
+from nullwing.controller.rig import Rig
+from nullwing.solver.plan import NoPlanError
+
+WAIT_S = 15.0
+
+
+def check_rig(scenario: Scenario, rig: Rig, seed: int) -> list[Check]:
+    while True:
+        now_s = rig.next_step_s()
+        rig.autopilot.poll(now_s)
+        rig.stages.poll(now_s)
+        rig.autopilot.flush()
+        rig.radio.mute()
+        checks = device_checks(scenario, rig, now_s)
+        if now_s > WAIT_S or not any(check.may_clear for check in checks):
+            break
+    passed = {check.name for check in checks if check.passed}
+    position, session = rig.autopilot.telemetry.position, rig.autopilot.session
+    if (
+        position is None
+        or session is None
+        or "launch point" not in passed
+        or session.parameters.missing
+    ):
+        return [
+            *checks,
+            Check("waypoint", False, "not checked: fix the autopilot's failures first"),
+        ]
+    try:
+        plan, _ = plan_trial(scenario, seed, position.value)
+    except NoPlanError as error:
+        return [*checks, Check("plan", False, str(error))]
+    found = Check("plan", True, f"{plan.secrecy_rate:.2f} bit/s/Hz")
+    return [*checks, found, *route_checks(scenario, rig, plan.waypoint_m)]

@@ -1,0 +1,205 @@
+"""The command line. Exit status: 0 done; 1 aborted, check failed or no secure plan; 2 bad input."""
+
+import json
+import sys
+import time
+from contextlib import ExitStack
+from enum import StrEnum
+from importlib import resources
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nullwing.config.errors import InputError
+from nullwing.config.links import SIMULATED
+from nullwing.config.load import load_scenario, with_changes
+from nullwing.config.scenario import Scenario
+from nullwing.controller import runs
+from nullwing.controller.checkup import check_rig
+from nullwing.controller.files import replace_file
+from nullwing.controller.log import LOG_FOLDER
+from nullwing.controller.serving import serve
+from nullwing.controller.summary import plan_summary, trial_summary
+from nullwing.controller.trial import Options
+from nullwing.controller.wiring import beside, device_links, real_time_rig, signing_key
+from nullwing.controller.workers import use_one_thread
+from nullwing.sim.faults import DURATIONS_S, Injection
+from nullwing.sim.world import World
+from nullwing.solver.plan import NoPlanError
+from nullwing.solver.planner import find_plan
+
+
+class Method(StrEnum):
+    JOINT = "joint"
+
+
+class Firmware(StrEnum):
+    ARDUPILOT = "ardupilot"
+    PX4 = "px4"
+
+
+ScenarioFile = Annotated[
+    Path | None, typer.Argument(metavar="[SCENARIO]", help="A TOML scenario; the paper's if none.")
+]
+RigFile = Annotated[Path, typer.Argument(metavar="RIG.toml", help="A scenario with device links.")]
+Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
+Log = Annotated[Path | None, typer.Option(help="A new MCAP file; by default one in logs/.")]
+Duration = Annotated[float | None, typer.Option(help="Seconds from the first transmission [60].")]
+Wind = Annotated[float | None, typer.Option(help="Mean wind in m/s [5].")]
+Autopilot = Annotated[Firmware | None, typer.Option(case_sensitive=False, help="[ardupilot]")]
+Faults = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME@S[:LASTS]",
+        help=f"Inject S seconds after the first transmission: {', '.join(DURATIONS_S)}.",
+    ),
+]
+Parked = Annotated[
+    bool, typer.Option("--parked", help="You have seen that every stage stands at its home.")
+]
+
+app = typer.Typer(
+    help="Plans and flies a secure link from a multicopter with movable antennas.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+@app.command()
+def plan(
+    scenario: ScenarioFile = None,
+    method: Annotated[Method, typer.Option(help="How to search.")] = Method.JOINT,
+    seed: Seed = 0,
+    out: Annotated[Path | None, typer.Option(help="Save the plan as JSON.")] = None,
+) -> None:
+    """Find the waypoint, antenna positions and precoders."""
+    loaded = load_scenario(scenario)
+    if out is not None and out.suffix.lower() in (".toml", ".mcap") and out.exists():
+        raise InputError(f"{out}: is a scenario or a log; give --out a name such as plan.json")
+    start_s = time.perf_counter()
+    found = find_plan(loaded, seed)
+    solve_time_s = time.perf_counter() - start_s
+    typer.echo("\n".join(plan_summary(found, solve_time_s)))
+    if out is not None:
+        replace_file(out, json.dumps(found.to_json(solve_time_s), indent=1) + "\n")
+        typer.echo(f"Saved {out}")
+
+
+@app.command()
+def dry_run(
+    scenario: ScenarioFile = None,
+    log: Log = None,
+    seed: Seed = 0,
+    duration: Duration = None,
+    firmware: Autopilot = None,
+    wind: Wind = None,
+    no_tracking: Annotated[
+        bool, typer.Option("--no-tracking", help="Hold the plan's weights fixed: the baseline.")
+    ] = False,
+    fault: Faults = None,
+) -> None:
+    """Fly a whole trial in the simulator, faster than real time."""
+    loaded = _with_flags(load_scenario(scenario), duration, firmware, wind)
+    world = World(loaded, seed, tuple(map(Injection.parse, fault or ())))
+    options = Options(seed, takeoff=True, tracking=not no_tracking)
+    _finish(runs.dry_run(loaded, world, options, log, typer.echo))
+
+
+@app.command()
+def sim(
+    write_config: Annotated[Path, typer.Option(metavar="RIG.toml", help="The config to write.")],
+    scenario: ScenarioFile = None,
+    seed: Seed = 0,
+    firmware: Autopilot = None,
+    wind: Wind = None,
+    fault: Faults = None,
+    pilot: Annotated[
+        bool, typer.Option("--pilot", help="Add a pilot who takes off and hands over.")
+    ] = False,
+) -> None:
+    """Serve the simulated devices in real time, for `check` and `run`."""
+    loaded = _with_flags(load_scenario(scenario), None, firmware, wind)
+    faults = tuple(map(Injection.parse, fault or ()))
+    if inside := {fault.name for fault in faults} & {"solver-stall", "disk-full"}:
+        raise InputError(f"--fault {min(inside)}: happens inside the controller; use dry-run")
+    key = None
+    if scenario is not None and (key_file := loaded.autopilot.signing_key_file):
+        key = signing_key(loaded, scenario)
+        absolute = str(beside(scenario, key_file).resolve())
+        loaded = with_changes(loaded, str(scenario), autopilot={"signing_key_file": absolute})
+    serve(loaded, World(loaded, seed, faults, pilot, key), write_config, typer.echo)
+
+
+@app.command()
+def check(rig: RigFile, seed: Seed = 0, parked: Parked = False) -> None:
+    """Run the preflight checks. Nothing moves."""
+    scenario = _load_rig(rig)
+    with ExitStack() as cleanup:
+        checks = check_rig(
+            scenario, real_time_rig(scenario, rig, LOG_FOLDER, seed, cleanup, parked), seed
+        )
+    for item in checks:
+        verdict = typer.style("pass", fg="green") if item.passed else typer.style("FAIL", fg="red")
+        typer.echo(f"{verdict}  {item.name:<16} {item.text}")
+    failures = sum(not item.passed for item in checks)
+    typer.echo(f"{failures} of {len(checks)} checks failed." if failures else "Ready to fly.")
+    raise typer.Exit(1 if failures else 0)
+
+
+@app.command()
+def run(
+    rig: RigFile,
+    takeoff: Annotated[
+        bool, typer.Option("--takeoff", help="Arm and launch, instead of waiting for the pilot.")
+    ] = False,
+    duration: Duration = None,
+    log: Log = None,
+    seed: Seed = 0,
+    parked: Parked = False,
+) -> None:
+    """Fly a trial in real time, on the devices that the config names."""
+    scenario = _with_flags(_load_rig(rig), duration, None, None)
+    _finish(runs.real_run(scenario, rig, Options(seed, takeoff), log, parked, typer.echo))
+
+
+@app.command()
+def flowgraph() -> None:
+    """Print the GNU Radio flowgraph, a script for the Python that has gnuradio."""
+    typer.echo((resources.files("nullwing.drivers") / "flowgraph.py").read_text("utf-8"), nl=False)
+
+
+def _load_rig(path: Path) -> Scenario:
+    scenario = load_scenario(path)
+    if simulated := [
+        key for key, link in device_links(scenario, path).items() if link == SIMULATED
+    ]:
+        typer.echo(f"Simulated: {', '.join(simulated)}")
+    return scenario
+
+
+def _with_flags(
+    scenario: Scenario, duration: float | None, firmware: Firmware | None, wind: float | None
+) -> Scenario:
+    scenario = with_changes(scenario, "--duration", flight={"duration_s": duration})
+    scenario = with_changes(scenario, "--firmware", sim={"firmware": firmware and firmware.value})
+    return with_changes(scenario, "--wind", sim={"wind_m_per_s": wind})
+
+
+def _finish(outcome: runs.Outcome) -> None:
+    typer.echo("\n".join(trial_summary(outcome)))
+    raise typer.Exit(1 if outcome.abort_reason or outcome.log_loss else 0)
+
+
+def main() -> None:
+    use_one_thread()
+    try:
+        app(prog_name="nullwing")
+    except InputError as error:
+        typer.echo(error, err=True)
+        sys.exit(2)
+    except NoPlanError as error:
+        typer.echo(f"No secure plan: {error}.", err=True)
+        sys.exit(1)

@@ -1,0 +1,89 @@
+"""The one table of faults and their consequences, and the record of which are in force."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+
+
+class Consequence(IntEnum):
+    NONE = 0
+    WARN = 1
+    MUTE = 2  # until the fault has passed
+    ABORT = 3  # mute, and hand the vehicle to the autopilot's return
+    RELEASE = 4  # mute, and never command the vehicle again
+
+
+@dataclass(frozen=True)
+class Fault:
+    meaning: str
+    consequence: Consequence
+    patience_s: float = math.inf
+    then: Consequence = Consequence.ABORT  # once it has outlasted the patience
+
+
+_WARN, _MUTE, _ABORT, _RELEASE = list(Consequence)[1:]
+CLEAR_S = {_WARN: 2.0, _MUTE: 0.5}  # how long a fault must stay away; the others never pass
+FAULTS = {
+    "pilot-takeover": Fault("The mode changed without our asking", _RELEASE),
+    "autopilot-reboot": Fault("The autopilot restarted", _RELEASE),
+    "autopilot-silence": Fault("The autopilot's heartbeat stopped", _MUTE, 5, _RELEASE),
+    "disarmed": Fault("The vehicle disarmed during the trial", _RELEASE),
+    "return-refused": Fault("The autopilot accepts neither return nor land", _RELEASE),
+    "pose-stale": Fault("Attitude or position is too old", _MUTE, 10),
+    "gps-loss": Fault("GPS or the estimator is unhealthy", _MUTE, 10),
+    "low-battery": Fault("The battery is at its return level", _ABORT),
+    "target-ignored": Fault("The vehicle is getting no nearer to its target", _ABORT),
+    "fence-breach": Fault("The vehicle is outside the fence", _ABORT),
+    "packet-loss": Fault("MAVLink messages are being lost", _WARN),
+    "foreign-heartbeat": Fault("Another device shares the link, and is ignored", _WARN),
+    "stage-alarm": Fault("A stage board raised an alarm", _ABORT),
+    "stage-reset": Fault("A stage board restarted", _ABORT),
+    "stage-position": Fault("A stage is not where it was sent", _ABORT),
+    "stage-unplug": Fault("A stage board's port is gone", _MUTE, 5),
+    "stage-unconfirmed": Fault("A stage's position is not being read back", _MUTE, 10),
+    "stage-noise": Fault("A stage board's replies are garbled", _WARN),
+    "radio-unplug": Fault("The flowgraph is not listening", _MUTE, 5),
+    "solver-stall": Fault("The weights are not being refitted in time", _MUTE, 5),
+    "disk-full": Fault("The log cannot be written, and waits in memory", _WARN, 10),
+    "preflight-failed": Fault("A preflight check failed", _ABORT),
+    "no-plan": Fault("No secure and safe plan was found", _ABORT),
+    "launch-failed": Fault("The autopilot did not launch", _ABORT),
+    "timeout": Fault("A step of the trial took too long", _ABORT),
+    "interrupt": Fault("The operator stopped the trial", _ABORT),
+}
+
+
+class FaultBoard:
+    """Turns each step's evidence into one consequence, and into events for the log."""
+
+    def __init__(self) -> None:
+        self._since_s: dict[str, float] = {}
+        self._seen_s: dict[str, float] = {}
+        self._level: dict[str, Consequence] = {}
+        self.first_fatal: str | None = None
+
+    @property
+    def consequence(self) -> Consequence:
+        return max(self._level.values(), default=Consequence.NONE)
+
+    def update(self, evidence: Mapping[str, str], now_s: float) -> list[tuple[str, str]]:
+        """`evidence` maps each fault now present to a detail. Returns (name, text) events."""
+        events = []
+        for name, detail in evidence.items():
+            fault = FAULTS[name]
+            self._seen_s[name] = now_s
+            overdue = now_s - self._since_s.setdefault(name, now_s) >= fault.patience_s
+            level = fault.then if overdue else fault.consequence
+            if level > self._level.get(name, Consequence.NONE):
+                self._level[name] = level
+                text = fault.meaning + (f" for {fault.patience_s:g} s" if overdue else "")
+                text += f": {detail}" if detail else ""
+                events.append((name, f"{text} [{level.name.lower()}]"))
+                if level >= Consequence.ABORT:
+                    self.first_fatal = self.first_fatal or f"{name}. {text}"
+        for name, level in list(self._level.items()):
+            if now_s - self._seen_s[name] >= CLEAR_S.get(level, math.inf):
+                del self._level[name], self._since_s[name]
+                events.append(("recovered", f"{name} has passed"))
+        return events

@@ -1,0 +1,23 @@
+"""Writes small result files."""
+
+import os
+from pathlib import Path
+
+from nullwing.config.errors import InputError
+
+
+def replace_file(path: Path, text: str) -> None:
+    """All or nothing, so that a reader never sees half, and a failure loses no earlier file."""
+    try:
+        if path.exists() and not path.is_file():  # such as /dev/stdout
+            path.write_text(text, "utf-8")
+            return
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft = path.with_name(f".{path.name}.{os.getpid()}")
+        try:
+            draft.write_text(text, "utf-8")
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it ({error.strerror}); give another path") from None

@@ -1,0 +1,188 @@
+"""Flies the vehicle: launch or handover, the way to the waypoint, and handing it back."""
+
+import math
+from collections.abc import Callable, Generator
+
+import numpy as np
+
+from nullwing.config.fields import Floats
+from nullwing.config.rig import Flight as FlightConfig
+from nullwing.controller.guidance import Guidance
+from nullwing.drivers.mavlink.autopilot import Autopilot
+from nullwing.drivers.mavlink.firmware import Mode
+from nullwing.drivers.mavlink.telemetry import Sample
+
+SETPOINT_S = 0.04
+TAKE_OFF_M = 3.0
+SETTLE_S = 1.0
+SETTLED_M_PER_S = 0.8
+SETTLED_DEG = 10.0  # wind pushes the nose some degrees off, and the tracker makes up for it
+Task = Generator[None, None, None]
+
+
+class Flight:
+    def __init__(self, autopilot: Autopilot, config: FlightConfig) -> None:
+        self._autopilot, self._config = autopilot, config
+        self.failures: dict[str, str] = {}
+        self.guidance: Guidance | None = None  # while we send setpoints
+        self.settled = False
+        self._task: Task | None = None
+        self._now_s = self._sent_s = self._unsettled_s = 0.0
+        self._all_clear = False
+        self._commanding = False
+
+    @property
+    def busy(self) -> bool:
+        return self._task is not None
+
+    @property
+    def position(self) -> Sample:
+        assert self._autopilot.telemetry.position is not None
+        return self._autopilot.telemetry.position
+
+    def launch(self, height_m: float) -> None:
+        self._task = self._launch(min(TAKE_OFF_M, height_m - self.position.value[2]))
+
+    def await_handover(self) -> None:
+        self._task = self._await_handover()
+
+    def fly_to(self, waypoint_m: Floats, heading_deg: float) -> None:
+        """Straight up or down to the waypoint's height, then straight across."""
+        assert self.guidance is not None
+        above_m = np.append(self.guidance.point_m[:2], waypoint_m[2])
+        self.guidance.go([above_m, waypoint_m], heading_deg)
+        self.settled = False
+
+    def hand_back(self, mode: Mode) -> None:
+        """Leave the vehicle to the autopilot in `mode` or, if that is refused, to land."""
+        self._autopilot.cancel_commands()
+        self._task = self._hand_back(mode)
+
+    def release(self) -> None:
+        self._autopilot.release()
+        self._task = self.guidance = None
+
+    def step(self, now_s: float, pose_trusted: bool, all_clear: bool) -> None:
+        step_s, self._now_s, self._all_clear = min(now_s - self._now_s, 0.1), now_s, all_clear
+        autopilot = self._autopilot
+        if autopilot.released:
+            self.release()
+        if self._task is not None and next(self._task, self) is self:
+            self._task = None
+        if self.guidance is None or autopilot.session is None:
+            return
+        ours = autopilot.mode is Mode.COMPANION and autopilot.mode_known
+        if self._commanding and pose_trusted and autopilot.telemetry.armed:
+            self.guidance.step(step_s, self.position.value)
+            self._judge_settling(self.guidance)
+        if now_s - self._sent_s >= SETPOINT_S - 1e-6 and (
+            (ours and self._commanding) or autopilot.session.firmware.needs_stream
+        ):
+            self._sent_s = now_s
+            autopilot.send_setpoint(self.guidance.point_m, self.guidance.heading_deg)
+
+    def _judge_settling(self, guidance: Guidance) -> None:
+        """It takes twice the error to become unsettled as to settle, so gusts cause no flicker."""
+        error = max(
+            math.dist(self.position.value, guidance.goal_m) / self._config.settle_radius_m,
+            math.hypot(*self.position.rate) / SETTLED_M_PER_S,
+            abs(math.remainder(self._heading_deg() - guidance.heading_deg, 360)) / SETTLED_DEG,
+        )
+        if not guidance.arrived or error > (2 if self.settled else 1):
+            self._unsettled_s = self._now_s
+        self.settled = self._now_s - self._unsettled_s >= SETTLE_S
+
+    def _heading_deg(self) -> float:
+        assert self._autopilot.telemetry.attitude is not None
+        return math.degrees(self._autopilot.telemetry.attitude.value[2])
+
+    def _hold_here(self) -> Guidance:
+        self.guidance = Guidance(self._config, self.position.value, self._heading_deg())
+        return self.guidance
+
+    def _wait(self, done: Callable[[], bool], seconds: float) -> Generator[None, None, bool]:
+        deadline_s = self._now_s + seconds
+        while not done():
+            if self._now_s >= deadline_s:
+                return False
+            yield
+        return True
+
+    def _enter(self, mode: Mode) -> Generator[None, None, bool]:
+        """Only the heartbeat shows that a mode is in force."""
+        autopilot = self._autopilot
+        if autopilot.mode is not mode:
+            command = autopilot.set_mode(mode)
+            yield from self._wait(lambda: autopilot.mode is mode or command.finished, 15.0)
+        return (yield from self._wait(lambda: autopilot.mode is mode and autopilot.mode_known, 2.0))
+
+    def _launch(self, height_m: float) -> Task:
+        autopilot = self._autopilot
+        assert autopilot.session is not None
+        streaming = autopilot.session.firmware.needs_stream
+        if streaming:  # PX4 will not arm in OFFBOARD until it has had setpoints for a while
+            self._hold_here()
+            yield from self._wait(lambda: False, 1.5)
+        if not (yield from self._enter(Mode.COMPANION)):
+            return self._fail_launch("it did not enter GUIDED or OFFBOARD")
+        for _ in range(10):
+            yield from self._wait(lambda: self._all_clear, math.inf)
+            autopilot.arm()
+            if (yield from self._wait(lambda: autopilot.telemetry.armed, 2.0)):
+                break
+        else:
+            return self._fail_launch("it refused to arm")
+        top_m = self.position.value + np.array([0, 0, height_m])
+        if streaming:
+            guidance = self._hold_here()
+            guidance.go([top_m], guidance.heading_deg)
+            self._commanding = True
+        else:  # a setpoint would end ArduPilot's take-off, so none is sent until it is over
+            autopilot.take_off(height_m)
+
+        def risen() -> bool:
+            telemetry = autopilot.telemetry
+            high = self.position.value[2] > top_m[2] - 0.3 * height_m
+            return high and telemetry.airborne and not telemetry.taking_off
+
+        if not (yield from self._wait(risen, 20.0 + height_m / self._config.climb_m_per_s)):
+            return self._fail_launch("it did not climb")
+        if not streaming:
+            self._hold_here().go([top_m], self._heading_deg())
+            self._commanding = True
+        return None
+
+    def _fail_launch(self, text: str) -> None:
+        warning = self._autopilot.telemetry.last_warning
+        self.failures["launch-failed"] = text + (f' ("{warning}")' if warning else "")
+
+    def _await_handover(self) -> Task:
+        """A handover is a switch into our mode, seen in the air. Being in it already is not one."""
+        autopilot = self._autopilot
+        autopilot.tell_pilot("ready for handover")
+        self._hold_here()
+        while True:
+            was_pilots = autopilot.mode is not Mode.COMPANION
+            yield
+            if autopilot.mode is not Mode.COMPANION or not autopilot.telemetry.armed:
+                self._hold_here()  # PX4 offers OFFBOARD only while setpoints arrive
+            elif was_pilots and autopilot.telemetry.airborne:
+                autopilot.guard_mode()
+                self._hold_here()
+                self._commanding = True
+                return
+
+    def _hand_back(self, mode: Mode) -> Task:
+        """PX4's setpoints go on until it has left OFFBOARD, because without them it may sink."""
+        autopilot = self._autopilot
+        if self.guidance is not None:
+            self.guidance.go([self.guidance.point_m], self.guidance.heading_deg)
+        if not self._commanding:  # a request for our mode may still be on its way
+            yield from self._wait(lambda: False, 0.5)
+        yield from self._wait(lambda: autopilot.mode_known, 10.0)
+        for choice in (mode, Mode.LAND):
+            if autopilot.mode is Mode.COMPANION:
+                yield from self._enter(choice)
+        if autopilot.mode is Mode.COMPANION:
+            self.failures["return-refused"] = "take over now"
+        self.guidance = None

@@ -1,0 +1,89 @@
+"""Reads the devices' state as evidence of the faults in the table."""
+
+from collections.abc import Iterator
+
+from nullwing.config.scenario import Scenario
+from nullwing.controller.rig import Rig
+from nullwing.controller.states import UNDER_WAY, State
+from nullwing.solver.airspace import Airspace
+
+SILENCE_S = 0.6
+HEALTH_AGE_S = 2.0
+LOSS_SHARE = 0.1
+Evidence = Iterator[tuple[str, str]]
+
+
+class Monitor:
+    def __init__(self, scenario: Scenario, rig: Rig) -> None:
+        self._safety, self._rig = scenario.safety, rig
+        self._airspace = Airspace(scenario, margin_m=0.0)
+        self._reboots = 0
+
+    def evidence(self, state: State, now_s: float) -> dict[str, str]:
+        """Until the preflight checks have passed, what is missing is theirs to report."""
+        found = dict(self._final(state))
+        if state not in (State.CONNECT, State.PREFLIGHT):
+            found |= dict(self._autopilot(state, now_s)) | dict(self._payload(now_s))
+        return found
+
+    def way_home_clear(self) -> bool:
+        """False if the autopilot's straight return would cross the fence from inside it."""
+        position, home_m = (
+            self._rig.autopilot.telemetry.position,
+            self._rig.autopilot.telemetry.home_m,
+        )
+        if position is None or home_m is None or not self._airspace.contains(position.value):
+            return True
+        return self._airspace.contains_leg(position.value, home_m)
+
+    def _final(self, state: State) -> Evidence:
+        autopilot = self._rig.autopilot
+        if state in (State.CONNECT, State.PREFLIGHT) and not autopilot.released:
+            self._reboots = autopilot.reboots
+        if autopilot.reboots > self._reboots:
+            yield "autopilot-reboot", ""
+        if autopilot.taken_over_by is not None:
+            yield "pilot-takeover", f"it is now {autopilot.taken_over_by}"
+        if state in UNDER_WAY and not autopilot.telemetry.armed:
+            yield "disarmed", ""
+        for index, board in enumerate(self._rig.stages.boards):
+            if board.failure is not None:
+                yield f"stage-{board.failure[0].value}", f"board {index}: {board.failure[1]}"
+
+    def _autopilot(self, state: State, now_s: float) -> Evidence:
+        autopilot, safety = self._rig.autopilot, self._safety
+        telemetry = autopilot.telemetry
+        if now_s - telemetry.heartbeat_s > SILENCE_S and state is not State.RELEASED:
+            yield "autopilot-silence", autopilot.link.problem or ""
+        if autopilot.released:
+            return
+        if telemetry.pose_age_s(now_s) > safety.max_pose_age_s:
+            yield "pose-stale", ""
+        unheard = telemetry.heartbeat_s - min(telemetry.gps_s, telemetry.estimator_s) > HEALTH_AGE_S
+        if telemetry.gps_fix < 3 or not telemetry.estimator_ok or unheard:
+            yield "gps-loss", "no 3-D fix" if telemetry.gps_fix < 3 else "no trusted position"
+        percent, volts = telemetry.battery_percent, telemetry.battery_v
+        if percent is not None and percent <= safety.return_battery_percent:
+            yield "low-battery", f"{percent:g}%"
+        elif volts is not None and volts <= (safety.return_battery_v or 0):
+            yield "low-battery", f"{volts:.1f} V"
+        position = telemetry.position
+        if state in UNDER_WAY and position and not self._airspace.contains(position.value):
+            yield "fence-breach", f"it is at {position.value.round(1).tolist()}"
+        if autopilot.session and (lost := autopilot.session.loss.share(now_s)) > LOSS_SHARE:
+            yield "packet-loss", f"over {lost:.0%}"
+        if now_s - autopilot.stranger_s < HEALTH_AGE_S:
+            yield "foreign-heartbeat", autopilot.stranger
+
+    def _payload(self, now_s: float) -> Evidence:
+        for index, board in enumerate(self._rig.stages.boards):
+            if board.failure is not None:
+                continue
+            if board.link.problem is not None:
+                yield "stage-unplug", f"board {index}: {board.link.problem}"
+            elif board.in_doubt:
+                yield "stage-unconfirmed", f"board {index}"
+            if now_s - board.garbled_s < 1:
+                yield "stage-noise", f"board {index}"
+        if (problem := self._rig.radio.publisher.problem) is not None:
+            yield "radio-unplug", problem

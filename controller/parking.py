@@ -1,0 +1,60 @@
+"""Remembers, from one trial to the next, whether the stages were left at their homes."""
+
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import Protocol
+
+from nullwing.config.scenario import Scenario
+
+FORMAT = 1
+
+
+class ParkingRecord(Protocol):
+    @property
+    def parked(self) -> bool: ...
+
+    def set_parked(self, parked: bool) -> None: ...
+
+
+class RecordInMemory:
+    """For simulated stages, which start parked."""
+
+    def __init__(self) -> None:
+        self.parked = True
+
+    def set_parked(self, parked: bool) -> None:
+        self.parked = parked
+
+
+class RecordOnDisk:
+    """The file exists only while they are parked, so a full disk or a crash leaves "unknown"."""
+
+    def __init__(self, scenario: Scenario, path: Path | None) -> None:
+        # By default it goes with the ports, so that two configs of one rig cannot disagree.
+        ports = hashlib.sha256(repr(sorted(scenario.stages.ports or ())).encode()).hexdigest()[:12]
+        state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state")
+        self.path = path or state / "nullwing" / f"{ports}.stages.json"
+        homes_m = [[round(m, 6) for m in mount.home_m] for mount in scenario.mounts]
+        self._content = {"format": FORMAT, "parked_at_m": homes_m}
+        try:
+            self.parked: bool = json.loads(self.path.read_bytes()) == self._content
+        except (OSError, ValueError):
+            self.parked = False
+
+    def set_parked(self, parked: bool) -> None:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        if parked:
+            with self.path.open("w") as file:
+                json.dump(self._content, file)
+                file.flush()
+                os.fsync(file.fileno())
+        else:
+            self.path.unlink(missing_ok=True)
+        folder = os.open(self.path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+        self.parked = parked

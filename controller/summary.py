@@ -1,0 +1,41 @@
+"""What the terminal shows at the end of a command."""
+
+from collections.abc import Iterator
+
+from nullwing.controller.runs import Outcome
+from nullwing.solver.plan import Plan
+
+
+def _row(label: str, text: str) -> str:
+    return f"  {label:<20}{text}"
+
+
+def plan_summary(plan: Plan, solve_time_s: float) -> Iterator[str]:
+    x_m, y_m, z_m = plan.waypoint_m
+    powers_w = (abs(plan.weights) ** 2).sum(axis=1)
+    yield f"Planned in {solve_time_s:.2f} s."
+    yield _row("Secrecy rate", f"{plan.secrecy_rate:.3f} bit/s/Hz, proven over every region")
+    yield _row("Waypoint", f"({x_m:.1f}, {y_m:.1f}, {z_m:.1f}) m, heading {plan.heading_deg:g}°")
+    yield _row("Power", f"{powers_w[0]:.3g} W signal, {powers_w[1:].sum():.3g} W artificial noise")
+    for index, (x_mm, y_mm) in enumerate(plan.antenna_positions_m * 1000):
+        yield _row(f"Antenna {index}", f"({x_mm:.2f}, {y_mm:.2f}) mm")
+
+
+def trial_summary(outcome: Outcome) -> Iterator[str]:
+    yield ""
+    yield f"Trial aborted: {outcome.abort_reason}" if outcome.abort_reason else "Trial complete."
+    if outcome.planned_rate is not None:
+        yield _row("Planned rate", f"{outcome.planned_rate:5.2f} bit/s/Hz, level and still")
+    if outcome.guaranteed_rate is not None:
+        if score := outcome.score:
+            yield _row(
+                "Delivered rate", f"{score.delivered_rate:5.2f} bit/s/Hz, mean true worst case"
+            )
+            yield _row("Plan held fixed", f"{score.fixed_rate:5.2f} bit/s/Hz, on the same flight")
+        yield _row(
+            "Guaranteed rate", f"{outcome.guaranteed_rate:5.2f} bit/s/Hz, mean onboard bound"
+        )
+    yield _row("Transmitted", f"{outcome.transmitted_s:5.1f} s")
+    if outcome.stages_left_out:
+        yield _row("Stages", "not parked: slide each to its home by hand, then give --parked")
+    yield _row("Log", str(outcome.log_path) + (f": {outcome.log_loss}" if outcome.log_loss else ""))
