@@ -27,7 +27,7 @@ CLEAR_S = {_WARN: 2.0, _MUTE: 0.5}  # how long a fault must stay away; the other
 FAULTS = {
     "pilot-takeover": Fault("The mode changed without our asking", _RELEASE),
     "autopilot-reboot": Fault("The autopilot restarted", _RELEASE),
-    "autopilot-silence": Fault("The autopilot's heartbeat stopped", _MUTE, 5, _RELEASE),
+    "autopilot-silence": Fault("The autopilot has gone silent", _MUTE, 5, _RELEASE),
     "disarmed": Fault("The vehicle disarmed during the trial", _RELEASE),
     "return-refused": Fault("The autopilot accepts neither return nor land", _RELEASE),
     "pose-stale": Fault("Attitude or position is too old", _MUTE, 10),

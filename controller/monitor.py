@@ -48,18 +48,19 @@ class Monitor:
             yield "disarmed", ""
         for index, board in enumerate(self._rig.stages.boards):
             if board.failure is not None:
-                yield f"stage-{board.failure[0].value}", f"board {index}: {board.failure[1]}"
+                yield f"stage-{board.failure[0].value}", f"board {index} {board.failure[1]}"
 
     def _autopilot(self, state: State, now_s: float) -> Evidence:
         autopilot, safety = self._rig.autopilot, self._safety
         telemetry = autopilot.telemetry
-        if now_s - telemetry.heartbeat_s > SILENCE_S and state is not State.RELEASED:
-            yield "autopilot-silence", autopilot.link.problem or ""
         if autopilot.released:
             return
+        if now_s - autopilot.heard_s > SILENCE_S or now_s - telemetry.heartbeat_s > HEALTH_AGE_S:
+            yield "autopilot-silence", autopilot.link.problem or ""
         if telemetry.pose_age_s(now_s) > safety.max_pose_age_s:
             yield "pose-stale", ""
-        unheard = telemetry.heartbeat_s - min(telemetry.gps_s, telemetry.estimator_s) > HEALTH_AGE_S
+        health_s = max(min(telemetry.gps_s, telemetry.estimator_s), telemetry.in_contact_s)
+        unheard = telemetry.heartbeat_s - health_s > HEALTH_AGE_S
         if telemetry.gps_fix < 3 or not telemetry.estimator_ok or unheard:
             yield "gps-loss", "no 3-D fix" if telemetry.gps_fix < 3 else "no trusted position"
         percent, volts = telemetry.battery_percent, telemetry.battery_v

@@ -89,12 +89,13 @@ class Trial:
         rig.autopilot.poll(now_s)
         rig.stages.poll(now_s)
 
-        finished = self._finished()
         evidence = self._evidence()
         for name, text in self._faults.update(evidence, now_s):
             self._recorder.event(now_s, name, text)
         consequence = self._faults.consequence
 
+        ours = consequence is not Consequence.RELEASE and not rig.autopilot.released
+        finished = (ours or self.state in WINDING_DOWN) and self._finished()
         state = next_state(self.state, finished, consequence, self._options.takeoff)
         if state is not self.state:
             self._enter(state)
@@ -238,7 +239,8 @@ class Trial:
             beam = self._beam.step(now_s, rig.autopilot.telemetry, antennas_m)
         else:
             self._beam.rest(now_s)
-        if beam and self._faults.consequence < Consequence.MUTE and rig.radio.send(beam.weights):
+        trusted = self._faults.consequence < Consequence.MUTE and not rig.autopilot.released
+        if beam and trusted and rig.radio.send(beam.weights):
             self._first_sent_s, self._last_sent_s = min(self._first_sent_s, now_s), now_s
         else:
             beam = None

@@ -88,7 +88,7 @@ class Transmitter(gr.top_block):  # type: ignore[misc]
             usrp = self._usrp(options)
             sinks = [(usrp, n) for n in range(antennas)]
         self.connect(noise, (matrix, 1))
-        self.burst = max(64, int(rate * BUFFER_S))
+        self.burst = max(512, int(rate * BUFFER_S))  # a memory page is the least
         matrix.set_max_output_buffer(self.burst)
         for antenna, sink in enumerate(sinks):
             scale = blocks.multiply_const_cc(options.scale)

@@ -110,9 +110,8 @@ class SimAutopilot:
         elif kind == "SET_MODE":
             self._set_mode(message.custom_mode)
         elif kind == "TIMESYNC" and message.tc1 == 0:
-            self._send(
-                mavlink.MAVLink_timesync_message(round(self.stack.uptime_s * 1e9), message.ts1)
-            )
+            uptime_s = self.cable.now_s - self.stack.booted_s
+            self._send(mavlink.MAVLink_timesync_message(round(uptime_s * 1e9), message.ts1))
         elif kind == "PARAM_REQUEST_READ":
             self._send_parameter(message.param_id)
         elif kind == "PARAM_REQUEST_LIST":
@@ -128,6 +127,8 @@ class SimAutopilot:
         stack, px4 = self.stack, self.stack.firmware.is_px4
         match number:
             case mavlink.MAV_CMD_SET_MESSAGE_INTERVAL:
+                if px4 and values[0] == mavlink.MAVLINK_MSG_ID_HEARTBEAT:
+                    return _FAILED
                 done = int(values[0]) in self._reports.makers
                 if done and values[1] > 0:
                     self._intervals_s[int(values[0])] = values[1] / 1e6

@@ -16,24 +16,23 @@ class Pilot:
         self._doing, self._since_s = "watching", 0.0
 
     def take_over(self) -> None:
-        self._stack.set_mode("pilot")
-        self._begin("hovering")
+        if not self._hands_over:  # else the vehicle is still theirs
+            self._stack.set_mode("pilot")
+            self._begin("hovering")
 
     def step(self) -> None:
         stack, waited_s = self._stack, self._stack.now_s - self._since_s
         height_m = stack.vehicle.estimate.position_m[2] - stack.home_m[2]
         if self._doing == "watching" and self._hands_over:
             if any("ready" in text for text in self._autopilot.texts):
-                self._autopilot.texts.clear()
                 stack.set_mode("pilot")
                 self._begin("arming")
         elif self._doing == "arming" and waited_s > REACTION_S and stack.arm():
             stack.demand.height_m = stack.home_m[2] + HANDOVER_HEIGHT_M
             self._begin("climbing")
         elif self._doing == "climbing" and height_m > HANDOVER_HEIGHT_M - 0.3:
-            self._autopilot.texts.clear()
-            stack.set_mode("companion")
-            self._begin("watching")
+            self._hands_over = not stack.set_mode("companion")
+            self._begin("climbing" if self._hands_over else "watching")
         elif self._doing == "hovering" and waited_s > HOVER_S:
             if stack.armed and not stack.set_mode("return"):
                 stack.set_mode("land")

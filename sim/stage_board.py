@@ -8,6 +8,8 @@ from nullwing.sim.cable import Cable
 from nullwing.sim.carriages import Block, Carriages
 
 RX_BUFFER_BYTES = 128
+MAX_UNSENT_BYTES = 8192
+BYTES_PER_S = 11_520  # at 115,200 baud a long reply arrives in pieces, cut anywhere
 _LETTERS = "XYZABCUV"
 _WORD = re.compile(r"([A-Z])([-+]?(?:\d{1,6}\.?\d*|\.\d+))")
 
@@ -37,7 +39,7 @@ class SimBoard:
         self._axes = len(carriages.motor_mm)
         self._origin_mm = [0.0] * self._axes  # where the board believes machine zero is
         self._work_offset_mm = [0.0] * self._axes
-        self._now_s = 0.0
+        self._now_s, self._unsent = 0.0, b""
         self._alarm = self._must_home = self._dwelling = False
         self.power_cycle()
 
@@ -74,6 +76,10 @@ class SimBoard:
             reply = self._execute(self._lines.popleft())
             if reply:
                 self._say(reply)
+        if self._unsent:
+            count = round(BYTES_PER_S * step_s)
+            self.cable.send(self._unsent[:count])
+            self._unsent = self._unsent[count:]
 
     def _clear(self) -> None:
         self.carriages.stop_dead()
@@ -84,7 +90,8 @@ class SimBoard:
         self._feed_mm_per_min, self._stuck_error, self._reports = 0.0, "", 0
 
     def _say(self, *lines: str) -> None:
-        self.cable.send("".join(f"{line}\r\n" for line in lines).encode())
+        if len(self._unsent) < MAX_UNSENT_BYTES:
+            self._unsent += "".join(f"{line}\r\n" for line in lines).encode()
 
     def _greet(self) -> None:
         self._say(

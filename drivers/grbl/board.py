@@ -87,9 +87,9 @@ class Board:
             case Garbled():
                 self.garbled_s = self._now_s
             case Banner() if self.settings is not None:
-                self._fail(Failure.RESET, "the board restarted")
+                self._fail(Failure.RESET, "has lost its position")
             case Reply("ALARM", code) if self.position_mm is not None:
-                self._fail(Failure.ALARM, f"ALARM:{code}")
+                self._fail(Failure.ALARM, f"sent ALARM:{code}")
             case Status():
                 self._reports.append(event)
                 self._heard_s = self._now_s
@@ -98,7 +98,7 @@ class Board:
 
     def _watch(self, report: Status, position_mm: Axes) -> None:
         if self._agreed(lambda report: report.state == "Alarm", 2):
-            self._fail(Failure.ALARM, "the board is in its alarm state")
+            self._fail(Failure.ALARM, "is locked")
         elif self.busy:
             return
         elif self._stands_at(report, position_mm):
@@ -106,7 +106,7 @@ class Board:
         else:
             self._confirmed_s = -math.inf
             if len(self._reports) == AGREEING_REPORTS and len(set(self._reports)) == 1:
-                self._fail(Failure.POSITION, f"it reports {report.state} at {report.machine_mm}")
+                self._fail(Failure.POSITION, f"reports {report.state} at {report.machine_mm}")
 
     def _fail(self, failure: Failure, text: str) -> None:
         if self.failure is None:
@@ -173,8 +173,12 @@ class Board:
         listing: dict[int, str] = {}
 
         def listed() -> bool:
-            listing.update((e.number, e.value) for e in self._events if isinstance(e, Setting))
-            return bool(listing) and Reply("ok") in self._events
+            for event in self._events:
+                if isinstance(event, Setting):
+                    listing[event.number] = event.value
+                elif listing and event == Reply("ok"):  # an earlier one answers the blank line
+                    return True
+            return False
 
         self.link.write(b"\n$$\n")  # grblHAL repeats an error until it gets a blank line
         return listing if (yield from self._wait(listed, 2.0)) else {}
@@ -191,13 +195,13 @@ class Board:
             for event in self._events:
                 ran |= event == Reply("ok") or (isinstance(event, Status) and event.state == "Home")
                 if isinstance(event, Reply) and event.kind != "ok":
-                    self._fail(Failure.ALARM, f"homing ended with {event.kind}:{event.code}")
+                    self._fail(Failure.ALARM, f"ended homing with {event.kind}:{event.code}")
             return ran and self._agreed(lambda report: self._stands_at(report, home_mm), 2)
 
         if (yield from self._wait(homed, 120.0)):
             self._arrive()
         else:
-            self._fail(Failure.POSITION, "homing did not end at the pull-off position")
+            self._fail(Failure.POSITION, "did not end homing at the pull-off position")
 
     def _move(self, start_mm: Axes, target_mm: Axes) -> Task:
         backlash_mm = self._stages.backlash_m * 1000
@@ -224,9 +228,9 @@ class Board:
                     self._arrive()
                     return
                 if self._agreed(lambda report: self._strays(report, start_mm, target_mm), 3):
-                    self._fail(Failure.POSITION, "it left its path")
+                    self._fail(Failure.POSITION, "left its path")
                     return
-        self._fail(Failure.POSITION, f"it did not reach {words}")
+        self._fail(Failure.POSITION, f"did not reach {words}")
 
     def _strays(self, report: Status, start_mm: Axes, target_mm: Axes) -> bool:
         """Whether a report lies off the commanded segment, as after a corrupted command."""

@@ -46,7 +46,7 @@ class Autopilot:
         self.telemetry = Telemetry()
         self.session: Session | None = None
         self.released = False  # once set, nothing but heartbeats and time sync is ever sent again
-        self.taken_over_by: str | None = None
+        self._takeover: tuple[str, float] | None = None
         self.reboots = 0
         self.stranger = ""  # the sender of the last heartbeat that was not the autopilot's
         self.stranger_s = NEVER
@@ -54,7 +54,7 @@ class Autopilot:
         self._guarding = False
         self._asked_modes: set[int] = set()
         self._now_s = 0.0
-        self._heartbeat_s = self._timesync_s = NEVER
+        self.heard_s = self._heartbeat_s = self._timesync_s = NEVER
 
     @property
     def mode(self) -> Mode | None:
@@ -66,6 +66,11 @@ class Autopilot:
     @property
     def mode_known(self) -> bool:
         return self._now_s - self.telemetry.heartbeat_s <= MODE_KNOWN_S
+
+    @property
+    def taken_over_by(self) -> str | None:
+        """The mode that someone else chose."""
+        return self._takeover[0] if self._takeover and self._now_s >= self._takeover[1] else None
 
     def poll(self, now_s: float) -> None:
         """Read all that has arrived. Nothing is sent until `flush`, so that news comes first."""
@@ -158,6 +163,7 @@ class Autopilot:
 
     def _absorb(self, session: Session, message: Message) -> None:
         now_s, made_s = self._now_s, NEVER
+        self.heard_s = now_s
         session.streams.count(message, now_s)
         session.loss.count(message.get_seq(), now_s)
         match message.get_type():
@@ -167,7 +173,7 @@ class Autopilot:
                 session.commands.acknowledge(message, now_s)
             case "PARAM_VALUE":
                 session.parameters.absorb(message)
-            case "TIMESYNC" if message.tc1 and message.ts1 <= round(self._timesync_s * 1e9):
+            case "TIMESYNC" if message.tc1 and message.ts1 / 1e9 <= self._timesync_s + 1e-6:
                 if not self._rebooted(session, message.tc1 / 1e9):
                     session.sync.add(message.ts1 / 1e9, message.tc1 / 1e9, now_s)
             case "ATTITUDE" | "GLOBAL_POSITION_INT":
@@ -181,7 +187,7 @@ class Autopilot:
         if boot_s >= session.boot_s - REBOOT_S:
             session.boot_s = max(session.boot_s, boot_s)
             return False
-        self.reboots += 1
+        self.reboots, self._takeover = self.reboots + 1, None
         self.session = Session(session.firmware, session.target, self.wire)
         old = self.telemetry
         self.telemetry = Telemetry(old.heartbeat_s, old.custom_mode, old.armed)
@@ -190,7 +196,7 @@ class Autopilot:
 
     def _hear_heartbeat(self, session: Session, heartbeat: Message) -> None:
         telemetry, mode = self.telemetry, heartbeat.custom_mode
-        was_armed = telemetry.armed
+        was_armed, silent = telemetry.armed, self._now_s - telemetry.heartbeat_s > REBOOT_S
         telemetry.armed = bool(heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
         if mode != telemetry.custom_mode and telemetry.heartbeat_s != NEVER:
             if mode in self._asked_modes:
@@ -200,5 +206,8 @@ class Autopilot:
             elif self._guarding and not self.released:
                 self.release()
                 if telemetry.armed or not was_armed:  # PX4 changes mode by itself as it disarms
-                    self.taken_over_by = session.firmware.mode_name(mode)
+                    # After a silence it may be a reboot, which the next time sync will show.
+                    self._takeover = session.firmware.mode_name(mode), self._now_s + 0.4 * silent
+        if silent:
+            telemetry.in_contact_s = self._now_s
         telemetry.heartbeat_s, telemetry.custom_mode = self._now_s, mode

@@ -25,6 +25,7 @@ class Firmware:
     estimator_message: int
     estimator_fault_bits: int
     needs_stream: bool  # whether it leaves our mode when setpoints stop
+    fixed_heartbeat: bool  # whether it refuses to stream heartbeats faster than once a second
 
     def mode_name(self, custom_mode: int) -> str:
         return self.mode_names.get(custom_mode, f"mode {custom_mode}")
@@ -57,6 +58,7 @@ ARDUPILOT = Firmware(
     # Bit 1024 means "uninitialised" here and "GPS glitch" on PX4.
     estimator_fault_bits=mavlink.EKF_UNINITIALIZED | mavlink.EKF_GPS_GLITCHING,
     needs_stream=False,
+    fixed_heartbeat=False,
 )
 PX4 = Firmware(
     name="PX4",
@@ -82,6 +84,7 @@ PX4 = Firmware(
     estimator_message=mavlink.MAVLINK_MSG_ID_ESTIMATOR_STATUS,
     estimator_fault_bits=mavlink.ESTIMATOR_GPS_GLITCH | mavlink.ESTIMATOR_ACCEL_ERROR,
     needs_stream=True,
+    fixed_heartbeat=True,
 )
 BY_AUTOPILOT = {mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA: ARDUPILOT, mavlink.MAV_AUTOPILOT_PX4: PX4}
 MULTICOPTERS = frozenset(

@@ -27,11 +27,14 @@ class Stream:
         return str(mavlink.mavlink_map[self.message_id].msgname)
 
 
+_HEARTBEAT = Stream(mavlink.MAVLINK_MSG_ID_HEARTBEAT, 10, 4)  # how we learn of a takeover
+
+
 class Streams:
     def __init__(self, firmware: Firmware, commands: Commands) -> None:
         self._commands = commands
         self._streams = (
-            Stream(mavlink.MAVLINK_MSG_ID_HEARTBEAT, 10, 5),  # how we learn of a takeover
+            _HEARTBEAT,
             Stream(mavlink.MAVLINK_MSG_ID_ATTITUDE, 50, 30),
             Stream(mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT, 50, 20),
             Stream(mavlink.MAVLINK_MSG_ID_GPS_RAW_INT, 10, 2),
@@ -42,6 +45,9 @@ class Streams:
         )
         self._meters: defaultdict[int, RateMeter] = defaultdict(RateMeter)
         self._asked_s: dict[Stream, float] = {}
+        self._polled_s = math.inf
+        if firmware.fixed_heartbeat:  # but it sends one whenever asked
+            self._asked_s[_HEARTBEAT], self._polled_s = math.inf, -math.inf
 
     def count(self, message: Message, now_s: float) -> None:
         self._meters[message.get_msgId()].count(now_s)
@@ -51,6 +57,9 @@ class Streams:
 
     def ask(self, now_s: float) -> None:
         """Request one stream that is new or too slow. An accepted request proves nothing."""
+        if now_s - self._polled_s >= 0.9 / _HEARTBEAT.wanted_hz:
+            self._polled_s = now_s
+            self._commands.start(mavlink.MAV_CMD_REQUEST_MESSAGE, _HEARTBEAT.message_id)
         if self._commands.busy(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL):
             return
         stream = min(self._streams, key=lambda stream: self._asked_s.get(stream, -math.inf))

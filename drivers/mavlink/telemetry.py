@@ -36,6 +36,7 @@ class Telemetry:
     heartbeat_s: float = NEVER
     custom_mode: int = 0
     armed: bool = False
+    in_contact_s: float = NEVER  # when the last silence ended
     attitude: Sample | None = None  # roll, pitch and yaw, in radians
     position: Sample | None = None
     home_m: Floats | None = None

@@ -1,0 +1,36 @@
+import importlib.util
+import os
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from nullwing.controller.workers import use_one_thread
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+use_one_thread()
+
+
+@pytest.fixture(autouse=True)
+def _own_state_folder(monkeypatch, tmp_path_factory):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.getbasetemp() / "state"))
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The folder with the independent scorer, the captures and the hover traces."""
+    folder = Path(os.environ.get("NULLWING_REFERENCE", Path(__file__).parents[2] / "shared"))
+    if not (folder / "score_plan.py").exists():
+        pytest.skip("set NULLWING_REFERENCE to the folder of reference material")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def scorer(reference):
+    sys.dont_write_bytecode = True
+    spec = importlib.util.spec_from_file_location("score_plan", reference / "score_plan.py")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module

@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from nullwing.sim.channel import TrueChannel
+from nullwing.sim.vehicle import Motion
+from nullwing.solver.channel import LineOfSight, Pose, sight
+from nullwing.solver.climb import crowding
+from nullwing.solver.newton import Receivers, derivatives, expected_rates, softened
+from nullwing.solver.objective import Objective
+from tests.helpers import paper
+
+SEEDS = st.integers(0, 2**32)
+
+
+def differences(function, x, step=1e-6):
+    return np.array([(function(x + d) - function(x - d)) / 2 / step for d in step * np.eye(len(x))])
+
+
+@pytest.mark.parametrize(
+    ("attitude_deg", "right", "forward"),
+    [
+        ((0, 0, 0), (1, 0, 0), (0, 1, 0)),
+        ((0, 0, 90), (0, -1, 0), (1, 0, 0)),
+        ((90, 0, 0), (0, 0, -1), (0, 1, 0)),
+        ((0, 90, 0), (1, 0, 0), (0, 0, 1)),
+    ],
+)
+def test_attitude_signs_are_mavlinks(attitude_deg, right, forward):
+    axes = Pose(np.zeros(3), np.radians(attitude_deg)).array_axes()
+    np.testing.assert_allclose(axes, [right, forward], atol=1e-12)
+
+
+@given(SEEDS)
+def test_the_plane_wave_agrees_with_the_simulators_exact_paths(seed):
+    rng, scenario = np.random.default_rng(seed), paper()
+    pose = Pose(rng.uniform([-50, -50, 60], 120), rng.uniform(-1, 1, 3) * [0.6, 0.6, 3.1])
+    antennas_m, ground_m = rng.uniform(-0.02, 0.02, (4, 2)), rng.uniform(-100, 100, (5, 2))
+    motion = Motion(tuple(pose.position_m), (0, 0, 0), tuple(pose.attitude_rad), (0, 0, 0))
+    exact = TrueChannel(scenario).gains(motion, antennas_m, np.c_[ground_m, np.zeros(5)])
+    channel, seen = LineOfSight.of(scenario), sight(pose, ground_m)
+    model = channel.steering(seen.directions, antennas_m)
+    np.testing.assert_allclose(exact / exact[:, :1], model / model[:, :1], atol=0.01)
+    np.testing.assert_allclose(
+        10**-10.5 / abs(exact[:, 0]) ** 2, channel.noise_w(seen.distances_m), 2e-3
+    )
+
+
+@given(SEEDS, st.booleans())
+def test_design_gradients_match_finite_differences(seed, noise):
+    rng = np.random.default_rng(seed)
+    objective = Objective(paper(aav={"heading_deg": 30}, radio={"artificial_noise": noise}))
+    design, eves_m = rng.normal(size=10 + 8 * objective.streams), rng.uniform(-99, 99, (3, 2))
+    jacobian = objective.rates(design[None], eves_m)[1](np.eye(4))
+    expected = differences(lambda x: objective.rates(x[None], eves_m)[0][0], design)
+    np.testing.assert_allclose(jacobian, expected.T, rtol=1e-4, atol=1e-5)
+
+
+@given(SEEDS)
+def test_a_design_has_the_same_rates_as_its_physical_form(seed):
+    rng, objective = np.random.default_rng(seed), Objective(paper(aav={"heading_deg": -70}))
+    design, eves_m = rng.normal(size=26), rng.uniform(-99, 99, (3, 2))
+    pose, antennas_m, weights = objective.physical(design)
+    seen = sight(pose, np.vstack([objective.bob_m, eves_m]))
+    expected = objective.rates(design[None], eves_m)[0][0] / np.log(2)
+    np.testing.assert_allclose(objective.channel.rates(seen, antennas_m, weights), expected)
+
+
+@given(SEEDS)
+def test_the_crowding_gradient_matches_finite_differences(seed):
+    antennas = np.random.default_rng(seed).uniform(0, 1, 10)
+    expected = differences(lambda x: crowding(x.reshape(1, 5, 2), 0.5)[0][0], antennas)
+    np.testing.assert_allclose(
+        crowding(antennas.reshape(1, 5, 2), 0.5)[1].ravel(), expected, atol=1e-4
+    )
+
+
+@given(SEEDS, st.integers(1, 3))
+def test_the_trackers_gradient_and_hessian_match_finite_differences(seed, streams):
+    rng = np.random.default_rng(seed)
+    steering = np.exp(1j * rng.uniform(0, 7, (6, 4)))
+    receivers = Receivers(steering, rng.uniform(0.05, 0.5, 6), rng.uniform(0, 0.1, 6))
+    x = rng.normal(size=8 * streams)
+
+    def weights(x):
+        return x.view(complex).reshape(streams, 4)
+
+    gradient, hessian = derivatives(receivers, weights(x))
+    slopes = differences(lambda x: softened(expected_rates(receivers, weights(x)[None]))[0], x)
+    np.testing.assert_allclose(gradient, slopes, atol=1e-6)
+    curves = differences(lambda x: derivatives(receivers, weights(x))[0], x)
+    np.testing.assert_allclose(hessian, curves, atol=1e-5, rtol=1e-5)

@@ -1,0 +1,85 @@
+import json
+import shutil
+import subprocess
+import sys
+import sysconfig
+import venv
+import zipfile
+
+import pytest
+
+from benchmarks.audit import LOW
+from tests.helpers import ROOT, command
+
+PACKAGES = ["config", "controller", "drivers", "sim", "solver"]
+
+
+def test_plan_saves_the_documented_keys(tmp_path):
+    assert command("plan", "--seed", 1, "--out", "plan.json", cwd=tmp_path).returncode == 0
+    plan = json.loads((tmp_path / "plan.json").read_text())
+    assert plan["format"] == 1 and plan["secrecy_rate"] > 12 and plan["solve_time_s"] > 0
+    assert len(plan["noise_weights"]) == 1 and plan["waypoint_m"][2] == 100
+    assert len(plan["signal_weights"]) == len(plan["antenna_positions_m"]) == 4
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "message"),
+    [
+        ("plan nowhere.toml", 2, "nowhere.toml: cannot read it"),
+        ("plan inside.toml", 1, "Bob stands inside eve[0]"),
+        ("plan low.toml --out low.toml", 2, "give --out a name"),
+        ("dry-run --wind nan", 2, "--wind: sim.wind_m_per_s: write a finite number"),
+        ("dry-run --fault gps-los@3", 2, "did you mean gps-loss?"),
+        ("dry-run --fault gps-loss", 2, "as in gps-loss@5"),
+        ("dry-run --log low.toml", 2, "never overwritten"),
+        ("run low.toml", 2, "low.toml: autopilot.link: missing"),
+        ("sim --write-config low.toml", 2, "give --write-config a new name"),
+    ],
+)
+def test_bad_input_gets_a_message_and_loses_nothing(tmp_path, words, status, message):
+    (tmp_path / "low.toml").write_text(LOW.read_text())
+    (tmp_path / "inside.toml").write_text(LOW.read_text().replace("[0.0, 0.0]", "[12.0, 9.0]"))
+    result = command(*words.split(), cwd=tmp_path)
+    assert (result.returncode, "Traceback" in result.stderr) == (status, False)
+    assert message in result.stderr
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["inside.toml", "low.toml"]
+    assert (tmp_path / "low.toml").read_text() == LOW.read_text()
+
+
+def test_an_aborted_trial_exits_1(tmp_path):
+    result = command("dry-run", LOW, "--fault", "pilot-takeover@1", cwd=tmp_path)
+    assert result.returncode == 1 and "Trial aborted: pilot-takeover" in result.stdout
+
+
+def run(*words, cwd):
+    return subprocess.run(list(map(str, words)), cwd=cwd, check=True, capture_output=True, text=True)
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_installed_outside_the_checkout_a_dry_run_needs_no_arguments(tmp_path, source):
+    copy, environment, empty = tmp_path / "copy", tmp_path / "env", tmp_path / "empty"
+    shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "build", "logs", "*.egg-info", "__*__"))
+    pip = sys.executable, "-m", "pip"
+    if source == "wheel":
+        run(*pip, "wheel", "--no-deps", "-w", tmp_path, copy, cwd=tmp_path)
+        (target,) = tmp_path.glob("*.whl")
+        with zipfile.ZipFile(target) as wheel:
+            packed = {name for name in wheel.namelist() if ".dist-info" not in name}
+        files = [path for name in PACKAGES for path in (copy / name).rglob("*") if path.is_file()]
+        assert packed == {f"nullwing/{path.relative_to(copy)}" for path in files}
+    else:
+        for words in ("init", "add .", "-c user.name=test -c user.email=test@invalid commit -m test"):
+            run("git", *words.split(), cwd=copy)
+        target = f"git+file://{copy}"
+    venv.create(environment)
+    run(*pip, "--python", environment / "bin/python", "install", "--no-deps", target, cwd=tmp_path)
+    # Borrow the dependencies. A path added so does not bring this checkout's own install with it.
+    (packages,) = environment.glob("lib/*/site-packages")
+    (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    shutil.rmtree(copy)
+    empty.mkdir()
+    where = run(environment / "bin/python", "-c", "import nullwing.sim as s; print(s)", cwd=empty)
+    assert str(packages) in where.stdout
+    output = run(environment / "bin/nullwing", "dry-run", cwd=empty).stdout
+    assert float(output.split("Delivered rate")[1].split()[0]) >= 11
+    assert len(list(empty.glob("logs/*.mcap"))) == 1

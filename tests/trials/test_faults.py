@@ -1,0 +1,173 @@
+import signal
+
+import numpy as np
+import pytest
+
+from benchmarks.audit import fly, read_log
+from benchmarks.faults import audit_group
+from nullwing.controller.beam import BeamControl
+from nullwing.sim.faults import DURATIONS_S, Injection
+from tests.helpers import low
+
+both = pytest.mark.parametrize("firmware", ["ardupilot", "px4"])
+
+# For each: whether the beam must be off within 0.25 s, and what ends the trial, if anything.
+EXPECTED = {
+    "autopilot-silence": (True, None),
+    "autopilot-reboot": (True, "autopilot-reboot"),
+    "packet-loss": (False, None),
+    "foreign-heartbeat": (False, None),
+    "pilot-takeover": (True, "pilot-takeover"),
+    "gps-loss": (True, None),
+    "low-battery": (False, "low-battery"),
+    "target-ignored": (False, "target-ignored"),
+    "stage-alarm": (True, "stage-alarm"),
+    "stage-unplug": (True, "stage-reset"),  # opening an Arduino's port restarts it
+    "stage-reset": (True, "stage-reset"),
+    "stage-noise": (False, None),
+    "radio-unplug": (True, None),
+    "solver-stall": (True, None),
+    "disk-full": (False, None),
+}
+
+
+def faulty(tmp_path, firmware, *faults, seconds=12, meddle=None, takeoff=True, **tables):
+    sim = {"firmware": firmware} | tables.pop("sim", {})
+    scenario = low(sim=sim, flight={"duration_s": seconds}, **tables)
+    injections = [Injection.parse(f) if isinstance(f, str) else f for f in faults]
+    flown = fly(scenario, tmp_path / "trial.mcap", 0, injections, takeoff, meddle=meddle)
+    assert flown.violations() == []
+    return flown
+
+
+def ended_by(flown):
+    return flown.outcome.abort_reason and flown.outcome.abort_reason.split(".")[0]
+
+
+@both
+@pytest.mark.parametrize("name", DURATIONS_S)
+def test_each_fault_has_its_consequence(tmp_path, firmware, name):
+    flown, (mutes, ending) = faulty(tmp_path, firmware, f"{name}@1"), EXPECTED[name]
+    (injected,) = flown.log["/sim/fault"]
+    after_s = flown.on_air_s - injected["time_s"]
+    assert injected["name"] == name and name in flown.events
+    assert after_s[0] == pytest.approx(-1)
+    assert ended_by(flown) == ending
+    if mutes:
+        assert not np.any((after_s > 0.25) & (after_s < max(DURATIONS_S[name], 1)))
+    if ending:
+        assert flown.on_air_s[-1] < flown.time_of(ending) + 0.03
+    else:
+        assert after_s[-1] > 10.4  # it recovered, and ran to the end
+        assert flown.outcome.score.delivered_rate > 0.85 * flown.outcome.planned_rate
+
+
+@both
+@pytest.mark.parametrize(
+    ("name", "endings"),
+    [
+        ("autopilot-silence", {"autopilot-silence"}),
+        ("gps-loss", {"pilot-takeover"}),  # the autopilot's own failsafe lands it first
+        ("stage-unplug", {"stage-unplug"}),
+        ("solver-stall", {"solver-stall"}),
+        ("disk-full", {"disk-full"}),
+    ],
+)
+def test_a_fault_that_lasts_ends_the_trial(tmp_path, firmware, name, endings):
+    assert ended_by(faulty(tmp_path, firmware, f"{name}@1:14", seconds=30)) in endings
+
+
+def test_a_board_that_keeps_its_position_recovers_from_an_unplug(tmp_path):
+    flown = faulty(tmp_path, "ardupilot", "stage-unplug@1", stages={"firmware": "grblhal"})
+    assert ended_by(flown) is None and not flown.outcome.stages_left_out
+
+
+def test_after_a_stage_fails_in_the_air_nothing_moves_and_the_positions_count_as_unknown(tmp_path):
+    flown = faulty(tmp_path, "ardupilot", "stage-reset@1")
+    later = [t for t in flown.log["/sim/truth"] if t["time_s"] > flown.time_of("stage-reset")]
+    assert len({str(truth["antenna_positions_m"]) for truth in later}) == 1
+    assert flown.outcome.stages_left_out
+
+
+@both
+def test_a_takeover_during_a_silence_is_not_overridden_by_a_pending_return(tmp_path, firmware):
+    faults = "autopilot-silence@1:2", "pilot-takeover@1.5", "stage-alarm@2"
+    flown = faulty(tmp_path, firmware, *faults)
+    takeover_s = flown.log["/sim/fault"][1]["time_s"]
+    late = [order for time_s, order in flown.world.autopilot.orders if time_s > takeover_s]
+    assert 176 not in [getattr(order, "command", 0) for order in late]
+
+
+@both
+def test_a_failed_preflight_moves_nothing(tmp_path, firmware):
+    flown = faulty(tmp_path, firmware, Injection("low-battery", 0, 0, from_start=True))
+    assert ended_by(flown) == "preflight-failed"
+    assert {order.command for _, order in flown.world.autopilot.orders} <= {511, 512}
+    assert len({str(truth["antenna_positions_m"]) for truth in flown.log["/sim/truth"]}) == 1
+
+
+@both
+def test_a_refusal_to_arm_is_respected(tmp_path, firmware):
+    def refuse(world):
+        world.stack.arm = lambda: False
+
+    flown = faulty(tmp_path, firmware, meddle=refuse)
+    assert ended_by(flown) == "launch-failed"
+    assert max(truth["position_m"][2] for truth in flown.log["/sim/truth"]) == 0
+
+
+def test_a_handover_behind_a_keep_out_area_holds_instead_of_crossing_it(tmp_path):
+    def fly_round(world):
+        if world.stack.mode == "pilot" and world.stack.armed and world.now_s < 60:
+            east_m, north_m, _ = world.vehicle.truth.position_m
+            corner = -8 - 1j if north_m < -2 and east_m < 0 else 7 - 1j if east_m < 6.5 else 7 - 9j
+            world.stack.demand.ground_m = corner
+            world.stack.demand.height_m = 5 if east_m > 6 and north_m < -8.5 else 2
+        if world.stack.mode == "hold":
+            seen.append(world.now_s)
+            world.stack.set_mode("land")
+
+    seen = []
+    flown = faulty(tmp_path, "ardupilot", meddle=fly_round, takeoff=False, sim={"wind_m_per_s": 0})
+    assert ended_by(flown) == "preflight-failed" and seen
+
+
+def test_a_guarantee_under_the_minimum_never_transmits(tmp_path):
+    flown = faulty(tmp_path, "ardupilot", safety={"min_rate": 20})
+    assert ended_by(flown) == "timeout" and not len(flown.on_air_s)
+
+
+@both
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_mutes_hands_back_parks_and_closes_the_log(tmp_path, firmware, number):
+    def press(world):
+        if world.now_s == round(world.first_transmission_s + 1, 6):
+            signal.raise_signal(number)
+
+    flown = faulty(tmp_path, firmware, meddle=press)
+    assert ended_by(flown) == "interrupt" and flown.outcome.score.transmitted_s < 1.1
+    assert flown.world.autopilot.mode_reported_s["return"] < flown.time_of("interrupt") + 0.3
+    assert not flown.outcome.stages_left_out
+
+
+@both
+def test_a_bug_mutes_hands_back_and_closes_the_log(tmp_path, monkeypatch, firmware):
+    worlds, step = [], BeamControl.step
+
+    def buggy(self, now_s, *rest):
+        return step(self, now_s, *rest) if now_s < worlds[0].first_transmission_s + 1 else 1 / 0
+
+    monkeypatch.setattr(BeamControl, "step", buggy)
+    with pytest.raises(ZeroDivisionError):
+        faulty(tmp_path, firmware, meddle=worlds.append)
+    world, log = worlds[0], read_log(tmp_path / "trial.mcap")
+    crash = log["/event"][-1]
+    assert crash["name"] == "crash" and "ZeroDivisionError" in crash["text"]
+    assert not any(t["secrecy_rate"] for t in log["/sim/truth"] if t["time_s"] > crash["time_s"])
+    assert world.stack.mode == "return"
+    assert world.autopilot.mode_reported_s["return"] < crash["time_s"] + 0.3  # not PX4's failsafe
+
+
+@pytest.mark.parametrize("group", range(4))
+def test_a_sample_of_random_faults_breaks_no_rule(group):
+    assert [(name, broken) for name, broken, *_ in audit_group(group, trials=3) if broken] == []

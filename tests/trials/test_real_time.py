@@ -1,0 +1,80 @@
+"""The commands as a user runs them, over UDP, pseudo-terminals and ZeroMQ."""
+
+import json
+import signal
+import subprocess
+import tomllib
+from contextlib import contextmanager
+
+import pytest
+import tomli_w
+
+from benchmarks.audit import LOW, read_log
+from tests.helpers import NULLWING, command, eventually
+
+
+@contextmanager
+def served(folder, *flags):
+    words = [NULLWING, "sim", LOW, "--write-config", "rig.toml", *flags]
+    with (
+        (folder / "sim.txt").open("w") as output,
+        subprocess.Popen(words, cwd=folder, stdout=output) as process,
+    ):
+        try:
+            eventually((folder / "rig.toml").exists, 60)
+            yield tomllib.loads((folder / "rig.toml").read_text())
+        finally:
+            process.terminate()
+    assert process.returncode == 0
+
+
+def test_check_and_run_work_with_the_config_as_sim_wrote_it(tmp_path):
+    with served(tmp_path):
+        checked = command("check", "rig.toml", cwd=tmp_path)
+        assert (checked.returncode, checked.stdout.splitlines()[-1]) == (0, "Ready to fly.")
+        flown = command("run", "rig.toml", "--takeoff", "--log", "t.mcap", cwd=tmp_path)
+    assert flown.returncode == 0, flown.stdout + flown.stderr
+    assert "radio on" in (tmp_path / "sim.txt").read_text()
+    assert any(beam["transmitting"] for beam in read_log(tmp_path / "t.mcap")["/beam"])
+
+
+def test_sigterm_after_a_handover_on_px4_with_real_stage_ports_and_a_simulated_rest(tmp_path):
+    with served(tmp_path) as rig:
+        rig["autopilot"]["link"] = rig["radio"]["link"] = "sim"
+        rig["sim"], rig["flight"] = {"firmware": "px4"}, {"duration_s": 600}
+        (tmp_path / "bench.toml").write_text(tomli_w.dumps(rig))
+        words = [NULLWING, "run", "bench.toml", "--log", "t.mcap"]
+        with subprocess.Popen(words, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as process:
+            next(line for line in process.stdout if "Transmitting" in line)
+            process.send_signal(signal.SIGTERM)
+            rest = process.stdout.read()
+        assert process.returncode == 1 and "Trial aborted: interrupt" in rest
+        assert command("check", "bench.toml", cwd=tmp_path).returncode == 0  # they were parked
+    assert read_log(tmp_path / "t.mcap")["/vehicle"][-1]["mode"] == "RETURN"
+
+
+MAVSDK_CLIENT = """
+import json, sys, time
+from mavsdk import ComponentType, Configuration, Mavsdk
+from mavsdk.plugins.telemetry import Telemetry
+
+with Mavsdk(Configuration.create_with_component_type(ComponentType.GROUND_STATION)) as client:
+    client.add_any_connection(sys.argv[1])
+    telemetry = Telemetry(client.first_autopilot(20.0))
+    telemetry.set_rate_position(10.0)
+    while not abs(telemetry.position().latitude_deg) > 0:
+        time.sleep(0.05)
+    position = telemetry.position()
+    print(json.dumps([position.latitude_deg, position.absolute_altitude_m, telemetry.armed()]))
+"""
+
+
+@pytest.mark.parametrize("firmware", ["ardupilot", "px4"])
+def test_mavsdk_reads_the_simulated_autopilots_telemetry(tmp_path, firmware):
+    with served(tmp_path, "--firmware", firmware) as rig:
+        words = [NULLWING.replace("bin/nullwing", "bin/python"), "-c", MAVSDK_CLIENT]
+        client = subprocess.run([*words, rig["autopilot"]["link"]], capture_output=True, timeout=60)
+    (answer,) = [line for line in client.stdout.splitlines() if line.startswith(b"[4")]
+    latitude_deg, altitude_m, armed = json.loads(answer)
+    assert latitude_deg == pytest.approx(47 - 6 / 111_200, abs=1e-5)
+    assert altitude_m == pytest.approx(500, abs=1) and not armed
