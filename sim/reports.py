@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import pymap3d
+from pymap3d import rcurve
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from nullwing.config.rig import Site
@@ -21,6 +22,9 @@ class Reports:
     def __init__(self, stack: FlightStack, site: Site) -> None:
         self._stack = stack
         self._site = site.latitude_deg, site.longitude_deg, site.altitude_msl_m
+        self._radii_m = [
+            float(radius(site.latitude_deg)) for radius in (rcurve.meridian, rcurve.transverse)
+        ]
         east, north, up = (a + b for a, b in zip(stack.home_m, EKF_ORIGIN_OFFSET_M, strict=True))
         self._origin_m = east, north, up
         px4 = stack.firmware.is_px4
@@ -48,9 +52,20 @@ class Reports:
         return self._origin_m[0] + east_m, self._origin_m[1] + north_m, self._origin_m[2] - down_m
 
     def to_global(self, point_m: Triple) -> tuple[int, int, int]:
-        """Degrees × 10⁷, and millimetres above sea level."""
-        latitude, longitude, altitude = pymap3d.enu2geodetic(*point_m, *self._site)
-        return round(latitude * 1e7), round(longitude * 1e7), round(altitude * 1000)
+        """Degrees × 10⁷, and millimetres above sea level.
+
+        A second-order expansion about the site: good to a centimetre within 2 km. The exact
+        conversion would take a sixth of a dry run.
+        """
+        (east, north, up), (site_latitude, site_longitude, site_m) = point_m, self._site
+        meridian_m, transverse_m = (radius_m + site_m + up for radius_m in self._radii_m)
+        bend_m = east**2 / (2 * transverse_m)
+        latitude = math.radians(site_latitude)
+        latitude += (north - bend_m * math.tan(latitude)) / meridian_m
+        longitude = site_longitude + math.degrees(east / (transverse_m * math.cos(latitude)))
+        altitude_m = site_m + up + bend_m + north**2 / (2 * meridian_m)
+        degrees = math.degrees(latitude), math.remainder(longitude, 360)
+        return round(degrees[0] * 1e7), round(degrees[1] * 1e7), round(altitude_m * 1000)
 
     def _to_local(self, point_m: Triple) -> Triple:
         east, north, up = self._origin_m

@@ -1,5 +1,6 @@
 import codecs
 import tomllib
+import typing
 
 import numpy as np
 import pytest
@@ -7,8 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nullwing.config.errors import InputError
+from nullwing.config.fields import Table
 from nullwing.config.layout import antenna_bounds_m, smallest_gap_m, widest_packing_m
 from nullwing.config.load import load_scenario, parse_scenario
+from nullwing.config.scenario import Scenario
 from tests.helpers import CASES, ROOT, paper
 
 PAPER = (ROOT / "config/scenarios/paper.toml").read_text()
@@ -127,3 +130,19 @@ def test_impossible_mounts_are_refused(mount, expected):
     first = {"board": 0, "direction": [1, 1], "home_m": [0.02, 0.02]}
     with pytest.raises(InputError, match=expected):
         paper(array={"antennas": 2}, stages={"antenna": [first, first | {"board": 1} | mount]})
+
+
+def test_the_docs_list_every_key():
+    def keys(table, prefix):
+        for name, field in table.model_fields.items():
+            kinds = field.annotation, *typing.get_args(field.annotation)
+            inner = [k for k in kinds if isinstance(k, type) and issubclass(k, Table)]
+            documented_once = f"{prefix}{name}" == "sim.errors"
+            yield from (
+                keys(inner[0], f"{prefix}{name}.")
+                if inner and not documented_once
+                else [prefix + name]
+            )
+
+    page = (ROOT / "docs/scenario.md").read_text()
+    assert [key for key in keys(Scenario, "") if f"`{key}`" not in page] == ["format"]

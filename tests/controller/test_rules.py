@@ -57,7 +57,10 @@ def test_the_docs_show_the_fault_table():
             name,
             fault.meaning,
             fault.consequence.name.lower()
-            + (f"; {fault.then.name.lower()} after {fault.patience_s:g} s" * (fault.patience_s < 1e9)),
+            + (
+                f"; {fault.then.name.lower()} after {fault.patience_s:g} s"
+                * (fault.patience_s < 1e9)
+            ),
         )
         for name, fault in FAULTS.items()
     ]

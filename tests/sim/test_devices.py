@@ -5,10 +5,11 @@ from random import Random
 import numpy as np
 import pytest
 
-from nullwing.config.rig import Sim
+from nullwing.config.rig import Sim, Site
 from nullwing.drivers.mavlink.firmware import Mode
 from nullwing.drivers.radio import encode_weights
 from nullwing.sim.carriages import Carriages
+from nullwing.sim.reports import Reports
 from nullwing.sim.stage_board import SimBoard, ready_settings
 from nullwing.sim.vehicle import Demand, Vehicle
 from nullwing.sim.world import World
@@ -44,9 +45,20 @@ def test_speed_and_acceleration_are_limited():
 
 def test_estimates_have_bias_and_noise():
     track = flown(0, Demand(0j, 10, 0.0), 600)[500:]
-    errors = np.degrees([np.subtract(guess.attitude_rad, truth.attitude_rad) for truth, guess in track])
+    errors = np.degrees(
+        [np.subtract(guess.attitude_rad, truth.attitude_rad) for truth, guess in track]
+    )
     np.testing.assert_allclose(np.sqrt(np.mean(errors**2, axis=0)), [0.15, 0.15, 0.5], rtol=0.15)
     assert np.all(np.abs(errors.mean(axis=0)) > 0.09) and np.all(errors.std(axis=0) > 0.07)
+
+
+@pytest.mark.parametrize("latitude_deg", [-70, 0, 47])
+def test_reported_positions_follow_wgs84(latitude_deg):
+    site = Site(latitude_deg=latitude_deg, longitude_deg=179.99, altitude_msl_m=900)
+    reports, point_m = Reports(World(low(), 0).stack, site), (1500.0, -1300.0, 120.0)
+    latitude, longitude, altitude_mm = reports.to_global(point_m)
+    exact_m = reports.from_global(latitude, longitude, altitude_mm / 1000)
+    np.testing.assert_allclose(exact_m, point_m, atol=0.01, rtol=0)
 
 
 def armed(firmware, **sim):

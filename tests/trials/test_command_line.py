@@ -52,13 +52,17 @@ def test_an_aborted_trial_exits_1(tmp_path):
 
 
 def run(*words, cwd):
-    return subprocess.run(list(map(str, words)), cwd=cwd, check=True, capture_output=True, text=True)
+    return subprocess.run(
+        list(map(str, words)), cwd=cwd, check=True, capture_output=True, text=True
+    )
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_installed_outside_the_checkout_a_dry_run_needs_no_arguments(tmp_path, source):
     copy, environment, empty = tmp_path / "copy", tmp_path / "env", tmp_path / "empty"
-    shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "build", "logs", "*.egg-info", "__*__"))
+    shutil.copytree(
+        ROOT, copy, ignore=shutil.ignore_patterns(".*", "build", "logs", "*.egg-info", "__*__")
+    )
     pip = sys.executable, "-m", "pip"
     if source == "wheel":
         run(*pip, "wheel", "--no-deps", "-w", tmp_path, copy, cwd=tmp_path)
@@ -68,7 +72,11 @@ def test_installed_outside_the_checkout_a_dry_run_needs_no_arguments(tmp_path, s
         files = [path for name in PACKAGES for path in (copy / name).rglob("*") if path.is_file()]
         assert packed == {f"nullwing/{path.relative_to(copy)}" for path in files}
     else:
-        for words in ("init", "add .", "-c user.name=test -c user.email=test@invalid commit -m test"):
+        for words in (
+            "init",
+            "add .",
+            "-c user.name=test -c user.email=test@invalid commit -m test",
+        ):
             run("git", *words.split(), cwd=copy)
         target = f"git+file://{copy}"
     venv.create(environment)

@@ -8,7 +8,8 @@ from mcap.reader import make_reader
 from benchmarks.audit import fly, radiating
 from tests.helpers import low, paper
 
-STATES = "connect preflight home-stages plan take-off fly settle place-antennas transmit mute return land done"
+STATES = """connect preflight home-stages plan take-off fly settle place-antennas transmit mute
+return land done"""
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +32,9 @@ def test_the_independent_scorer_agrees_with_the_logged_truth(trial, scorer):
     scenario = trial.scenario.model_dump(exclude_none=True)
     eves_m = scorer.eve_points(scenario, 31)
     for truth in [truth for truth in trial.log["/sim/truth"] if radiating(truth)][::50]:
-        rate = scorer.secrecy_rate(scenario, truth, truth["position_m"], truth["attitude_deg"], eves_m)
+        rate = scorer.secrecy_rate(
+            scenario, truth, truth["position_m"], truth["attitude_deg"], eves_m
+        )
         assert rate == pytest.approx(truth["secrecy_rate"], abs=0.05)
     assert scorer.score(scenario, trial.log["/plan"][0])[1] == []
 
@@ -44,7 +47,9 @@ def test_messages_match_their_schemas(trial):
         for message in trial.log[channel.topic][::97]:
             jsonschema.validate(message, schema)
             assert set(message) == set(schema["properties"])
-    assert {"/plan", "/beam", "/event", "/sim/truth"} <= {c.topic for c in summary.channels.values()}
+    assert {"/plan", "/beam", "/event", "/sim/truth"} <= {
+        c.topic for c in summary.channels.values()
+    }
 
 
 def test_a_seed_repeats_byte_for_byte_and_another_does_not(tmp_path):
