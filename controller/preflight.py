@@ -12,6 +12,7 @@ from nullwing.config.scenario import Scenario
 from nullwing.controller import failsafes
 from nullwing.controller.rig import Rig
 from nullwing.drivers.mavlink.autopilot import Session
+from nullwing.drivers.mavlink.firmware import Mode
 from nullwing.solver.airspace import Airspace
 from nullwing.solver.homing import homing_order
 
@@ -41,7 +42,7 @@ def device_checks(scenario: Scenario, rig: Rig, now_s: float) -> list[Check]:
     checks = [_autopilot_link(scenario, rig, now_s)]
     if autopilot.session is not None:
         checks += _autopilot_checks(scenario, rig, autopilot.session, now_s)
-        checks += _vehicle_checks(scenario, rig)
+        checks += _vehicle_checks(scenario, rig, autopilot.session)
     checks += _stage_checks(scenario, rig)
     problem, free_mb = rig.radio.publisher.problem, rig.free_disk_mb
     radio_fault = f"{problem}: check radio.link, and start the flowgraph with the same address"
@@ -128,7 +129,7 @@ def _autopilot_checks(scenario: Scenario, rig: Rig, session: Session, now_s: flo
     ]
 
 
-def _vehicle_checks(scenario: Scenario, rig: Rig) -> Iterator[Check]:
+def _vehicle_checks(scenario: Scenario, rig: Rig, session: Session) -> Iterator[Check]:
     telemetry, safety = rig.autopilot.telemetry, scenario.safety
     satellites = safety.min_satellites if telemetry.satellites is None else telemetry.satellites
     sky = f"fix type {telemetry.gps_fix}, {telemetry.satellites or 'unknown'} satellites"
@@ -138,7 +139,11 @@ def _vehicle_checks(scenario: Scenario, rig: Rig) -> Iterator[Check]:
     fault = "no trusted position or home yet: keep the vehicle still, and wait"
     yield _check("estimator", "has a position", _unless(good, fault), True)
     fault = f"the autopilot's own checks fail: see the ground station {telemetry.last_warning}"
-    yield _check("arming checks", "pass", _unless(telemetry.ready_to_arm, fault.strip()), True)
+    if session.firmware.needs_stream and rig.autopilot.mode is Mode.COMPANION:
+        # PX4 goes back to OFFBOARD after a trial, and fails its checks there without setpoints.
+        yield Check("arming checks", True, "not known in OFFBOARD; PX4 applies them on arming")
+    else:
+        yield _check("arming checks", "pass", _unless(telemetry.ready_to_arm, fault.strip()), True)
     fault = "land and disarm first"
     grounded = telemetry.on_ground and not telemetry.armed
     yield _check("on the ground", "disarmed", _unless(grounded, fault), not telemetry.armed)

@@ -29,7 +29,7 @@ class FlightStack:
         self.ignores_targets = False
         self._setpoint_s = -math.inf
         self._offboard_failsafe = False
-        self._idle_s, self._flown = 0.0, False
+        self._idle_s, self._flown, self._flown_in = 0.0, False, self.mode
 
     @property
     def uptime_s(self) -> float:
@@ -54,6 +54,8 @@ class FlightStack:
         if self.armed and not self.has_position and mode not in ("land", "pilot"):
             return False
         self._offboard_failsafe = False
+        if mode not in ("land", "return"):
+            self._flown_in = mode  # PX4 goes back to it on disarming, even to OFFBOARD
         if mode != self.mode:
             self.mode, self.taking_off, self.demand = mode, False, self._here()
         return True
@@ -108,7 +110,7 @@ class FlightStack:
         if self.armed and self._idle_s > (LANDED_DISARM_S if self._flown else IDLE_DISARM_S):
             self.armed = False
             if self.firmware.is_px4:
-                self.set_mode("hold")
+                self.set_mode(self._flown_in)
 
     def _here(self) -> Demand:
         estimate = self.vehicle.estimate

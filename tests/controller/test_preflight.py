@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import pytest
 
+from benchmarks.audit import fly
 from nullwing.config.rig import Site
 from nullwing.controller.checkup import check_rig
 from nullwing.controller.parking import RecordOnDisk
@@ -80,6 +81,14 @@ def test_a_failing_device_is_named(fault, check):
 )
 def test_a_bad_setup_gets_its_fix(tables, check, fix):
     assert fix in failures(low(**tables))[check]
+
+
+def test_px4_is_ready_again_after_a_trial_has_left_it_in_offboard(tmp_path):
+    scenario = low(sim={"firmware": "px4"})
+    mode = fly(scenario, tmp_path / "first.mcap").world.stack.mode
+    world = World(scenario, 0)
+    world.stack.set_mode(mode)
+    assert (mode, failures(scenario, world)) == ("companion", {})
 
 
 def test_a_slow_stream_fails_although_it_was_accepted():
