@@ -83,9 +83,17 @@ class Flown:
                 order.command == 400 and (order.param1, order.param2) != (1, 0) for order in orders
             ),
             "left in the air": not world.vehicle.landed,
+            # Only a dead link, or a call for the pilot, excuses these two.
+            "left hovering": world.pilot.rescued and not self._gave_up(),
+            "setpoints stopped in OFFBOARD": world.stack.offboard_losses and not self._gave_up(),
             "left transmitting": radiating(truths[-1]) and world.now_s > self.time_of("done"),
         }
         return [name for name, broken in checks.items() if broken]
+
+    def _gave_up(self):
+        excuses = ("autopilot-silence", "no-way-home", "return-refused")
+        events = [event for event in self.log["/event"] if event["name"] in excuses]
+        return any("[mute]" not in event["text"] for event in events)
 
     def _commands_after_takeover(self):
         """Those sent once the news had arrived, which takes the link's latency and a step."""

@@ -24,10 +24,13 @@ def _not_boolean(value: object) -> object:
     return value
 
 
-def _two_values(value: object) -> object:
-    if not isinstance(value, list | tuple) or len(value) != 2:
-        raise ValueError("write two numbers in brackets, as in [1.5, 20.0]")
-    return value
+def _of_length(count: int) -> BeforeValidator:
+    def check(value: object) -> object:
+        if not isinstance(value, list | tuple) or len(value) != count:
+            raise ValueError(f"write {count} numbers in brackets, as in {[1.5, 20.0, 0.0][:count]}")
+        return value
+
+    return BeforeValidator(check)
 
 
 def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
@@ -46,10 +49,11 @@ def _simple(ring: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float],
 
 
 Lowercase = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
-IsPair = BeforeValidator(_two_values)
+IsPair = _of_length(2)
 Number = Annotated[float, BeforeValidator(_not_boolean)]
 Count = Annotated[int, BeforeValidator(_not_boolean)]
 Coordinate = Annotated[Number, Field(ge=-MAX_COORDINATE_M, le=MAX_COORDINATE_M)]
 Point = Annotated[tuple[Coordinate, Coordinate], IsPair]
+Triple = Annotated[tuple[Coordinate, Coordinate, Coordinate], _of_length(3)]
 Interval = Annotated[Point, AfterValidator(_ascending)]
 Ring = Annotated[tuple[Point, ...], AfterValidator(_simple)]

@@ -36,11 +36,11 @@ def _autopilot(link: str) -> str:
     )
 
 
-def _radio(link: str) -> str:
+def _zmq(link: str) -> str:
     address = network_address(link)
     if link == SIMULATED or (address and address.scheme == "tcp"):
         return link
-    raise ValueError('write the address to publish on, as in "tcp://127.0.0.1:5555", or "sim"')
+    raise ValueError('write the address to listen on, as in "tcp://127.0.0.1:5555", or "sim"')
 
 
 def _stage(link: str) -> str:
@@ -50,5 +50,5 @@ def _stage(link: str) -> str:
 
 
 AutopilotAddress = Annotated[str, AfterValidator(_autopilot)]
-RadioAddress = Annotated[str, AfterValidator(_radio)]
+ZmqAddress = Annotated[str, AfterValidator(_zmq)]
 StagePort = Annotated[str, AfterValidator(_stage)]

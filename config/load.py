@@ -59,15 +59,15 @@ def with_changes(scenario: Scenario, source: str, **tables: Mapping[str, Any]) -
     return parse_scenario(merged, source)
 
 
-def read_text(path: Path) -> str:
-    """A small text file, in UTF-8 or whichever encoding its byte-order mark declares."""
+def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
+    """A text file, in UTF-8 or whichever encoding its byte-order mark declares."""
     try:
         with path.open("rb") as file:
-            raw = file.read(MAX_FILE_BYTES + 1)
+            raw = file.read(max_bytes + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot read it ({error.strerror}); check the path") from None
-    if len(raw) > MAX_FILE_BYTES:
-        raise InputError(f"{path}: over {MAX_FILE_BYTES // 10**6} MB; is it the right file?")
+    if len(raw) > max_bytes:
+        raise InputError(f"{path}: over {max_bytes // 10**6} MB; is it the right file?")
     utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         text = raw.decode("utf-16" if utf16 else "utf-8-sig")

@@ -1,12 +1,13 @@
 """The tables that pose the secrecy problem."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from nullwing.config.errors import BadKeyError
-from nullwing.config.fields import Count, Interval, Lowercase, Number, Point, Ring, Table
-from nullwing.config.links import RadioAddress
+from nullwing.config.fields import Count, Interval, Lowercase, Number, Point, Ring, Table, Triple
+from nullwing.config.links import ZmqAddress
 
 MAX_ANTENNAS = 64
 MAX_REGION_M = 5000
@@ -24,19 +25,27 @@ class Array(Table):
     antennas: Count = Field(ge=1, le=MAX_ANTENNAS)
     side_m: Number = Field(gt=0, le=10)
     min_spacing_m: Number = Field(gt=0, le=10)
+    offset_m: Triple = (0.0, 0.0, 0.0)  # right, forward and up from the autopilot's position
+    rotation_deg: Triple = (0.0, 0.0, 0.0)  # roll, pitch and yaw on the airframe
 
 
 class Radio(Table):
     wavelength_m: Number = Field(ge=1e-4, le=10)
     max_power_dbw: Number = Field(ge=-100, le=60)
     artificial_noise: bool = True
-    link: RadioAddress | None = None
+    max_antenna_power_dbw: Number | None = Field(default=None, ge=-100, le=60)
+    link: ZmqAddress | None = None
     phase_bits: Count = Field(default=6, ge=0, le=24)
     gain_step_db: Number = Field(default=0.5, ge=0, le=6)
 
     @property
     def max_power_w(self) -> float:
         return float(10 ** (self.max_power_dbw / 10))
+
+    @property
+    def max_antenna_power_w(self) -> float:
+        limit_dbw = self.max_antenna_power_dbw
+        return math.inf if limit_dbw is None else float(10 ** (limit_dbw / 10))
 
 
 class Channel(Table):

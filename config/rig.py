@@ -1,13 +1,15 @@
 """The tables that describe the site, the hardware and the limits of a flight."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
-from nullwing.config.fields import Count, IsPair, Lowercase, Number, Point, Ring, Table
-from nullwing.config.links import AutopilotAddress, StagePort
+from nullwing.config.errors import BadKeyError
+from nullwing.config.fields import Count, IsPair, Lowercase, Number, Point, Ring, Table, Triple
+from nullwing.config.links import AutopilotAddress, StagePort, ZmqAddress
 
+BOB, BENCH = "bob", "bench"  # the receivers' names in their readings
 AXIS_LETTERS = {"grbl": "XYZ", "grblhal": "XYZABCUV"}
 
 
@@ -67,6 +69,7 @@ class Flight(Table):
     speed_m_per_s: Number = Field(default=5.0, ge=0.2, le=12)
     climb_m_per_s: Number = Field(default=2.0, ge=0.2, le=5)
     settle_radius_m: Number = Field(default=1.5, ge=0.1, le=10)
+    replan: bool = True
 
 
 class Safety(Table):
@@ -90,6 +93,35 @@ class Errors(Table):
     chain_phase_deg: Number = Field(default=1.0, ge=0, le=30)
 
 
+class Probe(Table):
+    name: str = Field(pattern=r"^[\w-]{1,32}$")
+    position_m: Point
+
+
+class Receivers(Table):
+    link: ZmqAddress | None = None
+    mismatch_db: Number = Field(default=4.0, gt=0)
+    probe: tuple[Probe, ...] = Field(default=(), max_length=32)
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        names = [BOB, BENCH, *(probe.name for probe in self.probe)]
+        if len(set(names)) < len(names):
+            raise BadKeyError("probe", f"give each its own name, other than {BOB} and {BENCH}")
+        return self
+
+
+class CalibrationSetup(Table):
+    file: str | None = None
+    probe_m: Triple | None = None  # from the array's centre, along its x, its y and its up
+
+    @model_validator(mode="after")
+    def _apart(self) -> Self:
+        if self.probe_m is not None and math.hypot(*self.probe_m) < 0.05:
+            raise BadKeyError("probe_m", "put the probe at least 0.05 m from the array's centre")
+        return self
+
+
 class Sim(Table):
     """The simulated world. Its errors are the truth; `Errors` is what the controller assumes."""
 
@@ -100,5 +132,6 @@ class Sim(Table):
     launch_height_m: Number = Field(default=0.0, ge=-100, le=100)
     latency_s: Number = Field(default=0.02, ge=0, le=1)
     ready_after_s: Number = Field(default=3.0, ge=0, le=42)
+    reading_snr_db: Number = Field(default=30.0, ge=0, le=100)
     errors: Errors = Errors()
     parameters: dict[str, Number] = Field(default_factory=dict)

@@ -1,5 +1,6 @@
 """A whole scenario file."""
 
+import math
 from functools import cached_property
 from typing import Literal, Self
 
@@ -14,9 +15,11 @@ from nullwing.config.mounts import resolve_mounts
 from nullwing.config.problem import Aav, Array, Bob, Channel, Eve, Radio
 from nullwing.config.rig import (
     Autopilot,
+    CalibrationSetup,
     Errors,
     Fence,
     Flight,
+    Receivers,
     Safety,
     Sim,
     Site,
@@ -41,6 +44,8 @@ class Scenario(Table):
     site: Site | None = None
     autopilot: Autopilot = Autopilot()
     stages: Stages = Stages()
+    receivers: Receivers = Receivers()
+    calibration: CalibrationSetup = CalibrationSetup()
     fence: Fence = Fence()
     flight: Flight = Flight()
     safety: Safety = Safety()
@@ -73,6 +78,8 @@ class Scenario(Table):
                 "array.side_m",
                 f"is over {MAX_APERTURE_WAVELENGTHS} times radio.wavelength_m; give both in metres",
             )
+        if math.hypot(*self.array.offset_m) > min(5, self.aav.altitude_m / 2):
+            raise BadKeyError("array.offset_m", "is too far for one airframe; give it in metres")
         require_fit(self.array, self.radio.wavelength_m)
         resolve_mounts(self.array, self.stages, self.radio.wavelength_m)
         self._check_fence()

@@ -28,7 +28,7 @@ class Antennas:
     @property
     def idle(self) -> bool:
         saving = self._recording is not None
-        working = bool(self._homing or self._ahead_m) or self._stages.busy
+        working = self._homed and not self.in_place
         return not saving and (self._stages.failed or not working)
 
     @property
@@ -44,22 +44,22 @@ class Antennas:
         self._homing, self._homed = deque(order), True
 
     def follow(self, route: Route) -> None:
+        """Every route starts at home, so any other is retraced first."""
         if self._stages.boards:
             self._trail_m = self._trail_m or [route.layouts_m[0]]
-            self._ahead_m = deque(route.layouts_m[1:])
+            self._ahead_m = deque([*reversed(self._trail_m[:-1]), *route.layouts_m[1:]])
 
     def park(self) -> None:
-        self._homing.clear()
         self._ahead_m = deque(reversed(self._trail_m[:-1]))
 
     def step(self) -> None:
         stages = self._stages
-        if self._homing and not stages.busy and not stages.failed:
-            for board in self._homing.popleft():
-                stages.boards[board].home()
         self._keep_record()
         may_leave = not self._record.parked and self._recording is None
-        if self._ahead_m and may_leave and stages.still:
+        if self._homing and may_leave and not stages.busy and not stages.failed:
+            for board in self._homing.popleft():
+                stages.boards[board].home()
+        if self._ahead_m and may_leave and not self._homing and stages.still:
             layout_m = self._ahead_m.popleft()
             if len(self._trail_m) > 1 and np.array_equal(layout_m, self._trail_m[-2]):
                 self._trail_m.pop()
@@ -68,7 +68,7 @@ class Antennas:
             stages.move(layout_m)
 
     def _keep_record(self) -> None:
-        """The record must say "unknown" before anything leaves home."""
+        """The record must say "unknown" before anything moves."""
         if self._recording is not None:
             if not self._recording.ready():
                 return
@@ -78,7 +78,7 @@ class Antennas:
                 self.record_error = f"{error.filename}: {error.strerror}"
             self._recording = None
         parked = self._recorded
-        if self._stages.failed or self._ahead_m or len(self._trail_m) > 1:
+        if self._stages.failed or self._homing or self._ahead_m or len(self._trail_m) > 1:
             parked = False
         elif self._homed and self.in_place:
             parked = True

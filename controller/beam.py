@@ -5,7 +5,8 @@ from functools import partial
 
 from nullwing.config.fields import Floats
 from nullwing.config.scenario import Scenario
-from nullwing.controller.workers import Job, Worker
+from nullwing.controller.rig import Rig
+from nullwing.controller.workers import Job
 from nullwing.drivers.mavlink.telemetry import Telemetry
 from nullwing.solver.channel import Pose
 from nullwing.solver.plan import Plan
@@ -44,8 +45,9 @@ class Gate:
 
 
 class BeamControl:
-    def __init__(self, scenario: Scenario, worker: Worker, tracking: bool) -> None:
-        self._tracker, self._worker, self._tracking = Tracker(scenario), worker, tracking
+    def __init__(self, scenario: Scenario, rig: Rig, tracking: bool) -> None:
+        self._tracker = Tracker(scenario, rig.calibration)
+        self._worker, self._tracking = rig.tracker, tracking
         self._gate = Gate(scenario.safety.min_rate)
         self._beam: Beam | None = None
         self._job: Job[Beam] | None = None

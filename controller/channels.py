@@ -30,6 +30,8 @@ SCHEMAS = {
         waypoint_m=_TRIPLE,
         heading_deg=_NUMBER,
         secrecy_rate=_NUMBER,
+        attitude_deg=_TRIPLE,
+        rate_at_attitude=_NUMBER,
         solve_time_s=_NUMBER,
         **_BEAM,
     ),
@@ -40,6 +42,7 @@ SCHEMAS = {
     "/vehicle": _message(
         position_m=_TRIPLE, attitude_deg=_TRIPLE, pose_age_s=_NUMBER, mode=_TEXT, armed=_FLAG
     ),
+    "/reading": _message(receiver=_TEXT, power_dbw=_NUMBER, predicted_dbw=_MAYBE_NUMBER),
     "/sim/truth": _message(
         position_m=_TRIPLE,
         attitude_deg=_TRIPLE,

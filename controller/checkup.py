@@ -4,6 +4,7 @@ from nullwing.config.scenario import Scenario
 from nullwing.controller.planning import plan_trial
 from nullwing.controller.preflight import Check, device_checks, route_checks
 from nullwing.controller.rig import Rig
+from nullwing.solver.guarantee import Uncertainty
 from nullwing.solver.plan import NoPlanError
 
 WAIT_S = 15.0
@@ -32,7 +33,7 @@ def check_rig(scenario: Scenario, rig: Rig, seed: int) -> list[Check]:
             Check("waypoint", False, "not checked: fix the autopilot's failures first"),
         ]
     try:
-        plan, _ = plan_trial(scenario, seed, position.value)
+        plan, _ = plan_trial(scenario, seed, position.value, Uncertainty(scenario, rig.calibration))
     except NoPlanError as error:
         return [*checks, Check("plan", False, str(error))]
     found = Check("plan", True, f"{plan.secrecy_rate:.2f} bit/s/Hz")

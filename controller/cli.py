@@ -16,15 +16,23 @@ from nullwing.config.links import SIMULATED
 from nullwing.config.load import load_scenario, with_changes
 from nullwing.config.scenario import Scenario
 from nullwing.controller import runs
+from nullwing.controller.calibrating import CalibrationError, Calibrator
 from nullwing.controller.checkup import check_rig
 from nullwing.controller.files import replace_file
 from nullwing.controller.log import LOG_FOLDER
 from nullwing.controller.serving import serve
-from nullwing.controller.summary import plan_summary, trial_summary
+from nullwing.controller.summary import calibration_summary, plan_summary, trial_summary
 from nullwing.controller.trial import Options
-from nullwing.controller.wiring import beside, device_links, real_time_rig, signing_key
-from nullwing.controller.workers import use_one_thread
+from nullwing.controller.wiring import (
+    beside,
+    calibration_path,
+    device_links,
+    real_time_rig,
+    signing_key,
+)
+from nullwing.controller.workers import on_stop_signals, use_one_thread
 from nullwing.sim.faults import DURATIONS_S, Injection
+from nullwing.sim.hover import load_trace
 from nullwing.sim.world import World
 from nullwing.solver.plan import NoPlanError
 from nullwing.solver.planner import find_plan
@@ -57,6 +65,9 @@ Faults = Annotated[
 ]
 Parked = Annotated[
     bool, typer.Option("--parked", help="You have seen that every stage stands at its home.")
+]
+Uncalibrated = Annotated[
+    bool, typer.Option("--uncalibrated", help="Use no calibration. The signal may then leak.")
 ]
 
 app = typer.Typer(
@@ -96,6 +107,9 @@ def dry_run(
     duration: Duration = None,
     firmware: Autopilot = None,
     wind: Wind = None,
+    hover_trace: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Replay a recorded hover.")
+    ] = None,
     no_tracking: Annotated[
         bool, typer.Option("--no-tracking", help="Hold the plan's weights fixed: the baseline.")
     ] = False,
@@ -103,7 +117,8 @@ def dry_run(
 ) -> None:
     """Fly a whole trial in the simulator, faster than real time."""
     loaded = _with_flags(load_scenario(scenario), duration, firmware, wind)
-    world = World(loaded, seed, tuple(map(Injection.parse, fault or ())))
+    trace = None if hover_trace is None else load_trace(hover_trace)
+    world = World(loaded, seed, tuple(map(Injection.parse, fault or ())), hover_trace=trace)
     options = Options(seed, takeoff=True, tracking=not no_tracking)
     _finish(runs.dry_run(loaded, world, options, log, typer.echo))
 
@@ -130,16 +145,44 @@ def sim(
         key = signing_key(loaded, scenario)
         absolute = str(beside(scenario, key_file).resolve())
         loaded = with_changes(loaded, str(scenario), autopilot={"signing_key_file": absolute})
-    serve(loaded, World(loaded, seed, faults, pilot, key), write_config, typer.echo)
+    loaded = with_changes(
+        loaded, "sim", calibration={"probe_m": loaded.calibration.probe_m or (0, 0, -1)}
+    )
+    serve(
+        loaded, World(loaded, seed, faults, pilot, key, raw_chains=True), write_config, typer.echo
+    )
 
 
 @app.command()
-def check(rig: RigFile, seed: Seed = 0, parked: Parked = False) -> None:
+def calibrate(rig: RigFile, parked: Parked = False) -> None:
+    """Measure each radio chain's phase and gain, on the ground, and save them for `run`."""
+    scenario = _load_rig(rig)
+    if scenario.receivers.link is None:
+        raise InputError(f"{rig}: receivers.link: missing; give the address that readings come to")
+    if scenario.radio.phase_bits == 1:
+        raise InputError(f"{rig}: radio.phase_bits: calibration needs quarter turns, so 2 or more")
+    with ExitStack() as cleanup:
+        devices = real_time_rig(scenario, rig, LOG_FOLDER, 0, cleanup, parked, uncalibrated=True)
+        calibrator = Calibrator(scenario, devices, typer.echo)
+        with on_stop_signals(calibrator.interrupt):
+            found = calibrator.run()
+    path = calibration_path(scenario, rig)
+    typer.echo("\n".join(calibration_summary(found)))
+    replace_file(path, found.model_dump_json(indent=1) + "\n", keep_previous=True)
+    typer.echo(f"Saved {path}")
+
+
+@app.command()
+def check(
+    rig: RigFile, seed: Seed = 0, parked: Parked = False, uncalibrated: Uncalibrated = False
+) -> None:
     """Run the preflight checks. Nothing moves."""
     scenario = _load_rig(rig)
     with ExitStack() as cleanup:
         checks = check_rig(
-            scenario, real_time_rig(scenario, rig, LOG_FOLDER, seed, cleanup, parked), seed
+            scenario,
+            real_time_rig(scenario, rig, LOG_FOLDER, seed, cleanup, parked, uncalibrated),
+            seed,
         )
     for item in checks:
         verdict = typer.style("pass", fg="green") if item.passed else typer.style("FAIL", fg="red")
@@ -159,10 +202,13 @@ def run(
     log: Log = None,
     seed: Seed = 0,
     parked: Parked = False,
+    uncalibrated: Uncalibrated = False,
 ) -> None:
     """Fly a trial in real time, on the devices that the config names."""
     scenario = _with_flags(_load_rig(rig), duration, None, None)
-    _finish(runs.real_run(scenario, rig, Options(seed, takeoff), log, parked, typer.echo))
+    _finish(
+        runs.real_run(scenario, rig, Options(seed, takeoff), log, parked, uncalibrated, typer.echo)
+    )
 
 
 @app.command()
@@ -200,6 +246,14 @@ def main() -> None:
     except InputError as error:
         typer.echo(error, err=True)
         sys.exit(2)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        typer.echo(f"{error.filename}: {error.strerror}; give another path", err=True)
+        sys.exit(2)
+    except CalibrationError as error:
+        typer.echo(f"Not calibrated, and nothing was saved: {error}.", err=True)
+        sys.exit(1)
     except NoPlanError as error:
         typer.echo(f"No secure plan: {error}.", err=True)
         sys.exit(1)

@@ -25,11 +25,12 @@ class Fault:
 _WARN, _MUTE, _ABORT, _RELEASE = list(Consequence)[1:]
 CLEAR_S = {_WARN: 2.0, _MUTE: 0.5}  # how long a fault must stay away; the others never pass
 FAULTS = {
-    "pilot-takeover": Fault("The mode changed without our asking", _RELEASE),
+    "pilot-takeover": Fault("The mode changed, or it armed, without our asking", _RELEASE),
     "autopilot-reboot": Fault("The autopilot restarted", _RELEASE),
     "autopilot-silence": Fault("The autopilot has gone silent", _MUTE, 5, _RELEASE),
     "disarmed": Fault("The vehicle disarmed during the trial", _RELEASE),
-    "return-refused": Fault("The autopilot accepts neither return nor land", _RELEASE),
+    "return-refused": Fault("The autopilot accepts neither return nor land, so we hold", _WARN),
+    "no-way-home": Fault("The line home crosses the fence, so the autopilot holds", _RELEASE),
     "pose-stale": Fault("Attitude or position is too old", _MUTE, 10),
     "gps-loss": Fault("GPS or the estimator is unhealthy", _MUTE, 10),
     "low-battery": Fault("The battery is at its return level", _ABORT),
@@ -44,6 +45,7 @@ FAULTS = {
     "stage-unconfirmed": Fault("A stage's position is not being read back", _MUTE, 10),
     "stage-noise": Fault("A stage board's replies are garbled", _WARN),
     "radio-unplug": Fault("The flowgraph is not listening", _MUTE, 5),
+    "reading-mismatch": Fault("A receiver's readings stay off the prediction", _WARN),
     "solver-stall": Fault("The weights are not being refitted in time", _MUTE, 5),
     "disk-full": Fault("The log cannot be written, and waits in memory", _WARN, 10),
     "preflight-failed": Fault("A preflight check failed", _ABORT),
@@ -61,11 +63,14 @@ class FaultBoard:
         self._since_s: dict[str, float] = {}
         self._seen_s: dict[str, float] = {}
         self._level: dict[str, Consequence] = {}
-        self.first_fatal: str | None = None
+        self.fatal: dict[str, str] = {}  # each abort and release, in order, with its text
 
     @property
     def consequence(self) -> Consequence:
         return max(self._level.values(), default=Consequence.NONE)
+
+    def level(self, name: str) -> Consequence:
+        return self._level.get(name, Consequence.NONE)
 
     def update(self, evidence: Mapping[str, str], now_s: float) -> list[tuple[str, str]]:
         """`evidence` maps each fault now present to a detail. Returns (name, text) events."""
@@ -75,13 +80,13 @@ class FaultBoard:
             self._seen_s[name] = now_s
             overdue = now_s - self._since_s.setdefault(name, now_s) >= fault.patience_s
             level = fault.then if overdue else fault.consequence
-            if level > self._level.get(name, Consequence.NONE):
+            if level > self.level(name):
                 self._level[name] = level
                 text = fault.meaning + (f" for {fault.patience_s:g} s" if overdue else "")
                 text += f": {detail}" if detail else ""
                 events.append((name, f"{text} [{level.name.lower()}]"))
                 if level >= Consequence.ABORT:
-                    self.first_fatal = self.first_fatal or f"{name}. {text}"
+                    self.fatal[name] = text
         for name, level in list(self._level.items()):
             if now_s - self._seen_s[name] >= CLEAR_S.get(level, math.inf):
                 del self._level[name], self._since_s[name]

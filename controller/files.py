@@ -1,12 +1,13 @@
 """Writes small result files."""
 
 import os
+import shutil
 from pathlib import Path
 
 from nullwing.config.errors import InputError
 
 
-def replace_file(path: Path, text: str) -> None:
+def replace_file(path: Path, text: str, keep_previous: bool = False) -> None:
     """All or nothing, so that a reader never sees half, and a failure loses no earlier file."""
     try:
         if path.exists() and not path.is_file():  # such as /dev/stdout
@@ -16,6 +17,8 @@ def replace_file(path: Path, text: str) -> None:
         draft = path.with_name(f".{path.name}.{os.getpid()}")
         try:
             draft.write_text(text, "utf-8")
+            if keep_previous and path.exists():
+                shutil.copy2(path, path.with_name(f"{path.name}.previous"))
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)

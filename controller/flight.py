@@ -24,12 +24,14 @@ class Flight:
     def __init__(self, autopilot: Autopilot, config: FlightConfig) -> None:
         self._autopilot, self._config = autopilot, config
         self.failures: dict[str, str] = {}
-        self.guidance: Guidance | None = None  # while we send setpoints
+        self.guidance: Guidance | None = None
         self.settled = False
         self._task: Task | None = None
         self._now_s = self._sent_s = self._unsettled_s = 0.0
-        self._all_clear = False
-        self._commanding = False
+        self._all_clear = self._pose_trusted = self._was_pilots = False
+        self._streaming = False  # PX4 offers OFFBOARD only while setpoints arrive
+        self._owned = False  # we launched it, or were handed it
+        self._commanding = False  # and it is following our guidance
 
     @property
     def busy(self) -> bool:
@@ -41,10 +43,11 @@ class Flight:
         return self._autopilot.telemetry.position
 
     def launch(self, height_m: float) -> None:
+        self._owned = self._streaming = True
         self._task = self._launch(min(TAKE_OFF_M, height_m - self.position.value[2]))
 
     def await_handover(self) -> None:
-        self._task = self._await_handover()
+        self._streaming, self._task = True, self._await_handover()
 
     def fly_to(self, waypoint_m: Floats, heading_deg: float) -> None:
         """Straight up or down to the waypoint's height, then straight across."""
@@ -64,22 +67,35 @@ class Flight:
 
     def step(self, now_s: float, pose_trusted: bool, all_clear: bool) -> None:
         step_s, self._now_s, self._all_clear = min(now_s - self._now_s, 0.1), now_s, all_clear
-        autopilot = self._autopilot
+        autopilot, self._pose_trusted = self._autopilot, pose_trusted
         if autopilot.released:
             self.release()
         if self._task is not None and next(self._task, self) is self:
             self._task = None
-        if self.guidance is None or autopilot.session is None:
-            return
-        ours = autopilot.mode is Mode.COMPANION and autopilot.mode_known
-        if self._commanding and pose_trusted and autopilot.telemetry.armed:
-            self.guidance.step(step_s, self.position.value)
-            self._judge_settling(self.guidance)
-        if now_s - self._sent_s >= SETPOINT_S - 1e-6 and (
-            (ours and self._commanding) or autopilot.session.firmware.needs_stream
-        ):
+        guidance = self.guidance
+        if guidance and self._commanding and pose_trusted and autopilot.telemetry.armed:
+            guidance.step(step_s, self.position.value)
+            self._judge_settling(guidance)
+        if now_s - self._sent_s >= self._setpoint_interval_s() - 1e-6:
             self._sent_s = now_s
-            autopilot.send_setpoint(self.guidance.point_m, self.guidance.heading_deg)
+            if guidance is None:
+                autopilot.send_standstill()
+            else:
+                autopilot.send_setpoint(guidance.point_m, guidance.heading_deg)
+
+    def _setpoint_interval_s(self) -> float:
+        autopilot, session = self._autopilot, self._autopilot.session
+        if session is None or not self._streaming:
+            return math.inf
+        if not session.firmware.needs_stream:
+            ours = self._commanding and autopilot.mode is Mode.COMPANION and autopilot.mode_known
+            return SETPOINT_S if ours else math.inf
+        # If a silence is one-way, PX4 needs our setpoints. If not, it has gone into its failsafe,
+        # and the first to arrive would pull it out. So they thin out, and pause when it is heard.
+        timeout_s = session.parameters.values.get("COM_OF_LOSS_T", 0.5)
+        if self._now_s - autopilot.heard_again_s < 0.2 and not autopilot.mode_known:
+            return math.inf
+        return 0.4 * timeout_s if self._now_s - autopilot.heard_s > timeout_s / 2 else SETPOINT_S
 
     def _judge_settling(self, guidance: Guidance) -> None:
         """It takes twice the error to become unsettled as to settle, so gusts cause no flicker."""
@@ -156,33 +172,48 @@ class Flight:
         warning = self._autopilot.telemetry.last_warning
         self.failures["launch-failed"] = text + (f' ("{warning}")' if warning else "")
 
-    def _await_handover(self) -> Task:
+    def _handed_over(self) -> bool:
         """A handover is a switch into our mode, seen in the air. Being in it already is not one."""
         autopilot = self._autopilot
-        autopilot.tell_pilot("ready for handover")
+        was_pilots, self._was_pilots = self._was_pilots, autopilot.mode is not Mode.COMPANION
+        if not self._owned and was_pilots and not self._was_pilots and autopilot.telemetry.airborne:
+            autopilot.guard_mode()
+            self._owned = True
+        return self._owned
+
+    def _await_handover(self) -> Task:
+        self._autopilot.tell_pilot("ready for handover")
+        yield from self._wait(lambda: self._handed_over() and self._pose_trusted, math.inf)
         self._hold_here()
-        while True:
-            was_pilots = autopilot.mode is not Mode.COMPANION
-            yield
-            if autopilot.mode is not Mode.COMPANION or not autopilot.telemetry.armed:
-                self._hold_here()  # PX4 offers OFFBOARD only while setpoints arrive
-            elif was_pilots and autopilot.telemetry.airborne:
-                autopilot.guard_mode()
-                self._hold_here()
-                self._commanding = True
-                return
+        self._commanding = True
 
     def _hand_back(self, mode: Mode) -> Task:
         """PX4's setpoints go on until it has left OFFBOARD, because without them it may sink."""
         autopilot = self._autopilot
+        assert autopilot.session is not None
         if self.guidance is not None:
             self.guidance.go([self.guidance.point_m], self.guidance.heading_deg)
-        if not self._commanding:  # a request for our mode may still be on its way
-            yield from self._wait(lambda: False, 0.5)
+        if not self._commanding:  # a switch into our mode may be on its way
+            deadline_s = self._now_s + 0.5
+            while self._now_s < deadline_s:
+                self._handed_over()
+                yield
         yield from self._wait(lambda: autopilot.mode_known, 10.0)
-        for choice in (mode, Mode.LAND):
+        depends_on_us = autopilot.mode is Mode.COMPANION and autopilot.session.firmware.needs_stream
+        if not (self._handed_over() or depends_on_us):
+            return self.release()
+        while autopilot.mode is Mode.COMPANION:
+            for choice in (mode, Mode.LAND):
+                if autopilot.mode is Mode.COMPANION:
+                    yield from self._enter(choice)
             if autopilot.mode is Mode.COMPANION:
-                yield from self._enter(choice)
-        if autopilot.mode is Mode.COMPANION:
-            self.failures["return-refused"] = "take over now"
-        self.guidance = None
+                self._call_pilot("return-refused")
+        self.failures.pop("return-refused", None)
+        if autopilot.mode is Mode.HOLD:
+            self._call_pilot("no-way-home")
+        self.guidance, self._streaming = None, False
+        return None
+
+    def _call_pilot(self, fault: str) -> None:
+        self.failures[fault] = "take over now"
+        self._autopilot.tell_pilot("TAKE OVER NOW")

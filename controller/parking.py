@@ -1,6 +1,5 @@
 """Remembers, from one trial to the next, whether the stages were left at their homes."""
 
-import hashlib
 import json
 import os
 from pathlib import Path
@@ -32,12 +31,12 @@ class RecordOnDisk:
     """The file exists only while they are parked, so a full disk or a crash leaves "unknown"."""
 
     def __init__(self, scenario: Scenario, path: Path | None) -> None:
-        # By default it goes with the ports, so that two configs of one rig cannot disagree.
-        ports = hashlib.sha256(repr(sorted(scenario.stages.ports or ())).encode()).hexdigest()[:12]
+        # By default all configs share one, so that none trusts stages that another has moved.
         state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state")
-        self.path = path or state / "nullwing" / f"{ports}.stages.json"
+        self.path = path or state / "nullwing" / "parked.stages.json"
         homes_m = [[round(m, 6) for m in mount.home_m] for mount in scenario.mounts]
-        self._content = {"format": FORMAT, "parked_at_m": homes_m}
+        ports = list(scenario.stages.ports or ())
+        self._content = {"format": FORMAT, "ports": ports, "parked_at_m": homes_m}
         try:
             self.parked: bool = json.loads(self.path.read_bytes()) == self._content
         except (OSError, ValueError):

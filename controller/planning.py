@@ -1,16 +1,86 @@
-"""The one long job of a trial: a plan, and the stages' route to it."""
+"""The long jobs of a trial: a plan with the stages' route to it, and what a new one would gain."""
 
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from nullwing.config.calibration import Calibration
 from nullwing.config.fields import Floats
 from nullwing.config.scenario import Scenario
+from nullwing.controller.guidance import ACCELERATION
+from nullwing.solver.channel import Pose
+from nullwing.solver.fitter import Fitter
+from nullwing.solver.guarantee import Uncertainty
 from nullwing.solver.moves import Route, Workspace, plan_route
 from nullwing.solver.plan import Plan
 from nullwing.solver.planner import find_plan
 
+SETTLING_S = 3.0
+WAVE_PAUSE_S = 0.5
 
-def plan_trial(scenario: Scenario, seed: int, launch_m: Floats) -> tuple[Plan, Route]:
-    plan = find_plan(scenario, seed, launch_m)
+
+@dataclass(frozen=True)
+class Proposal:
+    plan: Plan
+    route: Route
+    rate: float  # to expect at the steady attitude, with tracking
+    rate_if_staying: float
+    muted_s: float
+
+    def describe(self, adopted: bool) -> str:
+        roll, pitch, yaw = np.degrees(self.plan.attitude_rad)
+        return (
+            f"{'Moving' if adopted else 'Staying'}: at roll {roll:.0f}°, pitch {pitch:.0f}° and "
+            f"yaw {yaw:.0f}°, a new plan gains {self.rate - self.rate_if_staying:.2f} bit/s/Hz "
+            f"for {self.muted_s:.0f} s muted"
+        )
+
+
+def route_to(scenario: Scenario, layout_m: Floats) -> Route:
+    """From the stages' homes."""
     workspace = Workspace.of(scenario)
     if not scenario.mounts:
-        return plan, Route(tuple(range(scenario.array.antennas)), (workspace.homes_m,))
-    route = plan_route(workspace, workspace.homes_m, plan.antenna_positions_m)
+        return Route(tuple(range(scenario.array.antennas)), (workspace.homes_m,))
+    return plan_route(workspace, workspace.homes_m, layout_m)
+
+
+def plan_trial(
+    scenario: Scenario, seed: int, launch_m: Floats, uncertainty: Uncertainty | None
+) -> tuple[Plan, Route]:
+    plan = find_plan(scenario, seed, launch_m, uncertainty=uncertainty)
+    route = route_to(scenario, plan.antenna_positions_m)
     return plan.reordered(route.roles), route
+
+
+def propose(
+    scenario: Scenario,
+    calibration: Calibration | None,
+    seed: int,
+    home_m: Floats,
+    current: Plan,
+    attitude_rad: Floats,
+) -> Proposal:
+    errors = Uncertainty(scenario, calibration)
+    new = find_plan(
+        scenario, seed, home_m, attitude_rad=attitude_rad, uncertainty=errors, warm=current
+    )
+    route, fitter = route_to(scenario, new.antenna_positions_m), Fitter(scenario, errors)
+
+    def rate(plan: Plan) -> float:
+        # Start from weights that keep Bob in phase at the new attitude, as tracking does.
+        made_for = fitter.view(Pose(plan.waypoint_m, plan.attitude_rad), plan.antenna_positions_m)
+        pose = Pose(plan.waypoint_m, attitude_rad)
+        turn = made_for.to_bob / fitter.view(pose, plan.antenna_positions_m).to_bob
+        return fitter.converge(pose, plan.antenna_positions_m, plan.weights * turn)[1]
+
+    distance_m = math.dist(current.waypoint_m, new.waypoint_m)
+    flying_s = distance_m / scenario.flight.speed_m_per_s + 2 * math.sqrt(distance_m / ACCELERATION)
+    placing_s = sum(
+        np.linalg.norm(after_m - before_m, axis=1).max() / scenario.stages.speed_m_per_s
+        + WAVE_PAUSE_S
+        for before_m, after_m in pairwise(route.layouts_m)
+    )
+    muted_s = max(flying_s + SETTLING_S, placing_s) + placing_s  # the stages go by way of home
+    return Proposal(new.reordered(route.roles), route, rate(new), rate(current), float(muted_s))

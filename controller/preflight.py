@@ -43,15 +43,25 @@ def device_checks(scenario: Scenario, rig: Rig, now_s: float) -> list[Check]:
     if autopilot.session is not None:
         checks += _autopilot_checks(scenario, rig, autopilot.session, now_s)
         checks += _vehicle_checks(scenario, rig, autopilot.session)
-    checks += _stage_checks(scenario, rig)
-    problem, free_mb = rig.radio.publisher.problem, rig.free_disk_mb
-    radio_fault = f"{problem}: check radio.link, and start the flowgraph with the same address"
+    free_mb, missing = rig.free_disk_mb, rig.calibration_missing
+    fault = f"there is no {missing}: run `nullwing calibrate`, or give --uncalibrated"
+    found = "not used; the chains are taken to match"
+    if rig.calibration is not None:
+        found = f"{rig.calibration.residual_deg:g}° residual, from {rig.calibration.created}"
     disk_fault = f"only {free_mb:.0f} MB free: make room, or log elsewhere (safety.min_disk_mb)"
     return [
         *checks,
-        _check("radio link", "a flowgraph listens", _unless(not problem, radio_fault), True),
+        *payload_checks(scenario, rig),
+        _check("calibration", found, _unless(missing is None, fault)),
         _check("disk space", "enough", _unless(free_mb >= scenario.safety.min_disk_mb, disk_fault)),
     ]
+
+
+def payload_checks(scenario: Scenario, rig: Rig) -> Iterator[Check]:
+    yield from _stage_checks(scenario, rig)
+    problem = rig.radio.publisher.problem
+    fault = f"{problem}: check radio.link, and start the flowgraph with the same address"
+    yield _check("radio link", "a flowgraph listens", _unless(not problem, fault), True)
 
 
 def route_checks(scenario: Scenario, rig: Rig, waypoint_m: Floats) -> list[Check]:
@@ -192,11 +202,11 @@ def _stage_checks(scenario: Scenario, rig: Rig) -> Iterator[Check]:
     boards, ports = rig.stages.boards, scenario.stages.ports or ()
     for index, board in enumerate(boards):
         name = f"stage board {index}"
-        if board.settings is None or board.banner is None or board.link.problem:
+        if board.settings is None or board.link.problem:
             fault = f"{board.link.problem or 'no answer'}: check its power, stages.ports and baud"
             yield Check(name, False, fault, may_clear=True)
         else:
-            found = f"{board.banner.firmware} {board.banner.version}, settings safe"
+            found = f"{scenario.stages.firmware}, settings safe"
             yield _check(name, found, rig.stages.setting_faults(index))
     if not boards:
         return

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import asdict
 
 from nullwing.controller.log import TrialLog
 from nullwing.controller.preflight import Check
 from nullwing.drivers.mavlink.autopilot import Autopilot
+from nullwing.drivers.receivers import Reading
 from nullwing.solver.plan import Plan
 from nullwing.solver.tracker import Beam
 
@@ -38,7 +40,9 @@ class Recorder:
         self.log.write("/plan", now_s, plan.to_json(round(solve_time_s, 6)))
         x_m, y_m, z_m = plan.waypoint_m
         self._say(
-            now_s, "", f"{plan.secrecy_rate:.2f} bit/s/Hz from ({x_m:.1f}, {y_m:.1f}, {z_m:.1f}) m"
+            now_s,
+            "",
+            f"{plan.rate_at_attitude:.2f} bit/s/Hz from ({x_m:.1f}, {y_m:.1f}, {z_m:.1f}) m",
         )
 
     def beam(self, now_s: float, beam: Beam | None) -> None:
@@ -53,6 +57,9 @@ class Recorder:
             self.steps_sent += 1
             self.guaranteed_sum += beam.rates.secrecy
             self.progress(now_s, f"guaranteeing {beam.rates.secrecy:.2f} bit/s/Hz")
+
+    def reading(self, now_s: float, reading: Reading, predicted_dbw: float | None) -> None:
+        self.log.write("/reading", now_s, asdict(reading) | {"predicted_dbw": predicted_dbw})
 
     def vehicle(self, now_s: float, autopilot: Autopilot) -> None:
         """The last call of a step."""

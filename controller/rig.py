@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 
+from nullwing.config.calibration import Calibration
 from nullwing.controller.parking import ParkingRecord
 from nullwing.controller.workers import Worker
 from nullwing.drivers.clock import Clock
 from nullwing.drivers.mavlink.autopilot import Autopilot
 from nullwing.drivers.radio import Radio
+from nullwing.drivers.receivers import Receivers
 from nullwing.drivers.stages import StageArray
 
 STEP_S = 0.02
@@ -18,6 +20,9 @@ class Rig:
     autopilot: Autopilot
     stages: StageArray
     radio: Radio
+    receivers: Receivers
+    calibration: Calibration | None
+    calibration_missing: str | None  # the file that a real radio needs, and does not have
     parking: ParkingRecord
     planner: Worker
     tracker: Worker

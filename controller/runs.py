@@ -1,14 +1,15 @@
 """Whole trials, from opening the log to closing it."""
 
-import signal
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
+
+from nullwing.config.fields import Complexes
 from nullwing.config.scenario import Scenario
 from nullwing.controller.injection import SimulatedDisk
 from nullwing.controller.log import LOG_FOLDER, Disk, LogFile, TrialLog
@@ -16,9 +17,10 @@ from nullwing.controller.recorder import Recorder
 from nullwing.controller.rig import STEP_S, Rig
 from nullwing.controller.trial import Options, Trial
 from nullwing.controller.wiring import real_time_rig, virtual_rig
-from nullwing.controller.workers import PoolWorker
-from nullwing.sim.judge import Judge, Score
+from nullwing.controller.workers import ThreadWorker, on_stop_signals
+from nullwing.sim.judge import FixedPlan, Judge, Score
 from nullwing.sim.world import World
+from nullwing.solver.beamformer import Beamformer
 
 Show = Callable[[str], object]
 PILOT_RESCUE_S = 600.0
@@ -45,19 +47,31 @@ def dry_run(
     recorder, judge = Recorder(log, show), Judge(scenario, world)
     trial = Trial(scenario, rig, recorder, options)
 
+    @cache
+    def level_weights() -> Complexes:
+        assert trial.level_plan is not None
+        radio = Beamformer(scenario.radio, np.ones(scenario.array.antennas, complex))
+        return radio.plain(trial.level_plan.weights)
+
+    def fixed_plan() -> FixedPlan | None:
+        level, plan = trial.level_plan, trial.plan
+        if level is None or plan is None:
+            return None
+        return FixedPlan(
+            level_weights(), level.antenna_positions_m, level.waypoint_m - plan.waypoint_m
+        )
+
     def record_truth(faults: list[str]) -> None:
         for name in faults:
             log.write("/sim/fault", world.now_s, {"name": name})
-        log.write(
-            "/sim/truth", world.now_s, judge.observe(trial.plan.weights if trial.plan else None)
-        )
+        log.write("/sim/truth", world.now_s, judge.observe(fixed_plan()))
 
     def see_it_down() -> None:
         """The controller may finish with the vehicle still aloft; the truth runs on to landing."""
         deadline_s = world.now_s + PILOT_RESCUE_S
-        if world.stack.mode in ("companion", "hold") and world.stack.armed:
-            world.pilot.take_over()
         while not world.vehicle.landed and world.now_s < deadline_s:
+            if world.stack.mode in ("companion", "hold"):
+                world.pilot.rescue()
             log.flush_if_due(rig.next_step_s())
 
     world.on_step = record_truth
@@ -76,15 +90,16 @@ def real_run(
     options: Options,
     log_path: Path | None,
     parked: bool,
+    uncalibrated: bool,
     show: Show,
 ) -> Outcome:
     with ExitStack() as cleanup:
         folder = log_path.parent if log_path else LOG_FOLDER
-        rig = real_time_rig(scenario, source, folder, options.seed, cleanup, parked)
+        rig = real_time_rig(scenario, source, folder, options.seed, cleanup, parked, uncalibrated)
         file = LogFile(log_path, durable=True)
         log = _open_log(scenario, options, file, rig)
         # A terminal at the end of a failing Wi-Fi link can block, too.
-        terminal = cleanup.enter_context(closing(PoolWorker.thread()))
+        terminal = cleanup.enter_context(closing(ThreadWorker()))
         recorder = Recorder(log, lambda line: terminal.submit(partial(show, line)))
         trial = Trial(scenario, rig, recorder, options)
         with on_stop_signals(trial.interrupt):
@@ -102,6 +117,7 @@ def _open_log(scenario: Scenario, options: Options, disk: Disk, rig: Rig) -> Tri
         "seed": str(options.seed),
         "tracking": str(options.tracking).lower(),
         "scenario": scenario.model_dump_json(),
+        "calibration": rig.calibration.model_dump_json() if rig.calibration else "null",
     }
     return TrialLog(disk, rig.disk, about)
 
@@ -112,7 +128,7 @@ def _outcome(
     steps = recorder.steps_sent
     return Outcome(
         abort_reason=trial.abort_reason,
-        planned_rate=trial.plan.secrecy_rate if trial.plan else None,
+        planned_rate=trial.level_plan.secrecy_rate if trial.level_plan else None,
         guaranteed_rate=recorder.guaranteed_sum / steps if steps else None,
         transmitted_s=steps * STEP_S,
         score=score,
@@ -120,15 +136,3 @@ def _outcome(
         log_path=path,
         log_loss=loss,
     )
-
-
-@contextmanager
-def on_stop_signals(action: Callable[[], None]) -> Iterator[None]:
-    """Ctrl-C, SIGTERM and a closed terminal call `action`, and interrupt nothing."""
-    with ExitStack() as restore:
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-                if number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN:
-                    continue  # started under nohup, so as to outlive the terminal
-                restore.callback(signal.signal, number, signal.signal(number, lambda *_: action()))
-        yield

@@ -13,7 +13,7 @@ from nullwing.config.load import with_changes
 from nullwing.config.scenario import SIMULATED_SITE, Scenario
 from nullwing.controller.files import replace_file
 from nullwing.controller.parking import RecordOnDisk
-from nullwing.controller.runs import on_stop_signals
+from nullwing.controller.workers import on_stop_signals
 from nullwing.drivers.clock import RealClock
 from nullwing.sim.serve import Server
 from nullwing.sim.world import World
@@ -32,16 +32,18 @@ def serve(scenario: Scenario, world: World, rig_path: Path, show: Callable[[str]
     ):
         ready_s = scenario.sim.ready_after_s + 1
         world.advance_to(ready_s)
-        record = RecordOnDisk(scenario, Path(folder) / "parked.stages.json")
-        record.set_parked(True)
+        record_path = Path(folder) / "parked.stages.json"
         rig = with_changes(
             scenario,
             str(rig_path),
             site=(scenario.site or SIMULATED_SITE).model_dump(),
             autopilot={"link": server.autopilot.link},
+            receivers={"link": server.receivers.link},
+            calibration={"file": str(Path(folder) / "calibration.json")},
             radio={"link": server.radio.link},
-            stages={"ports": [port.link for port in server.boards], "state_file": str(record.path)},
+            stages={"ports": [port.link for port in server.boards], "state_file": str(record_path)},
         )
+        RecordOnDisk(rig, record_path).set_parked(True)
         replace_file(
             rig_path, HEADER + tomli_w.dumps(rig.model_dump(exclude_unset=True, exclude_none=True))
         )

@@ -1,5 +1,6 @@
 """The trial's states, and the only rule by which they change."""
 
+from dataclasses import dataclass
 from enum import Enum
 
 from nullwing.controller.faults import Consequence
@@ -31,6 +32,7 @@ BEFORE_FLIGHT = frozenset(
     {State.CONNECT, State.PREFLIGHT, State.HOME_STAGES, State.PLAN, State.AWAIT_HANDOVER}
 )
 UNDER_WAY = frozenset({State.FLY, State.SETTLE, State.PLACE_ANTENNAS, State.TRANSMIT})
+HOVERING = frozenset({State.SETTLE, State.TRANSMIT})
 WINDING_DOWN = frozenset({State.MUTE, State.RETURN, State.LAND, State.RELEASED, State.DONE})
 
 _AFTER = {
@@ -52,16 +54,26 @@ _AFTER = {
 }
 
 
-def next_state(state: State, finished: bool, consequence: Consequence, takeoff: bool) -> State:
-    """`finished` says that this state's work is done; `takeoff`, that we may launch ourselves."""
-    if consequence is Consequence.RELEASE and state not in (State.RELEASED, State.DONE):
-        return State.DONE if state in BEFORE_FLIGHT else State.RELEASED
-    if consequence is Consequence.ABORT and state not in WINDING_DOWN:
-        # A handover in this very step makes the vehicle ours to bring home.
-        handed_over = state is State.AWAIT_HANDOVER and finished
-        return State.DONE if state in BEFORE_FLIGHT and not handed_over else State.MUTE
-    if not finished:
+@dataclass(frozen=True)
+class Situation:
+    finished: bool  # the current state's work is done
+    consequence: Consequence
+    takeoff: bool = False  # we may launch by ourselves
+    armed: bool = False
+    relocate: bool = False  # a new plan has just been adopted
+
+
+def next_state(state: State, now: Situation) -> State:
+    # While the pilot flies, a handover may be under way that we have yet to see.
+    grounded = state in BEFORE_FLIGHT and not (state is State.AWAIT_HANDOVER and now.armed)
+    if now.consequence is Consequence.RELEASE and state not in (State.RELEASED, State.DONE):
+        return State.DONE if grounded else State.RELEASED
+    if now.consequence is Consequence.ABORT and state not in WINDING_DOWN:
+        return State.DONE if grounded else State.MUTE
+    if now.relocate and state in HOVERING:
+        return State.FLY
+    if not now.finished:
         return state
-    if consequence is Consequence.MUTE and state in (State.PLAN, State.SETTLE):
+    if now.consequence is Consequence.MUTE and state in (State.PLAN, State.SETTLE):
         return state  # neither launch nor move an antenna while something is in doubt
-    return State.TAKE_OFF if state is State.PLAN and takeoff else _AFTER[state]
+    return State.TAKE_OFF if state is State.PLAN and now.takeoff else _AFTER[state]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from nullwing.config.calibration import Calibration
 from nullwing.controller.runs import Outcome
 from nullwing.solver.plan import Plan
 
@@ -19,6 +20,13 @@ def plan_summary(plan: Plan, solve_time_s: float) -> Iterator[str]:
     yield _row("Power", f"{powers_w[0]:.3g} W signal, {powers_w[1:].sum():.3g} W artificial noise")
     for index, (x_mm, y_mm) in enumerate(plan.antenna_positions_m * 1000):
         yield _row(f"Antenna {index}", f"({x_mm:.2f}, {y_mm:.2f}) mm")
+
+
+def calibration_summary(calibration: Calibration) -> Iterator[str]:
+    for index, gain_db in enumerate(calibration.gain_db):
+        yield _row(f"Chain {index}", f"{gain_db:+6.2f} dB  {calibration.phase_deg[index]:+7.1f}°")
+    yield _row("Residual", f"{calibration.residual_deg:.2f}° rms")
+    yield _row("Readings fit to", f"{calibration.misfit_percent:.1f}% rms")
 
 
 def trial_summary(outcome: Outcome) -> Iterator[str]:

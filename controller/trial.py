@@ -15,11 +15,21 @@ from nullwing.controller.flight import Flight
 from nullwing.controller.monitor import Monitor
 from nullwing.controller.planning import plan_trial
 from nullwing.controller.preflight import Check, device_checks, route_checks
+from nullwing.controller.readings import ReadingWatch
 from nullwing.controller.recorder import Recorder
+from nullwing.controller.replanning import Replanner, worthwhile
 from nullwing.controller.rig import Rig
-from nullwing.controller.states import BEFORE_FLIGHT, WINDING_DOWN, State, next_state
-from nullwing.controller.workers import Job
+from nullwing.controller.states import (
+    BEFORE_FLIGHT,
+    HOVERING,
+    WINDING_DOWN,
+    Situation,
+    State,
+    next_state,
+)
+from nullwing.controller.workers import Job, T
 from nullwing.drivers.mavlink.firmware import Mode
+from nullwing.solver.guarantee import Uncertainty
 from nullwing.solver.homing import homing_order
 from nullwing.solver.moves import Route
 from nullwing.solver.plan import NoPlanError, Plan
@@ -54,11 +64,15 @@ class Trial:
         self._scenario, self._rig, self._recorder, self._options = scenario, rig, recorder, options
         self.state = State.CONNECT
         self.plan: Plan | None = None
-        self.abort_reason: str | None = None
+        self.level_plan: Plan | None = None  # the first
+        self._cut_short = False
         self._interrupts = 0
         self.antennas = Antennas(rig.stages, rig.parking, rig.disk)
         self._flight = Flight(rig.autopilot, scenario.flight)
-        self._beam = BeamControl(scenario, rig.tracker, options.tracking)
+        self._beam = BeamControl(scenario, rig, options.tracking)
+        replan = options.tracking and scenario.flight.replan
+        self._replanner = Replanner(scenario, rig, options.seed, replan)
+        self._readings = ReadingWatch(scenario)
         self._monitor, self._faults = Monitor(scenario, rig), FaultBoard()
         self._raised: dict[str, str] = {}  # faults that the states' own work has found
         self._planning: Job[tuple[Plan, Route]] | None = None
@@ -72,13 +86,22 @@ class Trial:
             self._rig.autopilot.guard_mode()
         try:
             self._recorder.event(0.0, self.state.label, self.state.value)
-            while self.state is not State.DONE:
+            while self.state is not State.DONE or not self._stages_at_rest:
                 self.step(self._rig.next_step_s())
         except BaseException:
             self._last_resort()
             raise
         finally:
             self._rig.radio.mute()
+
+    @property
+    def abort_reason(self) -> str | None:
+        """Once the transmission has run its time, only losing hold of the vehicle is an abort."""
+        for name, text in self._faults.fatal.items():
+            lost = self._faults.level(name) is Consequence.RELEASE and name != "pilot-takeover"
+            if self._cut_short or lost:
+                return f"{name}. {text}"
+        return None
 
     def interrupt(self) -> None:
         """Abort at the next step. A second call stops the wait for the stages to park."""
@@ -88,6 +111,8 @@ class Trial:
         rig, self._now_s = self._rig, now_s
         rig.autopilot.poll(now_s)
         rig.stages.poll(now_s)
+        for reading in rig.receivers.poll():
+            self._recorder.reading(now_s, reading, self._readings.compare(now_s, reading))
 
         evidence = self._evidence()
         for name, text in self._faults.update(evidence, now_s):
@@ -95,8 +120,12 @@ class Trial:
         consequence = self._faults.consequence
 
         ours = consequence is not Consequence.RELEASE and not rig.autopilot.released
+        relocate = ours and consequence < Consequence.MUTE and self._replan()
         finished = (ours or self.state in WINDING_DOWN) and self._finished()
-        state = next_state(self.state, finished, consequence, self._options.takeoff)
+        if self.state is State.RETURN and rig.autopilot.released:
+            consequence = Consequence.RELEASE
+        takeoff, armed = self._options.takeoff, rig.autopilot.telemetry.armed
+        state = next_state(self.state, Situation(finished, consequence, takeoff, armed, relocate))
         if state is not self.state:
             self._enter(state)
 
@@ -119,6 +148,8 @@ class Trial:
             found["solver-stall"] = ""
         if problem := self._recorder.log.problem:
             found["disk-full"] = problem
+        if mismatch := self._readings.mismatch(now_s):
+            found["reading-mismatch"] = mismatch
         if self._overdue:
             found["timeout"] = self.antennas.record_error or self.state.label
         if self.state is State.TRANSMIT and now_s - self._last_sent_s > SHUT_GATE_S:
@@ -128,6 +159,10 @@ class Trial:
     @property
     def _overdue(self) -> bool:
         return self._now_s - self._entered_s > DEADLINES_S.get(self.state, math.inf)
+
+    @property
+    def _stages_at_rest(self) -> bool:
+        return self.antennas.idle or self._interrupts > 1 or self._now_s - self._muted_s > PARK_S
 
     def _finished(self) -> bool:
         """Whether the current state's work is done."""
@@ -147,17 +182,16 @@ class Trial:
             case State.FLY:
                 return flight.guidance is not None and flight.guidance.arrived
             case State.SETTLE:
-                return flight.settled
+                return flight.settled and self._replanner.has_looked
             case State.TRANSMIT:
                 return self._now_s - self._first_sent_s >= self._scenario.flight.duration_s - 1e-6
             case State.RETURN:
-                down = telemetry.landing or not telemetry.airborne
-                return not flight.busy and (down or bool(self._interrupts) or self._overdue)
+                down = telemetry.landing or not telemetry.airborne or bool(self._interrupts)
+                return (down and not flight.busy) or self._interrupts > 1 or self._overdue
             case State.LAND | State.RELEASED:
                 lost = self._now_s - telemetry.heartbeat_s > LOST_LINK_S
                 over = not telemetry.armed or lost or self._overdue or bool(self._interrupts)
-                given_up = self._interrupts > 1 or self._now_s - self._muted_s > PARK_S
-                return over and (self.antennas.idle or given_up)
+                return over and self._stages_at_rest
             case State.MUTE | State.DONE:
                 return True
 
@@ -166,7 +200,7 @@ class Trial:
         self._recorder.event(self._now_s, state.label, state.value)
         if state in WINDING_DOWN and previous not in WINDING_DOWN:
             self._rig.radio.mute()
-            self.abort_reason, self._muted_s = self._faults.first_fatal, self._now_s
+            self._cut_short, self._muted_s = bool(self._faults.fatal), self._now_s
             self.antennas.park()
         plan, flight = self.plan, self._flight
         match state:
@@ -175,14 +209,16 @@ class Trial:
                 assert order is not None  # preflight has checked it
                 self.antennas.home(order)
             case State.PLAN:
-                launch_m = flight.position.value
-                work = partial(plan_trial, self._scenario, self._options.seed, launch_m)
+                scenario, options = self._scenario, self._options
+                errors = Uncertainty(scenario, self._rig.calibration) if options.tracking else None
+                work = partial(plan_trial, scenario, options.seed, flight.position.value, errors)
                 self._planning = self._rig.planner.submit(work)
             case State.AWAIT_HANDOVER:
                 flight.await_handover()
             case State.TAKE_OFF if plan:
                 flight.launch(plan.waypoint_m[2])
             case State.FLY if plan:
+                self.antennas.park()  # after a re-plan, the way to the new layout leads past home
                 # The pilot may have handed over anywhere, and arming has moved home.
                 if self._passes(route_checks(self._scenario, self._rig, plan.waypoint_m), False):
                     flight.fly_to(plan.waypoint_m, plan.heading_deg)
@@ -191,12 +227,14 @@ class Trial:
             case State.TRANSMIT:
                 self._last_sent_s = self._now_s
             case State.MUTE:
-                if previous is State.TAKE_OFF:
-                    flight.hand_back(Mode.LAND)
-                else:
-                    flight.hand_back(Mode.RETURN if self._monitor.way_home_clear() else Mode.HOLD)
+                flight.hand_back(self._safe_mode(previous))
             case State.RELEASED | State.DONE:
                 flight.release()
+
+    def _safe_mode(self, state: State) -> Mode:
+        if state is State.TAKE_OFF:
+            return Mode.LAND
+        return Mode.RETURN if self._monitor.way_home_clear() else Mode.HOLD
 
     def _preflight(self, elapsed_s: float) -> bool:
         if self._now_s - self._checked_s < 0.25:
@@ -222,13 +260,32 @@ class Trial:
             return self.plan is not None
         job, self._planning = self._planning, None
         try:
-            self.plan, self._route = job.get()
-        except NoPlanError as error:
+            plan, route = job.get()
+        except (NoPlanError, ChildProcessError) as error:
             self._raised["no-plan"] = str(error)
             return False
-        self._beam.adopt(self.plan)
-        self._recorder.plan(self._now_s, self.plan, self._now_s - self._entered_s)
-        return self._passes(route_checks(self._scenario, self._rig, self.plan.waypoint_m))
+        self._adopt(plan, route, self._entered_s)
+        return self._passes(route_checks(self._scenario, self._rig, plan.waypoint_m))
+
+    def _adopt(self, plan: Plan, route: Route, asked_s: float) -> None:
+        self.plan, self.level_plan, self._route = plan, self.level_plan or plan, route
+        self._beam.adopt(plan)
+        self._recorder.plan(self._now_s, plan, self._now_s - asked_s)
+
+    def _replan(self) -> bool:
+        """Whether a new plan has just been adopted."""
+        if self.plan is None or self.state not in HOVERING:
+            return False
+        proposal = self._replanner.step(self._now_s, self.plan, self._flight.settled)
+        if proposal is None:
+            return False
+        remaining_s = self._first_sent_s + self._scenario.flight.duration_s - self._now_s
+        checks = route_checks(self._scenario, self._rig, proposal.plan.waypoint_m)
+        move = worthwhile(proposal, remaining_s) and all(check.passed for check in checks)
+        self._recorder.event(self._now_s, "replan", proposal.describe(move))
+        if move:
+            self._adopt(proposal.plan, proposal.route, self._replanner.asked_s)
+        return move
 
     def _radiate(self, evidence: dict[str, str]) -> None:
         """The only place where the signal is let out."""
@@ -245,25 +302,25 @@ class Trial:
         else:
             beam = None
             rig.radio.mute()
+        self._readings.note_beam(now_s, beam)
         self._recorder.beam(now_s, beam)
 
     def _last_resort(self) -> None:
         """After a bug: mute, then hand the vehicle back. No part may stop the next from running."""
-        rig, report = self._rig, traceback.format_exc()
-        steps: list[Callable[[], object]] = [
-            rig.radio.mute,
-            lambda: self._recorder.event(self._now_s, "crash", report),
-        ]
-        if self.state not in BEFORE_FLIGHT:
-            steps.append(self._hand_back_alone)
-        for step in steps:
-            with contextlib.suppress(Exception):
-                step()
+        rig, flight, report = self._rig, self._flight, traceback.format_exc()
+        _attempt(rig.radio.mute)
+        _attempt(self._recorder.event, self._now_s, "crash", report)
+        if self.state in BEFORE_FLIGHT and self.state is not State.AWAIT_HANDOVER:
+            return
+        _attempt(flight.hand_back, _attempt(self._safe_mode, self.state) or Mode.RETURN)
+        deadline_s = rig.clock.now_s() + LAST_RESORT_S
+        while flight.busy and (now_s := rig.next_step_s()) < deadline_s:
+            _attempt(rig.autopilot.poll, now_s)
+            _attempt(flight.step, now_s, False, False)
+            _attempt(rig.autopilot.flush)
 
-    def _hand_back_alone(self) -> None:
-        rig, deadline_s = self._rig, self._rig.clock.now_s() + LAST_RESORT_S
-        self._flight.hand_back(Mode.LAND if self.state is State.TAKE_OFF else Mode.RETURN)
-        while self._flight.busy and (now_s := rig.next_step_s()) < deadline_s:
-            rig.autopilot.poll(now_s)
-            self._flight.step(now_s, pose_trusted=False, all_clear=False)
-            rig.autopilot.flush()
+
+def _attempt(work: Callable[..., T], *arguments: object) -> T | None:
+    with contextlib.suppress(Exception):
+        return work(*arguments)
+    return None

@@ -1,25 +1,29 @@
 """The one place that decides which devices are real and which are simulated."""
 
+import os
 import re
 import shutil
 import time
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+from nullwing.config.calibration import load_calibration
 from nullwing.config.errors import InputError
 from nullwing.config.links import SIMULATED
 from nullwing.config.load import read_text
+from nullwing.config.rig import BENCH, BOB
 from nullwing.config.scenario import SIMULATED_SITE, Scenario
 from nullwing.controller.injection import SimulatedSolver, WorldClock
 from nullwing.controller.parking import ParkingRecord, RecordInMemory, RecordOnDisk
 from nullwing.controller.rig import Rig
-from nullwing.controller.workers import InlineWorker, PoolWorker
+from nullwing.controller.workers import InlineWorker, ProcessWorker, ThreadWorker
 from nullwing.drivers.clock import Clock, RealClock, VirtualClock
 from nullwing.drivers.geodesy import SiteFrame
 from nullwing.drivers.links import Link, open_link
 from nullwing.drivers.mavlink.autopilot import Autopilot
 from nullwing.drivers.mavlink.wire import Signing
 from nullwing.drivers.radio import Publisher, Radio, ZmqPublisher
+from nullwing.drivers.receivers import Inbox, Receivers, ZmqInbox
 from nullwing.drivers.stages import StageArray
 from nullwing.sim.world import World
 
@@ -33,6 +37,9 @@ def virtual_rig(scenario: Scenario, world: World, log_folder: Path) -> Rig:
         autopilot=_autopilot(scenario, world.autopilot.cable, None),
         stages=StageArray(scenario, [board.cable for board in world.stages.boards]),
         radio=_radio(scenario, world.radio.cable),
+        receivers=_receivers(scenario, world.receivers.cable),
+        calibration=None,
+        calibration_missing=None,
         parking=RecordInMemory(),
         planner=SimulatedSolver(InlineWorker(), world, SIMULATED_PLAN_S),
         tracker=SimulatedSolver(InlineWorker(), world, 0.0),
@@ -42,7 +49,13 @@ def virtual_rig(scenario: Scenario, world: World, log_folder: Path) -> Rig:
 
 
 def real_time_rig(
-    scenario: Scenario, source: Path, log_folder: Path, seed: int, cleanup: ExitStack, parked: bool
+    scenario: Scenario,
+    source: Path,
+    log_folder: Path,
+    seed: int,
+    cleanup: ExitStack,
+    parked: bool,
+    uncalibrated: bool,
 ) -> Rig:
     """Each device as its link says, on the real clock. `cleanup` closes them in reverse order.
 
@@ -50,7 +63,10 @@ def real_time_rig(
     """
     links = device_links(scenario, source)
     key = signing_key(scenario, source)
-    planner = cleanup.enter_context(closing(PoolWorker.process()))
+    path = calibration_path(scenario, source)
+    wanted = links["radio.link"] != SIMULATED and not uncalibrated
+    calibration = load_calibration(path, scenario) if wanted and path.exists() else None
+    planner = cleanup.enter_context(closing(ProcessWorker()))
     clock: Clock = RealClock()
     world = None
     cables: dict[str, Link] = {}
@@ -77,12 +93,24 @@ def real_time_rig(
         publisher = world.radio.cable
     else:
         publisher = cleanup.enter_context(closing(ZmqPublisher(links["radio.link"])))
+    inbox: Inbox | None = None
+    if world is not None and links.get("receivers.link") == SIMULATED:
+        inbox = world.receivers.cable
+    elif "receivers.link" in links:
+        try:
+            inbox = cleanup.enter_context(closing(ZmqInbox(links["receivers.link"])))
+        except OSError as error:
+            raise InputError(
+                f"{source}: receivers.link: cannot listen there ({error.strerror}); "
+                "stop the other nullwing, or give one of this computer's addresses"
+            ) from None
     parking: ParkingRecord = RecordInMemory()
     if boards and set(scenario.stages.ports or ()) != {SIMULATED}:
         state_file = scenario.stages.state_file
         parking = RecordOnDisk(scenario, beside(source, state_file) if state_file else None)
         try:
-            parking.set_parked(parked or parking.parked)  # also proves that it can be written
+            if parked or parking.parked:
+                parking.set_parked(True)  # also proves that it can be written
         except OSError as error:
             raise InputError(
                 f"{source}: stages.state_file: cannot write {error.filename} ({error.strerror}); "
@@ -93,10 +121,13 @@ def real_time_rig(
         autopilot=_autopilot(scenario, autopilot, Signing(key, time.time()) if key else None),
         stages=StageArray(scenario, boards),
         radio=_radio(scenario, publisher),
+        receivers=_receivers(scenario, inbox),
+        calibration=calibration,
+        calibration_missing=str(path) if wanted and calibration is None else None,
         parking=parking,
         planner=planner,
-        tracker=cleanup.enter_context(closing(PoolWorker.thread())),
-        disk=cleanup.enter_context(closing(PoolWorker.thread())),
+        tracker=cleanup.enter_context(closing(ThreadWorker())),
+        disk=cleanup.enter_context(closing(ThreadWorker())),
         free_disk_mb=_free_disk_mb(log_folder),
     )
 
@@ -108,6 +139,8 @@ def device_links(scenario: Scenario, source: Path) -> dict[str, str]:
         links["stages.ports"] = None
     elif scenario.mounts:
         links |= {f"stages.ports[{n}]": port for n, port in enumerate(scenario.stages.ports or ())}
+    if scenario.receivers.link is not None:
+        links["receivers.link"] = scenario.receivers.link
     given = {key: link for key, link in links.items() if link is not None}
     problems = [
         f'{key}: missing; name the link, or "sim" to simulate the device'
@@ -122,6 +155,8 @@ def device_links(scenario: Scenario, source: Path) -> dict[str, str]:
     ]
     if given.get("autopilot.link", SIMULATED) != SIMULATED and scenario.site is None:
         problems.append("site: missing; give latitude_deg, longitude_deg and altitude_msl_m")
+    if given.get("receivers.link") == SIMULATED and real:
+        problems.append("receivers.link: simulated ones cannot hear a real rig; remove the key")
     if problems:
         raise InputError("\n".join(f"{source}: {problem}" for problem in problems))
     return given
@@ -129,7 +164,11 @@ def device_links(scenario: Scenario, source: Path) -> dict[str, str]:
 
 def beside(source: Path, name: str) -> Path:
     """A path in a config counts from that config's folder."""
-    return source.parent / Path(name).expanduser()
+    return source.parent / os.path.expanduser(name)  # noqa: PTH111  (Path's own raises)
+
+
+def calibration_path(scenario: Scenario, source: Path) -> Path:
+    return beside(source, scenario.calibration.file or f"{source.stem}.calibration.json")
 
 
 def signing_key(scenario: Scenario, source: Path) -> bytes | None:
@@ -152,6 +191,10 @@ def _autopilot(scenario: Scenario, link: Link, signing: Signing | None) -> Autop
 
 def _radio(scenario: Scenario, publisher: Publisher) -> Radio:
     return Radio(publisher, scenario.array.antennas, scenario.radio.max_power_w)
+
+
+def _receivers(scenario: Scenario, inbox: Inbox | None) -> Receivers:
+    return Receivers(inbox, {BOB, BENCH, *(probe.name for probe in scenario.receivers.probe)})
 
 
 def _free_disk_mb(folder: Path) -> float:

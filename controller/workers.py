@@ -1,13 +1,18 @@
-"""Runs slow work away from the control loop, or, on the virtual clock, at once."""
+"""Threads, processes and signals: all that happens beside the control loop."""
 
+import contextlib
 import multiprocessing
+import os
 import signal
-from collections.abc import Callable
-from multiprocessing.pool import Pool, ThreadPool
+import threading
+from collections.abc import Callable, Iterator
+from multiprocessing.connection import Connection
+from multiprocessing.pool import ThreadPool
 from typing import Generic, Protocol, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+STOP_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
 T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
 
@@ -57,18 +62,11 @@ class InlineWorker:
         """It holds nothing."""
 
 
-class PoolWorker:
-    def __init__(self, pool: Pool) -> None:
-        self._pool = pool
+class ThreadWorker:
+    """Its thread is a daemon, so a job that hangs cannot keep the program from ending."""
 
-    @classmethod
-    def thread(cls) -> "PoolWorker":
-        return cls(ThreadPool(1))
-
-    @classmethod
-    def process(cls) -> "PoolWorker":
-        """For long solves, which on a thread would fight the loop for the interpreter."""
-        return cls(multiprocessing.get_context("spawn").Pool(1, _prepare_process))
+    def __init__(self) -> None:
+        self._pool = ThreadPool(1)
 
     def submit(self, work: Callable[[], T]) -> Job[T]:
         return self._pool.apply_async(work)
@@ -77,9 +75,42 @@ class PoolWorker:
         self._pool.terminate()
 
 
-def _prepare_process() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the loop to act on
+class ProcessWorker:
+    """For long solves, which on a thread would fight the loop for the interpreter."""
+
+    def __init__(self) -> None:
+        context = multiprocessing.get_context("spawn")
+        self._pipe, theirs = context.Pipe()
+        self._process = context.Process(target=_serve, args=(theirs,), daemon=True)
+        self._process.start()
+        theirs.close()
+        self._courier = ThreadWorker()
+
+    def submit(self, work: Callable[[], T]) -> Job[T]:
+        def call() -> T:
+            try:
+                self._pipe.send(work)
+                finished: _Finished[T] = self._pipe.recv()
+            except (EOFError, OSError):
+                raise ChildProcessError("the planning process has died") from None
+            return finished.get()
+
+        return self._courier.submit(call)
+
+    def close(self) -> None:
+        self._process.kill()
+        self._process.join()
+        self._courier.close()
+
+
+def _serve(pipe: Connection) -> None:
+    for number in STOP_SIGNALS:  # they reach the whole process group, and are the loop's to act on
+        signal.signal(number, signal.SIG_IGN)
+    os.nice(5)
     use_one_thread()
+    with contextlib.suppress(EOFError, OSError):
+        while True:
+            pipe.send(_Finished(pipe.recv()))
 
 
 def use_one_thread() -> None:
@@ -87,3 +118,14 @@ def use_one_thread() -> None:
     import scipy.linalg  # noqa: F401  (its own BLAS must be loaded before it can be limited)
 
     threadpool_limits(1)
+
+
+@contextlib.contextmanager
+def on_stop_signals(action: Callable[[], None]) -> Iterator[None]:
+    """Ctrl-C, SIGTERM and a closed terminal call `action`, and interrupt nothing."""
+    with contextlib.ExitStack() as restore:
+        for number in STOP_SIGNALS if threading.current_thread() is threading.main_thread() else ():
+            under_nohup = number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN
+            if not under_nohup:
+                restore.callback(signal.signal, number, signal.signal(number, lambda *_: action()))
+        yield

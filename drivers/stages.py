@@ -71,7 +71,13 @@ class StageArray:
 
     def setting_faults(self, index: int) -> Iterator[str]:
         board = self.boards[index]
-        assert board.settings is not None and board.banner is not None
+        assert board.settings is not None
+        if stored := [
+            -1 - number for number, line in board.settings.items() if number < 0 and line
+        ]:
+            yield f"a startup line could move it: send {' and '.join(f'$N{n}=' for n in stored)}"
+            return
+        assert board.banner is not None
         if (firmware := board.banner.firmware) != self._config.firmware:
             yield f'it runs {firmware}: set stages.firmware = "{firmware}"'
             return

@@ -179,7 +179,9 @@ class SimAutopilot:
         yaw_rad = (
             None if message.type_mask & 1024 or not math.isfinite(message.yaw) else message.yaw
         )
-        if not message.type_mask & 7 and all(abs(value) < 1e5 for value in target_m):
+        if message.type_mask & 7:
+            self.stack.keep_still()
+        elif all(abs(value) < 1e5 for value in target_m):
             self.stack.set_target(target_m, yaw_rad)
 
     def _send_parameter(self, name: str) -> None:

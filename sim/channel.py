@@ -13,12 +13,12 @@ from nullwing.sim.vehicle import Motion
 _NED_TO_SITE = np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, -1]])
 
 
-def _body_to_site(roll: float, pitch: float, yaw: float) -> Floats:
+def _rotation(roll: float, pitch: float, yaw: float) -> Floats:
     (cr, cp, cy), (sr, sp, sy) = np.cos([roll, pitch, yaw]), np.sin([roll, pitch, yaw])
     about_x = np.array([[1, 0, 0], [0, cr, -sr], [0, sr, cr]])
     about_y = np.array([[cp, 0, sp], [0, 1, 0], [-sp, 0, cp]])
     about_z = np.array([[cy, -sy, 0], [sy, cy, 0], [0, 0, 1]])
-    return np.asarray(_NED_TO_SITE @ about_z @ about_y @ about_x)
+    return np.asarray(about_z @ about_y @ about_x)
 
 
 def _eve_points_m(eve: Eve, spacing_m: float) -> Floats:
@@ -41,6 +41,8 @@ def _eve_points_m(eve: Eve, spacing_m: float) -> Floats:
 class TrueChannel:
     def __init__(self, scenario: Scenario) -> None:
         self._config, self._wavelength_m = scenario.channel, scenario.radio.wavelength_m
+        self._mount = _rotation(*np.radians(scenario.array.rotation_deg))
+        self._mount_m = _NED_TO_SITE @ scenario.array.offset_m  # the swap is its own inverse
         eves_m = [_eve_points_m(eve, scenario.lobe_width_m / 40) for eve in scenario.eve]
         ground_m = np.vstack([scenario.bob.position_m, *eves_m])
         self._receivers_m = np.column_stack([ground_m, np.zeros(len(ground_m))])
@@ -52,8 +54,15 @@ class TrueChannel:
         if receivers_m is None:
             receivers_m = self._receivers_m
         # The body's axes are forward, right and down; the array's are right and forward.
-        offsets_m = antennas_m[:, ::-1] @ _body_to_site(*motion.attitude_rad)[:, :2].T
-        rays_m = receivers_m - motion.position_m
+        in_body_m = antennas_m[:, ::-1] @ self._mount[:, :2].T + self._mount_m
+        offsets_m = in_body_m @ (_NED_TO_SITE @ _rotation(*motion.attitude_rad)).T
+        return self._paths(offsets_m, receivers_m - motion.position_m)
+
+    def bench_gains(self, antennas_m: Floats, probe_m: Floats) -> Complexes:
+        """To a probe that is fixed in the array's own frame, (N,)."""
+        return np.asarray(self._paths(antennas_m @ np.eye(2, 3), probe_m[None])[0])
+
+    def _paths(self, offsets_m: Floats, rays_m: Floats) -> Complexes:
         squared = np.sum(rays_m**2, axis=1)[:, None] - 2 * rays_m @ offsets_m.T
         distances_m = np.sqrt(squared + np.sum(offsets_m**2, axis=1))
         loss = distances_m ** (-self._config.path_loss_exponent / 2)

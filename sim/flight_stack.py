@@ -4,6 +4,7 @@ import math
 
 from nullwing.config.rig import Sim
 from nullwing.sim.firmware import FIRMWARES
+from nullwing.sim.hover import HoverTrace
 from nullwing.sim.vehicle import Demand, Triple, Vehicle
 
 IDLE_DISARM_S = 10.0
@@ -15,10 +16,10 @@ _OFFBOARD_LOSS_MODES = {3: "return", 4: "land", 5: "hold"}
 
 
 class FlightStack:
-    def __init__(self, config: Sim, vehicle: Vehicle) -> None:
+    def __init__(self, config: Sim, vehicle: Vehicle, trace: HoverTrace | None) -> None:
         self.firmware = FIRMWARES[config.firmware]
         self.parameters = dict(self.firmware.parameters) | config.parameters
-        self.vehicle = vehicle
+        self.vehicle, self._trace = vehicle, trace
         self.mode, self.armed, self.taking_off = "boot", False, False
         self.home_m = vehicle.estimate.position_m
         self.demand = self._here()
@@ -27,6 +28,7 @@ class FlightStack:
         self.battery_percent = 95.0
         self.gps_lost_s: float | None = None
         self.ignores_targets = False
+        self.offboard_losses = 0
         self._setpoint_s = -math.inf
         self._offboard_failsafe = False
         self._idle_s, self._flown, self._flown_in = 0.0, False, self.mode
@@ -86,6 +88,10 @@ class FlightStack:
         self.taking_off = False
         self.demand = Demand(complex(*target_m[:2]), target_m[2], yaw_rad)
 
+    def keep_still(self) -> None:
+        """A velocity setpoint. Only zero is modelled, which changes nothing but feeds PX4."""
+        self._setpoint_s = self.now_s
+
     def fall_back_to_earlier_target(self, distance_m: float) -> None:
         """Towards home, as if the later targets had never been accepted."""
         if self.mode == "companion" and not self.vehicle.landed:
@@ -105,6 +111,11 @@ class FlightStack:
             self._failsafes()
             self._navigate()
         self.vehicle.step(step_s, self.demand if self.armed else None)
+        if self._trace is not None:
+            hovering = self.mode == "companion" and not (self.taking_off or self.vehicle.landed)
+            demand = self.demand if hovering else None
+            if motions := self._trace.motions(now_s, demand, self.vehicle.estimate):
+                self.vehicle.replay(*motions)
         self._flown |= not self.vehicle.landed
         self._idle_s = self._idle_s + step_s if self.vehicle.landed else 0.0
         if self.armed and self._idle_s > (LANDED_DISARM_S if self._flown else IDLE_DISARM_S):
@@ -139,6 +150,7 @@ class FlightStack:
             if self.mode == "pilot":  # with no RC, the throttle stick reads low
                 self.demand.height_m, self.demand.descent_m_per_s = -math.inf, 0.6
             self._offboard_failsafe = True
+            self.offboard_losses += not self.vehicle.landed
         elif self._offboard_failsafe and self._streamed():
             self.set_mode("companion")
 

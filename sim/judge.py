@@ -1,15 +1,14 @@
 """Records what truly happened, and scores it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from nullwing.config.fields import Complexes
+from nullwing.config.fields import Complexes, Floats
 from nullwing.config.layout import smallest_gap_m
 from nullwing.config.scenario import Scenario
-from nullwing.sim.channel import TrueChannel
 from nullwing.sim.world import STEP_S, World
 
 
@@ -21,15 +20,24 @@ class Score:
     smallest_gap_m: float
 
 
+@dataclass(frozen=True)
+class FixedPlan:
+    """The level plan, which is scored in the same gusts as if it had never been changed."""
+
+    weights: Complexes
+    antennas_m: Floats
+    shift_m: Floats  # from the waypoint in use to its own
+
+
 class Judge:
     def __init__(self, scenario: Scenario, world: World) -> None:
-        self._world, self._channel = world, TrueChannel(scenario)
+        self._world, self._channel = world, world.channel
         self._noise_streams = int(scenario.radio.artificial_noise)
         self._steps, self._delivered, self._fixed = 0, 0.0, 0.0
         self._gap_m = math.inf
         self._last_layout = b""
 
-    def observe(self, planned_weights: Complexes | None) -> dict[str, Any]:
+    def observe(self, fixed: FixedPlan | None) -> dict[str, Any]:
         """Score this step, and return its `/sim/truth` message."""
         world = self._world
         motion, antennas_m, weights = (
@@ -41,10 +49,13 @@ class Judge:
             self._last_layout = antennas_m.tobytes()
             self._gap_m = min(self._gap_m, smallest_gap_m(antennas_m))
         rate = fixed_rate = None
-        if weights[0].any() and planned_weights is not None:
-            gains = self._channel.gains(motion, antennas_m)
-            rate = self._channel.secrecy_rate(gains, weights)
-            fixed_rate = self._channel.secrecy_rate(gains, world.radio.radiated(planned_weights))
+        if weights[0].any() and fixed is not None:
+            rate = self._channel.secrecy_rate(self._channel.gains(motion, antennas_m), weights)
+            x_m, y_m, z_m = motion.position_m + fixed.shift_m
+            gains = self._channel.gains(
+                replace(motion, position_m=(x_m, y_m, z_m)), fixed.antennas_m
+            )
+            fixed_rate = self._channel.secrecy_rate(gains, world.radio.radiated(fixed.weights))
             self._steps += 1
             self._delivered += rate
             self._fixed += fixed_rate

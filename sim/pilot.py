@@ -12,7 +12,7 @@ class Pilot:
 
     def __init__(self, autopilot: SimAutopilot, hands_over: bool) -> None:
         self._autopilot, self._stack = autopilot, autopilot.stack
-        self._hands_over = hands_over
+        self._hands_over, self.rescued = hands_over, False
         self._doing, self._since_s = "watching", 0.0
 
     def take_over(self) -> None:
@@ -20,10 +20,18 @@ class Pilot:
             self._stack.set_mode("pilot")
             self._begin("hovering")
 
+    def rescue(self) -> None:
+        """Bring home a vehicle that the companion has left hovering."""
+        self.rescued, self._hands_over = True, False
+        self.take_over()
+
     def step(self) -> None:
         stack, waited_s = self._stack, self._stack.now_s - self._since_s
         height_m = stack.vehicle.estimate.position_m[2] - stack.home_m[2]
-        if self._doing == "watching" and self._hands_over:
+        if any("TAKE OVER" in text for text in self._autopilot.texts):
+            self._autopilot.texts.clear()
+            self.rescue()
+        elif self._doing == "watching" and self._hands_over:
             if any("ready" in text for text in self._autopilot.texts):
                 stack.set_mode("pilot")
                 self._begin("arming")

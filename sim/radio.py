@@ -11,10 +11,12 @@ from nullwing.sim.cable import Cable
 
 WATCHDOG_S = 0.15
 STREAMS = 2
+RAW_GAIN = math.log(10) / 20  # a deviation of 1 dB
 
 
 class SimRadio:
-    def __init__(self, scenario: Scenario, cable: Cable, rng: Random) -> None:
+    def __init__(self, scenario: Scenario, cable: Cable, rng: Random, raw: bool) -> None:
+        """A `raw` radio's chains have arbitrary offsets, as before any calibration."""
         self.cable, self._config = cable, scenario.radio
         antennas = scenario.array.antennas
         entry = np.dtype([("tag", "u1"), ("value", ">c16")])
@@ -24,6 +26,9 @@ class SimRadio:
         self.weights: Complexes = self._muted  # as radiated: (signal or noise, antenna)
         sigma_rad = math.radians(scenario.sim.errors.chain_phase_deg)
         self.chains = np.exp(1j * np.array([rng.gauss(0, sigma_rad) for _ in range(antennas)]))
+        if raw:
+            logs = [complex(rng.gauss(0, RAW_GAIN), rng.uniform(0, math.tau)) for _ in self.chains]
+            self.chains *= np.exp(logs) / np.sqrt(np.mean(np.abs(np.exp(logs)) ** 2))
         self._heard_s = -math.inf
 
     def step(self, now_s: float) -> None:

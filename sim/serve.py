@@ -5,6 +5,7 @@ import os
 import socket
 import tty
 from pathlib import Path
+from typing import Protocol
 
 import zmq
 
@@ -15,6 +16,12 @@ LOOPBACK = "127.0.0.1"
 FORGET_CLIENT_S = 5.0
 MAX_CLIENTS = 8
 MAX_READS = 200
+
+
+class Port(Protocol):
+    def pump(self) -> None: ...
+
+    def close(self) -> None: ...
 
 
 class UdpPort:
@@ -79,14 +86,37 @@ class TerminalPort:
         self._ends = None
 
 
+def _free_address() -> str:
+    with socket.socket() as probe:
+        probe.bind((LOOPBACK, 0))
+        return f"tcp://{LOOPBACK}:{probe.getsockname()[1]}"
+
+
+class ReceiverPort:
+    """Publishes to a free port on which the controller will listen."""
+
+    def __init__(self, cable: Cable) -> None:
+        self._cable, self.link = cable, _free_address()
+        self._context = zmq.Context()
+        self._socket = self._context.socket(zmq.PUB)
+        self._socket.setsockopt(zmq.IMMEDIATE, 1)  # keep nothing for a listener that has gone
+        self._socket.connect(self.link)
+
+    def pump(self) -> None:
+        for reading in self._cable.read_each():
+            self._socket.send(reading)
+
+    def close(self) -> None:
+        self._socket.close(linger=0)
+        self._context.term()
+
+
 class RadioPort:
     """Subscribes, as the flowgraph does, to a free port on which the controller will publish."""
 
     def __init__(self, cable: Cable) -> None:
         self._cable = cable
-        with socket.socket() as probe:
-            probe.bind((LOOPBACK, 0))
-            self.link = f"tcp://{LOOPBACK}:{probe.getsockname()[1]}"
+        self.link = _free_address()
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.SUB)
         self._socket.setsockopt(zmq.MAXMSGSIZE, 65_536)
@@ -115,8 +145,8 @@ class Server:
             TerminalPort(board.cable, folder / f"stage{index}")
             for index, board in enumerate(world.stages.boards)
         ]
-        self._ports: list[UdpPort | RadioPort | TerminalPort] = [self.autopilot, self.radio]
-        self._ports += self.boards
+        self.receivers = ReceiverPort(world.receivers.cable)
+        self._ports: list[Port] = [self.autopilot, self.radio, self.receivers, *self.boards]
 
     def advance_to(self, time_s: float) -> None:
         for port in self._ports:

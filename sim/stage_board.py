@@ -36,6 +36,7 @@ class SimBoard:
         self, hal: bool, settings: dict[int, float], carriages: Carriages, cable: Cable
     ) -> None:
         self.hal, self.settings, self.carriages, self.cable = hal, settings, carriages, cable
+        self.startup_line = ""
         self._axes = len(carriages.motor_mm)
         self._origin_mm = [0.0] * self._axes  # where the board believes machine zero is
         self._work_offset_mm = [0.0] * self._axes
@@ -101,6 +102,8 @@ class SimBoard:
             self._say("ALARM:11", "[MSG:Homing cycle required]")
         elif self._alarm:
             self._say("[MSG:'$H'|'$X' to unlock]")
+        elif self.startup_line:
+            self._say(f">{self.startup_line}:{self._gcode(self.startup_line)}")
 
     def _critical_alarm(self, code: int) -> None:
         self._clear()
@@ -178,6 +181,8 @@ class SimBoard:
             return "error:8"
         if command == "$":
             self._say(*(f"${number}={value:g}" for number, value in self.settings.items()))
+        elif command == "N":
+            self._say(f"$N0={self.startup_line}", "$N1=")
         elif command == "I":
             self._say("[VER:1.1f.20260817:]" if self.hal else "[VER:1.1h.20190830:]")
         elif command == "X":

@@ -41,6 +41,15 @@ class Motion:
     body_rates: Triple
 
 
+def body_rates(roll: float, pitch: float, rolling: float, pitching: float, yawing: float) -> Triple:
+    """What gyroscopes read while the Euler angles change at these rates."""
+    return (
+        rolling - yawing * math.sin(pitch),
+        pitching * math.cos(roll) + yawing * math.sin(roll) * math.cos(pitch),
+        yawing * math.cos(roll) * math.cos(pitch) - pitching * math.sin(roll),
+    )
+
+
 def _limited(vector: complex, most: float) -> complex:
     return vector if abs(vector) <= most else vector * most / abs(vector)
 
@@ -57,6 +66,7 @@ class Vehicle:
         self._ground_m, self._height_m = complex(*launch_m[:2]), launch_m[2]
         self._velocity = self._tilt = self._tilt_rate = self._drag_felt = 0j
         self._climb = 0.0
+        self._attitude_rad: Triple = 0.0, 0.0, 0.0
         self._heading_rad = rng.uniform(-math.pi, math.pi)
         self._wind = -config.wind_m_per_s * 1j * cmath.exp(-1j * math.radians(config.wind_from_deg))
         self._gusts = [Wander(GUSTINESS * config.wind_m_per_s, 3.0, rng) for _ in range(2)]
@@ -85,6 +95,12 @@ class Vehicle:
             self._steer_ground(step_s, demand)
             self._steer_heading(step_s, demand)
         self._observe(step_s)
+
+    def replay(self, truth: Motion, estimate: Motion) -> None:
+        """Take this step from a recording, so that flight goes on from where that leaves off."""
+        self.truth, self.estimate = truth, estimate
+        self._ground_m, self._height_m = complex(*truth.position_m[:2]), truth.position_m[2]
+        self._velocity, self._climb = 0j, 0.0
 
     def _steer_height(self, step_s: float, demand: Demand) -> None:
         error_m = demand.height_m - self.estimate.position_m[2]
@@ -128,13 +144,10 @@ class Vehicle:
         roll = math.atan(lean.real * math.cos(pitch))
         rolling, pitching, yawing = (
             math.remainder(new - old, math.tau) / step_s if step_s else 0.0
-            for new, old in zip((roll, pitch, yaw), self.truth.attitude_rad, strict=True)
+            for new, old in zip((roll, pitch, yaw), self._attitude_rad, strict=True)
         )
-        rates = (
-            rolling - yawing * math.sin(pitch),
-            pitching * math.cos(roll) + yawing * math.sin(roll) * math.cos(pitch),
-            yawing * math.cos(roll) * math.cos(pitch) - pitching * math.sin(roll),
-        )
+        rates = body_rates(roll, pitch, rolling, pitching, yawing)
+        self._attitude_rad = roll, pitch, yaw
         position_m = self._ground_m.real, self._ground_m.imag, self._height_m
         velocity = self._velocity.real, self._velocity.imag, self._climb
         self.truth = Motion(position_m, velocity, (roll, pitch, yaw), rates)

@@ -8,14 +8,18 @@ from random import Random
 import shapely
 
 from nullwing.config.errors import InputError
+from nullwing.config.fields import Floats
 from nullwing.config.scenario import SIMULATED_SITE, Scenario
 from nullwing.sim.autopilot import SimAutopilot
 from nullwing.sim.cable import Cable
+from nullwing.sim.channel import TrueChannel
 from nullwing.sim.faults import Injection, Schedule
 from nullwing.sim.firmware import FIRMWARES
 from nullwing.sim.flight_stack import FlightStack
+from nullwing.sim.hover import HoverTrace
 from nullwing.sim.pilot import Pilot
 from nullwing.sim.radio import SimRadio
+from nullwing.sim.receivers import SimReceivers
 from nullwing.sim.stage_rig import StageRig
 from nullwing.sim.vehicle import Triple, Vehicle
 
@@ -32,6 +36,8 @@ class World:
         faults: tuple[Injection, ...] = (),
         pilot_hands_over: bool = False,
         signing_key: bytes | None = None,
+        raw_chains: bool = False,
+        hover_trace: Floats | None = None,
     ) -> None:
         def stream(name: str) -> Random:
             return Random(f"{seed} {name}")  # one each, so that no device disturbs another's
@@ -40,7 +46,9 @@ class World:
         _check_parameters(scenario)
         roughness = float(config.firmware == "px4")
         self.vehicle = Vehicle(config, _launch_m(scenario), roughness, stream("vehicle"))
-        self.stack = FlightStack(config, self.vehicle)
+        self.stack = FlightStack(
+            config, self.vehicle, None if hover_trace is None else HoverTrace(hover_trace)
+        )
         self.autopilot = SimAutopilot(
             self.stack,
             scenario.site or SIMULATED_SITE,
@@ -50,7 +58,11 @@ class World:
         )
         self.pilot = Pilot(self.autopilot, pilot_hands_over)
         self.stages = StageRig(scenario, stream("stages"))
-        self.radio = SimRadio(scenario, Cable(0.0, stream("radio cable")), stream("radio"))
+        self.radio = SimRadio(
+            scenario, Cable(0.0, stream("radio cable")), stream("radio"), raw_chains
+        )
+        self.channel = TrueChannel(scenario)
+        self.receivers = SimReceivers(scenario, self.channel, stream("receivers"))
         self.faults = Schedule(faults)
         self.now_s, self.first_transmission_s = 0.0, math.inf
         self.on_step: Callable[[list[str]], None] | None = None  # given the faults that began
@@ -66,7 +78,7 @@ class World:
             self.now_s = now_s = round(self._steps * STEP_S, 6)
             self.autopilot.cable.now_s = self.radio.cable.now_s = now_s
             self.radio.step(now_s)
-            if self.first_transmission_s == math.inf and self.radio.weights.any():
+            if self.first_transmission_s == math.inf and self.radio.weights[0].any():
                 self.first_transmission_s = now_s
             began = self.faults.step(now_s, self.first_transmission_s)
             for name in began:
@@ -75,6 +87,9 @@ class World:
             self.pilot.step()
             self.autopilot.step(now_s)
             self.stages.step(now_s)
+            if self.receivers.due(now_s):
+                beam = self.vehicle.truth, self.stages.positions_m(), self.radio.weights
+                self.receivers.report(now_s, *beam, on_bench=not self.stack.armed)
             if self.on_step is not None:
                 self.on_step(began)
 

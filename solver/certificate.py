@@ -6,7 +6,7 @@ import numpy as np
 
 from nullwing.config.fields import Complexes, Floats
 from nullwing.solver.bounds import envelope, highest_rates
-from nullwing.solver.channel import LineOfSight, Pose, sight
+from nullwing.solver.channel import LineOfSight, Pose
 from nullwing.solver.regions import Region
 
 TOLERANCE = 0.004  # bit/s/Hz between the bound and the worst point found
@@ -29,12 +29,12 @@ def worst_leak(
     while len(centres_m):
         radius_m = float(np.linalg.norm(half_m))
         inside_m = region.nearest(centres_m)
-        rates = channel.rates(sight(pose, inside_m), antennas_m, weights)
+        rates = channel.rates(channel.sight(pose, inside_m), antennas_m, weights)
         if rates.max() > found:
             found, worst_m = float(rates.max()), inside_m[rates.argmax()]
         centres_m = centres_m[np.linalg.norm(inside_m - centres_m, axis=1) <= radius_m + 1e-9]
         radii_m = np.full(len(centres_m), radius_m)
-        field = envelope(channel, sight(pose, centres_m), radii_m, antennas_m, weights)
+        field = envelope(channel, channel.sight(pose, centres_m), radii_m, antennas_m, weights)
         highest = highest_rates(channel, field)
         still_open = highest > found + TOLERANCE
         if still_open.sum() > MAX_OPEN_CELLS or radius_m < 1e-7:

@@ -18,15 +18,16 @@ class Pose:
     def level(cls, position_m: Floats, heading_deg: float) -> "Pose":
         return cls(position_m, np.array([0.0, 0.0, math.radians(heading_deg)]))
 
-    def array_axes(self) -> Floats:
-        """The array's x (right) and y (forward) axes as rows of site-frame vectors, (2, 3)."""
+    def axes(self) -> Floats:
+        """Right, forward and up, as rows of site-frame vectors."""
         roll, pitch, yaw = self.attitude_rad
         ahead = np.array([math.sin(yaw), math.cos(yaw), 0.0])
         abeam = np.array([ahead[1], -ahead[0], 0.0])
         up = np.array([0.0, 0.0, 1.0])
         belly = math.sin(pitch) * ahead - math.cos(pitch) * up
         forward = math.cos(pitch) * ahead + math.sin(pitch) * up
-        return np.array([math.cos(roll) * abeam + math.sin(roll) * belly, forward])
+        right = math.cos(roll) * abeam + math.sin(roll) * belly
+        return np.array([right, forward, math.sin(roll) * abeam - math.cos(roll) * belly])
 
 
 @dataclass(frozen=True)
@@ -35,12 +36,7 @@ class Sight:
 
     directions: Floats  # (M, 2) direction cosines along the array's axes
     distances_m: Floats
-
-
-def sight(pose: Pose, ground_m: Floats) -> Sight:
-    rays_m = np.column_stack([ground_m, np.zeros(len(ground_m))]) - pose.position_m
-    distances_m = np.sqrt(np.einsum("mk,mk->m", rays_m, rays_m))
-    return Sight(rays_m @ pose.array_axes().T / distances_m[:, None], distances_m)
+    steepness: Floats  # the sine of the angle below the horizon
 
 
 @dataclass(frozen=True)
@@ -53,12 +49,33 @@ class LineOfSight:
     wavelength_m: float
     noise_at_1m_w: float
     path_loss_exponent: float
+    mount_offset_m: Floats  # the array's centre and axes, in the airframe's right, forward and up
+    mount_axes: Floats
 
     @classmethod
     def of(cls, scenario: Scenario) -> "LineOfSight":
         channel = scenario.channel
         noise_w = 10 ** ((channel.noise_dbw - channel.reference_gain_db) / 10)
-        return cls(scenario.radio.wavelength_m, noise_w, channel.path_loss_exponent)
+        mount = Pose(np.array(scenario.array.offset_m), np.radians(scenario.array.rotation_deg))
+        return cls(
+            scenario.radio.wavelength_m,
+            noise_w,
+            channel.path_loss_exponent,
+            mount.position_m,
+            mount.axes(),
+        )
+
+    def array_frame(self, pose: Pose) -> tuple[Floats, Floats]:
+        """The array's centre, and its x, y and up axes as rows, in the site frame."""
+        body = pose.axes()
+        return pose.position_m + self.mount_offset_m @ body, self.mount_axes @ body
+
+    def sight(self, pose: Pose, ground_m: Floats) -> Sight:
+        centre_m, axes = self.array_frame(pose)
+        rays_m = np.column_stack([ground_m, np.zeros(len(ground_m))]) - centre_m
+        distances_m = np.sqrt(np.einsum("mk,mk->m", rays_m, rays_m))
+        rays = rays_m / distances_m[:, None]
+        return Sight(rays @ axes[:2].T, distances_m, -rays[:, 2])
 
     @property
     def wavenumber(self) -> float:

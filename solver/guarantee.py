@@ -5,13 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nullwing.config.calibration import Calibration
 from nullwing.config.fields import Complexes, Floats
 from nullwing.config.scenario import Scenario
 from nullwing.solver.bounds import envelope, highest_rates, lowest_rates
-from nullwing.solver.channel import LineOfSight, Pose, Sight, sight
+from nullwing.solver.channel import LineOfSight, Pose, Sight
 from nullwing.solver.regions import fitting_spacing_m, region_of
 
 SIGMAS = 2.5  # how many standard deviations each amplitude is moved the wrong way
+# Plans and weights are fitted to this many times the errors' variance: a compromise between the
+# best mean rate, at 1, and the best guarantee, near SIGMAS².
+CAUTION = 2.0
 MAX_CELLS = 1000
 
 
@@ -28,23 +32,19 @@ class Rates:
 class Uncertainty:
     """The configured errors, as variances of what they do to the channel."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        errors, radio = scenario.errors, scenario.radio
-        self._errors = errors
-        phase_step_rad = math.tau / 2**radio.phase_bits if radio.phase_bits else 0.0
-        gain_step = radio.gain_step_db * math.log(10) / 20
+    def __init__(self, scenario: Scenario, calibration: Calibration | None = None) -> None:
+        self._errors = errors = scenario.errors
         self.chain_variance = (
             math.radians(errors.chain_phase_deg) ** 2
-            + (math.tau * errors.antenna_m / radio.wavelength_m) ** 2
-            + (phase_step_rad**2 + gain_step**2) / 12
+            + math.radians(calibration.residual_deg if calibration else 0) ** 2
+            + (math.tau * errors.antenna_m / scenario.radio.wavelength_m) ** 2
         )
 
     def direction_variance(self, seen: Sight) -> Floats:
-        """Of each receiver's direction cosines: tilt moves those below, and yaw those beside."""
-        sideways = np.sum(seen.directions**2, axis=1)
+        """Of each receiver's direction cosines. Yaw does not move one straight below."""
         return np.asarray(
-            math.radians(self._errors.tilt_deg) ** 2 * (1 - sideways)
-            + math.radians(self._errors.yaw_deg) ** 2 * sideways
+            math.radians(self._errors.tilt_deg) ** 2
+            + math.radians(self._errors.yaw_deg) ** 2 * (1 - seen.steepness**2)
             + (self._errors.position_m / seen.distances_m) ** 2
         )
 
@@ -52,8 +52,8 @@ class Uncertainty:
 class Guarantor:
     """Covers the regions once with small cells, so that each bound takes the same work."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._channel, self._uncertainty = LineOfSight.of(scenario), Uncertainty(scenario)
+    def __init__(self, scenario: Scenario, uncertainty: Uncertainty) -> None:
+        self._channel, self._uncertainty = LineOfSight.of(scenario), uncertainty
         regions = [region_of(eve) for eve in scenario.eve]
         spacing_m = fitting_spacing_m(regions, scenario.lobe_width_m / 30, MAX_CELLS)
         covers = [region.cover(spacing_m) for region in regions]
@@ -63,7 +63,7 @@ class Guarantor:
         )
 
     def rates(self, pose: Pose, antennas_m: Floats, weights: Complexes) -> Rates:
-        seen = sight(pose, self._centres_m)
+        seen = self._channel.sight(pose, self._centres_m)
         field = envelope(self._channel, seen, self._radii_m, antennas_m, weights)
         variance = self._uncertainty.chain_variance * np.sum(np.abs(weights) ** 2, axis=1)
         variance = variance + self._uncertainty.direction_variance(seen)[:, None] * field.slope**2

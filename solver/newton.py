@@ -33,17 +33,26 @@ class Receivers:
         total[1:, 0] += self.scatter[1:]
         return total, masking
 
-    def subset(self, rows: np.ndarray) -> "Receivers":
+    def critical(self, weights: Complexes, within: float) -> "Receivers":
+        """Bob, and the positions whose rate is `within` some nats of the worst."""
+        rates = expected_rates(self, weights[None])[0]
+        rows = rates > rates[1:].max() - within
+        rows[0] = True
         return Receivers(self.steering[rows], self.noise[rows], self.scatter[rows])
 
 
-def expected_rates(receivers: Receivers, candidates: Complexes) -> Floats:
-    """Rates in nats, (C, 1 + M), of (C, S, N) candidates, each taken at full power."""
+def expected_rates(receivers: Receivers, candidates: Complexes, rescale: bool = True) -> Floats:
+    """Rates in nats, (C, 1 + M), of (C, S, N) candidates.
+
+    With `rescale` each is taken at full power; without, a norm of 1 is full power.
+    """
     total_load, masking_load = receivers.loads(candidates.shape[1])
     fields = candidates @ receivers.steering.T
     received = fields.real**2 + fields.imag**2
     powers = np.sum(candidates.real**2 + candidates.imag**2, axis=2)
     noise = received[:, 1:].sum(axis=1)
+    if not rescale:
+        noise += (1 - powers.sum(axis=1, keepdims=True)) * receivers.noise
     total = received[:, 0] + noise + powers @ total_load.T
     return np.asarray(np.log(total / (noise + powers @ masking_load.T)))
 
@@ -91,11 +100,8 @@ def derivatives(receivers: Receivers, weights: Complexes) -> tuple[Floats, Float
 
 def newton_step(receivers: Receivers, weights: Complexes) -> Complexes:
     """Unit-power weights that are at least as good as `weights`."""
-    rates = expected_rates(receivers, weights[None])[0]
     # Points far below the worst have no say in the soft maximum.
-    matters = rates > rates[1:].max() - 8 / SHARPNESS
-    matters[0] = True
-    gradient, hessian = derivatives(receivers.subset(matters), weights)
+    gradient, hessian = derivatives(receivers.critical(weights, 8 / SHARPNESS), weights)
     curvatures, axes = np.linalg.eigh(hessian)
     # The magnitude turns saddles into ascent; the floor tames the free phases and scale.
     step = axes @ (gradient @ axes / (np.abs(curvatures) + 0.05))

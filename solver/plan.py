@@ -21,7 +21,9 @@ class Plan:
     heading_deg: float
     antenna_positions_m: Floats
     weights: Complexes  # (S, N): the signal, then each stream of artificial noise
-    secrecy_rate: float
+    secrecy_rate: float  # proven, level at the waypoint
+    attitude_rad: Floats  # what it was made for: level, unless it is a re-plan
+    rate_at_attitude: float  # proven, at that attitude
 
     def reordered(self, roles: Sequence[int]) -> "Plan":
         """The same beam, with antenna n taking the place of antenna `roles[n]`."""
@@ -42,5 +44,7 @@ class Plan:
             "signal_weights": pairs[0],
             "noise_weights": pairs[1:],
             "secrecy_rate": self.secrecy_rate,
+            "attitude_deg": np.degrees(self.attitude_rad).tolist(),
+            "rate_at_attitude": self.rate_at_attitude,
             "solve_time_s": solve_time_s,
         }

@@ -10,7 +10,6 @@ import shapely
 from scipy.optimize import Bounds, minimize
 
 from nullwing.config.fields import Floats
-from nullwing.solver.channel import sight
 from nullwing.solver.limits import Limits
 from nullwing.solver.objective import Objective
 from nullwing.solver.regions import Shape
@@ -36,13 +35,11 @@ def polish(
         if exchange:
             design = _solve(objective, limits, design, eves_m)
         design = _clipped(objective, limits, design)
-        pose, antennas_m, weights = objective.physical(design)
-        bob, constrained, *regions = (
-            objective.channel.rates(sight(pose, points_m), antennas_m, weights)
-            for points_m in (objective.bob_m, eves_m, *samples_m)
-        )
+        groups_m = [eves_m, *samples_m]
+        rates = objective.rates(design[None], np.vstack(groups_m))[0][0] / np.log(2)
+        bob, constrained, *regions = np.split(rates, np.cumsum([1, *map(len, groups_m[:-1])]))
         rate = float(bob[0] - max(rates.max() for rates in regions))
-        spaced = limits.spaced(antennas_m)
+        spaced = limits.spaced(objective.physical(design)[1])
         if spaced and rate > best[0]:
             best = rate, design
         missed_m = [

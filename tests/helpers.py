@@ -5,14 +5,18 @@ import time
 from pathlib import Path
 from random import Random
 
-from benchmarks.audit import LOW
+import pytest
+
+from benchmarks.audit import LOW, fly
 from nullwing.config.load import load_scenario, with_changes
 from nullwing.controller.wiring import virtual_rig
 from nullwing.sim.cable import Cable
+from nullwing.sim.faults import Injection
 from nullwing.sim.world import World
 
 ROOT = Path(__file__).parents[1]
 CASES = sorted((ROOT / "tests/cases").glob("*.toml"))
+both = pytest.mark.parametrize("firmware", ["ardupilot", "px4"])
 NULLWING = str(Path(sys.executable).with_name("nullwing"))
 
 
@@ -76,3 +80,18 @@ class Bench:
         while not condition():
             assert self.now_s < deadline_s, "it never happened"
             self.step()
+
+
+def faulty(
+    tmp_path, firmware, *faults, seconds=12, meddle=None, takeoff=True, audit=True, **tables
+):
+    sim = {"firmware": firmware} | tables.pop("sim", {})
+    scenario = low(sim=sim, flight={"duration_s": seconds}, **tables)
+    injections = [Injection.parse(f) if isinstance(f, str) else f for f in faults]
+    flown = fly(scenario, tmp_path / "trial.mcap", 0, injections, takeoff, meddle=meddle)
+    assert not audit or flown.violations() == []
+    return flown
+
+
+def ended_by(flown):
+    return flown.outcome.abort_reason and flown.outcome.abort_reason.split(".")[0]

@@ -152,24 +152,35 @@ class Board:
             if self._reports and self._reports[-1].state in ("Run", "Jog", "Hold:1"):
                 self.link.write(b"!")  # a reset in motion would lose steps
                 yield from self._wait(lambda: self._reports[-1].state in ("Hold:0", "Idle"), 3.0)
+            if self._reports and self._reports[-1].state == "Idle":
+                # A reset would run its startup lines, which could move it.
+                startup = yield from self._read_twice(b"$N")
+                if any(startup.values()):
+                    self.settings = startup
+                    return
             self.link.write(b"\x18")
-            if not (yield from self._wait(self._hear_banner, 2.0)):
-                continue
-            yield from self._wait(lambda: False, 0.2)
-            listings = []
-            for _ in range(8):
-                listing = yield from self._list_settings()
-                if listing and listing in listings:
-                    self.settings = listing
-                    break
-                listings.append(listing)
+            if (yield from self._wait(self._hear_banner, 2.0)):
+                yield from self._wait(lambda: False, 0.2)
+                startup = yield from self._read_twice(b"$N")
+                settings = yield from self._read_twice(b"$$")
+                self.settings = startup | settings if startup and settings else None
+
+    def _read_twice(self, query: bytes) -> Generator[None, None, dict[int, str]]:
+        """A listing that has come the same two times, or nothing."""
+        listings = []
+        for _ in range(8):
+            listing = yield from self._list(query)
+            if listing and listing in listings:
+                return listing
+            listings.append(listing)
+        return {}
 
     def _hear_banner(self) -> bool:
         banners = [event for event in self._events if isinstance(event, Banner)]
         self.banner = banners[-1] if banners else self.banner
         return bool(banners)
 
-    def _list_settings(self) -> Generator[None, None, dict[int, str]]:
+    def _list(self, query: bytes) -> Generator[None, None, dict[int, str]]:
         listing: dict[int, str] = {}
 
         def listed() -> bool:
@@ -180,7 +191,9 @@ class Board:
                     return True
             return False
 
-        self.link.write(b"\n$$\n")  # grblHAL repeats an error until it gets a blank line
+        self.link.write(
+            b"\n" + query + b"\n"
+        )  # grblHAL repeats an error until it gets a blank line
         return listing if (yield from self._wait(listed, 2.0)) else {}
 
     def _home(self) -> Task:

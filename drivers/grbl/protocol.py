@@ -10,7 +10,7 @@ _STATUS = re.compile(
     r"<(Idle|Run|Hold|Jog|Alarm|Door|Check|Home|Sleep|Tool)(:\d{1,2})?"
     rf"\|([MW])Pos:({_NUMBER}(?:,{_NUMBER})+)(?:\|[ -;=?-~]*)?>"
 )
-_SETTING = re.compile(r"\$(\d{1,4})=([ -~]*)")
+_SETTING = re.compile(r"\$(N?)(\d{1,4})=([ -~]*)")
 _CODE = re.compile(r"(error|ALARM):(\d{1,3})")
 _BANNER = re.compile(r"(GrblHAL|Grbl) (\d\.\d\w?) \[.*for help\]")
 _NOTICE = re.compile(r"\[[A-Z][ -~]*\]|>[ -~]*:ok|")
@@ -24,7 +24,7 @@ class Status:
 
 @dataclass(frozen=True)
 class Setting:
-    number: int
+    number: int  # the startup lines $N0 and $N1 count as −1 and −2
     value: str
 
 
@@ -70,7 +70,7 @@ def _parse(line: str) -> Event | None:
     if found := _CODE.fullmatch(line):
         return Reply(found[1], int(found[2]))
     if found := _SETTING.fullmatch(line):
-        return Setting(int(found[1]), found[2])
+        return Setting(-1 - int(found[2]) if found[1] else int(found[2]), found[3])
     if found := _BANNER.search(line):  # a board that is starting may send rubbish first
         return Banner(found[1].lower(), found[2])
     return None if _NOTICE.fullmatch(line) else Garbled()

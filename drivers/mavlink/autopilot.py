@@ -18,7 +18,9 @@ HEARTBEAT_S = 1.0
 TIMESYNC_S = 0.2
 MODE_KNOWN_S = 0.25  # with an older heartbeat, the pilot may have taken over unseen
 REBOOT_S = 1.0  # how far the autopilot's clock must fall back to count as a reboot
+EFFECT_S = 3.0  # how long a command may take to show in the heartbeat
 POSITION_WITH_YAW = 2552
+VELOCITY_ONLY = 3527
 _FLIGHT_COMMANDS = (
     mavlink.MAV_CMD_DO_SET_MODE,
     mavlink.MAV_CMD_COMPONENT_ARM_DISARM,
@@ -36,6 +38,13 @@ class Session:
         self.parameters = Parameters(firmware, wire)
         self.sync, self.loss = TimeSync(), LossMeter()
         self.boot_s = 0.0
+        self.lag_s = 0.0  # how old the last dated message was; a heartbeat carries no date
+
+    def date(self, boot_s: float, now_s: float) -> float:
+        """When, on our clock, the autopilot made a message that has just arrived."""
+        if self.sync.offset_s is not None:
+            self.lag_s = max(0.0, now_s - boot_s - self.sync.offset_s)
+        return now_s - self.lag_s
 
 
 class Autopilot:
@@ -52,9 +61,11 @@ class Autopilot:
         self.stranger_s = NEVER
         self._frame, self._system_id = frame, system_id
         self._guarding = False
-        self._asked_modes: set[int] = set()
+        self._asked_modes: dict[int, Command] = {}
+        self._asked_arming: Command | None = None
         self._now_s = 0.0
-        self.heard_s = self._heartbeat_s = self._timesync_s = NEVER
+        self.heard_s = self.heard_again_s = NEVER  # the last message; the first after a silence
+        self._heartbeat_s = self._timesync_s = NEVER
 
     @property
     def mode(self) -> Mode | None:
@@ -107,7 +118,7 @@ class Autopilot:
         session.commands.send_due(session.target, now_s, held)
 
     def guard_mode(self) -> None:
-        """From now on, a mode change that we did not ask for releases the vehicle for good."""
+        """From now on, a mode change or arming that we did not ask for releases the vehicle."""
         self._guarding = True
 
     def release(self) -> None:
@@ -115,14 +126,16 @@ class Autopilot:
 
     def set_mode(self, mode: Mode) -> Command:
         assert self.session is not None
-        self._asked_modes.add(self.session.firmware.modes[mode])
         parameters = self.session.firmware.mode_parameters(mode)
-        return self.session.commands.start(mavlink.MAV_CMD_DO_SET_MODE, *parameters)
+        command = self.session.commands.start(mavlink.MAV_CMD_DO_SET_MODE, *parameters)
+        self._asked_modes[self.session.firmware.modes[mode]] = command
+        return command
 
     def arm(self) -> Command:
         """With all the autopilot's checks. There is no way to force this, and none to disarm."""
         assert self.session is not None
-        return self.session.commands.start(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 1)
+        self._asked_arming = self.session.commands.start(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 1)
+        return self._asked_arming
 
     def take_off(self, height_m: float) -> Command:
         """ArduPilot's take-off, to a height above home. PX4 simply follows setpoints upwards."""
@@ -135,14 +148,27 @@ class Autopilot:
 
     def send_setpoint(self, point_m: Floats, heading_deg: float) -> None:
         """Above sea level: the one height that neither home nor the EKF origin can shift."""
+        self._send_target(POSITION_WITH_YAW, *self._frame.to_global(point_m), heading_deg)
+
+    def send_standstill(self) -> None:
+        """A setpoint that needs no position of ours, and so cannot be a stale one."""
+        self._send_target(VELOCITY_ONLY, 0, 0, 0, 0)
+
+    def _send_target(
+        self,
+        mask: int,
+        latitude_deg: float,
+        longitude_deg: float,
+        altitude_m: float,
+        heading_deg: float,
+    ) -> None:
         if self.released or self.session is None:
             return
-        latitude_deg, longitude_deg, altitude_m = self._frame.to_global(point_m)
         self.wire.mav.set_position_target_global_int_send(
             round(self._now_s * 1000) % 2**32,
             *self.session.target,
             mavlink.MAV_FRAME_GLOBAL_INT,
-            POSITION_WITH_YAW,
+            mask,
             round(latitude_deg * 1e7),
             round(longitude_deg * 1e7),
             altitude_m,
@@ -163,6 +189,8 @@ class Autopilot:
 
     def _absorb(self, session: Session, message: Message) -> None:
         now_s, made_s = self._now_s, NEVER
+        if now_s - self.heard_s > REBOOT_S:
+            self.heard_again_s = now_s
         self.heard_s = now_s
         session.streams.count(message, now_s)
         session.loss.count(message.get_seq(), now_s)
@@ -176,11 +204,12 @@ class Autopilot:
             case "TIMESYNC" if message.tc1 and message.ts1 / 1e9 <= self._timesync_s + 1e-6:
                 if not self._rebooted(session, message.tc1 / 1e9):
                     session.sync.add(message.ts1 / 1e9, message.tc1 / 1e9, now_s)
+                    session.date(message.tc1 / 1e9, now_s)
             case "ATTITUDE" | "GLOBAL_POSITION_INT":
                 boot_s = message.time_boot_ms / 1000
                 if self._rebooted(session, boot_s) or session.sync.offset_s is None:
                     return
-                made_s = min(boot_s + session.sync.offset_s, now_s)
+                made_s = session.date(boot_s, now_s)
         self.telemetry.absorb(message, session.firmware, self._frame, now_s, made_s)
 
     def _rebooted(self, session: Session, boot_s: float) -> bool:
@@ -195,19 +224,28 @@ class Autopilot:
         return True
 
     def _hear_heartbeat(self, session: Session, heartbeat: Message) -> None:
-        telemetry, mode = self.telemetry, heartbeat.custom_mode
-        was_armed, silent = telemetry.armed, self._now_s - telemetry.heartbeat_s > REBOOT_S
+        telemetry, mode, made_s = self.telemetry, heartbeat.custom_mode, self._now_s - session.lag_s
+        was_armed, silent = telemetry.armed, made_s - telemetry.heartbeat_s > REBOOT_S
         telemetry.armed = bool(heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
-        if mode != telemetry.custom_mode and telemetry.heartbeat_s != NEVER:
-            if mode in self._asked_modes:
-                self._asked_modes.discard(mode)
-                if not self._asked_modes:  # a resend could now only undo the pilot's next move
-                    session.commands.cancel(mavlink.MAV_CMD_DO_SET_MODE)
-            elif self._guarding and not self.released:
-                self.release()
-                if telemetry.armed or not was_armed:  # PX4 changes mode by itself as it disarms
-                    # After a silence it may be a reboot, which the next time sync will show.
-                    self._takeover = session.firmware.mode_name(mode), self._now_s + 0.4 * silent
+        name, unasked = session.firmware.mode_name(mode), False
+        if mode != telemetry.custom_mode:
+            unasked = not self._brought_about(self._asked_modes.get(mode))
+            self._asked_modes.clear()
+            session.commands.cancel(mavlink.MAV_CMD_DO_SET_MODE)  # a resend could undo the pilot
+        elif telemetry.armed and not was_armed and not self._brought_about(self._asked_arming):
+            name, unasked = f"armed in {name}", True
+        if unasked and self._guarding and not self.released and telemetry.heartbeat_s != NEVER:
+            self.release()
+            if telemetry.armed or not was_armed:  # PX4 changes mode by itself as it disarms
+                # After a silence it may be a reboot, which the next time sync will show.
+                self._takeover = name, self._now_s + 0.4 * silent
         if silent:
             telemetry.in_contact_s = self._now_s
-        telemetry.heartbeat_s, telemetry.custom_mode = self._now_s, mode
+        telemetry.heartbeat_s, telemetry.custom_mode = made_s, mode
+
+    def _brought_about(self, command: Command | None) -> bool:
+        """Whether a change can be its effect: it was sent lately, and was not refused."""
+        if command is None or not command.sends:
+            return False
+        recent = self.telemetry.heartbeat_s < command.due_s + EFFECT_S
+        return recent and command.result in (None, mavlink.MAV_RESULT_ACCEPTED)

@@ -41,7 +41,7 @@ def test_the_default_is_the_papers_scenario():
         ("altitude_m = 100.0", "", "aav.altitude_m: missing"),
         ("altitude_m = 100.0", "altitude_m = 100,5", "altitude_m = 100,5"),
         ("[0.0, 0.0]", "[inf, 0.0]", "bob.position_m[0]: write a finite number"),
-        ("[0.0, 0.0]", "[1.0]", "bob.position_m: write two numbers"),
+        ("[0.0, 0.0]", "[1.0]", "bob.position_m: write 2 numbers"),
         ("x_range_m = [-150.0, 150.0]", "x_range_m = [5, -5]", "aav.x_range_m: write the lower"),
         ('"fmm"', '"fm"', "array.mode: should be 'fmm', 'zmm' or 'fpa'"),
         ("antennas = 4", "antennas = 4.5", "array.antennas: should be a valid integer"),

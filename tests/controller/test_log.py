@@ -9,7 +9,7 @@ from benchmarks.audit import read_log
 from nullwing.config.errors import InputError
 from nullwing.controller import log as log_module
 from nullwing.controller.log import LogFile, TrialLog
-from nullwing.controller.workers import InlineWorker, PoolWorker
+from nullwing.controller.workers import InlineWorker, ThreadWorker
 
 
 class SmallDisk(io.BytesIO):
@@ -70,7 +70,7 @@ def test_a_disk_that_hangs_does_not_hold_up_the_writer(tmp_path):
     disk, answer = SmallDisk(), threading.Event()
     write = disk.write
     disk.write = lambda data: answer.wait() and write(data)
-    with closing(PoolWorker.thread()) as worker:
+    with closing(ThreadWorker()) as worker:
         log = TrialLog(disk, worker, {})
         fill(log, range(500))
         assert log.problem == "the disk does not answer"

@@ -9,7 +9,7 @@ from nullwing.config.rig import Flight
 from nullwing.controller.beam import Gate
 from nullwing.controller.faults import FAULTS, Consequence, FaultBoard
 from nullwing.controller.guidance import Guidance
-from nullwing.controller.states import BEFORE_FLIGHT, WINDING_DOWN, State, next_state
+from nullwing.controller.states import BEFORE_FLIGHT, WINDING_DOWN, Situation, State, next_state
 from tests.helpers import ROOT
 
 STEPS = st.lists(st.tuples(st.booleans(), st.sampled_from(Consequence)), max_size=40)
@@ -20,7 +20,7 @@ def test_no_run_of_events_undoes_an_abort_or_a_release(state, steps, takeoff):
     worst = Consequence.NONE
     for finished, consequence in steps:
         worst = max(worst, consequence)
-        state = next_state(state, finished, consequence, takeoff)
+        state = next_state(state, Situation(finished, consequence, takeoff, takeoff, finished))
         assert worst < Consequence.ABORT or state in WINDING_DOWN
         assert worst < Consequence.RELEASE or state in (State.RELEASED, State.DONE)
 
@@ -29,13 +29,13 @@ def test_no_run_of_events_undoes_an_abort_or_a_release(state, steps, takeoff):
 def test_only_the_takeoff_flag_launches(steps):
     state = State.CONNECT
     for finished, consequence in steps:
-        state = next_state(state, finished, consequence, takeoff=False)
+        state = next_state(state, Situation(finished, consequence, armed=True))
         assert state is not State.TAKE_OFF
 
 
 @pytest.mark.parametrize("state", sorted(set(State) - BEFORE_FLIGHT - WINDING_DOWN, key=str))
 def test_an_abort_in_the_air_mutes_first(state):
-    assert next_state(state, False, Consequence.ABORT, True) is State.MUTE
+    assert next_state(state, Situation(False, Consequence.ABORT)) is State.MUTE
 
 
 def test_a_passing_fault_clears_and_a_lasting_one_escalates_for_good():

@@ -13,9 +13,8 @@ from nullwing.drivers.mavlink.autopilot import Autopilot
 from nullwing.drivers.mavlink.firmware import Mode
 from nullwing.drivers.mavlink.wire import Signing, Wire
 from nullwing.sim.faults import Injection
-from tests.helpers import Bench, cable, low
+from tests.helpers import Bench, both, cable, low
 
-both = pytest.mark.parametrize("firmware", ["ardupilot", "px4"])
 HEARTBEAT = mavlink.MAVLink_heartbeat_message(2, 3, 81, 4, 3, 3)
 KEY = bytes(range(32))
 

@@ -152,6 +152,17 @@ def test_a_board_left_moving_or_locked_is_greeted_without_losing_steps(firmware,
     assert not board.carriages.blocks
 
 
+def test_a_startup_line_is_refused_without_being_run():
+    bench = Bench(low())
+    board = bench.world.stages.boards[0]
+    board.cable.write(b"$X\n")
+    board.startup_line = "G1X-9F600"
+    bench.rig.clock.sleep_until(0.2)
+    bench.until(lambda: bench.stages.connected)
+    assert list(bench.stages.setting_faults(0)) == ["a startup line could move it: send $N0="]
+    assert board.carriages.motor_mm == [-1, -1, -1]
+
+
 @pytest.mark.parametrize(
     ("firmware", "number", "value", "fix"),
     [

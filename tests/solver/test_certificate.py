@@ -6,8 +6,9 @@ from hypothesis import strategies as st
 
 from nullwing.config.problem import Eve
 from nullwing.solver.certificate import worst_leak
-from nullwing.solver.channel import LineOfSight, Pose, sight
+from nullwing.solver.channel import LineOfSight, Pose
 from nullwing.solver.regions import region_of
+from tests.helpers import paper
 
 ELL = [[30, 20], [55, 20], [55, 28], [38, 28], [38, 45], [30, 45]]
 SHAPES = [
@@ -37,12 +38,15 @@ def test_cells_cover_a_region_and_samples_stay_inside_it(eve, shape):
 @given(st.integers(0, 2**32), st.sampled_from(SHAPES), st.integers(1, 3), st.floats(1, 12))
 def test_no_point_beats_the_bound_and_one_comes_close(seed, case, streams, wavelengths):
     (eve, shape), rng = case, np.random.default_rng(seed)
-    channel = LineOfSight(0.01, 3e-8, 2.2)
+    channel = LineOfSight.of(paper())
     pose = Pose(rng.uniform([-30, -30, 30], [30, 30, 100]), rng.uniform(-0.4, 0.4, 3))
     antennas_m = rng.uniform(-0.5, 0.5, (5, 2)) * wavelengths * 0.01
     weights = rng.normal(size=(streams, 5, 2)) @ [0.2, 0.2j]
     leak = worst_leak(channel, region_of(eve), pose, antennas_m, weights)
-    assert channel.rates(sight(pose, dense(shape)), antennas_m, weights).max() <= leak.bound + 1e-9
-    witness = channel.rates(sight(pose, leak.worst_m[None]), antennas_m, weights)[0]
+    assert (
+        channel.rates(channel.sight(pose, dense(shape)), antennas_m, weights).max()
+        <= leak.bound + 1e-9
+    )
+    witness = channel.rates(channel.sight(pose, leak.worst_m[None]), antennas_m, weights)[0]
     assert leak.bound - witness < 0.02
     assert shape.distance(shapely.Point(leak.worst_m)) < 1e-3

@@ -5,12 +5,15 @@ from hypothesis import strategies as st
 
 from nullwing.sim.channel import TrueChannel
 from nullwing.sim.vehicle import Motion
-from nullwing.solver.channel import LineOfSight, Pose, sight
+from nullwing.solver.channel import LineOfSight, Pose
 from nullwing.solver.climb import crowding
+from nullwing.solver.guarantee import Uncertainty
 from nullwing.solver.newton import Receivers, derivatives, expected_rates, softened
 from nullwing.solver.objective import Objective
 from tests.helpers import paper
 
+MOUNT = {"offset_m": [0.1, -0.3, -0.2], "rotation_deg": [5, -20, 100]}
+TILTED = np.radians([12, -7, 30])
 SEEDS = st.integers(0, 2**32)
 
 
@@ -28,18 +31,19 @@ def differences(function, x, step=1e-6):
     ],
 )
 def test_attitude_signs_are_mavlinks(attitude_deg, right, forward):
-    axes = Pose(np.zeros(3), np.radians(attitude_deg)).array_axes()
+    axes = Pose(np.zeros(3), np.radians(attitude_deg)).axes()[:2]
     np.testing.assert_allclose(axes, [right, forward], atol=1e-12)
 
 
 @given(SEEDS)
 def test_the_plane_wave_agrees_with_the_simulators_exact_paths(seed):
-    rng, scenario = np.random.default_rng(seed), paper()
+    rng, scenario = np.random.default_rng(seed), paper(array=MOUNT)
     pose = Pose(rng.uniform([-50, -50, 60], 120), rng.uniform(-1, 1, 3) * [0.6, 0.6, 3.1])
     antennas_m, ground_m = rng.uniform(-0.02, 0.02, (4, 2)), rng.uniform(-100, 100, (5, 2))
     motion = Motion(tuple(pose.position_m), (0, 0, 0), tuple(pose.attitude_rad), (0, 0, 0))
     exact = TrueChannel(scenario).gains(motion, antennas_m, np.c_[ground_m, np.zeros(5)])
-    channel, seen = LineOfSight.of(scenario), sight(pose, ground_m)
+    channel = LineOfSight.of(scenario)
+    seen = channel.sight(pose, ground_m)
     model = channel.steering(seen.directions, antennas_m)
     np.testing.assert_allclose(exact / exact[:, :1], model / model[:, :1], atol=0.01)
     np.testing.assert_allclose(
@@ -47,10 +51,11 @@ def test_the_plane_wave_agrees_with_the_simulators_exact_paths(seed):
     )
 
 
-@given(SEEDS, st.booleans())
-def test_design_gradients_match_finite_differences(seed, noise):
+@given(SEEDS, st.booleans(), st.booleans())
+def test_design_gradients_match_finite_differences(seed, noise, robust):
     rng = np.random.default_rng(seed)
-    objective = Objective(paper(aav={"heading_deg": 30}, radio={"artificial_noise": noise}))
+    scenario = paper(array=MOUNT, radio={"artificial_noise": noise})
+    objective = Objective(scenario, TILTED, Uncertainty(scenario) if robust else None)
     design, eves_m = rng.normal(size=10 + 8 * objective.streams), rng.uniform(-99, 99, (3, 2))
     jacobian = objective.rates(design[None], eves_m)[1](np.eye(4))
     expected = differences(lambda x: objective.rates(x[None], eves_m)[0][0], design)
@@ -59,10 +64,10 @@ def test_design_gradients_match_finite_differences(seed, noise):
 
 @given(SEEDS)
 def test_a_design_has_the_same_rates_as_its_physical_form(seed):
-    rng, objective = np.random.default_rng(seed), Objective(paper(aav={"heading_deg": -70}))
+    rng, objective = np.random.default_rng(seed), Objective(paper(array=MOUNT), TILTED)
     design, eves_m = rng.normal(size=26), rng.uniform(-99, 99, (3, 2))
     pose, antennas_m, weights = objective.physical(design)
-    seen = sight(pose, np.vstack([objective.bob_m, eves_m]))
+    seen = objective.channel.sight(pose, np.vstack([objective.bob_m, eves_m]))
     expected = objective.rates(design[None], eves_m)[0][0] / np.log(2)
     np.testing.assert_allclose(objective.channel.rates(seen, antennas_m, weights), expected)
 

@@ -8,8 +8,8 @@ from mcap.reader import make_reader
 from benchmarks.audit import fly, radiating
 from tests.helpers import low, paper
 
-STATES = """connect preflight home-stages plan take-off fly settle place-antennas transmit mute
-return land done"""
+STATES = """connect preflight home-stages plan take-off fly settle replan fly settle
+place-antennas transmit mute return land done"""
 
 
 @pytest.fixture(scope="module")

@@ -3,13 +3,11 @@ import signal
 import numpy as np
 import pytest
 
-from benchmarks.audit import fly, read_log
+from benchmarks.audit import read_log
 from benchmarks.faults import audit_group
 from nullwing.controller.beam import BeamControl
 from nullwing.sim.faults import DURATIONS_S, Injection
-from tests.helpers import low
-
-both = pytest.mark.parametrize("firmware", ["ardupilot", "px4"])
+from tests.helpers import both, ended_by, faulty
 
 # For each: whether the beam must be off within 0.25 s, and what ends the trial, if anything.
 EXPECTED = {
@@ -29,19 +27,6 @@ EXPECTED = {
     "solver-stall": (True, None),
     "disk-full": (False, None),
 }
-
-
-def faulty(tmp_path, firmware, *faults, seconds=12, meddle=None, takeoff=True, **tables):
-    sim = {"firmware": firmware} | tables.pop("sim", {})
-    scenario = low(sim=sim, flight={"duration_s": seconds}, **tables)
-    injections = [Injection.parse(f) if isinstance(f, str) else f for f in faults]
-    flown = fly(scenario, tmp_path / "trial.mcap", 0, injections, takeoff, meddle=meddle)
-    assert flown.violations() == []
-    return flown
-
-
-def ended_by(flown):
-    return flown.outcome.abort_reason and flown.outcome.abort_reason.split(".")[0]
 
 
 @both
@@ -123,13 +108,11 @@ def test_a_handover_behind_a_keep_out_area_holds_instead_of_crossing_it(tmp_path
             corner = -8 - 1j if north_m < -2 and east_m < 0 else 7 - 1j if east_m < 6.5 else 7 - 9j
             world.stack.demand.ground_m = corner
             world.stack.demand.height_m = 5 if east_m > 6 and north_m < -8.5 else 2
-        if world.stack.mode == "hold":
-            seen.append(world.now_s)
+        if world.stack.mode == "pilot" and world.pilot.rescued:
             world.stack.set_mode("land")
 
-    seen = []
     flown = faulty(tmp_path, "ardupilot", meddle=fly_round, takeoff=False, sim={"wind_m_per_s": 0})
-    assert ended_by(flown) == "preflight-failed" and seen
+    assert ended_by(flown) == "preflight-failed" and "no-way-home" in flown.events
 
 
 def test_a_guarantee_under_the_minimum_never_transmits(tmp_path):

@@ -1,7 +1,9 @@
 """The commands as a user runs them, over UDP, pseudo-terminals and ZeroMQ."""
 
 import json
+import os
 import signal
+import statistics
 import subprocess
 import tomllib
 from contextlib import contextmanager
@@ -28,25 +30,33 @@ def served(folder, *flags):
     assert process.returncode == 0
 
 
-def test_check_and_run_work_with_the_config_as_sim_wrote_it(tmp_path):
+def test_calibrate_check_and_run_work_with_the_config_as_sim_wrote_it(tmp_path):
     with served(tmp_path):
+        refused = command("run", "rig.toml", "--takeoff", cwd=tmp_path)
+        assert refused.returncode == 1 and "run `nullwing calibrate`" in refused.stdout
+        calibrated = command("calibrate", "rig.toml", cwd=tmp_path)
+        assert calibrated.returncode == 0, calibrated.stderr
         checked = command("check", "rig.toml", cwd=tmp_path)
         assert (checked.returncode, checked.stdout.splitlines()[-1]) == (0, "Ready to fly.")
         flown = command("run", "rig.toml", "--takeoff", "--log", "t.mcap", cwd=tmp_path)
     assert flown.returncode == 0, flown.stdout + flown.stderr
     assert "radio on" in (tmp_path / "sim.txt").read_text()
-    assert any(beam["transmitting"] for beam in read_log(tmp_path / "t.mcap")["/beam"])
+    readings = [r for r in read_log(tmp_path / "t.mcap")["/reading"] if r["predicted_dbw"]]
+    assert abs(statistics.median(r["power_dbw"] - r["predicted_dbw"] for r in readings)) < 0.5
 
 
 def test_sigterm_after_a_handover_on_px4_with_real_stage_ports_and_a_simulated_rest(tmp_path):
     with served(tmp_path) as rig:
         rig["autopilot"]["link"] = rig["radio"]["link"] = "sim"
+        del rig["receivers"]
         rig["sim"], rig["flight"] = {"firmware": "px4"}, {"duration_s": 600}
         (tmp_path / "bench.toml").write_text(tomli_w.dumps(rig))
         words = [NULLWING, "run", "bench.toml", "--log", "t.mcap"]
-        with subprocess.Popen(words, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as process:
+        with subprocess.Popen(
+            words, cwd=tmp_path, stdout=subprocess.PIPE, text=True, process_group=0
+        ) as process:
             next(line for line in process.stdout if "Transmitting" in line)
-            process.send_signal(signal.SIGTERM)
+            os.killpg(process.pid, signal.SIGTERM)  # as a service manager does
             rest = process.stdout.read()
         assert process.returncode == 1 and "Trial aborted: interrupt" in rest
         assert command("check", "bench.toml", cwd=tmp_path).returncode == 0  # they were parked

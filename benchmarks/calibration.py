@@ -1,0 +1,34 @@
+"""What calibration leaves of random chain offsets: python -m benchmarks.calibration"""
+
+from pathlib import Path
+
+import numpy as np
+
+from nullwing.config.load import load_scenario, with_changes
+from nullwing.controller.calibrating import Calibrator
+from nullwing.controller.wiring import virtual_rig
+from nullwing.sim.world import World
+
+
+def calibrate(scenario, seed):
+    """The calibration, with the true rms errors of its phases in degrees and its gains in dB."""
+    world = World(scenario, seed, raw_chains=True)
+    found = Calibrator(scenario, virtual_rig(scenario, world, Path()), lambda _: None).run()
+    left = world.radio.chains / found.chains
+    left /= left.mean()  # what all chains share does no harm
+    return found, np.angle(left, deg=True).std(), (20 * np.log10(np.abs(left))).std()
+
+
+def main():
+    for name, probe_m in (("bench probe at 1 m", (0, 0, -1)), ("Bob, 10 m away", None)):
+        scenario = with_changes(load_scenario(), "benchmark", calibration={"probe_m": probe_m})
+        runs = [calibrate(scenario, seed) for seed in range(20)]
+        reported, phases, gains = np.array([(c.residual_deg, p, g) for c, p, g in runs]).T
+        print(
+            f"{name}: {np.sqrt(np.mean(phases**2)):.2f}° rms, worst seed {phases.max():.2f}°, "
+            f"reported {reported.mean():.2f}°; {np.sqrt(np.mean(gains**2)):.2f} dB rms"
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,54 @@
+"""A control step's time, and memory over a simulated hour: python -m benchmarks.loop [SECONDS]"""
+
+import resource
+import sys
+import tempfile
+import time
+from array import array
+from pathlib import Path
+
+import numpy as np
+
+from nullwing.config.load import load_scenario, with_changes
+from nullwing.controller.runs import dry_run
+from nullwing.controller.states import State
+from nullwing.controller.trial import Options, Trial
+from nullwing.controller.workers import use_one_thread
+from nullwing.sim.world import World
+
+
+def resident_mb():
+    return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() / 1e6
+
+
+def main():
+    use_one_thread()
+    duration_s = float(sys.argv[1]) if len(sys.argv) > 1 else 3600.0
+    scenario = with_changes(load_scenario(), "benchmark", flight={"duration_s": duration_s})
+    steps_s, memory_mb, step = array("f"), [], Trial.step
+
+    def timed(trial, now_s):
+        """The whole step, drivers and log included. A dry run also solves re-plans inside it."""
+        start_s = time.perf_counter()
+        step(trial, now_s)
+        if trial.state is State.TRANSMIT:
+            steps_s.append(time.perf_counter() - start_s)
+            if len(steps_s) % round(duration_s * 50 / 6) == 100:
+                memory_mb.append(round(resident_mb()))
+
+    Trial.step = timed
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder, "hour.mcap")
+        outcome = dry_run(scenario, World(scenario, 0), Options(takeoff=True), log, lambda _: None)
+        size_mb = log.stat().st_size / 1e6
+    median, p99 = np.percentile(steps_s, [50, 99]) * 1000
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
+    print(
+        f"{outcome.transmitted_s:.0f} s transmitted at {outcome.score.delivered_rate:.2f} bit/s/Hz"
+    )
+    print(f"step: median {median:.2f} ms, 99th percentile {p99:.2f} ms ({p99 / 20:.0%} of 20 ms)")
+    print(f"memory at each sixth: {memory_mb} MB, peak {peak_mb:.0f} MB; log {size_mb:.0f} MB")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,81 @@
+"""Sets each receiver's readings beside our predictions, and notices when they stay apart."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nullwing.config.rig import BOB
+from nullwing.config.scenario import Scenario
+from nullwing.drivers.receivers import Reading
+from nullwing.solver.channel import LineOfSight
+from nullwing.solver.tracker import Beam
+
+STEADY_S = 0.5  # readings arrive late, so those just after the signal comes on are not judged
+SMOOTHING = 0.2
+LASTING_S = 3.0
+NULL_DEPTH = 0.003  # of the power: no real null is deeper, so no prediction is either
+
+
+@dataclass
+class _Track:
+    measured_w: float
+    predicted_w: float
+    agreed_s: float
+    heard_s: float
+
+
+class ReadingWatch:
+    def __init__(self, scenario: Scenario) -> None:
+        self._channel, self._limit_db = LineOfSight.of(scenario), scenario.receivers.mismatch_db
+        self._noise_w = 10 ** (scenario.channel.noise_dbw / 10)
+        probes = {probe.name: probe.position_m for probe in scenario.receivers.probe}
+        self._places_m = {BOB: scenario.bob.position_m} | probes
+        self._tracks: dict[str, _Track] = {}
+        self._on_air: Beam | None = None
+        self._muted_s = 0.0
+
+    def note_beam(self, now_s: float, on_air: Beam | None) -> None:
+        self._on_air = on_air
+        if on_air is None:
+            self._muted_s = now_s
+            self._tracks.clear()
+
+    def compare(self, now_s: float, reading: Reading) -> float | None:
+        """The predicted power in dBW, if there is a steady beam to predict."""
+        place_m = self._places_m.get(reading.receiver)
+        if self._on_air is None or place_m is None or now_s - self._muted_s < STEADY_S:
+            return None
+        pose, antennas_m, weights = (
+            self._on_air.pose,
+            self._on_air.antennas_m,
+            self._on_air.radiated,
+        )
+        seen = self._channel.sight(pose, np.array([place_m]))
+        fields = self._channel.steering(seen.directions, antennas_m) @ weights.T
+        sent_w = np.sum(np.abs(fields) ** 2) + NULL_DEPTH * np.sum(np.abs(weights) ** 2)
+        predicted_w = float(
+            self._noise_w * (1 + sent_w / self._channel.noise_w(seen.distances_m)[0])
+        )
+        measured_w = 10 ** (reading.power_dbw / 10)
+        track = self._tracks.setdefault(
+            reading.receiver, _Track(measured_w, predicted_w, now_s, now_s)
+        )
+        track.measured_w += SMOOTHING * (measured_w - track.measured_w)
+        track.predicted_w += SMOOTHING * (predicted_w - track.predicted_w)
+        track.heard_s = now_s
+        if abs(_excess_db(track)) <= self._limit_db:
+            track.agreed_s = now_s
+        return 10 * math.log10(predicted_w)
+
+    def mismatch(self, now_s: float) -> str | None:
+        apart = [
+            f"{name} reads {_excess_db(track):+.1f} dB"
+            for name, track in self._tracks.items()
+            if track.heard_s - track.agreed_s >= LASTING_S > now_s - track.heard_s
+        ]
+        return ", ".join(apart) or None
+
+
+def _excess_db(track: _Track) -> float:
+    return 10 * math.log10(track.measured_w / track.predicted_w)

@@ -1,0 +1,76 @@
+"""Re-plans for the attitude that the wind really imposes, and moves only when that pays."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from nullwing.config.fields import Floats
+from nullwing.config.scenario import Scenario
+from nullwing.controller.planning import Proposal, propose
+from nullwing.controller.rig import STEP_S, Rig
+from nullwing.controller.workers import Job
+from nullwing.solver.plan import NoPlanError, Plan
+
+FIRST_LOOK_S = 4.0  # of settled hover, before the attitude counts as steady
+MEMORY_S = 10.0  # several gusts long
+FIRST_WAIT_S = 20.0  # how long a first re-plan may hold up the trial
+DIFFERENT_DEG = 3.0
+MIN_GAIN = 0.05  # bit/s/Hz
+PAYBACK = 2.0  # a move must win this many times the bits that it loses
+PAUSE_S = 20.0  # between re-plans. It doubles with each, so that gusts cannot make us hunt
+MAX_PAUSE_S = 320.0
+
+
+def worthwhile(proposal: Proposal, remaining_s: float) -> bool:
+    """Before the first transmission `remaining_s` is infinite, and muted time costs nothing."""
+    gain = proposal.rate - proposal.rate_if_staying
+    lost = max(proposal.rate_if_staying, 0) * proposal.muted_s
+    return gain >= MIN_GAIN and gain * (remaining_s - proposal.muted_s) > PAYBACK * lost
+
+
+class Replanner:
+    def __init__(self, scenario: Scenario, rig: Rig, seed: int, enabled: bool) -> None:
+        self._scenario, self._rig, self._seed, self._enabled = scenario, rig, seed, enabled
+        self._steady_rad: Floats = np.zeros(3)
+        self._considered_rad: Floats | None = None
+        self._steps = 0
+        self._job: Job[Proposal] | None = None
+        self._pause_s, self._next_s = PAUSE_S, 0.0
+        self.asked_s = 0.0
+        self.has_looked = not enabled  # whether the antennas may be placed
+
+    def step(self, now_s: float, plan: Plan, hovering: bool) -> Proposal | None:
+        """A finished re-plan, worthwhile or not."""
+        telemetry = self._rig.autopilot.telemetry
+        if self._job is not None:
+            self.has_looked |= now_s - self.asked_s > FIRST_WAIT_S
+        if not (self._enabled and hovering and telemetry.attitude and telemetry.home_m is not None):
+            return None
+        self._steps += 1
+        change_rad = _wrapped(telemetry.attitude.value - self._steady_rad)
+        self._steady_rad = self._steady_rad + change_rad / min(self._steps, MEMORY_S / STEP_S)
+        if self._job is not None:
+            return self._collect(self._job, now_s) if self._job.ready() else None
+        if self._steps * STEP_S < FIRST_LOOK_S or now_s < self._next_s:
+            return None
+        known_rad = plan.attitude_rad if self._considered_rad is None else self._considered_rad
+        if math.degrees(np.linalg.norm(_wrapped(self._steady_rad - known_rad))) < DIFFERENT_DEG:
+            self.has_looked = True
+            return None
+        self._considered_rad, self.asked_s = self._steady_rad, now_s
+        fixed = self._scenario, self._rig.calibration, self._seed, telemetry.home_m
+        self._job = self._rig.planner.submit(partial(propose, *fixed, plan, self._steady_rad))
+        return None
+
+    def _collect(self, job: Job[Proposal], now_s: float) -> Proposal | None:
+        self._job, self.has_looked = None, True
+        self._next_s, self._pause_s = now_s + self._pause_s, min(2 * self._pause_s, MAX_PAUSE_S)
+        try:
+            return job.get()
+        except (NoPlanError, ChildProcessError):
+            return None  # the plan in use stands, and the gate still guards it
+
+
+def _wrapped(angles_rad: Floats) -> Floats:
+    return (angles_rad + math.pi) % math.tau - math.pi

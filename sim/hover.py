@@ -1,0 +1,102 @@
+"""Replaces the simulated hover with a recorded one."""
+
+import csv
+import io
+import math
+from pathlib import Path
+
+import numpy as np
+
+from nullwing.config.errors import InputError
+from nullwing.config.fields import Floats
+from nullwing.config.load import read_text
+from nullwing.sim.vehicle import Demand, Motion, body_rates
+
+MAX_TRACE_BYTES = 100_000_000
+ARRIVAL_S = 0.3  # how long the target must have stood still
+ARRIVAL_M = 1.5
+_PARTS = ("east_m", "north_m", "up_m", "roll_deg", "pitch_deg", "yaw_deg")
+COLUMNS = ("time_s", *(f"{kind}_{part}" for kind in ("true", "estimated") for part in _PARTS))
+
+
+def load_trace(path: Path) -> Floats:
+    """The rows of a CSV file, with their values in the order of `COLUMNS`."""
+    text = read_text(path, MAX_TRACE_BYTES)
+    lines = text.split("\n")
+    start = next((n for n, line in enumerate(lines) if "time_s" in line.lower()), 0)
+    reader = csv.reader(
+        io.StringIO("\n".join(lines[start:])), delimiter=max(",;\t|", key=lines[start].count)
+    )
+    try:
+        header, *rows = [[cell.strip() for cell in row] for row in reader] or [[]]
+    except csv.Error as error:
+        raise InputError(f"{path}: not a CSV file ({error}); save it as one") from None
+    header = [name.lower() for name in header]
+    if wrong := [name for name in COLUMNS if header.count(name) != 1]:
+        raise InputError(f"{path}: {wrong[0]}: the header needs each of {', '.join(COLUMNS)}, once")
+    values: list[list[float]] = []
+    for number, row in enumerate(rows, start + 2):
+        if any(row):
+            if any(row[len(header) :]):
+                raise InputError(f"{path}: line {number}: too many values; write 0.5, not 0,5")
+            cells = dict(zip(header, row, strict=False))
+            values.append(
+                [_number(cells.get(name, ""), f"{path}: line {number}: {name}") for name in COLUMNS]
+            )
+            if len(values) > 1 and values[-1][0] <= values[-2][0]:
+                raise InputError(f"{path}: line {number}: time_s: must rise; sort the rows by it")
+    if len(values) < 2:
+        raise InputError(f"{path}: give at least two rows under the header")
+    return np.array(values)
+
+
+def _number(cell: str, where: str) -> float:
+    try:
+        value = float(cell.replace("−", "-"))
+    except ValueError:
+        value = math.nan
+    if not abs(value) < (1e10 if where.endswith("time_s") else 1000):
+        raise InputError(f"{where}: write a number under 1000, as in -0.25 (found {cell[:20]!r})")
+    return value
+
+
+class HoverTrace:
+    """From arrival at a target until departure, repeating as needed."""
+
+    def __init__(self, rows: Floats) -> None:
+        self._times_s = rows[:, 0] - rows[0, 0]
+        poses = rows[:, 1:].reshape(-1, 2, 6).copy()
+        poses[..., 3:] = np.unwrap(np.radians(poses[..., 3:]), axis=0)
+        self._poses, self._rates = poses, np.gradient(poses, self._times_s, axis=0)
+        self._target: tuple[complex, float, float | None] | None = None
+        self._still_since_s, self._arrived_s = 0.0, math.inf
+
+    def motions(self, now_s: float, demand: Demand | None, at: Motion) -> tuple[Motion, ...] | None:
+        """The truth and the estimate, while the vehicle hovers at `demand`."""
+        target = (demand.ground_m, demand.height_m, demand.yaw_rad) if demand else None
+        if target != self._target:
+            self._target, self._still_since_s, self._arrived_s = target, now_s, math.inf
+        if demand is None or demand.yaw_rad is None:
+            return None
+        base = np.array(
+            [demand.ground_m.real, demand.ground_m.imag, demand.height_m, 0, 0, demand.yaw_rad]
+        )
+        if (
+            now_s - self._still_since_s >= ARRIVAL_S
+            and math.dist(at.position_m, base[:3]) < ARRIVAL_M
+        ):
+            self._arrived_s = min(self._arrived_s, now_s)
+        if self._arrived_s == math.inf:
+            return None
+        times_s = self._times_s
+        time_s = (now_s - self._arrived_s + 1e-9) % times_s[-1]
+        row = int(np.searchsorted(times_s, time_s, side="right")) - 1
+        share = (time_s - times_s[row]) / (times_s[row + 1] - times_s[row])
+        poses = base + self._poses[row] + share * (self._poses[row + 1] - self._poses[row])
+        return tuple(map(_motion, poses, self._rates[row]))
+
+
+def _motion(pose: Floats, rates: Floats) -> Motion:
+    (x, y, z, roll, pitch, yaw), (east, north, up, *turning) = pose.tolist(), rates.tolist()
+    attitude_rad = roll, pitch, math.remainder(yaw, math.tau)
+    return Motion((x, y, z), (east, north, up), attitude_rad, body_rates(roll, pitch, *turning))

@@ -1,0 +1,105 @@
+import math
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from benchmarks.audit import fly, radiating
+from benchmarks.delivery import delivery
+from nullwing.config.errors import InputError
+from nullwing.controller.planning import Proposal
+from nullwing.controller.replanning import worthwhile
+from nullwing.sim.hover import COLUMNS, load_trace
+from tests.helpers import low, paper
+
+PROBE = {"probe": [{"name": "east", "position_m": [12, 9]}]}
+
+
+def trace(*rows):
+    """Rows of (time, roll, pitch), reported exactly."""
+    return np.array(
+        [[time_s, *[0, 0, 0, roll, pitch, 0] * 2] for time_s, roll, pitch in rows], float
+    )
+
+
+def test_a_strong_wind_is_planned_for_before_the_first_transmission(tmp_path):
+    scenario = paper(sim={"wind_m_per_s": 10}, flight={"duration_s": 30, "climb_m_per_s": 2.5})
+    flown = fly(scenario, tmp_path / "trial.mcap")
+    rate, fixed, share_on, share_held, gap = delivery(flown)
+    assert flown.violations() == [] and len(flown.log["/plan"]) == 2
+    assert np.hypot(*flown.log["/plan"][1]["attitude_deg"][:2]) == pytest.approx(26, abs=6)
+    assert rate > 11.6 and fixed < 1 and share_on > 0.99 and share_held > 0.99 and gap < 1.5
+    for truth in flown.log["/sim/truth"]:
+        assert np.sum(np.square([truth["signal_weights"], *truth["noise_weights"]])) <= 1
+
+
+def test_a_lasting_change_of_wind_moves_the_antennas_once_with_the_radio_muted(tmp_path):
+    scenario = paper(aav={"altitude_m": 40}, flight={"duration_s": 100}, safety={"min_rate": 12.5})
+    turning = trace((0, 0, 0), (15, 0, 0), (17, 40, 0), (999, 40, 0))
+    flown = fly(scenario, tmp_path / "trial.mcap", hover_trace=turning)
+    assert flown.violations() == []
+    truths = flown.log["/sim/truth"]
+    for before, after in pairwise(truths):
+        assert before["antenna_positions_m"] == after["antenna_positions_m"] or not radiating(after)
+    assert len(flown.log["/plan"]) == 2 and flown.events.count("transmit") == 2
+    assert not flown.outcome.stages_left_out
+
+
+def test_a_move_must_pay_for_its_muted_time():
+    small = Proposal(None, None, rate=11.8, rate_if_staying=11.5, muted_s=10)
+    assert worthwhile(small, math.inf) and worthwhile(small, 900) and not worthwhile(small, 600)
+    assert not worthwhile(Proposal(None, None, 11.51, 11.5, 10), math.inf)
+    assert worthwhile(Proposal(None, None, 9, 0, 10), 15)
+
+
+def test_a_mounted_array_is_aimed_right_and_wrong_chains_are_noticed(tmp_path):
+    mount = {"offset_m": [0.3, -0.4, -0.2], "rotation_deg": [4, -10, 90]}
+    scenario = low(array=mount, receivers=PROBE, flight={"duration_s": 6})
+    flown = fly(scenario, tmp_path / "right.mcap")
+    assert flown.outcome.score.delivered_rate > 0.85 * flown.outcome.planned_rate
+    assert "reading-mismatch" not in flown.events
+    for name in ("bob", "east"):
+        heard = [r for r in flown.log["/reading"] if r["receiver"] == name and r["predicted_dbw"]]
+        assert abs(np.median([r["power_dbw"] - r["predicted_dbw"] for r in heard])) < 1
+
+    def rewire(world):
+        world.radio.chains = np.array([1, 1j, -1, 1])
+
+    assert "reading-mismatch" in fly(scenario, tmp_path / "wrong.mcap", meddle=rewire).events
+
+
+def test_a_recorded_hover_moves_the_vehicle_and_feeds_its_estimate(tmp_path, reference):
+    recorded = load_trace(reference / "hover/wind-5.csv")
+    flown = fly(low(sim={"wind_m_per_s": 0}), tmp_path / "trial.mcap", hover_trace=recorded)
+    on_air_s = set(flown.on_air_s)
+    true, told = (
+        np.mean([m["attitude_deg"] for m in flown.log[topic] if m["time_s"] in on_air_s], axis=0)
+        for topic in ("/sim/truth", "/vehicle")
+    )
+    np.testing.assert_allclose(true, [7.3, 7.3, 40], atol=0.5)
+    np.testing.assert_allclose(told - true, [0.13, 0.08, 0.48], atol=0.1)
+
+
+HEADER, ROW = ",".join(COLUMNS), ",0.5" * 12
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "time_s: the header needs"),
+        (f"{HEADER}\n0{ROW}\n", "at least two rows"),
+        (f"{HEADER}\n0{ROW}\n0{ROW}\n", "line 3: time_s: must rise"),
+        (f"{HEADER}\n0{ROW}\n1{ROW[:-3]}nan\n", "line 3: estimated_yaw_deg: write a number"),
+        (f"{HEADER}\n0{ROW}\n1,5{ROW}\n", "line 3: too many values"),
+    ],
+)
+def test_a_bad_trace_names_its_line(tmp_path, text, message):
+    (tmp_path / "hover.csv").write_text(text)
+    with pytest.raises(InputError, match=message):
+        load_trace(tmp_path / "hover.csv")
+
+
+def test_a_trace_from_a_spreadsheet_reads_the_same(tmp_path):
+    text = f"My hover\r\n{HEADER.upper()}\r\n0{ROW}\r\n\r\n1{ROW}\r\n".replace(",", ";")
+    (tmp_path / "hover.csv").write_bytes(text.encode("utf-16"))
+    assert load_trace(tmp_path / "hover.csv").tolist() == [[0] + [0.5] * 12, [1] + [0.5] * 12]
