@@ -12,7 +12,7 @@ from nullwing.config.scenario import Scenario
 from nullwing.controller.guidance import ACCELERATION
 from nullwing.solver.channel import Pose
 from nullwing.solver.fitter import Fitter
-from nullwing.solver.guarantee import Uncertainty
+from nullwing.solver.guarantee import Guarantor, Uncertainty
 from nullwing.solver.moves import Route, Workspace, plan_route
 from nullwing.solver.plan import Plan
 from nullwing.solver.planner import find_plan
@@ -25,7 +25,7 @@ WAVE_PAUSE_S = 0.5
 class Proposal:
     plan: Plan
     route: Route
-    rate: float  # to expect at the steady attitude, with tracking
+    rate: float  # to expect at the steady attitude, with tracking; 0 if the gate would shut
     rate_if_staying: float
     muted_s: float
 
@@ -73,7 +73,9 @@ def propose(
         made_for = fitter.view(Pose(plan.waypoint_m, plan.attitude_rad), plan.antenna_positions_m)
         pose = Pose(plan.waypoint_m, attitude_rad)
         turn = made_for.to_bob / fitter.view(pose, plan.antenna_positions_m).to_bob
-        return fitter.converge(pose, plan.antenna_positions_m, plan.weights * turn)[1]
+        weights, expected = fitter.converge(pose, plan.antenna_positions_m, plan.weights * turn)
+        (bounds,) = Guarantor(scenario, errors).rates(pose, plan.antenna_positions_m, weights[None])
+        return expected if bounds.secrecy > scenario.safety.min_rate else 0.0
 
     distance_m = math.dist(current.waypoint_m, new.waypoint_m)
     flying_s = distance_m / scenario.flight.speed_m_per_s + 2 * math.sqrt(distance_m / ACCELERATION)

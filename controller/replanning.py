@@ -1,6 +1,7 @@
 """Re-plans for the attitude that the wind really imposes, and moves only when that pays."""
 
 import math
+from collections import deque
 from functools import partial
 
 import numpy as np
@@ -25,42 +26,47 @@ MAX_PAUSE_S = 320.0
 def worthwhile(proposal: Proposal, remaining_s: float) -> bool:
     """Before the first transmission `remaining_s` is infinite, and muted time costs nothing."""
     gain = proposal.rate - proposal.rate_if_staying
-    lost = max(proposal.rate_if_staying, 0) * proposal.muted_s
+    lost = proposal.rate_if_staying * proposal.muted_s
     return gain >= MIN_GAIN and gain * (remaining_s - proposal.muted_s) > PAYBACK * lost
 
 
 class Replanner:
     def __init__(self, scenario: Scenario, rig: Rig, seed: int, enabled: bool) -> None:
         self._scenario, self._rig, self._seed, self._enabled = scenario, rig, seed, enabled
-        self._steady_rad: Floats = np.zeros(3)
+        self._recent_rad: deque[Floats] = deque(maxlen=round(MEMORY_S / STEP_S))
         self._considered_rad: Floats | None = None
-        self._steps = 0
+        self._looked_s = 0.0
         self._job: Job[Proposal] | None = None
         self._pause_s, self._next_s = PAUSE_S, 0.0
         self.asked_s = 0.0
         self.has_looked = not enabled  # whether the antennas may be placed
 
-    def step(self, now_s: float, plan: Plan, hovering: bool) -> Proposal | None:
-        """A finished re-plan, worthwhile or not."""
+    def step(self, now_s: float, plan: Plan, hovering: bool, starved: bool) -> Proposal | None:
+        """A finished re-plan, worthwhile or not. `starved` says that the gate stays shut."""
         telemetry = self._rig.autopilot.telemetry
         if self._job is not None:
             self.has_looked |= now_s - self.asked_s > FIRST_WAIT_S
         if not (self._enabled and hovering and telemetry.attitude and telemetry.home_m is not None):
             return None
-        self._steps += 1
-        change_rad = _wrapped(telemetry.attitude.value - self._steady_rad)
-        self._steady_rad = self._steady_rad + change_rad / min(self._steps, MEMORY_S / STEP_S)
+        self._recent_rad.append(telemetry.attitude.value)
         if self._job is not None:
             return self._collect(self._job, now_s) if self._job.ready() else None
-        if self._steps * STEP_S < FIRST_LOOK_S or now_s < self._next_s:
+        due_s = min(self._next_s, self.asked_s + MEMORY_S if starved else math.inf)
+        if len(self._recent_rad) * STEP_S < FIRST_LOOK_S or now_s < max(due_s, self._looked_s + 1):
             return None
+        self._looked_s, latest_rad = now_s, self._recent_rad[-1]
+        offsets_rad = _wrapped(np.array(self._recent_rad) - latest_rad)
+        steady_rad = _wrapped(latest_rad + offsets_rad.mean(axis=0))
+        older, newer = (half.mean(axis=0) for half in np.array_split(offsets_rad, 2))
+        if self.has_looked and math.degrees(math.dist(older, newer)) > DIFFERENT_DEG:
+            return None  # it is still changing, or this is a gust
         known_rad = plan.attitude_rad if self._considered_rad is None else self._considered_rad
-        if math.degrees(np.linalg.norm(_wrapped(self._steady_rad - known_rad))) < DIFFERENT_DEG:
+        if math.degrees(np.linalg.norm(_wrapped(steady_rad - known_rad))) < DIFFERENT_DEG:
             self.has_looked = True
             return None
-        self._considered_rad, self.asked_s = self._steady_rad, now_s
+        self._considered_rad, self.asked_s = steady_rad, now_s
         fixed = self._scenario, self._rig.calibration, self._seed, telemetry.home_m
-        self._job = self._rig.planner.submit(partial(propose, *fixed, plan, self._steady_rad))
+        self._job = self._rig.planner.submit(partial(propose, *fixed, plan, steady_rad))
         return None
 
     def _collect(self, job: Job[Proposal], now_s: float) -> Proposal | None:

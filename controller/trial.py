@@ -36,6 +36,7 @@ from nullwing.solver.plan import NoPlanError, Plan
 
 CONNECT_S = 10.0
 PREFLIGHT_S = 60.0  # ArduPilot needs some 42 s after power-on
+STARVED_S = 3.0
 SHUT_GATE_S = 30.0
 PARK_S = 300.0
 LOST_LINK_S = 10.0
@@ -276,7 +277,8 @@ class Trial:
         """Whether a new plan has just been adopted."""
         if self.plan is None or self.state not in HOVERING:
             return False
-        proposal = self._replanner.step(self._now_s, self.plan, self._flight.settled)
+        starved = self.state is State.TRANSMIT and self._now_s - self._last_sent_s > STARVED_S
+        proposal = self._replanner.step(self._now_s, self.plan, self._flight.settled, starved)
         if proposal is None:
             return False
         remaining_s = self._first_sent_s + self._scenario.flight.duration_s - self._now_s

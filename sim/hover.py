@@ -61,7 +61,10 @@ def _number(cell: str, where: str) -> float:
 
 
 class HoverTrace:
-    """From arrival at a target until departure, repeating as needed."""
+    """From arrival at a target until departure, repeating as needed.
+
+    Its time runs on during a move to a new waypoint, as the weather would.
+    """
 
     def __init__(self, rows: Floats) -> None:
         self._times_s = rows[:, 0] - rows[0, 0]
@@ -69,13 +72,14 @@ class HoverTrace:
         poses[..., 3:] = np.unwrap(np.radians(poses[..., 3:]), axis=0)
         self._poses, self._rates = poses, np.gradient(poses, self._times_s, axis=0)
         self._target: tuple[complex, float, float | None] | None = None
-        self._still_since_s, self._arrived_s = 0.0, math.inf
+        self._still_since_s, self._arrived = 0.0, False
+        self._first_arrival_s = math.inf
 
     def motions(self, now_s: float, demand: Demand | None, at: Motion) -> tuple[Motion, ...] | None:
         """The truth and the estimate, while the vehicle hovers at `demand`."""
         target = (demand.ground_m, demand.height_m, demand.yaw_rad) if demand else None
         if target != self._target:
-            self._target, self._still_since_s, self._arrived_s = target, now_s, math.inf
+            self._target, self._still_since_s, self._arrived = target, now_s, False
         if demand is None or demand.yaw_rad is None:
             return None
         base = np.array(
@@ -85,11 +89,11 @@ class HoverTrace:
             now_s - self._still_since_s >= ARRIVAL_S
             and math.dist(at.position_m, base[:3]) < ARRIVAL_M
         ):
-            self._arrived_s = min(self._arrived_s, now_s)
-        if self._arrived_s == math.inf:
+            self._arrived, self._first_arrival_s = True, min(self._first_arrival_s, now_s)
+        if not self._arrived:
             return None
         times_s = self._times_s
-        time_s = (now_s - self._arrived_s + 1e-9) % times_s[-1]
+        time_s = (now_s - self._first_arrival_s + 1e-9) % times_s[-1]
         row = int(np.searchsorted(times_s, time_s, side="right")) - 1
         share = (time_s - times_s[row]) / (times_s[row + 1] - times_s[row])
         poses = base + self._poses[row] + share * (self._poses[row + 1] - self._poses[row])

@@ -15,8 +15,8 @@ class Envelope:
     amplitude: Floats  # (M, S) at the patch's centre
     slope: Floats  # (M, S) its steepest change per unit of direction cosine
     change: Floats  # (M, S) the most it can differ elsewhere in the patch
-    nearest_m: Floats
-    furthest_m: Floats
+    least_noise_w: Floats
+    most_noise_w: Floats
 
 
 def envelope(
@@ -38,22 +38,23 @@ def envelope(
         amplitude=np.abs(steering @ weights.T),
         slope=slope,
         change=slope * turn + curvature * turn**2 / 2,
-        nearest_m=np.maximum(seen.distances_m - radii_m, 1e-3),
-        furthest_m=seen.distances_m + radii_m,
+        least_noise_w=channel.noise_w(np.maximum(seen.distances_m - radii_m, 1e-3)),
+        most_noise_w=channel.noise_w(seen.distances_m + radii_m),
     )
 
 
-def highest_rates(channel: LineOfSight, field: Envelope, margin: Floats | float = 0.0) -> Floats:
-    """No receiver in a patch gets more, even if each amplitude is off by a further `margin`."""
-    change = field.change + margin
-    signal_w = (field.amplitude[:, 0] + change[:, 0]) ** 2
-    masking_w = np.sum(np.maximum(field.amplitude - change, 0)[:, 1:] ** 2, axis=1)
-    return np.asarray(np.log2(1 + signal_w / (masking_w + channel.noise_w(field.nearest_m))))
+def highest_rates(field: Envelope, streams: int) -> Floats:
+    """No receiver in a patch gets more, (M, C), from each of C beams of `streams` streams."""
+    return _rates(field.amplitude, field.change, field.least_noise_w, streams)
 
 
-def lowest_rates(channel: LineOfSight, field: Envelope, margin: Floats | float = 0.0) -> Floats:
-    """No receiver in a patch gets less, even if each amplitude is off by a further `margin`."""
-    change = field.change + margin
-    signal_w = np.maximum(field.amplitude[:, 0] - change[:, 0], 0) ** 2
-    masking_w = np.sum((field.amplitude + change)[:, 1:] ** 2, axis=1)
-    return np.asarray(np.log2(1 + signal_w / (masking_w + channel.noise_w(field.furthest_m))))
+def lowest_rates(field: Envelope, streams: int) -> Floats:
+    return _rates(field.amplitude, -field.change, field.most_noise_w, streams)
+
+
+def _rates(amplitude: Floats, change: Floats, noise_w: Floats, streams: int) -> Floats:
+    """With the signal raised by `change`, and every other stream lowered by it."""
+    signal_w = np.maximum(amplitude + change, 0)[:, ::streams] ** 2
+    lowered_w = np.maximum(amplitude - change, 0) ** 2
+    masking_w = sum((lowered_w[:, s::streams] for s in range(1, streams)), noise_w[:, None])
+    return np.asarray(np.log2(1 + signal_w / masking_w))

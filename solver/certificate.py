@@ -35,7 +35,7 @@ def worst_leak(
         centres_m = centres_m[np.linalg.norm(inside_m - centres_m, axis=1) <= radius_m + 1e-9]
         radii_m = np.full(len(centres_m), radius_m)
         field = envelope(channel, channel.sight(pose, centres_m), radii_m, antennas_m, weights)
-        highest = highest_rates(channel, field)
+        highest = highest_rates(field, len(weights))[:, 0]
         still_open = highest > found + TOLERANCE
         if still_open.sum() > MAX_OPEN_CELLS or radius_m < 1e-7:
             still_open[:] = False

@@ -2,11 +2,20 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nullwing.config.fields import Complexes, Floats
 from nullwing.config.scenario import Scenario
+
+
+def phasors(phases: NDArray[Any]) -> NDArray[Any]:
+    """exp(j·phase), by way of sine and cosine, which numpy vectorises far better."""
+    result = np.empty(phases.shape, np.result_type(phases.dtype, np.complex64))
+    result.real, result.imag = np.cos(phases), np.sin(phases)
+    return result
 
 
 @dataclass(frozen=True)
@@ -83,7 +92,7 @@ class LineOfSight:
 
     def steering(self, directions: Floats, antennas_m: Floats) -> Complexes:
         """exp(+j·2π·u·e/λ), (M, N): an antenna displaced towards a receiver shortens its path."""
-        return np.asarray(np.exp(1j * (directions @ (self.wavenumber * antennas_m).T)))
+        return phasors(directions @ (self.wavenumber * antennas_m).T)
 
     def noise_w(self, distances_m: Floats) -> Floats:
         return self.noise_at_1m_w * distances_m**self.path_loss_exponent

@@ -1,7 +1,7 @@
 """A lower bound on the secrecy rate at one pose, allowing for what the controller cannot see."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -62,13 +62,13 @@ class Guarantor:
             [[0.0], *(np.full(len(cells), np.linalg.norm(half_m)) for cells, half_m in covers)]
         )
 
-    def rates(self, pose: Pose, antennas_m: Floats, weights: Complexes) -> Rates:
-        seen = self._channel.sight(pose, self._centres_m)
+    def rates(self, pose: Pose, antennas_m: Floats, candidates: Complexes) -> list[Rates]:
+        """For each of (C, S, N) sets of radiated weights."""
+        count, streams, antennas = candidates.shape
+        seen, weights = self._channel.sight(pose, self._centres_m), candidates.reshape(-1, antennas)
         field = envelope(self._channel, seen, self._radii_m, antennas_m, weights)
         variance = self._uncertainty.chain_variance * np.sum(np.abs(weights) ** 2, axis=1)
         variance = variance + self._uncertainty.direction_variance(seen)[:, None] * field.slope**2
-        margin = SIGMAS * np.sqrt(variance)
-        return Rates(
-            bob=float(lowest_rates(self._channel, field, margin)[0]),
-            eve=float(highest_rates(self._channel, field, margin)[1:].max()),
-        )
+        field = replace(field, change=field.change + SIGMAS * np.sqrt(variance))
+        bob, eves = lowest_rates(field, streams)[0], highest_rates(field, streams)[1:].max(axis=0)
+        return [Rates(float(bob[n]), float(eves[n])) for n in range(count)]

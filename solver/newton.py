@@ -46,15 +46,17 @@ def expected_rates(receivers: Receivers, candidates: Complexes, rescale: bool = 
 
     With `rescale` each is taken at full power; without, a norm of 1 is full power.
     """
-    total_load, masking_load = receivers.loads(candidates.shape[1])
-    fields = candidates @ receivers.steering.T
-    received = fields.real**2 + fields.imag**2
-    powers = np.sum(candidates.real**2 + candidates.imag**2, axis=2)
-    noise = received[:, 1:].sum(axis=1)
-    if not rescale:
-        noise += (1 - powers.sum(axis=1, keepdims=True)) * receivers.noise
-    total = received[:, 0] + noise + powers @ total_load.T
-    return np.asarray(np.log(total / (noise + powers @ masking_load.T)))
+    count, streams, antennas = candidates.shape
+    by_stream = candidates.swapaxes(0, 1).reshape(-1, antennas)  # one product is quicker than C
+    received = (np.abs(by_stream @ receivers.steering.T) ** 2).reshape(streams, count, -1)
+    powers = (np.abs(by_stream) ** 2).sum(axis=1).reshape(streams, count, 1)
+    noise_power = powers[1:].sum(axis=0)
+    masking = received[1:].sum(axis=0) + receivers.noise * (
+        powers[0] + noise_power if rescale else 1
+    )
+    masking[:, :1] += receivers.scatter[0] * noise_power
+    received[0, :, 1:] += receivers.scatter[1:] * powers[0]
+    return np.asarray(np.log1p(received[0] / masking))
 
 
 def softened(rates: Floats) -> Floats:

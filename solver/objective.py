@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from nullwing.config.fields import Complexes, Floats
 from nullwing.config.scenario import Scenario
-from nullwing.solver.channel import LineOfSight, Pose
+from nullwing.solver.channel import LineOfSight, Pose, phasors
 from nullwing.solver.guarantee import CAUTION, Uncertainty
 from nullwing.solver.plan import Plan
 
@@ -80,7 +80,7 @@ class Objective:
         """Steering vectors relative to Bob's, (B, M, N)."""
         waypoints, antennas, _ = self.split(designs)
         directions = self._geometry(waypoints, eves_m)[2]
-        return _phasors((directions[:, 1:] - directions[:, :1]) @ (math.tau * antennas).mT)
+        return phasors((directions[:, 1:] - directions[:, :1]) @ (math.tau * antennas).mT)
 
     def rates(self, designs: Batch, eves_m: Floats) -> tuple[Batch, Callable[[Batch], Batch]]:
         """Rates in nats, (B, 1 + M) with Bob first, and a function for their gradients.
@@ -91,7 +91,7 @@ class Objective:
         waypoints, antennas, weights = self.split(designs)
         rays, squared, directions = self._geometry(waypoints, eves_m)
         relative = directions - directions[:, :1]
-        steering = _phasors(relative @ (math.tau * antennas).mT)
+        steering = phasors(relative @ (math.tau * antennas).mT)
         fields = steering @ weights.mT
         powers = fields.real**2 + fields.imag**2
         exponent = self.channel.path_loss_exponent
@@ -153,10 +153,3 @@ class Objective:
         squared = rays[..., 0] ** 2 + rays[..., 1] ** 2 + drop**2
         along = rays @ self._axes.T.astype(kind) - (drop * self._axes_up).astype(kind)
         return rays, squared, along / np.sqrt(squared)[..., None]
-
-
-def _phasors(phases: Batch) -> Batch:
-    """exp(j·phase), by way of sine and cosine, which numpy vectorises far better."""
-    phasors = np.empty(phases.shape, np.result_type(phases.dtype, np.complex64))
-    phasors.real, phasors.imag = np.cos(phases), np.sin(phases)
-    return phasors

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from nullwing.config.calibration import Calibration
 from nullwing.config.fields import Complexes, Floats
 from nullwing.config.scenario import Scenario
@@ -39,7 +41,7 @@ class Tracker:
         pose, antennas_m = Pose(plan.waypoint_m, plan.attitude_rad), plan.antenna_positions_m
         weights = self._beamformer.plain(plan.weights / self._beamformer.chains)
         fit = self._fitter.start(self._fitter.view(pose, antennas_m), plan.weights)
-        return self._beam(weights, pose, antennas_m, fit)
+        return self._best([weights], pose, antennas_m, fit)
 
     def refit(self, previous: Beam, pose: Pose, antennas_m: Floats) -> Beam:
         """New weights, unless those in use guarantee more at this pose."""
@@ -51,14 +53,14 @@ class Tracker:
             return softened(expected_rates(critical, commands * view.to_bob, rescale=False))
 
         weights = self._beamformer.best(self._fitter.commands(view, fit), score)
-        beams = [self._beam(w, pose, antennas_m, fit) for w in (previous.weights, weights)]
-        return max(beams, key=lambda beam: beam.rates.bob - beam.rates.eve)
+        return self._best([previous.weights, weights], pose, antennas_m, fit)
 
     def hold(self, beam: Beam, pose: Pose, antennas_m: Floats) -> Beam:
         """The same weights, with their guarantee at this pose."""
-        return self._beam(beam.weights, pose, antennas_m, beam.warm_start)
+        return self._best([beam.weights], pose, antennas_m, beam.warm_start)
 
-    def _beam(self, weights: Complexes, pose: Pose, antennas_m: Floats, fit: Fit) -> Beam:
-        radiated = weights * self._beamformer.chains
+    def _best(self, choices: list[Complexes], pose: Pose, antennas_m: Floats, fit: Fit) -> Beam:
+        radiated = np.array(choices) * self._beamformer.chains
         rates = self._guarantor.rates(pose, antennas_m, radiated)
-        return Beam(weights, radiated, pose, antennas_m, rates, fit)
+        best = max(range(len(rates)), key=lambda n: rates[n].bob - rates[n].eve)
+        return Beam(choices[best], radiated[best], pose, antennas_m, rates[best], fit)
