@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.audit import fly
 from nullwing.config.load import load_scenario, with_changes
-from nullwing.controller.workers import use_one_thread
+from nullwing.controller.workers import one_thread
 from nullwing.sim.hover import load_trace
 from nullwing.solver.planner import find_plan
 
@@ -31,7 +31,7 @@ def delivery(flown):
 
 
 def trial(condition, seed):
-    use_one_thread()
+    one_thread()
     traced = isinstance(condition, Path)
     scenario = with_changes(
         load_scenario(), "benchmark", sim={"wind_m_per_s": 0 if traced else condition}

@@ -12,7 +12,7 @@ from mcap.exceptions import McapError
 from benchmarks.audit import LOW, HangError, fly
 from nullwing.config.load import load_scenario, with_changes
 from nullwing.controller.states import State
-from nullwing.controller.workers import use_one_thread
+from nullwing.controller.workers import one_thread
 from nullwing.sim.faults import DURATIONS_S, Injection
 
 # The states differ a lot in length, so a fault is aimed at a state, and then at a moment in it.
@@ -45,7 +45,7 @@ def random_faults(rng, calm):
 
 def audit_group(group, trials=10):
     """Trials that share a rig and a seed: (name, violations, states hit, faults, aborted) each."""
-    use_one_thread()
+    one_thread()
     rng, results = Random(group), []
     scenario, takeoff = random_scenario(rng), rng.random() < 0.75
     with tempfile.TemporaryDirectory() as folder:

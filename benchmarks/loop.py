@@ -13,7 +13,7 @@ from nullwing.config.load import load_scenario, with_changes
 from nullwing.controller.runs import dry_run
 from nullwing.controller.states import State
 from nullwing.controller.trial import Options, Trial
-from nullwing.controller.workers import use_one_thread
+from nullwing.controller.workers import one_thread
 from nullwing.sim.world import World
 
 
@@ -22,7 +22,7 @@ def resident_mb():
 
 
 def main():
-    use_one_thread()
+    one_thread()
     duration_s = float(sys.argv[1]) if len(sys.argv) > 1 else 3600.0
     scenario = with_changes(load_scenario(), "benchmark", flight={"duration_s": duration_s})
     steps_s, memory_mb, step = array("f"), [], Trial.step

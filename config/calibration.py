@@ -1,15 +1,14 @@
 """The calibration file: each radio chain's gain and phase."""
 
-import json
 from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field, ValidationError
+from pydantic import Field
 
 from nullwing.config.errors import InputError
 from nullwing.config.fields import Complexes, Number, Table
-from nullwing.config.load import read_text
+from nullwing.config.load import load_json
 from nullwing.config.scenario import Scenario
 
 
@@ -31,14 +30,7 @@ class Calibration(Table):
 
 def load_calibration(path: Path, scenario: Scenario) -> Calibration:
     fix = "run `nullwing calibrate` again"
-    try:
-        calibration = Calibration.model_validate(json.loads(read_text(path)))
-    except ValidationError as error:
-        first = error.errors()[0]
-        key = ".".join(map(str, first["loc"])) or "top level"
-        raise InputError(f"{path}: {key}: {first['msg']}; {fix}") from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid JSON ({error}); {fix}") from None
+    calibration = load_json(path, Calibration, fix)
     antennas = scenario.array.antennas
     if not len(calibration.gain_db) == len(calibration.phase_deg) == antennas:
         raise InputError(f"{path}: gain_db and phase_deg: the array has {antennas} chains; {fix}")

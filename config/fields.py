@@ -55,5 +55,6 @@ Count = Annotated[int, BeforeValidator(_not_boolean)]
 Coordinate = Annotated[Number, Field(ge=-MAX_COORDINATE_M, le=MAX_COORDINATE_M)]
 Point = Annotated[tuple[Coordinate, Coordinate], IsPair]
 Triple = Annotated[tuple[Coordinate, Coordinate, Coordinate], _of_length(3)]
-Interval = Annotated[Point, AfterValidator(_ascending)]
+Ascending = AfterValidator(_ascending)
+Interval = Annotated[Point, Ascending]
 Ring = Annotated[tuple[Point, ...], AfterValidator(_simple)]

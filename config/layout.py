@@ -27,6 +27,8 @@ def _grid(count: int) -> tuple[Floats, Floats]:
 def antenna_bounds_m(array: Array, wavelength_m: float) -> tuple[Floats, Floats]:
     """The lowest and the highest (x, y) of each antenna, both (N, 2)."""
     shape, cells = _grid(array.antennas)
+    if array.zones_m:
+        return np.array(array.zones_m)[:, 0], np.array(array.zones_m)[:, 1]
     if array.mode == "fpa":
         fixed_m = (cells - (shape - 1) / 2) * wavelength_m / 2
         return fixed_m, fixed_m
@@ -51,8 +53,32 @@ def widest_packing_m(count: int, side_m: float) -> Floats:
     return best * side_m
 
 
+def box_gaps_m(low_m: Floats, high_m: Floats) -> Floats:
+    """The distance between each two of N boxes, and ∞ on the diagonal."""
+    apart_m = np.maximum(np.maximum(low_m[:, None] - high_m, low_m - high_m[:, None]), 0)
+    gaps_m = np.asarray(np.linalg.norm(apart_m, axis=2))
+    np.fill_diagonal(gaps_m, np.inf)
+    return gaps_m
+
+
+def _require_sound_zones(array: Array) -> None:
+    if array.mode != "zmm" or len(array.zones_m) != array.antennas:
+        raise BadKeyError("array.zones_m", 'needs mode = "zmm", and one zone for each antenna')
+    low_m, high_m = np.array(array.zones_m).swapaxes(0, 1)
+    for index, gaps_m in enumerate(box_gaps_m(low_m, high_m)):
+        key = f"array.zones_m[{index}]"
+        if np.any(low_m[index] > high_m[index]):
+            raise BadKeyError(key, "write the corner with the lowest x and y first")
+        if np.abs(array.zones_m[index]).max() > array.side_m / 2 + SLACK_M:
+            raise BadKeyError(key, "leaves the square; shrink it, or raise array.side_m")
+        if gaps_m.min() < array.min_spacing_m - SLACK_M:
+            raise BadKeyError(key, f"move it array.min_spacing_m away from zone {gaps_m.argmin()}")
+
+
 def require_fit(array: Array, wavelength_m: float) -> None:
     """Raise unless the antennas fit in the square at their minimum spacing."""
+    if array.zones_m:
+        return _require_sound_zones(array)
     shape, _ = _grid(array.antennas)
     gaps = float(shape[0] - 1)
     if array.mode == "fpa":
@@ -73,3 +99,4 @@ def require_fit(array: Array, wavelength_m: float) -> None:
             f"mode; use fewer, lower array.min_spacing_m, or raise array.side_m to "
             f"{math.ceil(needed_m * 1e5) / 1e5:g}",
         )
+    return None

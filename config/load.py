@@ -2,12 +2,13 @@
 
 import codecs
 import difflib
+import json
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from importlib import resources
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -17,6 +18,7 @@ from nullwing.config.scenario import Scenario
 
 MAX_FILE_BYTES = 4_000_000
 MAX_REPORTED = 10
+Model = TypeVar("Model", bound=BaseModel)
 Location = tuple[int | str, ...]
 
 _FIXES = {
@@ -57,6 +59,18 @@ def with_changes(scenario: Scenario, source: str, **tables: Mapping[str, Any]) -
         if given := {key: value for key, value in keys.items() if value is not None}:
             merged[name] = (merged.get(name) or {}) | given
     return parse_scenario(merged, source)
+
+
+def load_json(path: Path, model: type[Model], fix: str) -> Model:
+    """A file that nullwing wrote, so there is one `fix` for whatever is wrong with it."""
+    try:
+        return model.model_validate(json.loads(read_text(path)))
+    except ValidationError as error:
+        first = error.errors()[0]
+        key = _dotted(first["loc"]) or "content"
+        raise InputError(f"{path}: {key}: {first['msg']}; {fix}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid JSON ({error}); {fix}") from None
 
 
 def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:

@@ -3,21 +3,53 @@
 import math
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
 
 from nullwing.config.errors import BadKeyError
-from nullwing.config.fields import Count, Interval, Lowercase, Number, Point, Ring, Table, Triple
+from nullwing.config.fields import (
+    Ascending,
+    Count,
+    Interval,
+    IsPair,
+    Lowercase,
+    Number,
+    Point,
+    Ring,
+    Table,
+    Triple,
+)
 from nullwing.config.links import ZmqAddress
 
 MAX_ANTENNAS = 64
 MAX_REGION_M = 5000
+Altitude = Annotated[Number, Field(ge=1, le=5000)]
+Exponent = Annotated[Number, Field(ge=1, le=6)]
+NoisePower = Annotated[Number, Field(ge=-200, le=0)]
 
 
 class Aav(Table):
-    altitude_m: Number = Field(ge=1, le=5000)
+    altitude_m: Altitude | None = None
+    altitude_range_m: Annotated[tuple[Altitude, Altitude], IsPair, Ascending] | None = None
     x_range_m: Interval
     y_range_m: Interval
     heading_deg: Number = Field(default=0.0, ge=-360, le=360)
+
+    @property
+    def altitudes_m(self) -> tuple[float, float]:
+        return self.altitude_range_m or (self.altitude_m or 0.0, self.altitude_m or 0.0)
+
+    @model_validator(mode="after")
+    def _has_altitude(self) -> Self:
+        if self.altitude_m is None and self.altitude_range_m is None:
+            raise BadKeyError("altitude_m", "missing; give it, or altitude_range_m = [low, high]")
+        return self
+
+
+def _corners(zone: object) -> object:
+    if not isinstance(zone, list | tuple) or len(zone) != 2:
+        raise ValueError("write each zone as [[lowest x, lowest y], [highest x, highest y]]")
+    return zone
 
 
 class Array(Table):
@@ -25,6 +57,7 @@ class Array(Table):
     antennas: Count = Field(ge=1, le=MAX_ANTENNAS)
     side_m: Number = Field(gt=0, le=10)
     min_spacing_m: Number = Field(gt=0, le=10)
+    zones_m: tuple[Annotated[tuple[Point, Point], BeforeValidator(_corners)], ...] = ()
     offset_m: Triple = (0.0, 0.0, 0.0)  # right, forward and up from the autopilot's position
     rotation_deg: Triple = (0.0, 0.0, 0.0)  # roll, pitch and yaw on the airframe
 
@@ -33,10 +66,16 @@ class Radio(Table):
     wavelength_m: Number = Field(ge=1e-4, le=10)
     max_power_dbw: Number = Field(ge=-100, le=60)
     artificial_noise: bool = True
+    noise_streams: Count = Field(default=1, ge=1, le=8)
     max_antenna_power_dbw: Number | None = Field(default=None, ge=-100, le=60)
     link: ZmqAddress | None = None
     phase_bits: Count = Field(default=6, ge=0, le=24)
     gain_step_db: Number = Field(default=0.5, ge=0, le=6)
+
+    @property
+    def streams(self) -> int:
+        """How many a plan uses: the signal, and any of artificial noise."""
+        return 1 + self.noise_streams * self.artificial_noise
 
     @property
     def max_power_w(self) -> float:
@@ -50,15 +89,23 @@ class Radio(Table):
 
 class Channel(Table):
     reference_gain_db: Number = Field(ge=-150, le=30)
-    path_loss_exponent: Number = Field(ge=1, le=6)
-    noise_dbw: Number = Field(ge=-200, le=0)
+    path_loss_exponent: Exponent
+    noise_dbw: NoisePower
 
 
-class Bob(Table):
+class Listener(Table):
+    """What may set one receiver apart from `[channel]`."""
+
+    height_m: Number = Field(default=0.0, ge=-1000, le=5000)
+    noise_dbw: NoisePower | None = None
+    path_loss_exponent: Exponent | None = None
+
+
+class Bob(Listener):
     position_m: Point
 
 
-class Eve(Table):
+class Eve(Listener):
     center_m: Point | None = None
     side_m: Number | None = Field(default=None, ge=0, le=MAX_REGION_M)
     radius_m: Number | None = Field(default=None, ge=0, le=MAX_REGION_M / 2)
@@ -79,4 +126,6 @@ class Eve(Table):
             raise BadKeyError("center_m", f"missing; {shapes[0]} needs center_m = [x, y]")
         if self.polygon_m is not None and self.center_m is not None:
             raise BadKeyError("center_m", "cannot be given with polygon_m; remove it")
+        if self.polygon_m and np.ptp(self.polygon_m, axis=0).max() > MAX_REGION_M:
+            raise BadKeyError("polygon_m", f"spans over {MAX_REGION_M} m; split it, or trim it")
         return self

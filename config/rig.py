@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 from nullwing.config.errors import BadKeyError
 from nullwing.config.fields import Count, IsPair, Lowercase, Number, Point, Ring, Table, Triple
 from nullwing.config.links import AutopilotAddress, StagePort, ZmqAddress
+from nullwing.config.problem import Listener
 
 BOB, BENCH = "bob", "bench"  # the receivers' names in their readings
 AXIS_LETTERS = {"grbl": "XYZ", "grblhal": "XYZABCUV"}
@@ -47,6 +48,7 @@ class Stages(Table):
     speed_m_per_s: Number = Field(default=0.02, ge=1e-4, le=1)
     pull_off_m: Number = Field(default=1e-3, ge=1e-5, le=0.02)
     tolerance_m: Number = Field(default=30e-6, ge=1e-6, le=0.01)
+    step_m: Number | None = Field(default=None, ge=1e-7, le=0.1)
     backlash_m: Number = Field(default=0.0, ge=0, le=0.005)
     state_file: str | None = None
     antenna: tuple[StageAntenna, ...] = ()
@@ -93,7 +95,7 @@ class Errors(Table):
     chain_phase_deg: Number = Field(default=1.0, ge=0, le=30)
 
 
-class Probe(Table):
+class Probe(Listener):
     name: str = Field(pattern=r"^[\w-]{1,32}$")
     position_m: Point
 

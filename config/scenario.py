@@ -12,7 +12,7 @@ from nullwing.config.errors import BadKeyError
 from nullwing.config.fields import Table
 from nullwing.config.layout import require_fit
 from nullwing.config.mounts import resolve_mounts
-from nullwing.config.problem import Aav, Array, Bob, Channel, Eve, Radio
+from nullwing.config.problem import Aav, Array, Bob, Channel, Eve, Listener, Radio
 from nullwing.config.rig import (
     Autopilot,
     CalibrationSetup,
@@ -28,6 +28,7 @@ from nullwing.config.rig import (
 )
 
 MAX_EVES = 200
+MAX_ALL_VERTICES = 20_000
 MAX_APERTURE_WAVELENGTHS = 200
 # Simulated flights need some place on Earth; which one changes nothing.
 SIMULATED_SITE = Site(latitude_deg=47.0, longitude_deg=8.0, altitude_msl_m=500.0)
@@ -58,9 +59,25 @@ class Scenario(Table):
         return resolve_mounts(self.array, self.stages, self.radio.wavelength_m)
 
     @property
+    def altitudes_m(self) -> tuple[float, float]:
+        """The lowest and highest waypoint that both the range and the fence allow."""
+        low_m, high_m = self.aav.altitudes_m
+        return low_m, min(high_m, (self.fence.ceiling_m or math.inf) - self.fence.margin_m)
+
+    @property
+    def drop_m(self) -> float:
+        """From the lowest waypoint down to the highest receiver."""
+        return self.aav.altitudes_m[0] - max(r.height_m for r in (self.bob, *self.eve))
+
+    def path_of(self, listener: Listener) -> tuple[float, float]:
+        """A receiver's noise in dBW, and its path-loss exponent."""
+        noise_dbw = self.channel.noise_dbw if listener.noise_dbw is None else listener.noise_dbw
+        return noise_dbw, listener.path_loss_exponent or self.channel.path_loss_exponent
+
+    @property
     def lobe_width_m(self) -> float:
         """About the narrowest feature that the array can draw on the ground."""
-        return self.aav.altitude_m * min(self.radio.wavelength_m / self.array.side_m, 1.0)
+        return self.drop_m * min(self.radio.wavelength_m / self.array.side_m, 1.0)
 
     def free_ground(self, margin_m: float) -> BaseGeometry:
         """The ground plan of the airspace that is at least `margin_m` inside the fence."""
@@ -78,7 +95,11 @@ class Scenario(Table):
                 "array.side_m",
                 f"is over {MAX_APERTURE_WAVELENGTHS} times radio.wavelength_m; give both in metres",
             )
-        if math.hypot(*self.array.offset_m) > min(5, self.aav.altitude_m / 2):
+        if self.drop_m < 1:
+            raise BadKeyError("aav.altitude_m", "raise it to 1 m above every receiver's height_m")
+        if sum(len(eve.polygon_m or ()) for eve in self.eve) > MAX_ALL_VERTICES:
+            raise BadKeyError("eve", f"over {MAX_ALL_VERTICES} vertices in all; simplify them")
+        if math.hypot(*self.array.offset_m) > min(5, self.drop_m / 2):
             raise BadKeyError("array.offset_m", "is too far for one airframe; give it in metres")
         require_fit(self.array, self.radio.wavelength_m)
         resolve_mounts(self.array, self.stages, self.radio.wavelength_m)
@@ -91,7 +112,7 @@ class Scenario(Table):
 
     def _check_fence(self) -> None:
         fence, aav = self.fence, self.aav
-        if fence.ceiling_m is not None and aav.altitude_m > fence.ceiling_m - fence.margin_m:
+        if fence.ceiling_m is not None and aav.altitudes_m[0] > fence.ceiling_m - fence.margin_m:
             raise BadKeyError(
                 "aav.altitude_m",
                 f"lower it to {fence.ceiling_m - fence.margin_m:g}, "

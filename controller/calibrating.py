@@ -21,7 +21,7 @@ from nullwing.controller.preflight import Check, device_checks, payload_checks
 from nullwing.controller.rig import Rig
 from nullwing.solver.beamformer import Beamformer
 from nullwing.solver.chains import ChainEstimate, estimate_chains, near_field, sounding_patterns
-from nullwing.solver.channel import LineOfSight
+from nullwing.solver.channel import LineOfSight, bob_site
 from nullwing.solver.guarantee import Uncertainty
 from nullwing.solver.homing import homing_order
 from nullwing.solver.limits import Limits
@@ -161,10 +161,10 @@ class Calibrator:
         telemetry, now_s = self._rig.autopilot.telemetry, self._rig.clock.now_s()
         if telemetry.pose_age_s(now_s) > 1:
             raise CalibrationError("the autopilot's pose stopped")
-        pose, bob_m = predicted_pose(telemetry, now_s), np.array([scenario.bob.position_m])
+        pose, bob = predicted_pose(telemetry, now_s), bob_site(scenario)
         centre_m, axes = self._channel.array_frame(pose)
-        variance = Uncertainty(scenario).direction_variance(self._channel.sight(pose, bob_m))
-        return axes @ (np.append(bob_m, 0.0) - centre_m), float(variance[0])
+        variance = Uncertainty(scenario).direction_variance(self._channel.sight(pose, bob))
+        return axes @ (bob[0, :3] - centre_m), float(variance[0])
 
     def _judged(self, estimate: ChainEstimate, pose_variance: float) -> Calibration:
         gains_db = 20 * np.log10(np.abs(estimate.chains) + 1e-12)

@@ -32,6 +32,8 @@ SCHEMAS = {
         secrecy_rate=_NUMBER,
         attitude_deg=_TRIPLE,
         rate_at_attitude=_NUMBER,
+        worst_eve_positions_m=_PAIRS,
+        upper_bound=_NUMBER,
         solve_time_s=_NUMBER,
         **_BEAM,
     ),

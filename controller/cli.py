@@ -2,7 +2,6 @@
 
 import json
 import sys
-import time
 from contextlib import ExitStack
 from enum import StrEnum
 from importlib import resources
@@ -15,7 +14,7 @@ from nullwing.config.errors import InputError
 from nullwing.config.links import SIMULATED
 from nullwing.config.load import load_scenario, with_changes
 from nullwing.config.scenario import Scenario
-from nullwing.controller import runs
+from nullwing.controller import api, runs
 from nullwing.controller.calibrating import CalibrationError, Calibrator
 from nullwing.controller.checkup import check_rig
 from nullwing.controller.files import replace_file
@@ -30,12 +29,11 @@ from nullwing.controller.wiring import (
     real_time_rig,
     signing_key,
 )
-from nullwing.controller.workers import on_stop_signals, use_one_thread
+from nullwing.controller.workers import on_stop_signals, one_thread
 from nullwing.sim.faults import DURATIONS_S, Injection
 from nullwing.sim.hover import load_trace
 from nullwing.sim.world import World
 from nullwing.solver.plan import NoPlanError
-from nullwing.solver.planner import find_plan
 
 
 class Method(StrEnum):
@@ -85,18 +83,31 @@ def plan(
     method: Annotated[Method, typer.Option(help="How to search.")] = Method.JOINT,
     seed: Seed = 0,
     out: Annotated[Path | None, typer.Option(help="Save the plan as JSON.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw it, as PNG, SVG or PDF.")] = None,
+    time_budget: Annotated[
+        float | None, typer.Option(metavar="S", help="Settle for the best found in S seconds.")
+    ] = None,
+    warm: Annotated[
+        Path | None, typer.Option(metavar="PLAN.json", help="Search quickly, near an earlier plan.")
+    ] = None,
 ) -> None:
     """Find the waypoint, antenna positions and precoders."""
     loaded = load_scenario(scenario)
     if out is not None and out.suffix.lower() in (".toml", ".mcap") and out.exists():
         raise InputError(f"{out}: is a scenario or a log; give --out a name such as plan.json")
-    start_s = time.perf_counter()
-    found = find_plan(loaded, seed)
-    solve_time_s = time.perf_counter() - start_s
-    typer.echo("\n".join(plan_summary(found, solve_time_s)))
+    if plot is not None:
+        from nullwing.controller.plot import draw_plan, picture_format  # matplotlib loads slowly
+
+        kind = picture_format(plot)
+    earlier = None if warm is None else api.load_plan(warm)
+    found = api.plan(loaded, seed=seed, time_budget_s=time_budget, warm=earlier)
     if out is not None:
-        replace_file(out, json.dumps(found.to_json(solve_time_s), indent=1) + "\n")
-        typer.echo(f"Saved {out}")
+        replace_file(out, json.dumps(found.to_json(), indent=1) + "\n")
+    typer.echo("\n".join(plan_summary(found)))
+    if plot is not None:
+        replace_file(plot, draw_plan(loaded, found, kind))
+    for path in filter(None, (out, plot)):
+        typer.echo(f"Saved {path}")
 
 
 @app.command()
@@ -240,7 +251,7 @@ def _finish(outcome: runs.Outcome) -> None:
 
 
 def main() -> None:
-    use_one_thread()
+    one_thread()
     try:
         app(prog_name="nullwing")
     except InputError as error:

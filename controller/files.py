@@ -7,16 +7,17 @@ from pathlib import Path
 from nullwing.config.errors import InputError
 
 
-def replace_file(path: Path, text: str, keep_previous: bool = False) -> None:
+def replace_file(path: Path, content: str | bytes, keep_previous: bool = False) -> None:
     """All or nothing, so that a reader never sees half, and a failure loses no earlier file."""
+    data = content.encode() if isinstance(content, str) else content
     try:
         if path.exists() and not path.is_file():  # such as /dev/stdout
-            path.write_text(text, "utf-8")
+            path.write_bytes(data)
             return
         path.parent.mkdir(parents=True, exist_ok=True)
         draft = path.with_name(f".{path.name}.{os.getpid()}")
         try:
-            draft.write_text(text, "utf-8")
+            draft.write_bytes(data)
             if keep_previous and path.exists():
                 shutil.copy2(path, path.with_name(f"{path.name}.previous"))
             draft.replace(path)

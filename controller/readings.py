@@ -8,7 +8,7 @@ import numpy as np
 from nullwing.config.rig import BOB
 from nullwing.config.scenario import Scenario
 from nullwing.drivers.receivers import Reading
-from nullwing.solver.channel import LineOfSight
+from nullwing.solver.channel import LineOfSight, bob_site, sites_of
 from nullwing.solver.tracker import Beam
 
 STEADY_S = 0.5  # readings arrive late, so those just after the signal comes on are not judged
@@ -28,9 +28,9 @@ class _Track:
 class ReadingWatch:
     def __init__(self, scenario: Scenario) -> None:
         self._channel, self._limit_db = LineOfSight.of(scenario), scenario.receivers.mismatch_db
-        self._noise_w = 10 ** (scenario.channel.noise_dbw / 10)
-        probes = {probe.name: probe.position_m for probe in scenario.receivers.probe}
-        self._places_m = {BOB: scenario.bob.position_m} | probes
+        self._gain = 10 ** (scenario.channel.reference_gain_db / 10)
+        probes = {p.name: sites_of(scenario, p, p.position_m) for p in scenario.receivers.probe}
+        self._sites = {BOB: bob_site(scenario)} | probes
         self._tracks: dict[str, _Track] = {}
         self._on_air: Beam | None = None
         self._muted_s = 0.0
@@ -43,20 +43,18 @@ class ReadingWatch:
 
     def compare(self, now_s: float, reading: Reading) -> float | None:
         """The predicted power in dBW, if there is a steady beam to predict."""
-        place_m = self._places_m.get(reading.receiver)
-        if self._on_air is None or place_m is None or now_s - self._muted_s < STEADY_S:
+        site = self._sites.get(reading.receiver)
+        if self._on_air is None or site is None or now_s - self._muted_s < STEADY_S:
             return None
         pose, antennas_m, weights = (
             self._on_air.pose,
             self._on_air.antennas_m,
             self._on_air.radiated,
         )
-        seen = self._channel.sight(pose, np.array([place_m]))
+        seen = self._channel.sight(pose, site)
         fields = self._channel.steering(seen.directions, antennas_m) @ weights.T
         sent_w = np.sum(np.abs(fields) ** 2) + NULL_DEPTH * np.sum(np.abs(weights) ** 2)
-        predicted_w = float(
-            self._noise_w * (1 + sent_w / self._channel.noise_w(seen.distances_m)[0])
-        )
+        predicted_w = float(self._gain * site[0, 3] * (1 + sent_w / seen.noise_w()[0]))
         measured_w = 10 ** (reading.power_dbw / 10)
         track = self._tracks.setdefault(
             reading.receiver, _Track(measured_w, predicted_w, now_s, now_s)

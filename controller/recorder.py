@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from nullwing.controller.log import TrialLog
 from nullwing.controller.preflight import Check
@@ -37,7 +37,7 @@ class Recorder:
             self._say(now_s, "", text)
 
     def plan(self, now_s: float, plan: Plan, solve_time_s: float) -> None:
-        self.log.write("/plan", now_s, plan.to_json(round(solve_time_s, 6)))
+        self.log.write("/plan", now_s, replace(plan, solve_time_s=round(solve_time_s, 6)).to_json())
         x_m, y_m, z_m = plan.waypoint_m
         self._say(
             now_s,

@@ -11,11 +11,12 @@ def _row(label: str, text: str) -> str:
     return f"  {label:<20}{text}"
 
 
-def plan_summary(plan: Plan, solve_time_s: float) -> Iterator[str]:
+def plan_summary(plan: Plan) -> Iterator[str]:
     x_m, y_m, z_m = plan.waypoint_m
     powers_w = (abs(plan.weights) ** 2).sum(axis=1)
-    yield f"Planned in {solve_time_s:.2f} s."
+    yield f"Planned in {plan.solve_time_s:.2f} s."
     yield _row("Secrecy rate", f"{plan.secrecy_rate:.3f} bit/s/Hz, proven over every region")
+    yield _row("Upper bound", f"{plan.upper_bound:.3f} bit/s/Hz, which no plan can beat")
     yield _row("Waypoint", f"({x_m:.1f}, {y_m:.1f}, {z_m:.1f}) m, heading {plan.heading_deg:g}°")
     yield _row("Power", f"{powers_w[0]:.3g} W signal, {powers_w[1:].sum():.3g} W artificial noise")
     for index, (x_mm, y_mm) in enumerate(plan.antenna_positions_m * 1000):

@@ -190,7 +190,8 @@ def _autopilot(scenario: Scenario, link: Link, signing: Signing | None) -> Autop
 
 
 def _radio(scenario: Scenario, publisher: Publisher) -> Radio:
-    return Radio(publisher, scenario.array.antennas, scenario.radio.max_power_w)
+    radio = scenario.radio
+    return Radio(publisher, scenario.array.antennas, radio.max_power_w, radio.noise_streams)
 
 
 def _receivers(scenario: Scenario, inbox: Inbox | None) -> Receivers:

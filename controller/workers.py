@@ -1,6 +1,7 @@
 """Threads, processes and signals: all that happens beside the control loop."""
 
 import contextlib
+import functools
 import multiprocessing
 import os
 import signal
@@ -10,7 +11,7 @@ from multiprocessing.connection import Connection
 from multiprocessing.pool import ThreadPool
 from typing import Generic, Protocol, TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 STOP_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
 T = TypeVar("T")
@@ -107,17 +108,26 @@ def _serve(pipe: Connection) -> None:
     for number in STOP_SIGNALS:  # they reach the whole process group, and are the loop's to act on
         signal.signal(number, signal.SIG_IGN)
     os.nice(5)
-    use_one_thread()
+    one_thread()
     with contextlib.suppress(EOFError, OSError):
         while True:
             pipe.send(_Finished(pipe.recv()))
 
 
-def use_one_thread() -> None:
-    """Our matrices are small: BLAS threads add only jitter, and rounding that varies by machine."""
+@functools.cache
+def _blas() -> ThreadpoolController:
     import scipy.linalg  # noqa: F401  (its own BLAS must be loaded before it can be limited)
 
-    threadpool_limits(1)
+    return ThreadpoolController()
+
+
+def one_thread() -> contextlib.AbstractContextManager[object]:
+    """Our matrices are small: BLAS threads add only jitter, and rounding that varies by machine.
+
+    It takes effect at once, and lasts for good unless it is used as a context.
+    """
+    limit: contextlib.AbstractContextManager[object] = _blas().limit(limits=1)
+    return limit
 
 
 @contextlib.contextmanager

@@ -20,7 +20,6 @@ from gnuradio import analog, blocks, gr, zeromq
 
 WATCHDOG_S = 0.15
 BUFFER_S = 0.01  # samples already weighted still go out after a mute, so keep them few
-STREAMS = 2
 
 
 class WeightGuard(gr.basic_block):  # type: ignore[misc]
@@ -29,12 +28,12 @@ class WeightGuard(gr.basic_block):  # type: ignore[misc]
     The stock matrix block would pass NaN to its outputs, and hold its last weights for ever.
     """
 
-    def __init__(self, antennas: int, max_power_w: float) -> None:
+    def __init__(self, antennas: int, streams: int, max_power_w: float) -> None:
         super().__init__(name="weight_guard", in_sig=None, out_sig=None)
-        self._antennas, self._max_power_w = antennas, max_power_w
+        self._antennas, self._streams, self._max_power_w = antennas, streams, max_power_w
         self._heard_s = -math.inf
         self._lock = threading.Lock()
-        self._zeros = pmt.make_vector(antennas, pmt.make_vector(STREAMS, pmt.from_complex(0)))
+        self._zeros = pmt.make_vector(antennas, pmt.make_vector(streams, pmt.from_complex(0)))
         self.message_port_register_in(pmt.intern("in"))
         self.message_port_register_out(pmt.intern("out"))
         self.set_msg_handler(pmt.intern("in"), self.receive)
@@ -56,8 +55,10 @@ class WeightGuard(gr.basic_block):  # type: ignore[misc]
             fits = pmt.is_vector(vector) and pmt.length(vector) == length
             return [pmt.vector_ref(vector, n) for n in range(length)] if fits else []
 
-        cells = [cell for row in entries(message, self._antennas) for cell in entries(row, STREAMS)]
-        if len(cells) != self._antennas * STREAMS or not all(map(pmt.is_complex, cells)):
+        cells = [
+            cell for row in entries(message, self._antennas) for cell in entries(row, self._streams)
+        ]
+        if len(cells) != self._antennas * self._streams or not all(map(pmt.is_complex, cells)):
             return False
         values = [pmt.to_complex(cell) for cell in cells]
         power_w = sum(value.real * value.real + value.imag * value.imag for value in values)
@@ -67,10 +68,10 @@ class WeightGuard(gr.basic_block):  # type: ignore[misc]
 class Transmitter(gr.top_block):  # type: ignore[misc]
     def __init__(self, options: argparse.Namespace) -> None:
         super().__init__("nullwing")
-        antennas, rate = options.antennas, options.sample_rate
-        self.guard = WeightGuard(antennas, 10 ** (options.max_power_dbw / 10))
+        antennas, streams, rate = options.antennas, 1 + options.noise_streams, options.sample_rate
+        self.guard = WeightGuard(antennas, streams, 10 ** (options.max_power_dbw / 10))
         weights = zeromq.sub_msg_source(options.weights, 20)
-        matrix = blocks.multiply_matrix_cc([[0j] * STREAMS] * antennas, gr.TPP_DONT)
+        matrix = blocks.multiply_matrix_cc([[0j] * streams] * antennas, gr.TPP_DONT)
         self.msg_connect(weights, "out", self.guard, "in")
         self.msg_connect(self.guard, "out", matrix, "set_A")
 
@@ -78,8 +79,6 @@ class Transmitter(gr.top_block):  # type: ignore[misc]
             source = blocks.file_source(gr.sizeof_gr_complex, str(options.signal), True)
         else:
             source = analog.sig_source_c(rate, analog.GR_COS_WAVE, rate / 10, 1.0)
-        # Noise that an eavesdropper can regenerate masks nothing, so the seed is never the same.
-        noise = analog.noise_source_c(analog.GR_GAUSSIAN, 1.0, secrets.randbits(31) + 1)
         if options.usrp is None:
             self.connect(source, blocks.throttle(gr.sizeof_gr_complex, rate), (matrix, 0))
             sinks = [self._file(f"{options.file}-{n}.cf32") for n in range(antennas)]
@@ -87,7 +86,10 @@ class Transmitter(gr.top_block):  # type: ignore[misc]
             self.connect(source, (matrix, 0))
             usrp = self._usrp(options)
             sinks = [(usrp, n) for n in range(antennas)]
-        self.connect(noise, (matrix, 1))
+        for stream in range(1, streams):
+            # Noise that an eavesdropper can regenerate masks nothing, so no seed is used twice.
+            noise = analog.noise_source_c(analog.GR_GAUSSIAN, 1.0, secrets.randbits(31) + 1)
+            self.connect(noise, (matrix, stream))
         self.burst = max(512, int(rate * BUFFER_S))  # a memory page is the least
         matrix.set_max_output_buffer(self.burst)
         for antenna, sink in enumerate(sinks):
@@ -120,6 +122,7 @@ def parse_options() -> argparse.Namespace:
     add = parser.add_argument
     add("--weights", default="tcp://127.0.0.1:5555", help="the config's radio.link")
     add("--antennas", type=int, required=True, help="the config's array.antennas")
+    add("--noise-streams", type=int, default=1, choices=range(1, 9), help="as in the config")
     add("--max-power-dbw", type=float, required=True, help="weights above this are muted")
     add("--sample-rate", type=float, default=1e6, help="samples a second")
     add("--signal", type=Path, help="complex float32 samples of unit power; by default a tone")

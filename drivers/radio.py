@@ -11,7 +11,6 @@ import zmq
 from nullwing.config.fields import Complexes
 
 _PMT_COMPLEX, _PMT_VECTOR = 5, 8
-STREAMS = 2  # the signal and one of artificial noise; the flowgraph's matrix cannot change shape
 
 
 class Publisher(Protocol):
@@ -36,9 +35,12 @@ def encode_weights(matrix: Complexes) -> bytes:
 class Radio:
     """Nothing is acknowledged and late subscribers miss messages, so send on every step."""
 
-    def __init__(self, publisher: Publisher, antennas: int, max_power_w: float) -> None:
+    def __init__(
+        self, publisher: Publisher, antennas: int, max_power_w: float, noise_streams: int = 1
+    ) -> None:
         self.publisher = publisher
-        self._shape, self._max_power_w = (antennas, STREAMS), max_power_w
+        # The flowgraph's matrix cannot change shape, so noise that is off is sent as zeros.
+        self._shape, self._max_power_w = (antennas, 1 + noise_streams), max_power_w
 
     def send(self, weights: Complexes) -> bool:
         """Radiate (S, N) weights, scaled down if over the limit. Mutes, and says so, on NaN."""

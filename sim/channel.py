@@ -1,12 +1,13 @@
 """The true channel: exact path lengths from each antenna to each point on the ground."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import shapely
 
 from nullwing.config.fields import Complexes, Floats
-from nullwing.config.problem import Eve
+from nullwing.config.problem import Eve, Listener
 from nullwing.config.scenario import Scenario
 from nullwing.sim.vehicle import Motion
 
@@ -39,38 +40,50 @@ def _eve_points_m(eve: Eve, spacing_m: float) -> Floats:
 
 
 class TrueChannel:
-    def __init__(self, scenario: Scenario) -> None:
+    """From the array to a fixed list of receivers, of which Bob is the first."""
+
+    def __init__(
+        self, scenario: Scenario, others: Sequence[tuple[Listener, Floats]] | None = None
+    ) -> None:
+        """`others` are each a listener with its (M, 2) points: by default, the Eves."""
         self._config, self._wavelength_m = scenario.channel, scenario.radio.wavelength_m
         self._mount = _rotation(*np.radians(scenario.array.rotation_deg))
         self._mount_m = _NED_TO_SITE @ scenario.array.offset_m  # the swap is its own inverse
-        eves_m = [_eve_points_m(eve, scenario.lobe_width_m / 40) for eve in scenario.eve]
-        ground_m = np.vstack([scenario.bob.position_m, *eves_m])
-        self._receivers_m = np.column_stack([ground_m, np.zeros(len(ground_m))])
+        if others is None:
+            others = [(eve, _eve_points_m(eve, scenario.lobe_width_m / 40)) for eve in scenario.eve]
+        rows = np.array(
+            [
+                (x_m, y_m, listener.height_m, *scenario.path_of(listener))
+                for listener, points_m in [
+                    (scenario.bob, np.array([scenario.bob.position_m])),
+                    *others,
+                ]
+                for x_m, y_m in points_m
+            ]
+        )
+        self._receivers_m, self._exponents = rows[:, :3], rows[:, 4:]
+        self.noises_w = 10 ** (rows[:, 3] / 10)
 
-    def gains(
-        self, motion: Motion, antennas_m: Floats, receivers_m: Floats | None = None
-    ) -> Complexes:
-        """√(path gain)·exp(−j·2π·d/λ), (M, N). By default for Bob, then the Eves' points."""
-        if receivers_m is None:
-            receivers_m = self._receivers_m
+    def gains(self, motion: Motion, antennas_m: Floats) -> Complexes:
+        """√(path gain)·exp(−j·2π·d/λ), (M, N)."""
         # The body's axes are forward, right and down; the array's are right and forward.
         in_body_m = antennas_m[:, ::-1] @ self._mount[:, :2].T + self._mount_m
         offsets_m = in_body_m @ (_NED_TO_SITE @ _rotation(*motion.attitude_rad)).T
-        return self._paths(offsets_m, receivers_m - motion.position_m)
+        return self._paths(offsets_m, self._receivers_m - motion.position_m, self._exponents)
 
     def bench_gains(self, antennas_m: Floats, probe_m: Floats) -> Complexes:
-        """To a probe that is fixed in the array's own frame, (N,)."""
-        return np.asarray(self._paths(antennas_m @ np.eye(2, 3), probe_m[None])[0])
+        """To a probe that is fixed in the array's own frame, in free space, (N,)."""
+        return np.asarray(self._paths(antennas_m @ np.eye(2, 3), probe_m[None], 2.0)[0])
 
-    def _paths(self, offsets_m: Floats, rays_m: Floats) -> Complexes:
+    def _paths(self, offsets_m: Floats, rays_m: Floats, exponents: Floats | float) -> Complexes:
         squared = np.sum(rays_m**2, axis=1)[:, None] - 2 * rays_m @ offsets_m.T
         distances_m = np.sqrt(squared + np.sum(offsets_m**2, axis=1))
-        loss = distances_m ** (-self._config.path_loss_exponent / 2)
+        loss = distances_m ** (-exponents / 2)
         phases = -math.tau * (distances_m / self._wavelength_m % 1)
         return np.asarray(10 ** (self._config.reference_gain_db / 20) * loss * np.exp(1j * phases))
 
     def secrecy_rate(self, gains: Complexes, weights: Complexes) -> float:
         """Bob's rate less the best-placed eavesdropper's, floored at zero."""
         powers_w = np.abs(gains @ weights.T) ** 2
-        sinr = powers_w[:, 0] / (powers_w[:, 1:].sum(axis=1) + 10 ** (self._config.noise_dbw / 10))
+        sinr = powers_w[:, 0] / (powers_w[:, 1:].sum(axis=1) + self.noises_w)
         return max(0.0, math.log2((1 + sinr[0]) / (1 + sinr[1:].max())))

@@ -9,6 +9,7 @@ import numpy as np
 from nullwing.config.fields import Complexes, Floats
 from nullwing.config.layout import smallest_gap_m
 from nullwing.config.scenario import Scenario
+from nullwing.sim.channel import TrueChannel
 from nullwing.sim.world import STEP_S, World
 
 
@@ -31,8 +32,8 @@ class FixedPlan:
 
 class Judge:
     def __init__(self, scenario: Scenario, world: World) -> None:
-        self._world, self._channel = world, world.channel
-        self._noise_streams = int(scenario.radio.artificial_noise)
+        self._world, self._channel = world, TrueChannel(scenario)
+        self._streams = scenario.radio.streams
         self._steps, self._delivered, self._fixed = 0, 0.0, 0.0
         self._gap_m = math.inf
         self._last_layout = b""
@@ -65,7 +66,7 @@ class Judge:
             "attitude_deg": [math.degrees(angle) for angle in motion.attitude_rad],
             "antenna_positions_m": antennas_m.tolist(),
             "signal_weights": pairs[0],
-            "noise_weights": pairs[1 : 1 + self._noise_streams],
+            "noise_weights": pairs[1 : self._streams],
             "secrecy_rate": rate,
             "fixed_plan_rate": fixed_rate,
         }

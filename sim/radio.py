@@ -10,7 +10,6 @@ from nullwing.config.scenario import Scenario
 from nullwing.sim.cable import Cable
 
 WATCHDOG_S = 0.15
-STREAMS = 2
 RAW_GAIN = math.log(10) / 20  # a deviation of 1 dB
 
 
@@ -18,11 +17,11 @@ class SimRadio:
     def __init__(self, scenario: Scenario, cable: Cable, rng: Random, raw: bool) -> None:
         """A `raw` radio's chains have arbitrary offsets, as before any calibration."""
         self.cable, self._config = cable, scenario.radio
-        antennas = scenario.array.antennas
+        antennas, self._streams = scenario.array.antennas, 1 + scenario.radio.noise_streams
         entry = np.dtype([("tag", "u1"), ("value", ">c16")])
-        row = np.dtype([("tag", "u1"), ("count", ">u4"), ("entries", entry, STREAMS)])
+        row = np.dtype([("tag", "u1"), ("count", ">u4"), ("entries", entry, self._streams)])
         self._layout = np.dtype([("tag", "u1"), ("count", ">u4"), ("rows", row, antennas)])
-        self._muted = np.zeros((STREAMS, antennas), complex)
+        self._muted = np.zeros((self._streams, antennas), complex)
         self.weights: Complexes = self._muted  # as radiated: (signal or noise, antenna)
         sigma_rad = math.radians(scenario.sim.errors.chain_phase_deg)
         self.chains = np.exp(1j * np.array([rng.gauss(0, sigma_rad) for _ in range(antennas)]))
@@ -57,7 +56,7 @@ class SimRadio:
         matrix = np.frombuffer(frame, self._layout)[0]
         rows, entries = matrix["rows"], matrix["rows"]["entries"]
         vectors = matrix["tag"] == 8 and matrix["count"] == len(rows) and (rows["tag"] == 8).all()
-        if not (vectors and (rows["count"] == STREAMS).all() and (entries["tag"] == 5).all()):
+        if not (vectors and (rows["count"] == self._streams).all() and (entries["tag"] == 5).all()):
             return None
         weights = np.array(entries["value"].T, complex)
         return weights if np.isfinite(weights).all() else self._muted

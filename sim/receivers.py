@@ -17,15 +17,14 @@ READING_S = 0.1
 
 
 class SimReceivers:
-    def __init__(self, scenario: Scenario, channel: TrueChannel, rng: Random) -> None:
+    def __init__(self, scenario: Scenario, rng: Random) -> None:
         self.cable = Cable(0.0, rng)
-        self._channel, self._rng, self._due_s = channel, rng, 0.0
-        probes = {probe.name: probe.position_m for probe in scenario.receivers.probe}
-        places_m = {BOB: scenario.bob.position_m} | probes
-        self._names = list(places_m)
-        self._places_m = np.array([(*place_m, 0.0) for place_m in places_m.values()])
+        self._rng, self._due_s, probes = rng, 0.0, scenario.receivers.probe
+        self._channel = TrueChannel(scenario, [(p, np.array([p.position_m])) for p in probes])
+        self._names = [BOB, *(probe.name for probe in probes)]
         self._bench_m = scenario.calibration.probe_m
-        self._noise_w = 10 ** (scenario.channel.noise_dbw / 10)
+        self._noises_w = dict(zip(self._names, self._channel.noises_w, strict=True))
+        self._noises_w[BENCH] = 10 ** (scenario.channel.noise_dbw / 10)
         self._deviation = math.sqrt(10 ** (-scenario.sim.reading_snr_db / 10) / 2)
 
     def due(self, now_s: float) -> bool:
@@ -35,16 +34,14 @@ class SimReceivers:
         self, now_s: float, motion: Motion, antennas_m: Floats, weights: Complexes, on_bench: bool
     ) -> None:
         self.cable.now_s, self._due_s = now_s, now_s + READING_S
-        gains = dict(
-            zip(self._names, self._channel.gains(motion, antennas_m, self._places_m), strict=True)
-        )
+        gains = dict(zip(self._names, self._channel.gains(motion, antennas_m), strict=True))
         if on_bench and self._bench_m is not None:
             gains[BENCH] = self._channel.bench_gains(antennas_m, np.array(self._bench_m))
         for name, gain in gains.items():
             # The meter's noise is set against what the antennas would bring with unrelated phases.
             typical = math.sqrt(np.sum(np.abs(weights * gain) ** 2))
             error = typical * complex(*(self._rng.gauss(0, self._deviation) for _ in range(2)))
-            power_w = abs(np.linalg.norm(weights @ gain) + error) ** 2 + self._noise_w
+            power_w = abs(np.linalg.norm(weights @ gain) + error) ** 2 + self._noises_w[name]
             reading = {
                 "format": 1,
                 "receiver": name,

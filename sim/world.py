@@ -12,7 +12,6 @@ from nullwing.config.fields import Floats
 from nullwing.config.scenario import SIMULATED_SITE, Scenario
 from nullwing.sim.autopilot import SimAutopilot
 from nullwing.sim.cable import Cable
-from nullwing.sim.channel import TrueChannel
 from nullwing.sim.faults import Injection, Schedule
 from nullwing.sim.firmware import FIRMWARES
 from nullwing.sim.flight_stack import FlightStack
@@ -61,8 +60,7 @@ class World:
         self.radio = SimRadio(
             scenario, Cable(0.0, stream("radio cable")), stream("radio"), raw_chains
         )
-        self.channel = TrueChannel(scenario)
-        self.receivers = SimReceivers(scenario, self.channel, stream("receivers"))
+        self.receivers = SimReceivers(scenario, stream("receivers"))
         self.faults = Schedule(faults)
         self.now_s, self.first_transmission_s = 0.0, math.inf
         self.on_step: Callable[[list[str]], None] | None = None  # given the faults that began

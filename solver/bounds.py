@@ -38,8 +38,8 @@ def envelope(
         amplitude=np.abs(steering @ weights.T),
         slope=slope,
         change=slope * turn + curvature * turn**2 / 2,
-        least_noise_w=channel.noise_w(np.maximum(seen.distances_m - radii_m, 1e-3)),
-        most_noise_w=channel.noise_w(seen.distances_m + radii_m),
+        least_noise_w=seen.noise_w(-radii_m),
+        most_noise_w=seen.noise_w(radii_m),
     )
 
 

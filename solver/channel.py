@@ -1,13 +1,15 @@
 """The line-of-sight channel from the array to the ground, for any position and attitude."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from nullwing.config.fields import Complexes, Floats
+from nullwing.config.problem import Listener
 from nullwing.config.scenario import Scenario
 
 
@@ -46,6 +48,30 @@ class Sight:
     directions: Floats  # (M, 2) direction cosines along the array's axes
     distances_m: Floats
     steepness: Floats  # the sine of the angle below the horizon
+    sites: Floats
+
+    def noise_w(self, further_m: Floats | float = 0.0) -> Floats:
+        """Each one's noise, referred to the array: so it grows with the path loss."""
+        distances_m = np.maximum(self.distances_m + further_m, 1e-3)
+        return np.asarray(self.sites[:, 3] * distances_m ** self.sites[:, 4])
+
+
+def sites_of(scenario: Scenario, listener: Listener, points_m: ArrayLike) -> Floats:
+    """A receiver at each of (M, 2) points, as rows of x, y, z, noise at 1 m in W, and exponent."""
+    noise_dbw, exponent = scenario.path_of(listener)
+    noise_w = 10 ** ((noise_dbw - scenario.channel.reference_gain_db) / 10)
+    points_m = np.reshape(points_m, (-1, 2))
+    return np.hstack(
+        [points_m, np.tile([listener.height_m, noise_w, exponent], (len(points_m), 1))]
+    )
+
+
+def bob_site(scenario: Scenario) -> Floats:
+    return sites_of(scenario, scenario.bob, scenario.bob.position_m)
+
+
+def eve_sites(scenario: Scenario, points_m: Sequence[Floats]) -> list[Floats]:
+    return [sites_of(scenario, *pair) for pair in zip(scenario.eve, points_m, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -56,20 +82,14 @@ class LineOfSight:
     """
 
     wavelength_m: float
-    noise_at_1m_w: float
-    path_loss_exponent: float
     mount_offset_m: Floats  # the array's centre and axes, in the airframe's right, forward and up
     mount_axes: Floats
 
     @classmethod
     def of(cls, scenario: Scenario) -> "LineOfSight":
-        channel = scenario.channel
-        noise_w = 10 ** ((channel.noise_dbw - channel.reference_gain_db) / 10)
         mount = Pose(np.array(scenario.array.offset_m), np.radians(scenario.array.rotation_deg))
         return cls(
             scenario.radio.wavelength_m,
-            noise_w,
-            channel.path_loss_exponent,
             mount.position_m,
             mount.axes(),
         )
@@ -79,12 +99,12 @@ class LineOfSight:
         body = pose.axes()
         return pose.position_m + self.mount_offset_m @ body, self.mount_axes @ body
 
-    def sight(self, pose: Pose, ground_m: Floats) -> Sight:
+    def sight(self, pose: Pose, sites: Floats) -> Sight:
         centre_m, axes = self.array_frame(pose)
-        rays_m = np.column_stack([ground_m, np.zeros(len(ground_m))]) - centre_m
+        rays_m = sites[:, :3] - centre_m
         distances_m = np.sqrt(np.einsum("mk,mk->m", rays_m, rays_m))
         rays = rays_m / distances_m[:, None]
-        return Sight(rays @ axes[:2].T, distances_m, -rays[:, 2])
+        return Sight(rays @ axes[:2].T, distances_m, -rays[:, 2], sites)
 
     @property
     def wavenumber(self) -> float:
@@ -94,11 +114,8 @@ class LineOfSight:
         """exp(+j·2π·u·e/λ), (M, N): an antenna displaced towards a receiver shortens its path."""
         return phasors(directions @ (self.wavenumber * antennas_m).T)
 
-    def noise_w(self, distances_m: Floats) -> Floats:
-        return self.noise_at_1m_w * distances_m**self.path_loss_exponent
-
     def rates(self, seen: Sight, antennas_m: Floats, weights: Complexes) -> Floats:
         """log₂(1 + |a·w|² / (Σ|a·v|² + noise)) at each receiver, in bit/s/Hz."""
         powers_w = np.abs(self.steering(seen.directions, antennas_m) @ weights.T) ** 2
-        masking_w = powers_w[:, 1:].sum(axis=1) + self.noise_w(seen.distances_m)
+        masking_w = powers_w[:, 1:].sum(axis=1) + seen.noise_w()
         return np.asarray(np.log2(1 + powers_w[:, 0] / masking_w))

@@ -1,7 +1,11 @@
-"""The coarse search: many random designs climb together, and the worse half is dropped in turn.
+"""The coarse search: a population of designs climbs together, and its best breed the next.
 
-The landscape has many local maxima, so the number of starts matters more than their polish.
+The landscape has many local maxima, so the number of starts matters more than their polish. A good
+design with one antenna moved elsewhere is a far better start than a random one.
 """
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,22 +13,19 @@ from nullwing.config.fields import Floats
 from nullwing.solver.limits import Limits
 from nullwing.solver.objective import Batch, Objective
 
-STARTS = 384
-# Steps, step size, and the sharpness of the softened maximum over eavesdroppers, per nat.
-ROUNDS = ((40, 0.05, 2.0), (50, 0.03, 5.0), (90, 0.012, 15.0))
 CROWDING_PENALTY = 20.0  # nats per squared wavelength of overlap
 
 
-def climb(objective: Objective, limits: Limits, eves_m: Floats, rng: np.random.Generator) -> Floats:
-    """Promising designs, best first. Their antennas may still be slightly too close."""
-    designs = _random_designs(objective, limits, eves_m, rng)
-    for steps, step_size, sharpness in ROUNDS:
-        _ascend(objective, limits, eves_m, designs, steps, step_size, sharpness)
-        rates, _ = objective.rates(designs, eves_m)
-        penalty, _ = crowding(objective.split(designs)[1], _spacing(objective, limits))
-        scores = rates[:, 0] - rates[:, 1:].max(axis=1) - penalty
-        designs = designs[np.argsort(-scores, kind="stable")[: len(designs) // 2]]
-    return designs.astype(float)
+@dataclass(frozen=True)
+class Round:
+    steps: int
+    step_size: float
+    sharpness: float  # of the softened maximum over eavesdroppers, per nat
+
+
+EXPLORE, REFINE = Round(36, 0.05, 3.0), Round(70, 0.012, 15.0)
+POPULATION, ELITE = 192, 32
+BREEDING_SHARE, CLIMBING_SHARE = 0.45, 0.55  # of a time budget
 
 
 def crowding(antennas: Batch, spacing: float) -> tuple[Batch, Batch]:
@@ -38,73 +39,131 @@ def crowding(antennas: Batch, spacing: float) -> tuple[Batch, Batch]:
     return penalty, np.stack([slope.real, slope.imag], axis=2)
 
 
-def _spacing(objective: Objective, limits: Limits) -> float:
-    return limits.spacing_m / objective.channel.wavelength_m
+class Climb:
+    def __init__(
+        self,
+        objective: Objective,
+        limits: Limits,
+        eves: Floats,
+        rng: np.random.Generator,
+        spent: Callable[[], float],
+    ) -> None:
+        self._objective, self._limits, self._eves = objective, limits, eves
+        self._rng, self._spent = rng, spent
+        self._wavelength_m = objective.channel.wavelength_m
+        self._spacing = limits.spacing_m / self._wavelength_m
 
+    def search(self, generations: int, count: int) -> Floats:
+        """`count` promising designs, best first. Antennas may be slightly too close."""
+        elite = self._fittest(self._ascend(self._random(2 * POPULATION), EXPLORE), ELITE)
+        for _ in range(generations):
+            if self._spent() > BREEDING_SHARE:
+                break
+            children = np.vstack([self._mutants(elite, POPULATION - 32), self._random(32)])
+            elite = self._fittest(np.vstack([elite, self._ascend(children, EXPLORE)]), ELITE)
+        best = self._fittest(self._ascend(elite, REFINE), count).astype(float)
+        # The softened maximum can merge neighbouring peaks, so spare places go to shaken copies.
+        shaken = best[0] + 0.1 * self._rng.normal(size=(count - len(best), best.shape[1]))
+        return np.vstack([best, shaken])
 
-def _random_designs(
-    objective: Objective, limits: Limits, eves_m: Floats, rng: np.random.Generator
-) -> Batch:
-    count, area = objective.antennas, limits.area
-    # Path loss favours waypoints near Bob, but the nulls may want an oblique view.
-    spread_m = objective.altitude_m * rng.choice([0.15, 0.4, 1.0], (STARTS, 1))
-    waypoints_m = area.nearest(
-        area.nearest(objective.bob_m) + spread_m * rng.normal(size=(STARTS, 2))
-    )
-    antennas_m = rng.uniform(limits.low_m, limits.high_m, (STARTS, count, 2))
-    noise = rng.normal(size=(STARTS, objective.streams, count, 2)) @ np.array([1, 1j])
-    designs = objective.join(
-        waypoints_m / objective.altitude_m, antennas_m / objective.channel.wavelength_m, noise
-    )
-    # Start the signal at regularised zero-forcing, with a tenth of the power in noise.
-    steering = objective.steering(designs, eves_m)
-    leakage = steering.conj().mT @ steering / len(eves_m) + 0.1 * np.eye(count)
-    weights = objective.split(designs)[2]
-    weights[:, 0] = np.linalg.solve(leakage, np.ones((STARTS, count, 1)))[..., 0]
-    weights /= np.linalg.norm(weights, axis=2, keepdims=True)
-    weights[:, 1:] *= 0.3
-    designs = designs.astype(np.float32)
-    _project(objective, limits, designs)
-    return designs
+    def search_near(self, design: Floats) -> Floats:
+        """The same, for a problem that has changed little since `design` was its answer."""
+        designs = np.vstack([np.tile(design, (16, 1)), self._mutants(design[None], 32)])
+        designs[1:16] += 0.05 * self._rng.normal(size=(15, len(design)))
+        designs = self._fittest(self._ascend(designs.astype(np.float32), EXPLORE), 8)
+        return self._fittest(self._ascend(designs, replace(REFINE, steps=30)), 8).astype(float)
 
+    def _random(self, count: int) -> Batch:
+        objective, limits, rng = self._objective, self._limits, self._rng
+        # Path loss favours waypoints low and near Bob, but the nulls may want an oblique view.
+        near_m = limits.area.nearest(objective.bob[:, :2])
+        spread_m = objective.unit_m * rng.choice([0.15, 0.4, 1.0], (count, 1))
+        low_m, high_m = limits.altitudes_m
+        heights_m = low_m + (high_m - low_m) * rng.random(count) ** 3
+        waypoints_m = np.column_stack([near_m + spread_m * rng.normal(size=(count, 2)), heights_m])
+        antennas_m = rng.uniform(limits.low_m, limits.high_m, (count, objective.antennas, 2))
+        weights = np.ones((count, objective.streams, objective.antennas), complex)
+        return self._aimed(
+            objective.join(waypoints_m / objective.unit_m, antennas_m / self._wavelength_m, weights)
+        )
 
-def _ascend(
-    objective: Objective,
-    limits: Limits,
-    eves_m: Floats,
-    designs: Batch,
-    steps: int,
-    step_size: float,
-    sharpness: float,
-) -> None:
-    """Projected Adam, in place."""
-    scales = np.full(designs.shape[1], step_size, designs.dtype)
-    scales[:2] *= 0.4
-    scales[2 : objective.weights_start] *= 2
-    scales[objective.weights_start :] /= np.sqrt(objective.antennas)
-    momentum, energy = np.zeros_like(designs), np.zeros_like(designs)
-    for step in range(1, steps + 1):
-        rates, gradient = objective.rates(designs, eves_m)
-        shares = np.exp(sharpness * (rates[:, 1:] - rates[:, 1:].max(axis=1, keepdims=True)))
-        coefficients = np.ones_like(rates)
-        coefficients[:, 1:] = -shares / shares.sum(axis=1, keepdims=True)
-        slope = gradient(coefficients)
-        _, antenna_slope, weight_slope = objective.split(slope)
-        weight_slope[:, 1:] -= weight_slope[:, 1:].mean(axis=2, keepdims=True)
-        if limits.spacing_m:
-            antenna_slope -= crowding(objective.split(designs)[1], _spacing(objective, limits))[1]
-        momentum += 0.2 * (slope - momentum)
-        energy += 0.05 * (slope**2 - energy)
-        fade = min(1.0, 3 * (1 - step / (steps + 1)))
-        designs += fade * scales * momentum / (np.sqrt(energy / (1 - 0.95**step)) + 1e-8)
-        _project(objective, limits, designs)
+    def _mutants(self, parents: Batch, count: int) -> Batch:
+        """Each has one or two antennas somewhere new, or its waypoint, or is shaken all over."""
+        rng, antenna_count = self._rng, self._objective.antennas
+        mutants = parents[(len(parents) * rng.random(count) ** 2).astype(int)].astype(np.float32)
+        waypoints, antennas, _ = self._objective.split(mutants)
+        fresh = rng.uniform(self._limits.low_m, self._limits.high_m, antennas.shape)
+        kinds, rows = rng.integers(5, size=count), np.arange(count)
+        for chosen in (rows[kinds < 3], rows[kinds == 0]):
+            moved = rng.integers(antenna_count, size=len(chosen))
+            antennas[chosen, moved] = fresh[chosen, moved] / self._wavelength_m
+        waypoints += rng.normal(size=waypoints.shape) * np.where(kinds == 3, 0.3, 0.03)[:, None]
+        antennas += rng.normal(size=antennas.shape) * (0.35 * (kinds == 4))[:, None, None]
+        return self._aimed(mutants)
 
+    def _aimed(self, designs: Batch) -> Batch:
+        """With the signal at regularised zero-forcing, and a random share of random noise."""
+        objective, designs = self._objective, designs.astype(np.float32)
+        self._project(designs)
+        steering, weights = objective.steering(designs, self._eves), objective.split(designs)[2]
+        leakage = steering.conj().mT @ steering / len(self._eves) + 0.1 * np.eye(objective.antennas)
+        weights[:] = self._rng.normal(size=(*weights.shape, 2)) @ np.array([1, 1j])
+        weights[:, 0] = np.linalg.solve(leakage, np.ones((objective.antennas, 1)))[..., 0]
+        weights /= np.linalg.norm(weights, axis=2, keepdims=True)
+        shares = self._rng.uniform(0.15, 0.6, (len(designs), 1, 1))
+        weights[:, 1:] *= shares / np.sqrt(max(objective.streams - 1, 1))
+        self._project(designs)
+        return designs
 
-def _project(objective: Objective, limits: Limits, designs: Batch) -> None:
-    waypoints, antennas, weights = objective.split(designs)
-    altitude_m, wavelength_m = objective.altitude_m, objective.channel.wavelength_m
-    waypoints[:] = limits.area.nearest(waypoints * altitude_m) / altitude_m
-    antennas[:] = np.clip(antennas, limits.low_m / wavelength_m, limits.high_m / wavelength_m)
-    # Noise that reaches Bob is so costly that it would swamp every other slope: keep it off him.
-    weights[:, 1:] -= weights[:, 1:].mean(axis=2, keepdims=True)
-    weights /= np.linalg.norm(weights, axis=(1, 2), keepdims=True)
+    def _fittest(self, designs: Batch, count: int) -> Batch:
+        """The best, leaving out each that is all but the same as a better one."""
+        waypoints, antennas, weights = self._objective.split(designs)
+        rates, _ = self._objective.rates(designs, self._eves)
+        scores = rates[:, 0] - rates[:, 1:].max(axis=1) - crowding(antennas, self._spacing)[0]
+        order = np.argsort(-scores, kind="stable")[: 4 * count]
+        # Shifting or renumbering the antennas changes nothing.
+        shapes = np.sort(antennas - antennas.mean(axis=1, keepdims=True), axis=1)
+        if np.array_equal(self._limits.low_m, self._limits.high_m):  # only the weights can differ
+            shapes = 5 * np.abs(weights)
+        marks = np.hstack([3 * waypoints, shapes.reshape(len(designs), -1)])[order]
+        alike = np.abs(marks[:, None] - marks).max(axis=2) < 0.12
+        return np.asarray(designs[order[~np.tril(alike, -1).any(axis=1)][:count]])
+
+    def _ascend(self, designs: Batch, plan: Round) -> Batch:
+        """Projected Adam, in place."""
+        objective = self._objective
+        scales = np.full(designs.shape[1], plan.step_size, designs.dtype)
+        scales[:3] *= 0.4
+        scales[3 : objective.weights_start] *= 2
+        scales[objective.weights_start :] /= np.sqrt(objective.antennas)
+        momentum, energy = np.zeros_like(designs), np.zeros_like(designs)
+        for step in range(1, plan.steps + 1):
+            if self._spent() > CLIMBING_SHARE:
+                break
+            rates, gradient = objective.rates(designs, self._eves)
+            eves = rates[:, 1:]
+            shares = np.exp(
+                np.maximum(plan.sharpness * (eves - eves.max(axis=1, keepdims=True)), -20)
+            )
+            coefficients = np.ones_like(rates)
+            coefficients[:, 1:] = -shares / shares.sum(axis=1, keepdims=True)
+            slope = gradient(coefficients)
+            _, antenna_slope, weight_slope = objective.split(slope)
+            weight_slope[:, 1:] -= weight_slope[:, 1:].mean(axis=2, keepdims=True)
+            if self._spacing:
+                antenna_slope -= crowding(objective.split(designs)[1], self._spacing)[1]
+            momentum += 0.2 * (slope - momentum)
+            energy += 0.05 * (slope**2 - energy)
+            fade = min(1.0, 2 * (1 - step / (plan.steps + 1)))
+            designs += fade * scales * momentum / (np.sqrt(energy / (1 - 0.95**step)) + 1e-8)
+            self._project(designs)
+        return designs
+
+    def _project(self, designs: Batch) -> None:
+        limits, unit_m, wavelength_m = self._limits, self._objective.unit_m, self._wavelength_m
+        waypoints, antennas, weights = self._objective.split(designs)
+        waypoints[:] = limits.nearest_waypoints_m(waypoints * unit_m) / unit_m
+        antennas[:] = np.clip(antennas, limits.low_m / wavelength_m, limits.high_m / wavelength_m)
+        # Noise that reaches Bob is so costly that it would swamp every other slope: keep it off.
+        weights[:, 1:] -= weights[:, 1:].mean(axis=2, keepdims=True)
+        weights /= np.linalg.norm(weights, axis=(1, 2), keepdims=True)

@@ -8,7 +8,7 @@ import numpy as np
 from nullwing.config.fields import Complexes, Floats
 from nullwing.config.scenario import Scenario
 from nullwing.solver.beamformer import Beamformer
-from nullwing.solver.channel import LineOfSight, Pose
+from nullwing.solver.channel import LineOfSight, Pose, bob_site, eve_sites
 from nullwing.solver.guarantee import CAUTION, Uncertainty
 from nullwing.solver.newton import Receivers, expected_rates, newton_step
 from nullwing.solver.regions import region_of, spread_samples
@@ -41,17 +41,17 @@ class Fitter:
         self.beamformer = Beamformer(scenario.radio, ideal if chains is None else chains)
         regions = [region_of(eve) for eve in scenario.eve]
         eves_m = spread_samples(regions, scenario.lobe_width_m / 10, MAX_POINTS)
-        self._ground_m = np.vstack([scenario.bob.position_m, *eves_m])
+        self._sites = np.vstack([bob_site(scenario), *eve_sites(scenario, eves_m)])
 
     def view(self, pose: Pose, antennas_m: Floats) -> View:
         channel, errors = self._channel, self._uncertainty
-        seen = channel.sight(pose, self._ground_m)
+        seen = channel.sight(pose, self._sites)
         steering = channel.steering(seen.directions, antennas_m)
         scatter = np.zeros(len(steering))
         if errors is not None:
             aperture = channel.wavenumber**2 * antennas_m.var(axis=0).sum()
             scatter = CAUTION * (errors.direction_variance(seen) * aperture + errors.chain_variance)
-        noise = channel.noise_w(seen.distances_m) / self._power_w
+        noise = seen.noise_w() / self._power_w
         to_bob = steering[0] * self.beamformer.chains / math.sqrt(self._power_w)
         return View(Receivers(steering * steering[0].conj(), noise, scatter), to_bob)
 

@@ -9,7 +9,7 @@ from nullwing.config.calibration import Calibration
 from nullwing.config.fields import Complexes, Floats
 from nullwing.config.scenario import Scenario
 from nullwing.solver.bounds import envelope, highest_rates, lowest_rates
-from nullwing.solver.channel import LineOfSight, Pose, Sight
+from nullwing.solver.channel import LineOfSight, Pose, Sight, bob_site, eve_sites
 from nullwing.solver.regions import fitting_spacing_m, region_of
 
 SIGMAS = 2.5  # how many standard deviations each amplitude is moved the wrong way
@@ -57,7 +57,7 @@ class Guarantor:
         regions = [region_of(eve) for eve in scenario.eve]
         spacing_m = fitting_spacing_m(regions, scenario.lobe_width_m / 30, MAX_CELLS)
         covers = [region.cover(spacing_m) for region in regions]
-        self._centres_m = np.vstack([scenario.bob.position_m, *(cells for cells, _ in covers)])
+        self._sites = np.vstack([bob_site(scenario), *eve_sites(scenario, [c for c, _ in covers])])
         self._radii_m = np.concatenate(
             [[0.0], *(np.full(len(cells), np.linalg.norm(half_m)) for cells, half_m in covers)]
         )
@@ -65,7 +65,7 @@ class Guarantor:
     def rates(self, pose: Pose, antennas_m: Floats, candidates: Complexes) -> list[Rates]:
         """For each of (C, S, N) sets of radiated weights."""
         count, streams, antennas = candidates.shape
-        seen, weights = self._channel.sight(pose, self._centres_m), candidates.reshape(-1, antennas)
+        seen, weights = self._channel.sight(pose, self._sites), candidates.reshape(-1, antennas)
         field = envelope(self._channel, seen, self._radii_m, antennas_m, weights)
         variance = self._uncertainty.chain_variance * np.sum(np.abs(weights) ** 2, axis=1)
         variance = variance + self._uncertainty.direction_variance(seen)[:, None] * field.slope**2

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nullwing.config.fields import Floats
+from nullwing.config.layout import box_gaps_m
 from nullwing.config.scenario import Scenario
 from nullwing.solver.moves import ROUNDING_M, Workspace
 
@@ -30,10 +30,8 @@ def homing_order(scenario: Scenario, parked: bool) -> list[list[int]] | None:
         swept_low_m = np.where(moving, np.minimum(low_m, switches_m), low_m)
         swept_high_m = np.where(moving, np.maximum(high_m, switches_m), high_m)
         # Zones stand the bare minimum apart, which is enough as long as homing does not narrow it.
-        needed_m = _box_gaps_m(low_m, high_m).clip(
-            scenario.array.min_spacing_m, workspace.spacing_m
-        )
-        wide = _box_gaps_m(swept_low_m, swept_high_m) >= needed_m - ROUNDING_M
+        needed_m = box_gaps_m(low_m, high_m).clip(scenario.array.min_spacing_m, workspace.spacing_m)
+        wide = box_gaps_m(swept_low_m, swept_high_m) >= needed_m - ROUNDING_M
         return bool(wide[moving[:, 0]].all())
 
     order, waiting = [], sorted(set(boards.tolist()))
@@ -49,10 +47,3 @@ def homing_order(scenario: Scenario, parked: bool) -> list[list[int]] | None:
         homed = np.isin(boards, group)[:, None]
         low_m, high_m = np.where(homed, homes_m, low_m), np.where(homed, homes_m, high_m)
     return order
-
-
-def _box_gaps_m(low_m: Floats, high_m: Floats) -> Floats:
-    apart_m = np.maximum(np.maximum(low_m[:, None] - high_m, low_m - high_m[:, None]), 0)
-    gaps_m = np.asarray(np.linalg.norm(apart_m, axis=2))
-    np.fill_diagonal(gaps_m, np.inf)
-    return gaps_m

@@ -1,6 +1,6 @@
 """The constraints on a design."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from nullwing.solver.regions import Region
 @dataclass(frozen=True)
 class Limits:
     area: Region  # of the waypoint
+    altitudes_m: tuple[float, float]
     low_m: Floats  # (N, 2), of the antennas
     high_m: Floats
     spacing_m: float  # between antennas; 0 when their bounds already keep them apart
@@ -28,10 +29,57 @@ class Limits:
         if array.mode == "fmm":
             packing_m = widest_packing_m(array.antennas, array.side_m)
             spacing_m = min(array.min_spacing_m + clearance_m, smallest_gap_m(packing_m))
-            return cls(area, low_m, high_m, spacing_m, packing_m)
+            return cls(area, scenario.altitudes_m, low_m, high_m, spacing_m, packing_m)
         inset_m = np.minimum(clearance_m, high_m - low_m) / 2
         low_m = low_m + inset_m
-        return cls(area, low_m, np.maximum(high_m - inset_m, low_m), 0.0, (low_m + high_m) / 2)
+        return cls(
+            area,
+            scenario.altitudes_m,
+            low_m,
+            np.maximum(high_m - inset_m, low_m),
+            0.0,
+            (low_m + high_m) / 2,
+        )
+
+    def pinned(self, layout_m: Floats) -> "Limits":
+        return replace(
+            self, low_m=layout_m, high_m=layout_m, spacing_m=0.0, valid_layout_m=layout_m
+        )
+
+    def nearest_waypoints_m(self, waypoints_m: Floats) -> Floats:
+        heights_m = np.clip(waypoints_m[:, 2], *self.altitudes_m)
+        return np.column_stack([self.area.nearest(waypoints_m[:, :2]), heights_m])
+
+    def pushed_apart(self, antennas_m: Floats) -> Floats:
+        """Within bounds, and with small overlaps undone. A real tangle stays one."""
+        for _ in range(40):
+            antennas_m = np.clip(antennas_m, self.low_m, self.high_m)
+            if self.spaced(antennas_m):
+                break
+            apart_m = antennas_m[:, None] - antennas_m
+            gaps_m = np.linalg.norm(apart_m, axis=2, keepdims=True) + 1e-15
+            overlaps = np.maximum(self.spacing_m * (1 + 1e-4) / gaps_m - 1, 0)
+            antennas_m = antennas_m + 0.6 * np.sum(overlaps * apart_m, axis=1)
+        return np.clip(antennas_m, self.low_m, self.high_m)
+
+    def on_grid(self, antennas_m: Floats, anchors_m: Floats, step_m: float) -> Floats | None:
+        """Each antenna in turn at the nearest grid point that keeps the limits, if there is one."""
+        placed_m = np.empty((0, 2))
+        window = np.indices((9, 9)).reshape(2, -1).T - 4
+        for antenna, (wanted_m, anchor_m) in enumerate(zip(antennas_m, anchors_m, strict=True)):
+            points_m = anchor_m + step_m * (np.round((wanted_m - anchor_m) / step_m) + window)
+            beyond_m = np.maximum(self.low_m[antenna] - points_m, points_m - self.high_m[antenna])
+            gaps_m = np.linalg.norm(points_m[:, None] - placed_m, axis=2).min(
+                axis=1, initial=np.inf
+            )
+            points_m = points_m[
+                (beyond_m.max(axis=1) <= SLACK_M) & (gaps_m >= self.spacing_m - SLACK_M)
+            ]
+            if not len(points_m):
+                return None
+            nearest = np.linalg.norm(points_m - wanted_m, axis=1).argmin()
+            placed_m = np.vstack([placed_m, points_m[nearest]])
+        return placed_m
 
     def spaced(self, antennas_m: Floats) -> bool:
         return smallest_gap_m(antennas_m) >= self.spacing_m - SLACK_M

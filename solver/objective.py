@@ -2,7 +2,7 @@
 
 A design is one flat vector, scaled so that each part is of order one:
 
-- the waypoint's x and y, in altitudes;
+- the waypoint's x, y and z, in units of its least height above the receivers;
 - each antenna's x and y, in wavelengths;
 - the weights as (re, im) pairs. Their overall scale is free, and always means full power. They are
   relative to Bob's steering vector, so that moving the vehicle or an antenna keeps him in phase.
@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from nullwing.config.fields import Complexes, Floats
 from nullwing.config.scenario import Scenario
-from nullwing.solver.channel import LineOfSight, Pose, phasors
+from nullwing.solver.channel import LineOfSight, Pose, bob_site, phasors
 from nullwing.solver.guarantee import CAUTION, Uncertainty
 from nullwing.solver.plan import Plan
 
@@ -31,24 +31,23 @@ class Objective:
         """With `uncertainty`, rates are those to expect once errors have filled in the nulls."""
         self.channel = LineOfSight.of(scenario)
         self._attitude_rad, self.uncertainty = attitude_rad, uncertainty
-        self.altitude_m = scenario.aav.altitude_m
+        self.unit_m = scenario.drop_m
         self.antennas = scenario.array.antennas
-        self.streams = 2 if scenario.radio.artificial_noise else 1
-        self.bob_m = np.array([scenario.bob.position_m])
-        self.weights_start = 2 + 2 * self.antennas
+        self.streams = scenario.radio.streams
+        self.bob = bob_site(scenario)
+        self.weights_start = 3 + 2 * self.antennas
         self._power_w = scenario.radio.max_power_w
         offset_m, axes = self.channel.array_frame(Pose(np.zeros(3), attitude_rad))
-        self._offset_m, self._axes, self._axes_up = offset_m, axes[:2, :2], axes[:2, 2]
-        overhead_w = self.channel.noise_w(np.array([self.altitude_m]))[0]
-        self.overhead_noise = float(overhead_w / self._power_w)
+        self._offset_m, self._axes = offset_m, axes[:2]
+        self._overhead = Pose(np.append(self.bob[0, :2], scenario.altitudes_m[0]), attitude_rad)
 
     def split(self, designs: Batch) -> tuple[Batch, Batch, Batch]:
-        """Views of (B, D) designs: waypoints (B, 2), antennas (B, N, 2), weights (B, S, N)."""
+        """Views of (B, D) designs: waypoints (B, 3), antennas (B, N, 2), weights (B, S, N)."""
         count = len(designs)
         complex_type = np.result_type(designs.dtype, np.complex64)
-        antennas = designs[:, 2 : self.weights_start].reshape(count, self.antennas, 2)
+        antennas = designs[:, 3 : self.weights_start].reshape(count, self.antennas, 2)
         weights = designs[:, self.weights_start :].view(complex_type)
-        return designs[:, :2], antennas, weights.reshape(count, self.streams, self.antennas)
+        return designs[:, :3], antennas, weights.reshape(count, self.streams, self.antennas)
 
     def join(self, waypoints: Batch, antennas: Batch, weights: Batch) -> Batch:
         count = len(waypoints)
@@ -58,48 +57,50 @@ class Objective:
     def physical(self, design: Floats) -> tuple[Pose, Floats, Complexes]:
         """One design as a pose, antenna positions in metres and radio weights in √W."""
         (waypoint,), (antennas,), (weights,) = self.split(design[None])
-        pose = Pose(np.append(waypoint, 1.0) * self.altitude_m, self._attitude_rad)
+        pose = Pose(waypoint * self.unit_m, self._attitude_rad)
         antennas_m = antennas * self.channel.wavelength_m
-        to_bob = self.channel.steering(self.channel.sight(pose, self.bob_m).directions, antennas_m)
+        to_bob = self.channel.steering(self.channel.sight(pose, self.bob).directions, antennas_m)
         scale = math.sqrt(self._power_w) * (1 - 1e-12) / np.linalg.norm(weights)
         return pose, antennas_m, weights * to_bob.conj() * scale
 
     def design_of(self, plan: Plan) -> Floats:
         """The nearest thing to `plan`, as a start for another."""
         antennas_m = plan.antenna_positions_m
-        seen = self.channel.sight(Pose(plan.waypoint_m, plan.attitude_rad), self.bob_m)
+        seen = self.channel.sight(Pose(plan.waypoint_m, plan.attitude_rad), self.bob)
         weights = plan.weights * self.channel.steering(seen.directions, antennas_m)
         (design,) = self.join(
-            plan.waypoint_m[None, :2] / self.altitude_m,
+            plan.waypoint_m[None] / self.unit_m,
             antennas_m[None] / self.channel.wavelength_m,
             weights[None] / np.linalg.norm(weights),
         )
         return np.asarray(design)
 
-    def steering(self, designs: Batch, eves_m: Floats) -> Batch:
+    def steering(self, designs: Batch, eves: Floats) -> Batch:
         """Steering vectors relative to Bob's, (B, M, N)."""
         waypoints, antennas, _ = self.split(designs)
-        directions = self._geometry(waypoints, eves_m)[2]
+        directions = self._geometry(waypoints, eves)[2]
         return phasors((directions[:, 1:] - directions[:, :1]) @ (math.tau * antennas).mT)
 
-    def rates(self, designs: Batch, eves_m: Floats) -> tuple[Batch, Callable[[Batch], Batch]]:
+    def rates(self, designs: Batch, eves: Floats) -> tuple[Batch, Callable[[Batch], Batch]]:
         """Rates in nats, (B, 1 + M) with Bob first, and a function for their gradients.
 
         The function maps coefficients c, (B, 1 + M), to the gradient of Σ c·rate, (B, D). With one
         design, the identity matrix gives the whole Jacobian.
         """
         waypoints, antennas, weights = self.split(designs)
-        rays, squared, directions = self._geometry(waypoints, eves_m)
+        rays, squared, directions = self._geometry(waypoints, eves)
         relative = directions - directions[:, :1]
         steering = phasors(relative @ (math.tau * antennas).mT)
         fields = steering @ weights.mT
         powers = fields.real**2 + fields.imag**2
-        exponent = self.channel.path_loss_exponent
-        noise_per_power = self.overhead_noise * squared ** (exponent / 2)
+        noise_1m_w, exponent = np.vstack([self.bob, eves])[:, 3:].T
+        at_unit = (noise_1m_w * self.unit_m**exponent / self._power_w).astype(designs.dtype)
+        exponent = exponent.astype(designs.dtype)
+        noise_per_power = at_unit * np.exp(exponent / 2 * np.log(squared))
         shares = np.sum(weights.real**2 + weights.imag**2, axis=2)
         noise = noise_per_power * shares.sum(axis=1, keepdims=True)
         # Scatter counts only where it hurts: as noise at Bob, and as signal at an eavesdropper.
-        fixed, per_aperture = self._scatter(eves_m, designs.dtype)
+        fixed, per_aperture = self._scatter(eves, designs.dtype)
         centred = antennas - antennas.mean(axis=1, keepdims=True)
         scatter = fixed + per_aperture * np.mean(centred**2, axis=1).sum(axis=1, keepdims=True)
         signal_share, noise_share = shares[:, :1], shares[:, 1:].sum(axis=1, keepdims=True)
@@ -133,23 +134,21 @@ class Objective:
 
         return np.log(total / masking), gradient
 
-    def _scatter(self, eves_m: Floats, kind: np.dtype[Any]) -> tuple[float, Batch]:
+    def _scatter(self, eves: Floats, kind: np.dtype[Any]) -> tuple[float, Batch]:
         """A fixed part, and one for each receiver per squared wavelength of aperture.
 
         It changes little with the waypoint, so it is taken from straight above Bob.
         """
         if self.uncertainty is None:
-            return 0.0, np.zeros(len(eves_m) + 1, kind)
-        overhead = Pose(np.append(self.bob_m, self.altitude_m), self._attitude_rad)
-        seen = self.channel.sight(overhead, np.vstack([self.bob_m, eves_m]))
+            return 0.0, np.zeros(len(eves) + 1, kind)
+        seen = self.channel.sight(self._overhead, np.vstack([self.bob, eves]))
         per_aperture = math.tau**2 * self.uncertainty.direction_variance(seen)
         return CAUTION * self.uncertainty.chain_variance, (CAUTION * per_aperture).astype(kind)
 
-    def _geometry(self, waypoints: Batch, eves_m: Floats) -> tuple[Batch, Batch, Batch]:
-        """Ground rays, squared distances and direction cosines to Bob and the Eves."""
-        kind, drop = waypoints.dtype, float(1 + self._offset_m[2] / self.altitude_m)
-        ground = (np.vstack([self.bob_m, eves_m]) - self._offset_m[:2]) / self.altitude_m
-        rays = ground.astype(kind) - waypoints[:, None]
-        squared = rays[..., 0] ** 2 + rays[..., 1] ** 2 + drop**2
-        along = rays @ self._axes.T.astype(kind) - (drop * self._axes_up).astype(kind)
-        return rays, squared, along / np.sqrt(squared)[..., None]
+    def _geometry(self, waypoints: Batch, eves: Floats) -> tuple[Batch, Batch, Batch]:
+        """Rays, squared distances and direction cosines to Bob and the Eves."""
+        places = (np.vstack([self.bob, eves])[:, :3] - self._offset_m) / self.unit_m
+        rays = places.astype(waypoints.dtype) - waypoints[:, None]
+        squared = np.einsum("bmk,bmk->bm", rays, rays)
+        along = rays.reshape(-1, 3) @ self._axes.T.astype(waypoints.dtype)
+        return rays, squared, along.reshape(*squared.shape, 2) / np.sqrt(squared)[..., None]

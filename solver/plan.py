@@ -24,6 +24,9 @@ class Plan:
     secrecy_rate: float  # proven, level at the waypoint
     attitude_rad: Floats  # what it was made for: level, unless it is a re-plan
     rate_at_attitude: float  # proven, at that attitude
+    worst_eve_positions_m: Floats  # one for each region, at that attitude
+    upper_bound: float  # that no plan for this scenario can beat
+    solve_time_s: float = 0.0  # filled in by whoever has a clock
 
     def reordered(self, roles: Sequence[int]) -> "Plan":
         """The same beam, with antenna n taking the place of antenna `roles[n]`."""
@@ -34,7 +37,7 @@ class Plan:
             weights=self.weights[:, order],
         )
 
-    def to_json(self, solve_time_s: float) -> dict[str, Any]:
+    def to_json(self) -> dict[str, Any]:
         pairs = np.stack([self.weights.real, self.weights.imag], axis=-1).tolist()
         return {
             "format": PLAN_FORMAT,
@@ -46,5 +49,7 @@ class Plan:
             "secrecy_rate": self.secrecy_rate,
             "attitude_deg": np.degrees(self.attitude_rad).tolist(),
             "rate_at_attitude": self.rate_at_attitude,
-            "solve_time_s": solve_time_s,
+            "worst_eve_positions_m": self.worst_eve_positions_m.tolist(),
+            "upper_bound": self.upper_bound,
+            "solve_time_s": self.solve_time_s,
         }

@@ -6,11 +6,11 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from nullwing.controller.workers import use_one_thread
+from nullwing.controller.workers import one_thread
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
-use_one_thread()
+one_thread()
 
 
 @pytest.fixture(autouse=True)

@@ -1,4 +1,5 @@
 import codecs
+import re
 import tomllib
 import typing
 
@@ -11,6 +12,7 @@ from nullwing.config.errors import InputError
 from nullwing.config.fields import Table
 from nullwing.config.layout import antenna_bounds_m, smallest_gap_m, widest_packing_m
 from nullwing.config.load import load_scenario, parse_scenario
+from nullwing.config.problem import Listener
 from nullwing.config.scenario import Scenario
 from tests.helpers import CASES, ROOT, paper
 
@@ -34,7 +36,7 @@ def test_the_default_is_the_papers_scenario():
         ("altitude_m", "altitude", "aav.altitude: unknown key; did you mean altitude_m?"),
         ("[bob]", "[Bob]", "Bob: unknown key; did you mean bob?"),
         ("[bob]", "[bob]\nwavelength_m = 1", "did you mean to put it under [radio]?"),
-        ("[bob]", "[bob]\nzzz = 1", "bob.zzz: unknown key; remove it, or use one of: position_m"),
+        ("[bob]", "[bob]\nzzz = 1", "bob.zzz: unknown key; remove it, or use one of: height_m"),
         ("altitude_m = 100.0", "altitude_m = nan", "aav.altitude_m: write a finite number"),
         ("altitude_m = 100.0", "altitude_m = -5", "aav.altitude_m: should be greater"),
         ("altitude_m = 100.0", "altitude_m = true", "aav.altitude_m: write a number"),
@@ -50,6 +52,11 @@ def test_the_default_is_the_papers_scenario():
         (EVE, "center_m = [1, 2]", "eve[0].side_m: missing"),
         (EVE, f"{EVE}\nradius_m = 2", "eve[0].radius_m: cannot be given with side_m"),
         (EVE, "polygon_m = [[0,9],[5,15],[5,9],[0,15]]", "eve[0].polygon_m: the outline crosses"),
+        ("[bob]", "[bob]\nheight_m = 99.5", "aav.altitude_m: raise it to 1 m above"),
+        ("antennas = 4", "antennas = 65", "array.antennas: should be less than or equal to 64"),
+        (EVE, "polygon_m = [[0,9],[6000,9],[0,15]]", "eve[0].polygon_m: spans over 5000 m"),
+        ('"fmm"', '"zmm"\nzones_m = [[[0,0],[0,0]]]', "array.zones_m: needs mode"),
+        ('"fmm"', f'"zmm"\nzones_m = {[[[0, 0], [0.01, 0.01]]] * 4}', "zones_m[0]: move it"),
         ("[aav]", "format = 2\n[aav]", "format: this nullwing reads format 1"),
         ("[aav]", '[autopilot]\nlink = "copter.elf"\n[aav]', "autopilot.link: write a serial port"),
         ("[aav]", '[stages]\nports = ["sim"]\n[aav]', "stages.ports: list one port for each of"),
@@ -96,7 +103,7 @@ VALUES = st.recursive(
 
 @given(st.data())
 def test_any_value_under_any_key_loads_or_names_its_table(data):
-    tables = load_scenario().model_dump(mode="json", exclude_none=True)
+    tables = load_scenario().model_dump(mode="json")
     name = data.draw(st.sampled_from([name for name in tables if isinstance(tables[name], dict)]))
     tables[name][data.draw(st.sampled_from(sorted(tables[name])))] = data.draw(VALUES)
     try:
@@ -145,4 +152,9 @@ def test_the_docs_list_every_key():
             )
 
     page = (ROOT / "docs/scenario.md").read_text()
-    assert [key for key in keys(Scenario, "") if f"`{key}`" not in page] == ["format"]
+    listener = "|".join(Listener.model_fields)
+    shared = [
+        re.sub(rf"(bob|eve|receivers.probe)\.({listener})", r"\2", key)
+        for key in keys(Scenario, "")
+    ]
+    assert [key for key in shared if f"`{key}`" not in page] == ["format"]

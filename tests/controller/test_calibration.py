@@ -58,7 +58,7 @@ def test_a_bad_measurement_is_refused_and_the_signal_is_never_radiated(spoil, me
         ({"wavelength_m": 0.05}, "wavelength_m: differs"),
         ({"gain_db": [0, 0]}, "the array has 4 chains"),
         ({"format": 2}, "format: Input should be 1"),
-        ({"phase_deg": [0, 0, 0, "x"]}, "phase_deg.3"),
+        ({"phase_deg": [0, 0, 0, "x"]}, r"phase_deg\[3\]"),
     ],
 )
 def test_a_calibration_that_does_not_fit_is_bad_input(tmp_path, change, message):

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from nullwing.config.problem import Eve
 from nullwing.solver.certificate import worst_leak
-from nullwing.solver.channel import LineOfSight, Pose
+from nullwing.solver.channel import LineOfSight, Pose, sites_of
 from nullwing.solver.regions import region_of
 from tests.helpers import paper
 
@@ -38,15 +38,20 @@ def test_cells_cover_a_region_and_samples_stay_inside_it(eve, shape):
 @given(st.integers(0, 2**32), st.sampled_from(SHAPES), st.integers(1, 3), st.floats(1, 12))
 def test_no_point_beats_the_bound_and_one_comes_close(seed, case, streams, wavelengths):
     (eve, shape), rng = case, np.random.default_rng(seed)
-    channel = LineOfSight.of(paper())
+    scenario, eve = paper(), eve.model_copy(update={"height_m": 4.0, "path_loss_exponent": 2.0})
+    channel = LineOfSight.of(scenario)
     pose = Pose(rng.uniform([-30, -30, 30], [30, 30, 100]), rng.uniform(-0.4, 0.4, 3))
     antennas_m = rng.uniform(-0.5, 0.5, (5, 2)) * wavelengths * 0.01
     weights = rng.normal(size=(streams, 5, 2)) @ [0.2, 0.2j]
-    leak = worst_leak(channel, region_of(eve), pose, antennas_m, weights)
+    leak = worst_leak(scenario, eve, pose, antennas_m, weights)
     assert (
-        channel.rates(channel.sight(pose, dense(shape)), antennas_m, weights).max()
+        channel.rates(
+            channel.sight(pose, sites_of(scenario, eve, dense(shape))), antennas_m, weights
+        ).max()
         <= leak.bound + 1e-9
     )
-    witness = channel.rates(channel.sight(pose, leak.worst_m[None]), antennas_m, weights)[0]
+    witness = channel.rates(
+        channel.sight(pose, sites_of(scenario, eve, leak.worst_m)), antennas_m, weights
+    )[0]
     assert leak.bound - witness < 0.02
     assert shape.distance(shapely.Point(leak.worst_m)) < 1e-3

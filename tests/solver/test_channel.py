@@ -3,9 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from nullwing.config.problem import Listener
 from nullwing.sim.channel import TrueChannel
 from nullwing.sim.vehicle import Motion
-from nullwing.solver.channel import LineOfSight, Pose
+from nullwing.solver.channel import LineOfSight, Pose, bob_site, sites_of
 from nullwing.solver.climb import crowding
 from nullwing.solver.guarantee import Uncertainty
 from nullwing.solver.newton import Receivers, derivatives, expected_rates, softened
@@ -14,6 +15,7 @@ from tests.helpers import paper
 
 MOUNT = {"offset_m": [0.1, -0.3, -0.2], "rotation_deg": [5, -20, 100]}
 TILTED = np.radians([12, -7, 30])
+ODD_ONE = Listener(height_m=7, noise_dbw=-111, path_loss_exponent=2.6)
 SEEDS = st.integers(0, 2**32)
 
 
@@ -41,34 +43,40 @@ def test_the_plane_wave_agrees_with_the_simulators_exact_paths(seed):
     pose = Pose(rng.uniform([-50, -50, 60], 120), rng.uniform(-1, 1, 3) * [0.6, 0.6, 3.1])
     antennas_m, ground_m = rng.uniform(-0.02, 0.02, (4, 2)), rng.uniform(-100, 100, (5, 2))
     motion = Motion(tuple(pose.position_m), (0, 0, 0), tuple(pose.attitude_rad), (0, 0, 0))
-    exact = TrueChannel(scenario).gains(motion, antennas_m, np.c_[ground_m, np.zeros(5)])
-    channel = LineOfSight.of(scenario)
-    seen = channel.sight(pose, ground_m)
+    truth = TrueChannel(scenario, [(ODD_ONE, ground_m)])
+    exact, channel = truth.gains(motion, antennas_m), LineOfSight.of(scenario)
+    seen = channel.sight(
+        pose, np.vstack([bob_site(scenario), sites_of(scenario, ODD_ONE, ground_m)])
+    )
     model = channel.steering(seen.directions, antennas_m)
     np.testing.assert_allclose(exact / exact[:, :1], model / model[:, :1], atol=0.01)
-    np.testing.assert_allclose(
-        10**-10.5 / abs(exact[:, 0]) ** 2, channel.noise_w(seen.distances_m), 2e-3
-    )
+    np.testing.assert_allclose(truth.noises_w / abs(exact[:, 0]) ** 2, seen.noise_w(), 2e-3)
+
+
+def random_problem(rng, objective):
+    design = rng.normal(size=objective.weights_start + 8 * objective.streams)
+    design[2] = rng.uniform(0.5, 2)
+    return design, sites_of(paper(), ODD_ONE, rng.uniform(-99, 99, (3, 2)))
 
 
 @given(SEEDS, st.booleans(), st.booleans())
 def test_design_gradients_match_finite_differences(seed, noise, robust):
     rng = np.random.default_rng(seed)
-    scenario = paper(array=MOUNT, radio={"artificial_noise": noise})
+    scenario = paper(array=MOUNT, radio={"artificial_noise": noise, "noise_streams": 2})
     objective = Objective(scenario, TILTED, Uncertainty(scenario) if robust else None)
-    design, eves_m = rng.normal(size=10 + 8 * objective.streams), rng.uniform(-99, 99, (3, 2))
-    jacobian = objective.rates(design[None], eves_m)[1](np.eye(4))
-    expected = differences(lambda x: objective.rates(x[None], eves_m)[0][0], design)
+    design, eves = random_problem(rng, objective)
+    jacobian = objective.rates(design[None], eves)[1](np.eye(4))
+    expected = differences(lambda x: objective.rates(x[None], eves)[0][0], design)
     np.testing.assert_allclose(jacobian, expected.T, rtol=1e-4, atol=1e-5)
 
 
 @given(SEEDS)
 def test_a_design_has_the_same_rates_as_its_physical_form(seed):
     rng, objective = np.random.default_rng(seed), Objective(paper(array=MOUNT), TILTED)
-    design, eves_m = rng.normal(size=26), rng.uniform(-99, 99, (3, 2))
+    design, eves = random_problem(rng, objective)
     pose, antennas_m, weights = objective.physical(design)
-    seen = objective.channel.sight(pose, np.vstack([objective.bob_m, eves_m]))
-    expected = objective.rates(design[None], eves_m)[0][0] / np.log(2)
+    seen = objective.channel.sight(pose, np.vstack([objective.bob, eves]))
+    expected = objective.rates(design[None], eves)[0][0] / np.log(2)
     np.testing.assert_allclose(objective.channel.rates(seen, antennas_m, weights), expected)
 
 

@@ -15,9 +15,15 @@ PACKAGES = ["config", "controller", "drivers", "sim", "solver"]
 
 
 def test_plan_saves_the_documented_keys(tmp_path):
-    assert command("plan", "--seed", 1, "--out", "plan.json", cwd=tmp_path).returncode == 0
+    assert (
+        command(
+            "plan", "--seed", 1, "--out", "plan.json", "--plot", "p.png", cwd=tmp_path
+        ).returncode
+        == 0
+    )
     plan = json.loads((tmp_path / "plan.json").read_text())
     assert plan["format"] == 1 and plan["secrecy_rate"] > 12 and plan["solve_time_s"] > 0
+    assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
     assert len(plan["noise_weights"]) == 1 and plan["waypoint_m"][2] == 100
     assert len(plan["signal_weights"]) == len(plan["antenna_positions_m"]) == 4
 
@@ -28,6 +34,9 @@ def test_plan_saves_the_documented_keys(tmp_path):
         ("plan nowhere.toml", 2, "nowhere.toml: cannot read it"),
         ("plan inside.toml", 1, "Bob stands inside eve[0]"),
         ("plan low.toml --out low.toml", 2, "give --out a name"),
+        ("plan --plot map.doc", 2, "ends in .png"),
+        ("plan --time-budget nan", 2, "time budget"),
+        ("plan --warm low.toml", 2, "low.toml: not valid JSON"),
         ("dry-run --wind nan", 2, "--wind: sim.wind_m_per_s: write a finite number"),
         ("dry-run --fault gps-los@3", 2, "did you mean gps-loss?"),
         ("dry-run --fault gps-loss", 2, "as in gps-loss@5"),

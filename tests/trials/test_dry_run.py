@@ -66,8 +66,9 @@ def test_a_seed_repeats_byte_for_byte_and_another_does_not(tmp_path):
         {"array": {"mode": "zmm", "antennas": 8}, "stages": {"firmware": "grblhal"}},
         {"array": {"antennas": 7, "side_m": 0.015}, "stages": {"backlash_m": 1e-4}},
         {"radio": {"artificial_noise": False}, "sim": {"firmware": "px4"}},
+        {"radio": {"noise_streams": 2}, "bob": {"height_m": 1.5}, "stages": {"step_m": 2e-5}},
     ],
-    ids=["fpa", "zmm-8-grblhal", "crowded-fmm-backlash", "no-noise-px4"],
+    ids=["fpa", "zmm-8-grblhal", "crowded-fmm-backlash", "no-noise-px4", "extras"],
 )
 def test_other_rigs_fly_too(tmp_path, tables):
     flown = fly(low(**tables), tmp_path / "trial.mcap")
