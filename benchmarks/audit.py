@@ -137,5 +137,7 @@ def fly(scenario, log_path, seed=0, faults=(), takeoff=True, tracking=True, medd
     cable.send, world.advance_to = tapped_send, bounded_advance
     options = Options(seed, takeoff, tracking)
     flown.outcome = dry_run(scenario, world, options, Path(log_path), flown.lines.append)
-    flown.log = read_log(log_path)
+    flown.log = read_log(flown.outcome.log_path)
+    if flown.outcome.log_loss:  # it went to the temporary folder, past a disk that stayed full
+        flown.outcome.log_path.unlink()
     return flown

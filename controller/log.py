@@ -1,8 +1,11 @@
 """The MCAP trial log. The loop only fills memory; a worker takes it to the disk."""
 
+import contextlib
 import itertools
 import json
 import os
+import shutil
+import tempfile
 from collections import deque
 from collections.abc import Mapping
 from datetime import datetime
@@ -86,6 +89,9 @@ class _Spool:
     def flush(self) -> None:
         """Only `store` touches the disk."""
 
+    def unstored(self) -> bytes:
+        return b"".join(self._waiting)
+
     def store(self) -> None:
         try:
             while self._waiting:
@@ -138,6 +144,22 @@ class TrialLog:
         self._writer.flush()  # type: ignore[no-untyped-call]
         if self._job is None or self._job.ready():
             self._job, self._submitted_s = self._worker.submit(self._spool.store), now_s
+
+    def rescue(self, path: Path) -> Path | None:
+        """After `close` on a full disk: join what is at `path` and what is not, in another place."""
+        if self._spool.error is None or not self._spool.waiting_bytes:
+            return None
+        for folder in (tempfile.gettempdir(), "/dev/shm"):
+            with contextlib.suppress(OSError):
+                descriptor, name = tempfile.mkstemp(".mcap", f"{path.stem}-whole-", folder)
+                try:
+                    with os.fdopen(descriptor, "wb") as whole, path.open("rb") as start:
+                        shutil.copyfileobj(start, whole)
+                        whole.write(self._spool.unstored())
+                    return Path(name)
+                except OSError:
+                    Path(name).unlink()
+        return None
 
     def close(self) -> str | None:
         """Finish the file. Returns what was lost, if anything."""

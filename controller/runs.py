@@ -80,8 +80,8 @@ def dry_run(
             trial.run()
             see_it_down()
     finally:
-        loss = log.close()
-    return _outcome(trial, recorder, judge.score(), file.path, loss)
+        path, loss = _close_log(log, file.path)
+    return _outcome(trial, recorder, judge.score(), path, loss)
 
 
 def real_run(
@@ -106,9 +106,9 @@ def real_run(
             try:
                 trial.run()
             finally:
-                loss = log.close()
+                path, loss = _close_log(log, file.path)
                 terminal.submit(lambda: None).wait(1.0)
-    return _outcome(trial, recorder, None, file.path, loss)
+    return _outcome(trial, recorder, None, path, loss)
 
 
 def _open_log(scenario: Scenario, options: Options, disk: Disk, rig: Rig) -> TrialLog:
@@ -120,6 +120,14 @@ def _open_log(scenario: Scenario, options: Options, disk: Disk, rig: Rig) -> Tri
         "calibration": rig.calibration.model_dump_json() if rig.calibration else "null",
     }
     return TrialLog(disk, rig.disk, about)
+
+
+def _close_log(log: TrialLog, path: Path) -> tuple[Path, str | None]:
+    """Where the log is, and what went wrong with it."""
+    loss = log.close()
+    if (whole := log.rescue(path)) is None:
+        return path, loss
+    return whole, f"copy it before a restart; the disk is full, and {path} is cut short"
 
 
 def _outcome(

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
 from nullwing.config.fields import Complexes, Floats
 from nullwing.config.problem import Radio
+from nullwing.solver.channel import phasors
 
 DITHERS = 32
-NUDGES = 2
 HEADROOM = 1 - 1e-9
 Score = Callable[[Complexes], Floats]  # of (C, S, N) commands; higher is better
 
@@ -23,6 +24,10 @@ class Beamformer:
         # Steps of the complex logarithm: the real part is gain and the imaginary part phase.
         self._gain_step = radio.gain_step_db * math.log(10) / 20
         self._phase_step = math.tau / 2**radio.phase_bits if radio.phase_bits else 0.0
+        spread = np.arange(DITHERS)[:, None, None] / DITHERS
+        gain_dithers = self._gain_step * (0.2 - 0.7 * (spread * 13 % 1))
+        self._dithers = np.exp(gain_dithers + 1j * self._phase_step * spread)
+        self._turns_down = np.exp(-self._gain_step * np.linspace(0, 0.5, 9))[:, None, None]
         # Each row is a limit on the antennas' powers, and holds both as commanded and as radiated.
         gains = np.abs(chains) ** 2
         totals = np.array([np.ones(len(chains)), gains]) / radio.max_power_w
@@ -38,35 +43,27 @@ class Beamformer:
 
     def plain(self, commands: Complexes) -> Complexes:
         """Each weight at its nearest step, with the whole turned down until the limits hold."""
-        turns = np.exp(-self._gain_step * np.linspace(0, 1, 17))[:, None, None]
-        candidates = self._rounded(turns * self.at_full_power(commands))
+        candidates = self._rounded(self._turns_down * self.at_full_power(commands))
         return np.asarray(candidates[self._allowed(candidates).argmax()])
 
     def best(self, commands: Complexes, score: Score) -> Complexes:
         """Never worse than `plain`, and usually far better.
 
         A stream's overall phase is free and its overall gain nearly so, and each choice of them
-        rounds differently. So every stream picks its luckiest, and then single weights are nudged.
+        rounds differently. So every stream picks its luckiest, and then one weight is nudged.
         """
         if not (self._gain_step or self._phase_step):
             return commands
-        spread = np.arange(DITHERS) / DITHERS
-        gains = self._gain_step * (0.2 - 0.7 * (spread * 13 % 1))
-        dithers = np.exp(gains + 1j * self._phase_step * spread)[:, None]
-        plain, chosen = self.plain(commands), commands
+        rounded, chosen = self._rounded(self._dithers * commands), commands
         for stream in reversed(range(len(commands))):  # the signal, last, takes what power is left
             candidates = np.repeat(chosen[None], DITHERS, axis=0)
-            candidates[:, stream] = self._rounded(dithers * commands[stream])
+            candidates[:, stream] = rounded[:, stream]
             if stream:
                 chosen = candidates[score(candidates).argmax()]
-        chosen = self._pick(np.concatenate([plain[None], candidates]), score)
-        steps = np.array([1, -1]) * np.array([[self._gain_step], [1j * self._phase_step]])
-        nudges = np.exp(steps.reshape(-1, 1, 1) * np.eye(commands.size)).reshape(
-            -1, *commands.shape
+        chosen = self._pick(np.concatenate([self.plain(commands)[None], candidates]), score)
+        return self._pick(
+            chosen * _nudges(commands.shape, self._gain_step, self._phase_step), score
         )
-        for _ in range(NUDGES):
-            chosen = self._pick(np.concatenate([chosen[None], chosen * nudges]), score)
-        return chosen
 
     def _pick(self, candidates: Complexes, score: Score) -> Complexes:
         scores = np.where(self._allowed(candidates), score(candidates), -np.inf)
@@ -76,8 +73,18 @@ class Beamformer:
         return np.asarray(self.usage(candidates).max(axis=1) <= HEADROOM)
 
     def _rounded(self, commands: Complexes) -> Complexes:
-        logs = np.log(commands / self._full + 1e-150)
-        for part, step in ((logs.real, self._gain_step), (logs.imag, self._phase_step)):
-            if step:
-                part[...] = np.round(part / step) * step
-        return np.asarray(np.where(commands == 0, 0, self._full * np.exp(logs)))
+        gains, phases = np.abs(commands), np.angle(commands)
+        if self._gain_step:
+            steps = np.rint(np.log(gains / self._full + 1e-150) / self._gain_step)
+            gains = self._full * np.exp(steps * self._gain_step) * (gains > 0)
+        if self._phase_step:
+            phases = np.rint(phases / self._phase_step) * self._phase_step
+        return np.asarray(gains * phasors(phases))
+
+
+@cache
+def _nudges(shape: tuple[int, ...], gain_step: float, phase_step: float) -> Complexes:
+    """Factors that change nothing, or one weight by one step."""
+    steps = np.array([gain_step, -gain_step, 1j * phase_step, -1j * phase_step])
+    singles = (steps[:, None, None] * np.eye(math.prod(shape))).reshape(-1, *shape)
+    return np.exp(np.concatenate([np.zeros((1, *shape)), singles]))

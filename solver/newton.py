@@ -11,6 +11,7 @@ import numpy as np
 from nullwing.config.fields import Complexes, Floats
 
 SHARPNESS = 60.0  # of the softened maximum over eavesdroppers, per nat
+FEW = 64  # receivers, among which choosing costs more than it saves
 STEP_LENGTHS = np.array([0.0, 1.0, 0.4, 0.15, 0.04])  # 0 first, so that no step makes it worse
 
 
@@ -35,6 +36,8 @@ class Receivers:
 
     def critical(self, weights: Complexes, within: float) -> "Receivers":
         """Bob, and the positions whose rate is `within` some nats of the worst."""
+        if len(self.noise) <= FEW:
+            return self
         rates = expected_rates(self, weights[None])[0]
         rows = rates > rates[1:].max() - within
         rows[0] = True
@@ -62,7 +65,7 @@ def expected_rates(receivers: Receivers, candidates: Complexes, rescale: bool = 
 def softened(rates: Floats) -> Floats:
     """Bob's rate less a soft maximum of the others', for each row."""
     worst = rates[:, 1:].max(axis=1)
-    spread = np.exp(SHARPNESS * (rates[:, 1:] - worst[:, None])).sum(axis=1)
+    spread = np.exp(np.maximum(SHARPNESS * (rates[:, 1:] - worst[:, None]), -40)).sum(axis=1)
     return np.asarray(rates[:, 0] - worst - np.log(spread) / SHARPNESS)
 
 

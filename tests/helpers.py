@@ -89,7 +89,7 @@ def faulty(
     scenario = low(sim=sim, flight={"duration_s": seconds}, **tables)
     injections = [Injection.parse(f) if isinstance(f, str) else f for f in faults]
     flown = fly(scenario, tmp_path / "trial.mcap", 0, injections, takeoff, meddle=meddle)
-    assert not audit or flown.violations() == []
+    assert not (audit and flown.violations()), flown.violations()
     return flown
 
 

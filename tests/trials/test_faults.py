@@ -62,6 +62,12 @@ def test_a_fault_that_lasts_ends_the_trial(tmp_path, firmware, name, endings):
     assert ended_by(faulty(tmp_path, firmware, f"{name}@1:14", seconds=30)) in endings
 
 
+def test_a_disk_that_stays_full_sends_the_whole_log_elsewhere(tmp_path):
+    flown = faulty(tmp_path, "ardupilot", "disk-full@1:999", seconds=2)
+    assert "trial.mcap is cut short" in flown.outcome.log_loss
+    assert (flown.events[0], flown.events[-1]) == ("connect", "done")
+
+
 def test_a_board_that_keeps_its_position_recovers_from_an_unplug(tmp_path):
     flown = faulty(tmp_path, "ardupilot", "stage-unplug@1", stages={"firmware": "grblhal"})
     assert ended_by(flown) is None and not flown.outcome.stages_left_out
@@ -108,7 +114,7 @@ def test_a_handover_behind_a_keep_out_area_holds_instead_of_crossing_it(tmp_path
             corner = -8 - 1j if north_m < -2 and east_m < 0 else 7 - 1j if east_m < 6.5 else 7 - 9j
             world.stack.demand.ground_m = corner
             world.stack.demand.height_m = 5 if east_m > 6 and north_m < -8.5 else 2
-        if world.stack.mode == "pilot" and world.pilot.rescued:
+        if world.pilot.rescued:  # and sees that the way home is barred
             world.stack.set_mode("land")
 
     flown = faulty(tmp_path, "ardupilot", meddle=fly_round, takeoff=False, sim={"wind_m_per_s": 0})
