@@ -1,7 +1,7 @@
 """A whole scenario file."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal, Self
 
 import shapely
@@ -32,6 +32,14 @@ MAX_ALL_VERTICES = 20_000
 MAX_APERTURE_WAVELENGTHS = 200
 # Simulated flights need some place on Earth; which one changes nothing.
 SIMULATED_SITE = Site(latitude_deg=47.0, longitude_deg=8.0, altitude_msl_m=500.0)
+
+
+@lru_cache(maxsize=16)  # a large fence takes too long to work out in a control step
+def _free_ground(fence: Fence, margin_m: float) -> BaseGeometry:
+    everywhere = shapely.box(-1e5, -1e5, 1e5, 1e5)
+    inside = shapely.Polygon(fence.keep_in_m) if fence.keep_in_m else everywhere
+    outside = shapely.union_all([shapely.Polygon(ring) for ring in fence.keep_out_m])
+    return inside.difference(outside).buffer(-margin_m, join_style="mitre")
 
 
 class Scenario(Table):
@@ -81,10 +89,7 @@ class Scenario(Table):
 
     def free_ground(self, margin_m: float) -> BaseGeometry:
         """The ground plan of the airspace that is at least `margin_m` inside the fence."""
-        everywhere = shapely.box(-1e5, -1e5, 1e5, 1e5)
-        inside = shapely.Polygon(self.fence.keep_in_m) if self.fence.keep_in_m else everywhere
-        outside = shapely.union_all([shapely.Polygon(ring) for ring in self.fence.keep_out_m])
-        return inside.difference(outside).buffer(-margin_m, join_style="mitre")
+        return _free_ground(self.fence, margin_m)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

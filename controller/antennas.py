@@ -28,7 +28,8 @@ class Antennas:
     @property
     def idle(self) -> bool:
         saving = self._recording is not None
-        working = self._homed and not self.in_place
+        unplugged = any(board.link.problem for board in self._stages.boards)
+        working = self._homed and not self.in_place and not unplugged
         return not saving and (self._stages.failed or not working)
 
     @property

@@ -146,7 +146,7 @@ class TrialLog:
             self._job, self._submitted_s = self._worker.submit(self._spool.store), now_s
 
     def rescue(self, path: Path) -> Path | None:
-        """After `close` on a full disk: join what is at `path` and what is not, in another place."""
+        """After `close` on a full disk: join what is at `path` and the rest, elsewhere."""
         if self._spool.error is None or not self._spool.waiting_bytes:
             return None
         for folder in (tempfile.gettempdir(), "/dev/shm"):

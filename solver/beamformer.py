@@ -87,4 +87,4 @@ def _nudges(shape: tuple[int, ...], gain_step: float, phase_step: float) -> Comp
     """Factors that change nothing, or one weight by one step."""
     steps = np.array([gain_step, -gain_step, 1j * phase_step, -1j * phase_step])
     singles = (steps[:, None, None] * np.eye(math.prod(shape))).reshape(-1, *shape)
-    return np.exp(np.concatenate([np.zeros((1, *shape)), singles]))
+    return np.asarray(np.exp(np.concatenate([np.zeros((1, *shape)), singles])))

@@ -115,7 +115,9 @@ def region_of(eve: Eve) -> Region:
 def fitting_spacing_m(regions: Sequence[Region], spacing_m: float, budget: int) -> float:
     """`spacing_m`, widened until about `budget` grid cells cover all the regions."""
     widest_m = max(region.size_m for region in regions)
-    spacing_m = max(spacing_m, widest_m / 400)
+    boxes_m2 = sum(float(np.prod(region.high_m - region.low_m)) for region in regions)
+    # A thin region fills little of its box, but counting its cells must stay affordable.
+    spacing_m = max(spacing_m, widest_m / 400, math.sqrt(boxes_m2 / (30 * budget)))
     while spacing_m < widest_m and sum(len(r.cover(spacing_m)[0]) for r in regions) > budget:
         spacing_m *= 1.25
     return spacing_m
