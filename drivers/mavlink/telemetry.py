@@ -86,9 +86,8 @@ class Telemetry:
                     velocity = np.array([message.vy, message.vx, -message.vz]) / 100
                     self.position = _newer(self.position, Sample(made_s, point_m, velocity))
             case "HOME_POSITION":
-                self.home_m = _site_point(
-                    frame, message.latitude, message.longitude, message.altitude
-                )
+                home_m = _site_point(frame, message.latitude, message.longitude, message.altitude)
+                self.home_m = self.home_m if home_m is None else home_m
             case "EXTENDED_SYS_STATE":
                 self.landed_state = message.landed_state
             case "GPS_RAW_INT":
