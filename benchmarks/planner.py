@@ -9,11 +9,10 @@ import numpy as np
 from nullwing.config.load import parse_scenario, with_changes
 from nullwing.controller import api
 from nullwing.controller.workers import one_thread
-from nullwing.solver.channel import eve_sites
 from nullwing.solver.limits import Limits
 from nullwing.solver.objective import Objective
 from nullwing.solver.polish import Polish
-from nullwing.solver.regions import region_of, spread_samples
+from nullwing.solver.sampling import eve_samples
 
 PAPER = api.load_scenario()
 BUDGETS_S = (0.1, 0.25, 0.5, 1.0, 2.0, 5.0)
@@ -37,9 +36,8 @@ def plain_starts(count):
         Objective(PAPER, np.zeros(3)),
         Limits.of(PAPER),
     )
-    regions = [region_of(eve) for eve in PAPER.eve]
-    corners = np.vstack(eve_sites(PAPER, spread_samples(regions, 5, 100)))
-    samples = eve_sites(PAPER, spread_samples(regions, 0.6, 6000))
+    corners = np.vstack(eve_samples(PAPER, 5, 100))
+    samples = eve_samples(PAPER, 0.6, 6000)
     for _ in range(count):
         start_s, weights = time.process_time(), rng.normal(size=16)
         waypoint = [*rng.normal(0, 0.3, 2), 1]
@@ -106,7 +104,9 @@ def gains():
         "| Array, regions | As it is | 2 noise streams | 3 | Altitude 100 to 150 m | 50 to 150 m |"
     )
     options = [{}, *({"radio": {"noise_streams": count}} for count in (2, 3))]
-    options += [{"aav": {"altitude_range_m": [low_m, 150]}} for low_m in (100, 50)]
+    options += [
+        {"aav": {"altitude_m": ..., "altitude_range_m": [low_m, 150]}} for low_m in (100, 50)
+    ]
     for mode, side_m in itertools.product(("fmm", "zmm", "fpa"), (5, 50)):
         base = with_eves([eve.center_m for eve in PAPER.eve], side_m)
         plans = [

@@ -53,11 +53,12 @@ def parse_scenario(tables: Mapping[str, Any], source: str) -> Scenario:
 
 
 def with_changes(scenario: Scenario, source: str, **tables: Mapping[str, Any]) -> Scenario:
-    """A validated copy with some keys replaced; values of None change nothing."""
+    """A validated copy with some keys replaced; None changes nothing, and `...` removes."""
     merged = scenario.model_dump(exclude_unset=True)
     for name, keys in tables.items():
         if given := {key: value for key, value in keys.items() if value is not None}:
-            merged[name] = (merged.get(name) or {}) | given
+            table = (merged.get(name) or {}) | given
+            merged[name] = {key: value for key, value in table.items() if value is not ...}
     return parse_scenario(merged, source)
 
 

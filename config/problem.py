@@ -39,10 +39,16 @@ class Aav(Table):
     def altitudes_m(self) -> tuple[float, float]:
         return self.altitude_range_m or (self.altitude_m or 0.0, self.altitude_m or 0.0)
 
+    @property
+    def altitude_key(self) -> str:
+        return "aav.altitude_range_m" if self.altitude_range_m else "aav.altitude_m"
+
     @model_validator(mode="after")
     def _has_altitude(self) -> Self:
         if self.altitude_m is None and self.altitude_range_m is None:
             raise BadKeyError("altitude_m", "missing; give it, or altitude_range_m = [low, high]")
+        if self.altitude_m is not None and self.altitude_range_m is not None:
+            raise BadKeyError("altitude_m", "cannot be given with altitude_range_m; remove one")
         return self
 
 
@@ -55,7 +61,7 @@ def _corners(zone: object) -> object:
 class Array(Table):
     mode: Annotated[Literal["fmm", "zmm", "fpa"], Lowercase]
     antennas: Count = Field(ge=1, le=MAX_ANTENNAS)
-    side_m: Number = Field(gt=0, le=10)
+    side_m: Number = Field(gt=0)
     min_spacing_m: Number = Field(gt=0, le=10)
     zones_m: tuple[Annotated[tuple[Point, Point], BeforeValidator(_corners)], ...] = ()
     offset_m: Triple = (0.0, 0.0, 0.0)  # right, forward and up from the autopilot's position

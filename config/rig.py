@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from nullwing.config.errors import BadKeyError
 from nullwing.config.fields import Count, IsPair, Lowercase, Number, Point, Ring, Table, Triple
@@ -59,9 +59,18 @@ class Stages(Table):
         return 2 * math.sqrt(2) * (self.tolerance_m + self.backlash_m)
 
 
+def _polygons(value: object) -> object:
+    first = value[0] if isinstance(value, list) and value else None
+    if isinstance(first, list) and first and not isinstance(first[0], list | tuple):
+        raise ValueError("write a list of polygons, as in [[[0, 0], [9, 0], [9, 9]]]")
+    return value
+
+
 class Fence(Table):
     keep_in_m: Ring | None = None
-    keep_out_m: tuple[Ring, ...] = Field(default=(), max_length=100)
+    keep_out_m: Annotated[tuple[Ring, ...], BeforeValidator(_polygons)] = Field(
+        default=(), max_length=100
+    )
     ceiling_m: Number | None = Field(default=None, gt=0)
     margin_m: Number = Field(default=3.0, ge=1, le=100)
 

@@ -101,7 +101,9 @@ class Scenario(Table):
                 f"is over {MAX_APERTURE_WAVELENGTHS} times radio.wavelength_m; give both in metres",
             )
         if self.drop_m < 1:
-            raise BadKeyError("aav.altitude_m", "raise it to 1 m above every receiver's height_m")
+            raise BadKeyError(
+                self.aav.altitude_key, "raise it to 1 m above every receiver's height_m"
+            )
         if sum(len(eve.polygon_m or ()) for eve in self.eve) > MAX_ALL_VERTICES:
             raise BadKeyError("eve", f"over {MAX_ALL_VERTICES} vertices in all; simplify them")
         if math.hypot(*self.array.offset_m) > min(5, self.drop_m / 2):
@@ -119,7 +121,7 @@ class Scenario(Table):
         fence, aav = self.fence, self.aav
         if fence.ceiling_m is not None and aav.altitudes_m[0] > fence.ceiling_m - fence.margin_m:
             raise BadKeyError(
-                "aav.altitude_m",
+                aav.altitude_key,
                 f"lower it to {fence.ceiling_m - fence.margin_m:g}, "
                 "which is fence.margin_m under fence.ceiling_m",
             )

@@ -28,6 +28,11 @@ def plan(
     warm: Plan | None = None,
 ) -> Plan:
     """A certified plan. With a budget, the best found by then; with `warm`, one near that plan."""
+    _require("scenario", scenario, Scenario, "load_scenario")
+    if warm is not None:
+        _require("warm", warm, Plan, "plan or load_plan")
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"seed: give a whole number, 0 or more (found {seed!r})")
     if time_budget_s is not None and not time_budget_s > 0:
         raise InputError(f"time budget: give a number of seconds above 0 (found {time_budget_s})")
     shape = scenario.radio.streams, scenario.array.antennas
@@ -56,6 +61,12 @@ def evaluate(
     attitude_deg: ArrayLike | None = None,
 ) -> Evaluation:
     """What the plan's antennas and weights give at a pose: by default, level at its waypoint."""
+    _require("scenario", scenario, Scenario, "load_scenario")
+    _require("plan", plan, Plan, "plan or load_plan")
+    if len(plan.antenna_positions_m) != scenario.array.antennas:
+        raise InputError("plan: its antennas differ in number from array.antennas; plan afresh")
+    if np.sum(np.abs(plan.weights) ** 2) > scenario.radio.max_power_w * (1 + 1e-6):
+        raise InputError("plan: its power is over radio.max_power_dbw; plan afresh")
     position = plan.waypoint_m if position_m is None else _triple("position_m", position_m)
     attitude = _triple(
         "attitude_deg", (0, 0, plan.heading_deg) if attitude_deg is None else attitude_deg
@@ -65,6 +76,11 @@ def evaluate(
     return certify(
         scenario, Pose(position, np.radians(attitude)), plan.antenna_positions_m, plan.weights
     )
+
+
+def _require(name: str, value: object, kind: type, maker: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"{name}: give what {maker} returns, not a {type(value).__name__}")
 
 
 def _triple(name: str, values: ArrayLike) -> Floats:

@@ -57,6 +57,10 @@ class BeamControl:
     def adopt(self, plan: Plan) -> None:
         self._beam, self._job, self._beam_s = self._tracker.start(plan), None, -math.inf
 
+    @property
+    def guaranteed_rate(self) -> float:
+        return self._beam.rates.secrecy if self._beam else 0.0
+
     def stalled(self, now_s: float) -> bool:
         return now_s - self._fresh_s > STALLED_S
 

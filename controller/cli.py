@@ -99,6 +99,8 @@ def plan(
         from nullwing.controller.plot import draw_plan, picture_format  # matplotlib loads slowly
 
         kind = picture_format(plot)
+        if plot == out:
+            raise InputError(f"{plot}: give --out and --plot different names")
     earlier = None if warm is None else api.load_plan(warm)
     found = api.plan(loaded, seed=seed, time_budget_s=time_budget, warm=earlier)
     if out is not None:
@@ -131,7 +133,10 @@ def dry_run(
     trace = None if hover_trace is None else load_trace(hover_trace)
     world = World(loaded, seed, tuple(map(Injection.parse, fault or ())), hover_trace=trace)
     options = Options(seed, takeoff=True, tracking=not no_tracking)
-    _finish(runs.dry_run(loaded, world, options, log, typer.echo))
+    outcome = runs.dry_run(loaded, world, options, log, typer.echo)
+    for missed in world.faults.waiting:
+        typer.echo(f"The trial ended before --fault {missed.name}@{missed.at_s:g} was due.")
+    _finish(outcome)
 
 
 @app.command()

@@ -14,7 +14,7 @@ from nullwing.solver.channel import Pose
 from nullwing.solver.fitter import Fitter
 from nullwing.solver.guarantee import Guarantor, Uncertainty
 from nullwing.solver.moves import Route, Workspace, plan_route
-from nullwing.solver.plan import Plan
+from nullwing.solver.plan import NoPlanError, Plan
 from nullwing.solver.planner import find_plan
 
 SETTLING_S = 3.0
@@ -33,8 +33,8 @@ class Proposal:
         roll, pitch, yaw = np.degrees(self.plan.attitude_rad)
         return (
             f"{'Moving' if adopted else 'Staying'}: at roll {roll:.0f}°, pitch {pitch:.0f}° and "
-            f"yaw {yaw:.0f}°, a new plan gains {self.rate - self.rate_if_staying:.2f} bit/s/Hz "
-            f"for {self.muted_s:.0f} s muted"
+            f"yaw {yaw:.0f}°, a new plan gives {self.rate:.2f} bit/s/Hz against "
+            f"{self.rate_if_staying:.2f}, and takes {self.muted_s:.0f} s to reach"
         )
 
 
@@ -50,6 +50,17 @@ def plan_trial(
     scenario: Scenario, seed: int, launch_m: Floats, uncertainty: Uncertainty | None
 ) -> tuple[Plan, Route]:
     plan = find_plan(scenario, seed, launch_m, uncertainty=uncertainty)
+    if uncertainty is not None:  # a gate that could never open is no reason to fly
+        pose, least = Pose(plan.waypoint_m, plan.attitude_rad), scenario.safety.min_rate
+        (rates,) = Guarantor(scenario, uncertainty).rates(
+            pose, plan.antenna_positions_m, plan.weights[None]
+        )
+        if rates.secrecy <= least:
+            raise NoPlanError(
+                f"of the planned {plan.secrecy_rate:.2f} bit/s/Hz, only {rates.secrecy:.2f} can be "
+                f"guaranteed under [errors], and safety.min_rate is {least:g}; lower that, "
+                "or shrink the regions"
+            )
     route = route_to(scenario, plan.antenna_positions_m)
     return plan.reordered(route.roles), route
 

@@ -79,12 +79,13 @@ def _draw_ground(figure: Figure, axes: Axes, scenario: Scenario, plan: Plan) -> 
                 color="white",
                 path_effects=halo,
             )
-    for index, ring in enumerate(
-        filter(None, (scenario.fence.keep_in_m, *scenario.fence.keep_out_m))
-    ):
+    if scenario.fence.keep_in_m:
         axes.add_patch(
-            Polygon(ring, fill=False, color="orange", ls="--", label=None if index else "Fence")
+            Polygon(scenario.fence.keep_in_m, fill=False, color="orange", ls="--", label="Keep in")
         )
+    for index, ring in enumerate(scenario.fence.keep_out_m):
+        label = None if index else "Keep out"
+        axes.add_patch(Polygon(ring, fill=False, color="orange", hatch="//", label=label))
     for points_m, style, size, colour, label in (
         (plan.worst_eve_positions_m.T, "o", 3.5, EVE_COLOUR, "Worst points"),
         (scenario.bob.position_m, "*", 11, "white", "Bob"),
@@ -92,7 +93,7 @@ def _draw_ground(figure: Figure, axes: Axes, scenario: Scenario, plan: Plan) -> 
     ):
         axes.plot(*points_m, style, ms=size, color=colour, mec="black", mew=0.6, label=label)
     axes.set(xlabel="East (m)", ylabel="North (m)", xlim=extent[:2], ylim=extent[2:])
-    figure.legend(loc="outside lower center", ncols=5, frameon=False)
+    figure.legend(loc="outside lower center", ncols=6, frameon=False)
 
 
 def _outline(eve: Eve) -> Polygon | Circle | Rectangle:

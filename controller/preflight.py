@@ -13,11 +13,10 @@ from nullwing.controller import failsafes
 from nullwing.controller.rig import Rig
 from nullwing.drivers.mavlink.autopilot import Session
 from nullwing.drivers.mavlink.firmware import Mode
-from nullwing.solver.airspace import Airspace
+from nullwing.solver.airspace import MIN_CLIMB_M, Airspace
 from nullwing.solver.homing import homing_order
 
 MAX_LAUNCH_HEIGHT_M = 20.0
-MIN_CLIMB_M = 2.0
 
 
 @dataclass(frozen=True)
@@ -76,7 +75,9 @@ def route_checks(scenario: Scenario, rig: Rig, waypoint_m: Floats) -> list[Check
     out_m, up_m = math.dist(waypoint_m[:2], home_m[:2]), waypoint_m[2] - home_m[2]
     faults = [
         *_unless(inside, "the straight path to it leaves the fence: start elsewhere"),
-        *_unless(up_m >= MIN_CLIMB_M, f"it is only {up_m:.1f} m above home: raise aav.altitude_m"),
+        *_unless(
+            up_m >= MIN_CLIMB_M, f"it is only {up_m:.1f} m above home: raise its altitude in [aav]"
+        ),
         *_unless(
             out_m <= scenario.safety.max_distance_m,
             f"it is {out_m:.0f} m from home: launch nearer, or raise safety.max_distance_m",

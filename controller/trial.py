@@ -154,7 +154,8 @@ class Trial:
         if self._overdue:
             found["timeout"] = self.antennas.record_error or self.state.label
         if self.state is State.TRANSMIT and now_s - self._last_sent_s > SHUT_GATE_S:
-            found["timeout"] = "the vehicle is unsettled, or the guarantee is under safety.min_rate"
+            shut = f"the guarantee is {self._beam.guaranteed_rate:.2f}; see safety.min_rate"
+            found["timeout"] = shut if self._flight.settled else "the vehicle does not settle"
         return found
 
     @property

@@ -22,7 +22,7 @@ def _rotation(roll: float, pitch: float, yaw: float) -> Floats:
     return np.asarray(about_z @ about_y @ about_x)
 
 
-def _eve_points_m(eve: Eve, spacing_m: float) -> Floats:
+def _eve_points_m(scenario: Scenario, eve: Eve) -> Floats:
     """A dense boundary, where the worst point usually is, and a coarser grid inside."""
     if eve.polygon_m is not None:
         shape = shapely.Polygon(eve.polygon_m)
@@ -32,11 +32,22 @@ def _eve_points_m(eve: Eve, spacing_m: float) -> Floats:
         shape = centre.buffer(radius_m, cap_style="round" if eve.radius_m else "square")
     else:
         return np.array([eve.center_m])
-    spacing_m = max(spacing_m, math.sqrt(shape.area) / 60, shape.length / 800)
+    fine_m, (east_m, north_m) = scenario.lobe_width_m / 40, scenario.bob.position_m
+    spacing_m = max(fine_m, math.sqrt(shape.area) / 60, shape.length / 800)
     west, south, east, north = shape.bounds
     grid = np.mgrid[west : east : 2 * spacing_m, south : north : 2 * spacing_m].reshape(2, -1)
+    edges: list[shapely.Geometry] = [shapely.segmentize(shape, spacing_m)]
+    if spacing_m > 2 * fine_m:  # too coarse near the vehicle: add points even in angle from there
+        cosines = np.mgrid[-1:1:0.02, -1:1:0.02].reshape(2, -1)
+        cosines = cosines[:, np.sum(cosines**2, axis=0) < 0.999]
+        spread_m = scenario.drop_m * cosines / np.sqrt(1 - np.sum(cosines**2, axis=0))
+        grid = np.hstack([grid, spread_m + np.array([[east_m], [north_m]])])
+        near = shape.exterior.intersection(
+            shapely.Point(east_m, north_m).buffer(8 * scenario.drop_m)
+        )
+        edges.append(shapely.segmentize(near, max(fine_m, near.length / 800)))
     inside = grid.T[shapely.contains_xy(shape, grid[0], grid[1])]
-    return np.vstack([shapely.get_coordinates(shapely.segmentize(shape, spacing_m)), inside])
+    return np.vstack([shapely.get_coordinates(edges), inside])
 
 
 class TrueChannel:
@@ -50,7 +61,7 @@ class TrueChannel:
         self._mount = _rotation(*np.radians(scenario.array.rotation_deg))
         self._mount_m = _NED_TO_SITE @ scenario.array.offset_m  # the swap is its own inverse
         if others is None:
-            others = [(eve, _eve_points_m(eve, scenario.lobe_width_m / 40)) for eve in scenario.eve]
+            others = [(eve, _eve_points_m(scenario, eve)) for eve in scenario.eve]
         rows = np.array(
             [
                 (x_m, y_m, listener.height_m, *scenario.path_of(listener))

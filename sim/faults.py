@@ -57,18 +57,18 @@ class Injection:
 class Schedule:
     def __init__(self, injections: tuple[Injection, ...]) -> None:
         self.active: set[str] = set()
-        self._waiting = list(injections)
+        self.waiting = list(injections)
         self._ends_s: dict[str, float] = {}
 
     def step(self, now_s: float, first_transmission_s: float) -> list[str]:
         """The faults that begin now."""
         due = [
             fault
-            for fault in self._waiting
+            for fault in self.waiting
             if now_s >= fault.at_s + (0 if fault.from_start else first_transmission_s) - 1e-9
         ]
         for fault in due:
-            self._waiting.remove(fault)
+            self.waiting.remove(fault)
             self._ends_s[fault.name] = max(self._ends_s.get(fault.name, 0), now_s + fault.lasts_s)
         self.active = {name for name, end_s in self._ends_s.items() if now_s < end_s}
         return [fault.name for fault in due]

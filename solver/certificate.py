@@ -9,11 +9,10 @@ from nullwing.config.problem import Eve
 from nullwing.config.scenario import Scenario
 from nullwing.solver.bounds import envelope, highest_rates
 from nullwing.solver.channel import LineOfSight, Pose, bob_site, sites_of
-from nullwing.solver.regions import region_of
+from nullwing.solver.regions import QUADRANTS, region_of
 
 TOLERANCE = 0.004  # bit/s/Hz between the bound and the worst point found
 MAX_OPEN_CELLS = 50_000  # past this the bound is returned as it stands: valid, but looser
-_QUADRANTS = np.array([[-1.0, -1.0], [1.0, -1.0], [-1.0, 1.0], [1.0, 1.0]])
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ def worst_leak(
             still_open[:] = False
         bound = max(bound, float(highest[~still_open].max(initial=0.0)))
         half_m = half_m / 2
-        centres_m = (centres_m[still_open, None] + _QUADRANTS * half_m).reshape(-1, 2)
+        centres_m = (centres_m[still_open, None] + QUADRANTS * half_m).reshape(-1, 2)
     return Leak(max(bound, found), found, worst_m)
 
 

@@ -8,10 +8,10 @@ import numpy as np
 from nullwing.config.fields import Complexes, Floats
 from nullwing.config.scenario import Scenario
 from nullwing.solver.beamformer import Beamformer
-from nullwing.solver.channel import LineOfSight, Pose, bob_site, eve_sites
+from nullwing.solver.channel import LineOfSight, Pose, bob_site
 from nullwing.solver.guarantee import CAUTION, Uncertainty
 from nullwing.solver.newton import Receivers, expected_rates, newton_step
-from nullwing.solver.regions import region_of, spread_samples
+from nullwing.solver.sampling import eve_samples
 
 MAX_POINTS = 300
 CONVERGING_STEPS = 80
@@ -39,9 +39,8 @@ class Fitter:
         self._power_w = scenario.radio.max_power_w
         ideal = np.ones(scenario.array.antennas, complex)
         self.beamformer = Beamformer(scenario.radio, ideal if chains is None else chains)
-        regions = [region_of(eve) for eve in scenario.eve]
-        eves_m = spread_samples(regions, scenario.lobe_width_m / 10, MAX_POINTS)
-        self._sites = np.vstack([bob_site(scenario), *eve_sites(scenario, eves_m)])
+        eves = eve_samples(scenario, scenario.lobe_width_m / 10, MAX_POINTS)
+        self._sites = np.vstack([bob_site(scenario), *eves])
 
     def view(self, pose: Pose, antennas_m: Floats) -> View:
         channel, errors = self._channel, self._uncertainty

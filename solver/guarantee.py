@@ -10,7 +10,7 @@ from nullwing.config.fields import Complexes, Floats
 from nullwing.config.scenario import Scenario
 from nullwing.solver.bounds import envelope, highest_rates, lowest_rates
 from nullwing.solver.channel import LineOfSight, Pose, Sight, bob_site, eve_sites
-from nullwing.solver.regions import fitting_spacing_m, region_of
+from nullwing.solver.sampling import eve_cells
 
 SIGMAS = 2.5  # how many standard deviations each amplitude is moved the wrong way
 # Plans and weights are fitted to this many times the errors' variance: a compromise between the
@@ -54,13 +54,11 @@ class Guarantor:
 
     def __init__(self, scenario: Scenario, uncertainty: Uncertainty) -> None:
         self._channel, self._uncertainty = LineOfSight.of(scenario), uncertainty
-        regions = [region_of(eve) for eve in scenario.eve]
-        spacing_m = fitting_spacing_m(regions, scenario.lobe_width_m / 30, MAX_CELLS)
-        covers = [region.cover(spacing_m) for region in regions]
-        self._sites = np.vstack([bob_site(scenario), *eve_sites(scenario, [c for c, _ in covers])])
-        self._radii_m = np.concatenate(
-            [[0.0], *(np.full(len(cells), np.linalg.norm(half_m)) for cells, half_m in covers)]
+        covers = eve_cells(scenario, scenario.lobe_width_m / 30, MAX_CELLS)
+        self._sites = np.vstack(
+            [bob_site(scenario), *eve_sites(scenario, [c[:, :2] for c in covers])]
         )
+        self._radii_m = np.append(0.0, np.linalg.norm(np.vstack(covers)[:, 2:], axis=1))
 
     def rates(self, pose: Pose, antennas_m: Floats, candidates: Complexes) -> list[Rates]:
         """For each of (C, S, N) sets of radiated weights."""

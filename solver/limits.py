@@ -7,7 +7,7 @@ import numpy as np
 from nullwing.config.fields import Floats
 from nullwing.config.layout import SLACK_M, antenna_bounds_m, smallest_gap_m, widest_packing_m
 from nullwing.config.scenario import Scenario
-from nullwing.solver.airspace import waypoint_area
+from nullwing.solver.airspace import MIN_CLIMB_M, waypoint_area
 from nullwing.solver.regions import Region
 
 
@@ -25,11 +25,14 @@ class Limits:
         """The scenario's limits, with the stages' clearance added wherever there is room for it."""
         array, clearance_m = scenario.array, scenario.stages.clearance_m
         area = waypoint_area(scenario, launch_m)
+        lowest_m, highest_m = scenario.altitudes_m
+        if launch_m is not None:  # with a metre to spare, since home's height wanders
+            lowest_m = min(max(lowest_m, float(launch_m[2]) + MIN_CLIMB_M + 1), highest_m)
         low_m, high_m = antenna_bounds_m(array, scenario.radio.wavelength_m)
         if array.mode == "fmm":
             packing_m = widest_packing_m(array.antennas, array.side_m)
             spacing_m = min(array.min_spacing_m + clearance_m, smallest_gap_m(packing_m))
-            return cls(area, scenario.altitudes_m, low_m, high_m, spacing_m, packing_m)
+            return cls(area, (lowest_m, highest_m), low_m, high_m, spacing_m, packing_m)
         inset_m = np.minimum(clearance_m, high_m - low_m) / 2
         low_m = low_m + inset_m
         return cls(

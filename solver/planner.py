@@ -9,7 +9,7 @@ import numpy as np
 from nullwing.config.fields import Floats
 from nullwing.config.scenario import Scenario
 from nullwing.solver.certificate import certify
-from nullwing.solver.channel import Pose, bob_site, eve_sites
+from nullwing.solver.channel import Pose, bob_site
 from nullwing.solver.climb import Climb
 from nullwing.solver.fitter import Fitter
 from nullwing.solver.guarantee import Uncertainty
@@ -17,7 +17,8 @@ from nullwing.solver.limits import Limits
 from nullwing.solver.objective import Objective
 from nullwing.solver.plan import NoPlanError, Plan
 from nullwing.solver.polish import Polish
-from nullwing.solver.regions import region_of, spread_samples
+from nullwing.solver.regions import region_of
+from nullwing.solver.sampling import eve_samples
 
 CLIMB_POINTS = 120
 POLISH_POINTS = 6000
@@ -71,9 +72,9 @@ def find_plan(
         Objective(scenario, attitude_rad, uncertainty),
         Limits.of(scenario, launch_m),
     )
-    regions, lobe_m = [region_of(eve) for eve in scenario.eve], scenario.lobe_width_m
-    eves = np.vstack(eve_sites(scenario, spread_samples(regions, lobe_m / 2, CLIMB_POINTS)))
-    samples = eve_sites(scenario, spread_samples(regions, lobe_m / 40, POLISH_POINTS))
+    lobe_m = scenario.lobe_width_m
+    eves = np.vstack(eve_samples(scenario, lobe_m / 2, CLIMB_POINTS))
+    samples = eve_samples(scenario, lobe_m / 40, POLISH_POINTS)
     chosen, rng = effort or Effort.usual(scenario), np.random.default_rng(seed)
 
     def race(limits: Limits, designs: list[Floats]) -> Polish:

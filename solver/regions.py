@@ -2,13 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 
 import numpy as np
 import shapely
 
 from nullwing.config.fields import Floats
 from nullwing.config.problem import Eve
+
+QUADRANTS = np.array([[-1.0, -1.0], [1.0, -1.0], [-1.0, 1.0], [1.0, 1.0]])
 
 
 class Region(ABC):
@@ -110,20 +111,3 @@ def region_of(eve: Eve) -> Region:
         return Disc(centre_m, eve.radius_m)
     half_m = (eve.side_m or 0.0) / 2
     return Box(centre_m - half_m, centre_m + half_m)
-
-
-def fitting_spacing_m(regions: Sequence[Region], spacing_m: float, budget: int) -> float:
-    """`spacing_m`, widened until about `budget` grid cells cover all the regions."""
-    widest_m = max(region.size_m for region in regions)
-    boxes_m2 = sum(float(np.prod(region.high_m - region.low_m)) for region in regions)
-    # A thin region fills little of its box, but counting its cells must stay affordable.
-    spacing_m = max(spacing_m, widest_m / 400, math.sqrt(boxes_m2 / (30 * budget)))
-    while spacing_m < widest_m and sum(len(r.cover(spacing_m)[0]) for r in regions) > budget:
-        spacing_m *= 1.25
-    return spacing_m
-
-
-def spread_samples(regions: Sequence[Region], spacing_m: float, budget: int) -> list[Floats]:
-    """Each region's samples, `spacing_m` apart or as near to it as the budget allows."""
-    spacing_m = fitting_spacing_m(regions, spacing_m, budget)
-    return [region.samples(spacing_m) for region in regions]

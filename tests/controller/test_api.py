@@ -45,6 +45,21 @@ def test_a_bad_pose_is_bad_input(pose):
         api.evaluate(paper(), api.load_plan(SAVED), **pose)
 
 
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda plan: api.plan("mine.toml"), "what load_scenario returns"),
+        (lambda plan: api.plan(paper(), seed=-1), "seed"),
+        (lambda plan: api.evaluate(paper(), "plan.json"), "load_plan"),
+        (lambda plan: api.evaluate(paper(radio={"max_power_dbw": -3}), plan), "max_power_dbw"),
+        (lambda plan: api.evaluate(paper(array={"antennas": 6}), plan), "array.antennas"),
+    ],
+)
+def test_honest_mistakes_are_bad_input(call, message):
+    with pytest.raises(api.InputError, match=message):
+        call(api.load_plan(SAVED))
+
+
 def test_a_warm_plan_must_fit_the_array():
     with pytest.raises(api.InputError, match="plan afresh"):
         api.plan(paper(array={"antennas": 5}), warm=api.load_plan(SAVED))

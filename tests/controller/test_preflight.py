@@ -72,8 +72,9 @@ def test_a_failing_device_is_named(fault, check):
     [
         ({"sim": {"latency_s": 0.12}}, "time sync", "faster link"),
         ({"sim": {"launch_m": [2, -8]}}, "launch point", "move the vehicle"),
-        ({"sim": {"launch_height_m": 9}}, "waypoint", "raise aav.altitude_m"),
+        ({"sim": {"launch_height_m": 9}}, "waypoint", "raise its altitude"),
         ({"safety": {"min_disk_mb": 1e12}}, "disk space", "make room"),
+        ({"safety": {"min_rate": 20}}, "plan", "safety.min_rate is 20"),
         ({"bob": {"position_m": [12, 9]}}, "plan", "inside eve[0]"),
         ({"array": {"mode": "zmm", "side_m": 0.006}}, "stage homing", "pull_off_m"),
         ({"stages": {"firmware": "grblhal", "ports": ["/dev/ttyUSB0"]}}, "stage ports", "by-id"),

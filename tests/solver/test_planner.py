@@ -106,9 +106,14 @@ def test_listed_zones_and_the_step_grid_are_kept():
 
 
 def test_a_free_altitude_is_used_and_stays_under_the_ceiling():
-    assert find_plan(paper(aav={"altitude_range_m": [60, 140]})).secrecy_rate > 13
+    assert (
+        find_plan(paper(aav={"altitude_m": ..., "altitude_range_m": [60, 140]})).secrecy_rate > 13
+    )
+    grazing = paper(aav={"altitude_m": ..., "altitude_range_m": [1, 30]})
+    assert find_plan(grazing, 0, np.array([0.0, 0.0, 4.0])).waypoint_m[2] >= 6
     lifted = paper(
-        aav={"altitude_range_m": [60, 140], "x_range_m": [150, 150]}, fence={"ceiling_m": 70}
+        aav={"altitude_m": ..., "altitude_range_m": [60, 140], "x_range_m": [150, 150]},
+        fence={"ceiling_m": 70},
     )
     assert 60 <= find_plan(lifted).waypoint_m[2] <= 67
 

@@ -4,16 +4,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nullwing.config.calibration import Calibration
+from nullwing.config.load import parse_scenario
 from nullwing.sim.channel import TrueChannel
 from nullwing.sim.vehicle import Motion
 from nullwing.solver.beamformer import Beamformer
+from nullwing.solver.certificate import certify
 from nullwing.solver.chains import estimate_chains, near_field, sounding_patterns
 from nullwing.solver.channel import Pose
 from nullwing.solver.fitter import Fitter
 from nullwing.solver.guarantee import Uncertainty
 from nullwing.solver.planner import find_plan
 from nullwing.solver.tracker import Tracker
-from tests.helpers import paper
+from tests.helpers import low, paper
 
 SEEDS = st.integers(0, 2**32)
 
@@ -142,6 +144,22 @@ def test_the_guarantee_holds_under_the_configured_errors_and_fails_under_larger_
         return held / 600
 
     assert share_held(1) >= 0.995 and share_held(4) < 0.9
+
+
+def test_a_region_of_kilometres_keeps_a_sound_and_useful_guarantee():
+    tables = low().model_dump(exclude_unset=True)
+    tables["eve"] = [{"center_m": [1012, 9], "side_m": 2000}, tables["eve"][1]]
+    scenario = parse_scenario(tables, "test")
+    plan = find_plan(scenario, uncertainty=Uncertainty(scenario))
+    pose = leaning(plan, 0, 0, 40)
+    beam = tracked(Tracker(scenario), plan, pose)
+    proof = certify(scenario, pose, plan.antenna_positions_m, beam.weights)
+    assert plan.secrecy_rate > 10
+    assert (
+        true_rate(TrueChannel(scenario), pose, plan.antenna_positions_m, beam.weights)
+        < proof.secrecy_rate + 0.05
+    )
+    assert 6 < beam.rates.secrecy < proof.secrecy_rate
 
 
 def test_a_robust_plan_guarantees_more_under_large_errors():

@@ -3,11 +3,11 @@ import signal
 import numpy as np
 import pytest
 
-from benchmarks.audit import read_log
+from benchmarks.audit import fly, read_log
 from benchmarks.faults import audit_group
 from nullwing.controller.beam import BeamControl
 from nullwing.sim.faults import DURATIONS_S, Injection
-from tests.helpers import both, ended_by, faulty
+from tests.helpers import both, ended_by, faulty, low
 
 # For each: whether the beam must be off within 0.25 s, and what ends the trial, if anything.
 EXPECTED = {
@@ -122,8 +122,10 @@ def test_a_handover_behind_a_keep_out_area_holds_instead_of_crossing_it(tmp_path
 
 
 def test_a_guarantee_under_the_minimum_never_transmits(tmp_path):
-    flown = faulty(tmp_path, "ardupilot", safety={"min_rate": 20})
-    assert ended_by(flown) == "timeout" and not len(flown.on_air_s)
+    rows = [[time_s, *[0, 0, 0, 89, 0, 0] * 2] for time_s in (0, 9)]
+    scenario = low(safety={"min_rate": 9}, flight={"replan": False})
+    flown = fly(scenario, tmp_path / "trial.mcap", hover_trace=np.array(rows, float))
+    assert "see safety.min_rate" in flown.outcome.abort_reason and not len(flown.on_air_s)
 
 
 @both
