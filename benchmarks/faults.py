@@ -6,6 +6,7 @@ from collections import Counter
 from multiprocessing import Pool
 from pathlib import Path
 from random import Random
+from unittest.mock import patch
 
 from mcap.exceptions import McapError
 
@@ -14,6 +15,7 @@ from nullwing.config.load import load_scenario, with_changes
 from nullwing.controller.states import State
 from nullwing.controller.workers import one_thread
 from nullwing.sim.faults import DURATIONS_S, Injection
+from nullwing.solver.planner import Effort
 
 # The states differ a lot in length, so a fault is aimed at a state, and then at a moment in it.
 STATES = [state.label for state in State if state not in (State.RELEASED, State.DONE)]
@@ -43,6 +45,8 @@ def random_faults(rng, calm):
     return faults
 
 
+# How good the plan is has no bearing on safety, and a full search would take half the time.
+@patch.object(Effort, "usual", lambda _: Effort(generations=0, finalists=1))
 def audit_group(group, trials=10):
     """Trials that share a rig and a seed: (name, violations, states hit, faults, aborted) each."""
     one_thread()

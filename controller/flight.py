@@ -13,6 +13,8 @@ from nullwing.drivers.mavlink.firmware import Mode
 from nullwing.drivers.mavlink.telemetry import Sample
 
 SETPOINT_S = 0.04
+NOTICE_S = 5.0
+READY, ABORTED = "ready for handover", "trial aborted; do not hand over"
 TAKE_OFF_M = 3.0
 SETTLE_S = 1.0
 SETTLED_M_PER_S = 0.8
@@ -29,6 +31,8 @@ class Flight:
         self._task: Task | None = None
         self._now_s = self._sent_s = self._unsettled_s = 0.0
         self._all_clear = self._pose_trusted = self._was_pilots = False
+        self._notice: str | None = None  # for the ground station; repeated, as one can be lost
+        self._noticed_s = -math.inf
         self._streaming = False  # PX4 offers OFFBOARD only while setpoints arrive
         self._owned = False  # we launched it, or were handed it
         self._commanding = False  # and it is following our guidance
@@ -59,11 +63,16 @@ class Flight:
     def hand_back(self, mode: Mode) -> None:
         """Leave the vehicle to the autopilot in `mode` or, if that is refused, to land."""
         self._autopilot.cancel_commands()
+        self._notice = None
         self._task = self._hand_back(mode)
 
     def release(self) -> None:
         self._autopilot.release()
         self._task = self.guidance = None
+        if self._notice == READY:
+            self._notify(ABORTED)
+        elif self._autopilot.taken_over_by:
+            self._notice = None
 
     def step(self, now_s: float, pose_trusted: bool, all_clear: bool) -> None:
         step_s, self._now_s, self._all_clear = min(now_s - self._now_s, 0.1), now_s, all_clear
@@ -72,6 +81,9 @@ class Flight:
             self.release()
         if self._task is not None and next(self._task, self) is self:
             self._task = None
+        if self._notice and now_s - self._noticed_s >= NOTICE_S:
+            self._noticed_s = now_s
+            autopilot.tell_pilot(self._notice)
         guidance = self.guidance
         if guidance and self._commanding and pose_trusted and autopilot.telemetry.armed:
             guidance.step(step_s, self.position.value)
@@ -182,8 +194,9 @@ class Flight:
         return self._owned
 
     def _await_handover(self) -> Task:
-        self._autopilot.tell_pilot("ready for handover")
+        self._notify(READY)
         yield from self._wait(lambda: self._handed_over() and self._pose_trusted, math.inf)
+        self._notice = None
         self._hold_here()
         self._commanding = True
 
@@ -201,6 +214,7 @@ class Flight:
         yield from self._wait(lambda: autopilot.mode_known, 10.0)
         depends_on_us = autopilot.mode is Mode.COMPANION and autopilot.session.firmware.needs_stream
         if not (self._handed_over() or depends_on_us):
+            self._notify(ABORTED)
             return self.release()
         while autopilot.mode is Mode.COMPANION:
             for choice in (mode, Mode.LAND):
@@ -208,6 +222,7 @@ class Flight:
                     yield from self._enter(choice)
             if autopilot.mode is Mode.COMPANION:
                 self._call_pilot("return-refused")
+        self._notice = None
         self.failures.pop("return-refused", None)
         if autopilot.mode is Mode.HOLD:
             self._call_pilot("no-way-home")
@@ -216,4 +231,7 @@ class Flight:
 
     def _call_pilot(self, fault: str) -> None:
         self.failures[fault] = "take over now"
-        self._autopilot.tell_pilot("TAKE OVER NOW")
+        self._notify("TAKE OVER NOW")
+
+    def _notify(self, text: str) -> None:
+        self._notice, self._noticed_s = text, -math.inf

@@ -28,11 +28,18 @@ class Pilot:
     def step(self) -> None:
         stack, waited_s = self._stack, self._stack.now_s - self._since_s
         height_m = stack.vehicle.estimate.position_m[2] - stack.home_m[2]
-        if any("TAKE OVER" in text for text in self._autopilot.texts):
-            self._autopilot.texts.clear()
+        texts = self._autopilot.texts
+        if any("TAKE OVER" in text for text in texts) and not self.rescued:
             self.rescue()
+        elif any("aborted" in text for text in texts) and self._doing in (
+            "arming",
+            "climbing",
+            "handed over",
+        ):
+            self._hands_over = False
+            self.take_over()
         elif self._doing == "watching" and self._hands_over:
-            if any("ready" in text for text in self._autopilot.texts):
+            if any("ready" in text for text in texts):
                 stack.set_mode("pilot")
                 self._begin("arming")
         elif self._doing == "arming" and waited_s > REACTION_S and stack.arm():
@@ -40,7 +47,7 @@ class Pilot:
             self._begin("climbing")
         elif self._doing == "climbing" and height_m > HANDOVER_HEIGHT_M - 0.3:
             self._hands_over = not stack.set_mode("companion")
-            self._begin("climbing" if self._hands_over else "watching")
+            self._begin("climbing" if self._hands_over else "handed over")
         elif self._doing == "hovering" and waited_s > HOVER_S:
             if stack.armed and not stack.set_mode("return"):
                 stack.set_mode("land")

@@ -80,6 +80,7 @@ def test_an_abort_while_the_pilot_still_flies_commands_nothing(tmp_path, firmwar
     pressed = []
     flown = faulty(tmp_path, firmware, meddle=interrupt, takeoff=False, audit=False)
     assert "released" in flown.events and not mode_commands(flown)
+    assert "do not hand over" in flown.world.autopilot.texts[-1]
 
 
 @both
@@ -120,6 +121,16 @@ def test_px4_is_left_in_the_failsafe_that_an_outage_put_it_in(tmp_path, outage_s
     modes = set()
     flown = faulty(tmp_path, "px4", meddle=cut, audit=False)
     assert ended_by(flown) == "pilot-takeover" and modes == {"return"}
+
+
+def test_the_pilot_hears_that_we_are_ready_although_a_message_is_lost(tmp_path):
+    def lose_texts(world):
+        if world.now_s < 8:
+            world.autopilot.texts.clear()
+
+    assert (
+        ended_by(faulty(tmp_path, "ardupilot", meddle=lose_texts, takeoff=False, seconds=1)) is None
+    )
 
 
 def test_an_abort_while_homing_sees_the_cycle_out(tmp_path):
