@@ -1,6 +1,9 @@
 """nullwing's Python API. docs/interfaces.md describes it; all other modules are internal."""
 
+import contextlib
+import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +17,7 @@ from nullwing.controller.plan_file import load_plan
 from nullwing.controller.workers import one_thread
 from nullwing.solver.certificate import Evaluation, certify
 from nullwing.solver.channel import Pose
-from nullwing.solver.plan import NoPlanError, Plan
+from nullwing.solver.plan import Method, NoPlanError, Plan
 from nullwing.solver.planner import WARM, find_plan
 
 __all__ = ["InputError", "NoPlanError", "evaluate", "load_plan", "load_scenario", "plan"]
@@ -23,6 +26,7 @@ __all__ = ["InputError", "NoPlanError", "evaluate", "load_plan", "load_scenario"
 def plan(
     scenario: Scenario,
     *,
+    method: str = "joint",
     seed: int = 0,
     time_budget_s: float | None = None,
     warm: Plan | None = None,
@@ -31,26 +35,39 @@ def plan(
     _require("scenario", scenario, Scenario, "load_scenario")
     if warm is not None:
         _require("warm", warm, Plan, "plan or load_plan")
+    if method not in tuple(Method):
+        raise InputError(f"method: give {' or '.join(Method)} (found {method!r})")
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed: give a whole number, 0 or more (found {seed!r})")
-    if time_budget_s is not None and not time_budget_s > 0:
+    if time_budget_s is not None and not 0 < time_budget_s < math.inf:
         raise InputError(f"time budget: give a number of seconds above 0 (found {time_budget_s})")
     shape = scenario.radio.streams, scenario.array.antennas
     if warm is not None and warm.weights.shape != shape:
         raise InputError("warm plan: its antennas or noise streams differ in number; plan afresh")
+    if method == Method.PAPER:
+        from nullwing.solver.paper.planner import find_paper_plan  # cvxpy loads slowly
     with one_thread():
         start_s = time.perf_counter()
 
         def spent() -> float:
             return (time.perf_counter() - start_s) / time_budget_s if time_budget_s else 0.0
 
-        try:
-            found = find_plan(scenario, seed, warm=warm, effort=WARM if warm else None, spent=spent)
-        except NoPlanError:
-            if warm is None:
-                raise
-            found = find_plan(scenario, seed, spent=spent)  # too much has changed
+        if method == Method.PAPER:
+            found = find_paper_plan(
+                scenario, seed, warm=warm, spent=spent if time_budget_s else None
+            )
+        else:
+            found = _plan_jointly(scenario, seed, warm, spent)
         return replace(found, solve_time_s=time.perf_counter() - start_s)
+
+
+def _plan_jointly(
+    scenario: Scenario, seed: int, warm: Plan | None, spent: Callable[[], float]
+) -> Plan:
+    if warm is not None:
+        with contextlib.suppress(NoPlanError):  # too much has changed
+            return find_plan(scenario, seed, warm=warm, effort=WARM, spent=spent)
+    return find_plan(scenario, seed, spent=spent)
 
 
 def evaluate(

@@ -5,12 +5,14 @@ from nullwing.controller.planning import plan_trial
 from nullwing.controller.preflight import Check, device_checks, route_checks
 from nullwing.controller.rig import Rig
 from nullwing.solver.guarantee import Uncertainty
-from nullwing.solver.plan import NoPlanError
+from nullwing.solver.plan import Method, NoPlanError
 
 WAIT_S = 15.0
 
 
-def check_rig(scenario: Scenario, rig: Rig, seed: int) -> list[Check]:
+def check_rig(
+    scenario: Scenario, rig: Rig, seed: int, method: Method = Method.JOINT
+) -> list[Check]:
     while True:
         now_s = rig.next_step_s()
         rig.autopilot.poll(now_s)
@@ -33,8 +35,11 @@ def check_rig(scenario: Scenario, rig: Rig, seed: int) -> list[Check]:
             Check("waypoint", False, "not checked: fix the autopilot's failures first"),
         ]
     try:
-        plan, _ = plan_trial(scenario, seed, position.value, Uncertainty(scenario, rig.calibration))
+        plan, _ = plan_trial(
+            scenario, method, seed, position.value, Uncertainty(scenario, rig.calibration)
+        )
     except NoPlanError as error:
         return [*checks, Check("plan", False, str(error))]
-    found = Check("plan", True, f"{plan.secrecy_rate:.2f} bit/s/Hz")
+    effort = f" in {plan.history.describe()}" if plan.history else ""
+    found = Check("plan", True, f"{plan.secrecy_rate:.2f} bit/s/Hz{effort}")
     return [*checks, found, *route_checks(scenario, rig, plan.waypoint_m)]

@@ -20,6 +20,7 @@ from nullwing.controller.checkup import check_rig
 from nullwing.controller.files import replace_file
 from nullwing.controller.log import LOG_FOLDER
 from nullwing.controller.serving import serve
+from nullwing.controller.study.command import study
 from nullwing.controller.summary import calibration_summary, plan_summary, trial_summary
 from nullwing.controller.trial import Options
 from nullwing.controller.wiring import (
@@ -33,11 +34,7 @@ from nullwing.controller.workers import on_stop_signals, one_thread
 from nullwing.sim.faults import DURATIONS_S, Injection
 from nullwing.sim.hover import load_trace
 from nullwing.sim.world import World
-from nullwing.solver.plan import NoPlanError
-
-
-class Method(StrEnum):
-    JOINT = "joint"
+from nullwing.solver.plan import Method, NoPlanError
 
 
 class Firmware(StrEnum):
@@ -50,6 +47,9 @@ ScenarioFile = Annotated[
 ]
 RigFile = Annotated[Path, typer.Argument(metavar="RIG.toml", help="A scenario with device links.")]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
+Search = Annotated[
+    Method, typer.Option(case_sensitive=False, help="Plan by our search, or by the paper's method.")
+]
 Log = Annotated[Path | None, typer.Option(help="A new MCAP file; by default one in logs/.")]
 Duration = Annotated[float | None, typer.Option(help="Seconds from the first transmission [60].")]
 Wind = Annotated[float | None, typer.Option(help="Mean wind in m/s [5].")]
@@ -80,7 +80,7 @@ app = typer.Typer(
 @app.command()
 def plan(
     scenario: ScenarioFile = None,
-    method: Annotated[Method, typer.Option(help="How to search.")] = Method.JOINT,
+    method: Search = Method.JOINT,
     seed: Seed = 0,
     out: Annotated[Path | None, typer.Option(help="Save the plan as JSON.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw it, as PNG, SVG or PDF.")] = None,
@@ -102,7 +102,7 @@ def plan(
         if plot == out:
             raise InputError(f"{plot}: give --out and --plot different names")
     earlier = None if warm is None else api.load_plan(warm)
-    found = api.plan(loaded, seed=seed, time_budget_s=time_budget, warm=earlier)
+    found = api.plan(loaded, method=method, seed=seed, time_budget_s=time_budget, warm=earlier)
     if out is not None:
         replace_file(out, json.dumps(found.to_json(), indent=1) + "\n")
     typer.echo("\n".join(plan_summary(found)))
@@ -127,12 +127,13 @@ def dry_run(
         bool, typer.Option("--no-tracking", help="Hold the plan's weights fixed: the baseline.")
     ] = False,
     fault: Faults = None,
+    method: Search = Method.JOINT,
 ) -> None:
     """Fly a whole trial in the simulator, faster than real time."""
     loaded = _with_flags(load_scenario(scenario), duration, firmware, wind)
     trace = None if hover_trace is None else load_trace(hover_trace)
     world = World(loaded, seed, tuple(map(Injection.parse, fault or ())), hover_trace=trace)
-    options = Options(seed, takeoff=True, tracking=not no_tracking)
+    options = Options(seed, takeoff=True, tracking=not no_tracking, method=method)
     outcome = runs.dry_run(loaded, world, options, log, typer.echo)
     for missed in world.faults.waiting:
         typer.echo(f"The trial ended before --fault {missed.name}@{missed.at_s:g} was due.")
@@ -190,7 +191,11 @@ def calibrate(rig: RigFile, parked: Parked = False) -> None:
 
 @app.command()
 def check(
-    rig: RigFile, seed: Seed = 0, parked: Parked = False, uncalibrated: Uncalibrated = False
+    rig: RigFile,
+    seed: Seed = 0,
+    parked: Parked = False,
+    uncalibrated: Uncalibrated = False,
+    method: Search = Method.JOINT,
 ) -> None:
     """Run the preflight checks. Nothing moves."""
     scenario = _load_rig(rig)
@@ -199,6 +204,7 @@ def check(
             scenario,
             real_time_rig(scenario, rig, LOG_FOLDER, seed, cleanup, parked, uncalibrated),
             seed,
+            method,
         )
     for item in checks:
         verdict = typer.style("pass", fg="green") if item.passed else typer.style("FAIL", fg="red")
@@ -219,12 +225,24 @@ def run(
     seed: Seed = 0,
     parked: Parked = False,
     uncalibrated: Uncalibrated = False,
+    method: Search = Method.JOINT,
 ) -> None:
     """Fly a trial in real time, on the devices that the config names."""
     scenario = _with_flags(_load_rig(rig), duration, None, None)
     _finish(
-        runs.real_run(scenario, rig, Options(seed, takeoff), log, parked, uncalibrated, typer.echo)
+        runs.real_run(
+            scenario,
+            rig,
+            Options(seed, takeoff, method=method),
+            log,
+            parked,
+            uncalibrated,
+            typer.echo,
+        )
     )
+
+
+app.command()(study)
 
 
 @app.command()

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from nullwing.config.fields import Number, Point, Table, Triple
 from nullwing.config.load import load_json
-from nullwing.solver.plan import Plan
+from nullwing.solver.plan import History, Method, Plan
 
 Pairs = Annotated[tuple[Point, ...], Field(min_length=1)]
 
@@ -26,6 +26,8 @@ class _SavedPlan(Table):
     worst_eve_positions_m: Pairs
     upper_bound: Number
     solve_time_s: Number
+    method: Method = Method.JOINT
+    history: History | None = None
     time_s: Number = 0.0  # a plan copied from a log has it
 
     @model_validator(mode="after")
@@ -51,4 +53,5 @@ def load_plan(path: Path | str) -> Plan:
         worst_eve_positions_m=np.array(saved.worst_eve_positions_m),
         upper_bound=saved.upper_bound,
         solve_time_s=saved.solve_time_s,
+        history=saved.history,
     )

@@ -14,7 +14,7 @@ from nullwing.solver.channel import Pose
 from nullwing.solver.fitter import Fitter
 from nullwing.solver.guarantee import Guarantor, Uncertainty
 from nullwing.solver.moves import Route, Workspace, plan_route
-from nullwing.solver.plan import NoPlanError, Plan
+from nullwing.solver.plan import Method, NoPlanError, Plan
 from nullwing.solver.planner import find_plan
 
 SETTLING_S = 3.0
@@ -35,7 +35,7 @@ class Proposal:
             f"{'Moving' if adopted else 'Staying'}: at roll {roll:.0f}°, pitch {pitch:.0f}° and "
             f"yaw {yaw:.0f}°, a new plan gives {self.rate:.2f} bit/s/Hz against "
             f"{self.rate_if_staying:.2f}, and takes {self.muted_s:.0f} s to reach"
-        )
+        ) + (f"; {self.plan.history.describe()}" if self.plan.history else "")
 
 
 def route_to(scenario: Scenario, layout_m: Floats) -> Route:
@@ -46,10 +46,28 @@ def route_to(scenario: Scenario, layout_m: Floats) -> Route:
     return plan_route(workspace, workspace.homes_m, layout_m)
 
 
+def _search(
+    method: Method,
+    scenario: Scenario,
+    seed: int,
+    launch_m: Floats,
+    errors: Uncertainty | None,
+    attitude_rad: Floats | None = None,
+    warm: Plan | None = None,
+) -> Plan:
+    if method is Method.JOINT:
+        return find_plan(
+            scenario, seed, launch_m, attitude_rad=attitude_rad, uncertainty=errors, warm=warm
+        )
+    from nullwing.solver.paper.planner import find_paper_plan  # cvxpy loads slowly
+
+    return find_paper_plan(scenario, seed, launch_m, attitude_rad=attitude_rad, warm=warm)
+
+
 def plan_trial(
-    scenario: Scenario, seed: int, launch_m: Floats, uncertainty: Uncertainty | None
+    scenario: Scenario, method: Method, seed: int, launch_m: Floats, uncertainty: Uncertainty | None
 ) -> tuple[Plan, Route]:
-    plan = find_plan(scenario, seed, launch_m, uncertainty=uncertainty)
+    plan = _search(method, scenario, seed, launch_m, uncertainty)
     if uncertainty is not None:  # a gate that could never open is no reason to fly
         pose, least = Pose(plan.waypoint_m, plan.attitude_rad), scenario.safety.min_rate
         (rates,) = Guarantor(scenario, uncertainty).rates(
@@ -74,9 +92,7 @@ def propose(
     attitude_rad: Floats,
 ) -> Proposal:
     errors = Uncertainty(scenario, calibration)
-    new = find_plan(
-        scenario, seed, home_m, attitude_rad=attitude_rad, uncertainty=errors, warm=current
-    )
+    new = _search(current.method, scenario, seed, home_m, errors, attitude_rad, warm=current)
     route, fitter = route_to(scenario, new.antenna_positions_m), Fitter(scenario, errors)
 
     def rate(plan: Plan) -> float:

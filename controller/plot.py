@@ -7,20 +7,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle, Polygon, Rectangle
-from matplotlib.patheffects import withStroke
+from matplotlib.patches import Circle, Rectangle
 
 from nullwing.config.errors import InputError
 from nullwing.config.layout import antenna_bounds_m
-from nullwing.config.problem import Eve, Listener
 from nullwing.config.scenario import Scenario
-from nullwing.solver.channel import LineOfSight, Pose, sites_of
+from nullwing.controller.ground_map import EVE_COLOUR, draw_ground
+from nullwing.solver.channel import Pose
+from nullwing.solver.finishing import Solution
 from nullwing.solver.plan import Plan
-from nullwing.solver.regions import region_of
-
-PIXELS = 600
-FLOOR_DB = -30
-EVE_COLOUR = "#ff5c5c"
 
 
 def picture_format(path: Path) -> str:
@@ -33,76 +28,26 @@ def picture_format(path: Path) -> str:
 def draw_plan(scenario: Scenario, plan: Plan, kind: str) -> bytes:
     figure = Figure(figsize=(11.5, 6.2), layout="constrained")
     ground, array = figure.subplots(1, 2, width_ratios=(1.6, 1))
-    _draw_ground(figure, ground, scenario, plan)
+    beam = Solution(
+        Pose(plan.waypoint_m, plan.attitude_rad), plan.antenna_positions_m, plan.weights
+    )
+    image = draw_ground(ground, scenario, beam)
+    worst = {"ms": 3.5, "color": EVE_COLOUR, "mec": "black", "mew": 0.6, "label": "Worst points"}
+    ground.plot(*plan.worst_eve_positions_m.T, "o", **worst)
+    figure.colorbar(image, ax=ground, label="SINR on the ground (dB)", extend="min", shrink=0.85)
+    figure.legend(loc="outside lower center", ncols=6, frameon=False)
     _draw_array(array, scenario, plan)
     figure.suptitle(
         f"Worst-case secrecy rate {plan.secrecy_rate:.2f} bit/s/Hz "
         f"(no plan can beat {plan.upper_bound:.2f})"
     )
+    return picture_of(figure, kind, dpi=110)
+
+
+def picture_of(figure: Figure, kind: str, dpi: int) -> bytes:
     picture = io.BytesIO()
-    figure.savefig(picture, format=kind, dpi=110)
+    figure.savefig(picture, format=kind, dpi=dpi)
     return picture.getvalue()
-
-
-def _draw_ground(figure: Figure, axes: Axes, scenario: Scenario, plan: Plan) -> None:
-    regions = [region_of(eve) for eve in scenario.eve]
-    corners_m = [corner for region in regions for corner in (region.low_m, region.high_m)]
-    shown_m = np.vstack([*corners_m, scenario.bob.position_m, plan.waypoint_m[:2]])
-    half_m = 0.6 * np.ptp(shown_m, axis=0).max() + 1
-    west, south = (shown_m.min(axis=0) + shown_m.max(axis=0)) / 2 - half_m
-    steps_m = (np.arange(PIXELS) + 0.5) / PIXELS * 2 * half_m
-    channel, pose = LineOfSight.of(scenario), Pose(plan.waypoint_m, plan.attitude_rad)
-    rows = []
-    for north_m in south + steps_m:
-        row = sites_of(
-            scenario, Listener(), np.column_stack([west + steps_m, np.full(PIXELS, north_m)])
-        )
-        rows.append(channel.rates(channel.sight(pose, row), plan.antenna_positions_m, plan.weights))
-    sinr_db = 10 * np.log10(np.maximum(2 ** np.array(rows) - 1, 1e-12))
-    extent = west, west + 2 * half_m, south, south + 2 * half_m
-    floor_db = min(FLOOR_DB, sinr_db.max() - 40)
-    image = axes.imshow(sinr_db, origin="lower", extent=extent, vmin=floor_db, cmap="viridis")
-    figure.colorbar(image, ax=axes, label="SINR on the ground (dB)", extend="min", shrink=0.85)
-
-    halo = [withStroke(linewidth=2, foreground="black")]
-    for index, (eve, region) in enumerate(zip(scenario.eve, regions, strict=True)):
-        axes.add_patch(_outline(eve)).set(
-            fill=False, color=EVE_COLOUR, label=None if index else "Eve regions"
-        )
-        if len(regions) <= 30:
-            corner_m = region.nearest(region.high_m[None])[0]
-            axes.annotate(
-                str(index),
-                tuple(corner_m),
-                (4, 4),
-                textcoords="offset points",
-                color="white",
-                path_effects=halo,
-            )
-    if scenario.fence.keep_in_m:
-        axes.add_patch(
-            Polygon(scenario.fence.keep_in_m, fill=False, color="orange", ls="--", label="Keep in")
-        )
-    for index, ring in enumerate(scenario.fence.keep_out_m):
-        label = None if index else "Keep out"
-        axes.add_patch(Polygon(ring, fill=False, color="orange", hatch="//", label=label))
-    for points_m, style, size, colour, label in (
-        (plan.worst_eve_positions_m.T, "o", 3.5, EVE_COLOUR, "Worst points"),
-        (scenario.bob.position_m, "*", 11, "white", "Bob"),
-        (plan.waypoint_m[:2], "^", 7, "orange", f"Waypoint, {plan.waypoint_m[2]:.0f} m up"),
-    ):
-        axes.plot(*points_m, style, ms=size, color=colour, mec="black", mew=0.6, label=label)
-    axes.set(xlabel="East (m)", ylabel="North (m)", xlim=extent[:2], ylim=extent[2:])
-    figure.legend(loc="outside lower center", ncols=6, frameon=False)
-
-
-def _outline(eve: Eve) -> Polygon | Circle | Rectangle:
-    if eve.polygon_m is not None:
-        return Polygon(eve.polygon_m)
-    (x_m, y_m), side_m = eve.center_m or (0, 0), eve.side_m or 0
-    if eve.radius_m:
-        return Circle((x_m, y_m), eve.radius_m)
-    return Rectangle((x_m - side_m / 2, y_m - side_m / 2), side_m, side_m)
 
 
 def _draw_array(axes: Axes, scenario: Scenario, plan: Plan) -> None:

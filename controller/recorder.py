@@ -44,6 +44,8 @@ class Recorder:
             "",
             f"{plan.rate_at_attitude:.2f} bit/s/Hz from ({x_m:.1f}, {y_m:.1f}, {z_m:.1f}) m",
         )
+        if plan.history is not None:
+            self._say(now_s, "", plan.history.describe())
 
     def beam(self, now_s: float, beam: Beam | None) -> None:
         message = {

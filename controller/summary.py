@@ -17,6 +17,8 @@ def plan_summary(plan: Plan) -> Iterator[str]:
     yield f"Planned in {plan.solve_time_s:.2f} s."
     yield _row("Secrecy rate", f"{plan.secrecy_rate:.3f} bit/s/Hz, proven over every region")
     yield _row("Upper bound", f"{plan.upper_bound:.3f} bit/s/Hz, which no plan can beat")
+    if plan.history is not None:
+        yield _row("The paper's method", plan.history.describe())
     yield _row("Waypoint", f"({x_m:.1f}, {y_m:.1f}, {z_m:.1f}) m, heading {plan.heading_deg:g}°")
     yield _row("Power", f"{powers_w[0]:.3g} W signal, {powers_w[1:].sum():.3g} W artificial noise")
     for index, (x_mm, y_mm) in enumerate(plan.antenna_positions_m * 1000):

@@ -32,7 +32,7 @@ from nullwing.drivers.mavlink.firmware import Mode
 from nullwing.solver.guarantee import Uncertainty
 from nullwing.solver.homing import homing_order
 from nullwing.solver.moves import Route
-from nullwing.solver.plan import NoPlanError, Plan
+from nullwing.solver.plan import Method, NoPlanError, Plan
 
 CONNECT_S = 10.0
 PREFLIGHT_S = 60.0  # ArduPilot needs some 42 s after power-on
@@ -58,6 +58,7 @@ class Options:
     seed: int = 0
     takeoff: bool = False
     tracking: bool = True
+    method: Method = Method.JOINT
 
 
 class Trial:
@@ -213,7 +214,14 @@ class Trial:
             case State.PLAN:
                 scenario, options = self._scenario, self._options
                 errors = Uncertainty(scenario, self._rig.calibration) if options.tracking else None
-                work = partial(plan_trial, scenario, options.seed, flight.position.value, errors)
+                work = partial(
+                    plan_trial,
+                    scenario,
+                    options.method,
+                    options.seed,
+                    flight.position.value,
+                    errors,
+                )
                 self._planning = self._rig.planner.submit(work)
             case State.AWAIT_HANDOVER:
                 flight.await_handover()

@@ -1,7 +1,8 @@
 """A plan, and its JSON form."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
+from enum import StrEnum
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,31 @@ PLAN_FORMAT = 1
 
 class NoPlanError(Exception):
     """The scenario is valid, but no secure and safe way to fly it was found."""
+
+
+class Method(StrEnum):
+    JOINT = "joint"
+    PAPER = "paper"
+
+
+@dataclass(frozen=True)
+class History:
+    """How the paper's method came to its plan."""
+
+    rates: tuple[float, ...]  # the worst over the samples: at the start, then after each pass
+    converged: bool
+    starts: int  # `rates` and `converged` are the best one's; the counts are over them all
+    solves: int
+    inaccurate_solves: int
+    failed_solves: int
+
+    def describe(self) -> str:
+        ending = "converged" if self.converged else "not converged"
+        return (
+            f"{len(self.rates) - 1} passes ({ending}), best of {self.starts} start(s); of "
+            f"{self.solves} conic solves, {self.failed_solves} failed and "
+            f"{self.inaccurate_solves} were inaccurate"
+        )
 
 
 @dataclass(frozen=True)
@@ -27,6 +53,11 @@ class Plan:
     worst_eve_positions_m: Floats  # one for each region, at that attitude
     upper_bound: float  # that no plan for this scenario can beat
     solve_time_s: float = 0.0  # filled in by whoever has a clock
+    history: History | None = None  # only the paper's method has one
+
+    @property
+    def method(self) -> Method:
+        return Method.JOINT if self.history is None else Method.PAPER
 
     def reordered(self, roles: Sequence[int]) -> "Plan":
         """The same beam, with antenna n taking the place of antenna `roles[n]`."""
@@ -52,4 +83,6 @@ class Plan:
             "worst_eve_positions_m": self.worst_eve_positions_m.tolist(),
             "upper_bound": self.upper_bound,
             "solve_time_s": self.solve_time_s,
+            "method": self.method.value,
+            "history": self.history and asdict(self.history) | {"rates": list(self.history.rates)},
         }

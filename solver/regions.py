@@ -33,6 +33,13 @@ class Region(ABC):
     def distance_m(self, points_m: Floats) -> Floats:
         return np.asarray(np.linalg.norm(self.nearest(points_m) - points_m, axis=1))
 
+    def draw(self, rng: np.random.Generator) -> Floats:
+        """A uniformly random point of it."""
+        while True:
+            points_m = rng.uniform(self.low_m, self.high_m, (256, 2))
+            if len(inside_m := points_m[self.distance_m(points_m) < 1e-9]):
+                return np.asarray(inside_m[0])
+
     def cover(self, spacing_m: float) -> tuple[Floats, Floats]:
         """Centres and common half-widths (x, y) of grid cells that together contain the region."""
         extent_m = self.high_m - self.low_m

@@ -10,6 +10,13 @@ from nullwing.config.scenario import Scenario
 from nullwing.solver.channel import eve_sites
 from nullwing.solver.regions import QUADRANTS, Region, region_of
 
+FINE_POINTS = 6000
+
+
+def fine_samples(scenario: Scenario) -> list[Floats]:
+    """What both methods take each region to be while they search: 40 points to a lobe."""
+    return eve_samples(scenario, scenario.lobe_width_m / 40, FINE_POINTS)
+
 
 def eve_samples(scenario: Scenario, spacing_m: float, budget: int) -> list[Floats]:
     """Each region's sites, `spacing_m` apart, or as near to that as the budget allows."""

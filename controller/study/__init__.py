@@ -1,0 +1,1 @@
+"""`nullwing study`: runs the realisations, keeps them, and writes tables and figures."""

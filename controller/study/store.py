@@ -1,0 +1,75 @@
+"""Keeps each finished realisation, so that a study resumes and experiments share their points."""
+
+import contextlib
+import fcntl
+import hashlib
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Literal
+
+from pydantic import TypeAdapter, ValidationError
+
+from nullwing.config.errors import InputError
+from nullwing.solver.study.realisation import Case, Result
+
+VERSION = version("nullwing")
+
+
+@dataclass(frozen=True)
+class Record:
+    key: str
+    cpu_s: float
+    result: Result
+    format: Literal[1] = 1
+
+
+_RECORDS = TypeAdapter(Record)
+
+
+def key_of(case: Case) -> str:
+    """Everything that a result depends on."""
+    digest = hashlib.sha256((VERSION + case.scenario.model_dump_json()).encode()).hexdigest()
+    return f"{digest[:24]}-{case.method}-{case.seed}-{case.realisation}"
+
+
+class Store:
+    """A file of JSON lines that only grows. A line that a crash cut short is computed again."""
+
+    def __init__(self, folder: Path) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        self._path = folder / "realisations.jsonl"
+        self._file = self._path.open("a+b")
+        try:
+            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            self._file.close()
+            raise InputError(f"{folder}: another study is using it; give another --out") from None
+        self._offsets: dict[str, int] = {}  # a large study's results would not fit in memory
+        self._file.seek(0)
+        offset, line = 0, b"\n"
+        for line in self._file:
+            with contextlib.suppress(ValidationError):
+                self._offsets[_RECORDS.validate_json(line).key] = offset
+            offset += len(line)
+        if not line.endswith(b"\n"):
+            self._file.write(b"\n")
+
+    def __contains__(self, case: Case) -> bool:
+        return key_of(case) in self._offsets
+
+    def __getitem__(self, case: Case) -> Record:
+        self._file.seek(self._offsets[key_of(case)])
+        return _RECORDS.validate_json(self._file.readline())
+
+    def add(self, record: Record) -> None:
+        try:
+            offset = self._file.seek(0, 2)
+            self._file.write(_RECORDS.dump_json(record) + b"\n")
+            self._file.flush()
+        except OSError as error:
+            raise InputError(f"{self._path}: {error.strerror}; make room, then resume") from None
+        self._offsets[record.key] = offset
+
+    def close(self) -> None:
+        self._file.close()

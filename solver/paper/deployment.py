@@ -1,0 +1,61 @@
+"""The waypoint, by successive convex approximation with backtracking: P1-1."""
+
+import math
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+
+from nullwing.config.fields import Floats
+from nullwing.solver.channel import Pose
+from nullwing.solver.limits import Limits
+from nullwing.solver.paper.conic import Conic
+from nullwing.solver.paper.model import Design, Model, backtrack
+
+
+def waypoint_slopes(model: Model, design: Design) -> Floats:
+    """Each rate's gradient by the waypoint's x and y, (M, 2), per metre: Appendix B."""
+    powers = model.powers(design)
+    centre_m, axes = model.channel.array_frame(Pose(design.waypoint_m, model.attitude_rad))
+    rays_m = model.sites[:, :3] - centre_m
+    distances_m = np.linalg.norm(rays_m, axis=1, keepdims=True)
+    rays = rays_m[:, :2] / distances_m
+    by_field = 1j * (powers.channels[:, None] * design.weights) @ design.antennas  # by the wave
+    by_wave = 2 * (powers.fields.conj()[..., None] * by_field).real
+    along_ray = np.einsum("msk,mk->ms", by_wave, powers.waves)
+    fading = model.sites[:, 4:] * np.abs(powers.fields) ** 2
+    by_stream = (along_ray + fading)[..., None] * rays[:, None] - math.tau * by_wave @ axes[:2, :2]
+    of_total = by_stream.sum(axis=1) / powers.total[:, None]
+    of_masking = by_stream[:, 1:].sum(axis=1) / powers.masking[:, None]
+    return np.asarray((of_total - of_masking) / (distances_m * math.log(2)))
+
+
+class Deployment:
+    def __init__(self, limits: Limits, eves: int, conic: Conic) -> None:
+        self._limits, self._conic = limits, conic
+        self._unit_m = max(limits.area.size_m, 1.0)
+        self._step = cp.Variable(2)
+        self._rates, self._slopes = cp.Parameter(1 + eves), cp.Parameter((1 + eves, 2))
+        self._low, self._high = cp.Parameter(2), cp.Parameter(2)
+        affine = self._rates + self._slopes @ self._step
+        self.problem = cp.Problem(
+            cp.Maximize(affine[0] - cp.max(affine[1:])),
+            [self._step >= self._low, self._step <= self._high],
+        )
+
+    def improve(self, model: Model, design: Design) -> Design:
+        area, here_m = self._limits.area, design.waypoint_m[:2]
+        self._rates.value = model.powers(design).rates
+        self._slopes.value = waypoint_slopes(model, design) * self._unit_m
+        self._low.value = (area.low_m - here_m) / self._unit_m
+        self._high.value = (area.high_m - here_m) / self._unit_m
+        if not self._conic.solve(self.problem):
+            return design
+        step_m = np.append(np.asarray(self._step.value) * self._unit_m, 0)
+
+        def along(share: float) -> Design:
+            # A fence can make the area concave, so each trial is brought back into it.
+            wanted_m = design.waypoint_m + share * step_m
+            return replace(design, waypoint_m=self._limits.nearest_waypoints_m(wanted_m[None])[0])
+
+        return backtrack(design, along, model.secrecy)

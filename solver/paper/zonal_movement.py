@@ -1,0 +1,117 @@
+"""ZMM positions, by ADMM with an adaptive penalty: P3-2, Lemma 3 and Algorithm 1."""
+
+import math
+from dataclasses import dataclass, replace
+
+import cvxpy as cp
+import numpy as np
+
+from nullwing.config.fields import Floats
+from nullwing.solver.limits import Limits
+from nullwing.solver.paper.conic import Conic
+from nullwing.solver.paper.model import EPSILON, Design, Model, antenna_slopes, backtrack
+
+FIRST_PENALTY = 1.0  # ρ
+PENALTY_GROWTH = 1.5  # δ_ρ
+MAX_ROUNDS = 30
+
+
+@dataclass(frozen=True)
+class Round:
+    """What one round of Algorithm 1 leaves for the next."""
+
+    design: Design
+    leaks: Floats  # s, which stands in for each R′ₖ
+    multipliers: Floats  # μ
+    penalty: float  # ρ
+    residual: float  # ϱ
+
+    def lagrangian(self, rates: Floats) -> float:
+        """The augmented Lagrangian, where Bob's and the Eves' rates are `rates`."""
+        gaps = self.leaks - rates[1:]
+        terms = self.multipliers * gaps + self.penalty / 2 * gaps**2
+        return float(-rates[0] + self.leaks.max() + terms.sum())
+
+
+class PositionStep:
+    """P3-2-D: Lemma 3's logarithm of Bob's linearised total power, and tangents for the rest."""
+
+    def __init__(self, low: Floats, high: Floats, eves: int, conic: Conic) -> None:
+        self._low, self._high, self._conic = low, high, conic
+        self.move = cp.Variable(low.size)
+        self._bob_total, self._linear = cp.Parameter(low.size), cp.Parameter(low.size)
+        self._gaps, self._slopes = cp.Parameter(eves), cp.Parameter((eves, low.size))
+        self._least, self._most = cp.Parameter(low.size), cp.Parameter(low.size)
+        cost = -cp.log(1 + self._bob_total @ self.move) / math.log(2) + self._linear @ self.move
+        self.problem = cp.Problem(
+            cp.Minimize(cost + cp.sum_squares(self._gaps - self._slopes @ self.move)),
+            [self.move >= self._least, self.move <= self._most],
+        )
+
+    def solve(self, model: Model, last: Round) -> Design:
+        design, powers = last.design, model.powers(last.design)
+        slopes = antenna_slopes(powers, design.weights)
+        total, masking = (part.reshape(len(part), -1) for part in slopes)
+        of_leaks, root = (total - masking)[1:] / math.log(2), math.sqrt(last.penalty / 2)
+        self._bob_total.value = total[0]
+        self._linear.value = masking[0] / math.log(2) - last.multipliers @ of_leaks
+        self._gaps.value, self._slopes.value = (
+            root * (last.leaks - powers.rates[1:]),
+            root * of_leaks,
+        )
+        self._least.value = (self._low - design.antennas).ravel()
+        self._most.value = (self._high - design.antennas).ravel()
+        if not self._conic.solve(self.problem):
+            return design
+        move = np.asarray(self.move.value).reshape(-1, 2)
+
+        def along(share: float) -> Design:
+            antennas = np.clip(design.antennas + share * move, self._low, self._high)
+            return replace(design, antennas=antennas)
+
+        return backtrack(design, along, lambda trial: -last.lagrangian(model.powers(trial).rates))
+
+
+class LeakStep:
+    """The minimum of the augmented Lagrangian over s ≥ 0."""
+
+    def __init__(self, eves: int, conic: Conic) -> None:
+        self._conic, self._shift = conic, cp.Variable(eves)
+        self._rates, self._multipliers = cp.Parameter(eves), cp.Parameter(eves)
+        self._penalty = cp.Parameter(nonneg=True)
+        leaks = self._rates + self._shift
+        cost = self._multipliers @ self._shift + self._penalty / 2 * cp.sum_squares(self._shift)
+        self.problem = cp.Problem(cp.Minimize(cp.max(leaks) + cost), [leaks >= 0])
+
+    def solve(self, eve_rates: Floats, last: Round) -> Floats:
+        self._rates.value, self._multipliers.value = eve_rates, last.multipliers
+        self._penalty.value = last.penalty
+        solved = self._conic.solve(self.problem)
+        return eve_rates + np.asarray(self._shift.value) if solved else last.leaks
+
+
+class ZonalMovement:
+    def __init__(self, limits: Limits, wavelength_m: float, eves: int, conic: Conic) -> None:
+        low, high = limits.low_m / wavelength_m, limits.high_m / wavelength_m
+        self.positions, self.leaks = PositionStep(low, high, eves, conic), LeakStep(eves, conic)
+
+    def rounds(self, model: Model, design: Design) -> list[Round]:
+        """Algorithm 1, from s⁰ = R′(t⁰) and μ⁰ = 0."""
+        rates = model.powers(design).rates[1:]
+        rounds = [Round(design, rates, np.zeros(len(rates)), FIRST_PENALTY, 0.0)]
+        for _ in range(MAX_ROUNDS):
+            last = rounds[-1]
+            design = self.positions.solve(model, last)
+            rates = model.powers(design).rates[1:]
+            leaks = self.leaks.solve(rates, last)
+            residual = math.dist(leaks, rates)
+            multipliers = last.multipliers + last.penalty * (leaks - rates)
+            penalty = last.penalty * (PENALTY_GROWTH if residual > last.residual / 2 else 1)
+            rounds.append(Round(design, leaks, multipliers, penalty, residual))
+            if residual < EPSILON:
+                break
+        return rounds
+
+    def improve(self, model: Model, design: Design) -> Design:
+        """ADMM need not climb, so its best round is taken, which may be the start."""
+        return max((each.design for each in self.rounds(model, design)), key=model.secrecy)

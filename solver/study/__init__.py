@@ -1,0 +1,1 @@
+"""What a study computes. `nullwing.controller.study` runs it, and writes the results."""

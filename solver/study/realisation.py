@@ -1,0 +1,96 @@
+"""One realisation: one search from a random start, scored against randomly placed Eves."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nullwing.config.fields import Floats
+from nullwing.config.scenario import Scenario
+from nullwing.solver.certificate import certify
+from nullwing.solver.channel import LineOfSight, Pose, bob_site, eve_sites
+from nullwing.solver.finishing import Solution
+from nullwing.solver.limits import Limits
+from nullwing.solver.objective import Objective
+from nullwing.solver.paper.planner import PaperSearch
+from nullwing.solver.plan import History, Method
+from nullwing.solver.planner import search_jointly
+from nullwing.solver.regions import region_of
+
+Rows = tuple[tuple[float, ...], ...]
+
+
+@dataclass(frozen=True)
+class Case:
+    """A realisation draws the same numbers at every point, so that points compare in pairs."""
+
+    scenario: Scenario
+    method: Method
+    seed: int
+    realisation: int
+
+
+@dataclass(frozen=True)
+class Result:
+    """Rates are in bit/s/Hz, and never below 0."""
+
+    worst_rate: float  # proven, over every point of every region
+    true_rate: float  # the paper's R_s: against the best of the Eves, each at her drawn position
+    mean_rate: float  # the paper's R_a: the mean over those Eves
+    bob_sinr_db: float
+    eves_m: Rows
+    waypoint_m: tuple[float, ...]
+    antennas_m: Rows
+    weights: tuple[Rows, ...]  # as (re, im)
+    history: History | None
+    true_rates: tuple[float, ...]  # beside `history.rates`
+
+    def solution(self, scenario: Scenario) -> Solution:
+        pose = Pose.level(np.array(self.waypoint_m), scenario.aav.heading_deg)
+        return Solution(pose, np.array(self.antennas_m), np.array(self.weights) @ np.array([1, 1j]))
+
+
+def true_positions_m(case: Case) -> list[Floats]:
+    return [
+        region_of(eve).draw(np.random.default_rng([case.seed, case.realisation, 1 + index]))
+        for index, eve in enumerate(case.scenario.eve)
+    ]
+
+
+def realise(case: Case) -> Result:
+    scenario, eves_m = case.scenario, true_positions_m(case)
+    seed = int(np.random.SeedSequence([case.seed, case.realisation, 0]).generate_state(1)[0])
+    limits, attitude_rad = Limits.of(scenario), np.radians([0, 0, scenario.aav.heading_deg])
+    channel = LineOfSight.of(scenario)
+    sites = np.vstack([bob_site(scenario), *eve_sites(scenario, eves_m)])
+
+    def secrecy_rates(solution: Solution) -> Floats:
+        seen = channel.sight(solution.pose, sites)
+        rates = channel.rates(seen, solution.antennas_m, solution.weights)
+        return np.asarray(np.maximum(rates[0] - rates[1:], 0))
+
+    history, steps = None, []
+    if case.method is Method.PAPER:
+        search = PaperSearch(scenario, limits, attitude_rad, seed)
+        run = search.run()
+        found, history = search.model.solution(run.best.design), search.history(run, starts=1)
+        steps = [search.model.solution(each.design) for each in run.passes]
+    else:
+        found = search_jointly(scenario, Objective(scenario, attitude_rad), limits, seed)
+    proof = certify(scenario, found.pose, found.antennas_m, found.weights)
+    return Result(
+        worst_rate=proof.secrecy_rate,
+        true_rate=float(secrecy_rates(found).min()),
+        mean_rate=float(secrecy_rates(found).mean()),
+        bob_sinr_db=10 * math.log10(max(2**proof.bob_rate - 1, 1e-30)),
+        eves_m=_rows(np.array(eves_m)),
+        waypoint_m=tuple(found.pose.position_m.tolist()),
+        antennas_m=_rows(found.antennas_m),
+        weights=tuple(_rows(np.column_stack([row.real, row.imag])) for row in found.weights),
+        history=history,
+        true_rates=tuple(float(secrecy_rates(step).min()) for step in steps),
+    )
+
+
+def _rows(matrix: Floats) -> Rows:
+    return tuple(map(tuple, matrix.tolist()))
