@@ -104,9 +104,14 @@ class ProcessWorker:
         self._courier.close()
 
 
-def _serve(pipe: Connection) -> None:
-    for number in STOP_SIGNALS:  # they reach the whole process group, and are the loop's to act on
+def ignore_stop_signals() -> None:
+    """For a child process: they reach the whole group, and are its parent's to act on."""
+    for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
+
+
+def _serve(pipe: Connection) -> None:
+    ignore_stop_signals()
     os.nice(5)
     one_thread()
     with contextlib.suppress(EOFError, OSError):

@@ -113,6 +113,7 @@ def _convergence(samples: Sequence[Sample]) -> Figure:
     ended.yaxis.set_major_formatter(PercentFormatter(1))
     for axes in (true, worst, ended):
         axes.set(xlabel="Passes of the paper's method", xlim=(0, MAX_PASSES))
+        axes.set_ylim(bottom=max(axes.get_ylim()[0], 0))
         axes.grid(alpha=0.3)
     for sample in samples:
         colour, style = _style(sample)
@@ -163,18 +164,19 @@ def _add_legend(figure: Figure, axes: Axes, samples: Sequence[Sample], columns: 
 
 def _maps(samples: Sequence[Sample]) -> Figure:
     """The first realisation of each point, on one colour scale."""
-    figure = Figure(figsize=(WIDTH_IN, 4.5), layout="constrained")
+    figure = Figure(figsize=(WIDTH_IN, 4.1), layout="constrained")
     panels = figure.subplots(2, 4, sharex=True, sharey=True).ravel()
     top_db = max(sample.results[0].bob_sinr_db for sample in samples) + 3
+    waypoints_m = np.array([sample.results[0].waypoint_m[:2] for sample in samples])
     for axes, sample in zip(panels, samples, strict=False):
         first, scenario = sample.results[0], sample.point.scenario
-        image = draw_ground(axes, scenario, first.solution(scenario), pixels=400, numbered=False)
+        image = draw_ground(axes, scenario, first.solution(scenario), 400, False, waypoints_m)
         image.set_clim(top_db - 65, top_db)
         axes.plot(*np.array(first.eves_m).T, ".", color="white", markersize=1.5, label="True Eves")
         axes.set_title(
             f"{sample.point.scheme.label}, {_regions(sample)}\n"
             f"Bob {first.bob_sinr_db:.1f} dB, proven rate {first.worst_rate:.2f}",
-            size=6.5,
+            size=6,
         )
         axes.label_outer()
     for axes in panels[len(samples) :]:

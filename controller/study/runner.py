@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import signal
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -14,7 +13,7 @@ from itertools import islice
 
 from nullwing.config.errors import InputError
 from nullwing.controller.study.store import Record, key_of
-from nullwing.controller.workers import one_thread
+from nullwing.controller.workers import ignore_stop_signals, one_thread
 from nullwing.solver.study.realisation import Case, realise
 
 CONNECT_S = 10
@@ -74,7 +73,7 @@ def local_pool(workers: int) -> Iterator[Pool]:
 
 
 def _become_worker() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to act on
+    ignore_stop_signals()
 
     def follow_parent() -> None:
         parent = multiprocessing.parent_process()

@@ -57,12 +57,16 @@ class Alternation:
             self.movement = kind(limits, radio.wavelength_m, eves, conic)
 
     def random_start(self, rng: np.random.Generator) -> Design:
-        """Uniform over the area and the layouts, at the lowest altitude and at full power."""
+        """Uniform over the area and the layouts, at the lowest altitude.
+
+        The precoders are fitted to it, or the first pass would fly the vehicle to suit noise.
+        """
         area = self._limits.area
         waypoint_m = np.append(rng.uniform(area.low_m, area.high_m), self._limits.altitudes_m[0])
         weights = rng.normal(size=(*self._shape, 2)) @ np.array([1, 1j])
         layout_m = rng.uniform(self._limits.low_m, self._limits.high_m)
-        return self.feasible(waypoint_m, layout_m, weights)
+        start = self.feasible(waypoint_m, layout_m, weights)
+        return self.precoders.improve(freeze_worst(self.model, start, self._samples), start, rng)
 
     def feasible(self, waypoint_m: Floats, layout_m: Floats, weights: Complexes) -> Design:
         """The nearest start that keeps every limit."""

@@ -33,10 +33,8 @@ class Relaxation:
     def __init__(self, size: int, eves: int, with_noise: bool, conic: Conic) -> None:
         self._conic = conic
         # A Hermitian matrix is held as the real [[A, −B], [B, A]], so that all data is real.
-        self._matrices = [
-            cp.Variable((2 * size, 2 * size), PSD=True) for _ in range(1 + with_noise)
-        ]
-        flat = [cp.vec(matrix, order="C") for matrix in self._matrices]
+        self.matrices = [cp.Variable((2 * size, 2 * size), PSD=True) for _ in range(1 + with_noise)]
+        flat = [cp.vec(matrix, order="C") for matrix in self.matrices]
         # Each power is divided by its last value, which is what multiplying by r does.
         self._gains = [cp.Parameter((1 + eves, 4 * size**2)) for _ in range(2)]
         self._floors = [cp.Parameter(1 + eves, nonneg=True) for _ in range(2)]
@@ -46,7 +44,7 @@ class Relaxation:
         if with_noise:
             masking = self._gains[1] @ flat[1] + self._floors[1]
             bob, leaks = bob - (masking[0] - 1), leaks - cp.log(masking[1:])
-        power = sum(cp.trace(matrix) for matrix in self._matrices)
+        power = sum(cp.trace(matrix) for matrix in self.matrices)
         self.problem = cp.Problem(cp.Maximize(bob - cp.max(leaks)), [power <= 1])
 
     def solve(self, channels: Complexes, covariances: Complexes) -> Complexes | None:
@@ -61,7 +59,7 @@ class Relaxation:
         if not self._conic.solve(self.problem):
             return None
         size = channels.shape[1]
-        blocks = np.array([matrix.value for matrix in self._matrices]).reshape(-1, 2, size, 2, size)
+        blocks = np.array([matrix.value for matrix in self.matrices]).reshape(-1, 2, size, 2, size)
         found = blocks[:, 0, :, 0] + blocks[:, 1, :, 1]
         roots = _roots(found + 1j * (blocks[:, 1, :, 0] - blocks[:, 0, :, 1]))
         roots /= max(1.0, float(np.linalg.norm(roots)))  # the solver's tolerance can overspend

@@ -8,7 +8,8 @@ import zipfile
 
 import pytest
 
-from benchmarks.audit import LOW
+from benchmarks.audit import LOW, read_log
+from nullwing.controller.api import load_plan
 from tests.helpers import ROOT, command
 
 PACKAGES = ["config", "controller", "drivers", "sim", "solver"]
@@ -28,6 +29,18 @@ def test_plan_saves_the_documented_keys(tmp_path):
     assert len(plan["signal_weights"]) == len(plan["antenna_positions_m"]) == 4
 
 
+def test_the_papers_method_plans_and_flies(tmp_path):
+    planned = command("plan", LOW, "--method", "paper", "--out", "plan.json", cwd=tmp_path)
+    saved = load_plan(tmp_path / "plan.json")
+    assert saved.method == "paper" and saved.history.describe() in planned.stdout
+    words = "dry-run", LOW, "--method", "paper", "--duration", 3, "--log", "trial.mcap"
+    flown = command(*words, cwd=tmp_path)
+    assert flown.returncode == 0 and "conic solves" in flown.stdout, flown.stdout
+    log = read_log(tmp_path / "trial.mcap")
+    assert {plan["method"] for plan in log["/plan"]} == {"paper"}
+    assert sum(beam["transmitting"] for beam in log["/beam"]) > 100
+
+
 @pytest.mark.parametrize(
     ("words", "status", "message"),
     [
@@ -37,6 +50,11 @@ def test_plan_saves_the_documented_keys(tmp_path):
         ("plan --plot map.doc", 2, "ends in .png"),
         ("plan --time-budget nan", 2, "time budget"),
         ("plan --warm low.toml", 2, "low.toml: not valid JSON"),
+        ("study --sweep radio.power=1,2", 2, "radio.power: unknown key; "),
+        ("study --sweep array.antennas=4,400", 2, "with array.antennas = 400: array.antennas"),
+        ("study --sweep array.antennas", 2, "write a key and its values"),
+        ("study --scheme fpa-an", 2, "use it with --sweep"),
+        ("study --out low.toml", 2, "low.toml: File exists"),
         ("dry-run --wind nan", 2, "--wind: sim.wind_m_per_s: write a finite number"),
         ("dry-run --fault gps-los@3", 2, "did you mean gps-loss?"),
         ("dry-run --fault gps-loss", 2, "as in gps-loss@5"),
