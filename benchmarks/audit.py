@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +10,9 @@ import shapely
 from mcap.reader import make_reader
 from scipy.spatial.distance import pdist
 
+from nullwing.controller.options import Options
 from nullwing.controller.runs import dry_run
-from nullwing.controller.trial import Options
+from nullwing.controller.wiring import virtual_ends
 from nullwing.sim.world import World
 
 LOW = Path(__file__).with_name("low.toml")
@@ -116,8 +117,18 @@ class Flown:
         return oldest_s
 
 
-def fly(scenario, log_path, seed=0, faults=(), takeoff=True, tracking=True, meddle=None, **extras):
-    """`meddle(world)` is called before each step of the world."""
+def fly(
+    scenario,
+    log_path,
+    seed=0,
+    faults=(),
+    takeoff=True,
+    tracking=True,
+    meddle=None,
+    operator=None,
+    **extras,
+):
+    """`meddle(world)` is called before each step of the world. `operator(world)` makes a link."""
     world = World(scenario, seed, tuple(faults), pilot_hands_over=not takeoff, **extras)
     flown, cable = Flown(scenario, world), world.autopilot.cable
     send, advance = cable.send, world.advance_to
@@ -136,8 +147,10 @@ def fly(scenario, log_path, seed=0, faults=(), takeoff=True, tracking=True, medd
 
     cable.send, world.advance_to = tapped_send, bounded_advance
     options = Options(seed, takeoff, tracking)
-    flown.outcome = dry_run(scenario, world, options, Path(log_path), flown.lines.append)
+    ends = operator and replace(virtual_ends(scenario, world, Path()), operator=operator(world))
+    flown.outcome = dry_run(scenario, world, options, Path(log_path), flown.lines.append, ends)
     flown.log = read_log(flown.outcome.log_path)
     if flown.outcome.log_loss:  # it went to the temporary folder, past a disk that stayed full
         flown.outcome.log_path.unlink()
+        flown.outcome.log_path.with_suffix(".tlog").unlink(missing_ok=True)
     return flown

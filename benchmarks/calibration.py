@@ -6,14 +6,16 @@ import numpy as np
 
 from nullwing.config.load import load_scenario, with_changes
 from nullwing.controller.calibrating import Calibrator
-from nullwing.controller.wiring import virtual_rig
+from nullwing.controller.rig import Rig
+from nullwing.controller.wiring import virtual_ends
 from nullwing.sim.world import World
 
 
 def calibrate(scenario, seed):
     """The calibration, with the true rms errors of its phases in degrees and its gains in dB."""
     world = World(scenario, seed, raw_chains=True)
-    found = Calibrator(scenario, virtual_rig(scenario, world, Path()), lambda _: None).run()
+    rig = Rig(scenario, virtual_ends(scenario, world, Path()))
+    found = Calibrator(scenario, rig, lambda _: None).run()
     left = world.radio.chains / found.chains
     left /= left.mean()  # what all chains share does no harm
     return found, np.angle(left, deg=True).std(), (20 * np.log10(np.abs(left))).std()

@@ -1,5 +1,11 @@
 """The errors that bad input raises."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+# For a key of the schema, what the user wrote in its place.
+Origins = dict[str, str]
+
 
 class InputError(Exception):
     """Something the user gave is wrong. The message names the file, the key and the fix."""
@@ -12,3 +18,14 @@ class BadKeyError(ValueError):
         super().__init__(f"{key}: {text}")
         self.key = key
         self.text = text
+
+
+@contextmanager
+def blame(key: str) -> Iterator[None]:
+    """Lays a `ValueError` to `key`."""
+    try:
+        yield
+    except BadKeyError:
+        raise
+    except ValueError as error:
+        raise BadKeyError(key, str(error)) from None

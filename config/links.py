@@ -1,12 +1,14 @@
 """How a config names a device's link."""
 
+import ipaddress
 import re
 from dataclasses import dataclass
 from typing import Annotated
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, BeforeValidator
 
-SIMULATED = "sim"
+SIMULATED, OFF = "sim", "off"
+DEFAULT_OPERATOR_LINK = "tcp://127.0.0.1:5570"
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,35 @@ def network_address(link: str) -> NetworkAddress | None:
     if found is None or not 0 < int(found[3]) < 65536:
         return None
     return NetworkAddress(found[1], found[2], int(found[3]))
+
+
+def is_loopback(link: str) -> bool:
+    address = network_address(link)
+    try:
+        return address is not None and ipaddress.ip_address(address.host).is_loopback
+    except ValueError:
+        return False  # a name may stand for anything
+
+
+def telemetry_link(operator_link: str) -> str:
+    """Commands go to the operator link's own port, and telemetry comes from the next."""
+    start, _, port = operator_link.rpartition(":")
+    return f"{start}:{int(port) + 1}"
+
+
+def _plain(link: object) -> object:
+    """Letter case matters only in a port's path. ZeroMQ cannot listen on a name."""
+    if not isinstance(link, str) or link.startswith("/"):
+        return link
+    return link.lower().replace("://localhost:", "://127.0.0.1:").replace("://*:", "://0.0.0.0:")
+
+
+def operator_address(link: str) -> str:
+    link = str(_plain(link))
+    address = network_address(link)
+    if link == OFF or (address and address.scheme == "tcp" and address.port < 65535):
+        return link
+    raise ValueError(f'write an address such as "{DEFAULT_OPERATOR_LINK}", or "{OFF}"')
 
 
 def _is_port(link: str) -> bool:
@@ -49,6 +80,8 @@ def _stage(link: str) -> str:
     raise ValueError('write a serial port such as "/dev/serial/by-id/usb-...", or "sim"')
 
 
-AutopilotAddress = Annotated[str, AfterValidator(_autopilot)]
-ZmqAddress = Annotated[str, AfterValidator(_zmq)]
-StagePort = Annotated[str, AfterValidator(_stage)]
+_Link = Annotated[str, BeforeValidator(_plain)]
+AutopilotAddress = Annotated[_Link, AfterValidator(_autopilot)]
+ZmqAddress = Annotated[_Link, AfterValidator(_zmq)]
+StagePort = Annotated[_Link, AfterValidator(_stage)]
+OperatorAddress = Annotated[str, AfterValidator(operator_address)]

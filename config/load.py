@@ -1,22 +1,26 @@
 """Reads a scenario file, and turns whatever is wrong with it into a message."""
 
-import codecs
 import difflib
 import json
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from importlib import resources
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from nullwing.config.errors import BadKeyError, InputError
+from nullwing.config.errors import BadKeyError, InputError, Origins
+from nullwing.config.fields import DECIMAL_COMMA, has_decimal_comma
+from nullwing.config.problem import Bob, Eve
+from nullwing.config.resolve import accepted_keys, resolve, schema_keys
+from nullwing.config.rig import Operator, Site
 from nullwing.config.scenario import Scenario
+from nullwing.config.text import read_text
 
-MAX_FILE_BYTES = 4_000_000
 MAX_REPORTED = 10
 Model = TypeVar("Model", bound=BaseModel)
 Location = tuple[int | str, ...]
@@ -29,27 +33,65 @@ _FIXES = {
 }
 
 
+class _Located(BaseModel):
+    site: Site | None = None
+
+
+class _Operated(BaseModel):
+    operator: Operator = Operator()
+
+
+class _Places(BaseModel):
+    bob: Bob | None = None
+    eve: tuple[Eve, ...] = ()
+
+
 def load_scenario(path: Path | str | None = None) -> Scenario:
     """The scenario at `path`, or the paper's. Raises `InputError`."""
     if path is None:
         text = (resources.files("nullwing.config") / "scenarios/paper.toml").read_text("utf-8")
-    else:
-        text = read_text(Path(path))
+        return parse_scenario(tomllib.loads(text), "the paper's scenario")
+    return parse_scenario(parse_toml(read_text(Path(path)), str(path)), str(path), Path(path))
+
+
+def load_operator(path: Path) -> Operator:
+    """That table alone, so that no fault in the rest of a config can hold up an abort."""
+    tables = parse_toml(read_text(path), str(path))
+    with _reported(str(path)):
+        return _Operated.model_validate(tables).operator
+
+
+def load_places(path: Path, name: str, site: Site | None, radius_m: float | None = None) -> Any:
+    """The table `bob` or the tables `eve`, in metres from `site`, out of a TOML or a map file."""
+    drawn = {"file": f"./{path.name}"} | ({} if radius_m is None else {"radius_m": radius_m})
+    tables: dict[str, Any] = {name: [drawn] if name == "eve" else drawn}
+    if path.suffix.lower() == ".toml":
+        tables = parse_toml(read_text(path), str(path))
+    with _reported(str(path)) as origins:
+        if _Located.model_validate(tables).site not in (None, site):
+            raise BadKeyError("site", "is not the running trial's; make them the same")
+        if not tables.get(name):
+            raise BadKeyError(name, "missing; add it")
+        resolved = resolve(tables, site, path, origins)
+        return _Places.model_validate({name: resolved[name]}).model_dump(exclude_unset=True)[name]
+
+
+def parse_toml(text: str, source: str) -> dict[str, Any]:
+    text = re.sub(r"(?im)^([ \t\w.]+=[ \t]*)(true|false)\b", lambda m: m[1] + m[2].lower(), text)
     try:
-        tables = tomllib.loads(text)
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}{_quote_line(text, error)}") from None
-    return parse_scenario(tables, str(path))
+        found = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1 if found else -1][:120]
+        fix = f"; {DECIMAL_COMMA}" if has_decimal_comma(line.partition("#")[0]) else ""
+        raise InputError(f"{source}: not valid TOML: {error}{fix}\n  {line}".rstrip()) from None
 
 
-def parse_scenario(tables: Mapping[str, Any], source: str) -> Scenario:
-    try:
-        return Scenario.model_validate(tables)
-    except ValidationError as error:
-        # A misspelt key is also reported as missing: the spelling is the one to show first.
-        found = sorted(error.errors(), key=lambda details: details["type"] != "extra_forbidden")
-        lines = [f"{source}: {_describe(details)}" for details in found[:MAX_REPORTED]]
-        raise InputError("\n".join(lines)) from None
+def parse_scenario(tables: Mapping[str, Any], source: str, path: Path | None = None) -> Scenario:
+    """Map files are looked for beside `path`, and refused without one."""
+    with _reported(source) as origins:
+        site = _Located.model_validate(tables).site
+        return Scenario.model_validate(resolve(tables, site, path, origins))
 
 
 def with_changes(scenario: Scenario, source: str, **tables: Mapping[str, Any]) -> Scenario:
@@ -74,66 +116,53 @@ def load_json(path: Path, model: type[Model], fix: str) -> Model:
         raise InputError(f"{path}: not valid JSON ({error}); {fix}") from None
 
 
-def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
-    """A text file, in UTF-8 or whichever encoding its byte-order mark declares."""
+@contextmanager
+def _reported(source: str) -> Iterator[Origins]:
+    origins: Origins = {}
     try:
-        with path.open("rb") as file:
-            raw = file.read(max_bytes + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it ({error.strerror}); check the path") from None
-    if len(raw) > max_bytes:
-        raise InputError(f"{path}: over {max_bytes // 10**6} MB; is it the right file?")
-    utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = raw.decode("utf-16" if utf16 else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}: line {line} is not UTF-8 text; save the file as UTF-8") from None
-    if "\0" in text:
-        raise InputError(f"{path}: not a plain text file; save it as UTF-8")
-    return re.sub(r"\r\n?", "\n", text)
+        yield origins
+    except BadKeyError as error:
+        raise InputError(f"{source}: {error}") from None
+    except ValidationError as error:
+        # A misspelt key is also reported as missing: the spelling is the one to show first.
+        found = sorted(error.errors(), key=lambda details: details["type"] != "extra_forbidden")
+        lines = dict.fromkeys(
+            f"{source}: {_as_given(key, origins)}: {text}"
+            for key, text in map(_describe, found[:MAX_REPORTED])
+        )
+        raise InputError("\n".join(lines)) from None
 
 
-def _quote_line(text: str, error: Exception) -> str:
-    found = re.search(r"at line (\d+)", str(error))
-    return f"\n  {text.split(chr(10))[int(found[1]) - 1][:120]}" if found else ""
+def _as_given(key: str, origins: Origins) -> str:
+    start = max((k for k in origins if key.startswith(k)), key=len, default=None)
+    return key if start is None else origins[start] + key.removeprefix(start)
 
 
-def _describe(details: ErrorDetails) -> str:
+def _describe(details: ErrorDetails) -> tuple[str, str]:
     location, kind = details["loc"], details["type"]
     cause = details.get("ctx", {}).get("error")
     if isinstance(cause, BadKeyError):
-        return f"{_dotted((*location, cause.key))}: {cause.text}"
+        return _dotted((*location, cause.key)), cause.text
     if kind == "extra_forbidden":
-        return f"{_dotted(location)}: unknown key; {_suggestion(location)}"
+        return _dotted(location), f"unknown key; {_suggestion(location)}"
     if location == ("format",):
-        return "format: this nullwing reads format 1; upgrade it to open newer files"
+        return "format", "this nullwing reads format 1; upgrade it to open newer files"
     text = _FIXES.get(kind) or str(cause or details["msg"]).replace("Input should", "should")
     if kind != "missing":
         text += f" (found {details['input']!r:.60})"
-    return f"{_dotted(location)}: {text}"
+    return _dotted(location), text
 
 
 def _dotted(location: Location) -> str:
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location)[1:]
 
 
-def _tables(table: type[BaseModel], path: Location = ()) -> Iterator[tuple[Location, list[str]]]:
-    """Every table of the schema, with its keys."""
-    yield path, list(table.model_fields)
-    for name, field in table.model_fields.items():
-        for kind in (field.annotation, *get_args(field.annotation)):
-            if isinstance(kind, type) and issubclass(kind, BaseModel):
-                yield from _tables(kind, (*path, name))
-
-
 def _suggestion(location: Location) -> str:
-    tables = dict(_tables(Scenario))
     key = str(location[-1]).lower()
-    known = tables[tuple(part for part in location[:-1] if isinstance(part, str))]
-    owners = [path for path, keys in tables.items() if key in keys and path]
+    known = accepted_keys(".".join(part for part in location[:-1] if isinstance(part, str)))
+    owners = [name for name in schema_keys() if name and key in accepted_keys(name)]
     if owners and key not in known:
-        return f"did you mean to put it under [{_dotted(owners[0])}]?"
+        return f"did you mean to put it under [{owners[0]}]?"
     if close := difflib.get_close_matches(key, known, n=1):
         return f"did you mean {close[0]}?"
     return f"remove it, or use one of: {', '.join(known)}"

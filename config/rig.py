@@ -6,16 +6,43 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from nullwing.config.errors import BadKeyError
-from nullwing.config.fields import Count, IsPair, Lowercase, Number, Point, Ring, Table, Triple
-from nullwing.config.links import AutopilotAddress, StagePort, ZmqAddress
+from nullwing.config.fields import (
+    Count,
+    IsPair,
+    Lowercase,
+    Number,
+    Point,
+    Ring,
+    Table,
+    Triple,
+    Unquoted,
+)
+from nullwing.config.links import (
+    DEFAULT_OPERATOR_LINK,
+    OFF,
+    AutopilotAddress,
+    OperatorAddress,
+    StagePort,
+    ZmqAddress,
+    is_loopback,
+)
 from nullwing.config.problem import Listener
 
 BOB, BENCH = "bob", "bench"  # the receivers' names in their readings
 AXIS_LETTERS = {"grbl": "XYZ", "grblhal": "XYZABCUV"}
+Sign = Annotated[Literal[1, -1], Unquoted]
+
+
+def _not_a_longitude(latitude_deg: float) -> float:
+    if 90 < abs(latitude_deg) <= 180:
+        raise ValueError("is beyond the pole; latitude and longitude seem to be swapped")
+    if abs(latitude_deg) > 85:
+        raise ValueError("write degrees, from -85 to 85")
+    return latitude_deg
 
 
 class Site(Table):
-    latitude_deg: Number = Field(ge=-85, le=85)
+    latitude_deg: Annotated[Number, AfterValidator(_not_a_longitude)]
     longitude_deg: Number = Field(ge=-180, le=180)
     altitude_msl_m: Number = Field(ge=-500, le=9000)
 
@@ -37,7 +64,7 @@ def _two_axes(axes: str) -> str:
 class StageAntenna(Table):
     board: Count = Field(ge=0)
     axes: Annotated[str, AfterValidator(_two_axes)] = "XY"
-    direction: Annotated[tuple[Literal[1, -1], Literal[1, -1]], IsPair]
+    direction: Annotated[tuple[Sign, Sign], IsPair]
     home_m: Point
 
 
@@ -119,6 +146,20 @@ class Receivers(Table):
         names = [BOB, BENCH, *(probe.name for probe in self.probe)]
         if len(set(names)) < len(names):
             raise BadKeyError("probe", f"give each its own name, other than {BOB} and {BENCH}")
+        return self
+
+
+class Operator(Table):
+    link: OperatorAddress = DEFAULT_OPERATOR_LINK
+    keys_file: str | None = None
+
+    @model_validator(mode="after")
+    def _private(self) -> Self:
+        if self.link != OFF and not is_loopback(self.link) and self.keys_file is None:
+            raise BadKeyError(
+                "keys_file",
+                "missing; other computers can reach this link, so make keys with `nullwing keys`",
+            )
         return self
 
 

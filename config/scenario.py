@@ -2,14 +2,14 @@
 
 import math
 from functools import cached_property, lru_cache
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import shapely
 from pydantic import Field, model_validator
 from shapely.geometry.base import BaseGeometry
 
 from nullwing.config.errors import BadKeyError
-from nullwing.config.fields import Table
+from nullwing.config.fields import Table, Unquoted
 from nullwing.config.layout import require_fit
 from nullwing.config.mounts import resolve_mounts
 from nullwing.config.problem import Aav, Array, Bob, Channel, Eve, Listener, Radio
@@ -19,6 +19,7 @@ from nullwing.config.rig import (
     Errors,
     Fence,
     Flight,
+    Operator,
     Receivers,
     Safety,
     Sim,
@@ -43,7 +44,7 @@ def _free_ground(fence: Fence, margin_m: float) -> BaseGeometry:
 
 
 class Scenario(Table):
-    format: Literal[1] = 1
+    format: Annotated[Literal[1], Unquoted] = 1
     aav: Aav
     array: Array
     radio: Radio
@@ -54,6 +55,7 @@ class Scenario(Table):
     autopilot: Autopilot = Autopilot()
     stages: Stages = Stages()
     receivers: Receivers = Receivers()
+    operator: Operator = Operator()
     calibration: CalibrationSetup = CalibrationSetup()
     fence: Fence = Fence()
     flight: Flight = Flight()

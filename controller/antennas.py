@@ -1,11 +1,14 @@
 """Homes the stages, walks them along a route, and brings them back the way they came."""
 
 from collections import deque
+from collections.abc import Iterable, Sequence
 from functools import partial
 
 import numpy as np
 
 from nullwing.config.fields import Floats
+from nullwing.config.rig import StageAntenna
+from nullwing.controller.flight_record import Layouts
 from nullwing.controller.parking import ParkingRecord
 from nullwing.controller.workers import Job, Worker
 from nullwing.drivers.stages import StageArray
@@ -24,12 +27,14 @@ class Antennas:
         self._recorded = record.parked
         self._recording: Job[None] | None = None
         self.record_error: str | None = None
+        self.held = False  # nothing starts to move
+        self.routes_m: tuple[Layouts, ...] = ()  # from home; the stages keep to these
 
     @property
     def idle(self) -> bool:
         saving = self._recording is not None
         unplugged = any(board.link.problem for board in self._stages.boards)
-        working = self._homed and not self.in_place and not unplugged
+        working = self._homed and not self.in_place and not unplugged and not self.held
         return not saving and (self._stages.failed or not working)
 
     @property
@@ -44,11 +49,25 @@ class Antennas:
     def home(self, order: list[list[int]]) -> None:
         self._homing, self._homed = deque(order), True
 
+    def recall(self, mounts: Sequence[StageAntenna], routes_m: tuple[Layouts, ...]) -> None:
+        """Where an earlier run may have left them."""
+        self.routes_m = routes_m or ((tuple(mount.home_m for mount in mounts),),)
+
+    def resume(self) -> bool:
+        """Carry on without homing, if every board still stands where a recalled route passes."""
+        for route_m in self.routes_m if self._stages.boards and not self._homed else ():
+            layouts_m = [np.array(layout_m) for layout_m in route_m]
+            for index, layout_m in enumerate(layouts_m):
+                if not self._homed and self._stages.resume_at(layout_m):
+                    self._trail_m, self._homed = layouts_m[: index + 1], True
+        return self._homed or not self._stages.boards
+
     def follow(self, route: Route) -> None:
         """Every route starts at home, so any other is retraced first."""
         if self._stages.boards:
             self._trail_m = self._trail_m or [route.layouts_m[0]]
             self._ahead_m = deque([*reversed(self._trail_m[:-1]), *route.layouts_m[1:]])
+            self.routes_m = _plain(self._trail_m), _plain(route.layouts_m)
 
     def park(self) -> None:
         self._ahead_m = deque(reversed(self._trail_m[:-1]))
@@ -56,7 +75,7 @@ class Antennas:
     def step(self) -> None:
         stages = self._stages
         self._keep_record()
-        may_leave = not self._record.parked and self._recording is None
+        may_leave = not (self.held or self._record.parked) and self._recording is None
         if self._homing and may_leave and not stages.busy and not stages.failed:
             for board in self._homing.popleft():
                 stages.boards[board].home()
@@ -86,3 +105,7 @@ class Antennas:
         if parked != self._recorded:
             self._recorded = parked
             self._recording = self._disk.submit(partial(self._record.set_parked, parked))
+
+
+def _plain(layouts_m: Iterable[Floats]) -> Layouts:
+    return tuple(tuple((x, y) for x, y in layout_m.tolist()) for layout_m in layouts_m)

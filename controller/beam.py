@@ -45,17 +45,24 @@ class Gate:
 
 
 class BeamControl:
-    def __init__(self, scenario: Scenario, rig: Rig, tracking: bool) -> None:
-        self._tracker = Tracker(scenario, rig.calibration)
-        self._worker, self._tracking = rig.tracker, tracking
-        self._gate = Gate(scenario.safety.min_rate)
+    def __init__(self, rig: Rig, tracking: bool) -> None:
+        self._worker, self._calibration, self._tracking = rig.tracker, rig.calibration, tracking
+        self._gate = Gate(math.inf)
+        self._tracker: Tracker | None = None
+        self._starting: Job[tuple[Tracker, Beam]] | None = None
         self._beam: Beam | None = None
         self._job: Job[Beam] | None = None
         self._job_s = self._beam_s = -math.inf
         self._fresh_s = 0.0
 
-    def adopt(self, plan: Plan) -> None:
-        self._beam, self._job, self._beam_s = self._tracker.start(plan), None, -math.inf
+    def adopt(self, scenario: Scenario, plan: Plan) -> None:
+        def start() -> tuple[Tracker, Beam]:  # sampling large regions takes longer than a step
+            tracker = Tracker(scenario, self._calibration)
+            return tracker, tracker.start(plan)
+
+        self._gate, self._starting = Gate(scenario.safety.min_rate), self._worker.submit(start)
+        self._tracker = self._beam = self._job = None
+        self._beam_s = -math.inf
 
     @property
     def guaranteed_rate(self) -> float:
@@ -71,7 +78,10 @@ class BeamControl:
 
     def step(self, now_s: float, telemetry: Telemetry, antennas_m: Floats) -> Beam | None:
         """The beam to radiate now, if any."""
-        assert self._beam is not None
+        if self._starting is not None and self._starting.ready():
+            (self._tracker, self._beam), self._starting = self._starting.get(), None
+        if self._tracker is None or self._beam is None:
+            return None
         if self._job is not None and self._job.ready():  # it overran an earlier step
             self._collect(self._job)
         if self._job is None:

@@ -17,6 +17,7 @@ def check_rig(
         now_s = rig.next_step_s()
         rig.autopilot.poll(now_s)
         rig.stages.poll(now_s)
+        rig.operator.read_each()
         rig.autopilot.flush()
         rig.radio.mute()
         checks = device_checks(scenario, rig, now_s)
@@ -35,9 +36,9 @@ def check_rig(
             Check("waypoint", False, "not checked: fix the autopilot's failures first"),
         ]
     try:
-        plan, _ = plan_trial(
+        plan = plan_trial(
             scenario, method, seed, position.value, Uncertainty(scenario, rig.calibration)
-        )
+        ).plan
     except NoPlanError as error:
         return [*checks, Check("plan", False, str(error))]
     effort = f" in {plan.history.describe()}" if plan.history else ""

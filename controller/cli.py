@@ -1,293 +1,70 @@
 """The command line. Exit status: 0 done; 1 aborted, check failed or no secure plan; 2 bad input."""
 
-import json
+import importlib
+import os
 import sys
-from contextlib import ExitStack
-from enum import StrEnum
-from importlib import resources
-from pathlib import Path
-from typing import Annotated
 
 import typer
 
 from nullwing.config.errors import InputError
-from nullwing.config.links import SIMULATED
-from nullwing.config.load import load_scenario, with_changes
-from nullwing.config.scenario import Scenario
-from nullwing.controller import api, runs
-from nullwing.controller.calibrating import CalibrationError, Calibrator
-from nullwing.controller.checkup import check_rig
-from nullwing.controller.files import replace_file
-from nullwing.controller.log import LOG_FOLDER
-from nullwing.controller.serving import serve
-from nullwing.controller.study.command import study
-from nullwing.controller.summary import calibration_summary, plan_summary, trial_summary
-from nullwing.controller.trial import Options
-from nullwing.controller.wiring import (
-    beside,
-    calibration_path,
-    device_links,
-    real_time_rig,
-    signing_key,
-)
-from nullwing.controller.workers import on_stop_signals, one_thread
-from nullwing.sim.faults import DURATIONS_S, Injection
-from nullwing.sim.hover import load_trace
-from nullwing.sim.world import World
-from nullwing.solver.plan import Method, NoPlanError
+
+# Each command is the function of its name in one of these modules. Only that module is loaded, so
+# that `ctl abort` does not wait for the solver.
+COMMANDS = {
+    "init": "commands.setup",
+    "plan": "commands.plan",
+    "dry-run": "commands.fly",
+    "sim": "commands.fly",
+    "calibrate": "commands.fly",
+    "check": "commands.fly",
+    "run": "commands.fly",
+    "watch": "commands.operate",
+    "ctl": "commands.operate",
+    "log": "commands.log",
+    "study": "study.command",
+    "keys": "commands.setup",
+    "service": "commands.setup",
+    "flowgraph": "commands.setup",
+}
+_WITHOUT_ALGEBRA = "commands.setup", "commands.operate"
 
 
-class Firmware(StrEnum):
-    ARDUPILOT = "ardupilot"
-    PX4 = "px4"
-
-
-ScenarioFile = Annotated[
-    Path | None, typer.Argument(metavar="[SCENARIO]", help="A TOML scenario; the paper's if none.")
-]
-RigFile = Annotated[Path, typer.Argument(metavar="RIG.toml", help="A scenario with device links.")]
-Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
-Search = Annotated[
-    Method, typer.Option(case_sensitive=False, help="Plan by our search, or by the paper's method.")
-]
-Log = Annotated[Path | None, typer.Option(help="A new MCAP file; by default one in logs/.")]
-Duration = Annotated[float | None, typer.Option(help="Seconds from the first transmission [60].")]
-Wind = Annotated[float | None, typer.Option(help="Mean wind in m/s [5].")]
-Autopilot = Annotated[Firmware | None, typer.Option(case_sensitive=False, help="[ardupilot]")]
-Faults = Annotated[
-    list[str] | None,
-    typer.Option(
-        metavar="NAME@S[:LASTS]",
-        help=f"Inject S seconds after the first transmission: {', '.join(DURATIONS_S)}.",
-    ),
-]
-Parked = Annotated[
-    bool, typer.Option("--parked", help="You have seen that every stage stands at its home.")
-]
-Uncalibrated = Annotated[
-    bool, typer.Option("--uncalibrated", help="Use no calibration. The signal may then leak.")
-]
-
-app = typer.Typer(
-    help="Plans and flies a secure link from a multicopter with movable antennas.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
-
-
-@app.command()
-def plan(
-    scenario: ScenarioFile = None,
-    method: Search = Method.JOINT,
-    seed: Seed = 0,
-    out: Annotated[Path | None, typer.Option(help="Save the plan as JSON.")] = None,
-    plot: Annotated[Path | None, typer.Option(help="Draw it, as PNG, SVG or PDF.")] = None,
-    time_budget: Annotated[
-        float | None, typer.Option(metavar="S", help="Settle for the best found in S seconds.")
-    ] = None,
-    warm: Annotated[
-        Path | None, typer.Option(metavar="PLAN.json", help="Search quickly, near an earlier plan.")
-    ] = None,
-) -> None:
-    """Find the waypoint, antenna positions and precoders."""
-    loaded = load_scenario(scenario)
-    if out is not None and out.suffix.lower() in (".toml", ".mcap") and out.exists():
-        raise InputError(f"{out}: is a scenario or a log; give --out a name such as plan.json")
-    if plot is not None:
-        from nullwing.controller.plot import draw_plan, picture_format  # matplotlib loads slowly
-
-        kind = picture_format(plot)
-        if plot == out:
-            raise InputError(f"{plot}: give --out and --plot different names")
-    earlier = None if warm is None else api.load_plan(warm)
-    found = api.plan(loaded, method=method, seed=seed, time_budget_s=time_budget, warm=earlier)
-    if out is not None:
-        replace_file(out, json.dumps(found.to_json(), indent=1) + "\n")
-    typer.echo("\n".join(plan_summary(found)))
-    if plot is not None:
-        replace_file(plot, draw_plan(loaded, found, kind))
-    for path in filter(None, (out, plot)):
-        typer.echo(f"Saved {path}")
-
-
-@app.command()
-def dry_run(
-    scenario: ScenarioFile = None,
-    log: Log = None,
-    seed: Seed = 0,
-    duration: Duration = None,
-    firmware: Autopilot = None,
-    wind: Wind = None,
-    hover_trace: Annotated[
-        Path | None, typer.Option(metavar="FILE.csv", help="Replay a recorded hover.")
-    ] = None,
-    no_tracking: Annotated[
-        bool, typer.Option("--no-tracking", help="Hold the plan's weights fixed: the baseline.")
-    ] = False,
-    fault: Faults = None,
-    method: Search = Method.JOINT,
-) -> None:
-    """Fly a whole trial in the simulator, faster than real time."""
-    loaded = _with_flags(load_scenario(scenario), duration, firmware, wind)
-    trace = None if hover_trace is None else load_trace(hover_trace)
-    world = World(loaded, seed, tuple(map(Injection.parse, fault or ())), hover_trace=trace)
-    options = Options(seed, takeoff=True, tracking=not no_tracking, method=method)
-    outcome = runs.dry_run(loaded, world, options, log, typer.echo)
-    for missed in world.faults.waiting:
-        typer.echo(f"The trial ended before --fault {missed.name}@{missed.at_s:g} was due.")
-    _finish(outcome)
-
-
-@app.command()
-def sim(
-    write_config: Annotated[Path, typer.Option(metavar="RIG.toml", help="The config to write.")],
-    scenario: ScenarioFile = None,
-    seed: Seed = 0,
-    firmware: Autopilot = None,
-    wind: Wind = None,
-    fault: Faults = None,
-    pilot: Annotated[
-        bool, typer.Option("--pilot", help="Add a pilot who takes off and hands over.")
-    ] = False,
-) -> None:
-    """Serve the simulated devices in real time, for `check` and `run`."""
-    loaded = _with_flags(load_scenario(scenario), None, firmware, wind)
-    faults = tuple(map(Injection.parse, fault or ()))
-    if inside := {fault.name for fault in faults} & {"solver-stall", "disk-full"}:
-        raise InputError(f"--fault {min(inside)}: happens inside the controller; use dry-run")
-    key = None
-    if scenario is not None and (key_file := loaded.autopilot.signing_key_file):
-        key = signing_key(loaded, scenario)
-        absolute = str(beside(scenario, key_file).resolve())
-        loaded = with_changes(loaded, str(scenario), autopilot={"signing_key_file": absolute})
-    loaded = with_changes(
-        loaded, "sim", calibration={"probe_m": loaded.calibration.probe_m or (0, 0, -1)}
-    )
-    serve(
-        loaded, World(loaded, seed, faults, pilot, key, raw_chains=True), write_config, typer.echo
+def application(names: list[str]) -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
     )
 
+    @app.callback()
+    def nullwing() -> None:
+        """Plans and flies a secure link from a multicopter with movable antennas."""
 
-@app.command()
-def calibrate(rig: RigFile, parked: Parked = False) -> None:
-    """Measure each radio chain's phase and gain, on the ground, and save them for `run`."""
-    scenario = _load_rig(rig)
-    if scenario.receivers.link is None:
-        raise InputError(f"{rig}: receivers.link: missing; give the address that readings come to")
-    if scenario.radio.phase_bits == 1:
-        raise InputError(f"{rig}: radio.phase_bits: calibration needs quarter turns, so 2 or more")
-    with ExitStack() as cleanup:
-        devices = real_time_rig(scenario, rig, LOG_FOLDER, 0, cleanup, parked, uncalibrated=True)
-        calibrator = Calibrator(scenario, devices, typer.echo)
-        with on_stop_signals(calibrator.interrupt):
-            found = calibrator.run()
-    path = calibration_path(scenario, rig)
-    typer.echo("\n".join(calibration_summary(found)))
-    replace_file(path, found.model_dump_json(indent=1) + "\n", keep_previous=True)
-    typer.echo(f"Saved {path}")
-
-
-@app.command()
-def check(
-    rig: RigFile,
-    seed: Seed = 0,
-    parked: Parked = False,
-    uncalibrated: Uncalibrated = False,
-    method: Search = Method.JOINT,
-) -> None:
-    """Run the preflight checks. Nothing moves."""
-    scenario = _load_rig(rig)
-    with ExitStack() as cleanup:
-        checks = check_rig(
-            scenario,
-            real_time_rig(scenario, rig, LOG_FOLDER, seed, cleanup, parked, uncalibrated),
-            seed,
-            method,
-        )
-    for item in checks:
-        verdict = typer.style("pass", fg="green") if item.passed else typer.style("FAIL", fg="red")
-        typer.echo(f"{verdict}  {item.name:<16} {item.text}")
-    failures = sum(not item.passed for item in checks)
-    typer.echo(f"{failures} of {len(checks)} checks failed." if failures else "Ready to fly.")
-    raise typer.Exit(1 if failures else 0)
-
-
-@app.command()
-def run(
-    rig: RigFile,
-    takeoff: Annotated[
-        bool, typer.Option("--takeoff", help="Arm and launch, instead of waiting for the pilot.")
-    ] = False,
-    duration: Duration = None,
-    log: Log = None,
-    seed: Seed = 0,
-    parked: Parked = False,
-    uncalibrated: Uncalibrated = False,
-    method: Search = Method.JOINT,
-) -> None:
-    """Fly a trial in real time, on the devices that the config names."""
-    scenario = _with_flags(_load_rig(rig), duration, None, None)
-    _finish(
-        runs.real_run(
-            scenario,
-            rig,
-            Options(seed, takeoff, method=method),
-            log,
-            parked,
-            uncalibrated,
-            typer.echo,
-        )
-    )
-
-
-app.command()(study)
-
-
-@app.command()
-def flowgraph() -> None:
-    """Print the GNU Radio flowgraph, a script for the Python that has gnuradio."""
-    typer.echo((resources.files("nullwing.drivers") / "flowgraph.py").read_text("utf-8"), nl=False)
-
-
-def _load_rig(path: Path) -> Scenario:
-    scenario = load_scenario(path)
-    if simulated := [
-        key for key, link in device_links(scenario, path).items() if link == SIMULATED
-    ]:
-        typer.echo(f"Simulated: {', '.join(simulated)}")
-    return scenario
-
-
-def _with_flags(
-    scenario: Scenario, duration: float | None, firmware: Firmware | None, wind: float | None
-) -> Scenario:
-    scenario = with_changes(scenario, "--duration", flight={"duration_s": duration})
-    scenario = with_changes(scenario, "--firmware", sim={"firmware": firmware and firmware.value})
-    return with_changes(scenario, "--wind", sim={"wind_m_per_s": wind})
-
-
-def _finish(outcome: runs.Outcome) -> None:
-    typer.echo("\n".join(trial_summary(outcome)))
-    raise typer.Exit(1 if outcome.abort_reason or outcome.log_loss else 0)
+    for name in names:
+        module = importlib.import_module(f"nullwing.controller.{COMMANDS[name]}")
+        command = getattr(module, name.replace("-", "_"))
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+        if COMMANDS[name] not in _WITHOUT_ALGEBRA:
+            importlib.import_module("nullwing.controller.workers").one_thread()
+    return app
 
 
 def main() -> None:
-    one_thread()
+    asked = [word for word in sys.argv[1:2] if word in COMMANDS]
+    for stream in (sys.stdout, sys.stderr):  # a service's locale may be plain ASCII
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="replace")
     try:
-        app(prog_name="nullwing")
+        application(asked or list(COMMANDS))(prog_name="nullwing")
     except InputError as error:
         typer.echo(error, err=True)
         sys.exit(2)
     except OSError as error:
         if error.filename is None:
             raise
-        typer.echo(f"{error.filename}: {error.strerror}; give another path", err=True)
+        typer.echo(f"{os.fsdecode(error.filename)}: {error.strerror}; give another path", err=True)
         sys.exit(2)
-    except CalibrationError as error:
-        typer.echo(f"Not calibrated, and nothing was saved: {error}.", err=True)
-        sys.exit(1)
-    except NoPlanError as error:
-        typer.echo(f"No secure plan: {error}.", err=True)
-        sys.exit(1)

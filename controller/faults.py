@@ -48,6 +48,8 @@ FAULTS = {
     "reading-mismatch": Fault("A receiver's readings stay off the prediction", _WARN),
     "solver-stall": Fault("The weights are not being refitted in time", _MUTE, 5),
     "disk-full": Fault("The log cannot be written, and waits in memory", _WARN, 10),
+    "operator-link": Fault("The operator cannot reach us", _WARN),
+    "not-covered": Fault("No plan covers the operator's new places", _MUTE, 60),
     "preflight-failed": Fault("A preflight check failed", _ABORT),
     "no-plan": Fault("No secure and safe plan was found", _ABORT),
     "launch-failed": Fault("The autopilot did not launch", _ABORT),
@@ -68,6 +70,10 @@ class FaultBoard:
     @property
     def consequence(self) -> Consequence:
         return max(self._level.values(), default=Consequence.NONE)
+
+    @property
+    def in_force(self) -> dict[str, str]:
+        return {name: level.name.lower() for name, level in self._level.items()}
 
     def level(self, name: str) -> Consequence:
         return self._level.get(name, Consequence.NONE)

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from nullwing.config.errors import InputError
 
+MCAP_MAGIC = b"\x89MCAP0\r\n"
+
 
 def replace_file(path: Path, content: str | bytes, keep_previous: bool = False) -> None:
     """All or nothing, so that a reader never sees half, and a failure loses no earlier file."""
@@ -14,6 +16,8 @@ def replace_file(path: Path, content: str | bytes, keep_previous: bool = False) 
         if path.exists() and not path.is_file():  # such as /dev/stdout
             path.write_bytes(data)
             return
+        if _is_log(path):
+            raise InputError(f"{path}: is a log, and a log is never overwritten; give a new name")
         path.parent.mkdir(parents=True, exist_ok=True)
         draft = path.with_name(f".{path.name}.{os.getpid()}")
         try:
@@ -25,3 +29,10 @@ def replace_file(path: Path, content: str | bytes, keep_previous: bool = False) 
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path}: cannot write it ({error.strerror}); give another path") from None
+
+
+def _is_log(path: Path) -> bool:
+    if not path.exists():
+        return False
+    with path.open("rb") as file:
+        return path.suffix.lower() in (".mcap", ".tlog") or file.read(8) == MCAP_MAGIC

@@ -34,7 +34,7 @@ class Flight:
         self._notice: str | None = None  # for the ground station; repeated, as one can be lost
         self._noticed_s = -math.inf
         self._streaming = False  # PX4 offers OFFBOARD only while setpoints arrive
-        self._owned = False  # we launched it, or were handed it
+        self.owned = False  # we launched it, or were handed it
         self._commanding = False  # and it is following our guidance
 
     @property
@@ -47,17 +47,18 @@ class Flight:
         return self._autopilot.telemetry.position
 
     def launch(self, height_m: float) -> None:
-        self._owned = self._streaming = True
+        self.owned = self._streaming = True
         self._task = self._launch(min(TAKE_OFF_M, height_m - self.position.value[2]))
 
-    def await_handover(self) -> None:
-        self._streaming, self._task = True, self._await_handover()
+    def await_handover(self, aloft: bool) -> None:
+        self._streaming, self._task = not aloft, self._await_handover()
 
-    def fly_to(self, waypoint_m: Floats, heading_deg: float) -> None:
+    def fly_to(self, waypoint_m: Floats, heading_deg: float, via_home: bool) -> None:
         """Straight up or down to the waypoint's height, then straight across."""
-        assert self.guidance is not None
-        above_m = np.append(self.guidance.point_m[:2], waypoint_m[2])
-        self.guidance.go([above_m, waypoint_m], heading_deg)
+        home_m = self._autopilot.telemetry.home_m
+        assert self.guidance is not None and home_m is not None
+        corners_m = [self.guidance.point_m, *[home_m] * via_home, waypoint_m]
+        self.guidance.go([np.append(at_m[:2], waypoint_m[2]) for at_m in corners_m], heading_deg)
         self.settled = False
 
     def hand_back(self, mode: Mode) -> None:
@@ -66,10 +67,10 @@ class Flight:
         self._notice = None
         self._task = self._hand_back(mode)
 
-    def release(self) -> None:
+    def release(self, warn_pilot: bool = False) -> None:
         self._autopilot.release()
         self._task = self.guidance = None
-        if self._notice == READY:
+        if warn_pilot or self._notice == READY:
             self._notify(ABORTED)
         elif self._autopilot.taken_over_by:
             self._notice = None
@@ -186,15 +187,21 @@ class Flight:
 
     def _handed_over(self) -> bool:
         """A handover is a switch into our mode, seen in the air. Being in it already is not one."""
-        autopilot = self._autopilot
-        was_pilots, self._was_pilots = self._was_pilots, autopilot.mode is not Mode.COMPANION
-        if not self._owned and was_pilots and not self._was_pilots and autopilot.telemetry.airborne:
+        autopilot, ours = self._autopilot, self._autopilot.mode is Mode.COMPANION
+        was_pilots, self._was_pilots = self._was_pilots, self._streaming and not ours
+        if not self.owned and was_pilots and ours and autopilot.telemetry.airborne:
             autopilot.guard_mode()
-            self._owned = True
-        return self._owned
+            self.owned = True
+        return self.owned
 
     def _await_handover(self) -> Task:
+        autopilot = self._autopilot
+        assert autopilot.session is not None
         self._notify(READY)
+        # After a restart, setpoints alone would pull PX4 out of its failsafe and back to OFFBOARD.
+        while not self._streaming:
+            self._streaming = autopilot.piloted or not autopilot.session.firmware.needs_stream
+            yield
         yield from self._wait(lambda: self._handed_over() and self._pose_trusted, math.inf)
         self._notice = None
         self._hold_here()
@@ -213,7 +220,7 @@ class Flight:
                 yield
         yield from self._wait(lambda: autopilot.mode_known, 10.0)
         depends_on_us = autopilot.mode is Mode.COMPANION and autopilot.session.firmware.needs_stream
-        if not (self._handed_over() or depends_on_us):
+        if not (self._handed_over() or (depends_on_us and self._streaming)):
             self._notify(ABORTED)
             return self.release()
         while autopilot.mode is Mode.COMPANION:

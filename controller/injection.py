@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable
 from typing import Generic
 
-from nullwing.controller.log import Disk
+from nullwing.controller.logbook.files import Disk
 from nullwing.controller.workers import Job, T, Worker
 from nullwing.drivers.clock import Clock
 from nullwing.sim.world import World

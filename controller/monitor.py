@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from nullwing.config.scenario import Scenario
 from nullwing.controller.rig import Rig
-from nullwing.controller.states import UNDER_WAY, State
+from nullwing.controller.states import CHECKING, UNDER_WAY, State
 from nullwing.solver.airspace import Airspace
 
 SILENCE_S = 0.6
@@ -22,7 +22,7 @@ class Monitor:
     def evidence(self, state: State, now_s: float) -> dict[str, str]:
         """Until the preflight checks have passed, what is missing is theirs to report."""
         found = dict(self._final(state))
-        if state not in (State.CONNECT, State.PREFLIGHT):
+        if state not in CHECKING:
             found |= dict(self._autopilot(state, now_s)) | dict(self._payload(now_s))
         return found
 
@@ -88,3 +88,5 @@ class Monitor:
                 yield "stage-noise", f"board {index}"
         if (problem := self._rig.radio.publisher.problem) is not None:
             yield "radio-unplug", problem
+        if (problem := self._rig.operator.problem) is not None:
+            yield "operator-link", problem

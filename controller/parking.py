@@ -20,8 +20,8 @@ class ParkingRecord(Protocol):
 class RecordInMemory:
     """For simulated stages, which start parked."""
 
-    def __init__(self) -> None:
-        self.parked = True
+    def __init__(self, parked: bool = True) -> None:
+        self.parked = parked
 
     def set_parked(self, parked: bool) -> None:
         self.parked = parked
@@ -30,10 +30,8 @@ class RecordInMemory:
 class RecordOnDisk:
     """The file exists only while they are parked, so a full disk or a crash leaves "unknown"."""
 
-    def __init__(self, scenario: Scenario, path: Path | None) -> None:
-        # By default all configs share one, so that none trusts stages that another has moved.
-        state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state")
-        self.path = path or state / "nullwing" / "parked.stages.json"
+    def __init__(self, scenario: Scenario, path: Path) -> None:
+        self.path = path
         homes_m = [[round(m, 6) for m in mount.home_m] for mount in scenario.mounts]
         ports = list(scenario.stages.ports or ())
         self._content = {"format": FORMAT, "ports": ports, "parked_at_m": homes_m}

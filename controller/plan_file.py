@@ -1,7 +1,7 @@
 """Reads a saved plan."""
 
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -41,7 +41,14 @@ class _SavedPlan(Table):
 
 
 def load_plan(path: Path | str) -> Plan:
-    saved = load_json(Path(path), _SavedPlan, "make it again with `nullwing plan --out`")
+    return _plan(load_json(Path(path), _SavedPlan, "make it again with `nullwing plan --out`"))
+
+
+def plan_from_json(keys: dict[str, Any]) -> Plan:
+    return _plan(_SavedPlan.model_validate(keys))
+
+
+def _plan(saved: _SavedPlan) -> Plan:
     return Plan(
         waypoint_m=np.array(saved.waypoint_m),
         heading_deg=saved.heading_deg,

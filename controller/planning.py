@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from nullwing.config.calibration import Calibration
 from nullwing.config.fields import Floats
 from nullwing.config.scenario import Scenario
 from nullwing.controller.guidance import ACCELERATION
+from nullwing.controller.plan_file import plan_from_json
 from nullwing.solver.channel import Pose
 from nullwing.solver.fitter import Fitter
 from nullwing.solver.guarantee import Guarantor, Uncertainty
@@ -25,9 +27,21 @@ WAVE_PAUSE_S = 0.5
 class Proposal:
     plan: Plan
     route: Route
-    rate: float  # to expect at the steady attitude, with tracking; 0 if the gate would shut
-    rate_if_staying: float
-    muted_s: float
+    # The rest is for a re-plan in wind, which is adopted only if it pays.
+    rate: float = 0.0  # to expect at the steady attitude, with tracking; 0 if the gate would shut
+    rate_if_staying: float = 0.0
+    muted_s: float = 0.0
+
+    def to_json(self) -> dict[str, Any]:
+        layouts_m = [layout_m.tolist() for layout_m in self.route.layouts_m]
+        route = {"roles": self.route.roles, "layouts_m": layouts_m}
+        return vars(self) | {"plan": self.plan.to_json(), "route": route}
+
+    @classmethod
+    def from_json(cls, saved: dict[str, Any]) -> "Proposal":
+        roles, layouts_m = saved["route"]["roles"], saved["route"]["layouts_m"]
+        route = Route(tuple(roles), tuple(map(np.array, layouts_m)))
+        return cls(**saved | {"plan": plan_from_json(saved["plan"]), "route": route})
 
     def describe(self, adopted: bool) -> str:
         roll, pitch, yaw = np.degrees(self.plan.attitude_rad)
@@ -65,9 +79,14 @@ def _search(
 
 
 def plan_trial(
-    scenario: Scenario, method: Method, seed: int, launch_m: Floats, uncertainty: Uncertainty | None
-) -> tuple[Plan, Route]:
-    plan = _search(method, scenario, seed, launch_m, uncertainty)
+    scenario: Scenario,
+    method: Method,
+    seed: int,
+    launch_m: Floats,
+    uncertainty: Uncertainty | None,
+    attitude_rad: Floats | None = None,
+) -> Proposal:
+    plan = _search(method, scenario, seed, launch_m, uncertainty, attitude_rad)
     if uncertainty is not None:  # a gate that could never open is no reason to fly
         pose, least = Pose(plan.waypoint_m, plan.attitude_rad), scenario.safety.min_rate
         (rates,) = Guarantor(scenario, uncertainty).rates(
@@ -80,7 +99,7 @@ def plan_trial(
                 "or shrink the regions"
             )
     route = route_to(scenario, plan.antenna_positions_m)
-    return plan.reordered(route.roles), route
+    return Proposal(plan.reordered(route.roles), route)
 
 
 def propose(

@@ -17,6 +17,14 @@ from nullwing.solver.airspace import MIN_CLIMB_M, Airspace
 from nullwing.solver.homing import homing_order
 
 MAX_LAUNCH_HEIGHT_M = 20.0
+_GROUND_ONLY = (
+    "arming checks",
+    "on the ground",
+    "battery",
+    "launch point",
+    "stage homing",
+    "operator link",
+)
 
 
 @dataclass(frozen=True)
@@ -48,12 +56,23 @@ def device_checks(scenario: Scenario, rig: Rig, now_s: float) -> list[Check]:
     if rig.calibration is not None:
         found = f"{rig.calibration.residual_deg:g}° residual, from {rig.calibration.created}"
     disk_fault = f"only {free_mb:.0f} MB free: make room, or log elsewhere (safety.min_disk_mb)"
+    unreachable = rig.operator.problem
+    link_fault = f"{unreachable}: stop any other nullwing, or change operator.link"
     return [
         *checks,
         *payload_checks(scenario, rig),
+        _check("operator link", scenario.operator.link, _unless(not unreachable, link_fault), True),
         _check("calibration", found, _unless(missing is None, fault)),
         _check("disk space", "enough", _unless(free_mb >= scenario.safety.min_disk_mb, disk_fault)),
     ]
+
+
+def rejoin_checks(checks: list[Check], rig: Rig, stages_found: bool) -> list[Check]:
+    """For a start in mid-air: those of `device_checks` that apply there, and one more."""
+    fault = "their positions are lost, and nothing homes in the air: land, and start again"
+    settling = not rig.stages.connected
+    found = _check("stage positions", "as they were left", _unless(stages_found, fault), settling)
+    return [*(check for check in checks if check.name not in _GROUND_ONLY), found]
 
 
 def payload_checks(scenario: Scenario, rig: Rig) -> Iterator[Check]:
@@ -63,11 +82,14 @@ def payload_checks(scenario: Scenario, rig: Rig) -> Iterator[Check]:
     yield _check("radio link", "a flowgraph listens", _unless(not problem, fault), True)
 
 
-def route_checks(scenario: Scenario, rig: Rig, waypoint_m: Floats) -> list[Check]:
-    """The way out, from where the vehicle is, and the autopilot's way back, to its home."""
+def route_checks(
+    scenario: Scenario, rig: Rig, waypoint_m: Floats, from_home: bool = False
+) -> list[Check]:
+    """The way out, from where the vehicle is or else from home, and the autopilot's way back."""
     telemetry, session = rig.autopilot.telemetry, rig.autopilot.session
     assert session is not None and telemetry.position is not None and telemetry.home_m is not None
-    start_m, home_m, fence = telemetry.position.value, telemetry.home_m, scenario.fence
+    home_m, fence = telemetry.home_m, scenario.fence
+    start_m = home_m if from_home else telemetry.position.value
     # The plan kept the whole margin. Half of it is left for GPS to have wandered since.
     airspace = Airspace(scenario, fence.margin_m / 2)
     above_m = [np.append(point_m[:2], waypoint_m[2]) for point_m in (start_m, home_m)]

@@ -1,28 +1,50 @@
 """Tells the log and the operator's terminal what is happening."""
 
 import math
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
+from typing import Any, Protocol
 
-from nullwing.controller.log import TrialLog
+from nullwing.config.scenario import Scenario
 from nullwing.controller.preflight import Check
+from nullwing.controller.tape import Tape
+from nullwing.controller.terminal import one_line
 from nullwing.drivers.mavlink.autopilot import Autopilot
 from nullwing.drivers.receivers import Reading
+from nullwing.drivers.stages import StageArray
 from nullwing.solver.plan import Plan
 from nullwing.solver.tracker import Beam
 
 PROGRESS_S = 10.0
+RECENT_EVENTS = 8
+
+
+class Log(Protocol):
+    @property
+    def problem(self) -> str | None: ...
+
+    def write(self, topic: str, time_s: float, message: Mapping[str, Any]) -> None:
+        """The message may hold arrays and bytes. It is encoded later, so must never be changed."""
+
+    def flush_if_due(self, now_s: float) -> None: ...
 
 
 class Recorder:
-    def __init__(self, log: TrialLog, show: Callable[[str], object]) -> None:
+    def __init__(self, log: Log, show: Callable[[str], object]) -> None:
         self.log, self._show = log, show
         self.steps_sent, self.guaranteed_sum = 0, 0.0
-        self._shown_s = 0.0
+        self.recent_events: deque[dict[str, Any]] = deque(maxlen=RECENT_EVENTS)
+        self._steps, self._shown_s = 0, 0.0
+        self._stages: object = None
+        self._gps_time: object = None
 
     def event(self, now_s: float, name: str, text: str) -> None:
+        text = text.encode(errors="replace").decode()  # a path or an argument may not be UTF-8
         self.log.write("/event", now_s, {"name": name, "text": text})
-        self._say(now_s, name, text.strip().splitlines()[-1])
+        gist = text.strip().rpartition("\n")[2] if name == "crash" else text
+        self.recent_events.append({"time_s": now_s, "name": name, "text": gist[:400]})
+        self._say(now_s, name, gist)
 
     def check(self, now_s: float, check: Check) -> None:
         text = f"{check.name}: {check.text}"
@@ -35,6 +57,9 @@ class Recorder:
         """For the terminal alone, and only if it has been quiet for a while."""
         if now_s - self._shown_s >= PROGRESS_S:
             self._say(now_s, "", text)
+
+    def scenario(self, now_s: float, scenario: Scenario) -> None:
+        self.log.write("/places", now_s, {"bob": scenario.bob, "eve": scenario.eve})
 
     def plan(self, now_s: float, plan: Plan, solve_time_s: float) -> None:
         self.log.write("/plan", now_s, replace(plan, solve_time_s=round(solve_time_s, 6)).to_json())
@@ -53,6 +78,7 @@ class Recorder:
             "guaranteed_rate": beam.rates.secrecy if beam else 0.0,
             "bob_rate": beam.rates.bob if beam else None,
             "eve_rate": beam.rates.eve if beam else None,
+            "weights": beam.weights if beam else None,
         }
         self.log.write("/beam", now_s, message)
         if beam is not None:
@@ -63,9 +89,19 @@ class Recorder:
     def reading(self, now_s: float, reading: Reading, predicted_dbw: float | None) -> None:
         self.log.write("/reading", now_s, asdict(reading) | {"predicted_dbw": predicted_dbw})
 
+    def stages(self, now_s: float, stages: StageArray) -> None:
+        state = [(board.busy, board.position_mm) for board in stages.boards]
+        if state != self._stages and (positions_m := stages.positions_m()) is not None:
+            self._stages = state
+            message = {"antenna_positions_m": positions_m.round(7), "moving": stages.busy}
+            self.log.write("/stages", now_s, message)
+
     def vehicle(self, now_s: float, autopilot: Autopilot) -> None:
-        """The last call of a step."""
         telemetry, session = autopilot.telemetry, autopilot.session
+        if telemetry.gps_time not in (None, self._gps_time):
+            assert telemetry.gps_time is not None
+            self._gps_time = made_s, unix_s = telemetry.gps_time
+            self.log.write("/time", now_s, {"gps_unix_s": round(unix_s + now_s - made_s, 3)})
         if session and telemetry.position and telemetry.attitude:
             message = {
                 "position_m": [round(m, 3) for m in telemetry.position.value.tolist()],
@@ -77,8 +113,14 @@ class Recorder:
                 "armed": telemetry.armed,
             }
             self.log.write("/vehicle", now_s, message)
+
+    def end_step(self, now_s: float, tape: Tape, busy_s: float) -> None:
+        """`/input` comes last, so a step that has it is whole."""
+        self.log.write("/output", now_s, {"sent": tape.sent, "busy_s": round(max(busy_s, 0), 5)})
+        self.log.write("/input", now_s, {"step": self._steps, **tape.inputs()})
+        self._steps += 1
         self.log.flush_if_due(now_s)
 
     def _say(self, now_s: float, name: str, text: str) -> None:
         self._shown_s = now_s
-        self._show(f"{now_s:7.1f} s  {name:<18} {text}")
+        self._show(one_line(f"{now_s:7.1f} s  {name:<18} {text}"))

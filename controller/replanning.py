@@ -11,7 +11,7 @@ from nullwing.config.scenario import Scenario
 from nullwing.controller.planning import Proposal, propose
 from nullwing.controller.rig import STEP_S, Rig
 from nullwing.controller.workers import Job
-from nullwing.solver.plan import NoPlanError, Plan
+from nullwing.solver.plan import Plan
 
 FIRST_LOOK_S = 4.0  # of settled hover, before the attitude counts as steady
 MEMORY_S = 10.0  # several gusts long
@@ -31,18 +31,28 @@ def worthwhile(proposal: Proposal, remaining_s: float) -> bool:
 
 
 class Replanner:
-    def __init__(self, scenario: Scenario, rig: Rig, seed: int, enabled: bool) -> None:
-        self._scenario, self._rig, self._seed, self._enabled = scenario, rig, seed, enabled
+    def __init__(self, rig: Rig, seed: int, enabled: bool) -> None:
+        self._rig, self._seed, self._enabled = rig, seed, enabled
         self._recent_rad: deque[Floats] = deque(maxlen=round(MEMORY_S / STEP_S))
-        self._considered_rad: Floats | None = None
+        self.steady_rad: Floats | None = None  # the last attitude that it planned for
         self._looked_s = 0.0
         self._job: Job[Proposal] | None = None
         self._pause_s, self._next_s = PAUSE_S, 0.0
         self.asked_s = 0.0
         self.has_looked = not enabled  # whether the antennas may be placed
 
-    def step(self, now_s: float, plan: Plan, hovering: bool, starved: bool) -> Proposal | None:
-        """A finished re-plan, worthwhile or not. `starved` says that the gate stays shut."""
+    def forget(self) -> None:
+        """A re-plan that is under way is for places that no longer hold."""
+        if self._job is not None:
+            self._job, self.has_looked = None, True
+
+    def step(
+        self, now_s: float, scenario: Scenario, plan: Plan, hovering: bool, starved: bool
+    ) -> Proposal | None:
+        """A finished re-plan, worthwhile or not, or else what it raised.
+
+        `starved` says that the gate stays shut.
+        """
         telemetry = self._rig.autopilot.telemetry
         if self._job is not None:
             self.has_looked |= now_s - self.asked_s > FIRST_WAIT_S
@@ -60,22 +70,19 @@ class Replanner:
         older, newer = (half.mean(axis=0) for half in np.array_split(offsets_rad, 2))
         if self.has_looked and math.degrees(math.dist(older, newer)) > DIFFERENT_DEG:
             return None  # it is still changing, or this is a gust
-        known_rad = plan.attitude_rad if self._considered_rad is None else self._considered_rad
+        known_rad = plan.attitude_rad if self.steady_rad is None else self.steady_rad
         if math.degrees(np.linalg.norm(_wrapped(steady_rad - known_rad))) < DIFFERENT_DEG:
             self.has_looked = True
             return None
-        self._considered_rad, self.asked_s = steady_rad, now_s
-        fixed = self._scenario, self._rig.calibration, self._seed, telemetry.home_m
+        self.steady_rad, self.asked_s = steady_rad, now_s
+        fixed = scenario, self._rig.calibration, self._seed, telemetry.home_m
         self._job = self._rig.planner.submit(partial(propose, *fixed, plan, steady_rad))
         return None
 
-    def _collect(self, job: Job[Proposal], now_s: float) -> Proposal | None:
+    def _collect(self, job: Job[Proposal], now_s: float) -> Proposal:
         self._job, self.has_looked = None, True
         self._next_s, self._pause_s = now_s + self._pause_s, min(2 * self._pause_s, MAX_PAUSE_S)
-        try:
-            return job.get()
-        except (NoPlanError, ChildProcessError):
-            return None  # the plan in use stands, and the gate still guards it
+        return job.get()
 
 
 def _wrapped(angles_rad: Floats) -> Floats:

@@ -1,10 +1,11 @@
 """Whole trials, from opening the log to closing it."""
 
+import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from functools import cache, partial
-from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +13,19 @@ import numpy as np
 from nullwing.config.fields import Complexes
 from nullwing.config.scenario import Scenario
 from nullwing.controller.injection import SimulatedDisk
-from nullwing.controller.log import LOG_FOLDER, Disk, LogFile, TrialLog
+from nullwing.controller.logbook.about import About, Start, versions
+from nullwing.controller.logbook.files import LOG_FOLDER, LogFile, create_pair
+from nullwing.controller.logbook.writer import TrialLog
+from nullwing.controller.loop import Loop
+from nullwing.controller.options import Options
 from nullwing.controller.recorder import Recorder
-from nullwing.controller.rig import STEP_S, Rig
-from nullwing.controller.trial import Options, Trial
-from nullwing.controller.wiring import real_time_rig, virtual_rig
-from nullwing.controller.workers import ThreadWorker, on_stop_signals
+from nullwing.controller.rig import STEP_S, Ends, Rig
+from nullwing.controller.service import Supervisor
+from nullwing.controller.trial import Trial
+from nullwing.controller.wiring import real_time_rig, virtual_ends
+from nullwing.controller.workers import InlineWorker, ThreadWorker, on_stop_signals
 from nullwing.sim.judge import FixedPlan, Judge, Score
+from nullwing.sim.reports import UNIX_TIME_AT_BOOT_S
 from nullwing.sim.world import World
 from nullwing.solver.beamformer import Beamformer
 
@@ -39,22 +46,29 @@ class Outcome:
 
 
 def dry_run(
-    scenario: Scenario, world: World, options: Options, log_path: Path | None, show: Show
+    scenario: Scenario,
+    world: World,
+    options: Options,
+    log_path: Path | None,
+    show: Show,
+    ends: Ends | None = None,
 ) -> Outcome:
-    file = LogFile(log_path, durable=False)
-    rig = virtual_rig(scenario, world, file.path.parent)
-    log = _open_log(scenario, options, SimulatedDisk(file, world), rig)
+    files = create_pair(log_path, durable=False)
+    rig = Rig(scenario, ends or virtual_ends(scenario, world, files[0].path.parent))
+    disks = SimulatedDisk(files[0], world), SimulatedDisk(files[1], world)
+    about = _about(scenario, options, rig, wall_clock=None)
+    log = TrialLog(disks, InlineWorker(), InlineWorker(), about, UNIX_TIME_AT_BOOT_S)
     recorder, judge = Recorder(log, show), Judge(scenario, world)
     trial = Trial(scenario, rig, recorder, options)
 
     @cache
     def level_weights() -> Complexes:
-        assert trial.level_plan is not None
+        assert trial.plans.level_plan is not None
         radio = Beamformer(scenario.radio, np.ones(scenario.array.antennas, complex))
-        return radio.plain(trial.level_plan.weights)
+        return radio.plain(trial.plans.level_plan.weights)
 
     def fixed_plan() -> FixedPlan | None:
-        level, plan = trial.level_plan, trial.plan
+        level, plan = trial.plans.level_plan, trial.plans.plan
         if level is None or plan is None:
             return None
         return FixedPlan(
@@ -77,10 +91,10 @@ def dry_run(
     world.on_step = record_truth
     try:
         with on_stop_signals(trial.interrupt):
-            trial.run()
+            Loop(trial, rig, recorder, Supervisor()).run()
             see_it_down()
     finally:
-        path, loss = _close_log(log, file.path)
+        path, loss = _close_log(log, files)
     return _outcome(trial, recorder, judge.score(), path, loss)
 
 
@@ -96,38 +110,47 @@ def real_run(
     with ExitStack() as cleanup:
         folder = log_path.parent if log_path else LOG_FOLDER
         rig = real_time_rig(scenario, source, folder, options.seed, cleanup, parked, uncalibrated)
-        file = LogFile(log_path, durable=True)
-        log = _open_log(scenario, options, file, rig)
+        files, epoch_s = create_pair(log_path, durable=True), time.time() - rig.clock.now_s()
+        about = _about(scenario, options, rig, f"{datetime.fromtimestamp(epoch_s, UTC):%FT%TZ}")
         # A terminal at the end of a failing Wi-Fi link can block, too.
-        terminal = cleanup.enter_context(closing(ThreadWorker()))
+        encoder, storer, terminal = (
+            cleanup.enter_context(closing(ThreadWorker())) for _ in range(3)
+        )
+        log = TrialLog(files, encoder, storer, about, epoch_s)
         recorder = Recorder(log, lambda line: terminal.submit(partial(show, line)))
         trial = Trial(scenario, rig, recorder, options)
         with on_stop_signals(trial.interrupt):
             try:
-                trial.run()
+                Loop(trial, rig, recorder, Supervisor.from_environment()).run()
             finally:
-                path, loss = _close_log(log, file.path)
+                path, loss = _close_log(log, files)
                 terminal.submit(lambda: None).wait(1.0)
     return _outcome(trial, recorder, None, path, loss)
 
 
-def _open_log(scenario: Scenario, options: Options, disk: Disk, rig: Rig) -> TrialLog:
-    about = {
-        "version": version("nullwing"),
-        "seed": str(options.seed),
-        "tracking": str(options.tracking).lower(),
-        "scenario": scenario.model_dump_json(),
-        "calibration": rig.calibration.model_dump_json() if rig.calibration else "null",
-    }
-    return TrialLog(disk, rig.disk, about)
+def _about(
+    scenario: Scenario, options: Options, rig: Rig, wall_clock: str | None
+) -> dict[str, str]:
+    start = Start(
+        parked=rig.parking.parked,
+        enough_disk=rig.free_disk_mb >= scenario.safety.min_disk_mb,
+        calibration_missing=rig.calibration_missing,
+        flight_notes=rig.flight_record.earlier,
+    )
+    return About(scenario, options, rig.calibration, start, wall_clock, versions()).to_metadata()
 
 
-def _close_log(log: TrialLog, path: Path) -> tuple[Path, str | None]:
+def _close_log(log: TrialLog, files: tuple[LogFile, LogFile]) -> tuple[Path, str | None]:
     """Where the log is, and what went wrong with it."""
-    loss = log.close()
-    if (whole := log.rescue(path)) is None:
+    loss, path = log.close(), files[0].path
+    if (whole := log.spools[0].rescue(path)) is None:
         return path, loss
-    return whole, f"copy it before a restart; the disk is full, and {path} is cut short"
+    if tlog := log.spools[1].rescue(files[1].path):
+        tlog.rename(tlog.with_stem(whole.stem))
+    return (
+        whole,
+        f"copy it and its tlog before a restart; the disk is full, and {path} is cut short",
+    )
 
 
 def _outcome(
@@ -136,7 +159,7 @@ def _outcome(
     steps = recorder.steps_sent
     return Outcome(
         abort_reason=trial.abort_reason,
-        planned_rate=trial.level_plan.secrecy_rate if trial.level_plan else None,
+        planned_rate=trial.plans.level_plan.secrecy_rate if trial.plans.level_plan else None,
         guaranteed_rate=recorder.guaranteed_sum / steps if steps else None,
         transmitted_s=steps * STEP_S,
         score=score,

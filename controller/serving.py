@@ -15,7 +15,7 @@ from nullwing.controller.files import replace_file
 from nullwing.controller.parking import RecordOnDisk
 from nullwing.controller.workers import on_stop_signals
 from nullwing.drivers.clock import RealClock
-from nullwing.sim.serve import Server
+from nullwing.sim.serve import Server, free_address
 from nullwing.sim.world import World
 
 HEADER = "# Written by `nullwing sim`. Its links last as long as that command runs.\n"
@@ -40,6 +40,9 @@ def serve(scenario: Scenario, world: World, rig_path: Path, show: Callable[[str]
             autopilot={"link": server.autopilot.link},
             receivers={"link": server.receivers.link},
             calibration={"file": str(Path(folder) / "calibration.json")},
+            operator={
+                "link": None if "link" in scenario.operator.model_fields_set else free_address(2)
+            },
             radio={"link": server.radio.link},
             stages={"ports": [port.link for port in server.boards], "state_file": str(record_path)},
         )

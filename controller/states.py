@@ -9,9 +9,10 @@ from nullwing.controller.faults import Consequence
 class State(Enum):
     CONNECT = "Connecting to the devices"
     PREFLIGHT = "Running the preflight checks"
+    REJOIN = "Started in mid-air: muted, and commanding nothing until a handover"
     HOME_STAGES = "Homing the stages"
     PLAN = "Planning"
-    AWAIT_HANDOVER = "Ready: take off, then switch to GUIDED (ArduPilot) or OFFBOARD (PX4)"
+    AWAIT_HANDOVER = "Ready: in the air, switch into GUIDED (ArduPilot) or OFFBOARD (PX4)"
     TAKE_OFF = "Taking off"
     FLY = "Flying to the waypoint"
     SETTLE = "Settling"
@@ -21,23 +22,35 @@ class State(Enum):
     RETURN = "Returning"
     LAND = "Landing"
     RELEASED = "The pilot has the vehicle; nullwing will not command it again"
-    DONE = "Finished"
+    DONE = "Complete"
 
     @property
     def label(self) -> str:
         return self.name.lower().replace("_", "-")
 
 
-BEFORE_FLIGHT = frozenset(
-    {State.CONNECT, State.PREFLIGHT, State.HOME_STAGES, State.PLAN, State.AWAIT_HANDOVER}
-)
+CHECKING = frozenset({State.CONNECT, State.PREFLIGHT, State.REJOIN})
+BEFORE_FLIGHT = CHECKING | {State.HOME_STAGES, State.PLAN, State.AWAIT_HANDOVER}
 UNDER_WAY = frozenset({State.FLY, State.SETTLE, State.PLACE_ANTENNAS, State.TRANSMIT})
 HOVERING = frozenset({State.SETTLE, State.TRANSMIT})
 WINDING_DOWN = frozenset({State.MUTE, State.RETURN, State.LAND, State.RELEASED, State.DONE})
 
+PARK_S = 300.0
+DEADLINES_S = {
+    State.HOME_STAGES: 600.0,
+    State.PLAN: 600.0,
+    State.TAKE_OFF: 90.0,
+    State.SETTLE: 60.0,
+    State.PLACE_ANTENNAS: PARK_S,
+    State.RETURN: 1800.0,
+    State.LAND: 3600.0,
+    State.RELEASED: 3600.0,
+}
+
 _AFTER = {
     State.CONNECT: State.PREFLIGHT,
     State.PREFLIGHT: State.HOME_STAGES,
+    State.REJOIN: State.PLAN,
     State.HOME_STAGES: State.PLAN,
     State.PLAN: State.AWAIT_HANDOVER,
     State.AWAIT_HANDOVER: State.FLY,
@@ -61,9 +74,15 @@ class Situation:
     takeoff: bool = False  # we may launch by ourselves
     armed: bool = False
     relocate: bool = False  # a new plan has just been adopted
+    aloft: bool = False  # it was flying when we started
 
 
 def next_state(state: State, now: Situation) -> State:
+    if state is State.PREFLIGHT and now.aloft:
+        return State.REJOIN
+    fatal = now.consequence >= Consequence.ABORT
+    if fatal and now.aloft and now.armed and state in (State.REJOIN, State.PLAN):
+        return State.RELEASED  # which logs the rest of the flight
     # While the pilot flies, a handover may be under way that we have yet to see.
     grounded = state in BEFORE_FLIGHT and not (state is State.AWAIT_HANDOVER and now.armed)
     if now.consequence is Consequence.RELEASE and state not in (State.RELEASED, State.DONE):

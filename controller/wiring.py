@@ -9,38 +9,39 @@ from pathlib import Path
 
 from nullwing.config.calibration import load_calibration
 from nullwing.config.errors import InputError
-from nullwing.config.links import SIMULATED
-from nullwing.config.load import read_text
-from nullwing.config.rig import BENCH, BOB
-from nullwing.config.scenario import SIMULATED_SITE, Scenario
+from nullwing.config.links import OFF, SIMULATED
+from nullwing.config.places import beside
+from nullwing.config.scenario import Scenario
+from nullwing.config.text import read_text
+from nullwing.controller.flight_record import FlightRecord
 from nullwing.controller.injection import SimulatedSolver, WorldClock
+from nullwing.controller.locks import claim
+from nullwing.controller.operator.keys import load_keys
+from nullwing.controller.operator.link import DeskLink, NoOperator, OperatorLink
 from nullwing.controller.parking import ParkingRecord, RecordInMemory, RecordOnDisk
-from nullwing.controller.rig import Rig
+from nullwing.controller.rig import Ends, Rig
 from nullwing.controller.workers import InlineWorker, ProcessWorker, ThreadWorker
 from nullwing.drivers.clock import Clock, RealClock, VirtualClock
-from nullwing.drivers.geodesy import SiteFrame
 from nullwing.drivers.links import Link, open_link
-from nullwing.drivers.mavlink.autopilot import Autopilot
 from nullwing.drivers.mavlink.wire import Signing
-from nullwing.drivers.radio import Publisher, Radio, ZmqPublisher
-from nullwing.drivers.receivers import Inbox, Receivers, ZmqInbox
-from nullwing.drivers.stages import StageArray
+from nullwing.drivers.radio import Publisher, ZmqPublisher
+from nullwing.drivers.receivers import Inbox, ZmqInbox
 from nullwing.sim.world import World
 
 SIMULATED_PLAN_S = 1.0
 
 
-def virtual_rig(scenario: Scenario, world: World, log_folder: Path) -> Rig:
+def virtual_ends(scenario: Scenario, world: World, log_folder: Path) -> Ends:
     """Everything simulated, on the virtual clock, whatever links the scenario names."""
-    return Rig(
+    return Ends(
         clock=WorldClock(VirtualClock(), world),
-        autopilot=_autopilot(scenario, world.autopilot.cable, None),
-        stages=StageArray(scenario, [board.cable for board in world.stages.boards]),
-        radio=_radio(scenario, world.radio.cable),
-        receivers=_receivers(scenario, world.receivers.cable),
-        calibration=None,
-        calibration_missing=None,
+        autopilot=world.autopilot.cable,
+        boards=[board.cable for board in world.stages.boards],
+        radio=world.radio.cable,
+        receivers=world.receivers.cable,
+        operator=NoOperator(),
         parking=RecordInMemory(),
+        flight_record=FlightRecord(scenario, None),
         planner=SimulatedSolver(InlineWorker(), world, SIMULATED_PLAN_S),
         tracker=SimulatedSolver(InlineWorker(), world, 0.0),
         disk=InlineWorker(),
@@ -62,10 +63,17 @@ def real_time_rig(
     `parked` is the operator's word that the stages stand at their homes.
     """
     links = device_links(scenario, source)
+    for name, address in links.items():
+        if address != SIMULATED and not claim(address, cleanup):
+            raise InputError(
+                f"{source}: {name}: another nullwing is using {address}; stop that one first "
+                "(if it is the service: sudo systemctl stop nullwing)"
+            )
     key = signing_key(scenario, source)
     path = calibration_path(scenario, source)
     wanted = links["radio.link"] != SIMULATED and not uncalibrated
     calibration = load_calibration(path, scenario) if wanted and path.exists() else None
+    operator = _operator(scenario, source, cleanup)
     planner = cleanup.enter_context(closing(ProcessWorker()))
     clock: Clock = RealClock()
     world = None
@@ -86,50 +94,31 @@ def real_time_rig(
                 f"{source}: {name}: unknown host ({error}); give its address"
             ) from None
 
-    boards = [link(name, scenario.stages.baud) for name in links if name.startswith("stages")]
-    autopilot = link("autopilot.link", scenario.autopilot.baud)
     publisher: Publisher
     if world is not None and links["radio.link"] == SIMULATED:
         publisher = world.radio.cable
     else:
         publisher = cleanup.enter_context(closing(ZmqPublisher(links["radio.link"])))
-    inbox: Inbox | None = None
-    if world is not None and links.get("receivers.link") == SIMULATED:
-        inbox = world.receivers.cable
-    elif "receivers.link" in links:
-        try:
-            inbox = cleanup.enter_context(closing(ZmqInbox(links["receivers.link"])))
-        except OSError as error:
-            raise InputError(
-                f"{source}: receivers.link: cannot listen there ({error.strerror}); "
-                "stop the other nullwing, or give one of this computer's addresses"
-            ) from None
-    parking: ParkingRecord = RecordInMemory()
-    if boards and set(scenario.stages.ports or ()) != {SIMULATED}:
-        state_file = scenario.stages.state_file
-        parking = RecordOnDisk(scenario, beside(source, state_file) if state_file else None)
-        try:
-            if parked or parking.parked:
-                parking.set_parked(True)  # also proves that it can be written
-        except OSError as error:
-            raise InputError(
-                f"{source}: stages.state_file: cannot write {error.filename} ({error.strerror}); "
-                "name a file in a folder of yours"
-            ) from None
-    return Rig(
+    flies = links["autopilot.link"] != SIMULATED
+    notes_path = _state_path(scenario, source).with_suffix(".flight.json") if flies else None
+    ends = Ends(
         clock=clock,
-        autopilot=_autopilot(scenario, autopilot, Signing(key, time.time()) if key else None),
-        stages=StageArray(scenario, boards),
-        radio=_radio(scenario, publisher),
-        receivers=_receivers(scenario, inbox),
-        calibration=calibration,
-        calibration_missing=str(path) if wanted and calibration is None else None,
-        parking=parking,
+        boards=[link(name, scenario.stages.baud) for name in links if name.startswith("stages")],
+        autopilot=link("autopilot.link", scenario.autopilot.baud),
+        radio=publisher,
+        receivers=_inbox(scenario, source, world, cleanup),
+        operator=operator,
+        parking=_parking(scenario, source, parked),
+        flight_record=FlightRecord(scenario, notes_path),
         planner=planner,
         tracker=cleanup.enter_context(closing(ThreadWorker())),
         disk=cleanup.enter_context(closing(ThreadWorker())),
         free_disk_mb=_free_disk_mb(log_folder),
+        calibration=calibration,
+        calibration_missing=str(path) if wanted and calibration is None else None,
+        signing=Signing(key, time.time()) if key else None,
     )
+    return Rig(scenario, ends)
 
 
 def device_links(scenario: Scenario, source: Path) -> dict[str, str]:
@@ -162,11 +151,6 @@ def device_links(scenario: Scenario, source: Path) -> dict[str, str]:
     return given
 
 
-def beside(source: Path, name: str) -> Path:
-    """A path in a config counts from that config's folder."""
-    return source.parent / os.path.expanduser(name)  # noqa: PTH111  (Path's own raises)
-
-
 def calibration_path(scenario: Scenario, source: Path) -> Path:
     return beside(source, scenario.calibration.file or f"{source.stem}.calibration.json")
 
@@ -184,18 +168,59 @@ def signing_key(scenario: Scenario, source: Path) -> bytes | None:
     return bytes.fromhex(text)
 
 
-def _autopilot(scenario: Scenario, link: Link, signing: Signing | None) -> Autopilot:
-    frame = SiteFrame(scenario.site or SIMULATED_SITE)
-    return Autopilot(link, frame, scenario.autopilot.system_id, signing)
+def _operator(scenario: Scenario, source: Path, cleanup: ExitStack) -> OperatorLink:
+    config = scenario.operator
+    if config.link == OFF:
+        return NoOperator()
+    try:
+        keys = (
+            None
+            if config.keys_file is None
+            else load_keys(beside(source, config.keys_file), "vehicle")
+        )
+    except InputError as error:
+        raise InputError(f"{source}: operator.keys_file: {error}") from None
+    return cleanup.enter_context(closing(DeskLink(scenario, keys)))
 
 
-def _radio(scenario: Scenario, publisher: Publisher) -> Radio:
-    radio = scenario.radio
-    return Radio(publisher, scenario.array.antennas, radio.max_power_w, radio.noise_streams)
+def _inbox(
+    scenario: Scenario, source: Path, world: World | None, cleanup: ExitStack
+) -> Inbox | None:
+    link = scenario.receivers.link
+    if link is None:
+        return None
+    if world is not None and link == SIMULATED:
+        return world.receivers.cable
+    try:
+        return cleanup.enter_context(closing(ZmqInbox(link)))
+    except OSError as error:
+        raise InputError(
+            f"{source}: receivers.link: cannot listen there ({error.strerror}); "
+            "give a free port, at one of this computer's addresses"
+        ) from None
 
 
-def _receivers(scenario: Scenario, inbox: Inbox | None) -> Receivers:
-    return Receivers(inbox, {BOB, BENCH, *(probe.name for probe in scenario.receivers.probe)})
+def _state_path(scenario: Scenario, source: Path) -> Path:
+    """By default all configs share one, so that none trusts stages that another has moved."""
+    if scenario.stages.state_file:
+        return beside(source, scenario.stages.state_file)
+    state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state")
+    return state / "nullwing" / "parked.stages.json"
+
+
+def _parking(scenario: Scenario, source: Path, parked: bool) -> ParkingRecord:
+    if not scenario.mounts or set(scenario.stages.ports or ()) == {SIMULATED}:
+        return RecordInMemory()
+    record = RecordOnDisk(scenario, _state_path(scenario, source))
+    try:
+        if parked or record.parked:
+            record.set_parked(True)  # also proves that it can be written
+    except OSError as error:
+        raise InputError(
+            f"{source}: stages.state_file: cannot write {error.filename} ({error.strerror}); "
+            "name a file in a folder of yours"
+        ) from None
+    return record
 
 
 def _free_disk_mb(folder: Path) -> float:

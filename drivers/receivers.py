@@ -24,7 +24,7 @@ class Inbox(Protocol):
 class Receivers:
     def __init__(self, inbox: Inbox | None, names: set[str]) -> None:
         self._inbox, self._names = inbox, names
-        self.refused = 0
+        self.accepted = self.refused = 0
 
     def poll(self) -> list[Reading]:
         readings = []
@@ -39,6 +39,7 @@ class Receivers:
                 readings.append(reading)
             else:
                 self.refused += 1
+        self.accepted += len(readings)
         return readings
 
 

@@ -69,6 +69,13 @@ class StageArray:
         for index, board in enumerate(self.boards):
             board.move(self._machine_mm(index, layout_m))
 
+    def resume_at(self, layout_m: Floats) -> bool:
+        """Take the boards as homed, if they all report this layout."""
+        found = all(b.reports(self._machine_mm(n, layout_m)) for n, b in enumerate(self.boards))
+        for board in self.boards if found else ():
+            board.arrive()
+        return found
+
     def setting_faults(self, index: int) -> Iterator[str]:
         board = self.boards[index]
         assert board.settings is not None

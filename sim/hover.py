@@ -9,7 +9,7 @@ import numpy as np
 
 from nullwing.config.errors import InputError
 from nullwing.config.fields import Floats
-from nullwing.config.load import read_text
+from nullwing.config.text import read_text
 from nullwing.sim.vehicle import Demand, Motion, body_rates
 
 MAX_TRACE_BYTES = 100_000_000

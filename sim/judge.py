@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from nullwing.config.fields import Complexes, Floats
-from nullwing.config.layout import smallest_gap_m
 from nullwing.config.scenario import Scenario
 from nullwing.sim.channel import TrueChannel
 from nullwing.sim.world import STEP_S, World
@@ -18,7 +17,6 @@ class Score:
     delivered_rate: float  # the mean true worst-case rate while transmitting
     fixed_rate: float  # the same, had the plan's weights been held
     transmitted_s: float
-    smallest_gap_m: float
 
 
 @dataclass(frozen=True)
@@ -35,8 +33,6 @@ class Judge:
         self._world, self._channel = world, TrueChannel(scenario)
         self._streams = scenario.radio.streams
         self._steps, self._delivered, self._fixed = 0, 0.0, 0.0
-        self._gap_m = math.inf
-        self._last_layout = b""
 
     def observe(self, fixed: FixedPlan | None) -> dict[str, Any]:
         """Score this step, and return its `/sim/truth` message."""
@@ -46,9 +42,6 @@ class Judge:
             world.stages.positions_m(),
             world.radio.weights,
         )
-        if antennas_m.tobytes() != self._last_layout:
-            self._last_layout = antennas_m.tobytes()
-            self._gap_m = min(self._gap_m, smallest_gap_m(antennas_m))
         rate = fixed_rate = None
         if weights[0].any() and fixed is not None:
             rate = self._channel.secrecy_rate(self._channel.gains(motion, antennas_m), weights)
@@ -73,6 +66,4 @@ class Judge:
 
     def score(self) -> Score:
         steps = max(self._steps, 1)
-        return Score(
-            self._delivered / steps, self._fixed / steps, self._steps * STEP_S, self._gap_m
-        )
+        return Score(self._delivered / steps, self._fixed / steps, self._steps * STEP_S)

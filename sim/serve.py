@@ -86,17 +86,22 @@ class TerminalPort:
         self._ends = None
 
 
-def _free_address() -> str:
-    with socket.socket() as probe:
-        probe.bind((LOOPBACK, 0))
-        return f"tcp://{LOOPBACK}:{probe.getsockname()[1]}"
+def free_address(ports: int = 1) -> str:
+    """The first of so many free ports in a row."""
+    while True:
+        with contextlib.ExitStack() as probes:
+            first = probes.enter_context(socket.create_server((LOOPBACK, 0))).getsockname()[1]
+            with contextlib.suppress(OSError, OverflowError):
+                for port in range(first + 1, first + ports):
+                    probes.enter_context(socket.create_server((LOOPBACK, port)))
+                return f"tcp://{LOOPBACK}:{first}"
 
 
 class ReceiverPort:
     """Publishes to a free port on which the controller will listen."""
 
     def __init__(self, cable: Cable) -> None:
-        self._cable, self.link = cable, _free_address()
+        self._cable, self.link = cable, free_address()
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.PUB)
         self._socket.setsockopt(zmq.IMMEDIATE, 1)  # keep nothing for a listener that has gone
@@ -116,7 +121,7 @@ class RadioPort:
 
     def __init__(self, cable: Cable) -> None:
         self._cable = cable
-        self.link = _free_address()
+        self.link = free_address()
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.SUB)
         self._socket.setsockopt(zmq.MAXMSGSIZE, 65_536)

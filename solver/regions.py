@@ -112,7 +112,8 @@ class Shape(Region):
 
 def region_of(eve: Eve) -> Region:
     if eve.polygon_m is not None:
-        return Shape(shapely.Polygon(eve.polygon_m))
+        # Its samples must not depend on the winding, or on which vertex comes first.
+        return Shape(shapely.Polygon(eve.polygon_m).normalize())
     centre_m = np.array(eve.center_m)
     if eve.radius_m:
         return Disc(centre_m, eve.radius_m)

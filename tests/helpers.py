@@ -1,7 +1,11 @@
+import json
+import math
 import socket
 import subprocess
 import sys
 import time
+import tomllib
+from contextlib import contextmanager
 from pathlib import Path
 from random import Random
 
@@ -9,7 +13,9 @@ import pytest
 
 from benchmarks.audit import LOW, fly
 from nullwing.config.load import load_scenario, with_changes
-from nullwing.controller.wiring import virtual_rig
+from nullwing.controller.logbook.writer import encode
+from nullwing.controller.rig import Rig
+from nullwing.controller.wiring import virtual_ends
 from nullwing.sim.cable import Cable
 from nullwing.sim.faults import Injection
 from nullwing.sim.world import World
@@ -57,7 +63,7 @@ class Bench:
 
     def __init__(self, scenario, **extras):
         self.world = World(scenario, 0, **extras)
-        self.rig = virtual_rig(scenario, self.world, ROOT)
+        self.rig = Rig(scenario, virtual_ends(scenario, self.world, ROOT))
         self.autopilot, self.stages = self.rig.autopilot, self.rig.stages
 
     @property
@@ -83,15 +89,79 @@ class Bench:
 
 
 def faulty(
-    tmp_path, firmware, *faults, seconds=12, meddle=None, takeoff=True, audit=True, **tables
+    tmp_path,
+    firmware,
+    *faults,
+    seconds=12,
+    meddle=None,
+    takeoff=True,
+    audit=True,
+    operator=None,
+    **tables,
 ):
     sim = {"firmware": firmware} | tables.pop("sim", {})
     scenario = low(sim=sim, flight={"duration_s": seconds}, **tables)
     injections = [Injection.parse(f) if isinstance(f, str) else f for f in faults]
-    flown = fly(scenario, tmp_path / "trial.mcap", 0, injections, takeoff, meddle=meddle)
+    flown = fly(
+        scenario, tmp_path / "trial.mcap", 0, injections, takeoff, meddle=meddle, operator=operator
+    )
     assert not (audit and flown.violations()), flown.violations()
     return flown
 
 
 def ended_by(flown):
     return flown.outcome.abort_reason and flown.outcome.abort_reason.split(".")[0]
+
+
+def degrees(east_m, north_m):
+    """Latitude and longitude near 47° N, 8° E, 500 m up, from the ellipsoid's radii there."""
+    latitude_deg = 47 + math.degrees(north_m / 6_370_120)
+    east_radius_m = 6_390_087 * math.cos(math.radians(latitude_deg))
+    return latitude_deg, 8 + math.degrees(east_m / east_radius_m)
+
+
+class Script:
+    """An operator who gives each order so many seconds after the first transmission.
+
+    An order's time may instead be a function of the world, which says when it is due.
+    """
+
+    problem = None
+
+    def __init__(self, *orders):
+        self.orders, self.replies, self.sent_s, self.telemetry = list(orders), [], [], []
+
+    def __call__(self, world):
+        self.world = world
+        return self
+
+    def read_each(self):
+        world, when = self.world, self.orders[0][0] if self.orders else math.inf
+        if not (
+            when(world) if callable(when) else world.now_s - world.first_transmission_s >= when
+        ):
+            return []
+        self.sent_s.append(world.now_s)
+        return [json.dumps({"id": str(len(self.sent_s)), **self.orders.pop(0)[1]}).encode()]
+
+    def answer(self, reply):
+        self.replies.append(reply)
+
+    def publish(self, telemetry):
+        self.telemetry.append(json.loads(encode(telemetry)))
+
+
+@contextmanager
+def served(folder, *flags, scenario=LOW):
+    """`nullwing sim`, and the config that it wrote as rig.toml."""
+    words = [NULLWING, "sim", scenario, "--write-config", "rig.toml", *flags]
+    with (
+        (folder / "sim.txt").open("w") as output,
+        subprocess.Popen(words, cwd=folder, stdout=output) as process,
+    ):
+        try:
+            eventually((folder / "rig.toml").exists, 60)
+            yield tomllib.loads((folder / "rig.toml").read_text())
+        finally:
+            process.terminate()
+    assert process.returncode == 0

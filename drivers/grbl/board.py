@@ -78,6 +78,15 @@ class Board:
         if self.position_mm is not None and not self._near(self.position_mm, target_mm):
             self._start(self._move(self.position_mm, target_mm))
 
+    def reports(self, wanted_mm: Axes) -> bool:
+        """Whether it says that it stands there. One that has lost its position is never idle."""
+        known = self.settings is not None and 100 + max(self._axes) in self.settings
+        return known and self._agreed(lambda report: self._stands_at(report, wanted_mm), 2)
+
+    def arrive(self) -> None:
+        """Believe its latest report."""
+        self.position_mm, self._confirmed_s = self._read(self._reports[-1]), self._now_s
+
     def _start(self, task: Task) -> None:
         if self.failure is None:
             self._task = task
@@ -212,7 +221,7 @@ class Board:
             return ran and self._agreed(lambda report: self._stands_at(report, home_mm), 2)
 
         if (yield from self._wait(homed, 120.0)):
-            self._arrive()
+            self.arrive()
         else:
             self._fail(Failure.POSITION, "did not end homing at the pull-off position")
 
@@ -238,7 +247,7 @@ class Board:
             while self._now_s < resend_s or not self._agreed(lambda r: r.state == "Idle", 3):
                 yield
                 if self._agreed(lambda report: self._stands_at(report, target_mm), 2):
-                    self._arrive()
+                    self.arrive()
                     return
                 if self._agreed(lambda report: self._strays(report, start_mm, target_mm), 3):
                     self._fail(Failure.POSITION, "left its path")
@@ -256,6 +265,3 @@ class Board:
         )
         nearest = [min(max(along, 0), 1) * part for part in span]
         return math.dist(nearest, gone) > 3 * sum(map(self._step_mm, self._axes))
-
-    def _arrive(self) -> None:
-        self.position_mm, self._confirmed_s = self._read(self._reports[-1]), self._now_s

@@ -5,14 +5,13 @@ import math
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from nullwing.config.fields import Floats
-from nullwing.drivers.geodesy import SiteFrame
-from nullwing.drivers.links import Link
+from nullwing.config.geodesy import SiteFrame
 from nullwing.drivers.mavlink.commands import Command, Commands
 from nullwing.drivers.mavlink.firmware import BY_AUTOPILOT, MULTICOPTERS, Firmware, Mode
 from nullwing.drivers.mavlink.requests import Parameters, Streams
 from nullwing.drivers.mavlink.telemetry import NEVER, Telemetry
 from nullwing.drivers.mavlink.timing import LossMeter, TimeSync
-from nullwing.drivers.mavlink.wire import Message, Signing, Wire
+from nullwing.drivers.mavlink.wire import Message, Wire
 
 HEARTBEAT_S = 1.0
 TIMESYNC_S = 0.2
@@ -48,10 +47,8 @@ class Session:
 
 
 class Autopilot:
-    def __init__(
-        self, link: Link, frame: SiteFrame, system_id: int, signing: Signing | None = None
-    ) -> None:
-        self.link, self.wire = link, Wire(link, system_id, signing)
+    def __init__(self, wire: Wire, frame: SiteFrame) -> None:
+        self.link, self.wire = wire.link, wire
         self.telemetry = Telemetry()
         self.session: Session | None = None
         self.released = False  # once set, nothing but heartbeats and time sync is ever sent again
@@ -59,7 +56,7 @@ class Autopilot:
         self.reboots = 0
         self.stranger = ""  # the sender of the last heartbeat that was not the autopilot's
         self.stranger_s = NEVER
-        self._frame, self._system_id = frame, system_id
+        self._frame, self._system_id = frame, wire.mav.srcSystem
         self._guarding = False
         self._asked_modes: dict[int, Command] = {}
         self._asked_arming: Command | None = None
@@ -77,6 +74,13 @@ class Autopilot:
     @property
     def mode_known(self) -> bool:
         return self._now_s - self.telemetry.heartbeat_s <= MODE_KNOWN_S
+
+    @property
+    def piloted(self) -> bool:
+        manual = self.session is not None and self.session.firmware.is_manual(
+            self.telemetry.custom_mode
+        )
+        return manual and self.mode_known
 
     @property
     def taken_over_by(self) -> str | None:
@@ -205,6 +209,8 @@ class Autopilot:
                 if not self._rebooted(session, message.tc1 / 1e9):
                     session.sync.add(message.ts1 / 1e9, message.tc1 / 1e9, now_s)
                     session.date(message.tc1 / 1e9, now_s)
+            case "SYSTEM_TIME":
+                made_s = now_s - session.lag_s
             case "ATTITUDE" | "GLOBAL_POSITION_INT":
                 boot_s = message.time_boot_ms / 1000
                 if self._rebooted(session, boot_s) or session.sync.offset_s is None:

@@ -21,10 +21,6 @@ class Command:
     result: int | None = None  # a MAV_RESULT. ACCEPTED means that it has begun, not that it is done
     finished: bool = False
 
-    @property
-    def failed(self) -> bool:
-        return self.finished and self.result != mavlink.MAV_RESULT_ACCEPTED
-
 
 class Commands:
     """An acknowledgement names only a command's number, so one of each is pending at a time."""

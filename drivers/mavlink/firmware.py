@@ -17,6 +17,12 @@ class Mode(Enum):
     HOLD = "hold"  # BRAKE on ArduPilot, whose LOITER would follow a low throttle stick down
 
 
+_MANUAL_MODES = frozenset(
+    {"MANUAL", "ALTITUDE", "POSITION", "ACRO", "STABILIZED"}
+    | {"STABILIZE", "ALT_HOLD", "LOITER", "POSHOLD"}
+)
+
+
 @dataclass(frozen=True)
 class Firmware:
     name: str
@@ -26,6 +32,10 @@ class Firmware:
     estimator_fault_bits: int
     needs_stream: bool  # whether it leaves our mode when setpoints stop
     fixed_heartbeat: bool  # whether it refuses to stream heartbeats faster than once a second
+
+    def is_manual(self, custom_mode: int) -> bool:
+        """Whether the pilot's sticks fly it."""
+        return self.mode_name(custom_mode) in _MANUAL_MODES
 
     def mode_name(self, custom_mode: int) -> str:
         return self.mode_names.get(custom_mode, f"mode {custom_mode}")

@@ -42,6 +42,7 @@ class Streams:
             Stream(mavlink.MAVLINK_MSG_ID_SYS_STATUS, 2, 1),
             Stream(mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE, 5, 1),
             Stream(mavlink.MAVLINK_MSG_ID_HOME_POSITION, 1, 0),
+            Stream(mavlink.MAVLINK_MSG_ID_SYSTEM_TIME, 1, 0),
         )
         self._meters: defaultdict[int, RateMeter] = defaultdict(RateMeter)
         self._asked_s: dict[Stream, float] = {}

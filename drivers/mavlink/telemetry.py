@@ -7,7 +7,7 @@ import numpy as np
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from nullwing.config.fields import Floats
-from nullwing.drivers.geodesy import SiteFrame
+from nullwing.config.geodesy import SiteFrame
 from nullwing.drivers.mavlink.firmware import Firmware
 from nullwing.drivers.mavlink.wire import Message
 
@@ -44,6 +44,7 @@ class Telemetry:
     gps_s: float = NEVER
     gps_fix: int = 0
     satellites: int | None = None
+    gps_time: tuple[float, float] | None = None  # one moment, on our clock and in Unix time
     estimator_s: float = NEVER
     estimator_ok: bool = False
     battery_percent: float | None = None
@@ -94,6 +95,8 @@ class Telemetry:
                 self.gps_s, self.gps_fix = now_s, message.fix_type
                 count = message.satellites_visible
                 self.satellites = None if count == _UNKNOWN_SATELLITES else count
+            case "SYSTEM_TIME" if message.time_unix_usec and self.gps_fix >= 2:
+                self.gps_time = made_s, message.time_unix_usec / 1e6  # both set it from GPS
             case "SYS_STATUS":
                 percent, millivolts = message.battery_remaining, message.voltage_battery
                 self.battery_percent = percent if percent >= 0 else None

@@ -5,6 +5,7 @@ anyone's heartbeat and lose their signing setup.
 """
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +18,18 @@ Message = Any  # pymavlink makes a class for each message, with its fields as at
 _START = re.compile(rb"[\xfd\xfe]")
 _SIGNING_EPOCH_S = 1_420_070_400  # 2015
 MAX_BAD_FRAMES = 100  # in one read; the rest of a flood is dropped unexamined
+# An autopilot forwards others' messages. These carry keys or passwords, which no log may hold.
+_SECRET = frozenset(
+    {
+        "AIRLINK_AUTH",
+        "AUTH_KEY",
+        "CHANGE_OPERATOR_CONTROL",
+        "SECURE_COMMAND",
+        "SECURE_COMMAND_REPLY",
+        "SETUP_SIGNING",
+        "WIFI_CONFIG_AP",
+    }
+)
 
 
 @dataclass(frozen=True)
@@ -29,9 +42,15 @@ class Signing:
 
 
 class Wire:
-    def __init__(self, link: Link, system_id: int, signing: Signing | None = None) -> None:
+    def __init__(
+        self,
+        link: Link,
+        system_id: int,
+        signing: Signing | None = None,
+        on_frame: Callable[[bytes], None] = lambda _: None,
+    ) -> None:
         self.bad_frames = 0
-        self._link = link
+        self.link, self._on_frame = link, on_frame
         self._buffer = b""
         self.mav = mavlink.MAVLink(link, system_id, mavlink.MAV_COMP_ID_ONBOARD_COMPUTER)
         if signing is not None:
@@ -42,13 +61,9 @@ class Wire:
         self._decoder = mavlink.MAVLink(None)
         self._decoder.signing.secret_key = self.mav.signing.secret_key
 
-    @property
-    def bad_signatures(self) -> int:
-        return self._decoder.signing.badsig_count
-
     def receive(self) -> list[Message]:
         """Every whole, valid message so far. Only the start of one frame is ever kept back."""
-        data, messages, at = self._buffer + self._link.read(), [], 0
+        data, messages, at = self._buffer + self.link.read(), [], 0
         give_up = self.bad_frames + MAX_BAD_FRAMES
         self._buffer = b""
         while (start := _START.search(data, at)) and self.bad_frames < give_up:
@@ -62,9 +77,11 @@ class Wire:
                 # Step one byte, not a whole frame: a false start may hide a true one.
                 self.bad_frames += 1
                 at += 1
-            else:
+                continue
+            if message.get_type() not in _SECRET:
                 messages.append(message)
-                at += length
+                self._on_frame(data[at : at + length])
+            at += length
         return messages
 
     def _decode(self, frame: bytes) -> Message | None:

@@ -9,6 +9,7 @@ from typing import Any
 from nullwing.config.errors import InputError
 from nullwing.config.load import parse_scenario
 from nullwing.config.scenario import Scenario
+from nullwing.config.units import UNIT_KEYS
 from nullwing.solver.regions import region_of
 
 
@@ -151,6 +152,7 @@ def with_key(scenario: Scenario, key: str, value: Any, source: str) -> Scenario:
             )
             for shape in ("side_m", "radius_m", "polygon_m"):
                 table.pop(shape, None)
+        table.pop(UNIT_KEYS.get(leaf, leaf), None)
         table[leaf] = value
     return parse_scenario(tables, source)
 

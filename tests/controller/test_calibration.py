@@ -11,7 +11,8 @@ from benchmarks.calibration import calibrate
 from nullwing.config.calibration import load_calibration
 from nullwing.config.errors import InputError
 from nullwing.controller.calibrating import CalibrationError, Calibrator
-from nullwing.controller.wiring import virtual_rig
+from nullwing.controller.rig import Rig
+from nullwing.controller.wiring import virtual_ends
 from nullwing.drivers.receivers import Reading, Receivers, ZmqInbox
 from nullwing.sim.world import World
 from tests.helpers import ROOT, cable, eventually, free_port, low
@@ -46,7 +47,7 @@ def test_a_bad_measurement_is_refused_and_the_signal_is_never_radiated(spoil, me
     world = World(scenario, 0, raw_chains=True)
     world.on_step = lambda _: signal.append(world.radio.weights[0].any())
     spoil(world)
-    rig = virtual_rig(scenario, world, ROOT)
+    rig = Rig(scenario, virtual_ends(scenario, world, ROOT))
     with pytest.raises(CalibrationError, match=message):
         Calibrator(scenario, rig, lambda _: None).run()
     assert rig.parking.parked and not any(signal)

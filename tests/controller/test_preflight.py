@@ -6,7 +6,8 @@ from benchmarks.audit import fly
 from nullwing.config.rig import Site
 from nullwing.controller.checkup import check_rig
 from nullwing.controller.parking import RecordOnDisk
-from nullwing.controller.wiring import virtual_rig
+from nullwing.controller.rig import Rig
+from nullwing.controller.wiring import virtual_ends
 from nullwing.sim.faults import Injection
 from nullwing.sim.world import World
 from tests.helpers import ROOT, low
@@ -14,7 +15,7 @@ from tests.helpers import ROOT, low
 
 def failures(scenario, world=None, **rig_parts):
     world = world or World(scenario, 0)
-    rig = replace(virtual_rig(scenario, world, ROOT), **rig_parts)
+    rig = Rig(scenario, replace(virtual_ends(scenario, world, ROOT), **rig_parts))
     return {check.name: check.text for check in check_rig(scenario, rig, 0) if not check.passed}
 
 

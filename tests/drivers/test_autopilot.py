@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
+from nullwing.config.geodesy import SiteFrame
 from nullwing.config.rig import Site
 from nullwing.config.scenario import SIMULATED_SITE
-from nullwing.drivers.geodesy import SiteFrame
 from nullwing.drivers.mavlink.autopilot import Autopilot
 from nullwing.drivers.mavlink.firmware import Mode
 from nullwing.drivers.mavlink.wire import Signing, Wire
@@ -50,7 +50,7 @@ def test_frames_are_found_after_any_garbage_in_any_pieces(garbage, size):
 @given(st.data())
 def test_well_framed_nonsense_never_raises_or_becomes_a_pose(data):
     link = cable()
-    autopilot = Autopilot(link, SiteFrame(SIMULATED_SITE), 1)
+    autopilot = Autopilot(Wire(link, 1), SiteFrame(SIMULATED_SITE))
     link.send(frame(HEARTBEAT) + frame(mavlink.MAVLink_timesync_message(1, 0)))
     for step in range(12):
         kind = mavlink.mavlink_map[
@@ -68,7 +68,7 @@ def test_well_framed_nonsense_never_raises_or_becomes_a_pose(data):
 
 def test_only_the_configured_vehicles_autopilot_is_adopted():
     link = cable()
-    autopilot = Autopilot(link, SiteFrame(SIMULATED_SITE), 1)
+    autopilot = Autopilot(Wire(link, 1), SiteFrame(SIMULATED_SITE))
     gimbal = mavlink.MAVLink_heartbeat_message(26, 8, 0, 0, 4, 3)
     link.send(frame(gimbal, 1, 154) + frame(gimbal, 255, 190) + frame(HEARTBEAT, 2))
     autopilot.poll(0.0)
@@ -175,7 +175,7 @@ def test_streams_are_requested_again_after_a_reboot(firmware):
 def test_signing_needs_the_same_key(ours, connects):
     bench = Bench(low(), signing_key=KEY)
     link = bench.world.autopilot.cable
-    bench.autopilot = Autopilot(link, SiteFrame(SIMULATED_SITE), 1, Signing(ours, 1.8e9))
+    bench.autopilot = Autopilot(Wire(link, 1, Signing(ours, 1.8e9)), SiteFrame(SIMULATED_SITE))
     bench.run(4)
     assert (bench.autopilot.telemetry.attitude is not None) == connects
 
@@ -205,7 +205,7 @@ def test_the_site_frame_matches_known_lengths_of_a_degree():
 )
 def test_a_real_flights_traffic_is_understood(reference, name, firmware, modes):
     data, link = (reference / f"captures/{name}.tlog").read_bytes(), cable()
-    autopilot = Autopilot(link, SiteFrame(SIMULATED_SITE), 1)
+    autopilot = Autopilot(Wire(link, 1), SiteFrame(SIMULATED_SITE))
     at, seen, healthy, flew = 0, {}, False, False
     while at < len(data):
         end = at + 8 + data[at + 9] + (12 if data[at + 8] == 0xFD else 8)

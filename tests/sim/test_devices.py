@@ -111,7 +111,7 @@ def test_px4_will_not_arm_in_offboard_without_setpoints():
     bench.autopilot.set_mode(Mode.COMPANION)
     command = bench.autopilot.arm()
     bench.run(1)
-    assert command.failed and not bench.world.stack.armed
+    assert command.finished and command.result != 0 and not bench.world.stack.armed
 
 
 def test_the_radio_rounds_weights_and_mutes_when_they_stop():

@@ -5,29 +5,12 @@ import os
 import signal
 import statistics
 import subprocess
-import tomllib
-from contextlib import contextmanager
 
 import pytest
 import tomli_w
 
-from benchmarks.audit import LOW, read_log
-from tests.helpers import NULLWING, command, eventually
-
-
-@contextmanager
-def served(folder, *flags):
-    words = [NULLWING, "sim", LOW, "--write-config", "rig.toml", *flags]
-    with (
-        (folder / "sim.txt").open("w") as output,
-        subprocess.Popen(words, cwd=folder, stdout=output) as process,
-    ):
-        try:
-            eventually((folder / "rig.toml").exists, 60)
-            yield tomllib.loads((folder / "rig.toml").read_text())
-        finally:
-            process.terminate()
-    assert process.returncode == 0
+from benchmarks.audit import read_log
+from tests.helpers import NULLWING, command, served
 
 
 def test_calibrate_check_and_run_work_with_the_config_as_sim_wrote_it(tmp_path):

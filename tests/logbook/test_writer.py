@@ -1,14 +1,19 @@
 import errno
 import io
 import threading
-from contextlib import closing
+from contextlib import closing, suppress
 
 import pytest
+from mcap.exceptions import EndOfFile
+from mcap.records import Message
+from mcap.stream_reader import StreamReader
 
 from benchmarks.audit import read_log
 from nullwing.config.errors import InputError
-from nullwing.controller import log as log_module
-from nullwing.controller.log import LogFile, TrialLog
+from nullwing.controller.files import replace_file
+from nullwing.controller.logbook import writer
+from nullwing.controller.logbook.files import create_pair
+from nullwing.controller.logbook.writer import TrialLog
 from nullwing.controller.workers import InlineWorker, ThreadWorker
 
 
@@ -24,6 +29,10 @@ class SmallDisk(io.BytesIO):
         self.synced = self.getvalue()
 
 
+def log_on(disk, storer=None):
+    return TrialLog((disk, SmallDisk()), InlineWorker(), storer or InlineWorker(), {}, 0.0)
+
+
 def fill(log, steps):
     for step in steps:
         log.write("/sim/fault", step / 50, {"name": str(step)})
@@ -37,17 +46,35 @@ def names(disk, tmp_path):
 
 def test_a_log_is_never_overwritten(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    with closing(LogFile(None, True)) as first, closing(LogFile(None, True)) as second:
-        first.write(b"precious")
-        assert first.path != second.path
-    with pytest.raises(InputError, match="never overwritten"):
-        LogFile(first.path, True)
-    assert first.path.read_bytes() == b"precious"
+    files = [*create_pair(None, True), *create_pair(None, True)]
+    for file in files:
+        with closing(file):
+            file.write(b"precious")
+    assert [file.path.name[:10] for file in files] == ["trial-0001"] * 2 + ["trial-0002"] * 2
+    files[2].path.unlink()
+    for path in (files[0].path, files[2].path):  # the second has only its tlog left
+        with pytest.raises(InputError, match="never overwritten"):
+            create_pair(path, True)
+    for file in files[:2]:
+        with pytest.raises(InputError, match="never overwritten"):
+            replace_file(file.path, "a plan")
+    assert [path.read_bytes() for path in (tmp_path / "logs").iterdir()] == [b"precious"] * 3
+
+
+def test_all_but_the_last_half_second_is_synced_at_any_moment():
+    disk = SmallDisk()
+    log = log_on(disk)
+    for step in range(25, 200):
+        fill(log, range(step - 25 * (step == 25), step + 1))
+        synced = []
+        with suppress(EndOfFile):
+            synced.extend(StreamReader(io.BytesIO(disk.synced)).records)
+        assert sum(isinstance(record, Message) for record in synced) > step - 25
 
 
 def test_a_disk_that_fills_in_mid_write_and_frees_up_loses_nothing(tmp_path):
     disk = SmallDisk()
-    disk.room, log = 777, TrialLog(disk, InlineWorker(), {})
+    disk.room, log = 777, log_on(disk)
     fill(log, range(200))
     assert log.problem == "No space left on device"
     disk.room = 10**9
@@ -57,9 +84,9 @@ def test_a_disk_that_fills_in_mid_write_and_frees_up_loses_nothing(tmp_path):
 
 
 def test_waiting_messages_are_capped_and_the_loss_is_reported(tmp_path, monkeypatch):
-    monkeypatch.setattr(log_module, "MAX_WAITING_BYTES", 5000)
+    monkeypatch.setattr(writer, "MAX_WAITING_BYTES", 5000)
     disk = SmallDisk()
-    disk.room, log = 0, TrialLog(disk, InlineWorker(), {})
+    disk.room, log = 0, log_on(disk)
     fill(log, range(2000))
     disk.room = 10**9
     assert log.close() == f"{log.dropped} messages were dropped while the disk was full"
@@ -71,7 +98,7 @@ def test_a_disk_that_hangs_does_not_hold_up_the_writer(tmp_path):
     write = disk.write
     disk.write = lambda data: answer.wait() and write(data)
     with closing(ThreadWorker()) as worker:
-        log = TrialLog(disk, worker, {})
+        log = log_on(disk, worker)
         fill(log, range(500))
         assert log.problem == "the disk does not answer"
         answer.set()

@@ -1,0 +1,90 @@
+"""KML, in which longitude comes first, and KMZ, which is KML in a zip archive."""
+
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from xml.etree.ElementTree import Element, ParseError
+
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import fromstring
+
+from nullwing.config.maps.shapes import LatLon, Shape, closed_line, ring, role_of, vertex
+from nullwing.config.text import MAX_FILE_BYTES
+
+MAX_MEMBERS = 1000
+
+
+def unpack(archive: bytes) -> bytes:
+    """A KMZ's main document. What the archive says of its own sizes is not trusted."""
+    if archive.count(b"PK\x01\x02") > MAX_MEMBERS:
+        raise ValueError(f"the archive holds over {MAX_MEMBERS} files; save the shapes as KML")
+    try:
+        with zipfile.ZipFile(io.BytesIO(archive)) as opened:
+            found = [m for m in opened.infolist() if re.search(r"(?i)^(?!__).*\.kml$", m.filename)]
+            if not found:
+                raise ValueError("is an archive with no KML in it; export the map as KML or KMZ")
+            main = min(found, key=lambda member: member.filename.lower() != "doc.kml")
+            # zipfile unpacks the other methods without a limit.
+            if main.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise ValueError("is not packed as a KMZ is; unpack it, and give the KML")
+            with opened.open(main) as file:
+                document = file.read(MAX_FILE_BYTES + 1)
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError):
+        raise ValueError("the archive is damaged or encrypted; save it again") from None
+    if len(document) > MAX_FILE_BYTES:
+        raise ValueError(f"unpacks to over {MAX_FILE_BYTES // 10**6} MB; save the site alone")
+    return document
+
+
+def kml_shapes(text: str) -> Iterator[Shape]:
+    try:
+        root = fromstring(text.lstrip(), forbid_dtd=True)
+    except DefusedXmlException:
+        raise ValueError("declares a DOCTYPE or XML entities; KML needs none: remove it") from None
+    except ParseError as error:
+        raise ValueError(f"not valid KML ({error}); save it again") from None
+    return _placemarks(root, ())
+
+
+def _placemarks(element: Element, folders: tuple[str, ...]) -> Iterator[Shape]:
+    """A placemark whose own name gives no role takes its folder's."""
+    name = next(((e.text or "").strip() for e in element if _tag(e) == "name"), "")
+    if _tag(element) != "placemark":
+        folders = (name, *folders) if _tag(element) == "folder" else folders
+        for child in element:
+            yield from _placemarks(child, folders)
+        return
+    try:
+        parts = list(_parts(element)) or [()]
+    except ValueError as error:
+        raise ValueError(f"{name!r:.40}: {error}") from None
+    yield from (Shape(name, role_of(name, *folders), rings) for rings in parts)
+
+
+def _parts(element: Element) -> Iterator[tuple[tuple[LatLon, ...], ...]]:
+    for child in element:
+        kind = _tag(child)
+        if kind == "multigeometry":
+            yield from _parts(child)
+        elif kind == "polygon":
+            boundaries = sorted(child, key=lambda e: _tag(e) != "outerboundaryis")
+            yield tuple(ring(line, True) for boundary in boundaries for line in _lines(boundary))
+        elif kind == "point":
+            yield from (((vertex(at, True),),) for line in _lines(child) for at in line)
+        elif kind == "linearring":
+            yield tuple(ring(line, True) for line in _lines(child))
+        elif kind == "linestring":
+            yield from map(closed_line, _lines(child))
+
+
+def _lines(element: Element) -> Iterator[list[list[str]]]:
+    for found in element.iter():
+        if _tag(found) == "coordinates":
+            tidy = re.sub(" ?, ?", ",", " ".join((found.text or "").split()))
+            yield [position.split(",") for position in tidy.split()]
+
+
+def _tag(element: Element) -> str:
+    return element.tag.rpartition("}")[2].lower()

@@ -1,0 +1,77 @@
+"""What any map file comes down to, and what a shape's name says it is for."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+from nullwing.config.fields import DECIMAL_COMMA, MAX_VERTICES, as_number, split_by_commas
+
+LatLon = tuple[float, float]
+
+
+class Role(StrEnum):
+    NOTE = "note"
+    KEEP_OUT = "keep out"
+    KEEP_IN = "keep in"
+    EVE = "eve"
+    BOB = "bob"
+
+
+_WORDS = {
+    Role.NOTE: r"notes?",
+    Role.KEEP_OUT: r"keep ?outs?|no ?fly|exclusions?",
+    Role.KEEP_IN: r"keep ?in|(?:geo ?)?fences?",
+    Role.EVE: r"eves?|eavesdroppers?",
+    Role.BOB: r"bob",
+}
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A point is one ring of one vertex. A polygon is its outline, then its holes."""
+
+    name: str
+    role: Role | None
+    rings: tuple[tuple[LatLon, ...], ...]  # none, if it is neither: an open line, for one
+    radius_m: float | None = None
+
+    @property
+    def is_point(self) -> bool:
+        return bool(self.rings) and len(self.rings[0]) == 1
+
+
+def role_of(*names: str) -> Role | None:
+    """From the first of `names` that begins with a role's word, as "Eve 2" and "keep-out" do."""
+    for name in names:
+        words = re.sub(r"[^a-z]+", " ", name[:200].lower()).strip()
+        for role, pattern in _WORDS.items():
+            if re.match(rf"(?:{pattern})\b", words):
+                return role
+    return None
+
+
+def vertex(position: Any, longitude_first: bool) -> LatLon:
+    """An altitude, if there is one, is dropped."""
+    if not isinstance(position, list | tuple) or len(position) < 2:
+        raise ValueError(f"write each position as two numbers in brackets (found {position!r:.40})")
+    if split_by_commas(position, 3) or len(position) > 4:
+        raise ValueError(f"{DECIMAL_COMMA} (found {','.join(map(str, position)):.60})")
+    first, second = as_number(position[0]), as_number(position[1])
+    return (second, first) if longitude_first else (first, second)
+
+
+def ring(positions: Any, longitude_first: bool) -> tuple[LatLon, ...]:
+    """Closed or open, as it was given."""
+    if not isinstance(positions, list | tuple) or len(positions) < 3:
+        raise ValueError("an outline needs a list of three or more positions")
+    if len(positions) > MAX_VERTICES + 1:
+        raise ValueError(f"an outline has over {MAX_VERTICES} vertices; simplify it")
+    return tuple(vertex(position, longitude_first) for position in positions)
+
+
+def closed_line(positions: Sequence[Any]) -> tuple[tuple[LatLon, ...], ...]:
+    """A line that ends where it began is an outline. Longitude comes first."""
+    closed = len(positions) > 3 and vertex(positions[0], True) == vertex(positions[-1], True)
+    return (ring(positions, True),) if closed else ()

@@ -1,0 +1,171 @@
+"""Rewrites places given in degrees, or drawn in a map file, as the schema's metres."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from nullwing.config.errors import BadKeyError, InputError, Origins, blame
+from nullwing.config.fields import as_number
+from nullwing.config.maps.drawing import NAMING, Drawing, load_drawing
+from nullwing.config.maps.shapes import Role, Shape, ring
+from nullwing.config.rig import Site
+from nullwing.config.survey import Metres, Survey
+
+Keys = dict[str, Any]
+_POINT = "latitude_deg", "longitude_deg"
+# The keys that each table takes besides the schema's.
+PLACE_KEYS = {
+    "bob": (*_POINT, "file"),
+    "eve": (*_POINT, "polygon_deg", "file"),
+    "fence": ("keep_in_deg", "keep_out_deg", "file"),
+    "receivers.probe": _POINT,
+}
+
+
+def beside(source: Path, name: str) -> Path:
+    """A path in a config counts from that config's folder."""
+    return source.parent / os.path.expanduser(name)  # noqa: PTH111  (Path's own raises)
+
+
+class Places:
+    """Each method changes the table that it is given. Files are refused without a `source`."""
+
+    def __init__(self, site: Site | None, source: Path | None, origins: Origins) -> None:
+        self._site, self._source, self._origins = site, source, origins
+        self._users: dict[str, set[str]] = {}
+        self._drawings: dict[str, Drawing] = {}
+
+    def note_user(self, name: str, table: Keys) -> None:
+        """Before any method below, for every table."""
+        if "file" in table and "file" in PLACE_KEYS.get(name, ()):
+            self._users.setdefault(str(table["file"]), set()).add(name)
+
+    def point(self, table: Keys, path: str, usual: str) -> None:
+        given = [key for key in _POINT if key in table]
+        if not given:
+            return
+        if len(given) == 1:
+            (missing,) = set(_POINT) - set(given)
+            raise BadKeyError(f"{path}.{missing}", f"missing; {given[0]} needs it")
+        _refuse_with(table, path, given[0], usual, "file", "polygon_deg")
+        degrees = []
+        for key in _POINT:
+            with blame(f"{path}.{key}"):
+                degrees.append(as_number(table.pop(key)))
+        with blame(f"{path}.latitude_deg"):
+            table[usual] = self._survey.point_m((degrees[0], degrees[1]))
+
+    def bob(self, table: Keys) -> None:
+        self.point(table, "bob", "position_m")
+        if "file" in table:
+            _refuse_with(table, "bob", "file", "position_m")
+            label, (shape, *others) = self._drawn(table, "bob", "bob")
+            if others or not shape.is_point:
+                raise BadKeyError(label, "draw Bob as one point (in QGroundControl, one circle)")
+            with self._about(label, shape):
+                table["position_m"] = self._survey.point_m(shape.rings[0][0])
+
+    def eves(self, table: Keys, path: str) -> Iterator[tuple[Keys, str]]:
+        """The regions that one `[[eve]]` stands for, each with what to call it in a message."""
+        self.point(table, path, "center_m")
+        if "polygon_deg" in table:
+            _refuse_with(table, path, "polygon_deg", "polygon_m", "file")
+            with blame(f"{path}.polygon_deg"):
+                (table["polygon_m"],) = self._survey.rings_m(_polygon(table.pop("polygon_deg")))
+            self._origins[f"{path}.polygon_m"] = f"{path}.polygon_deg"
+        if "file" not in table:
+            yield table, path
+            return
+        _refuse_with(table, path, "file", "center_m", "polygon_m")
+        label, shapes = self._drawn(table, path, "eve")
+        size: Keys = {key: table.pop(key) for key in ("side_m", "radius_m") if key in table}
+        for shape in shapes:
+            with self._about(label, shape) as called:
+                if not shape.is_point:
+                    regions: list[Keys] = [{"polygon_m": p} for p in self._survey.pieces_m(shape)]
+                elif own := ({"radius_m": shape.radius_m} if shape.radius_m else size):
+                    regions = [{"center_m": self._survey.point_m(shape.rings[0][0]), **own}]
+                else:
+                    raise ValueError(f"is a point; add radius_m to {path} (0 if she is just there)")
+            yield from ((table | region, called) for region in regions)
+
+    def fence(self, table: Keys) -> None:
+        """Keep-out areas add up, however they are given."""
+        inside: list[tuple[str, Shape]] = []
+        outside: list[tuple[str, Shape]] = []
+        if "keep_in_deg" in table:
+            with blame("fence.keep_in_deg"):
+                inside.append(("fence.keep_in_deg", _polygon(table.pop("keep_in_deg"))))
+        if "keep_out_deg" in table:
+            with blame("fence.keep_out_deg"):
+                outside += [("fence.keep_out_deg", s) for s in _polygons(table.pop("keep_out_deg"))]
+        if "file" in table:
+            label, shapes = self._drawn(table, "fence", "fence")
+            for shape in shapes:
+                (outside if shape.role is Role.KEEP_OUT else inside).append((label, shape))
+        if inside and len(inside) + bool(table.get("keep_in_m")) > 1:
+            fix = f"; {NAMING}" if inside[-1][1].role is None else ""
+            raise BadKeyError(inside[-1][0], f"there may be only one area to stay inside{fix}")
+        keep_out_m: list[tuple[Metres, ...]] = []
+        for label, shape in inside:
+            with self._about(label, shape):
+                table["keep_in_m"], *keep_out_m = self._survey.rings_m(shape, enclosing=False)
+        for label, shape in outside:
+            with self._about(label, shape):
+                keep_out_m += self._survey.pieces_m(shape)
+        if keep_out_m and isinstance(listed := table.get("keep_out_m", ()), list | tuple):
+            table["keep_out_m"] = [*listed, *keep_out_m]
+
+    @cached_property
+    def _survey(self) -> Survey:
+        if self._site is None:
+            raise BadKeyError(
+                "site",
+                "missing; places in degrees or on a map need its latitude_deg, longitude_deg "
+                "and altitude_msl_m",
+            )
+        return Survey(self._site)
+
+    def _drawn(self, table: Keys, path: str, name: str) -> tuple[str, list[Shape]]:
+        file = table.pop("file")
+        if self._source is None or not isinstance(file, str):
+            fix = "give the shapes themselves here" if isinstance(file, str) else "put it in quotes"
+            raise BadKeyError(f"{path}.file", f"cannot be read; {fix}")
+        location = beside(self._source, file)
+        try:
+            if file not in self._drawings:
+                self._drawings[file] = load_drawing(location)
+        except InputError as error:
+            raise BadKeyError(f"{path}.file", str(error)) from None
+        with blame(label := f"{path}.file: {location}"):
+            return label, self._drawings[file].shapes_for(name, self._users[file])
+
+    @staticmethod
+    @contextmanager
+    def _about(label: str, shape: Shape) -> Iterator[str]:
+        called = f"{label}: {shape.name!r:.40}" if shape.name else label
+        with blame(called):
+            yield called
+
+
+def _refuse_with(table: Keys, path: str, key: str, *others: str) -> None:
+    for other in others:
+        if other in table:
+            raise BadKeyError(f"{path}.{key}", f"cannot be given with {other}; remove one")
+
+
+def _polygon(vertices: Any) -> Shape:
+    return Shape("", None, (ring(vertices, longitude_first=False),))
+
+
+def _polygons(listed: Any) -> list[Shape]:
+    try:
+        nested = not listed or isinstance(listed[0][0], list)
+    except (TypeError, LookupError):
+        nested = False
+    if not nested or not isinstance(listed, list):
+        raise ValueError("write a list of polygons, each a list of [latitude, longitude]")
+    return [_polygon(vertices) for vertices in listed]

@@ -1,0 +1,104 @@
+"""From a file's tables, in any of the ways that it may say things, to the schema's one way."""
+
+from collections.abc import Iterator, Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel
+
+from nullwing.config.errors import Origins
+from nullwing.config.fields import as_number
+from nullwing.config.places import PLACE_KEYS, Keys, Places
+from nullwing.config.rig import Site
+from nullwing.config.scenario import Scenario
+from nullwing.config.units import UNIT_KEYS, convert_units
+
+
+@cache
+def schema_keys() -> dict[str, list[str]]:
+    """Every table's keys, by its dotted name."""
+
+    def walk(table: type[BaseModel], path: str) -> Iterator[tuple[str, list[str]]]:
+        yield path, list(table.model_fields)
+        for name, field in table.model_fields.items():
+            for kind in (field.annotation, *get_args(field.annotation)):
+                if isinstance(kind, type) and issubclass(kind, BaseModel):
+                    yield from walk(kind, f"{path}.{name}".lstrip("."))
+
+    return dict(walk(Scenario, ""))
+
+
+def accepted_keys(name: str) -> list[str]:
+    """A table's keys, with those that `resolve` rewrites."""
+    keys = schema_keys()[name]
+    return [*keys, *(k for k in UNIT_KEYS if UNIT_KEYS[k] in keys), *PLACE_KEYS.get(name, ())]
+
+
+def resolve(
+    given: Mapping[str, Any], site: Site | None, source: Path | None, origins: Origins
+) -> Keys:
+    """Raises `BadKeyError`. Whatever it does not understand is left for the schema to refuse."""
+    tables = dict(given)
+    found = list(_copied(tables, "", ""))
+    places = Places(site, source, origins)
+    for name, path, table in found:
+        convert_units(table, path, schema_keys()[name], origins)
+        places.note_user(name, table)
+    regions: list[tuple[Keys, str]] = []
+    for name, path, table in found:
+        if name == "bob":
+            places.bob(table)
+        elif name == "eve":
+            regions += places.eves(table, path)
+        elif name == "fence":
+            places.fence(table)
+        elif name == "receivers.probe":
+            places.point(table, path, "position_m")
+    if isinstance(eves := tables.get("eve"), list) and all(isinstance(e, dict) for e in eves):
+        tables["eve"] = [table for table, _ in regions]
+        _renumber(origins, [called for _, called in regions])
+    _range_from_fence(tables)
+    return tables
+
+
+def _copied(parent: Keys, name: str, path: str) -> Iterator[tuple[str, str, Keys]]:
+    """Replaces each table by a copy, and gives its name, its path (with indices) and the copy."""
+    for key, value in parent.items():
+        inner, at = f"{name}.{key}".lstrip("."), f"{path}.{key}".lstrip(".")
+        if not inner or inner not in schema_keys():
+            continue
+        if isinstance(value, dict):
+            parent[key] = table = dict(value)
+            yield inner, at, table
+            yield from _copied(table, inner, at)
+        elif isinstance(value, list | tuple):
+            parent[key] = items = [dict(item) if isinstance(item, dict) else item for item in value]
+            yield from (
+                (inner, f"{at}[{n}]", t) for n, t in enumerate(items) if isinstance(t, dict)
+            )
+
+
+def _renumber(origins: Origins, names: list[str]) -> None:
+    """One `[[eve]]` may have become several, so messages need the file's own numbering."""
+    by_old_path = {key: origins.pop(key) for key in list(origins) if key.startswith("eve[")}
+    for index, called in enumerate(names):
+        old, new = called.partition(".")[0], f"eve[{index}]"
+        origins[new] = old
+        origins |= {
+            new + key.removeprefix(old): text
+            for key, text in by_old_path.items()
+            if key.startswith(f"{old}.")
+        }
+        if called != old:
+            origins[f"{new}.polygon_m"] = origins[f"{new}.radius_m"] = called
+
+
+def _range_from_fence(tables: Keys) -> None:
+    """Unless `[aav]` says otherwise, the waypoint may be anywhere in the fence."""
+    try:
+        for axis, key in enumerate(("x_range_m", "y_range_m")):
+            along_m = [as_number(point[axis]) for point in tables["fence"]["keep_in_m"]]
+            tables["aav"].setdefault(key, (min(along_m), max(along_m)))
+    except (LookupError, TypeError, ValueError, AttributeError):
+        return  # there is no fence, or the schema will say what is wrong with it

@@ -1,0 +1,61 @@
+"""Reads text files as people really save them, and never more of one than is reasonable."""
+
+import codecs
+import re
+from pathlib import Path
+
+from nullwing.config.errors import InputError
+
+MAX_FILE_BYTES = 4_000_000
+_MARKS = (  # UTF-32's begins with UTF-16's, so it comes first
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+)
+
+
+def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
+    try:
+        return decode(read_bytes(path, max_bytes))
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def read_bytes(path: Path, max_bytes: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(max_bytes + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise InputError(f"{path}: cannot read it ({reason}); check the path") from None
+    if len(raw) > max_bytes:
+        raise InputError(f"{path}: over {max_bytes // 10**6} MB; is it the right file?")
+    return raw
+
+
+def decode(raw: bytes) -> str:
+    """With line feeds alone, and no byte-order mark. Raises `ValueError`."""
+    if raw.startswith((b"PK\x03\x04", b"\x1f\x8b")):
+        raise ValueError("is an archive; unpack it, and give the file inside")
+    try:
+        text = raw.decode(_wide_encoding(raw) or "utf-8")
+    except UnicodeDecodeError:
+        # Keys and numbers are ASCII in every legacy code page, so a wrong guess harms only names.
+        text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+    if "\0" in text:
+        raise ValueError("not a plain text file; save it as UTF-8")
+    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+
+
+def _wide_encoding(raw: bytes) -> str | None:
+    for marks, encoding in _MARKS:
+        if raw.startswith(marks):
+            return encoding
+    # With no mark, the first character gives it away: in all our formats it is ASCII.
+    return {
+        (False, True, True, True): "utf-32-le",
+        (True, True, True, False): "utf-32-be",
+        (False, True, False, True): "utf-16-le",
+        (False, True, False, False): "utf-16-le",
+        (True, False, True, False): "utf-16-be",
+        (True, False, False, False): "utf-16-be",
+    }.get(tuple(byte == 0 for byte in raw[:4]))  # type: ignore[arg-type]

@@ -1,0 +1,1 @@
+"""The trial log: writing it in flight, and all that reads it afterwards."""

@@ -1,0 +1,51 @@
+"""What each of the operator's orders does to the trial. Giving one twice changes nothing more."""
+
+from nullwing.controller.operator.link import OperatorLink
+from nullwing.controller.operator.protocol import Order, Reply
+from nullwing.controller.plans import Plans
+from nullwing.controller.recorder import Recorder
+from nullwing.controller.states import WINDING_DOWN, State
+
+
+class Orders:
+    def __init__(self, link: OperatorLink, plans: Plans, recorder: Recorder) -> None:
+        self._link, self._plans, self._recorder = link, plans, recorder
+        self.muted = self.aborted = False
+        self.forgotten = False  # a restart may have lost some
+
+    @property
+    def in_force(self) -> bool:
+        return self.muted or self.forgotten or self._plans.retargeted
+
+    def step(self, now_s: float, state: State) -> None:
+        for message in self._link.read_each():
+            order = Order.model_validate_json(message)
+            if order.command == "note":
+                ok, text = True, "Noted"
+                self._recorder.event(now_s, "note", order.text)
+            else:
+                ok, text = self._obey(order, state)
+                self._recorder.event(now_s, f"operator-{order.command}", text)
+            self._link.answer(Reply(id=order.id, ok=ok, text=text))
+
+    def _obey(self, order: Order, state: State) -> tuple[bool, str]:
+        ending = state in WINDING_DOWN or self.aborted
+        if order.command == "mute":
+            self.muted = True
+            return True, "Muted until resumed"
+        if order.command == "abort":
+            self.aborted |= not ending
+            return True, "The trial is already ending" if ending else "Aborting"
+        if ending:
+            return False, "Refused: the trial is ending, and the radio stays muted"
+        if order.command == "resume":
+            self.muted = self.forgotten = False
+            return True, "The signal may go out, whenever it is safe and secret"
+        if order.bob is not None:
+            news, what = self._plans.retarget({"bob": order.bob}), f"Bob at {order.bob.position_m}"
+        else:
+            news = self._plans.retarget({"eve": order.eve})
+            what = f"{len(order.eve or ())} Eve region(s)"
+        if self._plans.covered:
+            return True, f"{what}: the plan in use covers that"
+        return True, f"{what}: {'' if news else 'as before; '}muted until a new plan is in place"

@@ -1,0 +1,66 @@
+"""The message that shows the operator the whole trial at a glance."""
+
+import math
+from typing import Any
+
+from nullwing.controller.operator.protocol import FORMAT
+from nullwing.controller.recorder import Recorder
+from nullwing.controller.rig import Rig
+from nullwing.controller.trial import Trial
+from nullwing.drivers.grbl.board import Board
+
+TELEMETRY_S = 0.2
+
+
+def telemetry(now_s: float, trial: Trial, rig: Rig, recorder: Recorder) -> dict[str, Any]:
+    """What is not known is None, or not finite; either is null in JSON."""
+    reported, session = rig.autopilot.telemetry, rig.autopilot.session
+    plan, site, antennas_m = trial.plans.plan, trial.plans.scenario.site, rig.stages.positions_m()
+    return {
+        "format": FORMAT,
+        "time_s": now_s,
+        "state": trial.state.label,
+        "transmitting": trial.on_air is not None,
+        "muted_by": trial.muted_by,
+        "guaranteed_rate": float(trial.on_air.rates.secrecy) if trial.on_air else 0.0,
+        "planned_rate": plan and float(plan.rate_at_attitude),
+        "remaining_s": trial.remaining_s,
+        "waypoint_m": plan and plan.waypoint_m.tolist(),
+        "site": site and site.model_dump(),
+        "vehicle": {
+            "mode": session and session.firmware.mode_name(reported.custom_mode),
+            "armed": reported.armed,
+            "position_m": reported.position and reported.position.value.tolist(),
+            "attitude_deg": reported.attitude and [*map(math.degrees, reported.attitude.value)],
+            "battery_percent": reported.battery_percent,
+            "satellites": reported.satellites,
+        },
+        "stages": {
+            "boards": [_board_state(board) for board in rig.stages.boards],
+            "antenna_positions_m": None if antennas_m is None else antennas_m.tolist(),
+        },
+        "links": {
+            "heartbeat_age_s": now_s - reported.heartbeat_s,
+            "pose_age_s": reported.pose_age_s(now_s),
+            "round_trip_s": session and session.sync.round_trip_s,
+            "packet_loss": session and session.loss.share(now_s),
+            "radio_problem": rig.radio.publisher.problem,
+            "readings": rig.receivers.accepted,
+            "refused_readings": rig.receivers.refused,
+            "log_problem": recorder.log.problem,
+        },
+        "faults": trial.faults.in_force,
+        "events": list(recorder.recent_events),
+    }
+
+
+def _board_state(board: Board) -> str:
+    if board.failure is not None:
+        return "failed"
+    if board.link.problem or board.settings is None:
+        return "absent"
+    if board.busy:
+        return "moving"
+    if board.position_mm is None:
+        return "unhomed"
+    return "still" if board.confirmed else "unconfirmed"

@@ -1,0 +1,128 @@
+"""The plan in use, and the two reasons to replace it: the operator's news, and the wind."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+from nullwing.config.scenario import Scenario
+from nullwing.controller.options import Options
+from nullwing.controller.planning import Proposal, plan_trial
+from nullwing.controller.preflight import route_checks
+from nullwing.controller.recorder import Recorder
+from nullwing.controller.replanning import Replanner, worthwhile
+from nullwing.controller.rig import Rig
+from nullwing.controller.workers import Job
+from nullwing.solver.guarantee import Uncertainty
+from nullwing.solver.moves import Route
+from nullwing.solver.plan import NoPlanError, Plan
+
+SLOW_PLAN_S = 120.0
+
+
+class Plans:
+    def __init__(self, scenario: Scenario, rig: Rig, recorder: Recorder, options: Options) -> None:
+        self._rig, self._recorder, self._options = rig, recorder, options
+        self.scenario = scenario  # the one that the plan covers
+        self._configured = self._wanted = self._asked = scenario
+        self.plan: Plan | None = None
+        self.level_plan: Plan | None = None  # the first
+        self.route: Route | None = None
+        self._replanner = Replanner(rig, options.seed, options.tracking and scenario.flight.replan)
+        self._job: Job[Proposal] | None = None
+        self._asked_s = 0.0
+        self._failure: str | None = None
+
+    @property
+    def covered(self) -> bool:
+        """Whether the plan in use is for the latest Bob and Eves."""
+        return self.plan is not None and self._wanted is self.scenario
+
+    @property
+    def retargeted(self) -> bool:
+        return not all(_same_places(s, self._configured) for s in (self._wanted, self.scenario))
+
+    @property
+    def has_seen_the_wind(self) -> bool:
+        return self._replanner.has_looked or not self.covered
+
+    def retarget(self, changes: Mapping[str, Any]) -> bool:
+        """Take in a new `bob` or `eve`. Returns whether that is news."""
+        wanted = self._wanted.model_copy(update=changes)
+        if _same_places(wanted, self._wanted):
+            return False
+        self._wanted = self.scenario if _same_places(wanted, self.scenario) else wanted
+        self._failure = None
+        self._replanner.forget()
+        return True
+
+    def evidence(self, now_s: float) -> Iterator[tuple[str, str]]:
+        if self._failure is not None:
+            yield "not-covered" if self.plan else "no-plan", self._failure
+        elif self.plan and not self.covered and self._job and now_s - self._asked_s > SLOW_PLAN_S:
+            yield "not-covered", "the planner has not finished"
+
+    def cover(self, now_s: float, may_adopt: bool) -> bool:
+        """Work towards a plan for the latest Bob and Eves. Returns whether one was adopted."""
+        if self._job is not None and self._asked is not self._wanted and self._job.ready():
+            self._job = None  # newer orders have overtaken it
+        if self._job is None and self._failure is None:
+            self._ask(now_s)
+        if self._job is None or not (may_adopt and self._job.ready()):
+            return False
+        job, self._job = self._job, None
+        try:
+            found = job.get()
+        except (NoPlanError, OSError) as error:
+            self._failure = str(error)
+            return False
+        # The first plan's route is a preflight check, and is reported as one.
+        checks = route_checks(self._wanted, self._rig, found.plan.waypoint_m, from_home=True)
+        if self.plan and (failed := [f"{c.name}: {c.text}" for c in checks if not c.passed]):
+            self._failure = "; ".join(failed)
+            return False
+        if self._wanted is not self.scenario:
+            self.scenario = self._wanted
+            self._recorder.scenario(now_s, self.scenario)
+        self._adopt(now_s, found, self._asked_s)
+        return True
+
+    def follow_wind(self, now_s: float, settled: bool, starved: bool, remaining_s: float) -> bool:
+        """Whether a plan for the vehicle's steady attitude was adopted."""
+        assert self.plan is not None
+        try:
+            proposal = self._replanner.step(now_s, self.scenario, self.plan, settled, starved)
+        except (NoPlanError, OSError) as error:  # the plan in use stands, and the gate guards it
+            self._recorder.event(now_s, "replan", f"Staying: no plan for this attitude: {error}")
+            return False
+        if proposal is None:
+            return False
+        checks = route_checks(self.scenario, self._rig, proposal.plan.waypoint_m)
+        move = worthwhile(proposal, remaining_s) and all(check.passed for check in checks)
+        self._recorder.event(now_s, "replan", proposal.describe(move))
+        if move:
+            self._adopt(now_s, proposal, self._replanner.asked_s)
+        return move
+
+    def _ask(self, now_s: float) -> None:
+        options, telemetry = self._options, self._rig.autopilot.telemetry
+        if telemetry.position is None or telemetry.home_m is None:
+            return  # the autopilot has restarted, and that ends the trial
+        work = partial(
+            plan_trial,
+            self._wanted,
+            options.method,
+            options.seed,
+            telemetry.home_m if telemetry.armed else telemetry.position.value,
+            Uncertainty(self._wanted, self._rig.calibration) if options.tracking else None,
+            self._replanner.steady_rad,
+        )
+        self._job, self._asked, self._asked_s = self._rig.planner.submit(work), self._wanted, now_s
+
+    def _adopt(self, now_s: float, found: Proposal, asked_s: float) -> None:
+        self.plan, self.route = found.plan, found.route
+        self.level_plan = self.level_plan or found.plan
+        self._recorder.plan(now_s, found.plan, now_s - asked_s)
+
+
+def _same_places(one: Scenario, other: Scenario) -> bool:
+    return (one.bob, one.eve) == (other.bob, other.eve)

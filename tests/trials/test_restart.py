@@ -1,0 +1,133 @@
+"""The controller dies in mid-air, and another starts, on the virtual clock."""
+
+from dataclasses import replace
+
+import pytest
+
+from benchmarks.audit import read_log
+from nullwing.controller.flight_record import FlightRecord
+from nullwing.controller.logbook.reader import LogReader
+from nullwing.controller.logbook.replay import replay
+from nullwing.controller.options import Options
+from nullwing.controller.recorder import Recorder
+from nullwing.controller.rig import Rig
+from nullwing.controller.runs import dry_run
+from nullwing.controller.states import State
+from nullwing.controller.trial import Trial
+from nullwing.controller.wiring import virtual_ends
+from nullwing.sim.world import World
+from tests.helpers import Script, both, low
+
+HOUSEKEEPING = 511, 512  # asking for a stream, and for one message
+
+
+class NoLog:
+    problem = None
+
+    def write(self, *message):
+        """The first run's log is not looked at."""
+
+
+class Restart:
+    """Flies to `state`, drops the controller, and starts another 3 s later, with --takeoff."""
+
+    def __init__(self, folder, firmware, state=State.TRANSMIT, orders=()):
+        parameters = {"COM_OBL_RC_ACT": 5} if firmware == "px4" else {}  # hold
+        self.scenario = scenario = low(sim={"firmware": firmware, "parameters": parameters})
+        self.folder, self.world = folder, World(scenario, 0)
+        self.ends = virtual_ends(scenario, self.world, folder)
+        rig = Rig(scenario, self._ends(Script(*orders)))
+        trial, steps = Trial(scenario, rig, Recorder(NoLog(), len), Options(takeoff=True)), 0
+        while steps < 50:
+            trial.step(rig.next_step_s())
+            steps += trial.state is state
+        self.world.advance_to(self.world.now_s + 3)
+        for cable in (self.ends.autopilot, self.ends.receivers, *self.ends.boards):
+            cable.read()
+        self.start_s = self.world.now_s
+        self.to_boards, self.on_air_s, self.modes = [], [], set()
+        self.handed_over_s = float("inf")
+
+    def _ends(self, script):
+        record = FlightRecord(self.scenario, self.folder / "flight.json")
+        return replace(self.ends, flight_record=record, operator=script(self.world))
+
+    def now_s(self):
+        return self.world.now_s - self.start_s
+
+    def sleep_until(self, time_s):
+        self.world.advance_to(self.start_s + time_s)
+        if self.world.radio.weights.any():
+            self.on_air_s.append(self.world.now_s)
+        if when := [s for s in self.pilot if time_s >= s]:
+            self.world.stack.set_mode(mode := self.pilot.pop(when[0]))
+            self.handed_over_s = self.world.now_s if mode == "companion" else self.handed_over_s
+        if not self.touched:
+            self.modes.add(self.world.stack.mode)
+        self.touched |= bool(when) or time_s > 14
+
+    def run(self, pilot, *orders):
+        """`pilot` maps seconds since the restart to the mode switched into."""
+        self.pilot, self.touched = dict(pilot), False
+        self.world.autopilot.orders.clear()
+        ends = replace(self._ends(Script(*orders)), clock=self)
+        path = self.folder / "second.mcap"
+        self.outcome = dry_run(self.scenario, self.world, Options(takeoff=True), path, len, ends)
+        self.log = read_log(path)
+        self.events = [event["name"] for event in self.log["/event"]]
+        return self
+
+    def sent_to_stages(self, before_s):
+        outputs = (m for m in self.log["/output"] if m["time_s"] + self.start_s < before_s)
+        parts = (p for m in outputs for k, v in m["sent"].items() if k != "autopilot" for p in v)
+        return b"".join(map(bytes.fromhex, parts))
+
+    def flight_orders(self, before_s):
+        orders = (order for time_s, order in self.world.autopilot.orders if time_s < before_s)
+        return [order for order in orders if getattr(order, "command", 0) not in HOUSEKEEPING]
+
+
+HANDOVER = {15: "pilot", 17: "companion"}
+
+
+@both
+@pytest.mark.parametrize("state", [State.FLY, State.TRANSMIT])
+def test_it_does_nothing_until_a_new_handover_and_then_finishes_the_trial(
+    tmp_path, firmware, state
+):
+    second = Restart(tmp_path, firmware, state).run(HANDOVER)
+    assert "rejoin" in second.events and second.outcome.abort_reason is None
+    assert len(second.modes) == 1  # setpoints alone would have pulled PX4 out of its failsafe
+    assert not second.flight_orders(second.start_s + 15)
+    assert b"$H" not in second.sent_to_stages(float("inf"))
+    assert b"G1" not in second.sent_to_stages(second.handed_over_s)
+    assert min(second.on_air_s) > second.handed_over_s and second.outcome.score.delivered_rate > 6
+    assert not second.outcome.stages_left_out
+    assert replay(LogReader(second.outcome.log_path)).difference is None
+
+
+@both
+def test_with_no_handover_it_stays_silent_and_parks_once_the_pilot_has_landed(tmp_path, firmware):
+    second = Restart(tmp_path, firmware).run({15: "land"})
+    assert not second.on_air_s and not second.flight_orders(float("inf"))
+    landed_s = next(m["time_s"] for m in second.log["/vehicle"] if not m["armed"]) + second.start_s
+    assert b"G1" not in second.sent_to_stages(landed_s) and not second.outcome.stages_left_out
+
+
+def test_stages_that_lost_their_position_are_never_homed_and_a_handover_is_refused(tmp_path):
+    restart = Restart(tmp_path, "ardupilot")
+    restart.world.stages.boards[1].power_cycle()
+    second = restart.run(HANDOVER | {20: "land"})
+    assert "stage positions" in second.outcome.abort_reason and second.outcome.stages_left_out
+    assert not second.on_air_s and not second.flight_orders(float("inf"))
+    assert not {b"$H", b"G1"} & set(second.sent_to_stages(float("inf")).split())
+    assert any("do not hand over" in text for text in second.world.autopilot.texts)
+
+
+@pytest.mark.parametrize(
+    "order", [{"command": "mute"}, {"command": "eves", "eve": [{"center_m": [9, 0], "side_m": 1}]}]
+)
+def test_after_orders_that_it_cannot_know_it_stays_muted_until_resumed(tmp_path, order):
+    restart = Restart(tmp_path, "ardupilot", orders=[(0.2, order)])
+    second = restart.run(HANDOVER, (lambda _: restart.now_s() > 60, {"command": "resume"}))
+    assert "orders-lost" in second.events and min(second.on_air_s) > second.start_s + 60
