@@ -25,13 +25,16 @@ def draw_ground(
     numbered: bool = True,
     also_m: Floats | None = None,
 ) -> AxesImage:
-    """The view takes in the regions, Bob, the waypoint and the (M, 2) points `also_m`."""
+    """The view takes in the regions, Bob, the waypoint, (M, 2) `also_m`, and a near fence."""
     waypoint_m = beam.pose.position_m
     regions = [region_of(eve) for eve in scenario.eve]
     corners_m = [corner for region in regions for corner in (region.low_m, region.high_m)]
     shown_m = np.vstack([*corners_m, scenario.bob.position_m, waypoint_m[:2]])
     if also_m is not None:
         shown_m = np.vstack([shown_m, also_m])
+    fenced_m = np.vstack([shown_m, *(scenario.fence.keep_in_m or ())])
+    if np.ptp(fenced_m, axis=0).max() < 3 * np.ptp(shown_m, axis=0).max():
+        shown_m = fenced_m
     half_m = 0.6 * np.ptp(shown_m, axis=0).max() + 1
     west, south = (shown_m.min(axis=0) + shown_m.max(axis=0)) / 2 - half_m
     steps_m = (np.arange(pixels) + 0.5) / pixels * 2 * half_m

@@ -37,7 +37,7 @@ def charts(log: LogReader, tables: dict[str, Table]) -> Iterator[Chart]:
     """Only those that the log has something for."""
     yield from _maps(log, tables["vehicle"])
     for title, draw, source, rows in (
-        ("Secrecy rate", _rates, "plans", 1),
+        ("Secrecy rate", _rates, "plans", 2),
         ("Received power", _readings, "readings", 1),
         ("Attitude and height", _attitude, "vehicle", 3),
         ("Antenna moves", _antennas, "antennas", 2),
@@ -87,31 +87,25 @@ def _maps(log: LogReader, vehicle: Table) -> Iterator[Chart]:
 
 
 def _rates(panels: list[Axes], tables: dict[str, Table]) -> str:
-    (axes,), plans, beam, truth = panels, tables["plans"], tables["beam"], tables["truth"]
-    ends_s = np.append(plans["time_s"], axes.get_xlim()[1])
-    planned = plans["rate_at_attitude"]
-    axes.step(
-        ends_s, np.append(planned, planned[-1]), where="post", color=GREY, ls="--", label="Planned"
-    )
-    readings = tables["readings"]
-    if (known := np.isfinite(readings["measured_rate"])).any():
-        _line(
-            axes,
-            readings["time_s"][known],
-            readings["measured_rate"][known],
-            ORANGE,
-            "Measured",
-            True,
-        )
-    for key, colour, label in (
-        ("fixed_plan_rate", PINK, "Plan held fixed"),
-        ("secrecy_rate", GREEN, "True"),
-    ):
-        if np.isfinite(truth[key]).any():
-            _line(axes, truth["time_s"], truth[key], colour, f"{label} (simulator)")
-    _line(axes, beam["time_s"], beam["guaranteed_rate"], BLUE, "Guaranteed")
-    axes.set(ylabel="bit/s/Hz", ylim=(0, None))
-    _zoom_to_transmission(axes, beam)
+    """The lower panel is the upper one's top, enlarged."""
+    plans, beam, truth, readings = (tables[key] for key in ("plans", "beam", "truth", "readings"))
+    ends_s = np.append(plans["time_s"], panels[0].get_xlim()[1])
+    planned = np.append(plans["rate_at_attitude"], plans["rate_at_attitude"][-1])
+    known = np.isfinite(readings["measured_rate"])
+    for axes in panels:
+        axes.step(ends_s, planned, where="post", color=GREY, ls="--", label="Planned")
+        _line(axes, beam["time_s"], beam["guaranteed_rate"], BLUE, "Guaranteed")
+        if known.any():
+            _line(axes, readings["time_s"], readings["measured_rate"], ORANGE, "Measured", True)
+        if np.isfinite(truth["secrecy_rate"]).any():
+            _line(axes, truth["time_s"], truth["secrecy_rate"], GREEN, "True (simulator)")
+            _line(axes, truth["time_s"], truth["fixed_plan_rate"], PINK, "Plan held fixed")
+    on_air = beam["guaranteed_rate"][beam["transmitting"] > 0]
+    shown = np.concatenate([planned, on_air, readings["measured_rate"][known]])
+    low, high = np.percentile(shown, 1), max(np.percentile(shown, 99.9), planned.max())
+    panels[0].set(ylabel="bit/s/Hz", ylim=(0, None))
+    panels[1].set(ylabel="Enlarged", ylim=(low - 0.2, high + 0.2))
+    _zoom_to_transmission(panels[0], beam)
     if not known.any():
         return "Nothing was measured: no readings came from Bob while the signal was on."
     return (
