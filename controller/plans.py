@@ -56,9 +56,10 @@ class Plans:
         return True
 
     def evidence(self, now_s: float) -> Iterator[tuple[str, str]]:
+        slow = self._job and now_s - self._asked_s > SLOW_PLAN_S and not self._job.ready()
         if self._failure is not None:
             yield "not-covered" if self.plan else "no-plan", self._failure
-        elif self.plan and not self.covered and self._job and now_s - self._asked_s > SLOW_PLAN_S:
+        elif self.plan and not self.covered and slow:
             yield "not-covered", "the planner has not finished"
 
     def cover(self, now_s: float, may_adopt: bool) -> bool:

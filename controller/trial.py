@@ -5,7 +5,7 @@ from functools import partial
 
 from nullwing.config.scenario import Scenario
 from nullwing.controller.antennas import Antennas
-from nullwing.controller.beam import BeamControl
+from nullwing.controller.checklist import Checklist
 from nullwing.controller.faults import Consequence, FaultBoard
 from nullwing.controller.flight import Flight
 from nullwing.controller.flight_record import FlightNotes
@@ -14,7 +14,6 @@ from nullwing.controller.operator.orders import Orders
 from nullwing.controller.options import Options
 from nullwing.controller.plans import Plans
 from nullwing.controller.preflight import Check, device_checks, rejoin_checks, route_checks
-from nullwing.controller.readings import ReadingWatch
 from nullwing.controller.recorder import Recorder
 from nullwing.controller.rig import Rig
 from nullwing.controller.states import (
@@ -28,15 +27,12 @@ from nullwing.controller.states import (
     State,
     next_state,
 )
+from nullwing.controller.transmission import Transmission
 from nullwing.drivers.mavlink.firmware import Mode
 from nullwing.solver.homing import homing_order
 from nullwing.solver.plan import Plan
-from nullwing.solver.tracker import Beam
 
 CONNECT_S = 10.0
-PREFLIGHT_S = 60.0  # ArduPilot needs some 42 s after power-on
-STARVED_S = 3.0
-SHUT_GATE_S = 30.0
 LOST_LINK_S = 10.0
 
 
@@ -44,20 +40,16 @@ class Trial:
     def __init__(self, scenario: Scenario, rig: Rig, recorder: Recorder, options: Options) -> None:
         self._scenario, self._rig, self._recorder = scenario, rig, recorder
         self.state = State.CONNECT
-        self.on_air: Beam | None = None
         self.plans, self.faults = Plans(scenario, rig, recorder, options), FaultBoard()
         self.antennas = Antennas(rig.stages, rig.parking, rig.disk)
         self.flight = Flight(rig.autopilot, scenario.flight)
         self._orders = Orders(rig.operator, self.plans, recorder)
-        self._beam = BeamControl(rig, options.tracking)
-        self._readings, self._monitor = ReadingWatch(scenario), Monitor(scenario, rig)
-        self._raised: dict[str, str] = {}  # faults that the states' own work has found
+        self.transmission = Transmission(scenario, rig, recorder, options.tracking)
+        self._monitor, self._checklist = Monitor(scenario, rig), Checklist(recorder)
         self._takeoff, self._aloft, self._cut_short = options.takeoff, False, False
         self._signals = self._interrupts = 0
         self._noted: object = None
         self._now_s = self._entered_s = self._muted_s = 0.0
-        self._first_sent_s, self._last_sent_s = math.inf, -math.inf
-        self._checked_s = -math.inf
         recorder.event(0.0, self.state.label, self.state.value)
         for note in options.notes:
             recorder.event(0.0, "note", note)
@@ -68,9 +60,7 @@ class Trial:
 
     @property
     def remaining_s(self) -> float:
-        """Of the transmission; infinite until it has begun."""
-        left_s = self._first_sent_s + self._scenario.flight.duration_s - self._now_s
-        return 0.0 if self.state in WINDING_DOWN else max(left_s, 0.0)
+        return 0.0 if self.state in WINDING_DOWN else self.transmission.remaining_s(self._now_s)
 
     @property
     def abort_reason(self) -> str | None:
@@ -83,7 +73,7 @@ class Trial:
 
     @property
     def muted_by(self) -> str | None:
-        if self.on_air is not None:
+        if self.transmission.on_air is not None:
             return None
         reasons = {
             "the trial is ending": self.state in WINDING_DOWN,
@@ -116,9 +106,15 @@ class Trial:
 
         self._transition(consequence)
 
-        self._radiate(evidence)
+        all_clear = consequence < Consequence.MUTE
+        self.transmission.step(
+            now_s,
+            due=self.state is State.TRANSMIT and self.plans.covered and not self._orders.silence,
+            steady=self.flight.settled and self.antennas.in_place and "pose-stale" not in evidence,
+            trusted=all_clear and not rig.autopilot.released,
+        )
         pose_trusted = not evidence.keys() & {"pose-stale", "gps-loss", "autopilot-silence"}
-        self.flight.step(now_s, pose_trusted, all_clear=consequence < Consequence.MUTE)
+        self.flight.step(now_s, pose_trusted, all_clear)
         self.antennas.step()
 
         rig.autopilot.flush()
@@ -131,8 +127,7 @@ class Trial:
         self._interrupts = rig.tape.value("interrupts", lambda: self._signals)
         rig.autopilot.poll(now_s)
         rig.stages.poll(now_s)
-        for reading in rig.receivers.poll():
-            self._recorder.reading(now_s, reading, self._readings.compare(now_s, reading))
+        self.transmission.take_readings(now_s)
         self._orders.step(now_s, self.state)
         armed = rig.autopilot.telemetry.armed
         if self._takeoff and rig.autopilot.session and not armed:
@@ -141,7 +136,10 @@ class Trial:
 
     def _evidence(self) -> dict[str, str]:
         now_s, guidance = self._now_s, self.flight.guidance
-        found = self._monitor.evidence(self.state, now_s) | self._raised | self.flight.failures
+        found = self._monitor.evidence(self.state, now_s) | self.flight.failures
+        found.update(self.transmission.evidence(now_s, self.flight.settled))
+        if self._checklist.failed:
+            found["preflight-failed"] = ", ".join(self._checklist.failed)
         if self.state not in WINDING_DOWN:
             found.update(self.plans.evidence(now_s))
         if self._interrupts or self._orders.aborted:
@@ -150,17 +148,10 @@ class Trial:
             found["disarmed"] = "it has landed without a handover"
         if guidance is not None and guidance.ignored:
             found["target-ignored"] = "its fence may exclude the target, or the wind is too strong"
-        if self.state is State.TRANSMIT and self._beam.stalled(now_s):
-            found["solver-stall"] = ""
         if problem := self._rig.tape.value("log problem", lambda: self._recorder.log.problem):
             found["disk-full"] = problem
-        if mismatch := self._readings.mismatch(now_s):
-            found["reading-mismatch"] = mismatch
         if self._overdue:
             found["timeout"] = self.antennas.record_error or self.state.label
-        if self.state is State.TRANSMIT and now_s - self._last_sent_s > SHUT_GATE_S:
-            shut = f"the guarantee is {self._beam.guaranteed_rate:.2f}; see safety.min_rate"
-            found["timeout"] = shut if self.flight.settled else "the vehicle does not settle"
         return found
 
     @property
@@ -193,11 +184,11 @@ class Trial:
             case State.CONNECT:
                 return bool(rig.autopilot.session and rig.stages.connected) or elapsed_s > CONNECT_S
             case State.PREFLIGHT | State.REJOIN:
-                return self._preflight(elapsed_s)
+                return self._checklist.clears(self._now_s, elapsed_s, self._device_checks)
             case State.HOME_STAGES | State.PLACE_ANTENNAS:
                 return self.antennas.in_place
             case State.PLAN:
-                return self.plans.covered and not self._raised
+                return self.plans.covered and not self._checklist.failed
             case State.AWAIT_HANDOVER | State.TAKE_OFF:
                 return not flight.busy
             case State.FLY:
@@ -243,8 +234,6 @@ class Trial:
                 self._set_off(plan, previous)
             case State.PLACE_ANTENNAS if self.plans.route:
                 self.antennas.follow(self.plans.route)
-            case State.TRANSMIT:
-                self._last_sent_s = self._now_s
             case State.MUTE:
                 flight.hand_back(self.safe_mode(previous))
             case State.RELEASED | State.DONE:
@@ -253,7 +242,7 @@ class Trial:
     def _rejoin(self) -> None:
         """We have started in mid-air, so the vehicle is the pilot's until it is handed over."""
         self._aloft = self.antennas.held = True
-        self._takeoff, self._checked_s = False, -math.inf
+        self._takeoff = False
         earlier = self._rig.flight_record.earlier
         self.antennas.recall(self._scenario.mounts, earlier.routes_m if earlier else ())
         self._orders.forgotten = earlier is None or earlier.orders_in_force
@@ -267,29 +256,12 @@ class Trial:
         via_home = previous in HOVERING and not all(check.passed for check in checks)
         if via_home:
             checks = route_checks(self._scenario, self._rig, plan.waypoint_m, from_home=True)
-        if self._passes(checks, show_passes=False):
+        if self._checklist.passes(self._now_s, [check for check in checks if not check.passed]):
             self.flight.fly_to(plan.waypoint_m, plan.heading_deg, via_home)
 
-    def _preflight(self, elapsed_s: float) -> bool:
-        if self._now_s - self._checked_s < 0.25:
-            return False
-        self._checked_s = self._now_s
+    def _device_checks(self) -> list[Check]:
         checks = device_checks(self._scenario, self._rig, self._now_s)
-        if self._aloft:
-            checks = rejoin_checks(checks, self._rig, self.antennas.resume())
-        waiting = [check.name for check in checks if check.may_clear]
-        if waiting and elapsed_s < PREFLIGHT_S:
-            self._recorder.progress(self._now_s, f"waiting for: {', '.join(waiting)}")
-            return False
-        return self._passes(checks)
-
-    def _passes(self, checks: list[Check], show_passes: bool = True) -> bool:
-        failed = [check for check in checks if not check.passed]
-        for check in checks if show_passes else failed:
-            self._recorder.check(self._now_s, check)
-        if failed:
-            self._raised["preflight-failed"] = ", ".join(check.name for check in failed)
-        return not failed
+        return rejoin_checks(checks, self._rig, self.antennas.resume()) if self._aloft else checks
 
     def _replan(self, calm: bool) -> bool:
         """Whether a new plan has just been adopted."""
@@ -300,38 +272,15 @@ class Trial:
             moving = state in (State.FLY, State.PLACE_ANTENNAS)
             adopted = plans.cover(now_s, may_adopt=state is State.PLAN or (calm and not moving))
         else:
-            starved = state is State.TRANSMIT and now_s - self._last_sent_s > STARVED_S
-            wind = now_s, self.flight.settled, starved, self.remaining_s
+            wind = now_s, self.flight.settled, self.transmission.starved(now_s), self.remaining_s
             adopted = calm and state in HOVERING and plans.follow_wind(*wind)
         if adopted and plans.plan is not None:
-            self._beam.adopt(plans.scenario, plans.plan)
-            self._readings = ReadingWatch(plans.scenario)
+            self.transmission.adopt(plans.scenario, plans.plan)
             if state is State.PLAN:
                 waypoint_m = plans.plan.waypoint_m
-                self._passes(route_checks(self._scenario, self._rig, waypoint_m, self._aloft))
+                checks = route_checks(self._scenario, self._rig, waypoint_m, from_home=self._aloft)
+                self._checklist.passes(now_s, checks)
         return adopted
-
-    def _radiate(self, evidence: dict[str, str]) -> None:
-        """The only place where the signal is let out."""
-        rig, now_s, beam = self._rig, self._now_s, None
-        wanted = self.plans.covered and not (self._orders.muted or self._orders.forgotten)
-        if not wanted:
-            self._last_sent_s = now_s  # it is not the gate that is shut
-        antennas_m = rig.stages.positions_m() if self.state is State.TRANSMIT else None
-        steady = self.flight.settled and self.antennas.in_place and "pose-stale" not in evidence
-        if antennas_m is not None and steady and wanted:
-            beam = self._beam.step(now_s, rig.autopilot.telemetry, antennas_m)
-        else:
-            self._beam.rest(now_s)
-        trusted = self.faults.consequence < Consequence.MUTE and not rig.autopilot.released
-        if beam and trusted and rig.radio.send(beam.weights):
-            self._first_sent_s, self._last_sent_s = min(self._first_sent_s, now_s), now_s
-        else:
-            beam = None
-            rig.radio.mute()
-        self.on_air = beam
-        self._readings.note_beam(now_s, beam)
-        self._recorder.beam(now_s, beam)
 
     def _keep_notes(self) -> None:
         """For a restart. The last run's notes must stand until we know that we are not one."""

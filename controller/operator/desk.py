@@ -149,17 +149,15 @@ class _Desk:
         request = None
         try:
             request = parse_request(message)
-            reply = (
-                self._status(request)
-                if request.command == "status"
-                else self._order(asker, request)
-            )
-        except InputError as error:
+            is_status = request.command == "status"
+            reply = self._status(request) if is_status else self._order(asker, request)
+        except ConnectionError:
+            raise
+        except Exception as error:  # whatever a request sets off, the next abort must be heard
+            invalid = not isinstance(error, _NotNowError)
             reply = Reply(
-                id=request.id if request else None, ok=False, text=str(error), invalid=True
+                id=request.id if request else None, ok=False, text=str(error), invalid=invalid
             )
-        except _NotNowError as error:
-            reply = Reply(id=request.id if request else None, ok=False, text=str(error))
         if reply is not None:
             self._answer(asker, reply)
 

@@ -14,8 +14,12 @@ class Orders:
         self.forgotten = False  # a restart may have lost some
 
     @property
+    def silence(self) -> bool:
+        return self.muted or self.forgotten
+
+    @property
     def in_force(self) -> bool:
-        return self.muted or self.forgotten or self._plans.retargeted
+        return self.silence or self._plans.retargeted
 
     def step(self, now_s: float, state: State) -> None:
         for message in self._link.read_each():

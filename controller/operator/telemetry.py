@@ -16,13 +16,14 @@ def telemetry(now_s: float, trial: Trial, rig: Rig, recorder: Recorder) -> dict[
     """What is not known is None, or not finite; either is null in JSON."""
     reported, session = rig.autopilot.telemetry, rig.autopilot.session
     plan, site, antennas_m = trial.plans.plan, trial.plans.scenario.site, rig.stages.positions_m()
+    beam = trial.transmission.on_air
     return {
         "format": FORMAT,
         "time_s": now_s,
         "state": trial.state.label,
-        "transmitting": trial.on_air is not None,
+        "transmitting": beam is not None,
         "muted_by": trial.muted_by,
-        "guaranteed_rate": float(trial.on_air.rates.secrecy) if trial.on_air else 0.0,
+        "guaranteed_rate": float(beam.rates.secrecy) if beam else 0.0,
         "planned_rate": plan and float(plan.rate_at_attitude),
         "remaining_s": trial.remaining_s,
         "waypoint_m": plan and plan.waypoint_m.tolist(),

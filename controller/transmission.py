@@ -1,0 +1,67 @@
+"""The only place where the signal is let out, and the account of when it was."""
+
+import math
+from collections.abc import Iterator
+
+from nullwing.config.scenario import Scenario
+from nullwing.controller.beam import BeamControl
+from nullwing.controller.readings import ReadingWatch
+from nullwing.controller.recorder import Recorder
+from nullwing.controller.rig import Rig
+from nullwing.solver.plan import Plan
+from nullwing.solver.tracker import Beam
+
+STARVED_S = 3.0
+SHUT_GATE_S = 30.0
+
+
+class Transmission:
+    def __init__(self, scenario: Scenario, rig: Rig, recorder: Recorder, tracking: bool) -> None:
+        self._rig, self._recorder, self._duration_s = rig, recorder, scenario.flight.duration_s
+        self._beam, self._readings = BeamControl(rig, tracking), ReadingWatch(scenario)
+        self.on_air: Beam | None = None
+        self._first_sent_s = math.inf
+        self._waiting_s: float | None = None  # since when a signal that is due has not gone out
+
+    def adopt(self, scenario: Scenario, plan: Plan) -> None:
+        self._beam.adopt(scenario, plan)
+        self._readings = ReadingWatch(scenario)
+
+    def remaining_s(self, now_s: float) -> float:
+        """Infinite until it has begun."""
+        return max(self._first_sent_s + self._duration_s - now_s, 0.0)
+
+    def starved(self, now_s: float, seconds: float = STARVED_S) -> bool:
+        return self._waiting_s is not None and now_s - self._waiting_s > seconds
+
+    def take_readings(self, now_s: float) -> None:
+        for reading in self._rig.receivers.poll():
+            self._recorder.reading(now_s, reading, self._readings.compare(now_s, reading))
+
+    def evidence(self, now_s: float, settled: bool) -> Iterator[tuple[str, str]]:
+        if self._waiting_s is not None and self._beam.stalled(now_s):
+            yield "solver-stall", ""
+        if mismatch := self._readings.mismatch(now_s):
+            yield "reading-mismatch", mismatch
+        if self.starved(now_s, SHUT_GATE_S):
+            shut = f"the guarantee is {self._beam.guaranteed_rate:.2f}; see safety.min_rate"
+            yield "timeout", shut if settled else "the vehicle does not settle"
+
+    def step(self, now_s: float, due: bool, steady: bool, trusted: bool) -> None:
+        """It goes out if it is `due`, all is `steady`, no fault is in force, and the gate agrees."""
+        rig, beam = self._rig, None
+        antennas_m = rig.stages.positions_m() if due and steady else None
+        if antennas_m is not None:
+            beam = self._beam.step(now_s, rig.autopilot.telemetry, antennas_m)
+        else:
+            self._beam.rest(now_s)
+        if beam and trusted and rig.radio.send(beam.weights):
+            self._first_sent_s = min(self._first_sent_s, now_s)
+        else:
+            beam = None
+            rig.radio.mute()
+        if not due or beam or self._waiting_s is None:
+            self._waiting_s = now_s if due else None
+        self.on_air = beam
+        self._readings.note_beam(now_s, beam)
+        self._recorder.beam(now_s, beam)
