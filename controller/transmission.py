@@ -48,7 +48,7 @@ class Transmission:
             yield "timeout", shut if settled else "the vehicle does not settle"
 
     def step(self, now_s: float, due: bool, steady: bool, trusted: bool) -> None:
-        """It goes out if it is `due`, all is `steady`, no fault is in force, and the gate agrees."""
+        """It goes out only if all three hold, and the gate agrees."""
         rig, beam = self._rig, None
         antennas_m = rig.stages.positions_m() if due and steady else None
         if antennas_m is not None:

@@ -16,10 +16,10 @@ from nullwing.config.fields import Floats
 from nullwing.config.layout import antenna_bounds_m
 from nullwing.config.scenario import Scenario
 from nullwing.solver.plan import NoPlanError
+from nullwing.solver.regions import QUADRANTS
 
 ROUNDING_M = 1e-9
 MAX_DEAD_ENDS = 50
-_DIAGONALS = np.array([[1.0, 1.0], [1.0, -1.0], [-1.0, 1.0], [-1.0, -1.0]])
 _ANGLES = np.arange(8) * np.pi / 4
 _OCTAGON = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]) / np.cos(np.pi / 8) * 1.001
 _Trip = tuple[int, int, Floats]  # an antenna, the target it takes, and the corners of its path
@@ -104,9 +104,9 @@ def _path(
     low_m, high_m = workspace.low_m[antenna], workspace.high_m[antenna]
     ends_m = np.array([start_m, end_m])
     # An antenna wedged among others can still leave along a diagonal, to the edge of its travel.
-    room_m = np.where(_DIAGONALS > 0, high_m - ends_m[:, None], ends_m[:, None] - low_m).min(axis=2)
-    exits_m = (ends_m[:, None] + room_m[..., None] * _DIAGONALS).reshape(-1, 2)
-    corners_m = np.where(_DIAGONALS > 0, high_m, low_m)
+    room_m = np.where(QUADRANTS > 0, high_m - ends_m[:, None], ends_m[:, None] - low_m).min(axis=2)
+    exits_m = (ends_m[:, None] + room_m[..., None] * QUADRANTS).reshape(-1, 2)
+    corners_m = np.where(QUADRANTS > 0, high_m, low_m)
     around_m = (obstacles_m[:, None] + workspace.spacing_m * _OCTAGON).reshape(-1, 2)
     for extra_m in ([], [exits_m, corners_m], [exits_m, corners_m, around_m]):
         nodes_m = np.vstack([ends_m, *(np.clip(more_m, low_m, high_m) for more_m in extra_m)])
