@@ -53,7 +53,7 @@ def load_drawing(path: Path) -> Drawing:
         if len(raw) > MAX_FILE_BYTES:
             raise ValueError(f"over {MAX_FILE_BYTES // 10**6} MB; save the site alone")
         found, is_plan = _parse(decode(raw))
-        drawn = (s for s in found if s.role is not Role.NOTE and (s.rings or s.role or s.name))
+        drawn = (s for s in found if s.role is not Role.NOTE)
         shapes = tuple(islice(drawn, MAX_SHAPES + 1))
     except RecursionError:
         raise InputError(f"{path}: is nested too deeply to be a map; save it again") from None

@@ -57,7 +57,7 @@ def _placemarks(element: Element, folders: tuple[str, ...]) -> Iterator[Shape]:
             yield from _placemarks(child, folders)
         return
     try:
-        parts = list(_parts(element)) or [()]
+        parts = list(_parts(element)) or [()] * bool(name)
     except ValueError as error:
         raise ValueError(f"{name!r:.40}: {error}") from None
     yield from (Shape(name, role_of(name, *folders), rings) for rings in parts)

@@ -8,19 +8,24 @@ from nullwing.config.maps.shapes import Role, Shape, ring, vertex
 
 
 def plan_shapes(plan: dict[str, Any]) -> Iterator[Shape]:
+    name = "polygon"
     try:
         fence = plan["geoFence"]
         if fence.get("polygon"):  # version 1 has this alone
-            yield Shape("polygon", Role.KEEP_IN, (ring(fence["polygon"], False),))
+            yield Shape(name, Role.KEEP_IN, (ring(fence["polygon"], False),))
         for number, item in enumerate(fence.get("polygons", ()), 1):
-            yield Shape(f"polygon {number}", _role(item), (ring(item["polygon"], False),))
+            name = f"polygon {number}"
+            yield Shape(name, _role(item), (ring(item["polygon"], False),))
         for number, item in enumerate(fence.get("circles", ()), 1):
+            name = f"circle {number}"
             centre, radius_m = vertex(item["circle"]["center"], False), item["circle"]["radius"]
-            yield Shape(f"circle {number}", _role(item), ((centre,),), as_number(radius_m))
+            yield Shape(name, _role(item), ((centre,),), as_number(radius_m))
     except (KeyError, TypeError, AttributeError):
         raise ValueError(
             "its geoFence is missing or damaged; save it from QGroundControl"
         ) from None
+    except ValueError as error:
+        raise ValueError(f"geoFence, {name}: {error}") from None
 
 
 def _role(item: dict[str, Any]) -> Role:

@@ -302,6 +302,13 @@ def test_an_ambiguous_config_gets_a_message_that_names_the_cause(tmp_path, old, 
     assert expected in str(caught.value)
 
 
+def test_an_unnamed_open_line_is_refused_and_not_dropped(tmp_path):
+    area, line = positions(EVE_M), positions(KEEP_OUT_M, close=False)
+    content = collection(feature("", "Polygon", [area]), feature("", "LineString", line))
+    with pytest.raises(InputError, match="is not an area"):
+        loaded(tmp_path, '[bob]\nposition_m = [0, 0]\n[[eve]]\nfile = "map"\n', content)
+
+
 def test_a_message_counts_the_eves_as_the_file_does(tmp_path):
     tables = '[bob]\nposition_m = [0, 0]\n[[eve]]\nfile = "map"\n[[eve]]\ncenter_m = [9, 9]\n'
     with pytest.raises(InputError, match=r"eve\[1\].side_m: missing"):
