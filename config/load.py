@@ -66,8 +66,12 @@ def load_places(path: Path, name: str, site: Site | None, radius_m: float | None
     drawn = {"file": f"./{path.name}"} | ({} if radius_m is None else {"radius_m": radius_m})
     tables: dict[str, Any] = {name: [drawn] if name == "eve" else drawn}
     if path.suffix.lower() == ".toml":
+        if radius_m is not None:
+            raise InputError(f"{path}: --radius-m is for a map; write radius_m in each [[eve]]")
         tables = parse_toml(read_text(path), str(path))
     with _reported(str(path)) as origins:
+        for key in tables.keys() - Scenario.model_fields.keys():  # it may be a misspelt [[eve]]
+            raise BadKeyError(key, f"unknown key; {_suggestion((key,))}")
         if _Located.model_validate(tables).site not in (None, site):
             raise BadKeyError("site", "is not the running trial's; make them the same")
         if not tables.get(name):

@@ -53,7 +53,10 @@ class Survey:
             centre = shapely.Point(self.point_m(shape.rings[0][0]))
             return [_outline(centre.buffer(reach_m, CIRCLE_VERTICES // 4))]
         rings_m = [simple_ring(tuple(map(self.point_m, ring))) for ring in shape.rings]
-        return [_outline(shapely.Polygon(ring_m)) for ring_m in rings_m]
+        outline, *holes = map(shapely.Polygon, rings_m)
+        if not all(outline.buffer(0.01).covers(hole) for hole in holes):
+            raise ValueError("a hole lies outside its outline; draw each area as its own polygon")
+        return [_outline(polygon) for polygon in (outline, *holes)]
 
     def pieces_m(self, shape: Shape) -> list[Outline]:
         """Polygons without holes, which together make it up."""

@@ -48,6 +48,7 @@ FAULTS = {
     "reading-mismatch": Fault("A receiver's readings stay off the prediction", _WARN),
     "solver-stall": Fault("The weights are not being refitted in time", _MUTE, 5),
     "disk-full": Fault("The log cannot be written, and waits in memory", _WARN, 10),
+    "notes-unsaved": Fault("A restart would not know the operator's orders", _WARN),
     "operator-link": Fault("The operator cannot reach us", _WARN),
     "not-covered": Fault("No plan covers the operator's new places", _MUTE, 60),
     "preflight-failed": Fault("A preflight check failed", _ABORT),

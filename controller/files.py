@@ -31,6 +31,15 @@ def replace_file(path: Path, content: str | bytes, keep_previous: bool = False) 
         raise InputError(f"{path}: cannot write it ({error.strerror}); give another path") from None
 
 
+def sync_folder(folder: Path) -> None:
+    """A file's name, or its absence, is safe from a power cut only after this."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
 def _is_log(path: Path) -> bool:
     if not path.exists():
         return False

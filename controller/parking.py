@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Protocol
 
 from nullwing.config.scenario import Scenario
+from nullwing.controller.files import sync_folder
 
 FORMAT = 1
 
@@ -49,9 +50,5 @@ class RecordOnDisk:
                 os.fsync(file.fileno())
         else:
             self.path.unlink(missing_ok=True)
-        folder = os.open(self.path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+        sync_folder(self.path.parent)
         self.parked = parked

@@ -58,7 +58,8 @@ class Plans:
     def evidence(self, now_s: float) -> Iterator[tuple[str, str]]:
         slow = self._job and now_s - self._asked_s > SLOW_PLAN_S and not self._job.ready()
         if self._failure is not None:
-            yield "not-covered" if self.plan else "no-plan", self._failure
+            as_configured = self.plan is None and self._wanted is self._configured
+            yield "no-plan" if as_configured else "not-covered", self._failure
         elif self.plan and not self.covered and slow:
             yield "not-covered", "the planner has not finished"
 

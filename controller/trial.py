@@ -1,16 +1,15 @@
 """One control step, which reads: sample, faults, transition, control, publish."""
 
 import math
-from functools import partial
 
 from nullwing.config.scenario import Scenario
 from nullwing.controller.antennas import Antennas
 from nullwing.controller.checklist import Checklist
 from nullwing.controller.faults import Consequence, FaultBoard
 from nullwing.controller.flight import Flight
-from nullwing.controller.flight_record import FlightNotes
+from nullwing.controller.flight_record import NoteKeeper
 from nullwing.controller.monitor import Monitor
-from nullwing.controller.operator.orders import Orders
+from nullwing.controller.operator.orders import FORGOTTEN, Orders
 from nullwing.controller.options import Options
 from nullwing.controller.plans import Plans
 from nullwing.controller.preflight import Check, device_checks, rejoin_checks, route_checks
@@ -48,11 +47,15 @@ class Trial:
         self._monitor, self._checklist = Monitor(scenario, rig), Checklist(recorder)
         self._takeoff, self._aloft, self._cut_short = options.takeoff, False, False
         self._signals = self._interrupts = 0
-        self._noted: object = None
-        self._now_s = self._entered_s = self._muted_s = 0.0
+        self._notes = NoteKeeper(rig.flight_record, rig.disk)
+        self._now_s = self._entered_s = self._parking_s = 0.0
         recorder.event(0.0, self.state.label, self.state.value)
         for note in options.notes:
             recorder.event(0.0, "note", note)
+        earlier = rig.flight_record.earlier
+        self.antennas.recall(scenario.mounts, earlier.routes_m if earlier else ())
+        if earlier and earlier.orders_in_force and not earlier.ending:
+            self._orders.forget(0.0)
 
     @property
     def over(self) -> bool:
@@ -77,7 +80,7 @@ class Trial:
             return None
         reasons = {
             "the trial is ending": self.state in WINDING_DOWN,
-            "a restart may have lost your orders; repeat them, then resume": self._orders.forgotten,
+            FORGOTTEN: self._orders.forgotten,
             "the operator": self._orders.muted,
             "no plan covers the new places yet": self.plans.plan and not self.plans.covered,
             "a fault": self.faults.consequence >= Consequence.MUTE,
@@ -120,7 +123,11 @@ class Trial:
         rig.autopilot.flush()
         self._recorder.stages(now_s, rig.stages)
         self._recorder.vehicle(now_s, rig.autopilot)
-        self._keep_notes()
+        # The last run's notes stand until we know whether we have started in mid-air.
+        if self.state not in (State.CONNECT, State.PREFLIGHT) or self._orders.in_force:
+            self._notes.step(
+                self.antennas.routes_m, self._orders.in_force, self.state in WINDING_DOWN
+            )
 
     def _sample(self) -> None:
         rig, now_s = self._rig, self._now_s
@@ -133,6 +140,8 @@ class Trial:
         if self._takeoff and rig.autopilot.session and not armed:
             rig.autopilot.guard_mode()  # it is to be ours from the ground up
         self.antennas.held = self._aloft and armed and not self.flight.owned
+        if self.antennas.held:
+            self._parking_s = now_s
 
     def _evidence(self) -> dict[str, str]:
         now_s, guidance = self._now_s, self.flight.guidance
@@ -150,6 +159,8 @@ class Trial:
             found["target-ignored"] = "its fence may exclude the target, or the wind is too strong"
         if problem := self._rig.tape.value("log problem", lambda: self._recorder.log.problem):
             found["disk-full"] = problem
+        if self._notes.problem:
+            found["notes-unsaved"] = self._notes.problem
         if self._overdue:
             found["timeout"] = self.antennas.record_error or self.state.label
         return found
@@ -160,7 +171,7 @@ class Trial:
 
     @property
     def _stages_at_rest(self) -> bool:
-        return self.antennas.idle or self._interrupts > 1 or self._now_s - self._muted_s > PARK_S
+        return self.antennas.idle or self._interrupts > 1 or self._now_s - self._parking_s > PARK_S
 
     def _transition(self, consequence: Consequence) -> None:
         autopilot = self._rig.autopilot
@@ -211,7 +222,7 @@ class Trial:
         previous, self.state, self._entered_s = self.state, state, self._now_s
         if state in WINDING_DOWN and previous not in WINDING_DOWN:
             self._rig.radio.mute()
-            self._cut_short, self._muted_s = bool(self.faults.fatal), self._now_s
+            self._cut_short, self._parking_s = bool(self.faults.fatal), self._now_s
             self.antennas.park()
         aborted = state is State.DONE and self.abort_reason
         self._recorder.event(
@@ -244,10 +255,8 @@ class Trial:
         self._aloft = self.antennas.held = True
         self._takeoff = False
         earlier = self._rig.flight_record.earlier
-        self.antennas.recall(self._scenario.mounts, earlier.routes_m if earlier else ())
-        self._orders.forgotten = earlier is None or earlier.orders_in_force
-        if self._orders.forgotten:
-            self._recorder.event(self._now_s, "orders-lost", f"Muted: {self.muted_by}")
+        if earlier is None or earlier.ending:
+            self._orders.forget(self._now_s)
 
     def _set_off(self, plan: Plan, previous: State) -> None:
         """The pilot may have handed over anywhere, and arming has moved home."""
@@ -281,12 +290,3 @@ class Trial:
                 checks = route_checks(self._scenario, self._rig, waypoint_m, from_home=self._aloft)
                 self._checklist.passes(now_s, checks)
         return adopted
-
-    def _keep_notes(self) -> None:
-        """For a restart. The last run's notes must stand until we know that we are not one."""
-        current = self.antennas.routes_m, self._orders.in_force
-        started = self._aloft or self.plans.plan is not None
-        if started and current != self._noted:
-            self._noted = current
-            notes = FlightNotes.model_construct(routes_m=current[0], orders_in_force=current[1])
-            self._rig.disk.submit(partial(self._rig.flight_record.save, notes))

@@ -1,6 +1,7 @@
 """A map file of any kind, and which of its shapes belong to which table."""
 
 import json
+import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -64,13 +65,22 @@ def load_drawing(path: Path) -> Drawing:
     return Drawing(shapes, is_plan)
 
 
+def _is_json(text: str) -> bool:
+    try:
+        json.loads(text)
+    except json.JSONDecodeError:
+        return False
+    return True
+
+
 def _parse(text: str) -> tuple[Iterator[Shape], bool]:
     if text.lstrip().startswith("<"):
         return kml_shapes(text), False
     if not text.lstrip().startswith("{"):
         raise ValueError("is not a map; give GeoJSON, KML, KMZ or a QGroundControl plan")
     try:
-        document = json.loads(text)
+        # In East Asian code pages, a letter's second byte may be a backslash.
+        document = json.loads(text if _is_json(text) else re.sub(r"(?<=[^\0-\x7f])\\", "", text))
     except json.JSONDecodeError as error:
         comma = has_decimal_comma(text[max(error.pos - 20, 0) : error.pos + 20])
         fix = DECIMAL_COMMA if comma else "export it again"

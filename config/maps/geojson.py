@@ -19,7 +19,7 @@ def geojson_shapes(node: Any) -> Iterator[Shape]:
     name, radius = (names or [""])[-1], properties.get("radius_m") or properties.get("radius")
     try:
         geometry = node.get("geometry") if kind == "feature" else node
-        for rings in _parts(geometry) if geometry else [()] * bool(name):
+        for rings in [*(_parts(geometry) if geometry else ())] or [()] * bool(name):
             yield Shape(name, role_of(*names), rings, as_number(radius) if radius else None)
     except ValueError as error:
         raise ValueError(f"{name!r:.40}: {error}" if name else str(error)) from None

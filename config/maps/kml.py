@@ -10,7 +10,8 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
-from nullwing.config.maps.shapes import LatLon, Shape, closed_line, ring, role_of, vertex
+from nullwing.config.fields import as_number
+from nullwing.config.maps.shapes import LatLon, Shape, closed_line, ring, role_in_folders, vertex
 from nullwing.config.text import MAX_FILE_BYTES
 
 MAX_MEMBERS = 1000
@@ -51,16 +52,26 @@ def kml_shapes(text: str) -> Iterator[Shape]:
 def _placemarks(element: Element, folders: tuple[str, ...]) -> Iterator[Shape]:
     """A placemark whose own name gives no role takes its folder's."""
     name = next(((e.text or "").strip() for e in element if _tag(e) == "name"), "")
+    if _tag(element) == "networklink":
+        raise ValueError(f"{name!r:.40} links to another file; save its shapes in this one")
     if _tag(element) != "placemark":
         folders = (name, *folders) if _tag(element) == "folder" else folders
         for child in element:
             yield from _placemarks(child, folders)
         return
     try:
-        parts = list(_parts(element)) or [()] * bool(name)
+        parts, radius_m = list(_parts(element)) or [()] * bool(name), _radius_m(element)
     except ValueError as error:
         raise ValueError(f"{name!r:.40}: {error}") from None
-    yield from (Shape(name, role_of(name, *folders), rings) for rings in parts)
+    yield from (Shape(name, role_in_folders(name, folders), rings, radius_m) for rings in parts)
+
+
+def _radius_m(placemark: Element) -> float | None:
+    for field in placemark.iter():
+        if field.get("name", "").lower() in ("radius_m", "radius"):
+            given = "".join(next((e for e in field if _tag(e) == "value"), field).itertext())
+            return as_number(given) if given.strip() else None
+    return None
 
 
 def _parts(element: Element) -> Iterator[tuple[tuple[LatLon, ...], ...]]:

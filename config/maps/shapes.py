@@ -45,11 +45,26 @@ class Shape:
 def role_of(*names: str) -> Role | None:
     """From the first of `names` that begins with a role's word, as "Eve 2" and "keep-out" do."""
     for name in names:
-        words = re.sub(r"[^a-z]+", " ", name[:200].lower()).strip()
         for role, pattern in _WORDS.items():
-            if re.match(rf"(?:{pattern})\b", words):
+            if re.match(rf"(?:{pattern})\b", _words(name)):
                 return role
     return None
+
+
+def role_in_folders(name: str, folders: Sequence[str]) -> Role | None:
+    """The innermost folder comes first. Where an Eve could be lost, there is no role."""
+    own = role_of(name)
+    for folder in folders:
+        role = role_of(folder)
+        # "Notes from the visit" and "Bob's field" do not say what they hold.
+        if role is None or (role in (Role.NOTE, Role.BOB) and " " in _words(folder)):
+            continue
+        return None if role is Role.EVE and own not in (None, Role.EVE, Role.NOTE) else own or role
+    return own
+
+
+def _words(name: str) -> str:
+    return re.sub(r"[\W\d_]+", " ", name[:200].lower()).strip()
 
 
 def vertex(position: Any, longitude_first: bool) -> LatLon:

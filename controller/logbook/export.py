@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,6 +10,8 @@ from scipy.io import savemat
 
 from nullwing.controller.logbook.reader import LogReader
 from nullwing.controller.logbook.tables import TEXT_COLUMNS, Table
+
+_VALUE = re.compile(r"(?i)true|false|[a-z]{3,9}[-/ .]*\d[-/ ,:\d]*")  # such as Dec 19
 
 
 def csv_files(tables: dict[str, Table]) -> Iterator[tuple[str, bytes]]:
@@ -32,7 +35,7 @@ def as_text(text: str) -> str:
     for separator in ";\t\n\r":
         for start in "=+-@":
             text = text.replace(separator + start, f"{separator}'{start}")
-    plain = not text or (text[0].isalpha() and text.upper() not in ("TRUE", "FALSE"))
+    plain = not text or (text[0].isalpha() and not _VALUE.fullmatch(text))
     return text if plain else f"'{text}"
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Protocol
 
 from nullwing.config.errors import InputError
+from nullwing.controller.files import sync_folder
 
 LOG_FOLDER = Path("logs")
 
@@ -42,9 +43,8 @@ class LogFile:
             ) from None
         # A power cut would lose the whole file if its name were not on the disk too.
         for folder in path.absolute().parents[:2] if durable else ():
-            with contextlib.suppress(OSError), contextlib.ExitStack() as cleanup:
-                cleanup.callback(os.close, descriptor := os.open(folder, os.O_RDONLY))
-                os.fsync(descriptor)
+            with contextlib.suppress(OSError):
+                sync_folder(folder)
 
     def write(self, data: bytes) -> int:
         return self._file.write(data)

@@ -5,11 +5,13 @@ times as long over an hour's messages.
 """
 
 import io
+import json
+import mmap
 import struct
 import zlib
 from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import lz4.frame
 import zstandard
@@ -28,6 +30,7 @@ MAX_RECORD_BYTES = 64_000_000
 Message = dict[str, Any]
 _RECORD = struct.Struct("<BQ")
 _MESSAGE = struct.Struct("<H4xQ8x")
+_COMPRESSION_AT = 37
 _DAMAGE = McapError, ValueError, OverflowError, RuntimeError, struct.error, zstandard.ZstdError
 
 
@@ -44,6 +47,7 @@ class LogReader:
             )
         try:
             self.about = About.from_metadata(self.metadata)
+            self.topics = [t for t in json.loads(self.metadata["channels"]) if SCHEMAS[t]]
         except (KeyError, ValueError, TypeError):
             raise InputError(f"{path}: its header is damaged; use another copy") from None
 
@@ -72,7 +76,7 @@ class LogReader:
 
     def raw_messages(self, topics: Collection[str]) -> Iterator[tuple[str, int, bytes]]:
         """Each one's topic, time in nanoseconds, and JSON."""
-        wanted: dict[int, str] = {}
+        wanted = {n: topic for n, topic in enumerate(self.topics, 1) if topic in topics}
         self.damaged = 0
         for opcode, body in self._records():
             if opcode not in (Opcode.CHUNK, Opcode.CHANNEL, Opcode.MESSAGE):
@@ -106,20 +110,30 @@ class LogReader:
                     raise InputError(f"{self.path}: is not an MCAP file; give a trial's .mcap log")
                 self.finished, self.unread_bytes = False, 0
                 while len(head := file.read(_RECORD.size)) == _RECORD.size:
-                    opcode, length = _RECORD.unpack(head)
-                    if not opcode or length > MAX_RECORD_BYTES:  # a power cut can leave zeros
-                        self.unread_bytes = size - file.tell() + _RECORD.size
-                        return
-                    if len(body := file.read(length)) < length:
-                        return
-                    if opcode == Opcode.FOOTER:
+                    start, (opcode, length) = file.tell() - len(head), _RECORD.unpack(head)
+                    sound = 0 < opcode <= Opcode.DATA_END and length <= MAX_RECORD_BYTES
+                    if sound and len(body := file.read(length)) == length:
+                        if opcode != Opcode.FOOTER:
+                            yield opcode, body
+                            continue
                         self.finished = file.read(len(MCAP_MAGIC)) == MCAP_MAGIC
+                    if self.finished or not _seek_next_chunk(file, start):
+                        self.unread_bytes = 0 if sound else size - start  # zeros, after a power cut
                         return
-                    yield opcode, body
+                    self.damaged += 1
         except OSError as error:
             raise InputError(
                 f"{self.path}: cannot read it ({error.strerror}); check the path"
             ) from None
+
+
+def _seek_next_chunk(file: BinaryIO, after: int) -> bool:
+    """Each names its compression at a fixed place. Its checksum will expose a false find."""
+    with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as whole:
+        found = whole.find(b"\x04\0\0\0zstd", after + _COMPRESSION_AT + 1)
+    if found >= 0:
+        file.seek(found - _COMPRESSION_AT)
+    return found >= 0
 
 
 def _stream(body: bytes) -> ReadDataStream:
@@ -141,7 +155,7 @@ def _unpacked(body: bytes) -> bytes:
 def _messages_in(
     data: bytes, topics: Collection[str], wanted: dict[int, str]
 ) -> list[tuple[str, int, bytes]]:
-    """`wanted` gains the channels that it meets."""
+    """The channels that it meets correct `wanted`, as another tool may have renumbered them."""
     found, end = [], 0
     message, channel = int(Opcode.MESSAGE), int(Opcode.CHANNEL)
     while end < len(data):
@@ -151,8 +165,8 @@ def _messages_in(
             number, time_ns = _MESSAGE.unpack_from(data, start)
             if number in wanted:
                 found.append((wanted[number], time_ns, data[start + _MESSAGE.size : end]))
-        elif (
-            opcode == channel and (record := Channel.read(_stream(data[start:end]))).topic in topics
-        ):
-            wanted[record.id] = record.topic
+        elif opcode == channel:
+            record = Channel.read(_stream(data[start:end]))
+            wanted.pop(record.id, None)
+            wanted |= {record.id: record.topic} if record.topic in topics else {}
     return found

@@ -4,7 +4,6 @@ from contextlib import closing
 from pathlib import Path
 
 from nullwing.config.errors import InputError
-from nullwing.controller.logbook.channels import SCHEMAS
 from nullwing.controller.logbook.files import LogFile, Spool
 from nullwing.controller.logbook.reader import LogReader
 from nullwing.controller.logbook.writer import McapWriter
@@ -18,7 +17,7 @@ def recover(log: LogReader, path: Path) -> tuple[int, float]:
     with closing(LogFile(path, durable=True, flag="--out")) as file:
         spool = Spool(file)
         writer = McapWriter(spool, log.metadata)
-        for topic, last_ns, data in log.raw_messages(SCHEMAS):
+        for topic, last_ns, data in log.raw_messages(log.topics):
             writer.add(topic, last_ns, data)
             count += 1
             if spool.waiting_bytes > BATCH_BYTES and spool.error is None:

@@ -1,5 +1,6 @@
 """Writes the log. The loop only lists messages; one worker encodes them, and another stores."""
 
+import json
 from collections.abc import Mapping
 from functools import partial
 from typing import IO, Any, cast
@@ -31,18 +32,20 @@ def encode(message: object) -> bytes:
 
 
 class McapWriter:
+    """The header lists the channels in order, so that a damaged first chunk costs only itself."""
+
     def __init__(self, stream: object, about: Mapping[str, str]) -> None:
         self._writer = Writer(cast(IO[bytes], stream))
         self._writer.start(library="nullwing")
         self._writer.add_metadata("nullwing", dict(about))
         self._channels: dict[str, int] = {}
-
-    def add(self, topic: str, time_ns: int, data: bytes) -> None:
-        if topic not in self._channels:
+        for topic in json.loads(about["channels"]):
             schema_id = self._writer.register_schema(
                 "nullwing" + topic.replace("/", "."), "jsonschema", encode(SCHEMAS[topic])
             )
             self._channels[topic] = self._writer.register_channel(topic, "json", schema_id)
+
+    def add(self, topic: str, time_ns: int, data: bytes) -> None:
         self._writer.add_message(self._channels[topic], time_ns, data, time_ns)
 
     def flush(self) -> None:
@@ -66,7 +69,9 @@ class TrialLog:
         self.dropped = 0  # messages that found the memory full too
         self.spools = Spool(disks[0]), Spool(disks[1])
         self._encoder, self._storer, self._epoch_s = encoder, storer, epoch_s
-        self._mcap = McapWriter(self.spools[0], {"format": str(LOG_FORMAT), **about})
+        topics = [t for t in SCHEMAS if not (about.get("wall_clock") and t.startswith("/sim/"))]
+        header = {"format": str(LOG_FORMAT), "channels": json.dumps(topics), **about}
+        self._mcap = McapWriter(self.spools[0], header)
         self._entries: list[Entry] = []
         self._storing: Job[None] = storer.submit(self._store)
         self._unencodable: str | None = None

@@ -6,12 +6,14 @@ from nullwing.controller.plans import Plans
 from nullwing.controller.recorder import Recorder
 from nullwing.controller.states import WINDING_DOWN, State
 
+FORGOTTEN = "a restart may have lost your orders; repeat them, then resume"
+
 
 class Orders:
     def __init__(self, link: OperatorLink, plans: Plans, recorder: Recorder) -> None:
         self._link, self._plans, self._recorder = link, plans, recorder
         self.muted = self.aborted = False
-        self.forgotten = False  # a restart may have lost some
+        self.forgotten = False
 
     @property
     def silence(self) -> bool:
@@ -20,6 +22,11 @@ class Orders:
     @property
     def in_force(self) -> bool:
         return self.silence or self._plans.retargeted
+
+    def forget(self, now_s: float) -> None:
+        if not self.forgotten:
+            self.forgotten = True
+            self._recorder.event(now_s, "orders-lost", f"Muted: {FORGOTTEN}")
 
     def step(self, now_s: float, state: State) -> None:
         for message in self._link.read_each():

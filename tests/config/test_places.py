@@ -143,6 +143,7 @@ SAVED = {
     "utf-32": lambda text: text.encode("utf-32"),
     "cp1252": lambda text: text.encode("cp1252"),
     "cp437": lambda text: text.encode("cp437"),
+    "shift-jis": lambda text: text.replace("Eve 1", "Eve 表").encode("shift-jis", "replace"),
     "crlf": lambda text: text.replace("\n", "\r\n").encode(),
     "case": lambda text: text.replace("Eve", "EVE").replace('"Polygon"', '"POLYGON"').encode(),
     "zipped": lambda text: kmz(text, "Site.KML"),
@@ -248,6 +249,27 @@ BAD_MAPS = {
         kml(SHAPES | {"Eve": [(30, 20), (40, 30), (40, 20), (30, 30)]})
     ],
     "cannot tell what 'Eev 2' is": [kml(SHAPES | {"Eev 2": EVE_M})],
+    "cannot tell what 'Fence' is": [
+        kml()
+        .replace("<Document>", "<Folder><name>Eves</name>")
+        .replace("Document", "Folder")
+        .replace("Bob", "Note")
+    ],
+    "cannot tell what 'Eev' is": [
+        kml({"Eev": EVE_M})
+        .replace("<Document>", "<Folder><name>Notes of May</name>")
+        .replace("Document", "Folder")
+    ],
+    "links to another file": [kml().replace("<Document>", "<Document><NetworkLink/>")],
+    "a hole lies outside": [
+        collection(
+            feature("Bob", "Point", [8, 47]),
+            feature("Eve", "Polygon", [positions(EVE_M), positions(KEEP_OUT_M)]),
+        )
+    ],
+    "is not an area": [
+        collection(feature("Bob", "Point", [8, 47]), feature("Eve", "MultiPolygon", []))
+    ],
     "only one area to stay inside": [kml(SHAPES | {"Fence 2": EVE_M})],
     "draw Bob as one point": [kml(SHAPES | {"Bob 2": [(1, 1)]})],
     "is a point; add radius_m": [kml(SHAPES | {"Eve 2": [(9, 9)]})],
@@ -307,6 +329,13 @@ def test_an_unnamed_open_line_is_refused_and_not_dropped(tmp_path):
     content = collection(feature("", "Polygon", [area]), feature("", "LineString", line))
     with pytest.raises(InputError, match="is not an area"):
         loaded(tmp_path, '[bob]\nposition_m = [0, 0]\n[[eve]]\nfile = "map"\n', content)
+
+
+def test_a_placemarks_own_radius_beats_the_tables(tmp_path):
+    field = '<ExtendedData><Data name="Radius_m"><value>20</value></Data></ExtendedData><Point>'
+    tables = '[bob]\nposition_m = [0, 0]\n[[eve]]\nfile = "map"\nradius_m = 3\n'
+    text = kml({"Eve": [(40, 40)]}).replace("<Point>", field)
+    assert loaded(tmp_path, tables, text).eve[0].radius_m == 20
 
 
 def test_a_message_counts_the_eves_as_the_file_does(tmp_path):

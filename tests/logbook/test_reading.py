@@ -17,6 +17,7 @@ from benchmarks.audit import read_log
 from nullwing.config.errors import InputError
 from nullwing.controller import beam, flight
 from nullwing.controller.cli import application
+from nullwing.controller.logbook.channels import LOG_FORMAT
 from nullwing.controller.logbook.export import as_text
 from nullwing.controller.logbook.reader import LogReader
 from nullwing.controller.logbook.replay import replay
@@ -108,7 +109,7 @@ def test_csv_and_mat_hold_the_logs_numbers_and_text_stays_text(path, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "text", ["=1", "+1", "-1", "@A1", "\t=1", " =1", "3-4", "007", "true", "a;=1"]
+    "text", ["=1", "+1", "-1", "@A1", "\t=1", " =1", "3-4", "007", "true", "Dec 19", "a;=1"]
 )
 def test_no_cell_is_left_for_a_spreadsheet_to_interpret(text):
     assert as_text(text).replace("'", "") == text
@@ -199,6 +200,17 @@ def test_a_damaged_chunk_is_skipped_and_reported_and_a_replay_stops_at_the_gap(p
     assert "missing from the log" in log("replay", tmp_path / "bad.mcap")
 
 
+@pytest.mark.parametrize("chunk", [0, 30])
+def test_a_block_of_zeros_costs_only_the_chunks_that_it_touches(path, tmp_path, chunk):
+    with path.open("rb") as file:
+        start = make_reader(file).get_summary().chunk_indexes[chunk].chunk_start_offset + 100
+    raw = bytearray(path.read_bytes())
+    raw[start : start + 12_000] = bytes(12_000)
+    (tmp_path / "bad.mcap").write_bytes(raw)
+    assert "damaged part" in log("recover", tmp_path / "bad.mcap", "--out", tmp_path / "fixed.mcap")
+    assert 0 < len(read_log(path)["/beam"]) - len(read_log(tmp_path / "fixed.mcap")["/beam"]) < 100
+
+
 def test_what_is_not_a_log_is_bad_input_and_no_command_replaces_one(path, tmp_path):
     (tmp_path / "page.html").write_bytes(path.read_bytes())
     for words in (
@@ -213,10 +225,9 @@ def test_what_is_not_a_log_is_bad_input_and_no_command_replaces_one(path, tmp_pa
     assert (tmp_path / "page.html").read_bytes() == path.read_bytes()
 
 
-@pytest.mark.parametrize(
-    "saved", sorted((ROOT / "tests/formats").glob("log-*.mcap")), ids=lambda p: p.stem
-)
-def test_a_log_of_each_format_opens_whole(saved, tmp_path):
+@pytest.mark.parametrize("version", range(1, LOG_FORMAT + 1))
+def test_a_log_of_each_format_opens_whole(version, tmp_path):
+    saved = ROOT / f"tests/formats/log-{version}.mcap"
     text = log("summary", saved)
     assert "Guaranteed rate" in text and "File" not in text
     log("export", saved, "--out", tmp_path)

@@ -111,6 +111,8 @@ def test_ctl_sends_a_map_and_degrees_in_the_vehicles_own_metres(tmp_path):
         assert ctl("bob", "--at-deg", *degrees(-3, 2)).returncode == 0
         swapped = ctl("bob", "--at-deg", *degrees(-3, 2)[::-1])
         assert swapped.returncode == 2 and "swapped" in swapped.stderr
+        (tmp_path / "typo.toml").write_text("[[eve]]\ncenter_m = [1, 9]\nside_m = 2\n[[Eve]]\n")
+        assert "did you mean eve?" in ctl("eves", "typo.toml").stderr
         assert ctl("mute", "extra").returncode == ctl("eves", "e.json").returncode == 2
     assert len(orders) == 3 and orders[1].eve[0].noise_dbw == -100
     assert (*orders[0].eve[0].center_m, orders[0].eve[0].radius_m) == pytest.approx((9, 5, 4), 1e-3)

@@ -31,16 +31,16 @@ class NoLog:
 class Restart:
     """Flies to `state`, drops the controller, and starts another 3 s later, with --takeoff."""
 
-    def __init__(self, folder, firmware, state=State.TRANSMIT, orders=()):
+    def __init__(self, folder, firmware, state=State.TRANSMIT, orders=(), steps=50):
         parameters = {"COM_OBL_RC_ACT": 5} if firmware == "px4" else {}  # hold
         self.scenario = scenario = low(sim={"firmware": firmware, "parameters": parameters})
         self.folder, self.world = folder, World(scenario, 0)
         self.ends = virtual_ends(scenario, self.world, folder)
         rig = Rig(scenario, self._ends(Script(*orders)))
-        trial, steps = Trial(scenario, rig, Recorder(NoLog(), len), Options(takeoff=True)), 0
-        while steps < 50:
+        trial = Trial(scenario, rig, Recorder(NoLog(), len), Options(takeoff=True))
+        while steps:
             trial.step(rig.next_step_s())
-            steps += trial.state is state
+            steps -= trial.state is state
         self.world.advance_to(self.world.now_s + 3)
         for cable in (self.ends.autopilot, self.ends.receivers, *self.ends.boards):
             cable.read()
@@ -131,3 +131,28 @@ def test_after_orders_that_it_cannot_know_it_stays_muted_until_resumed(tmp_path,
     restart = Restart(tmp_path, "ardupilot", orders=[(0.2, order)])
     second = restart.run(HANDOVER, (lambda _: restart.now_s() > 60, {"command": "resume"}))
     assert "orders-lost" in second.events and min(second.on_air_s) > second.start_s + 60
+
+
+def test_an_abort_outlives_a_restart(tmp_path):
+    restart = Restart(tmp_path, "ardupilot", State.RETURN, orders=[(0.2, {"command": "abort"})])
+    second = restart.run({1: "pilot", 12: "companion", 50: "land"})
+    assert "transmit" in second.events and not second.on_air_s
+
+
+def test_a_mute_outlives_a_restart_on_the_ground_but_not_the_end_of_its_trial(tmp_path):
+    restart = Restart(
+        tmp_path, "ardupilot", State.PLAN, [(lambda _: True, {"command": "mute"})], steps=20
+    )
+    second = restart.run({40: "land"})
+    assert "transmit" in second.events and "rejoin" not in second.events and not second.on_air_s
+    (tmp_path / "second.mcap").unlink()
+    (tmp_path / "second.tlog").unlink()
+    restart.start_s = restart.world.now_s
+    assert "orders-lost" not in restart.run({}).events
+
+
+def test_the_stages_park_however_late_the_pilot_lands(tmp_path, monkeypatch):
+    monkeypatch.setattr("nullwing.controller.trial.PARK_S", 10.0)
+    restart = Restart(tmp_path, "ardupilot")
+    second = restart.run({25: "land"}, (lambda _: restart.now_s() > 8, {"command": "abort"}))
+    assert not second.outcome.stages_left_out
