@@ -11,7 +11,7 @@ _SITE = """\
 [site]                         # the origin: any point on the ground
 latitude_deg = {latitude}
 longitude_deg = {longitude}
-altitude_msl_m = {ground}  # above sea level; `check` prints the vehicle's height over it
+altitude_msl_m = {ground:<13} # above sea level; `check` prints the vehicle's height over it
 """
 _BOB = """\
 [bob]
@@ -35,7 +35,7 @@ _SQUARE = (
 )
 _NO_OUTLINE = '# keep_in_deg = [[latitude, longitude], …]  # or draw a "Fence", and name its file'
 _RANGES = """\
-{0}x_range_m = [-60.0, 60.0]      # where the waypoint may be; by default, anywhere in the fence
+{0}x_range_m = [-60.0, 60.0]    # where the waypoint may be; by default, anywhere in the fence
 {0}y_range_m = [-60.0, 60.0]"""
 
 

@@ -1,5 +1,6 @@
 """Whole trials, from opening the log to closing it."""
 
+import gc
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
@@ -119,6 +120,7 @@ def real_run(
         log = TrialLog(files, encoder, storer, about, epoch_s)
         recorder = Recorder(log, lambda line: terminal.submit(partial(show, line)))
         trial = Trial(scenario, rig, recorder, options)
+        gc.freeze()  # a full collection over all that is loaded would take several steps
         with on_stop_signals(trial.interrupt):
             try:
                 Loop(trial, rig, recorder, Supervisor.from_environment()).run()

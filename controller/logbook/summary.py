@@ -1,6 +1,5 @@
 """`log summary`: the trial in a screenful."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator
 from datetime import UTC, datetime
@@ -96,10 +95,9 @@ def _rates(tables: dict[str, Table]) -> Iterator[Line]:
         if len(known := _known(rates)):
             yield label, f"{known.mean():5.2f} bit/s/Hz, mean {meaning}; {known.min():.2f} at least"
     spells = np.sum(np.diff(sent.astype(int), prepend=0) == 1)
-    lasts_s = np.diff(beam["time_s"], append=beam["time_s"][-1:] + STEP_S)
     yield (
         "Transmitted",
-        f"{math.fsum(lasts_s[sent]):5.1f} s" + f", in {spells} spells" * int(spells > 1),
+        f"{np.sum(sent) * STEP_S:5.1f} s" + f", in {spells} spells" * int(spells > 1),
     )
 
 

@@ -24,7 +24,7 @@ def view(status: Telemetry, age_s: float, whole_events: bool = False) -> Rendera
         table.add_row(label, Text(one_line(text), "dim" if stale else style))
     events = [
         Text(
-            one_line(f"{event['time_s']:7.1f} s  {event['name']:<16} {event['text']}"),
+            one_line(f"{event['time_s']:7.1f} s  {event['name']:<18} {event['text']}"),
             no_wrap=not whole_events,
             overflow="fold" if whole_events else "ellipsis",
         )

@@ -99,6 +99,8 @@ def pilot():
             if station.armed:
                 station.select("return")
                 eventually(lambda: not station.armed, 120)
+                if station.px4 and station.is_in("return"):  # it had just landed, and would not arm
+                    station.select("hold")
         finally:
             station.stop.set()
             thread.join()
