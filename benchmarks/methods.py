@@ -6,11 +6,13 @@ problems is part of its time, and importing cvxpy is not.
 
 import sys
 import time
+from unittest.mock import patch
 
 import numpy as np
 
 from nullwing.config.load import load_scenario, with_changes
 from nullwing.controller.workers import one_thread
+from nullwing.solver.paper.alternation import Alternation
 from nullwing.solver.paper.planner import find_paper_plan
 from nullwing.solver.plan import NoPlanError
 from nullwing.solver.planner import find_plan
@@ -29,6 +31,17 @@ def timed(find, scenario, seed, budget_s=None):
     return rate, time.process_time() - start_s
 
 
+def from_above_bob(scenario, seed, **budget):
+    """The paper starts from a random waypoint. This shows what that choice alone costs it."""
+    feasible = Alternation.feasible
+
+    def moved(self, waypoint_m, *rest):
+        return feasible(self, np.append(scenario.bob.position_m, waypoint_m[2]), *rest)
+
+    with patch.object(Alternation, "feasible", moved):
+        return find_paper_plan(scenario, seed, **budget)
+
+
 def cell(runs):
     rates, times_s = np.array(runs).T
     estimate = mean_of(rates)
@@ -38,7 +51,9 @@ def cell(runs):
 def main():
     one_thread()
     seeds = range(int(sys.argv[1]) if len(sys.argv) > 1 else 10)
-    print("| Scheme | Joint | Paper, equal time | Paper, ten times as long |")
+    print(
+        "| Scheme | Joint | Paper, equal time | The same, from above Bob | Paper, ten times as long |"
+    )
     for scheme in Scheme:
         scenario = with_changes(
             load_scenario(),
@@ -48,10 +63,8 @@ def main():
         )
         joint = [timed(find_plan, scenario, seed) for seed in seeds]
         columns = [joint]
-        for factor in (1, 10) if scheme.artificial_noise else (1,):
-            columns.append(
-                [timed(find_paper_plan, scenario, s, factor * joint[s][1]) for s in seeds]
-            )
+        for find, factor in ((find_paper_plan, 1), (from_above_bob, 1), (find_paper_plan, 10)):
+            columns.append([timed(find, scenario, s, factor * joint[s][1]) for s in seeds])
         print(f"| {scheme.label} | {' | '.join(map(cell, columns))} |", flush=True)
 
 

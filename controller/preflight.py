@@ -171,7 +171,10 @@ def _vehicle_checks(scenario: Scenario, rig: Rig, session: Session) -> Iterator[
     good = bool(telemetry.estimator_ok and telemetry.position) and telemetry.home_m is not None
     fault = "no trusted position or home yet: keep the vehicle still, and wait"
     yield _check("estimator", "has a position", _unless(good, fault), True)
-    fault = f"the autopilot's own checks fail: see the ground station {telemetry.last_warning}"
+    fault = (
+        f"the autopilot would not arm in {session.firmware.mode_name(telemetry.custom_mode)}: "
+        f"switch mode, or see the ground station {telemetry.last_warning}"
+    )
     if session.firmware.needs_stream and rig.autopilot.mode is Mode.COMPANION:
         # PX4 goes back to OFFBOARD after a trial, and fails its checks there without setpoints.
         yield Check("arming checks", True, "not known in OFFBOARD; PX4 applies them on arming")
