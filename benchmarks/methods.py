@@ -51,9 +51,7 @@ def cell(runs):
 def main():
     one_thread()
     seeds = range(int(sys.argv[1]) if len(sys.argv) > 1 else 10)
-    print(
-        "| Scheme | Joint | Paper, equal time | The same, from above Bob | Paper, ten times as long |"
-    )
+    print("| Scheme | Joint | Paper, equal time | From above Bob | Paper, ten times as long |")
     for scheme in Scheme:
         scenario = with_changes(
             load_scenario(),

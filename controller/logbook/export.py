@@ -21,7 +21,10 @@ def csv_files(tables: dict[str, Table]) -> Iterator[tuple[str, bytes]]:
         text = io.TextIOWrapper(raw, "utf-8-sig" if name == "events" else "utf-8", newline="")
         writer = csv.writer(text)
         writer.writerow(table)
-        columns = (map(as_text if k in TEXT_COLUMNS else _number, v) for k, v in table.items())
+        columns = (
+            map(as_text, v) if k in TEXT_COLUMNS else map(_number, memoryview(v))
+            for k, v in table.items()
+        )
         writer.writerows(zip(*columns, strict=True))
         text.flush()
         yield f"{name}.csv", raw.getvalue()
@@ -40,7 +43,7 @@ def as_text(text: str) -> str:
 
 
 def _number(value: float) -> str:
-    return "" if value != value else repr(float(value)).removesuffix(".0")
+    return "" if value != value else repr(value).removesuffix(".0")
 
 
 def mat_file(log: LogReader, tables: dict[str, Table]) -> bytes:

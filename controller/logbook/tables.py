@@ -1,8 +1,8 @@
 """A log as tidy tables: a row for each observation, and a column for each variable."""
 
 import math
-from array import array
-from collections.abc import Collection, Iterator, MutableSequence
+from collections.abc import Callable, Collection, Iterable
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -30,35 +30,54 @@ TABLES = {
     "truth": ("/sim/truth", f"{_POSE} secrecy_rate fixed_plan_rate"),
 }
 TEXT_COLUMNS = "name", "text", "method", "mode", "receiver"
+BATCH_ROWS = 256
 
 
 def read_tables(log: LogReader, names: Collection[str] = TABLES) -> dict[str, Table]:
     """What is not known is not a number."""
-    tables: dict[str, dict[str, MutableSequence[Any]]] = {}
-    by_topic: dict[str, list[str]] = {}
-    for name in names:
-        topic, columns = TABLES[name]
-        by_topic.setdefault(topic, []).append(name)
-        tables[name] = {
-            column: [] if column in TEXT_COLUMNS else array("d")
-            for column in ("time_s", *columns.split())
-        }
-    meter = _Meter(log)
-    for topic, message in log.messages({*by_topic, "/beam", "/places"}):
+    builders, meter = {name: _Builder(name) for name in names}, _Meter(log)
+    by_topic: dict[str, list[_Builder]] = {topic: [] for topic in _Meter.TOPICS}
+    for name, builder in builders.items():
+        by_topic.setdefault(TABLES[name][0], []).append(builder)
+    for topic, message in log.messages(by_topic):
         meter.observe(topic, message)
-        for name in by_topic.get(topic, ()):
-            for row in _rows(name, message):
-                cells = message["time_s"], *row
-                for column, cell in zip(tables[name].values(), cells, strict=True):
-                    column.append(math.nan if cell is None else cell)
-    return {
-        name: {k: v if k in TEXT_COLUMNS else np.asarray(v, float) for k, v in table.items()}
-        for name, table in tables.items()
-    }
+        for builder in by_topic[topic]:
+            builder.add(message)
+    return {name: builder.finish() for name, builder in builders.items()}
+
+
+class _Builder:
+    """Packs rows into columns a batch at a time, since an hour of them would not fit as tuples."""
+
+    def __init__(self, name: str) -> None:
+        keys = "time_s", *TABLES[name][1].split()
+        self._rows_of, self._rows = _row_maker(name, keys), list[Row]()
+        self._parts: dict[str, list[Any]] = {key: [] for key in keys}
+
+    def add(self, message: Message) -> None:
+        self._rows += self._rows_of(message)
+        if len(self._rows) >= BATCH_ROWS:
+            self._pack()
+
+    def finish(self) -> Table:
+        self._pack()
+        return {
+            key: parts if key in TEXT_COLUMNS else np.concatenate([[], *parts])
+            for key, parts in self._parts.items()
+        }
+
+    def _pack(self) -> None:
+        for (key, parts), cells in zip(
+            self._parts.items(), zip(*self._rows, strict=True), strict=False
+        ):
+            parts += cells if key in TEXT_COLUMNS else [np.array(cells, float)]
+        self._rows.clear()
 
 
 class _Meter:
     """Adds `measured_rate` to Bob's readings: log₂(power / noise), less the bound on the Eves'."""
+
+    TOPICS = "/beam", "/places"
 
     def __init__(self, log: LogReader) -> None:
         scenario = log.about.scenario
@@ -82,21 +101,28 @@ class _Meter:
                 message["measured_rate"] = max(bob_rate - self._eve_rate, 0.0)
 
 
-def _rows(name: str, message: Message) -> Iterator[Row]:
+def _row_maker(name: str, keys: tuple[str, ...]) -> Callable[[Message], Iterable[Row]]:
     match name:
-        case "plan_antennas" | "antennas":
-            moving = (message["moving"],) if name == "antennas" else ()
-            for antenna, at_m in enumerate(message["antenna_positions_m"]):
-                yield antenna, *at_m, *moving
-        case "plan_weights" | "weights":
-            streams = message.get("weights") or ()
-            if name == "plan_weights":
-                streams = message["signal_weights"], *message["noise_weights"]
-            for stream, weights in enumerate(streams):
-                yield from ((stream, antenna, *parts) for antenna, parts in enumerate(weights))
+        case "plan_antennas":
+            return _antenna_rows
+        case "antennas":
+            return lambda m: ((*row, m["moving"]) for row in _antenna_rows(m))
+        case "plan_weights":
+            return lambda m: _weight_rows(m["time_s"], [m["signal_weights"], *m["noise_weights"]])
+        case "weights":
+            return lambda m: _weight_rows(m["time_s"], m["weights"] or [])
         case "plans" | "vehicle" | "truth":
-            position_m = message["waypoint_m" if name == "plans" else "position_m"]
-            rest = (message[key] for key in TABLES[name][1].split()[6:])
-            yield *position_m, *message["attitude_deg"], *rest
+            at, rest = "waypoint_m" if name == "plans" else "position_m", itemgetter(*keys[7:])
+            return lambda m: [(m["time_s"], *m[at], *m["attitude_deg"], *rest(m))]
         case _:
-            yield tuple(message[key] for key in TABLES[name][1].split())
+            cells = itemgetter(*keys)
+            return lambda m: [cells(m)]
+
+
+def _antenna_rows(message: Message) -> Iterable[Row]:
+    return ((message["time_s"], n, *at_m) for n, at_m in enumerate(message["antenna_positions_m"]))
+
+
+def _weight_rows(time_s: float, streams: list[Any]) -> Iterable[Row]:
+    for stream, weights in enumerate(streams):
+        yield from ((time_s, stream, antenna, *parts) for antenna, parts in enumerate(weights))
