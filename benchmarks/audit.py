@@ -10,9 +10,9 @@ import shapely
 from mcap.reader import make_reader
 from scipy.spatial.distance import pdist
 
-from nullwing.controller.options import Options
+from nullwing.controller.rig.wiring import virtual_ends
 from nullwing.controller.runs import dry_run
-from nullwing.controller.wiring import virtual_ends
+from nullwing.controller.trial.options import Options
 from nullwing.sim.world import World
 
 LOW = Path(__file__).with_name("low.toml")

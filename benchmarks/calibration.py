@@ -6,8 +6,8 @@ import numpy as np
 
 from nullwing.config.load import load_scenario, with_changes
 from nullwing.controller.calibrating import Calibrator
-from nullwing.controller.rig import Rig
-from nullwing.controller.wiring import virtual_ends
+from nullwing.controller.rig.rig import Rig
+from nullwing.controller.rig.wiring import virtual_ends
 from nullwing.sim.world import World
 
 

@@ -12,7 +12,7 @@ from mcap.exceptions import McapError
 
 from benchmarks.audit import LOW, HangError, fly
 from nullwing.config.load import load_scenario, with_changes
-from nullwing.controller.states import State
+from nullwing.controller.trial.states import State
 from nullwing.controller.workers import one_thread
 from nullwing.sim.faults import DURATIONS_S, Injection
 from nullwing.solver.planner import Effort

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from nullwing.config.load import load_scenario, with_changes
-from nullwing.controller.options import Options
 from nullwing.controller.runs import dry_run
-from nullwing.controller.states import State
-from nullwing.controller.trial import Trial
+from nullwing.controller.trial.options import Options
+from nullwing.controller.trial.states import State
+from nullwing.controller.trial.trial import Trial
 from nullwing.controller.workers import one_thread
 from nullwing.sim.world import World
 

@@ -14,11 +14,11 @@ from nullwing.config.fields import Complexes, Floats
 from nullwing.config.layout import smallest_gap_m
 from nullwing.config.rig import BENCH, BOB
 from nullwing.config.scenario import Scenario
-from nullwing.controller.antennas import Antennas
-from nullwing.controller.beam import predicted_pose
-from nullwing.controller.planning import route_to
-from nullwing.controller.preflight import Check, device_checks, payload_checks
-from nullwing.controller.rig import Rig
+from nullwing.controller.rig.rig import Rig
+from nullwing.controller.trial.antennas import Antennas
+from nullwing.controller.trial.beam import predicted_pose
+from nullwing.controller.trial.planning import route_to
+from nullwing.controller.trial.preflight import Check, device_checks, payload_checks
 from nullwing.solver.beamformer import Beamformer
 from nullwing.solver.chains import ChainEstimate, estimate_chains, near_field, sounding_patterns
 from nullwing.solver.channel import LineOfSight, bob_site

@@ -1,9 +1,9 @@
 """`nullwing check`: the trial's preflight checks and plan, without the trial."""
 
 from nullwing.config.scenario import Scenario
-from nullwing.controller.planning import plan_trial
-from nullwing.controller.preflight import Check, device_checks, route_checks
-from nullwing.controller.rig import Rig
+from nullwing.controller.rig.rig import Rig
+from nullwing.controller.trial.planning import plan_trial
+from nullwing.controller.trial.preflight import Check, device_checks, route_checks
 from nullwing.solver.guarantee import Uncertainty
 from nullwing.solver.plan import Method, NoPlanError
 

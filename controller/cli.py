@@ -1,4 +1,4 @@
-"""The command line. Exit status: 0 done; 1 aborted, check failed or no secure plan; 2 bad input."""
+"""The command line. Exit status: 0 done; 1 the work failed; 2 bad input."""
 
 import importlib
 import os

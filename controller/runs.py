@@ -13,17 +13,17 @@ import numpy as np
 
 from nullwing.config.fields import Complexes
 from nullwing.config.scenario import Scenario
-from nullwing.controller.injection import SimulatedDisk
 from nullwing.controller.logbook.about import About, Start, versions
 from nullwing.controller.logbook.files import LOG_FOLDER, LogFile, create_pair
 from nullwing.controller.logbook.writer import TrialLog
-from nullwing.controller.loop import Loop
-from nullwing.controller.options import Options
-from nullwing.controller.recorder import Recorder
-from nullwing.controller.rig import STEP_S, Ends, Rig
+from nullwing.controller.rig.injection import SimulatedDisk
+from nullwing.controller.rig.rig import STEP_S, Ends, Rig
+from nullwing.controller.rig.wiring import real_time_rig, virtual_ends
 from nullwing.controller.service import Supervisor
-from nullwing.controller.trial import Trial
-from nullwing.controller.wiring import real_time_rig, virtual_ends
+from nullwing.controller.trial.loop import Loop
+from nullwing.controller.trial.options import Options
+from nullwing.controller.trial.recorder import Recorder
+from nullwing.controller.trial.trial import Trial
 from nullwing.controller.workers import InlineWorker, ThreadWorker, on_stop_signals
 from nullwing.sim.judge import FixedPlan, Judge, Score
 from nullwing.sim.reports import UNIX_TIME_AT_BOOT_S

@@ -12,7 +12,7 @@ from nullwing.config.errors import InputError
 from nullwing.config.load import with_changes
 from nullwing.config.scenario import SIMULATED_SITE, Scenario
 from nullwing.controller.files import replace_file
-from nullwing.controller.parking import RecordOnDisk
+from nullwing.controller.rig.parking import RecordOnDisk
 from nullwing.controller.workers import on_stop_signals
 from nullwing.drivers.clock import RealClock
 from nullwing.sim.serve import Server, free_address

@@ -14,8 +14,8 @@ import pytest
 from benchmarks.audit import LOW, fly
 from nullwing.config.load import load_scenario, with_changes
 from nullwing.controller.logbook.writer import encode
-from nullwing.controller.rig import Rig
-from nullwing.controller.wiring import virtual_ends
+from nullwing.controller.rig.rig import Rig
+from nullwing.controller.rig.wiring import virtual_ends
 from nullwing.sim.cable import Cable
 from nullwing.sim.faults import Injection
 from nullwing.sim.world import World

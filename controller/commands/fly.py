@@ -18,10 +18,15 @@ from nullwing.controller.checkup import check_rig
 from nullwing.controller.commands.shared import RigFile, ScenarioFile, Search, Seed, fail
 from nullwing.controller.files import replace_file
 from nullwing.controller.logbook.files import LOG_FOLDER
-from nullwing.controller.options import Options
+from nullwing.controller.rig.wiring import (
+    calibration_path,
+    device_links,
+    real_time_rig,
+    signing_key,
+)
 from nullwing.controller.serving import serve
 from nullwing.controller.summary import calibration_summary, trial_summary
-from nullwing.controller.wiring import calibration_path, device_links, real_time_rig, signing_key
+from nullwing.controller.trial.options import Options
 from nullwing.controller.workers import on_stop_signals
 from nullwing.sim.faults import DURATIONS_S, Injection
 from nullwing.sim.hover import load_trace
@@ -95,7 +100,7 @@ def sim(
         bool, typer.Option("--pilot", help="Add a pilot who takes off and hands over.")
     ] = False,
 ) -> None:
-    """Serve the simulated devices in real time, for `check` and `run`."""
+    """Serve simulated devices, for `check` and `run`."""
     loaded = _with_flags(load_scenario(scenario), None, firmware, wind)
     faults = tuple(map(Injection.parse, fault or ()))
     if inside := {fault.name for fault in faults} & {"solver-stall", "disk-full"}:
@@ -117,7 +122,7 @@ def sim(
 
 
 def calibrate(rig: RigFile, parked: Parked = False) -> None:
-    """Measure each radio chain's phase and gain, on the ground, and save them for `run`."""
+    """Measure and save each radio chain's phase and gain."""
     scenario = with_changes(_load_rig(rig), str(rig), operator={"link": OFF})
     if scenario.receivers.link is None:
         raise InputError(f"{rig}: receivers.link: missing; give the address that readings come to")

@@ -50,9 +50,7 @@ Pair = tuple[float, float] | None
 
 
 def ctl(
-    action: Annotated[
-        Action, typer.Argument(metavar="ACTION", help=" | ".join(Action), case_sensitive=False)
-    ],
+    action: Annotated[Action, typer.Argument(metavar="ACTION", case_sensitive=False)],
     what: Annotated[
         str | None,
         typer.Argument(metavar="[TEXT|FILE]", help="The note; or a map or TOML file of places."),

@@ -70,7 +70,7 @@ def keys(
         "keys"
     ),
 ) -> None:
-    """Make the CURVE keys that an operator link needs beyond this computer."""
+    """Make CURVE keys for the operator link."""
     vehicle, operator = make_keys(folder)
     typer.echo(f"{vehicle} is for the vehicle: name it in operator.keys_file.")
     typer.echo(f"{operator} is for the laptop: give it to `watch` and `ctl` as --keys.")
@@ -81,7 +81,7 @@ def service(
     rig: RigFile,
     user: Annotated[str | None, typer.Option(help="To run as; by default you.")] = None,
 ) -> None:
-    """Print a systemd unit that runs this config, and waits for the pilot's handover."""
+    """Print a systemd unit that runs this config."""
     load_scenario(rig)
     rig, user = rig.resolve(), user or os.environ.get("SUDO_USER") or getpass.getuser()
     if not (str(rig) + user).isprintable():
@@ -91,5 +91,5 @@ def service(
 
 
 def flowgraph() -> None:
-    """Print the GNU Radio flowgraph, a script for the Python that has gnuradio."""
+    """Print the GNU Radio flowgraph, as a script."""
     typer.echo((resources.files("nullwing.drivers") / "flowgraph.py").read_text("utf-8"), nl=False)

@@ -10,8 +10,8 @@ from pydantic import BaseModel
 
 from nullwing.config.calibration import Calibration
 from nullwing.config.scenario import Scenario
-from nullwing.controller.flight_record import FlightNotes
-from nullwing.controller.options import Options
+from nullwing.controller.rig.flight_record import FlightNotes
+from nullwing.controller.trial.options import Options
 from nullwing.solver.plan import Method
 
 LIBRARIES = "numpy", "scipy", "shapely", "cvxpy", "clarabel", "pymavlink", "pyzmq", "mcap"

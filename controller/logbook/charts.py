@@ -15,7 +15,7 @@ from nullwing.controller.logbook.reader import LogReader
 from nullwing.controller.logbook.tables import Table
 from nullwing.controller.plan_file import plan_from_json
 from nullwing.controller.plot import picture_of
-from nullwing.controller.rig import STEP_S
+from nullwing.controller.rig.rig import STEP_S
 from nullwing.solver.channel import Pose
 from nullwing.solver.finishing import Solution
 

@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable
 from typing import Generic, cast
 
-from nullwing.controller.flight_record import FlightRecord
 from nullwing.controller.logbook.about import About
 from nullwing.controller.operator.link import NoOperator
-from nullwing.controller.parking import RecordInMemory
-from nullwing.controller.planning import Proposal
-from nullwing.controller.rig import Ends, Rig
-from nullwing.controller.tape import Tape, job_names
+from nullwing.controller.rig.flight_record import FlightRecord
+from nullwing.controller.rig.parking import RecordInMemory
+from nullwing.controller.rig.rig import Ends, Rig
+from nullwing.controller.rig.tape import Tape, job_names
+from nullwing.controller.trial.planning import Proposal
 from nullwing.controller.workers import Job, T
 from nullwing.drivers.clock import VirtualClock
 from nullwing.solver.plan import NoPlanError

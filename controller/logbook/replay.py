@@ -11,9 +11,9 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 from nullwing.controller.logbook.playback import playback_rig
 from nullwing.controller.logbook.reader import LogReader, Message
 from nullwing.controller.logbook.writer import encode
-from nullwing.controller.recorder import Recorder
-from nullwing.controller.tape import AUTOPILOT
-from nullwing.controller.trial import Trial
+from nullwing.controller.rig.tape import AUTOPILOT
+from nullwing.controller.trial.recorder import Recorder
+from nullwing.controller.trial.trial import Trial
 
 DECIDED = "/event", "/plan", "/beam", "/output"
 TOLERANCE = 1e-6  # relative; another processor rounds differently

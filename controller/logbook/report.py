@@ -5,11 +5,11 @@ import json
 from collections.abc import Iterable, Iterator
 from html import escape
 
-from nullwing.controller.faults import FAULTS
 from nullwing.controller.logbook import summary
 from nullwing.controller.logbook.charts import charts
 from nullwing.controller.logbook.reader import LogReader
 from nullwing.controller.logbook.tables import Table, read_tables
+from nullwing.controller.trial.faults import FAULTS
 
 _HEAD = """<!doctype html>
 <html lang="en">

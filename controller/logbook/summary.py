@@ -7,11 +7,11 @@ from datetime import UTC, datetime
 import numpy as np
 
 from nullwing.config.fields import Floats
-from nullwing.controller.faults import FAULTS
 from nullwing.controller.logbook.reader import LogReader
 from nullwing.controller.logbook.tables import Table
-from nullwing.controller.rig import STEP_S
-from nullwing.controller.states import State
+from nullwing.controller.rig.rig import STEP_S
+from nullwing.controller.trial.faults import FAULTS
+from nullwing.controller.trial.states import State
 
 NEEDED = "events", "plans", "beam", "readings", "timing", "gps_time", "truth"
 SHOWN_NOTES = 4

@@ -11,7 +11,7 @@ from pydantic_core import to_json
 
 from nullwing.controller.logbook.channels import LOG_FORMAT, SCHEMAS
 from nullwing.controller.logbook.files import Disk, Spool
-from nullwing.controller.tape import AUTOPILOT
+from nullwing.controller.rig.tape import AUTOPILOT
 from nullwing.controller.workers import Job, Worker
 
 FLUSH_S = 0.3

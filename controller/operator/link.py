@@ -11,7 +11,7 @@ from nullwing.config.scenario import Scenario
 from nullwing.controller.operator import desk
 from nullwing.controller.operator.keys import Keys
 from nullwing.controller.operator.protocol import MAX_MESSAGE_BYTES, Reply
-from nullwing.controller.tape import Tape
+from nullwing.controller.rig.tape import Tape
 
 
 class OperatorLink(Protocol):

@@ -2,9 +2,9 @@
 
 from nullwing.controller.operator.link import OperatorLink
 from nullwing.controller.operator.protocol import Order, Reply
-from nullwing.controller.plans import Plans
-from nullwing.controller.recorder import Recorder
-from nullwing.controller.states import WINDING_DOWN, State
+from nullwing.controller.trial.plans import Plans
+from nullwing.controller.trial.recorder import Recorder
+from nullwing.controller.trial.states import WINDING_DOWN, State
 
 FORGOTTEN = "a restart may have lost your orders; repeat them, then resume"
 

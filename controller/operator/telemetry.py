@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 from nullwing.controller.operator.protocol import FORMAT
-from nullwing.controller.recorder import Recorder
-from nullwing.controller.rig import Rig
-from nullwing.controller.trial import Trial
+from nullwing.controller.rig.rig import Rig
+from nullwing.controller.trial.recorder import Recorder
+from nullwing.controller.trial.trial import Trial
 from nullwing.drivers.grbl.board import Board
 
 TELEMETRY_S = 0.2

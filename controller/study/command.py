@@ -67,7 +67,7 @@ def study(
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
 ) -> None:
-    """Run the paper's experiments, or your own sweep, with both methods."""
+    """Run the paper's experiments, or your own sweep."""
     if scheme and not sweep:
         raise InputError("--scheme: the paper's experiments choose their own; use it with --sweep")
     if workers and scheduler:

@@ -11,8 +11,8 @@ from benchmarks.calibration import calibrate
 from nullwing.config.calibration import load_calibration
 from nullwing.config.errors import InputError
 from nullwing.controller.calibrating import CalibrationError, Calibrator
-from nullwing.controller.rig import Rig
-from nullwing.controller.wiring import virtual_ends
+from nullwing.controller.rig.rig import Rig
+from nullwing.controller.rig.wiring import virtual_ends
 from nullwing.drivers.receivers import Reading, Receivers, ZmqInbox
 from nullwing.sim.world import World
 from tests.helpers import ROOT, cable, eventually, free_port, low

@@ -5,9 +5,9 @@ import pytest
 from benchmarks.audit import fly
 from nullwing.config.rig import Site
 from nullwing.controller.checkup import check_rig
-from nullwing.controller.parking import RecordOnDisk
-from nullwing.controller.rig import Rig
-from nullwing.controller.wiring import virtual_ends
+from nullwing.controller.rig.parking import RecordOnDisk
+from nullwing.controller.rig.rig import Rig
+from nullwing.controller.rig.wiring import virtual_ends
 from nullwing.sim.faults import Injection
 from nullwing.sim.world import World
 from tests.helpers import ROOT, low

@@ -6,10 +6,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nullwing.config.rig import Flight
-from nullwing.controller.beam import Gate
-from nullwing.controller.faults import FAULTS, Consequence, FaultBoard
-from nullwing.controller.guidance import Guidance
-from nullwing.controller.states import BEFORE_FLIGHT, WINDING_DOWN, Situation, State, next_state
+from nullwing.controller.trial.beam import Gate
+from nullwing.controller.trial.faults import FAULTS, Consequence, FaultBoard
+from nullwing.controller.trial.guidance import Guidance
+from nullwing.controller.trial.states import (
+    BEFORE_FLIGHT,
+    WINDING_DOWN,
+    Situation,
+    State,
+    next_state,
+)
 from tests.helpers import ROOT
 
 STEPS = st.lists(st.tuples(st.booleans(), st.sampled_from(Consequence)), max_size=40)

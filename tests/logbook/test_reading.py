@@ -15,15 +15,15 @@ from typer.testing import CliRunner
 
 from benchmarks.audit import read_log
 from nullwing.config.errors import InputError
-from nullwing.controller import beam, flight
 from nullwing.controller.cli import application
 from nullwing.controller.logbook.channels import LOG_FORMAT
 from nullwing.controller.logbook.export import as_text
 from nullwing.controller.logbook.reader import LogReader
 from nullwing.controller.logbook.replay import replay
-from nullwing.controller.options import Options
+from nullwing.controller.rig.wiring import virtual_ends
 from nullwing.controller.runs import dry_run
-from nullwing.controller.wiring import virtual_ends
+from nullwing.controller.trial import beam, flight
+from nullwing.controller.trial.options import Options
 from nullwing.drivers.mavlink.wire import Signing
 from nullwing.sim.faults import Injection
 from nullwing.sim.world import World

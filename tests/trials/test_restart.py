@@ -5,16 +5,16 @@ from dataclasses import replace
 import pytest
 
 from benchmarks.audit import read_log
-from nullwing.controller.flight_record import FlightRecord
 from nullwing.controller.logbook.reader import LogReader
 from nullwing.controller.logbook.replay import replay
-from nullwing.controller.options import Options
-from nullwing.controller.recorder import Recorder
-from nullwing.controller.rig import Rig
+from nullwing.controller.rig.flight_record import FlightRecord
+from nullwing.controller.rig.rig import Rig
+from nullwing.controller.rig.wiring import virtual_ends
 from nullwing.controller.runs import dry_run
-from nullwing.controller.states import State
-from nullwing.controller.trial import Trial
-from nullwing.controller.wiring import virtual_ends
+from nullwing.controller.trial.options import Options
+from nullwing.controller.trial.recorder import Recorder
+from nullwing.controller.trial.states import State
+from nullwing.controller.trial.trial import Trial
 from nullwing.sim.world import World
 from tests.helpers import Script, both, low
 
@@ -152,7 +152,7 @@ def test_a_mute_outlives_a_restart_on_the_ground_but_not_the_end_of_its_trial(tm
 
 
 def test_the_stages_park_however_late_the_pilot_lands(tmp_path, monkeypatch):
-    monkeypatch.setattr("nullwing.controller.trial.PARK_S", 10.0)
+    monkeypatch.setattr("nullwing.controller.trial.trial.PARK_S", 10.0)
     restart = Restart(tmp_path, "ardupilot")
     second = restart.run({25: "land"}, (lambda _: restart.now_s() > 8, {"command": "abort"}))
     assert not second.outcome.stages_left_out

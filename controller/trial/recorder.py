@@ -7,9 +7,9 @@ from dataclasses import asdict, replace
 from typing import Any, Protocol
 
 from nullwing.config.scenario import Scenario
-from nullwing.controller.preflight import Check
-from nullwing.controller.tape import Tape
+from nullwing.controller.rig.tape import Tape
 from nullwing.controller.terminal import one_line
+from nullwing.controller.trial.preflight import Check
 from nullwing.drivers.mavlink.autopilot import Autopilot
 from nullwing.drivers.receivers import Reading
 from nullwing.drivers.stages import StageArray

@@ -8,8 +8,8 @@ import numpy as np
 
 from nullwing.config.fields import Floats
 from nullwing.config.rig import StageAntenna
-from nullwing.controller.flight_record import Layouts
-from nullwing.controller.parking import ParkingRecord
+from nullwing.controller.rig.flight_record import Layouts
+from nullwing.controller.rig.parking import ParkingRecord
 from nullwing.controller.workers import Job, Worker
 from nullwing.drivers.stages import StageArray
 from nullwing.solver.moves import Route

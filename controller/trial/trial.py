@@ -3,19 +3,19 @@
 import math
 
 from nullwing.config.scenario import Scenario
-from nullwing.controller.antennas import Antennas
-from nullwing.controller.checklist import Checklist
-from nullwing.controller.faults import Consequence, FaultBoard
-from nullwing.controller.flight import Flight
-from nullwing.controller.flight_record import NoteKeeper
-from nullwing.controller.monitor import Monitor
 from nullwing.controller.operator.orders import FORGOTTEN, Orders
-from nullwing.controller.options import Options
-from nullwing.controller.plans import Plans
-from nullwing.controller.preflight import Check, device_checks, rejoin_checks, route_checks
-from nullwing.controller.recorder import Recorder
-from nullwing.controller.rig import Rig
-from nullwing.controller.states import (
+from nullwing.controller.rig.flight_record import NoteKeeper
+from nullwing.controller.rig.rig import Rig
+from nullwing.controller.trial.antennas import Antennas
+from nullwing.controller.trial.checklist import Checklist
+from nullwing.controller.trial.faults import Consequence, FaultBoard
+from nullwing.controller.trial.flight import Flight
+from nullwing.controller.trial.monitor import Monitor
+from nullwing.controller.trial.options import Options
+from nullwing.controller.trial.plans import Plans
+from nullwing.controller.trial.preflight import Check, device_checks, rejoin_checks, route_checks
+from nullwing.controller.trial.recorder import Recorder
+from nullwing.controller.trial.states import (
     BEFORE_FLIGHT,
     CHECKING,
     DEADLINES_S,
@@ -26,7 +26,7 @@ from nullwing.controller.states import (
     State,
     next_state,
 )
-from nullwing.controller.transmission import Transmission
+from nullwing.controller.trial.transmission import Transmission
 from nullwing.drivers.mavlink.firmware import Mode
 from nullwing.solver.homing import homing_order
 from nullwing.solver.plan import Plan

@@ -1,11 +1,11 @@
-"""Refits the weights on every step, and lets the signal out only while its secrecy holds."""
+"""Refits the weights on every step, and passes them only while their secrecy holds."""
 
 import math
 from functools import partial
 
 from nullwing.config.fields import Floats
 from nullwing.config.scenario import Scenario
-from nullwing.controller.rig import Rig
+from nullwing.controller.rig.rig import Rig
 from nullwing.controller.workers import Job
 from nullwing.drivers.mavlink.telemetry import Telemetry
 from nullwing.solver.channel import Pose

@@ -7,7 +7,7 @@ import numpy as np
 
 from nullwing.config.fields import Floats
 from nullwing.config.rig import Flight as FlightConfig
-from nullwing.controller.guidance import Guidance
+from nullwing.controller.trial.guidance import Guidance
 from nullwing.drivers.mavlink.autopilot import Autopilot
 from nullwing.drivers.mavlink.firmware import Mode
 from nullwing.drivers.mavlink.telemetry import Sample

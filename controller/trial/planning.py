@@ -10,8 +10,8 @@ import numpy as np
 from nullwing.config.calibration import Calibration
 from nullwing.config.fields import Floats
 from nullwing.config.scenario import Scenario
-from nullwing.controller.guidance import ACCELERATION
 from nullwing.controller.plan_file import plan_from_json
+from nullwing.controller.trial.guidance import ACCELERATION
 from nullwing.solver.channel import Pose
 from nullwing.solver.fitter import Fitter
 from nullwing.solver.guarantee import Guarantor, Uncertainty

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 
 from nullwing.config.scenario import Scenario
-from nullwing.controller.beam import BeamControl
-from nullwing.controller.readings import ReadingWatch
-from nullwing.controller.recorder import Recorder
-from nullwing.controller.rig import Rig
+from nullwing.controller.rig.rig import Rig
+from nullwing.controller.trial.beam import BeamControl
+from nullwing.controller.trial.readings import ReadingWatch
+from nullwing.controller.trial.recorder import Recorder
 from nullwing.solver.plan import Plan
 from nullwing.solver.tracker import Beam
 

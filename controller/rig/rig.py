@@ -7,10 +7,10 @@ from nullwing.config.calibration import Calibration
 from nullwing.config.geodesy import SiteFrame
 from nullwing.config.rig import BENCH, BOB
 from nullwing.config.scenario import SIMULATED_SITE, Scenario
-from nullwing.controller.flight_record import FlightRecord
 from nullwing.controller.operator.link import OperatorLink, TapedOperator
-from nullwing.controller.parking import ParkingRecord
-from nullwing.controller.tape import (
+from nullwing.controller.rig.flight_record import FlightRecord
+from nullwing.controller.rig.parking import ParkingRecord
+from nullwing.controller.rig.tape import (
     AUTOPILOT,
     Tape,
     TapedInbox,

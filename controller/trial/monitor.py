@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from nullwing.config.scenario import Scenario
-from nullwing.controller.rig import Rig
-from nullwing.controller.states import CHECKING, UNDER_WAY, State
+from nullwing.controller.rig.rig import Rig
+from nullwing.controller.trial.states import CHECKING, UNDER_WAY, State
 from nullwing.solver.airspace import Airspace
 
 SILENCE_S = 0.6

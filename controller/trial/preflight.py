@@ -9,8 +9,8 @@ import numpy as np
 
 from nullwing.config.fields import Floats
 from nullwing.config.scenario import Scenario
-from nullwing.controller import failsafes
-from nullwing.controller.rig import Rig
+from nullwing.controller.rig.rig import Rig
+from nullwing.controller.trial import failsafes
 from nullwing.drivers.mavlink.autopilot import Session
 from nullwing.drivers.mavlink.firmware import Mode
 from nullwing.solver.airspace import MIN_CLIMB_M, Airspace

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable
 
-from nullwing.controller.preflight import Check
-from nullwing.controller.recorder import Recorder
+from nullwing.controller.trial.preflight import Check
+from nullwing.controller.trial.recorder import Recorder
 
 PATIENCE_S = 60.0  # ArduPilot needs some 42 s after power-on
 RECHECK_S = 0.25

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import Enum
 
-from nullwing.controller.faults import Consequence
+from nullwing.controller.trial.faults import Consequence
 
 
 class State(Enum):

@@ -8,8 +8,8 @@ import numpy as np
 
 from nullwing.config.fields import Floats
 from nullwing.config.scenario import Scenario
-from nullwing.controller.planning import Proposal, propose
-from nullwing.controller.rig import STEP_S, Rig
+from nullwing.controller.rig.rig import STEP_S, Rig
+from nullwing.controller.trial.planning import Proposal, propose
 from nullwing.controller.workers import Job
 from nullwing.solver.plan import Plan
 

@@ -13,13 +13,13 @@ from nullwing.config.links import OFF, SIMULATED
 from nullwing.config.places import beside
 from nullwing.config.scenario import Scenario
 from nullwing.config.text import read_text
-from nullwing.controller.flight_record import FlightRecord
-from nullwing.controller.injection import SimulatedSolver, WorldClock
-from nullwing.controller.locks import claim
 from nullwing.controller.operator.keys import load_keys
 from nullwing.controller.operator.link import DeskLink, NoOperator, OperatorLink
-from nullwing.controller.parking import ParkingRecord, RecordInMemory, RecordOnDisk
-from nullwing.controller.rig import Ends, Rig
+from nullwing.controller.rig.flight_record import FlightRecord
+from nullwing.controller.rig.injection import SimulatedSolver, WorldClock
+from nullwing.controller.rig.locks import claim
+from nullwing.controller.rig.parking import ParkingRecord, RecordInMemory, RecordOnDisk
+from nullwing.controller.rig.rig import Ends, Rig
 from nullwing.controller.workers import InlineWorker, ProcessWorker, ThreadWorker
 from nullwing.drivers.clock import Clock, RealClock, VirtualClock
 from nullwing.drivers.links import Link, open_link

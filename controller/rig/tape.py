@@ -8,7 +8,7 @@ import itertools
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
-from nullwing.controller.planning import Proposal
+from nullwing.controller.trial.planning import Proposal
 from nullwing.controller.workers import Job, T, Worker
 from nullwing.drivers.links import Link
 from nullwing.drivers.radio import Publisher

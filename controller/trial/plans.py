@@ -5,12 +5,12 @@ from functools import partial
 from typing import Any
 
 from nullwing.config.scenario import Scenario
-from nullwing.controller.options import Options
-from nullwing.controller.planning import Proposal, plan_trial
-from nullwing.controller.preflight import route_checks
-from nullwing.controller.recorder import Recorder
-from nullwing.controller.replanning import Replanner, worthwhile
-from nullwing.controller.rig import Rig
+from nullwing.controller.rig.rig import Rig
+from nullwing.controller.trial.options import Options
+from nullwing.controller.trial.planning import Proposal, plan_trial
+from nullwing.controller.trial.preflight import route_checks
+from nullwing.controller.trial.recorder import Recorder
+from nullwing.controller.trial.replanning import Replanner, worthwhile
 from nullwing.controller.workers import Job
 from nullwing.solver.guarantee import Uncertainty
 from nullwing.solver.moves import Route

@@ -6,11 +6,11 @@ import traceback
 from collections.abc import Callable
 
 from nullwing.controller.operator.telemetry import TELEMETRY_S, telemetry
-from nullwing.controller.recorder import Recorder
-from nullwing.controller.rig import Rig
+from nullwing.controller.rig.rig import Rig
 from nullwing.controller.service import Supervisor
-from nullwing.controller.states import BEFORE_FLIGHT, State
-from nullwing.controller.trial import Trial
+from nullwing.controller.trial.recorder import Recorder
+from nullwing.controller.trial.states import BEFORE_FLIGHT, State
+from nullwing.controller.trial.trial import Trial
 from nullwing.controller.workers import T
 from nullwing.drivers.mavlink.firmware import Mode
 

@@ -1,0 +1,1 @@
+"""All that decides anything in a trial. Start at `trial.py`."""
