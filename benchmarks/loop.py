@@ -10,10 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from nullwing.config.load import load_scenario, with_changes
+from nullwing.controller.logbook.writer import TrialLog
 from nullwing.controller.runs import dry_run
+from nullwing.controller.trial.loop import Loop
 from nullwing.controller.trial.options import Options
 from nullwing.controller.trial.states import State
-from nullwing.controller.trial.trial import Trial
 from nullwing.controller.workers import one_thread
 from nullwing.sim.world import World
 
@@ -26,18 +27,25 @@ def main():
     one_thread()
     duration_s = float(sys.argv[1]) if len(sys.argv) > 1 else 3600.0
     scenario = with_changes(load_scenario(), "benchmark", flight={"duration_s": duration_s})
-    steps_s, memory_mb, step = array("f"), [], Trial.step
+    steps_s, writes_s, memory_mb = array("f"), array("f"), []
+    step, flush = Loop._step_and_publish, TrialLog.flush_if_due
 
-    def timed(trial, now_s):
-        """The whole step, drivers and log included. A dry run also solves re-plans inside it."""
+    def timed_step(loop, now_s):
+        """With drivers, tape and telemetry. A dry run also solves re-plans inside it."""
         start_s = time.perf_counter()
-        step(trial, now_s)
-        if trial.state is State.TRANSMIT:
+        step(loop, now_s)
+        if loop._trial.state is State.TRANSMIT:
             steps_s.append(time.perf_counter() - start_s)
             if len(steps_s) % round(duration_s * 50 / 6) == 100:
                 memory_mb.append(round(resident_mb()))
 
-    Trial.step = timed
+    def timed_flush(log, now_s):
+        """In flight, other threads do this between steps."""
+        start_s = time.perf_counter()
+        flush(log, now_s)
+        writes_s.append(time.perf_counter() - start_s)
+
+    Loop._step_and_publish, TrialLog.flush_if_due = timed_step, timed_flush
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder, "hour.mcap")
         outcome = dry_run(scenario, World(scenario, 0), Options(takeoff=True), log, lambda _: None)
@@ -48,6 +56,7 @@ def main():
         f"{outcome.transmitted_s:.0f} s transmitted at {outcome.score.delivered_rate:.2f} bit/s/Hz"
     )
     print(f"step: median {median:.2f} ms, 99th percentile {p99:.2f} ms ({p99 / 20:.0%} of 20 ms)")
+    print(f"writing the log: {np.mean(writes_s) * 1000:.2f} ms a step, on average")
     print(f"memory at each sixth: {memory_mb} MB, peak {peak_mb:.0f} MB; log {size_mb:.0f} MB")
 
 
