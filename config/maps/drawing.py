@@ -60,6 +60,8 @@ def load_drawing(path: Path) -> Drawing:
         raise InputError(f"{path}: is nested too deeply to be a map; save it again") from None
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
+    if is_plan and not shapes:
+        raise InputError(f"{path}: geoFence: is empty; draw a fence, since waypoints are not read")
     if not 0 < len(shapes) <= MAX_SHAPES:
         raise InputError(f"{path}: draw from 1 to {MAX_SHAPES} points, circles or polygons in it")
     return Drawing(shapes, is_plan)

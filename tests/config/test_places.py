@@ -283,6 +283,7 @@ BAD_MAPS = {
     "the archive is damaged": [kmz(kml())[:-30]],
     "over 4 MB": [geojson() + " " * 4_000_000],
     "nested too deeply": ['{"a":' * 100_000, "<a>" * 100_000 + "</a>" * 100_000],
+    "geoFence: is empty": ['{"fileType": "Plan", "geoFence": {"polygon": [], "version": 1}}'],
     "not valid KML": [kml()[:-20]],
     "is not a map": ["lat,lon\n47,8"],
 }
