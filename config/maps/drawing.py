@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from nullwing.config.errors import InputError
 from nullwing.config.fields import DECIMAL_COMMA, has_decimal_comma
@@ -67,12 +68,11 @@ def load_drawing(path: Path) -> Drawing:
     return Drawing(shapes, is_plan)
 
 
-def _is_json(text: str) -> bool:
+def _from_json(text: str) -> Any:
     try:
-        json.loads(text)
-    except json.JSONDecodeError:
-        return False
-    return True
+        return json.loads(text)
+    except json.JSONDecodeError:  # in East Asian code pages, a letter may end in a backslash
+        return json.loads(re.sub(r"(?<=[^\0-\x7f])\\", "", text))
 
 
 def _parse(text: str) -> tuple[Iterator[Shape], bool]:
@@ -81,8 +81,7 @@ def _parse(text: str) -> tuple[Iterator[Shape], bool]:
     if not text.lstrip().startswith("{"):
         raise ValueError("is not a map; give GeoJSON, KML, KMZ or a QGroundControl plan")
     try:
-        # In East Asian code pages, a letter's second byte may be a backslash.
-        document = json.loads(text if _is_json(text) else re.sub(r"(?<=[^\0-\x7f])\\", "", text))
+        document = _from_json(text)
     except json.JSONDecodeError as error:
         comma = has_decimal_comma(text[max(error.pos - 20, 0) : error.pos + 20])
         fix = DECIMAL_COMMA if comma else "export it again"

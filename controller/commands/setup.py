@@ -48,13 +48,14 @@ def init(
         except ValueError as error:
             raise InputError(f"{map_file}: {error}") from None
     config.parent.mkdir(parents=True, exist_ok=True)
-    scenario = parse_scenario(parse_toml(text, str(config)), f"{config} (not written)", config)
+    tables = parse_toml(text, str(config))
+    scenario = parse_scenario(tables, f"{config} (not written)", config)
     with config.open("x", encoding="utf-8") as file:
         file.write(text)
     if site := scenario.site:
         north, east = "NS"[site.latitude_deg < 0], "EW"[site.longitude_deg < 0]
         origin = f"{abs(site.latitude_deg):.5f}° {north}, {abs(site.longitude_deg):.5f}° {east}"
-        fence, tables = scenario.fence, parse_toml(text, str(config))
+        fence = scenario.fence
         drawn = {"bob": "file" in tables["bob"], "eve": "file" in tables["eve"][0]}
         example = "not on the map, so an example: edit it"
         typer.echo(row("Origin", f"{origin}: check that this is your field"))
