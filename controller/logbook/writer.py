@@ -1,11 +1,14 @@
 """Writes the log. The loop only lists messages; one worker encodes them, and another stores."""
 
+import io
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import IO, Any, cast
 
 import numpy as np
+from mcap.data_stream import ReadDataStream, RecordBuilder
+from mcap.records import ChunkIndex
 from mcap.writer import Writer
 from pydantic_core import to_json
 
@@ -31,11 +34,31 @@ def encode(message: object) -> bytes:
     return to_json(message, bytes_mode="hex", inf_nan_mode="null", fallback=plain)
 
 
+class _PackedIndex:
+    """Stands in for the writer's list of chunk indexes, which as objects grows 13 MB an hour."""
+
+    def __init__(self) -> None:
+        self._packed = io.BytesIO()
+
+    def append(self, index: ChunkIndex) -> None:
+        builder = RecordBuilder()  # type: ignore[no-untyped-call]
+        index.write(builder)
+        self._packed.write(builder.end())  # type: ignore[no-untyped-call]
+
+    def __iter__(self) -> Iterator[ChunkIndex]:
+        end = self._packed.tell()
+        self._packed.seek(0)
+        while self._packed.tell() < end:
+            self._packed.read(9)  # the record's kind and length
+            yield ChunkIndex.read(ReadDataStream(self._packed))
+
+
 class McapWriter:
     """The header lists the channels in order, so that a damaged first chunk costs only itself."""
 
     def __init__(self, stream: object, about: Mapping[str, str]) -> None:
         self._writer = Writer(cast(IO[bytes], stream))
+        vars(self._writer)["_Writer__chunk_indices"] = _PackedIndex()  # ignored, if it is renamed
         self._writer.start(library="nullwing")
         self._writer.add_metadata("nullwing", dict(about))
         self._channels: dict[str, int] = {}
