@@ -41,7 +41,7 @@ class _PackedIndex:
         self._packed = io.BytesIO()
 
     def append(self, index: ChunkIndex) -> None:
-        builder = RecordBuilder()  # type: ignore[no-untyped-call]
+        builder = RecordBuilder()
         index.write(builder)
         self._packed.write(builder.end())  # type: ignore[no-untyped-call]
 
