@@ -31,6 +31,13 @@ def replace_file(path: Path, content: str | bytes, keep_previous: bool = False) 
         raise InputError(f"{path}: cannot write it ({error.strerror}); give another path") from None
 
 
+def write_synced(path: Path, text: str) -> None:
+    with path.open("w") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+
+
 def sync_folder(folder: Path) -> None:
     """A file's name, or its absence, is safe from a power cut only after this."""
     descriptor = os.open(folder, os.O_RDONLY)

@@ -1,14 +1,13 @@
 """What a restart needs to know of the trial that it follows."""
 
 import hashlib
-import os
 from functools import partial
 from pathlib import Path
 from typing import Literal
 
 from nullwing.config.fields import Point, Table
 from nullwing.config.scenario import Scenario
-from nullwing.controller.files import sync_folder
+from nullwing.controller.files import sync_folder, write_synced
 from nullwing.controller.workers import Job, Worker
 
 Layouts = tuple[tuple[Point, ...], ...]
@@ -46,10 +45,7 @@ class FlightRecord:
             return
         self._path.unlink(missing_ok=True)
         self._path.parent.mkdir(parents=True, exist_ok=True)
-        with self._path.open("x") as file:
-            file.write(_Saved(setup=self._setup, notes=notes).model_dump_json())
-            file.flush()
-            os.fsync(file.fileno())
+        write_synced(self._path, _Saved(setup=self._setup, notes=notes).model_dump_json())
         sync_folder(self._path.parent)
 
 

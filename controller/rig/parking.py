@@ -1,12 +1,11 @@
 """Remembers, from one trial to the next, whether the stages were left at their homes."""
 
 import json
-import os
 from pathlib import Path
 from typing import Protocol
 
 from nullwing.config.scenario import Scenario
-from nullwing.controller.files import sync_folder
+from nullwing.controller.files import sync_folder, write_synced
 
 FORMAT = 1
 
@@ -44,10 +43,7 @@ class RecordOnDisk:
     def set_parked(self, parked: bool) -> None:
         self.path.parent.mkdir(parents=True, exist_ok=True)
         if parked:
-            with self.path.open("w") as file:
-                json.dump(self._content, file)
-                file.flush()
-                os.fsync(file.fileno())
+            write_synced(self.path, json.dumps(self._content))
         else:
             self.path.unlink(missing_ok=True)
         sync_folder(self.path.parent)

@@ -55,12 +55,15 @@ class Antennas:
 
     def resume(self) -> bool:
         """Carry on without homing, if every board still stands where a recalled route passes."""
-        for route_m in self.routes_m if self._stages.boards and not self._homed else ():
+        if self._homed or not self._stages.boards:
+            return True
+        for route_m in self.routes_m:
             layouts_m = [np.array(layout_m) for layout_m in route_m]
             for index, layout_m in enumerate(layouts_m):
-                if not self._homed and self._stages.resume_at(layout_m):
+                if self._stages.resume_at(layout_m):
                     self._trail_m, self._homed = layouts_m[: index + 1], True
-        return self._homed or not self._stages.boards
+                    return True
+        return False
 
     def follow(self, route: Route) -> None:
         """Every route starts at home, so any other is retraced first."""
