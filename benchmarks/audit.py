@@ -10,9 +10,9 @@ import shapely
 from mcap.reader import make_reader
 from scipy.spatial.distance import pdist
 
-from nullwing.controller.rig.wiring import virtual_ends
-from nullwing.controller.runs import dry_run
-from nullwing.controller.trial.options import Options
+from nullwing.controller.formats.options import TrialOptions
+from nullwing.controller.ground.dry_run import simulated_run
+from nullwing.controller.onboard.rig.wiring import simulated_connections
 from nullwing.sim.world import World
 
 LOW = Path(__file__).with_name("low.toml")
@@ -146,9 +146,13 @@ def fly(
         advance(time_s)
 
     cable.send, world.advance_to = tapped_send, bounded_advance
-    options = Options(seed, takeoff, tracking)
-    ends = operator and replace(virtual_ends(scenario, world, Path()), operator=operator(world))
-    flown.outcome = dry_run(scenario, world, options, Path(log_path), flown.lines.append, ends)
+    options = TrialOptions(seed, takeoff, tracking)
+    connections = operator and replace(
+        simulated_connections(scenario, world, Path()), operator=operator(world)
+    )
+    flown.outcome = simulated_run(
+        scenario, world, options, Path(log_path), flown.lines.append, connections
+    )
     flown.log = read_log(flown.outcome.log_path)
     if flown.outcome.log_loss:  # it went to the temporary folder, past a disk that stayed full
         flown.outcome.log_path.unlink()

@@ -5,16 +5,16 @@ from pathlib import Path
 import numpy as np
 
 from nullwing.config.load import load_scenario, with_changes
-from nullwing.controller.calibrating import Calibrator
-from nullwing.controller.rig.rig import Rig
-from nullwing.controller.rig.wiring import virtual_ends
+from nullwing.controller.onboard.calibrate import Calibrator
+from nullwing.controller.onboard.rig.recorded_rig import RecordedRig
+from nullwing.controller.onboard.rig.wiring import simulated_connections
 from nullwing.sim.world import World
 
 
 def calibrate(scenario, seed):
     """The calibration, with the true rms errors of its phases in degrees and its gains in dB."""
     world = World(scenario, seed, raw_chains=True)
-    rig = Rig(scenario, virtual_ends(scenario, world, Path()))
+    rig = RecordedRig(scenario, simulated_connections(scenario, world, Path()))
     found = Calibrator(scenario, rig, lambda _: None).run()
     left = world.radio.chains / found.chains
     left /= left.mean()  # what all chains share does no harm

@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.audit import fly
+from benchmarks.scenarios import ideal
 from nullwing.config.load import load_scenario, with_changes
-from nullwing.controller.workers import one_thread
+from nullwing.controller.onboard.workers import one_thread
 from nullwing.sim.hover import load_trace
-from nullwing.solver.planner import find_plan
+from nullwing.solver.planning.joint import find_plan
 
 SEEDS = range(5)
 
@@ -42,7 +43,7 @@ def trial(condition, seed):
 
 
 def main():
-    level = find_plan(load_scenario()).secrecy_rate
+    level = find_plan(*ideal(load_scenario())).secrecy_rate
     print(f"The level plan: {level:.2f} bit/s/Hz. Means over {len(SEEDS)} seeds (the worst seed).")
     print("| Hover | True rate | Of level | Held fixed | Signal on | Guarantee held | Gap |")
     with Pool() as pool:

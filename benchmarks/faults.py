@@ -12,10 +12,10 @@ from mcap.exceptions import McapError
 
 from benchmarks.audit import LOW, HangError, fly
 from nullwing.config.load import load_scenario, with_changes
+from nullwing.controller.onboard.workers import one_thread
 from nullwing.controller.trial.states import State
-from nullwing.controller.workers import one_thread
 from nullwing.sim.faults import DURATIONS_S, Injection
-from nullwing.solver.planner import Effort
+from nullwing.solver.planning.joint import Effort
 
 # The states differ a lot in length, so a fault is aimed at a state, and then at a moment in it.
 STATES = [state.label for state in State if state not in (State.RELEASED, State.DONE)]

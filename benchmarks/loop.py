@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from nullwing.config.load import load_scenario, with_changes
-from nullwing.controller.logbook.writer import TrialLog
-from nullwing.controller.runs import dry_run
-from nullwing.controller.trial.loop import Loop
-from nullwing.controller.trial.options import Options
+from nullwing.controller.formats.options import TrialOptions
+from nullwing.controller.ground.dry_run import simulated_run
+from nullwing.controller.onboard.log.writer import TrialLog
+from nullwing.controller.onboard.loop import Loop
+from nullwing.controller.onboard.workers import one_thread
 from nullwing.controller.trial.states import State
-from nullwing.controller.workers import one_thread
 from nullwing.sim.world import World
 
 
@@ -48,7 +48,9 @@ def main():
     Loop._step_and_publish, TrialLog.flush_if_due = timed_step, timed_flush
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder, "hour.mcap")
-        outcome = dry_run(scenario, World(scenario, 0), Options(takeoff=True), log, lambda _: None)
+        outcome = simulated_run(
+            scenario, World(scenario, 0), TrialOptions(takeoff=True), log, lambda _: None
+        )
         size_mb = log.stat().st_size / 1e6
     median, p99 = np.percentile(steps_s, [50, 99]) * 1000
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000

@@ -10,12 +10,13 @@ from unittest.mock import patch
 
 import numpy as np
 
+from benchmarks.scenarios import ideal
 from nullwing.config.load import load_scenario, with_changes
-from nullwing.controller.workers import one_thread
+from nullwing.controller.onboard.workers import one_thread
+from nullwing.solver.model.plan import NoPlanError
 from nullwing.solver.paper.alternation import Alternation
-from nullwing.solver.paper.planner import find_paper_plan
-from nullwing.solver.plan import NoPlanError
-from nullwing.solver.planner import find_plan
+from nullwing.solver.paper.search import find_paper_plan
+from nullwing.solver.planning.joint import find_plan
 from nullwing.solver.study.experiments import Scheme
 from nullwing.solver.study.statistics import mean_of
 
@@ -39,7 +40,7 @@ def from_above_bob(scenario, seed, **budget):
         return feasible(self, np.append(scenario.bob.position_m, waypoint_m[2]), *rest)
 
     with patch.object(Alternation, "feasible", moved):
-        return find_paper_plan(scenario, seed, **budget)
+        return find_paper_plan(*ideal(scenario), seed, **budget)
 
 
 def cell(runs):

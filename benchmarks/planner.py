@@ -6,13 +6,14 @@ import time
 
 import numpy as np
 
+from benchmarks.scenarios import ideal
 from nullwing.config.load import parse_scenario, with_changes
 from nullwing.controller import api
-from nullwing.controller.workers import one_thread
-from nullwing.solver.limits import Limits
-from nullwing.solver.objective import Objective
-from nullwing.solver.polish import Polish
-from nullwing.solver.sampling import eve_samples
+from nullwing.controller.onboard.workers import one_thread
+from nullwing.solver.model.sampling import eve_samples
+from nullwing.solver.planning.limits import Limits
+from nullwing.solver.planning.objective import Objective
+from nullwing.solver.planning.polish import Polish
 
 PAPER = api.load_scenario()
 BUDGETS_S = (0.1, 0.25, 0.5, 1.0, 2.0, 5.0)
@@ -33,7 +34,7 @@ def plain_starts(count):
     """The baseline: SLSQP from random designs, with the worst points added as constraints."""
     rng, objective, limits = (
         np.random.default_rng(0),
-        Objective(PAPER, np.zeros(3)),
+        Objective(*ideal(PAPER), np.zeros(3)),
         Limits.of(PAPER),
     )
     corners = np.vstack(eve_samples(PAPER, 5, 100))

@@ -13,10 +13,10 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.scenarios import generate
+from benchmarks.scenarios import generate, ideal
 from nullwing.controller import api
-from nullwing.controller.workers import one_thread
-from nullwing.solver.planner import Effort, find_plan
+from nullwing.controller.onboard.workers import one_thread
+from nullwing.solver.planning.joint import Effort, find_plan
 
 SEEDS = range(10)
 
@@ -37,7 +37,9 @@ def unseen_case(number):
     one_thread()
     name, scenario = generate(number)
     usual = Effort.usual(scenario)
-    long = find_plan(scenario, 99, effort=Effort(10 * usual.generations, 4 * usual.finalists))
+    long = find_plan(
+        *ideal(scenario), 99, effort=Effort(10 * usual.generations, 4 * usual.finalists)
+    )
     rates = np.array([api.plan(scenario, seed=seed).secrecy_rate for seed in SEEDS])
     return name, scenario.radio.artificial_noise, rates / max(long.secrecy_rate, rates.max())
 

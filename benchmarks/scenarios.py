@@ -3,9 +3,15 @@
 import numpy as np
 
 from nullwing.config.load import load_scenario, parse_scenario
+from nullwing.solver.model.channel import LineOfSight
 
 KINDS = ("bob-off-centre", "bob-outside", "eves-close", "large", "concave", "small-aperture")
 ELL = np.array([[0, 0], [1, 0], [1, 0.3], [0.3, 0.3], [0.3, 1], [0, 1]]) - 0.5
+
+
+def ideal(scenario):
+    """The scenario and its own channel: the first two arguments of most of the solver."""
+    return scenario, LineOfSight.of(scenario)
 
 
 def generate(seed):

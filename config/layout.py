@@ -6,7 +6,7 @@ import numpy as np
 
 from nullwing.config.errors import BadKeyError
 from nullwing.config.fields import Floats
-from nullwing.config.problem import Array
+from nullwing.config.problem import ArrayConfig
 
 SLACK_M = 1e-12  # lets antennas that fit exactly, fit in floating point
 
@@ -24,7 +24,7 @@ def _grid(count: int) -> tuple[Floats, Floats]:
     return np.array([count // rows, rows], float), np.column_stack([column, row]).astype(float)
 
 
-def antenna_bounds_m(array: Array, wavelength_m: float) -> tuple[Floats, Floats]:
+def antenna_bounds_m(array: ArrayConfig, wavelength_m: float) -> tuple[Floats, Floats]:
     """The lowest and the highest (x, y) of each antenna, both (N, 2)."""
     shape, cells = _grid(array.antennas)
     if array.zones_m:
@@ -61,7 +61,7 @@ def box_gaps_m(low_m: Floats, high_m: Floats) -> Floats:
     return gaps_m
 
 
-def _require_sound_zones(array: Array) -> None:
+def _require_sound_zones(array: ArrayConfig) -> None:
     if array.mode != "zmm" or len(array.zones_m) != array.antennas:
         raise BadKeyError("array.zones_m", 'needs mode = "zmm", and one zone for each antenna')
     low_m, high_m = np.array(array.zones_m).swapaxes(0, 1)
@@ -75,7 +75,7 @@ def _require_sound_zones(array: Array) -> None:
             raise BadKeyError(key, f"move it array.min_spacing_m away from zone {gaps_m.argmin()}")
 
 
-def require_fit(array: Array, wavelength_m: float) -> None:
+def require_fit(array: ArrayConfig, wavelength_m: float) -> None:
     """Raise unless the antennas fit in the square at their minimum spacing."""
     if array.zones_m:
         return _require_sound_zones(array)

@@ -1,13 +1,16 @@
-"""How a config names a device's link."""
+"""How a config names a device's make and its link."""
 
 import ipaddress
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
 SIMULATED, OFF = "sim", "off"
+GRBL, GNU_RADIO, POWER_METERS = "grbl", "gnuradio", "power-meters"
+USUAL_MAKES = {"stages": GRBL, "radio": GNU_RADIO, "receivers": POWER_METERS}  # all are simulated
 DEFAULT_OPERATOR_LINK = "tcp://127.0.0.1:5570"
 
 
@@ -58,7 +61,7 @@ def _is_port(link: str) -> bool:
     return link.startswith("/") and link.isprintable()
 
 
-def _autopilot(link: str) -> str:
+def _any_link(link: str) -> str:
     if link == SIMULATED or _is_port(link) or network_address(link):
         return link
     raise ValueError(
@@ -80,8 +83,23 @@ def _stage(link: str) -> str:
     raise ValueError('write a serial port such as "/dev/serial/by-id/usb-...", or "sim"')
 
 
+def make_field(usual: str) -> Any:
+    """The usual make is left out of a saved scenario, whose hash keys a study's results."""
+    return Field(default=usual, exclude_if=lambda make: make == usual)
+
+
+def _as_needed_by(usual: str, check: Callable[[str], str]) -> AfterValidator:
+    """Another make may use any kind of link."""
+
+    def validate(link: str, info: ValidationInfo) -> str:
+        return check(link) if info.data.get("make", usual) == usual else _any_link(link)
+
+    return AfterValidator(validate)
+
+
 _Link = Annotated[str, BeforeValidator(_plain)]
-AutopilotAddress = Annotated[_Link, AfterValidator(_autopilot)]
-ZmqAddress = Annotated[_Link, AfterValidator(_zmq)]
-StagePort = Annotated[_Link, AfterValidator(_stage)]
+AutopilotAddress = Annotated[_Link, AfterValidator(_any_link)]
+RadioAddress = Annotated[_Link, _as_needed_by(GNU_RADIO, _zmq)]
+ReceiversAddress = Annotated[_Link, _as_needed_by(POWER_METERS, _zmq)]
+StagePort = Annotated[_Link, _as_needed_by(GRBL, _stage)]
 OperatorAddress = Annotated[str, AfterValidator(operator_address)]

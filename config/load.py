@@ -17,12 +17,12 @@ from nullwing.config.errors import BadKeyError, InputError, Origins
 from nullwing.config.fields import DECIMAL_COMMA, has_decimal_comma
 from nullwing.config.problem import Bob, Eve
 from nullwing.config.resolve import accepted_keys, resolve, schema_keys
-from nullwing.config.rig import Operator, Site
+from nullwing.config.rig import OperatorConfig, Site
 from nullwing.config.scenario import Scenario
 from nullwing.config.text import read_text
 
 MAX_REPORTED = 10
-Model = TypeVar("Model", bound=BaseModel)
+Saved = TypeVar("Saved", bound=BaseModel)
 Location = tuple[int | str, ...]
 
 _FIXES = {
@@ -38,7 +38,7 @@ class _Located(BaseModel):
 
 
 class _Operated(BaseModel):
-    operator: Operator = Operator()
+    operator: OperatorConfig = OperatorConfig()
 
 
 class _Places(BaseModel):
@@ -54,7 +54,7 @@ def load_scenario(path: Path | str | None = None) -> Scenario:
     return parse_scenario(parse_toml(read_text(Path(path)), str(path)), str(path), Path(path))
 
 
-def load_operator(path: Path) -> Operator:
+def load_operator(path: Path) -> OperatorConfig:
     """That table alone, so that no fault in the rest of a config can hold up an abort."""
     tables = parse_toml(read_text(path), str(path))
     with _reported(str(path)):
@@ -108,7 +108,7 @@ def with_changes(scenario: Scenario, source: str, **tables: Mapping[str, Any]) -
     return parse_scenario(merged, source)
 
 
-def load_json(path: Path, model: type[Model], fix: str) -> Model:
+def load_json(path: Path, model: type[Saved], fix: str) -> Saved:
     """A file that nullwing wrote, so there is one `fix` for whatever is wrong with it."""
     try:
         return model.model_validate(json.loads(read_text(path)))

@@ -4,14 +4,16 @@ import numpy as np
 
 from nullwing.config.errors import BadKeyError
 from nullwing.config.layout import SLACK_M, antenna_bounds_m
-from nullwing.config.problem import Array
-from nullwing.config.rig import AXIS_LETTERS, StageAntenna, Stages
+from nullwing.config.problem import ArrayConfig
+from nullwing.config.rig import AXIS_LETTERS, StageAntenna, StagesConfig
 
 _CORNERS = ((-1, -1), (1, -1), (-1, 1), (1, 1))
 _ROOMY_PITCHES = 4  # in a square this wide, four antennas can always pass one another
 
 
-def resolve_mounts(array: Array, stages: Stages, wavelength_m: float) -> tuple[StageAntenna, ...]:
+def resolve_mounts(
+    array: ArrayConfig, stages: StagesConfig, wavelength_m: float
+) -> tuple[StageAntenna, ...]:
     """The listed `[[stages.antenna]]` tables, checked, or else the default rig."""
     if array.mode == "fpa":
         return ()
@@ -33,7 +35,9 @@ def board_count(mounts: tuple[StageAntenna, ...]) -> int:
     return max((mount.board + 1 for mount in mounts), default=0)
 
 
-def _default_mounts(array: Array, stages: Stages, wavelength_m: float) -> tuple[StageAntenna, ...]:
+def _default_mounts(
+    array: ArrayConfig, stages: StagesConfig, wavelength_m: float
+) -> tuple[StageAntenna, ...]:
     """A Grbl stage homes at a corner of its travel, so each needs a corner of its own.
 
     ZMM homes at the top right of each zone. FMM homes at the corners of the square, or, when that
@@ -62,7 +66,7 @@ def _default_mounts(array: Array, stages: Stages, wavelength_m: float) -> tuple[
     return tuple(mounts)
 
 
-def _check_listed(array: Array, stages: Stages, wavelength_m: float) -> None:
+def _check_listed(array: ArrayConfig, stages: StagesConfig, wavelength_m: float) -> None:
     if len(stages.antenna) != array.antennas:
         raise BadKeyError("stages.antenna", f"list all {array.antennas} antennas, or none")
     boards = {mount.board for mount in stages.antenna}

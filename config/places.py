@@ -10,11 +10,11 @@ from typing import Any
 from nullwing.config.errors import BadKeyError, InputError, Origins, blame
 from nullwing.config.fields import as_number
 from nullwing.config.maps.drawing import NAMING, Drawing, load_drawing
-from nullwing.config.maps.shapes import Role, Shape, ring
+from nullwing.config.maps.shapes import DrawnShape, Role, ring
 from nullwing.config.rig import Site
 from nullwing.config.survey import Metres, Survey
 
-Keys = dict[str, Any]
+RawTable = dict[str, Any]
 _POINT = "latitude_deg", "longitude_deg"
 # The keys that each table takes besides the schema's.
 PLACE_KEYS = {
@@ -38,12 +38,12 @@ class Places:
         self._users: dict[str, set[str]] = {}
         self._drawings: dict[str, Drawing] = {}
 
-    def note_user(self, name: str, table: Keys) -> None:
+    def note_user(self, name: str, table: RawTable) -> None:
         """Before any method below, for every table."""
         if "file" in table and "file" in PLACE_KEYS.get(name, ()):
             self._users.setdefault(str(table["file"]), set()).add(name)
 
-    def point(self, table: Keys, path: str, usual: str) -> None:
+    def point(self, table: RawTable, path: str, usual: str) -> None:
         given = [key for key in _POINT if key in table]
         if not given:
             return
@@ -58,7 +58,7 @@ class Places:
         with blame(f"{path}.latitude_deg"):
             table[usual] = self._survey.point_m((degrees[0], degrees[1]))
 
-    def bob(self, table: Keys) -> None:
+    def bob(self, table: RawTable) -> None:
         self.point(table, "bob", "position_m")
         if "file" in table:
             _refuse_with(table, "bob", "file", "position_m")
@@ -68,7 +68,7 @@ class Places:
             with self._about(label, shape):
                 table["position_m"] = self._survey.point_m(shape.rings[0][0])
 
-    def eves(self, table: Keys, path: str) -> Iterator[tuple[Keys, str]]:
+    def eves(self, table: RawTable, path: str) -> Iterator[tuple[RawTable, str]]:
         """The regions that one `[[eve]]` stands for, each with what to call it in a message."""
         self.point(table, path, "center_m")
         if "polygon_deg" in table:
@@ -81,21 +81,23 @@ class Places:
             return
         _refuse_with(table, path, "file", "center_m", "polygon_m")
         label, shapes = self._drawn(table, path, "eve")
-        size: Keys = {key: table.pop(key) for key in ("side_m", "radius_m") if key in table}
+        size: RawTable = {key: table.pop(key) for key in ("side_m", "radius_m") if key in table}
         for shape in shapes:
             with self._about(label, shape) as called:
                 if not shape.is_point:
-                    regions: list[Keys] = [{"polygon_m": p} for p in self._survey.pieces_m(shape)]
+                    regions: list[RawTable] = [
+                        {"polygon_m": p} for p in self._survey.pieces_m(shape)
+                    ]
                 elif own := ({"radius_m": shape.radius_m} if shape.radius_m else size):
                     regions = [{"center_m": self._survey.point_m(shape.rings[0][0]), **own}]
                 else:
                     raise ValueError(f"is a point; add radius_m to {path} (0 if she is just there)")
             yield from ((table | region, called) for region in regions)
 
-    def fence(self, table: Keys) -> None:
+    def fence(self, table: RawTable) -> None:
         """Keep-out areas add up, however they are given."""
-        inside: list[tuple[str, Shape]] = []
-        outside: list[tuple[str, Shape]] = []
+        inside: list[tuple[str, DrawnShape]] = []
+        outside: list[tuple[str, DrawnShape]] = []
         if "keep_in_deg" in table:
             with blame("fence.keep_in_deg"):
                 inside.append(("fence.keep_in_deg", _polygon(table.pop("keep_in_deg"))))
@@ -129,7 +131,7 @@ class Places:
             )
         return Survey(self._site)
 
-    def _drawn(self, table: Keys, path: str, name: str) -> tuple[str, list[Shape]]:
+    def _drawn(self, table: RawTable, path: str, name: str) -> tuple[str, list[DrawnShape]]:
         file = table.pop("file")
         if self._source is None or not isinstance(file, str):
             fix = "give the shapes themselves here" if isinstance(file, str) else "put it in quotes"
@@ -145,23 +147,23 @@ class Places:
 
     @staticmethod
     @contextmanager
-    def _about(label: str, shape: Shape) -> Iterator[str]:
+    def _about(label: str, shape: DrawnShape) -> Iterator[str]:
         called = f"{label}: {shape.name!r:.40}" if shape.name else label
         with blame(called):
             yield called
 
 
-def _refuse_with(table: Keys, path: str, key: str, *others: str) -> None:
+def _refuse_with(table: RawTable, path: str, key: str, *others: str) -> None:
     for other in others:
         if other in table:
             raise BadKeyError(f"{path}.{key}", f"cannot be given with {other}; remove one")
 
 
-def _polygon(vertices: Any) -> Shape:
-    return Shape("", None, (ring(vertices, longitude_first=False),))
+def _polygon(vertices: Any) -> DrawnShape:
+    return DrawnShape("", None, (ring(vertices, longitude_first=False),))
 
 
-def _polygons(listed: Any) -> list[Shape]:
+def _polygons(listed: Any) -> list[DrawnShape]:
     try:
         nested = not listed or isinstance(listed[0][0], list)
     except (TypeError, LookupError):

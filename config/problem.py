@@ -19,7 +19,7 @@ from nullwing.config.fields import (
     Table,
     Triple,
 )
-from nullwing.config.links import ZmqAddress
+from nullwing.config.links import GNU_RADIO, RadioAddress, make_field
 
 MAX_ANTENNAS = 64
 MAX_REGION_M = 5000
@@ -28,7 +28,7 @@ Exponent = Annotated[Number, Field(ge=1, le=6)]
 NoisePower = Annotated[Number, Field(ge=-200, le=0)]
 
 
-class Aav(Table):
+class AavConfig(Table):
     altitude_m: Altitude | None = None
     altitude_range_m: Annotated[tuple[Altitude, Altitude], IsPair, Ascending] | None = None
     x_range_m: Interval
@@ -58,7 +58,7 @@ def _corners(zone: object) -> object:
     return zone
 
 
-class Array(Table):
+class ArrayConfig(Table):
     mode: Annotated[Literal["fmm", "zmm", "fpa"], Lowercase]
     antennas: Count = Field(ge=1, le=MAX_ANTENNAS)
     side_m: Number = Field(gt=0)
@@ -68,13 +68,14 @@ class Array(Table):
     rotation_deg: Triple = (0.0, 0.0, 0.0)  # roll, pitch and yaw on the airframe
 
 
-class Radio(Table):
+class RadioConfig(Table):
     wavelength_m: Number = Field(ge=1e-4, le=10)
     max_power_dbw: Number = Field(ge=-100, le=60)
     artificial_noise: bool = True
     noise_streams: Count = Field(default=1, ge=1, le=8)
     max_antenna_power_dbw: Number | None = Field(default=None, ge=-100, le=60)
-    link: ZmqAddress | None = None
+    make: Annotated[str, Lowercase] = make_field(GNU_RADIO)
+    link: RadioAddress | None = None
     phase_bits: Count = Field(default=6, ge=0, le=24)
     gain_step_db: Number = Field(default=0.5, ge=0, le=6)
 
@@ -93,7 +94,7 @@ class Radio(Table):
         return math.inf if limit_dbw is None else float(10 ** (limit_dbw / 10))
 
 
-class Channel(Table):
+class ChannelConfig(Table):
     reference_gain_db: Number = Field(ge=-150, le=30)
     path_loss_exponent: Exponent
     noise_dbw: NoisePower

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from nullwing.config.errors import Origins
 from nullwing.config.fields import as_number
-from nullwing.config.places import PLACE_KEYS, Keys, Places
+from nullwing.config.places import PLACE_KEYS, Places, RawTable
 from nullwing.config.rig import Site
 from nullwing.config.scenario import Scenario
 from nullwing.config.units import UNIT_KEYS, convert_units
@@ -37,7 +37,7 @@ def accepted_keys(name: str) -> list[str]:
 
 def resolve(
     given: Mapping[str, Any], site: Site | None, source: Path | None, origins: Origins
-) -> Keys:
+) -> RawTable:
     """Raises `BadKeyError`. Whatever it does not understand is left for the schema to refuse."""
     tables = dict(given)
     found = list(_copied(tables, "", ""))
@@ -45,7 +45,7 @@ def resolve(
     for name, path, table in found:
         convert_units(table, path, schema_keys()[name], origins)
         places.note_user(name, table)
-    regions: list[tuple[Keys, str]] = []
+    regions: list[tuple[RawTable, str]] = []
     for name, path, table in found:
         if name == "bob":
             places.bob(table)
@@ -62,7 +62,7 @@ def resolve(
     return tables
 
 
-def _copied(parent: Keys, name: str, path: str) -> Iterator[tuple[str, str, Keys]]:
+def _copied(parent: RawTable, name: str, path: str) -> Iterator[tuple[str, str, RawTable]]:
     """Replaces each table by a copy, and gives its name, its path (with indices) and the copy."""
     for key, value in parent.items():
         inner, at = f"{name}.{key}".lstrip("."), f"{path}.{key}".lstrip(".")
@@ -94,7 +94,7 @@ def _renumber(origins: Origins, names: list[str]) -> None:
             origins[f"{new}.polygon_m"] = origins[f"{new}.radius_m"] = called
 
 
-def _range_from_fence(tables: Keys) -> None:
+def _range_from_fence(tables: RawTable) -> None:
     """Unless `[aav]` says otherwise, the waypoint may be anywhere in the fence."""
     try:
         for axis, key in enumerate(("x_range_m", "y_range_m")):

@@ -19,12 +19,15 @@ from nullwing.config.fields import (
 )
 from nullwing.config.links import (
     DEFAULT_OPERATOR_LINK,
+    GRBL,
     OFF,
+    POWER_METERS,
     AutopilotAddress,
     OperatorAddress,
+    ReceiversAddress,
     StagePort,
-    ZmqAddress,
     is_loopback,
+    make_field,
 )
 from nullwing.config.problem import Listener
 
@@ -47,7 +50,7 @@ class Site(Table):
     altitude_msl_m: Number = Field(ge=-500, le=9000)
 
 
-class Autopilot(Table):
+class AutopilotConfig(Table):
     link: AutopilotAddress | None = None
     baud: Count = Field(default=921_600, ge=9600, le=4_000_000)
     system_id: Count = Field(default=1, ge=1, le=254)
@@ -68,7 +71,8 @@ class StageAntenna(Table):
     home_m: Point
 
 
-class Stages(Table):
+class StagesConfig(Table):
+    make: Annotated[str, Lowercase] = make_field(GRBL)
     firmware: Annotated[Literal["grbl", "grblhal"], Lowercase] = "grbl"
     ports: tuple[StagePort, ...] | None = None
     baud: Count = Field(default=115_200, ge=9600, le=4_000_000)
@@ -93,7 +97,7 @@ def _polygons(value: object) -> object:
     return value
 
 
-class Fence(Table):
+class FenceConfig(Table):
     keep_in_m: Ring | None = None
     keep_out_m: Annotated[tuple[Ring, ...], BeforeValidator(_polygons)] = Field(
         default=(), max_length=100
@@ -102,7 +106,7 @@ class Fence(Table):
     margin_m: Number = Field(default=3.0, ge=1, le=100)
 
 
-class Flight(Table):
+class FlightConfig(Table):
     duration_s: Number = Field(default=60.0, gt=0, le=86_400)
     speed_m_per_s: Number = Field(default=5.0, ge=0.2, le=12)
     climb_m_per_s: Number = Field(default=2.0, ge=0.2, le=5)
@@ -110,7 +114,7 @@ class Flight(Table):
     replan: bool = True
 
 
-class Safety(Table):
+class SafetyConfig(Table):
     min_rate: Number = Field(default=0.1, ge=0, le=100)
     max_pose_age_s: Number = Field(default=0.15, ge=0.05, le=0.2)
     min_satellites: Count = Field(default=8, ge=4, le=50)
@@ -121,7 +125,7 @@ class Safety(Table):
     min_disk_mb: Number = Field(default=200.0, ge=0)
 
 
-class Errors(Table):
+class ErrorsConfig(Table):
     """One standard deviation of what the controller cannot see."""
 
     tilt_deg: Number = Field(default=0.15, ge=0, le=10)
@@ -136,8 +140,9 @@ class Probe(Listener):
     position_m: Point
 
 
-class Receivers(Table):
-    link: ZmqAddress | None = None
+class ReceiversConfig(Table):
+    make: Annotated[str, Lowercase] = make_field(POWER_METERS)
+    link: ReceiversAddress | None = None
     mismatch_db: Number = Field(default=4.0, gt=0)
     probe: tuple[Probe, ...] = Field(default=(), max_length=32)
 
@@ -149,7 +154,7 @@ class Receivers(Table):
         return self
 
 
-class Operator(Table):
+class OperatorConfig(Table):
     link: OperatorAddress = DEFAULT_OPERATOR_LINK
     keys_file: str | None = None
 
@@ -163,7 +168,7 @@ class Operator(Table):
         return self
 
 
-class CalibrationSetup(Table):
+class CalibrationConfig(Table):
     file: str | None = None
     probe_m: Triple | None = None  # from the array's centre, along its x, its y and its up
 
@@ -174,8 +179,8 @@ class CalibrationSetup(Table):
         return self
 
 
-class Sim(Table):
-    """The simulated world. Its errors are the truth; `Errors` is what the controller assumes."""
+class SimConfig(Table):
+    """The simulated world. Its errors are the truth; `[errors]` is what nullwing assumes."""
 
     firmware: Annotated[Literal["ardupilot", "px4"], Lowercase] = "ardupilot"
     wind_m_per_s: Number = Field(default=5.0, ge=0, le=20)
@@ -185,5 +190,5 @@ class Sim(Table):
     latency_s: Number = Field(default=0.02, ge=0, le=1)
     ready_after_s: Number = Field(default=3.0, ge=0, le=42)
     reading_snr_db: Number = Field(default=30.0, ge=0, le=100)
-    errors: Errors = Errors()
+    errors: ErrorsConfig = ErrorsConfig()
     parameters: dict[str, Number] = Field(default_factory=dict)

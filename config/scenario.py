@@ -12,20 +12,28 @@ from nullwing.config.errors import BadKeyError
 from nullwing.config.fields import Table, Unquoted
 from nullwing.config.layout import require_fit
 from nullwing.config.mounts import resolve_mounts
-from nullwing.config.problem import Aav, Array, Bob, Channel, Eve, Listener, Radio
+from nullwing.config.problem import (
+    AavConfig,
+    ArrayConfig,
+    Bob,
+    ChannelConfig,
+    Eve,
+    Listener,
+    RadioConfig,
+)
 from nullwing.config.rig import (
-    Autopilot,
-    CalibrationSetup,
-    Errors,
-    Fence,
-    Flight,
-    Operator,
-    Receivers,
-    Safety,
-    Sim,
+    AutopilotConfig,
+    CalibrationConfig,
+    ErrorsConfig,
+    FenceConfig,
+    FlightConfig,
+    OperatorConfig,
+    ReceiversConfig,
+    SafetyConfig,
+    SimConfig,
     Site,
     StageAntenna,
-    Stages,
+    StagesConfig,
 )
 
 MAX_EVES = 200
@@ -36,7 +44,7 @@ SIMULATED_SITE = Site(latitude_deg=47.0, longitude_deg=8.0, altitude_msl_m=500.0
 
 
 @lru_cache(maxsize=16)  # a large fence takes too long to work out in a control step
-def _free_ground(fence: Fence, margin_m: float) -> BaseGeometry:
+def _free_ground(fence: FenceConfig, margin_m: float) -> BaseGeometry:
     everywhere = shapely.box(-1e5, -1e5, 1e5, 1e5)
     inside = shapely.Polygon(fence.keep_in_m) if fence.keep_in_m else everywhere
     outside = shapely.union_all([shapely.Polygon(ring) for ring in fence.keep_out_m])
@@ -45,23 +53,23 @@ def _free_ground(fence: Fence, margin_m: float) -> BaseGeometry:
 
 class Scenario(Table):
     format: Annotated[Literal[1], Unquoted] = 1
-    aav: Aav
-    array: Array
-    radio: Radio
-    channel: Channel
+    aav: AavConfig
+    array: ArrayConfig
+    radio: RadioConfig
+    channel: ChannelConfig
     bob: Bob
     eve: tuple[Eve, ...]
     site: Site | None = None
-    autopilot: Autopilot = Autopilot()
-    stages: Stages = Stages()
-    receivers: Receivers = Receivers()
-    operator: Operator = Operator()
-    calibration: CalibrationSetup = CalibrationSetup()
-    fence: Fence = Fence()
-    flight: Flight = Flight()
-    safety: Safety = Safety()
-    errors: Errors = Errors()
-    sim: Sim = Field(default_factory=Sim)
+    autopilot: AutopilotConfig = AutopilotConfig()
+    stages: StagesConfig = StagesConfig()
+    receivers: ReceiversConfig = ReceiversConfig()
+    operator: OperatorConfig = OperatorConfig()
+    calibration: CalibrationConfig = CalibrationConfig()
+    fence: FenceConfig = FenceConfig()
+    flight: FlightConfig = FlightConfig()
+    safety: SafetyConfig = SafetyConfig()
+    errors: ErrorsConfig = ErrorsConfig()
+    sim: SimConfig = Field(default_factory=SimConfig)
 
     @cached_property
     def mounts(self) -> tuple[StageAntenna, ...]:

@@ -8,7 +8,7 @@ import shapely
 
 from nullwing.config.fields import MAX_COORDINATE_M, simple_ring
 from nullwing.config.geodesy import SiteFrame
-from nullwing.config.maps.shapes import LatLon, Shape
+from nullwing.config.maps.shapes import DrawnShape, LatLon
 from nullwing.config.rig import Site
 
 CIRCLE_VERTICES = 64
@@ -40,7 +40,7 @@ class Survey:
             "check both, and that south and west are negative"
         )
 
-    def rings_m(self, shape: Shape, enclosing: bool = True) -> list[Outline]:
+    def rings_m(self, shape: DrawnShape, enclosing: bool = True) -> list[Outline]:
         """Its outline, then its holes. A circle's polygon encloses it, or else lies within it."""
         if not shape.rings or (shape.is_point and not shape.radius_m):
             raise ValueError('is not an area; draw it as a polygon, or begin its name with "Note"')
@@ -58,7 +58,7 @@ class Survey:
             raise ValueError("a hole lies outside its outline; draw each area as its own polygon")
         return [_outline(polygon) for polygon in (outline, *holes)]
 
-    def pieces_m(self, shape: Shape) -> list[Outline]:
+    def pieces_m(self, shape: DrawnShape) -> list[Outline]:
         """Polygons without holes, which together make it up."""
         outline_m, *holes_m = self.rings_m(shape)
         holes = shapely.union_all([shapely.Polygon(hole_m) for hole_m in holes_m])

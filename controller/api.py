@@ -1,11 +1,5 @@
 """nullwing's Python API. docs/interfaces.md describes it; all other modules are internal."""
 
-import contextlib
-import math
-import time
-from collections.abc import Callable
-from dataclasses import replace
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -13,12 +7,12 @@ from nullwing.config.errors import InputError
 from nullwing.config.fields import Floats
 from nullwing.config.load import load_scenario
 from nullwing.config.scenario import Scenario
-from nullwing.controller.plan_file import load_plan
-from nullwing.controller.workers import one_thread
-from nullwing.solver.certificate import Evaluation, certify
-from nullwing.solver.channel import Pose
-from nullwing.solver.plan import Method, NoPlanError, Plan
-from nullwing.solver.planner import WARM, find_plan
+from nullwing.controller.formats.plan_file import load_plan
+from nullwing.controller.ground.timed_plan import timed_plan
+from nullwing.solver.bounds.certificate import Evaluation, certify
+from nullwing.solver.model.channel import LineOfSight
+from nullwing.solver.model.frames import Pose
+from nullwing.solver.model.plan import NoPlanError, Plan
 
 __all__ = ["InputError", "NoPlanError", "evaluate", "load_plan", "load_scenario", "plan"]
 
@@ -35,39 +29,7 @@ def plan(
     _require("scenario", scenario, Scenario, "load_scenario")
     if warm is not None:
         _require("warm", warm, Plan, "plan or load_plan")
-    if method not in tuple(Method):
-        raise InputError(f"method: give {' or '.join(Method)} (found {method!r})")
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"seed: give a whole number, 0 or more (found {seed!r})")
-    if time_budget_s is not None and not 0 < time_budget_s < math.inf:
-        raise InputError(f"time budget: give a number of seconds above 0 (found {time_budget_s})")
-    shape = scenario.radio.streams, scenario.array.antennas
-    if warm is not None and warm.weights.shape != shape:
-        raise InputError("warm plan: its antennas or noise streams differ in number; plan afresh")
-    if method == Method.PAPER:
-        from nullwing.solver.paper.planner import find_paper_plan  # cvxpy loads slowly
-    with one_thread():
-        start_s = time.perf_counter()
-
-        def spent() -> float:
-            return (time.perf_counter() - start_s) / time_budget_s if time_budget_s else 0.0
-
-        if method == Method.PAPER:
-            found = find_paper_plan(
-                scenario, seed, warm=warm, spent=spent if time_budget_s else None
-            )
-        else:
-            found = _plan_jointly(scenario, seed, warm, spent)
-        return replace(found, solve_time_s=time.perf_counter() - start_s)
-
-
-def _plan_jointly(
-    scenario: Scenario, seed: int, warm: Plan | None, spent: Callable[[], float]
-) -> Plan:
-    if warm is not None:
-        with contextlib.suppress(NoPlanError):  # too much has changed
-            return find_plan(scenario, seed, warm=warm, effort=WARM, spent=spent)
-    return find_plan(scenario, seed, spent=spent)
+    return timed_plan(scenario, method, seed, time_budget_s, warm)
 
 
 def evaluate(
@@ -90,9 +52,8 @@ def evaluate(
     )
     if position[2] < max(receiver.height_m for receiver in (scenario.bob, *scenario.eve)) + 0.5:
         raise InputError("position_m: give a z at least 0.5 m above every receiver")
-    return certify(
-        scenario, Pose(position, np.radians(attitude)), plan.antenna_positions_m, plan.weights
-    )
+    pose = Pose(position, np.radians(attitude))
+    return certify(scenario, LineOfSight.of(scenario), pose, plan.antenna_positions_m, plan.weights)
 
 
 def _require(name: str, value: object, kind: type, maker: str) -> None:

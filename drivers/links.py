@@ -34,6 +34,32 @@ class Link(Protocol):
     def close(self) -> None: ...
 
 
+class Inbox(Protocol):
+    """A link that only listens, and keeps its messages apart."""
+
+    def read_each(self) -> list[bytes]: ...
+
+    def close(self) -> None: ...
+
+
+class NoLink:
+    """Nothing comes, and what is sent goes nowhere."""
+
+    problem = None
+
+    def read(self) -> bytes:
+        return b""
+
+    def read_each(self) -> list[bytes]:
+        return []
+
+    def write(self, data: bytes) -> None:
+        """Nobody listens."""
+
+    def close(self) -> None:
+        """It holds nothing."""
+
+
 class _Reopening(ABC):
     """Turns a file descriptor that may fail at any moment into a `Link`."""
 

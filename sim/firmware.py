@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Firmware:
+class SimFirmware:
     is_px4: bool
     autopilot: int
     version: int
@@ -17,7 +17,7 @@ class Firmware:
 
 
 FIRMWARES = {
-    "ardupilot": Firmware(
+    "ardupilot": SimFirmware(
         is_px4=False,
         autopilot=3,
         version=0x040602FF,
@@ -38,7 +38,7 @@ FIRMWARES = {
             "RTL_ALT": 500,
         },
     ),
-    "px4": Firmware(
+    "px4": SimFirmware(
         is_px4=True,
         autopilot=12,
         version=0x010F02FF,

@@ -2,10 +2,10 @@
 
 import math
 
-from nullwing.config.rig import Sim
+from nullwing.config.rig import SimConfig
 from nullwing.sim.firmware import FIRMWARES
 from nullwing.sim.hover import HoverTrace
-from nullwing.sim.vehicle import Demand, Triple, Vehicle
+from nullwing.sim.vehicle import Demand, Vector, Vehicle
 
 IDLE_DISARM_S = 10.0
 LANDED_DISARM_S = 1.0
@@ -16,7 +16,7 @@ _OFFBOARD_LOSS_MODES = {3: "return", 4: "land", 5: "hold"}
 
 
 class FlightStack:
-    def __init__(self, config: Sim, vehicle: Vehicle, trace: HoverTrace | None) -> None:
+    def __init__(self, config: SimConfig, vehicle: Vehicle, trace: HoverTrace | None) -> None:
         self.firmware = FIRMWARES[config.firmware]
         self.parameters = dict(self.firmware.parameters) | config.parameters
         self.vehicle, self._trace = vehicle, trace
@@ -78,7 +78,7 @@ class FlightStack:
         self.taking_off, self.demand.height_m = True, self.home_m[2] + height_m
         return True
 
-    def set_target(self, target_m: Triple, yaw_rad: float | None) -> None:
+    def set_target(self, target_m: Vector, yaw_rad: float | None) -> None:
         """Every refusal is silent, and the vehicle flies on to the previous target."""
         self._setpoint_s = self.now_s
         if self.mode != "companion" or self.ignores_targets:
@@ -132,7 +132,7 @@ class FlightStack:
     def _streamed(self) -> bool:
         return self.now_s - self._setpoint_s <= self.parameters["COM_OF_LOSS_T"]
 
-    def _outside_fence(self, point_m: Triple) -> bool:
+    def _outside_fence(self, point_m: Vector) -> bool:
         return bool(self.parameters["FENCE_ENABLE"]) and (
             point_m[2] - self.home_m[2] > self.parameters["FENCE_ALT_MAX"]
             or math.dist(point_m[:2], self.home_m[:2]) > self.parameters["FENCE_RADIUS"]

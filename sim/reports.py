@@ -10,7 +10,7 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from nullwing.config.rig import Site
 from nullwing.sim.flight_stack import FlightStack
-from nullwing.sim.vehicle import Triple
+from nullwing.sim.vehicle import Vector
 
 # From home. It is neither home nor the site's origin, so that mixing them up cannot go unnoticed.
 EKF_ORIGIN_OFFSET_M = 13.0, -7.0, -2.5
@@ -44,14 +44,14 @@ class Reports:
             245: self._landed_state,
         }
 
-    def from_global(self, latitude: int, longitude: int, altitude_m: float) -> Triple:
+    def from_global(self, latitude: int, longitude: int, altitude_m: float) -> Vector:
         point = pymap3d.geodetic2enu(latitude / 1e7, longitude / 1e7, altitude_m, *self._site)
         return float(point[0]), float(point[1]), float(point[2])
 
-    def from_local(self, north_m: float, east_m: float, down_m: float) -> Triple:
+    def from_local(self, north_m: float, east_m: float, down_m: float) -> Vector:
         return self._origin_m[0] + east_m, self._origin_m[1] + north_m, self._origin_m[2] - down_m
 
-    def to_global(self, point_m: Triple) -> tuple[int, int, int]:
+    def to_global(self, point_m: Vector) -> tuple[int, int, int]:
         """Degrees × 10⁷, and millimetres above sea level.
 
         A second-order expansion about the site: good to a centimetre within 2 km. The exact
@@ -67,7 +67,7 @@ class Reports:
         degrees = math.degrees(latitude), math.remainder(longitude, 360)
         return round(degrees[0] * 1e7), round(degrees[1] * 1e7), round(altitude_m * 1000)
 
-    def _to_local(self, point_m: Triple) -> Triple:
+    def _to_local(self, point_m: Vector) -> Vector:
         east, north, up = self._origin_m
         return point_m[1] - north, point_m[0] - east, up - point_m[2]
 

@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass
 from random import Random
 
-from nullwing.config.rig import Sim
+from nullwing.config.rig import SimConfig
 from nullwing.sim.noise import EstimateError, Wander
 
 GRAVITY = 9.81
@@ -18,7 +18,7 @@ TILT_RESPONSE = 10.0  # rad/s, critically damped
 GUSTINESS = 0.12  # the gusts' deviation as a share of the mean wind
 WEATHERVANE = math.radians(3) / math.tan(math.radians(26)) ** 2  # heading error per tan²(tilt)
 
-Triple = tuple[float, float, float]
+Vector = tuple[float, float, float]
 
 
 @dataclass
@@ -35,13 +35,13 @@ class Demand:
 
 @dataclass(frozen=True)
 class Motion:
-    position_m: Triple
-    velocity_m_per_s: Triple
-    attitude_rad: Triple
-    body_rates: Triple
+    position_m: Vector
+    velocity_m_per_s: Vector
+    attitude_rad: Vector
+    body_rates: Vector
 
 
-def body_rates(roll: float, pitch: float, rolling: float, pitching: float, yawing: float) -> Triple:
+def body_rates(roll: float, pitch: float, rolling: float, pitching: float, yawing: float) -> Vector:
     """What gyroscopes read while the Euler angles change at these rates."""
     return (
         rolling - yawing * math.sin(pitch),
@@ -59,14 +59,14 @@ def _clamped(value: float, low: float, high: float) -> float:
 
 
 class Vehicle:
-    def __init__(self, config: Sim, launch_m: Triple, roughness: float, rng: Random) -> None:
+    def __init__(self, config: SimConfig, launch_m: Vector, roughness: float, rng: Random) -> None:
         """`roughness` is 0 for ArduCopter's steady hover and 1 for PX4's."""
         self.ground_level_m = launch_m[2]
         self.truth = self.estimate = Motion(launch_m, (0, 0, 0), (0, 0, 0), (0, 0, 0))
         self._ground_m, self._height_m = complex(*launch_m[:2]), launch_m[2]
         self._velocity = self._tilt = self._tilt_rate = self._drag_felt = 0j
         self._climb = 0.0
-        self._attitude_rad: Triple = 0.0, 0.0, 0.0
+        self._attitude_rad: Vector = 0.0, 0.0, 0.0
         self._heading_rad = rng.uniform(-math.pi, math.pi)
         self._wind = -config.wind_m_per_s * 1j * cmath.exp(-1j * math.radians(config.wind_from_deg))
         self._gusts = [Wander(GUSTINESS * config.wind_m_per_s, 3.0, rng) for _ in range(2)]
@@ -160,5 +160,5 @@ class Vehicle:
         )
 
 
-def _plus(values: Triple, errors: list[float]) -> Triple:
+def _plus(values: Vector, errors: list[float]) -> Vector:
     return values[0] + errors[0], values[1] + errors[1], values[2] + errors[2]

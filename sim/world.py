@@ -20,7 +20,7 @@ from nullwing.sim.pilot import Pilot
 from nullwing.sim.radio import SimRadio
 from nullwing.sim.receivers import SimReceivers
 from nullwing.sim.stage_rig import StageRig
-from nullwing.sim.vehicle import Triple, Vehicle
+from nullwing.sim.vehicle import Vector, Vehicle
 
 STEP_S = 0.02
 PACKET_LOSS = 0.3
@@ -122,7 +122,7 @@ class World:
                 board.power_cycle()  # opening an Arduino's port restarts it
 
 
-def _launch_m(scenario: Scenario) -> Triple:
+def _launch_m(scenario: Scenario) -> Vector:
     """Unless the scenario says, 10 m from Bob, or as near to that as range and fence allow."""
     config, aav = scenario.sim, scenario.aav
     if config.launch_m is not None:

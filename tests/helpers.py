@@ -9,13 +9,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from random import Random
 
+import numpy as np
 import pytest
 
 from benchmarks.audit import LOW, fly
 from nullwing.config.load import load_scenario, with_changes
-from nullwing.controller.logbook.writer import encode
-from nullwing.controller.rig.rig import Rig
-from nullwing.controller.rig.wiring import virtual_ends
+from nullwing.controller.onboard.log.writer import encode
+from nullwing.controller.onboard.rig.recorded_rig import RecordedRig
+from nullwing.controller.onboard.rig.wiring import simulated_connections
 from nullwing.sim.cable import Cable
 from nullwing.sim.faults import Injection
 from nullwing.sim.world import World
@@ -36,6 +37,10 @@ def low(**tables):
 
 def cable():
     return Cable(0.0, Random(0))
+
+
+def differences(function, x, step=1e-6):
+    return np.array([(function(x + d) - function(x - d)) / 2 / step for d in step * np.eye(len(x))])
 
 
 def command(*arguments, cwd, timeout=240):
@@ -63,7 +68,7 @@ class Bench:
 
     def __init__(self, scenario, **extras):
         self.world = World(scenario, 0, **extras)
-        self.rig = Rig(scenario, virtual_ends(scenario, self.world, ROOT))
+        self.rig = RecordedRig(scenario, simulated_connections(scenario, self.world, ROOT))
         self.autopilot, self.stages = self.rig.autopilot, self.rig.stages
 
     @property
@@ -74,7 +79,7 @@ class Bench:
         now_s = self.rig.next_step_s()
         self.autopilot.poll(now_s)
         self.stages.poll(now_s)
-        self.autopilot.flush()
+        self.autopilot.flush(listen_only=False)
 
     def run(self, seconds):
         for _ in range(round(seconds / 0.02)):

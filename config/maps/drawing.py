@@ -13,7 +13,7 @@ from nullwing.config.fields import DECIMAL_COMMA, has_decimal_comma
 from nullwing.config.maps.geojson import geojson_shapes
 from nullwing.config.maps.kml import kml_shapes, unpack
 from nullwing.config.maps.qgc import plan_shapes
-from nullwing.config.maps.shapes import Role, Shape
+from nullwing.config.maps.shapes import DrawnShape, Role
 from nullwing.config.text import MAX_FILE_BYTES, decode, read_bytes
 
 MAX_ARCHIVE_BYTES = 20_000_000  # a KMZ may hold pictures, which are never unpacked
@@ -24,10 +24,10 @@ ROLES = {"bob": (Role.BOB,), "eve": (Role.EVE,), "fence": (Role.KEEP_IN, Role.KE
 
 @dataclass(frozen=True)
 class Drawing:
-    shapes: tuple[Shape, ...]
+    shapes: tuple[DrawnShape, ...]
     is_plan: bool  # QGroundControl's shapes have no names: each includes or excludes
 
-    def shapes_for(self, table: str, users: Collection[str]) -> list[Shape]:
+    def shapes_for(self, table: str, users: Collection[str]) -> list[DrawnShape]:
         """`users` are all the tables that name this file. Raises `ValueError`."""
         sole_user = set(users) == {table}
         if self.is_plan and table != "fence":
@@ -75,7 +75,7 @@ def _from_json(text: str) -> Any:
         return json.loads(re.sub(r"(?<=[^\0-\x7f])\\", "", text))
 
 
-def _parse(text: str) -> tuple[Iterator[Shape], bool]:
+def _parse(text: str) -> tuple[Iterator[DrawnShape], bool]:
     if text.lstrip().startswith("<"):
         return kml_shapes(text), False
     if not text.lstrip().startswith("{"):

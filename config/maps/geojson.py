@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from nullwing.config.fields import as_number
-from nullwing.config.maps.shapes import LatLon, Shape, closed_line, ring, role_of, vertex
+from nullwing.config.maps.shapes import DrawnShape, LatLon, closed_line, ring, role_of, vertex
 
 
-def geojson_shapes(node: Any) -> Iterator[Shape]:
+def geojson_shapes(node: Any) -> Iterator[DrawnShape]:
     kind = _kind(node)
     if kind == "featurecollection":
         for feature in _list(node, "features"):
@@ -20,7 +20,7 @@ def geojson_shapes(node: Any) -> Iterator[Shape]:
     try:
         geometry = node.get("geometry") if kind == "feature" else node
         for rings in [*(_parts(geometry) if geometry else ())] or [()] * bool(name):
-            yield Shape(name, role_of(*names), rings, as_number(radius) if radius else None)
+            yield DrawnShape(name, role_of(*names), rings, as_number(radius) if radius else None)
     except ValueError as error:
         raise ValueError(f"{name!r:.40}: {error}" if name else str(error)) from None
 

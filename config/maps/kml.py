@@ -11,7 +11,14 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
 from nullwing.config.fields import as_number
-from nullwing.config.maps.shapes import LatLon, Shape, closed_line, ring, role_in_folders, vertex
+from nullwing.config.maps.shapes import (
+    DrawnShape,
+    LatLon,
+    closed_line,
+    ring,
+    role_in_folders,
+    vertex,
+)
 from nullwing.config.text import MAX_FILE_BYTES
 
 MAX_MEMBERS = 1000
@@ -39,7 +46,7 @@ def unpack(archive: bytes) -> bytes:
     return document
 
 
-def kml_shapes(text: str) -> Iterator[Shape]:
+def kml_shapes(text: str) -> Iterator[DrawnShape]:
     try:
         root = fromstring(text.lstrip(), forbid_dtd=True)
     except DefusedXmlException:
@@ -49,7 +56,7 @@ def kml_shapes(text: str) -> Iterator[Shape]:
     return _placemarks(root, ())
 
 
-def _placemarks(element: Element, folders: tuple[str, ...]) -> Iterator[Shape]:
+def _placemarks(element: Element, folders: tuple[str, ...]) -> Iterator[DrawnShape]:
     """A placemark whose own name gives no role takes its folder's."""
     name = next(((e.text or "").strip() for e in element if _tag(e) == "name"), "")
     if _tag(element) == "networklink":
@@ -63,7 +70,9 @@ def _placemarks(element: Element, folders: tuple[str, ...]) -> Iterator[Shape]:
         parts, radius_m = list(_parts(element)) or [()] * bool(name), _radius_m(element)
     except ValueError as error:
         raise ValueError(f"{name!r:.40}: {error}") from None
-    yield from (Shape(name, role_in_folders(name, folders), rings, radius_m) for rings in parts)
+    yield from (
+        DrawnShape(name, role_in_folders(name, folders), rings, radius_m) for rings in parts
+    )
 
 
 def _radius_m(placemark: Element) -> float | None:

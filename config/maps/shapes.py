@@ -29,7 +29,7 @@ _WORDS = {
 
 
 @dataclass(frozen=True)
-class Shape:
+class DrawnShape:
     """A point is one ring of one vertex. A polygon is its outline, then its holes."""
 
     name: str

@@ -1,1 +1,1 @@
-"""All that decides anything in a trial. Start at `trial.py`."""
+"""What decides. It opens no link or file and reads no clock. Start at `trial.py`."""

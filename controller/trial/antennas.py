@@ -8,17 +8,17 @@ import numpy as np
 
 from nullwing.config.fields import Floats
 from nullwing.config.rig import StageAntenna
-from nullwing.controller.rig.flight_record import Layouts
-from nullwing.controller.rig.parking import ParkingRecord
-from nullwing.controller.workers import Job, Worker
-from nullwing.drivers.stages import StageArray
-from nullwing.solver.moves import Route
+from nullwing.controller.formats.restart_state import Layouts
+from nullwing.controller.trial.jobs import Job, Worker
+from nullwing.controller.trial.rig import ParkingRecord
+from nullwing.drivers.stages import Stages
+from nullwing.solver.motion.moves import Route
 
 
 class Antennas:
     """A wave starts only once every board has confirmed the one before, so a failure stops all."""
 
-    def __init__(self, stages: StageArray, record: ParkingRecord, disk: Worker) -> None:
+    def __init__(self, stages: Stages, record: ParkingRecord, disk: Worker) -> None:
         self._stages, self._record, self._disk = stages, record, disk
         self._homing: deque[list[int]] = deque()
         self._ahead_m: deque[Floats] = deque()
@@ -27,24 +27,23 @@ class Antennas:
         self._recorded = record.parked
         self._recording: Job[None] | None = None
         self.record_error: str | None = None
-        self.held = False  # nothing starts to move
         self.routes_m: tuple[Layouts, ...] = ()  # from home; the stages keep to these
 
     @property
-    def idle(self) -> bool:
-        saving = self._recording is not None
-        unplugged = any(board.link.problem for board in self._stages.boards)
-        working = self._homed and not self.in_place and not unplugged and not self.held
-        return not saving and (self._stages.failed or not working)
-
-    @property
     def in_place(self) -> bool:
-        return not (self._homing or self._ahead_m) and self._stages.still
+        return not (self._homing or self._ahead_m) and self._stages.status.still
 
     @property
     def left_out(self) -> bool:
         """Whether the next trial will not know where the stages are."""
         return not self._record.parked
+
+    def idle(self, may_move: bool) -> bool:
+        """Whether there is nothing more to wait for."""
+        status, saving = self._stages.status, self._recording is not None
+        unplugged = any(board.link_problem for board in status.boards)
+        working = self._homed and not self.in_place and not unplugged and may_move
+        return not saving and (status.failed or not working)
 
     def home(self, order: list[list[int]]) -> None:
         self._homing, self._homed = deque(order), True
@@ -55,7 +54,7 @@ class Antennas:
 
     def resume(self) -> bool:
         """Carry on without homing, if every board still stands where a recalled route passes."""
-        if self._homed or not self._stages.boards:
+        if self._homed or not self._stages.status.boards:
             return True
         for route_m in self.routes_m:
             layouts_m = [np.array(layout_m) for layout_m in route_m]
@@ -67,7 +66,7 @@ class Antennas:
 
     def follow(self, route: Route) -> None:
         """Every route starts at home, so any other is retraced first."""
-        if self._stages.boards:
+        if self._stages.status.boards:
             self._trail_m = self._trail_m or [route.layouts_m[0]]
             self._ahead_m = deque([*reversed(self._trail_m[:-1]), *route.layouts_m[1:]])
             self.routes_m = _plain(self._trail_m), _plain(route.layouts_m)
@@ -75,14 +74,14 @@ class Antennas:
     def park(self) -> None:
         self._ahead_m = deque(reversed(self._trail_m[:-1]))
 
-    def step(self) -> None:
+    def step(self, may_move: bool) -> None:
         stages = self._stages
         self._keep_record()
-        may_leave = not (self.held or self._record.parked) and self._recording is None
-        if self._homing and may_leave and not stages.busy and not stages.failed:
+        may_leave = may_move and not self._record.parked and self._recording is None
+        if self._homing and may_leave and not (stages.status.busy or stages.status.failed):
             for board in self._homing.popleft():
-                stages.boards[board].home()
-        if self._ahead_m and may_leave and not self._homing and stages.still:
+                stages.home(board)
+        if self._ahead_m and may_leave and not self._homing and stages.status.still:
             layout_m = self._ahead_m.popleft()
             if len(self._trail_m) > 1 and np.array_equal(layout_m, self._trail_m[-2]):
                 self._trail_m.pop()
@@ -101,7 +100,7 @@ class Antennas:
                 self.record_error = f"{error.filename}: {error.strerror}"
             self._recording = None
         parked = self._recorded
-        if self._stages.failed or self._homing or self._ahead_m or len(self._trail_m) > 1:
+        if self._stages.status.failed or self._homing or self._ahead_m or len(self._trail_m) > 1:
             parked = False
         elif self._homed and self.in_place:
             parked = True

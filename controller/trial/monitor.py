@@ -1,11 +1,13 @@
-"""Reads the devices' state as evidence of the faults in the table."""
+"""Reads the devices' state as evidence of the faults in the table: each one's name and detail."""
 
 from collections.abc import Iterator
 
 from nullwing.config.scenario import Scenario
-from nullwing.controller.rig.rig import Rig
 from nullwing.controller.trial.states import CHECKING, UNDER_WAY, State
-from nullwing.solver.airspace import Airspace
+from nullwing.controller.trial.vehicle.custody import Custody
+from nullwing.drivers.mavlink.autopilot import Autopilot
+from nullwing.drivers.stages import StagesStatus
+from nullwing.solver.motion.airspace import Airspace
 
 SILENCE_S = 0.6
 HEALTH_AGE_S = 2.0
@@ -14,47 +16,53 @@ Evidence = Iterator[tuple[str, str]]
 
 
 class Monitor:
-    def __init__(self, scenario: Scenario, rig: Rig) -> None:
-        self._safety, self._rig = scenario.safety, rig
+    def __init__(self, scenario: Scenario, autopilot: Autopilot, custody: Custody) -> None:
+        self._safety, self._autopilot, self._custody = scenario.safety, autopilot, custody
         self._airspace = Airspace(scenario, margin_m=0.0)
         self._reboots = 0
 
-    def evidence(self, state: State, now_s: float) -> dict[str, str]:
+    def evidence(
+        self,
+        state: State,
+        now_s: float,
+        stages: StagesStatus,
+        radio_problem: str | None,
+        operator_problem: str | None,
+    ) -> dict[str, str]:
         """Until the preflight checks have passed, what is missing is theirs to report."""
-        found = dict(self._final(state))
-        if state not in CHECKING:
-            found |= dict(self._autopilot(state, now_s)) | dict(self._payload(now_s))
+        found = dict(self._vehicle_lost(state)) | dict(_stages_lost(stages))
+        if state in CHECKING:
+            return found
+        if not self._custody.holder.released:
+            found.update(self._vehicle_in_doubt(state, now_s))
+        found.update(_stages_in_doubt(stages))
+        if radio_problem is not None:
+            found["radio-unplug"] = radio_problem
+        if operator_problem is not None:
+            found["operator-link"] = operator_problem
         return found
 
     def way_home_clear(self) -> bool:
         """False if the autopilot's straight return would cross the fence from inside it."""
-        position, home_m = (
-            self._rig.autopilot.telemetry.position,
-            self._rig.autopilot.telemetry.home_m,
-        )
+        position, home_m = self._autopilot.telemetry.position, self._autopilot.telemetry.home_m
         if position is None or home_m is None or not self._airspace.contains(position.value):
             return True
         return self._airspace.contains_leg(position.value, home_m)
 
-    def _final(self, state: State) -> Evidence:
-        autopilot = self._rig.autopilot
-        if state in (State.CONNECT, State.PREFLIGHT) and not autopilot.released:
+    def _vehicle_lost(self, state: State) -> Evidence:
+        autopilot, custody = self._autopilot, self._custody
+        if state in (State.CONNECT, State.PREFLIGHT) and not custody.holder.released:
             self._reboots = autopilot.reboots
         if autopilot.reboots > self._reboots:
             yield "autopilot-reboot", ""
-        if autopilot.taken_over_by is not None:
-            yield "pilot-takeover", f"it is now {autopilot.taken_over_by}"
+        if custody.taken_over_by is not None:
+            yield "pilot-takeover", f"it is now {custody.taken_over_by}"
         if state in UNDER_WAY and not autopilot.telemetry.armed:
             yield "disarmed", ""
-        for index, board in enumerate(self._rig.stages.boards):
-            if board.failure is not None:
-                yield f"stage-{board.failure[0].value}", f"board {index} {board.failure[1]}"
 
-    def _autopilot(self, state: State, now_s: float) -> Evidence:
-        autopilot, safety = self._rig.autopilot, self._safety
+    def _vehicle_in_doubt(self, state: State, now_s: float) -> Evidence:
+        autopilot, safety = self._autopilot, self._safety
         telemetry = autopilot.telemetry
-        if autopilot.released:
-            return
         if now_s - autopilot.heard_s > SILENCE_S or now_s - telemetry.heartbeat_s > HEALTH_AGE_S:
             yield "autopilot-silence", autopilot.link.problem or ""
         if telemetry.pose_age_s(now_s) > safety.max_pose_age_s:
@@ -76,17 +84,20 @@ class Monitor:
         if now_s - autopilot.stranger_s < HEALTH_AGE_S:
             yield "foreign-heartbeat", autopilot.stranger
 
-    def _payload(self, now_s: float) -> Evidence:
-        for index, board in enumerate(self._rig.stages.boards):
-            if board.failure is not None:
-                continue
-            if board.link.problem is not None:
-                yield "stage-unplug", f"board {index}: {board.link.problem}"
-            elif board.in_doubt:
-                yield "stage-unconfirmed", f"board {index}"
-            if now_s - board.garbled_s < 1:
-                yield "stage-noise", f"board {index}"
-        if (problem := self._rig.radio.publisher.problem) is not None:
-            yield "radio-unplug", problem
-        if (problem := self._rig.operator.problem) is not None:
-            yield "operator-link", problem
+
+def _stages_lost(stages: StagesStatus) -> Evidence:
+    for index, board in enumerate(stages.boards):
+        if board.failure is not None:
+            yield board.failure[0].value, f"board {index} {board.failure[1]}"
+
+
+def _stages_in_doubt(stages: StagesStatus) -> Evidence:
+    for index, board in enumerate(stages.boards):
+        if board.failure is not None:
+            continue
+        if board.link_problem is not None:
+            yield "stage-unplug", f"board {index}: {board.link_problem}"
+        elif board.in_doubt:
+            yield "stage-unconfirmed", f"board {index}"
+        if board.noisy:
+            yield "stage-noise", f"board {index}"

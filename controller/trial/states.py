@@ -1,9 +1,10 @@
 """The trial's states, and the only rule by which they change."""
 
 from dataclasses import dataclass
-from enum import Enum
+from enum import Enum, auto
 
 from nullwing.controller.trial.faults import Consequence
+from nullwing.controller.trial.vehicle.holder import Holder
 
 
 class State(Enum):
@@ -67,21 +68,30 @@ _AFTER = {
 }
 
 
+class Start(Enum):
+    """How the vehicle gets into the air."""
+
+    HANDOVER = auto()  # the pilot launches it
+    TAKE_OFF = auto()  # we do
+    MID_AIR = auto()  # it was flying already when we started
+
+
 @dataclass(frozen=True)
 class Situation:
     finished: bool  # the current state's work is done
     consequence: Consequence
-    takeoff: bool = False  # we may launch by ourselves
-    armed: bool = False
-    relocate: bool = False  # a new plan has just been adopted
-    aloft: bool = False  # it was flying when we started
+    holder: Holder
+    start: Start
+    armed: bool
+    airborne: bool
+    new_plan: bool  # one has just been adopted
 
 
 def next_state(state: State, now: Situation) -> State:
-    if state is State.PREFLIGHT and now.aloft:
+    if state is State.PREFLIGHT and now.airborne:
         return State.REJOIN
     fatal = now.consequence >= Consequence.ABORT
-    if fatal and now.aloft and now.armed and state in (State.REJOIN, State.PLAN):
+    if fatal and now.start is Start.MID_AIR and now.armed and state in (State.REJOIN, State.PLAN):
         return State.RELEASED  # which logs the rest of the flight
     # While the pilot flies, a handover may be under way that we have yet to see.
     grounded = state in BEFORE_FLIGHT and not (state is State.AWAIT_HANDOVER and now.armed)
@@ -89,10 +99,14 @@ def next_state(state: State, now: Situation) -> State:
         return State.DONE if grounded else State.RELEASED
     if now.consequence is Consequence.ABORT and state not in WINDING_DOWN:
         return State.DONE if grounded else State.MUTE
-    if now.relocate and state in HOVERING:
+    if now.holder.released and state is State.RETURN:
+        return State.RELEASED
+    if now.holder.released and state not in WINDING_DOWN:
+        return state  # until a fault says why
+    if now.new_plan and state in HOVERING:
         return State.FLY
     if not now.finished:
         return state
     if now.consequence is Consequence.MUTE and state in (State.PLAN, State.SETTLE):
         return state  # neither launch nor move an antenna while something is in doubt
-    return State.TAKE_OFF if state is State.PLAN and now.takeoff else _AFTER[state]
+    return State.TAKE_OFF if state is State.PLAN and now.start is Start.TAKE_OFF else _AFTER[state]

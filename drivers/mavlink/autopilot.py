@@ -1,6 +1,12 @@
-"""The flight controller. The rule that the pilot wins is enforced here, below all other logic."""
+"""The flight controller. It reports each change that we did not ask for, as it is read.
+
+Commands and setpoints wait for `flush`, which is the only way out for them. So news of a takeover
+always comes before they could be sent.
+"""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
 
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
@@ -27,6 +33,23 @@ _FLIGHT_COMMANDS = (
 )
 
 
+@dataclass(frozen=True)
+class Reboot:
+    """The autopilot's clock has fallen back."""
+
+
+@dataclass(frozen=True)
+class UnaskedChange:
+    """A change of mode, or an arming, that no command of ours brought about."""
+
+    now: str  # the mode's name, or "armed in" it
+    on_disarming: bool  # PX4 changes mode by itself as it disarms
+    after_silence: bool  # then it may be a reboot, which the next time sync will show
+
+
+Surprise = Reboot | UnaskedChange
+
+
 class Session:
     """All that is learnt from one boot of the autopilot."""
 
@@ -51,13 +74,12 @@ class Autopilot:
         self.link, self.wire = wire.link, wire
         self.telemetry = Telemetry()
         self.session: Session | None = None
-        self.released = False  # once set, nothing but heartbeats and time sync is ever sent again
-        self._takeover: tuple[str, float] | None = None
         self.reboots = 0
         self.stranger = ""  # the sender of the last heartbeat that was not the autopilot's
         self.stranger_s = NEVER
         self._frame, self._system_id = frame, wire.mav.srcSystem
-        self._guarding = False
+        self._on_surprise: Callable[[Surprise], None] = lambda _: None
+        self._setpoint: tuple[int, float, float, float, float] | None = None
         self._asked_modes: dict[int, Command] = {}
         self._asked_arming: Command | None = None
         self._now_s = 0.0
@@ -76,19 +98,19 @@ class Autopilot:
         return self._now_s - self.telemetry.heartbeat_s <= MODE_KNOWN_S
 
     @property
-    def piloted(self) -> bool:
-        manual = self.session is not None and self.session.firmware.is_manual(
-            self.telemetry.custom_mode
-        )
-        return manual and self.mode_known
+    def in_manual_mode(self) -> bool:
+        mode = self.telemetry.custom_mode
+        return self.session is not None and self.session.firmware.is_manual(mode)
 
     @property
-    def taken_over_by(self) -> str | None:
-        """The mode that someone else chose."""
-        return self._takeover[0] if self._takeover and self._now_s >= self._takeover[1] else None
+    def needs_stream(self) -> bool:
+        return self.session is not None and self.session.firmware.needs_stream
+
+    def on_surprise(self, listener: Callable[[Surprise], None]) -> None:
+        self._on_surprise = listener
 
     def poll(self, now_s: float) -> None:
-        """Read all that has arrived. Nothing is sent until `flush`, so that news comes first."""
+        """Read all that has arrived."""
         self._now_s = now_s
         self.wire.advance_signing(now_s)
         for message in self.wire.receive():
@@ -102,9 +124,12 @@ class Autopilot:
                 self.stranger = f"system {sender[0]}, component {sender[1]}"
                 self.stranger_s = now_s
 
-    def flush(self) -> None:
-        """Send whatever is due."""
+    def flush(self, *, listen_only: bool) -> None:
+        """Send whatever is due or, with `listen_only`, nothing but heartbeats and time sync."""
         now_s, mav, session = self._now_s, self.wire.mav, self.session
+        setpoint, self._setpoint = self._setpoint, None
+        if session and setpoint and not listen_only:
+            self._send_setpoint(session, *setpoint)
         if now_s - self._heartbeat_s >= HEARTBEAT_S:
             self._heartbeat_s = now_s
             kind, state = mavlink.MAV_TYPE_ONBOARD_CONTROLLER, mavlink.MAV_STATE_ACTIVE
@@ -114,19 +139,12 @@ class Autopilot:
         if now_s - self._timesync_s >= TIMESYNC_S:
             self._timesync_s = now_s
             mav.timesync_send(0, round(now_s * 1e9))
-        if self.released:
+        if listen_only:
             return
         session.streams.ask(now_s)
         session.parameters.ask(session.target, now_s)
         held = () if self.mode_known else _FLIGHT_COMMANDS
         session.commands.send_due(session.target, now_s, held)
-
-    def guard_mode(self) -> None:
-        """From now on, a mode change or arming that we did not ask for releases the vehicle."""
-        self._guarding = True
-
-    def release(self) -> None:
-        self.released = True
 
     def set_mode(self, mode: Mode) -> Command:
         assert self.session is not None
@@ -150,27 +168,26 @@ class Autopilot:
         if self.session is not None:
             self.session.commands.cancel(*_FLIGHT_COMMANDS)
 
-    def send_setpoint(self, point_m: Floats, heading_deg: float) -> None:
-        """Above sea level: the one height that neither home nor the EKF origin can shift."""
-        self._send_target(POSITION_WITH_YAW, *self._frame.to_global(point_m), heading_deg)
+    def aim_at(self, point_m: Floats, heading_deg: float) -> None:
+        """A setpoint above sea level, which neither home nor the EKF origin can shift."""
+        self._setpoint = POSITION_WITH_YAW, *self._frame.to_global(point_m), heading_deg
 
-    def send_standstill(self) -> None:
+    def stand_still(self) -> None:
         """A setpoint that needs no position of ours, and so cannot be a stale one."""
-        self._send_target(VELOCITY_ONLY, 0, 0, 0, 0)
+        self._setpoint = VELOCITY_ONLY, 0, 0, 0, 0
 
-    def _send_target(
+    def _send_setpoint(
         self,
+        session: Session,
         mask: int,
         latitude_deg: float,
         longitude_deg: float,
         altitude_m: float,
         heading_deg: float,
     ) -> None:
-        if self.released or self.session is None:
-            return
         self.wire.mav.set_position_target_global_int_send(
             round(self._now_s * 1000) % 2**32,
-            *self.session.target,
+            *session.target,
             mavlink.MAV_FRAME_GLOBAL_INT,
             mask,
             round(latitude_deg * 1e7),
@@ -222,11 +239,11 @@ class Autopilot:
         if boot_s >= session.boot_s - REBOOT_S:
             session.boot_s = max(session.boot_s, boot_s)
             return False
-        self.reboots, self._takeover = self.reboots + 1, None
+        self.reboots += 1
         self.session = Session(session.firmware, session.target, self.wire)
         old = self.telemetry
         self.telemetry = Telemetry(old.heartbeat_s, old.custom_mode, old.armed)
-        self.released |= self._guarding
+        self._on_surprise(Reboot())
         return True
 
     def _hear_heartbeat(self, session: Session, heartbeat: Message) -> None:
@@ -240,14 +257,12 @@ class Autopilot:
             session.commands.cancel(mavlink.MAV_CMD_DO_SET_MODE)  # a resend could undo the pilot
         elif telemetry.armed and not was_armed and not self._brought_about(self._asked_arming):
             name, unasked = f"armed in {name}", True
-        if unasked and self._guarding and not self.released and telemetry.heartbeat_s != NEVER:
-            self.release()
-            if telemetry.armed or not was_armed:  # PX4 changes mode by itself as it disarms
-                # After a silence it may be a reboot, which the next time sync will show.
-                self._takeover = name, self._now_s + 0.4 * silent
         if silent:
             telemetry.in_contact_s = self._now_s
+        first = telemetry.heartbeat_s == NEVER
         telemetry.heartbeat_s, telemetry.custom_mode = made_s, mode
+        if unasked and not first:
+            self._on_surprise(UnaskedChange(name, was_armed and not telemetry.armed, silent))
 
     def _brought_about(self, command: Command | None) -> bool:
         """Whether a change can be its effect: it was sent lately, and was not refused."""

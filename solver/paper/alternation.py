@@ -7,15 +7,15 @@ import numpy as np
 
 from nullwing.config.fields import Complexes, Floats
 from nullwing.config.scenario import Scenario
-from nullwing.solver.limits import Limits
+from nullwing.solver.model.sampling import fine_samples
 from nullwing.solver.paper.conic import Conic
 from nullwing.solver.paper.deployment import Deployment
 from nullwing.solver.paper.free_movement import FreeMovement
-from nullwing.solver.paper.model import EPSILON, Design, Model
 from nullwing.solver.paper.precoders import Precoders, within_limit
+from nullwing.solver.paper.system import EPSILON, Design, SystemModel
 from nullwing.solver.paper.worst_eve import freeze_worst
 from nullwing.solver.paper.zonal_movement import ZonalMovement
-from nullwing.solver.sampling import fine_samples
+from nullwing.solver.planning.limits import Limits
 
 MAX_PASSES = 50
 
@@ -35,6 +35,7 @@ class Run:
 
     @property
     def best(self) -> Pass:
+        """The pass with the highest worst rate."""
         return max(self.passes, key=lambda each: each.worst_rate)
 
 
@@ -45,7 +46,7 @@ class Alternation:
         self, scenario: Scenario, limits: Limits, attitude_rad: Floats, conic: Conic
     ) -> None:
         radio, eves = scenario.radio, len(scenario.eve)
-        self.model, self._limits = Model.of(scenario, attitude_rad), limits
+        self.model, self._limits = SystemModel.of(scenario, attitude_rad), limits
         self._samples = fine_samples(scenario)
         self._shape = radio.streams, scenario.array.antennas
         self._antenna_share = radio.max_antenna_power_w / radio.max_power_w
@@ -69,13 +70,13 @@ class Alternation:
         return self.precoders.improve(freeze_worst(self.model, start, self._samples), start, rng)
 
     def feasible(self, waypoint_m: Floats, layout_m: Floats, weights: Complexes) -> Design:
-        """The nearest start that keeps every limit."""
+        """The nearest allowed design to a (3,) waypoint, an (N, 2) layout and (S, N) weights."""
         limits = self._limits
         layout_m = limits.pushed_apart(layout_m)
         return Design(
             limits.nearest_waypoints_m(waypoint_m[None])[0],
             (layout_m if limits.spaced(layout_m) else limits.valid_layout_m)
-            / self.model.channel.wavelength_m,
+            / self.model.channel.array.wavelength_m,
             within_limit(weights / np.linalg.norm(weights), self._antenna_share),
         )
 
@@ -85,6 +86,7 @@ class Alternation:
         rng: np.random.Generator,
         time_is_up: Callable[[], bool] = lambda: False,
     ) -> Run:
+        """Algorithm 2: freeze the worst Eves and solve P1 to P3, until C′ₛ gains under ε."""
         frozen = freeze_worst(self.model, design, self._samples)
         passes = [Pass(design, (), frozen.secrecy(design))]
         for _ in range(MAX_PASSES):

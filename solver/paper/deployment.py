@@ -7,13 +7,13 @@ import cvxpy as cp
 import numpy as np
 
 from nullwing.config.fields import Floats
-from nullwing.solver.channel import Pose
-from nullwing.solver.limits import Limits
+from nullwing.solver.model.frames import Pose
 from nullwing.solver.paper.conic import Conic
-from nullwing.solver.paper.model import Design, Model, backtrack
+from nullwing.solver.paper.system import Design, SystemModel, backtrack
+from nullwing.solver.planning.limits import Limits
 
 
-def waypoint_slopes(model: Model, design: Design) -> Floats:
+def waypoint_slopes(model: SystemModel, design: Design) -> Floats:
     """Each rate's gradient by the waypoint's x and y, (M, 2), per metre: Appendix B."""
     powers = model.powers(design)
     centre_m, axes = model.channel.array_frame(Pose(design.waypoint_m, model.attitude_rad))
@@ -43,7 +43,8 @@ class Deployment:
             [self._step >= self._low, self._step <= self._high],
         )
 
-    def improve(self, model: Model, design: Design) -> Design:
+    def improve(self, model: SystemModel, design: Design) -> Design:
+        """Maximises the tangent of C′ₛ over the waypoint's area, and backtracks on the true C′ₛ."""
         area, here_m = self._limits.area, design.waypoint_m[:2]
         self._rates.value = model.powers(design).rates
         self._slopes.value = waypoint_slopes(model, design) * self._unit_m

@@ -7,9 +7,9 @@ import cvxpy as cp
 import numpy as np
 
 from nullwing.config.fields import Floats
-from nullwing.solver.limits import Limits
 from nullwing.solver.paper.conic import Conic
-from nullwing.solver.paper.model import Design, Model, antenna_slopes, backtrack, couplings
+from nullwing.solver.paper.system import Design, SystemModel, antenna_slopes, backtrack, couplings
+from nullwing.solver.planning.limits import Limits
 
 MARGIN = 1e-7  # wavelengths of spacing, more than the solver's tolerance can take away
 
@@ -30,7 +30,8 @@ class Surrogate:
     affine: Floats  # (M, 2)
 
     @classmethod
-    def of(cls, model: Model, design: Design, antenna: int) -> "Surrogate":
+    def of(cls, model: SystemModel, design: Design, antenna: int) -> "Surrogate":
+        """For a move of antenna number `antenna`, in wavelengths, from where `design` has it."""
         powers = model.powers(design)
         total, masking = (part[:, antenna] for part in antenna_slopes(powers, design.weights))
         in_total, in_masking = (abs(part[:, antenna]) for part in couplings(powers, design.weights))
@@ -59,12 +60,14 @@ class FreeMovement:
             [cp.sum_squares(self.move) <= squared, self._normals @ self.move <= self._room],
         )
 
-    def improve(self, model: Model, design: Design) -> Design:
+    def improve(self, model: SystemModel, design: Design) -> Design:
+        """P3 for FMM: `improve_one` for each antenna in turn."""
         for antenna in range(len(design.antennas)):
             design = self.improve_one(model, design, antenna)
         return design
 
-    def improve_one(self, model: Model, design: Design, antenna: int) -> Design:
+    def improve_one(self, model: SystemModel, design: Design, antenna: int) -> Design:
+        """Maximises the `Surrogate` of C′ₛ within the linearised spacing, then backtracks."""
         surrogate, here = Surrogate.of(model, design, antenna), design.antennas[antenna]
         self._rates.value, self._curvature.value = surrogate.rates, surrogate.curvature
         self._bounded.value, self._affine.value = surrogate.bounded, surrogate.affine

@@ -8,20 +8,23 @@ import numpy as np
 
 from nullwing.config.fields import Complexes, Floats
 from nullwing.solver.paper.conic import Conic
-from nullwing.solver.paper.model import EPSILON, Design, Model
+from nullwing.solver.paper.system import EPSILON, Design, SystemModel
 
 MAX_ROUNDS = 30
 DRAWS = 1000
 
 
 def received(channels: Complexes, covariances: Complexes) -> tuple[Floats, Floats]:
-    """tr(H·(W + V)) + 1 and tr(H·V) + 1, (M,) each. V is absent without artificial noise."""
+    """tr(H·(W + V)) + 1 and tr(H·V) + 1, (M,) each, in units of the receiver's noise.
+
+    Channels are (M, n). The covariances W and V are (2, n, n), or (1, n, n) without noise.
+    """
     powers = np.einsum("mi,sij,mj->sm", channels, covariances, channels.conj()).real
     return 1 + powers.sum(axis=0), 1 + powers[1:].sum(axis=0)
 
 
 def relaxed_rate(channels: Complexes, covariances: Complexes) -> float:
-    """P2-1's objective, in nats."""
+    """P2-1's objective, in nats: ln(total/masking) of `received`, at Bob less at the best Eve."""
     total, masking = received(channels, covariances)
     rates = np.log(total / masking)
     return float(rates[0] - rates[1:].max())
@@ -48,7 +51,7 @@ class Relaxation:
         self.problem = cp.Problem(cp.Maximize(bob - cp.max(leaks)), [power <= 1])
 
     def solve(self, channels: Complexes, covariances: Complexes) -> Complexes | None:
-        """W and V, with r₀ and rₖ at their optimum for `covariances`."""
+        """W and V, shaped as `covariances`, with r₀ and rₖ at their optimum for those; or None."""
         real = np.hstack([channels.real, -channels.imag])
         imaginary = np.hstack([channels.imag, channels.real])
         gains = real[:, :, None] * real[:, None] + imaginary[:, :, None] * imaginary[:, None]
@@ -66,6 +69,7 @@ class Relaxation:
         return np.asarray(roots @ roots.conj().mT)
 
     def converge(self, channels: Complexes, covariances: Complexes) -> Complexes:
+        """W and V, after `solve` has been repeated until `relaxed_rate` gains under ε of itself."""
         rate = relaxed_rate(channels, covariances)
         for _ in range(MAX_ROUNDS):
             found = self.solve(channels, covariances)
@@ -106,7 +110,8 @@ class Precoders:
         self._streams, self._antenna_share = shape[0], antenna_share
         self.relaxation = Relaxation(min(shape[1], 1 + eves), eves, self._streams > 1, conic)
 
-    def improve(self, model: Model, design: Design, rng: np.random.Generator) -> Design:
+    def improve(self, model: SystemModel, design: Design, rng: np.random.Generator) -> Design:
+        """P2: the design with the best of the weights drawn from the relaxation, or its own."""
         channels = model.powers(design).channels
         # Power outside the span of the channels reaches nobody, so leaving it out loses nothing.
         basis = np.linalg.qr(channels.conj().T).Q
@@ -124,7 +129,7 @@ class Precoders:
 
 
 def within_limit(weights: Complexes, antenna_share: float) -> Complexes:
-    """Each of (..., S, N) weights, turned down as a whole until every antenna keeps its limit."""
+    """Each of (..., S, N) weights, turned down until Σₛ|wₛₙ|² ≤ `antenna_share` for every n."""
     if math.isinf(antenna_share):
         return weights
     peaks = np.sum(np.abs(weights) ** 2, axis=-2, keepdims=True).max(axis=-1, keepdims=True)

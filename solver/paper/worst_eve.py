@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from nullwing.config.fields import Floats
-from nullwing.solver.paper.model import EPSILON, Design, Model
+from nullwing.solver.paper.system import EPSILON, Design, SystemModel
 
 
 def dinkelbach(signal: Floats, masking: Floats) -> int:
-    """The sample that maximises signal / masking over the convex hull of all the samples.
+    """The sample that maximises signal/masking, (M,) each, over the convex hull of all the samples.
 
     For a given ζ, the linear program over the simplex is solved at a vertex, so it is an argmax.
     Each sample keeps its own path loss in `masking`, so a region may be of any size.
@@ -22,7 +22,7 @@ def dinkelbach(signal: Floats, masking: Floats) -> int:
             return best
 
 
-def freeze_worst(model: Model, design: Design, samples: Sequence[Floats]) -> Model:
+def freeze_worst(model: SystemModel, design: Design, samples: Sequence[Floats]) -> SystemModel:
     """The model with each eavesdropper fixed at her q_opt, of her region's `samples`."""
     worst = []
     for sites in samples:

@@ -7,9 +7,9 @@ import cvxpy as cp
 import numpy as np
 
 from nullwing.config.fields import Floats
-from nullwing.solver.limits import Limits
 from nullwing.solver.paper.conic import Conic
-from nullwing.solver.paper.model import EPSILON, Design, Model, antenna_slopes, backtrack
+from nullwing.solver.paper.system import EPSILON, Design, SystemModel, antenna_slopes, backtrack
+from nullwing.solver.planning.limits import Limits
 
 FIRST_PENALTY = 1.0  # ρ
 PENALTY_GROWTH = 1.5  # δ_ρ
@@ -17,7 +17,7 @@ MAX_ROUNDS = 30
 
 
 @dataclass(frozen=True)
-class Round:
+class AdmmRound:
     """What one round of Algorithm 1 leaves for the next."""
 
     design: Design
@@ -27,7 +27,7 @@ class Round:
     residual: float  # ϱ
 
     def lagrangian(self, rates: Floats) -> float:
-        """The augmented Lagrangian, where Bob's and the Eves' rates are `rates`."""
+        """−R_b + max s + Σ(μ·(s − R′) + ρ/2·(s − R′)²), for (1 + K,) rates in bit/s/Hz."""
         gaps = self.leaks - rates[1:]
         terms = self.multipliers * gaps + self.penalty / 2 * gaps**2
         return float(-rates[0] + self.leaks.max() + terms.sum())
@@ -48,7 +48,8 @@ class PositionStep:
             [self.move >= self._least, self.move <= self._most],
         )
 
-    def solve(self, model: Model, last: Round) -> Design:
+    def solve(self, model: SystemModel, last: AdmmRound) -> Design:
+        """The design with the (N, 2) antennas that lower the Lagrangian, after backtracking."""
         design, powers = last.design, model.powers(last.design)
         slopes = antenna_slopes(powers, design.weights)
         total, masking = (part.reshape(len(part), -1) for part in slopes)
@@ -83,7 +84,8 @@ class LeakStep:
         cost = self._multipliers @ self._shift + self._penalty / 2 * cp.sum_squares(self._shift)
         self.problem = cp.Problem(cp.Minimize(cp.max(leaks) + cost), [leaks >= 0])
 
-    def solve(self, eve_rates: Floats, last: Round) -> Floats:
+    def solve(self, eve_rates: Floats, last: AdmmRound) -> Floats:
+        """The (K,) s ≥ 0 that minimises max s + μ·(s − R′) + ρ/2·‖s − R′‖², in bit/s/Hz."""
         self._rates.value, self._multipliers.value = eve_rates, last.multipliers
         self._penalty.value = last.penalty
         solved = self._conic.solve(self.problem)
@@ -95,10 +97,10 @@ class ZonalMovement:
         low, high = limits.low_m / wavelength_m, limits.high_m / wavelength_m
         self.positions, self.leaks = PositionStep(low, high, eves, conic), LeakStep(eves, conic)
 
-    def rounds(self, model: Model, design: Design) -> list[Round]:
+    def rounds(self, model: SystemModel, design: Design) -> list[AdmmRound]:
         """Algorithm 1, from s⁰ = R′(t⁰) and μ⁰ = 0."""
         rates = model.powers(design).rates[1:]
-        rounds = [Round(design, rates, np.zeros(len(rates)), FIRST_PENALTY, 0.0)]
+        rounds = [AdmmRound(design, rates, np.zeros(len(rates)), FIRST_PENALTY, 0.0)]
         for _ in range(MAX_ROUNDS):
             last = rounds[-1]
             design = self.positions.solve(model, last)
@@ -107,11 +109,11 @@ class ZonalMovement:
             residual = math.dist(leaks, rates)
             multipliers = last.multipliers + last.penalty * (leaks - rates)
             penalty = last.penalty * (PENALTY_GROWTH if residual > last.residual / 2 else 1)
-            rounds.append(Round(design, leaks, multipliers, penalty, residual))
+            rounds.append(AdmmRound(design, leaks, multipliers, penalty, residual))
             if residual < EPSILON:
                 break
         return rounds
 
-    def improve(self, model: Model, design: Design) -> Design:
+    def improve(self, model: SystemModel, design: Design) -> Design:
         """ADMM need not climb, so its best round is taken, which may be the start."""
         return max((each.design for each in self.rounds(model, design)), key=model.secrecy)

@@ -10,7 +10,7 @@ from nullwing.config.errors import InputError
 from nullwing.config.load import parse_scenario
 from nullwing.config.scenario import Scenario
 from nullwing.config.units import UNIT_KEYS
-from nullwing.solver.regions import region_of
+from nullwing.solver.model.regions import region_of
 
 
 class Scheme(StrEnum):
@@ -23,23 +23,27 @@ class Scheme(StrEnum):
 
     @property
     def mode(self) -> str:
+        """As `array.mode` has it."""
         return self[:3]
 
     @property
     def artificial_noise(self) -> bool:
+        """As `radio.artificial_noise` has it."""
         return not self.endswith("no-an")
 
     @property
     def label(self) -> str:
+        """For a figure's legend."""
         return f"{self.mode.upper()} {'with' if self.artificial_noise else 'without'} AN"
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Scheme":
+        """The scheme that the scenario is set to."""
         return cls(f"{scenario.array.mode}-{'an' if scenario.radio.artificial_noise else 'no-an'}")
 
 
 @dataclass(frozen=True)
-class Point:
+class SweepPoint:
     scheme: Scheme
     value: Any
     scenario: Scenario
@@ -48,9 +52,9 @@ class Point:
 @dataclass(frozen=True)
 class Experiment:
     name: str
-    key: str  # what `Point.value` sets
+    key: str  # what `SweepPoint.value` sets
     axis_label: str
-    points: tuple[Point, ...]
+    points: tuple[SweepPoint, ...]
 
 
 POWER, EVE_COUNT, REGION_SIDE = "radio.max_power_dbw", "eve.count", "eve.side_m"
@@ -64,7 +68,7 @@ AXIS_LABELS = {
 }
 
 
-class Name(StrEnum):
+class PaperExperiment(StrEnum):
     CONVERGENCE = "convergence"
     MAPS = "maps"
     POWER = "power"
@@ -73,7 +77,9 @@ class Name(StrEnum):
     UNCERTAINTY = "uncertainty"
 
 
-def paper_experiment(name: Name, scenario: Scenario, source: str, quick: bool) -> Experiment:
+def paper_experiment(
+    name: PaperExperiment, scenario: Scenario, source: str, quick: bool
+) -> Experiment:
     """At the paper's powers. A `quick` sweep has fewer points."""
 
     def sweep(key: str, power_dbw: float, schemes: Sequence[Scheme], *values: float) -> Experiment:
@@ -82,21 +88,21 @@ def paper_experiment(name: Name, scenario: Scenario, source: str, quick: bool) -
 
     every, eves = list(Scheme), len(scenario.eve)
     match name:
-        case Name.CONVERGENCE:
+        case PaperExperiment.CONVERGENCE:
             return sweep(REGION_SIDE, 0, PROPOSED, 0, 5)
-        case Name.MAPS:
+        case PaperExperiment.MAPS:
             points = (
                 sweep(REGION_SIDE, 0, MAPPED, 5).points + sweep(REGION_SIDE, 0, PROPOSED, 0).points
             )
             return Experiment(name.value, REGION_SIDE, AXIS_LABELS[REGION_SIDE], points)
-        case Name.POWER:
+        case PaperExperiment.POWER:
             return sweep(POWER, 0, every, *((-15, -5, 0) if quick else range(-25, 1, 5)))
-        case Name.ANTENNAS:
+        case PaperExperiment.ANTENNAS:
             return sweep("array.antennas", -5, every, *((4, 6) if quick else (4, 6, 8, 10)))
-        case Name.EVES:
+        case PaperExperiment.EVES:
             counts = sorted({(eves + 2) // 3, eves}) if quick else range(1, eves + 1)
             return sweep(EVE_COUNT, -15, every, *counts)
-        case Name.UNCERTAINTY:
+        case PaperExperiment.UNCERTAINTY:
             return sweep(REGION_SIDE, 0, PROPOSED, *((0, 5, 20) if quick else (0, 5, 10, 20)))
 
 
@@ -116,7 +122,7 @@ def own_sweep(
             changed = with_key(base, key, value, f"{source} with {key} = {value}")
             if scheme not in (None, Scheme.of(changed)):
                 raise InputError(f"--scheme: sets {key} too; leave one of them out")
-            points.append(Point(Scheme.of(changed), value, changed))
+            points.append(SweepPoint(Scheme.of(changed), value, changed))
     name = name or "sweep-" + re.sub(r"\W+", "-", key)
     return Experiment(name, key, AXIS_LABELS.get(key, key), tuple(points))
 

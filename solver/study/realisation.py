@@ -7,15 +7,15 @@ import numpy as np
 
 from nullwing.config.fields import Floats
 from nullwing.config.scenario import Scenario
-from nullwing.solver.certificate import certify
-from nullwing.solver.channel import LineOfSight, Pose, bob_site, eve_sites
-from nullwing.solver.finishing import Solution
-from nullwing.solver.limits import Limits
-from nullwing.solver.objective import Objective
-from nullwing.solver.paper.planner import PaperSearch
-from nullwing.solver.plan import History, Method
-from nullwing.solver.planner import search_jointly
-from nullwing.solver.regions import region_of
+from nullwing.solver.bounds.certificate import certify
+from nullwing.solver.model.channel import LineOfSight, bob_site, eve_sites
+from nullwing.solver.model.frames import Pose
+from nullwing.solver.model.plan import History, Method, Solution
+from nullwing.solver.model.regions import region_of
+from nullwing.solver.paper.search import PaperSearch
+from nullwing.solver.planning.joint import search_jointly
+from nullwing.solver.planning.limits import Limits
+from nullwing.solver.planning.objective import Objective
 
 Rows = tuple[tuple[float, ...], ...]
 
@@ -46,11 +46,13 @@ class Result:
     true_rates: tuple[float, ...]  # beside `history.rates`
 
     def solution(self, scenario: Scenario) -> Solution:
+        """What the search found, level at its waypoint."""
         pose = Pose.level(np.array(self.waypoint_m), scenario.aav.heading_deg)
         return Solution(pose, np.array(self.antennas_m), np.array(self.weights) @ np.array([1, 1j]))
 
 
 def true_positions_m(case: Case) -> list[Floats]:
+    """Where each Eve truly stands: a (2,) point drawn uniformly from her region, in metres."""
     return [
         region_of(eve).draw(np.random.default_rng([case.seed, case.realisation, 1 + index]))
         for index, eve in enumerate(case.scenario.eve)
@@ -58,6 +60,7 @@ def true_positions_m(case: Case) -> list[Floats]:
 
 
 def realise(case: Case) -> Result:
+    """Searches once by the case's method, certifies the result, and scores it at the true Eves."""
     scenario, eves_m = case.scenario, true_positions_m(case)
     seed = int(np.random.SeedSequence([case.seed, case.realisation, 0]).generate_state(1)[0])
     limits, attitude_rad = Limits.of(scenario), np.radians([0, 0, scenario.aav.heading_deg])
@@ -76,8 +79,8 @@ def realise(case: Case) -> Result:
         found, history = search.model.solution(run.best.design), search.history(run, starts=1)
         steps = [search.model.solution(each.design) for each in run.passes]
     else:
-        found = search_jointly(scenario, Objective(scenario, attitude_rad), limits, seed)
-    proof = certify(scenario, found.pose, found.antennas_m, found.weights)
+        found = search_jointly(scenario, Objective(scenario, channel, attitude_rad), limits, seed)
+    proof = certify(scenario, channel, found.pose, found.antennas_m, found.weights)
     return Result(
         worst_rate=proof.secrecy_rate,
         true_rate=float(secrecy_rates(found).min()),

@@ -16,7 +16,7 @@ class Estimate:
 
 
 def mean_of(samples: Sequence[float]) -> Estimate:
-    """By Student's t."""
+    """mean ± t₀.₉₇₅·s/√n, by Student's t, in the samples' unit."""
     mean, count = float(np.mean(samples)), len(samples)
     if count < 2:
         return Estimate(mean, math.nan, math.nan)
@@ -25,7 +25,7 @@ def mean_of(samples: Sequence[float]) -> Estimate:
 
 
 def share_of(outcomes: Sequence[bool]) -> Estimate:
-    """By Wilson's score, which stays sound at 0% and 100%."""
+    """The share that is true, from 0 to 1, by Wilson's score, which stays sound at both ends."""
     test = stats.binomtest(sum(outcomes), len(outcomes))
     interval = test.proportion_ci(method="wilson")
     return Estimate(float(test.statistic), float(interval.low), float(interval.high))

@@ -15,7 +15,7 @@ from nullwing.config.errors import InputError
 from nullwing.config.load import load_scenario
 from nullwing.config.maps.drawing import load_drawing
 from nullwing.config.text import decode
-from nullwing.solver.regions import region_of
+from nullwing.solver.model.regions import region_of
 from tests.helpers import command, degrees, paper
 
 BASE = """

@@ -24,7 +24,7 @@ from benchmarks.audit import read_log
 from nullwing.config.links import network_address
 from nullwing.drivers.clock import RealClock
 from nullwing.drivers.links import open_link
-from nullwing.drivers.stages import StageArray
+from nullwing.drivers.stages.grbl.stages import GrblStages
 from tests.helpers import NULLWING, command, eventually, low, paper
 
 HOUSEKEEPING = {"HEARTBEAT", "TIMESYNC", "STATUSTEXT", "PARAM_REQUEST_READ", 511, 512}
@@ -251,18 +251,20 @@ def test_a_real_board_homes_moves_and_reports_its_reset(firmware, antennas):
     )
     clock, homes_m = RealClock(), np.array([mount.home_m for mount in scenario.mounts])
     with closing(open_link(clock, port, 115_200)) as link:
-        stages = StageArray(scenario, [link])
+        stages = GrblStages(scenario, [link])
 
         def until(condition):
             eventually(lambda: stages.poll(clock.now_s()) or condition(), 60)
 
-        until(lambda: stages.connected)
-        assert list(stages.setting_faults(0)) == []
-        stages.boards[0].home()
+        until(lambda: stages.status.greeted)
+        assert all(check.passed for check in stages.checks())
+        stages.home(0)
         for share in (0.4321, 0.8, 1.0):
-            until(lambda: stages.still)
+            until(lambda: stages.status.still)
             stages.move(homes_m * share)
-            until(lambda: stages.still)
-            np.testing.assert_allclose(stages.positions_m(), homes_m * share, atol=3e-6, rtol=0)
+            until(lambda: stages.status.still)
+            np.testing.assert_allclose(
+                stages.status.positions_m, homes_m * share, atol=3e-6, rtol=0
+            )
         link.write(b"\x18")
-        until(lambda: stages.failed)
+        until(lambda: stages.status.failed)

@@ -5,9 +5,9 @@ from random import Random
 import numpy as np
 import pytest
 
-from nullwing.config.rig import Sim, Site
+from nullwing.config.rig import SimConfig, Site
 from nullwing.drivers.mavlink.firmware import Mode
-from nullwing.drivers.radio import encode_weights
+from nullwing.drivers.radios.gnu_radio import encode_weights
 from nullwing.sim.carriages import Carriages
 from nullwing.sim.reports import Reports
 from nullwing.sim.stage_board import SimBoard, ready_settings
@@ -19,7 +19,7 @@ ALOFT_M = np.array([-8.0, -6.0, 8.0])
 
 
 def flown(wind_m_per_s, demand, seconds):
-    config = Sim(wind_m_per_s=wind_m_per_s, wind_from_deg=270)
+    config = SimConfig(wind_m_per_s=wind_m_per_s, wind_from_deg=270)
     vehicle, track = Vehicle(config, (0, 0, 0), 0.0, Random(1)), []
     for _ in range(seconds * 50):
         vehicle.step(0.02, demand)
@@ -64,7 +64,7 @@ def test_reported_positions_follow_wgs84(latitude_deg):
 def armed(firmware, **sim):
     bench = Bench(low(sim={"firmware": firmware, **sim}))
     bench.run(4)
-    bench.autopilot.send_setpoint(ALOFT_M, 0)
+    bench.autopilot.aim_at(ALOFT_M, 0)
     bench.autopilot.set_mode(Mode.COMPANION)
     bench.autopilot.arm()
     bench.run(0.3)
@@ -74,7 +74,7 @@ def armed(firmware, **sim):
 
 def stream(bench, point_m, seconds):
     for _ in range(round(seconds * 10)):
-        bench.autopilot.send_setpoint(point_m, 0)
+        bench.autopilot.aim_at(point_m, 0)
         bench.run(0.1)
     return bench.world.vehicle.truth.position_m[2]
 

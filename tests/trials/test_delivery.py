@@ -7,8 +7,8 @@ import pytest
 from benchmarks.audit import fly, radiating
 from benchmarks.delivery import delivery
 from nullwing.config.errors import InputError
-from nullwing.controller.trial.planning import Proposal
-from nullwing.controller.trial.replanning import worthwhile
+from nullwing.controller.trial.plans.proposals import Proposal
+from nullwing.controller.trial.plans.wind import worthwhile
 from nullwing.sim.hover import COLUMNS, load_trace
 from tests.helpers import low, paper
 

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.audit import fly, read_log
 from benchmarks.faults import audit_group
-from nullwing.controller.trial.beam import BeamControl
+from nullwing.controller.trial.transmission.beam import BeamControl
 from nullwing.sim.faults import DURATIONS_S, Injection
 from tests.helpers import both, ended_by, faulty, low
 

@@ -12,8 +12,8 @@ import pytest
 import tomli_w
 
 from benchmarks.audit import LOW, read_log
-from nullwing.controller.logbook.reader import LogReader
-from nullwing.controller.operator.client import Client, NoAnswerError
+from nullwing.controller.ground.logs.reader import LogReader
+from nullwing.controller.ground.operator.client import Client, NoAnswerError
 from tests.helpers import NULLWING, command, eventually, served
 
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 import pytest
 
 from benchmarks.audit import read_log
-from nullwing.controller.logbook.reader import LogReader
-from nullwing.controller.logbook.replay import replay
-from nullwing.controller.rig.flight_record import FlightRecord
-from nullwing.controller.rig.rig import Rig
-from nullwing.controller.rig.wiring import virtual_ends
-from nullwing.controller.runs import dry_run
-from nullwing.controller.trial.options import Options
-from nullwing.controller.trial.recorder import Recorder
+from nullwing.controller.formats.options import TrialOptions
+from nullwing.controller.ground.dry_run import simulated_run
+from nullwing.controller.ground.logs.reader import LogReader
+from nullwing.controller.ground.logs.replay import replay_log
+from nullwing.controller.onboard.rig.recorded_rig import RecordedRig
+from nullwing.controller.onboard.rig.restart_file import RestartFile
+from nullwing.controller.onboard.rig.wiring import simulated_connections
+from nullwing.controller.trial.reporter import Reporter
 from nullwing.controller.trial.states import State
 from nullwing.controller.trial.trial import Trial
 from nullwing.sim.world import World
@@ -35,22 +35,26 @@ class Restart:
         parameters = {"COM_OBL_RC_ACT": 5} if firmware == "px4" else {}  # hold
         self.scenario = scenario = low(sim={"firmware": firmware, "parameters": parameters})
         self.folder, self.world = folder, World(scenario, 0)
-        self.ends = virtual_ends(scenario, self.world, folder)
-        rig = Rig(scenario, self._ends(Script(*orders)))
-        trial = Trial(scenario, rig, Recorder(NoLog(), len), Options(takeoff=True))
+        self.connections = simulated_connections(scenario, self.world, folder)
+        rig = RecordedRig(scenario, self._connections(Script(*orders)))
+        trial = Trial(scenario, rig, Reporter(NoLog(), len), TrialOptions(takeoff=True))
         while steps:
             trial.step(rig.next_step_s())
             steps -= trial.state is state
         self.world.advance_to(self.world.now_s + 3)
-        for cable in (self.ends.autopilot, self.ends.receivers, *self.ends.boards):
+        for cable in (
+            self.connections.autopilot,
+            self.connections.receivers,
+            *self.connections.boards,
+        ):
             cable.read()
         self.start_s = self.world.now_s
         self.to_boards, self.on_air_s, self.modes = [], [], set()
         self.handed_over_s = float("inf")
 
-    def _ends(self, script):
-        record = FlightRecord(self.scenario, self.folder / "flight.json")
-        return replace(self.ends, flight_record=record, operator=script(self.world))
+    def _connections(self, script):
+        record = RestartFile(self.scenario, self.folder / "flight.json")
+        return replace(self.connections, restart=record, operator=script(self.world))
 
     def now_s(self):
         return self.world.now_s - self.start_s
@@ -70,9 +74,11 @@ class Restart:
         """`pilot` maps seconds since the restart to the mode switched into."""
         self.pilot, self.touched = dict(pilot), False
         self.world.autopilot.orders.clear()
-        ends = replace(self._ends(Script(*orders)), clock=self)
+        connections = replace(self._connections(Script(*orders)), clock=self)
         path = self.folder / "second.mcap"
-        self.outcome = dry_run(self.scenario, self.world, Options(takeoff=True), path, len, ends)
+        self.outcome = simulated_run(
+            self.scenario, self.world, TrialOptions(takeoff=True), path, len, connections
+        )
         self.log = read_log(path)
         self.events = [event["name"] for event in self.log["/event"]]
         return self
@@ -103,7 +109,7 @@ def test_it_does_nothing_until_a_new_handover_and_then_finishes_the_trial(
     assert b"G1" not in second.sent_to_stages(second.handed_over_s)
     assert min(second.on_air_s) > second.handed_over_s and second.outcome.score.delivered_rate > 6
     assert not second.outcome.stages_left_out
-    assert replay(LogReader(second.outcome.log_path)).difference is None
+    assert replay_log(LogReader(second.outcome.log_path)).difference is None
 
 
 @both

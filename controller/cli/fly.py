@@ -1,0 +1,211 @@
+"""The commands that work devices, real or simulated."""
+
+from contextlib import ExitStack
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nullwing.config.errors import InputError
+from nullwing.config.links import OFF, SIMULATED
+from nullwing.config.load import load_scenario, with_changes
+from nullwing.config.places import beside
+from nullwing.config.scenario import Scenario
+from nullwing.controller.cli.arguments import RigFile, ScenarioFile, Search, Seed, fail
+from nullwing.controller.cli.outcomes import calibration_summary, trial_summary
+from nullwing.controller.formats.options import TrialOptions
+from nullwing.controller.formats.small_files import replace_file
+from nullwing.controller.ground.dry_run import simulated_run
+from nullwing.controller.ground.sim_server import serve_simulator
+from nullwing.controller.onboard.calibrate import CalibrationError, Calibrator
+from nullwing.controller.onboard.check import check_rig
+from nullwing.controller.onboard.log.log_files import LOG_FOLDER
+from nullwing.controller.onboard.rig.wiring import (
+    as_simulated,
+    calibration_path,
+    device_links,
+    real_time_rig,
+    signing_key,
+)
+from nullwing.controller.onboard.run import Outcome, real_run
+from nullwing.controller.onboard.workers import on_stop_signals
+from nullwing.sim.faults import DURATIONS_S, Injection
+from nullwing.sim.hover import load_trace
+from nullwing.sim.world import World
+from nullwing.solver.model.plan import Method
+
+
+class FirmwareName(StrEnum):
+    ARDUPILOT = "ardupilot"
+    PX4 = "px4"
+
+
+Notes = Annotated[list[str] | None, typer.Option(metavar="TEXT", help="Put this in the log.")]
+LogOption = Annotated[Path | None, typer.Option(help="A new MCAP file; by default one in logs/.")]
+Duration = Annotated[float | None, typer.Option(help="Seconds from the first transmission [60].")]
+Wind = Annotated[float | None, typer.Option(help="Mean wind in m/s [5].")]
+FirmwareOption = Annotated[
+    FirmwareName | None, typer.Option(case_sensitive=False, help="[ardupilot]")
+]
+Faults = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME@S[:LASTS]",
+        help=f"Inject S seconds after the first transmission: {', '.join(DURATIONS_S)}.",
+    ),
+]
+Parked = Annotated[
+    bool, typer.Option("--parked", help="You have seen that every stage stands at its home.")
+]
+Uncalibrated = Annotated[
+    bool, typer.Option("--uncalibrated", help="Use no calibration. The signal may then leak.")
+]
+
+
+def dry_run(
+    scenario: ScenarioFile = None,
+    log: LogOption = None,
+    seed: Seed = 0,
+    duration: Duration = None,
+    firmware: FirmwareOption = None,
+    wind: Wind = None,
+    hover_trace: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Replay a recorded hover.")
+    ] = None,
+    no_tracking: Annotated[
+        bool, typer.Option("--no-tracking", help="Hold the plan's weights fixed: the baseline.")
+    ] = False,
+    fault: Faults = None,
+    method: Search = Method.JOINT,
+    note: Notes = None,
+) -> None:
+    """Fly a whole trial in the simulator, faster than real time."""
+    loaded = _with_flags(as_simulated(load_scenario(scenario), scenario), duration, firmware, wind)
+    trace = None if hover_trace is None else load_trace(hover_trace)
+    world = World(loaded, seed, tuple(map(Injection.parse, fault or ())), hover_trace=trace)
+    options = TrialOptions(
+        seed, takeoff=True, tracking=not no_tracking, method=method, notes=tuple(note or ())
+    )
+    outcome = simulated_run(loaded, world, options, log, typer.echo)
+    for missed in world.faults.waiting:
+        typer.echo(f"The trial ended before --fault {missed.name}@{missed.at_s:g} was due.")
+    _finish(outcome)
+
+
+def sim(
+    write_config: Annotated[Path, typer.Option(metavar="RIG.toml", help="The config to write.")],
+    scenario: ScenarioFile = None,
+    seed: Seed = 0,
+    firmware: FirmwareOption = None,
+    wind: Wind = None,
+    fault: Faults = None,
+    pilot: Annotated[
+        bool, typer.Option("--pilot", help="Add a pilot who takes off and hands over.")
+    ] = False,
+) -> None:
+    """Serve simulated devices, for `check` and `run`."""
+    loaded = _with_flags(as_simulated(load_scenario(scenario), scenario), None, firmware, wind)
+    faults = tuple(map(Injection.parse, fault or ()))
+    if inside := {fault.name for fault in faults} & {"solver-stall", "disk-full"}:
+        raise InputError(f"--fault {min(inside)}: happens inside the controller; use dry-run")
+    key = None
+    if scenario is not None and (key_file := loaded.autopilot.signing_key_file):
+        key = signing_key(loaded, scenario)
+        absolute = str(beside(scenario, key_file).resolve())
+        loaded = with_changes(loaded, str(scenario), autopilot={"signing_key_file": absolute})
+    if scenario is not None and (keys_file := loaded.operator.keys_file):
+        absolute = str(beside(scenario, keys_file).resolve())
+        loaded = with_changes(loaded, str(scenario), operator={"keys_file": absolute})
+    loaded = with_changes(
+        loaded, "sim", calibration={"probe_m": loaded.calibration.probe_m or (0, 0, -1)}
+    )
+    serve_simulator(
+        loaded, World(loaded, seed, faults, pilot, key, raw_chains=True), write_config, typer.echo
+    )
+
+
+def calibrate(rig: RigFile, parked: Parked = False) -> None:
+    """Measure and save each radio chain's phase and gain."""
+    scenario = with_changes(_load_rig(rig), str(rig), operator={"link": OFF})
+    if scenario.receivers.link is None:
+        raise InputError(f"{rig}: receivers.link: missing; give the address that readings come to")
+    if scenario.radio.phase_bits == 1:
+        raise InputError(f"{rig}: radio.phase_bits: calibration needs quarter turns, so 2 or more")
+    with ExitStack() as cleanup:
+        devices = real_time_rig(scenario, rig, LOG_FOLDER, 0, cleanup, parked, uncalibrated=True)
+        calibrator = Calibrator(scenario, devices, typer.echo)
+        with on_stop_signals(calibrator.interrupt):
+            try:
+                found = calibrator.run()
+            except CalibrationError as error:
+                fail(f"Not calibrated, and nothing was saved: {error}.")
+    path = calibration_path(scenario, rig)
+    typer.echo("\n".join(calibration_summary(found)))
+    replace_file(path, found.model_dump_json(indent=1) + "\n", keep_previous=True)
+    typer.echo(f"Saved {path}")
+
+
+def check(
+    rig: RigFile,
+    seed: Seed = 0,
+    parked: Parked = False,
+    uncalibrated: Uncalibrated = False,
+    method: Search = Method.JOINT,
+) -> None:
+    """Run the preflight checks. Nothing moves."""
+    scenario = _load_rig(rig)
+    with ExitStack() as cleanup:
+        checks = check_rig(
+            scenario,
+            real_time_rig(scenario, rig, LOG_FOLDER, seed, cleanup, parked, uncalibrated),
+            seed,
+            method,
+        )
+    for item in checks:
+        verdict = typer.style("pass", fg="green") if item.passed else typer.style("FAIL", fg="red")
+        typer.echo(f"{verdict}  {item.name:<16} {item.text}")
+    failures = sum(not item.passed for item in checks)
+    typer.echo(f"{failures} of {len(checks)} checks failed." if failures else "Ready to fly.")
+    raise typer.Exit(1 if failures else 0)
+
+
+def run(
+    rig: RigFile,
+    takeoff: Annotated[
+        bool, typer.Option("--takeoff", help="Arm and launch, instead of waiting for the pilot.")
+    ] = False,
+    duration: Duration = None,
+    log: LogOption = None,
+    seed: Seed = 0,
+    parked: Parked = False,
+    uncalibrated: Uncalibrated = False,
+    method: Search = Method.JOINT,
+    note: Notes = None,
+) -> None:
+    """Fly a trial in real time, on the devices that the config names."""
+    scenario = _with_flags(_load_rig(rig), duration, None, None)
+    options = TrialOptions(seed, takeoff, method=method, notes=tuple(note or ()))
+    _finish(real_run(scenario, rig, options, log, parked, uncalibrated, typer.echo))
+
+
+def _load_rig(path: Path) -> Scenario:
+    scenario = load_scenario(path)
+    if simulated := [
+        key for key, link in device_links(scenario, path).items() if link == SIMULATED
+    ]:
+        typer.echo(f"Simulated: {', '.join(simulated)}")
+    return scenario
+
+
+def _with_flags(
+    scenario: Scenario, duration: float | None, firmware: FirmwareName | None, wind: float | None
+) -> Scenario:
+    scenario = with_changes(scenario, "--duration", flight={"duration_s": duration})
+    scenario = with_changes(scenario, "--firmware", sim={"firmware": firmware and firmware.value})
+    return with_changes(scenario, "--wind", sim={"wind_m_per_s": wind})
+
+
+def _finish(outcome: Outcome) -> None:
+    typer.echo("\n".join(trial_summary(outcome)))
+    raise typer.Exit(1 if outcome.abort_reason or outcome.log_loss else 0)

@@ -1,0 +1,47 @@
+"""What the terminal shows at the end of a command."""
+
+from collections.abc import Iterator
+
+from nullwing.config.calibration import Calibration
+from nullwing.controller.formats.terminal import row
+from nullwing.controller.onboard.run import Outcome
+from nullwing.solver.model.plan import Plan
+
+
+def plan_summary(plan: Plan) -> Iterator[str]:
+    x_m, y_m, z_m = plan.waypoint_m
+    powers_w = (abs(plan.weights) ** 2).sum(axis=1)
+    yield f"Planned in {plan.solve_time_s:.2f} s."
+    yield row("Secrecy rate", f"{plan.secrecy_rate:.3f} bit/s/Hz, proven over every region")
+    yield row("Upper bound", f"{plan.upper_bound:.3f} bit/s/Hz, which no plan can beat")
+    if plan.history is not None:
+        yield row("The paper's method", plan.history.describe())
+    yield row("Waypoint", f"({x_m:.1f}, {y_m:.1f}, {z_m:.1f}) m, heading {plan.heading_deg:g}°")
+    yield row("Power", f"{powers_w[0]:.3g} W signal, {powers_w[1:].sum():.3g} W artificial noise")
+    for index, (x_mm, y_mm) in enumerate(plan.antenna_positions_m * 1000):
+        yield row(f"Antenna {index}", f"({x_mm:.2f}, {y_mm:.2f}) mm")
+
+
+def calibration_summary(calibration: Calibration) -> Iterator[str]:
+    for index, gain_db in enumerate(calibration.gain_db):
+        yield row(f"Chain {index}", f"{gain_db:+6.2f} dB  {calibration.phase_deg[index]:+7.1f}°")
+    yield row("Residual", f"{calibration.residual_deg:.2f}° rms")
+    yield row("Readings fit to", f"{calibration.misfit_percent:.1f}% rms")
+
+
+def trial_summary(outcome: Outcome) -> Iterator[str]:
+    yield ""
+    yield f"Trial aborted: {outcome.abort_reason}" if outcome.abort_reason else "Trial complete."
+    if outcome.planned_rate is not None:
+        yield row("Planned rate", f"{outcome.planned_rate:5.2f} bit/s/Hz, level and still")
+    if outcome.guaranteed_rate is not None:
+        if score := outcome.score:
+            yield row(
+                "Delivered rate", f"{score.delivered_rate:5.2f} bit/s/Hz, mean true worst case"
+            )
+            yield row("Plan held fixed", f"{score.fixed_rate:5.2f} bit/s/Hz, on the same flight")
+        yield row("Guaranteed rate", f"{outcome.guaranteed_rate:5.2f} bit/s/Hz, mean onboard bound")
+    yield row("Transmitted", f"{outcome.transmitted_s:5.1f} s")
+    if outcome.stages_left_out:
+        yield row("Stages", "not parked: slide each to its home by hand, then give --parked")
+    yield row("Log", str(outcome.log_path) + (f": {outcome.log_loss}" if outcome.log_loss else ""))

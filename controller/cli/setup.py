@@ -1,0 +1,98 @@
+"""The commands that write something to start from."""
+
+import getpass
+import os
+import sys
+from importlib import resources
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nullwing.config.errors import InputError
+from nullwing.config.load import load_scenario, parse_scenario, parse_toml
+from nullwing.config.maps.drawing import load_drawing
+from nullwing.config.template import blank_config, config_for
+from nullwing.controller.cli.arguments import RigFile
+from nullwing.controller.formats.keys import make_keys
+from nullwing.controller.formats.terminal import row
+from nullwing.controller.onboard.systemd import unit_file
+
+
+def init(
+    config: Annotated[Path, typer.Argument(metavar="[FILE]", help="A new file.")] = Path(
+        "nullwing.toml"
+    ),
+    map_file: Annotated[
+        Path | None,
+        typer.Option("--map", help="GeoJSON, KML, KMZ or a QGroundControl plan of the site."),
+    ] = None,
+    ground: Annotated[
+        float | None,
+        typer.Option(metavar="M", min=-500, max=9000, help="The site's height above sea level."),
+    ] = None,
+) -> None:
+    """Write a commented config, perhaps for a site drawn on a map."""
+    if os.path.lexists(config):
+        raise InputError(f"{config}: exists, and would be lost; give another name")
+    if (map_file is None) != (ground is None):
+        raise InputError(
+            "--map and --ground go together: a map does not say how high its ground is. Give that "
+            "in metres above sea level, as a ground station shows it for the landed vehicle"
+        )
+    text = blank_config()
+    if map_file is not None and ground is not None:
+        name = os.path.relpath(map_file.resolve(), config.parent.resolve())
+        try:
+            text = config_for(load_drawing(map_file), name, ground)
+        except ValueError as error:
+            raise InputError(f"{map_file}: {error}") from None
+    config.parent.mkdir(parents=True, exist_ok=True)
+    tables = parse_toml(text, str(config))
+    scenario = parse_scenario(tables, f"{config} (not written)", config)
+    with config.open("x", encoding="utf-8") as file:
+        file.write(text)
+    if site := scenario.site:
+        north, east = "NS"[site.latitude_deg < 0], "EW"[site.longitude_deg < 0]
+        origin = f"{abs(site.latitude_deg):.5f}° {north}, {abs(site.longitude_deg):.5f}° {east}"
+        fence = scenario.fence
+        drawn = {"bob": "file" in tables["bob"], "eve": "file" in tables["eve"][0]}
+        example = "not on the map, so an example: edit it"
+        typer.echo(row("Origin", f"{origin}: check that this is your field"))
+        typer.echo(row("Bob", "at the origin" if drawn["bob"] else example))
+        typer.echo(row("Eves", f"{len(scenario.eve)} region(s)" if drawn["eve"] else example))
+        outline = "an outline" if fence.keep_in_m else "NO outline"
+        typer.echo(row("Fence", f"{outline}, and {len(fence.keep_out_m)} keep-out area(s)"))
+    typer.echo(f"Wrote {config}. Edit it, then see it: nullwing plan {config} --plot plan.png")
+
+
+def keys(
+    folder: Annotated[Path, typer.Argument(metavar="[FOLDER]", help="Where to put them.")] = Path(
+        "keys"
+    ),
+) -> None:
+    """Make CURVE keys for the operator link."""
+    vehicle, operator = make_keys(folder)
+    typer.echo(f"{vehicle} is for the vehicle: name it in operator.keys_file.")
+    typer.echo(f"{operator} is for the laptop: give it to `watch` and `ctl` as --keys.")
+    typer.echo("Whoever has them can command the trial, so keep them out of version control.")
+
+
+def service(
+    rig: RigFile,
+    user: Annotated[str | None, typer.Option(help="To run as; by default you.")] = None,
+) -> None:
+    """Print a systemd unit that runs this config."""
+    load_scenario(rig)
+    rig, user = rig.resolve(), user or os.environ.get("SUDO_USER") or getpass.getuser()
+    if not (str(rig) + user).isprintable():
+        raise InputError(f"{rig!r}: a unit cannot name that path or user; give plainer ones")
+    command = str(Path(sys.argv[0]).absolute()), "run", str(rig)
+    typer.echo(unit_file(command, rig.parent, user), nl=False)
+
+
+def flowgraph() -> None:
+    """Print the GNU Radio flowgraph, as a script."""
+    typer.echo(
+        (resources.files("nullwing.drivers.radios") / "flowgraph.py").read_text("utf-8"), nl=False
+    )

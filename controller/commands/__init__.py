@@ -1,1 +1,0 @@
-"""Each command's arguments and output. `cli.py` loads only the one that is asked for."""

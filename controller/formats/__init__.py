@@ -1,0 +1,1 @@
+"""What the vehicle and the laptop share: the files, and the messages."""

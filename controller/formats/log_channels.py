@@ -1,0 +1,70 @@
+"""The trial log's topics, and their JSON schemas."""
+
+from typing import Any
+
+LOG_FORMAT = 1
+AUTOPILOT = "autopilot"  # its link's name in `/input` and `/output`
+Schema = dict[str, Any]
+
+
+def _list(items: Schema, length: int | None = None) -> Schema:
+    fixed = {} if length is None else {"minItems": length, "maxItems": length}
+    return {"type": "array", "items": items, **fixed}
+
+
+def _message(**fields: Schema) -> Schema:
+    properties = {"time_s": _NUMBER, **fields}
+    return {"type": "object", "properties": properties, "required": list(properties)}
+
+
+_NUMBER: Schema = {"type": "number"}
+_MAYBE_NUMBER: Schema = {"type": ["number", "null"]}
+_TEXT: Schema = {"type": "string"}
+_FLAG: Schema = {"type": "boolean"}
+_TABLE: Schema = {"type": "object"}
+_TRAFFIC: Schema = {"type": "object", "additionalProperties": _list(_TEXT)}
+_TRIPLE = _list(_NUMBER, 3)
+_PAIRS = _list(_list(_NUMBER, 2))
+_BEAM = {"antenna_positions_m": _PAIRS, "signal_weights": _PAIRS, "noise_weights": _list(_PAIRS)}
+
+SCHEMAS = {
+    "/plan": _message(
+        format={"type": "integer"},
+        waypoint_m=_TRIPLE,
+        heading_deg=_NUMBER,
+        secrecy_rate=_NUMBER,
+        attitude_deg=_TRIPLE,
+        rate_at_attitude=_NUMBER,
+        worst_eve_positions_m=_PAIRS,
+        upper_bound=_NUMBER,
+        solve_time_s=_NUMBER,
+        method=_TEXT,
+        history={"type": ["object", "null"]},
+        **_BEAM,
+    ),
+    "/beam": _message(
+        transmitting=_FLAG,
+        guaranteed_rate=_NUMBER,
+        bob_rate=_MAYBE_NUMBER,
+        eve_rate=_MAYBE_NUMBER,
+        weights={**_list(_PAIRS), "type": ["array", "null"]},
+    ),
+    "/event": _message(name=_TEXT, text=_TEXT),
+    "/vehicle": _message(
+        position_m=_TRIPLE, attitude_deg=_TRIPLE, pose_age_s=_NUMBER, mode=_TEXT, armed=_FLAG
+    ),
+    "/reading": _message(receiver=_TEXT, power_dbw=_NUMBER, predicted_dbw=_MAYBE_NUMBER),
+    "/places": _message(bob=_TABLE, eve=_list(_TABLE)),
+    "/stages": _message(antenna_positions_m=_PAIRS, moving=_FLAG),
+    "/time": _message(gps_unix_s=_NUMBER),
+    "/input": _message(step={"type": "integer"}, received=_TRAFFIC, values=_TABLE),
+    "/output": _message(sent=_TRAFFIC, busy_s=_NUMBER),
+    "/sim/truth": _message(
+        position_m=_TRIPLE,
+        attitude_deg=_TRIPLE,
+        secrecy_rate=_MAYBE_NUMBER,
+        fixed_plan_rate=_MAYBE_NUMBER,
+        **_BEAM,
+    ),
+    "/sim/fault": _message(name=_TEXT),
+}

@@ -1,0 +1,77 @@
+"""The log's header: all that a trial started from."""
+
+import json
+import platform
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib.metadata import version
+
+from pydantic import BaseModel
+
+from nullwing.config.calibration import Calibration
+from nullwing.config.scenario import Scenario
+from nullwing.controller.formats.options import TrialOptions
+from nullwing.controller.formats.restart_state import RestartState
+from nullwing.solver.model.plan import Method
+
+LIBRARIES = "numpy", "scipy", "shapely", "cvxpy", "clarabel", "pymavlink", "pyzmq", "mcap"
+
+
+class FoundOnDisk(BaseModel):
+    """What the controller found on its disk."""
+
+    parked: bool
+    enough_disk: bool
+    calibration_missing: str | None
+    flight_notes: RestartState | None
+
+
+@dataclass(frozen=True)
+class LogHeader:
+    scenario: Scenario
+    options: TrialOptions
+    calibration: Calibration | None
+    start: FoundOnDisk
+    wall_clock: str | None  # at the start, by a computer that may not know it; None in a dry run
+    versions: Mapping[str, str]
+
+    def to_metadata(self) -> dict[str, str]:
+        """Each value is text, or else JSON."""
+        options = self.options
+        return {
+            "version": self.versions["nullwing"],
+            "versions": json.dumps(self.versions),
+            "wall_clock": self.wall_clock or "",
+            "seed": str(options.seed),
+            "method": options.method.value,
+            "takeoff": json.dumps(options.takeoff),
+            "tracking": json.dumps(options.tracking),
+            "notes": json.dumps(options.notes),
+            "scenario": self.scenario.model_dump_json(),
+            "calibration": self.calibration.model_dump_json() if self.calibration else "null",
+            "start": self.start.model_dump_json(),
+        }
+
+    @classmethod
+    def from_metadata(cls, saved: Mapping[str, str]) -> "LogHeader":
+        """Raises `KeyError` or `ValueError`."""
+        calibration = json.loads(saved["calibration"])
+        return cls(
+            scenario=Scenario.model_validate(json.loads(saved["scenario"])),
+            options=TrialOptions(
+                seed=int(saved["seed"]),
+                takeoff=json.loads(saved["takeoff"]),
+                tracking=json.loads(saved["tracking"]),
+                method=Method(saved["method"]),
+                notes=tuple(json.loads(saved["notes"])),
+            ),
+            calibration=calibration and Calibration.model_validate(calibration),
+            start=FoundOnDisk.model_validate_json(saved["start"]),
+            wall_clock=saved["wall_clock"] or None,
+            versions=json.loads(saved["versions"]),
+        )
+
+
+def versions() -> dict[str, str]:
+    computer = {"python": platform.python_version(), "machine": platform.machine()}
+    return {name: version(name) for name in ("nullwing", *LIBRARIES)} | computer

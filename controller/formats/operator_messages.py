@@ -1,0 +1,71 @@
+"""The operator's requests: their schema, and how each becomes an order that the loop can trust."""
+
+from typing import Any, Literal
+
+from pydantic import Field, ValidationError
+
+from nullwing.config.errors import InputError
+from nullwing.config.fields import Table
+from nullwing.config.load import parse_scenario
+from nullwing.config.problem import Bob, Eve
+from nullwing.config.scenario import Scenario
+
+FORMAT = 1
+MAX_MESSAGE_BYTES = 128_000
+MAX_NOTE = 2000
+OperatorCommand = Literal["status", "mute", "resume", "abort", "note", "eves", "bob"]
+_ARGUMENTS = {"note": "text", "eves": "eve", "bob": "bob"}
+
+
+class Request(Table):
+    format: Literal[1] = 1
+    id: str = Field(min_length=1, max_length=100)
+    command: OperatorCommand
+    text: str | None = Field(default=None, min_length=1, max_length=MAX_NOTE)
+    eve: list[dict[str, Any]] | None = None
+    bob: dict[str, Any] | None = None
+
+
+class Order(Table):
+    id: str
+    command: OperatorCommand
+    text: str = ""
+    eve: tuple[Eve, ...] | None = None
+    bob: Bob | None = None
+
+
+class Reply(Table):
+    format: Literal[1] = 1
+    id: str | None
+    ok: bool
+    text: str
+    invalid: bool = False  # the request itself is at fault
+    status: dict[str, Any] | None = None
+
+
+def parse_request(message: bytes) -> Request:
+    """Raises `InputError`."""
+    try:
+        request = Request.model_validate_json(message)
+    except ValidationError as error:
+        first = error.errors()[0]
+        key = ".".join(map(str, first["loc"])) or "request"
+        raise InputError(f"{key:.60}: {first['msg']}") from None
+    for command, key in _ARGUMENTS.items():
+        if (getattr(request, key) is not None) != (request.command == command):
+            raise InputError(f'{key}: give it with the command "{command}", and with no other')
+    return request
+
+
+def order_of(request: Request, scenario: Scenario) -> Order:
+    """New places go through all of the config's checks. Raises `InputError`."""
+    order = Order(id=request.id, command=request.command, text=request.text or "")
+    tables = scenario.model_dump(exclude_unset=True)
+    if request.eve is not None:
+        eves = parse_scenario(tables | {"eve": request.eve}, "eves").eve
+        return order.model_copy(update={"eve": eves})
+    if request.bob is not None:
+        kept = scenario.bob.model_dump(exclude={"position_m"}, exclude_unset=True)
+        bob = parse_scenario(tables | {"bob": kept | request.bob}, "bob").bob
+        return order.model_copy(update={"bob": bob})
+    return order

@@ -1,0 +1,83 @@
+"""A whole trial in the simulator, on the virtual clock, with the truth logged beside it."""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from nullwing.config.fields import Complexes
+from nullwing.config.scenario import Scenario
+from nullwing.controller.formats.options import TrialOptions
+from nullwing.controller.onboard.log.log_files import create_pair
+from nullwing.controller.onboard.log.writer import TrialLog
+from nullwing.controller.onboard.loop import Loop
+from nullwing.controller.onboard.rig.recorded_rig import Connections, RecordedRig
+from nullwing.controller.onboard.rig.simulated import SimulatedDisk
+from nullwing.controller.onboard.rig.wiring import simulated_connections
+from nullwing.controller.onboard.run import Outcome, Show, close_log, log_header, outcome_of
+from nullwing.controller.onboard.systemd import SystemdNotifier
+from nullwing.controller.onboard.workers import InlineWorker, on_stop_signals
+from nullwing.controller.trial.reporter import Reporter
+from nullwing.controller.trial.trial import Trial
+from nullwing.sim.judge import FixedPlan, Judge
+from nullwing.sim.reports import UNIX_TIME_AT_BOOT_S
+from nullwing.sim.world import World
+from nullwing.solver.tracking.beamformer import Beamformer
+
+PILOT_RESCUE_S = 600.0
+
+
+def simulated_run(
+    scenario: Scenario,
+    world: World,
+    options: TrialOptions,
+    log_path: Path | None,
+    show: Show,
+    connections: Connections | None = None,
+) -> Outcome:
+    files = create_pair(log_path, durable=False)
+    rig = RecordedRig(
+        scenario, connections or simulated_connections(scenario, world, files[0].path.parent)
+    )
+    disks = SimulatedDisk(files[0], world), SimulatedDisk(files[1], world)
+    header = log_header(scenario, options, rig, wall_clock=None)
+    log = TrialLog(disks, InlineWorker(), InlineWorker(), header, UNIX_TIME_AT_BOOT_S)
+    reporter, judge = Reporter(log, show), Judge(scenario, world)
+    trial = Trial(scenario, rig, reporter, options)
+
+    @cache
+    def level_weights() -> Complexes:
+        assert trial.current.level_plan is not None
+        radio = Beamformer(scenario.radio, np.ones(scenario.array.antennas, complex))
+        return radio.plain(trial.current.level_plan.weights)
+
+    def fixed_plan() -> FixedPlan | None:
+        level, plan = trial.current.level_plan, trial.current.plan
+        if level is None or plan is None:
+            return None
+        return FixedPlan(
+            level_weights(), level.antenna_positions_m, level.waypoint_m - plan.waypoint_m
+        )
+
+    def record_truth(faults: list[str]) -> None:
+        for name in faults:
+            log.write("/sim/fault", world.now_s, {"name": name})
+        log.write("/sim/truth", world.now_s, judge.observe(fixed_plan()))
+
+    def see_it_down() -> None:
+        """The controller may finish with the vehicle still aloft; the truth runs on to landing."""
+        deadline_s = world.now_s + PILOT_RESCUE_S
+        while not world.vehicle.landed and world.now_s < deadline_s:
+            if world.stack.mode in ("companion", "hold"):
+                world.pilot.rescue()
+            log.flush_if_due(rig.next_step_s())
+
+    world.on_step = record_truth
+    loop = Loop(trial, rig, reporter, SystemdNotifier())
+    try:
+        with on_stop_signals(loop.interrupt):
+            loop.run()
+            see_it_down()
+    finally:
+        path, loss = close_log(log, files)
+    return outcome_of(trial, reporter, judge.score(), path, loss)

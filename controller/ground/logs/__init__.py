@@ -1,0 +1,1 @@
+"""The log's reader, and each `log` command."""

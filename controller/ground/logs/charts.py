@@ -1,0 +1,187 @@
+"""The report's pictures."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from nullwing.config.fields import Floats
+from nullwing.config.problem import Bob, Eve
+from nullwing.controller.formats.plan_file import plan_from_json
+from nullwing.controller.ground.logs.reader import LogReader
+from nullwing.controller.ground.logs.tables import Columns
+from nullwing.controller.ground.pictures.ground_map import draw_ground
+from nullwing.controller.ground.pictures.plan_plot import picture_of
+from nullwing.controller.trial.jobs import STEP_S
+from nullwing.solver.model.channel import LineOfSight
+from nullwing.solver.model.frames import Pose
+from nullwing.solver.model.plan import Solution
+
+MAX_SPELLS = 1000
+MAX_TRACK_POINTS = 20_000
+MAX_MAPS = 4
+MAX_LEGEND = 8
+BLUE, ORANGE, GREEN, PINK, GREY = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#555555"
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    caption: str
+    png: bytes
+
+
+def charts(log: LogReader, tables: dict[str, Columns]) -> Iterator[Chart]:
+    """Only those that the log has something for."""
+    yield from _maps(log, tables["vehicle"])
+    for title, draw, source, rows in (
+        ("Secrecy rate", _rates, "plans", 2),
+        ("Received power", _readings, "readings", 1),
+        ("Attitude and height", _attitude, "vehicle", 3),
+        ("Antenna moves", _antennas, "antennas", 2),
+        ("Loop timing", _timing, "timing", 1),
+    ):
+        if not len(tables[source]["time_s"]):
+            continue
+        figure = Figure(figsize=(10, 2.0 + 1.2 * rows), layout="constrained")
+        panels = list(figure.subplots(rows, sharex=True, squeeze=False)[:, 0])
+        panels[-1].set(xlabel="Time (s)", xlim=(0, tables["timing"]["time_s"].max(initial=1.0)))
+        caption = draw(panels, tables)
+        for axes in panels:
+            axes.grid(alpha=0.3)
+            _shade_transmission(axes, tables["beam"])
+        if 0 < len(labels := panels[0].get_legend_handles_labels()[1]) <= MAX_LEGEND:
+            panels[0].legend(
+                loc="lower left", bbox_to_anchor=(0, 1), ncols=len(labels), frameon=False
+            )
+        yield Chart(title, caption, picture_of(figure, "png", dpi=130))
+
+
+def _maps(log: LogReader, vehicle: Columns) -> Iterator[Chart]:
+    """One for the last plan of each set of places."""
+    scenario, plans = log.header.scenario, {}
+    for topic, message in log.messages(("/plan", "/places")):
+        if topic == "/places":
+            bob, eves = Bob(**message["bob"]), tuple(Eve(**eve) for eve in message["eve"])
+            scenario = scenario.model_copy(update={"bob": bob, "eve": eves})
+        else:
+            plans[scenario.bob, scenario.eve] = scenario, message
+    track_m = np.column_stack([vehicle["x_m"], vehicle["y_m"]])[vehicle["armed"] > 0]
+    track_m = track_m[:: 1 + len(track_m) // MAX_TRACK_POINTS]
+    for scenario, message in list(plans.values())[-MAX_MAPS:]:
+        plan = plan_from_json(message)
+        pose = Pose(plan.waypoint_m, plan.attitude_rad)
+        figure = Figure(figsize=(10, 7), layout="compressed")
+        axes = figure.subplots()
+        axes.plot(*track_m.T, color="black", lw=3)
+        axes.plot(*track_m.T, color="white", lw=1.5, label="Track")
+        beam = Solution(pose, plan.antenna_positions_m, plan.weights)
+        image = draw_ground(
+            axes, scenario, LineOfSight.of(scenario), beam, pixels=400, also_m=track_m
+        )
+        figure.colorbar(image, ax=axes, label="SINR on the ground (dB)", extend="min")
+        figure.legend(loc="outside lower center", ncols=6, facecolor="0.85", edgecolor="none")
+        caption = "The SINR that the plan predicts, at the attitude that it was made for."
+        title = f"The site, with the plan adopted at {message['time_s']:.1f} s"
+        yield Chart(title, caption, picture_of(figure, "png", dpi=110))
+
+
+def _rates(panels: list[Axes], tables: dict[str, Columns]) -> str:
+    """The lower panel is the upper one's top, enlarged."""
+    plans, beam, truth, readings = (tables[key] for key in ("plans", "beam", "truth", "readings"))
+    ends_s = np.append(plans["time_s"], panels[0].get_xlim()[1])
+    planned = np.append(plans["rate_at_attitude"], plans["rate_at_attitude"][-1])
+    known = np.isfinite(readings["measured_rate"])
+    for axes in panels:
+        axes.step(ends_s, planned, where="post", color=GREY, ls="--", label="Planned")
+        _line(axes, beam["time_s"], beam["guaranteed_rate"], BLUE, "Guaranteed")
+        if known.any():
+            _line(axes, readings["time_s"], readings["measured_rate"], ORANGE, "Measured", True)
+        if np.isfinite(truth["secrecy_rate"]).any():
+            _line(axes, truth["time_s"], truth["secrecy_rate"], GREEN, "True (simulator)")
+            _line(axes, truth["time_s"], truth["fixed_plan_rate"], PINK, "Plan held fixed")
+    on_air = beam["guaranteed_rate"][beam["transmitting"] > 0]
+    shown = np.concatenate([planned, on_air, readings["measured_rate"][known]])
+    low, high = np.percentile(shown, 1), max(np.percentile(shown, 99.9), planned.max())
+    panels[0].set(ylabel="bit/s/Hz", ylim=(0, None))
+    panels[1].set(ylabel="Enlarged", ylim=(low - 0.2, high + 0.2))
+    _zoom_to_transmission(panels[0], beam)
+    if not known.any():
+        return "Nothing was measured: no readings came from Bob while the signal was on."
+    return (
+        "Measured is log₂ of Bob's reading over his noise, less the bound on the Eves' rate. His "
+        "meter cannot tell the signal from artificial noise, so it can read high."
+    )
+
+
+def _readings(panels: list[Axes], tables: dict[str, Columns]) -> str:
+    (axes,), readings = panels, tables["readings"]
+    receivers = np.array(readings["receiver"])
+    judged = np.isfinite(readings["predicted_dbw"])
+    for index, name in enumerate(dict.fromkeys(receivers[judged] if judged.any() else receivers)):
+        own = {
+            key: readings[key][receivers == name]
+            for key in ("time_s", "power_dbw", "predicted_dbw")
+        }
+        label = f" {name}".replace("$", "")  # matplotlib acts on a leading _ and on $
+        _line(axes, own["time_s"], own["power_dbw"], f"C{index}", label, dots=True)
+        _line(axes, own["time_s"], own["predicted_dbw"], "black", None if index else "Predicted")
+    axes.set(ylabel="dBW")
+    _zoom_to_transmission(axes, tables["beam"])
+    return "Each receiver's readings, beside what the channel model predicts for them."
+
+
+def _attitude(panels: list[Axes], tables: dict[str, Columns]) -> str:
+    vehicle = tables["vehicle"]
+    _line(panels[0], vehicle["time_s"], vehicle["roll_deg"], BLUE, "Roll")
+    _line(panels[0], vehicle["time_s"], vehicle["pitch_deg"], ORANGE, "Pitch")
+    _line(panels[1], vehicle["time_s"], np.unwrap(vehicle["yaw_deg"], period=360), GREEN, None)
+    _line(panels[2], vehicle["time_s"], vehicle["z_m"], GREY, None)
+    for axes, label in zip(panels, ("Tilt (°)", "Yaw (°)", "Height (m)"), strict=True):
+        axes.set(ylabel=label)
+    return "As the autopilot reported them. The signal was on where a chart is shaded."
+
+
+def _antennas(panels: list[Axes], tables: dict[str, Columns]) -> str:
+    antennas = tables["antennas"]
+    for axes, key in zip(panels, ("x_m", "y_m"), strict=True):
+        for number in np.unique(antennas["antenna"]):
+            own = antennas["antenna"] == number
+            times_s, at_mm = antennas["time_s"][own], antennas[key][own] * 1000
+            times_s, at_mm = np.append(times_s, axes.get_xlim()[1]), np.append(at_mm, at_mm[-1])
+            axes.plot(times_s, at_mm, lw=1.2, label=f"Antenna {number:.0f}")
+        axes.set(ylabel=f"{key[0]} (mm)")
+    return "As the stages reported them before and after each move, in the array's frame."
+
+
+def _timing(panels: list[Axes], tables: dict[str, Columns]) -> str:
+    (axes,), times_s, busy_s = panels, tables["timing"]["time_s"], tables["timing"]["busy_s"]
+    _line(axes, times_s[1:], np.diff(times_s) * 1000, ORANGE, "From step to step")
+    _line(axes, times_s, busy_s * 1000, BLUE, "Work in a step")
+    axes.set(ylabel="ms", ylim=(0, max(axes.get_ylim()[1], 1250 * STEP_S)))
+    if not busy_s.any():
+        return "A dry run is on a virtual clock, on which a step takes no time."
+    return f"A step is due every {1000 * STEP_S:.0f} ms."
+
+
+def _line(
+    axes: Axes, times_s: Floats, values: Floats, colour: str, label: str | None, dots: bool = False
+) -> None:
+    style: dict[str, Any] = {"ls": "", "marker": ".", "ms": 3} if dots else {"lw": 0.9}
+    axes.plot(times_s, values, color=colour, label=label, **style)
+
+
+def _shade_transmission(axes: Axes, beam: Columns) -> None:
+    edges = np.flatnonzero(np.diff(beam["transmitting"], prepend=0, append=0))
+    times_s = np.append(beam["time_s"], beam["time_s"][-1:] + STEP_S)[edges].reshape(-1, 2)
+    for start_s, end_s in times_s[:MAX_SPELLS]:
+        axes.axvspan(start_s, end_s, color=BLUE, alpha=0.07, lw=0)
+
+
+def _zoom_to_transmission(axes: Axes, beam: Columns) -> None:
+    if len(on_s := beam["time_s"][beam["transmitting"] > 0]):
+        margin_s = 1 + 0.05 * np.ptp(on_s)
+        axes.set_xlim(on_s[0] - margin_s, on_s[-1] + margin_s)

@@ -1,0 +1,109 @@
+"""`log summary`: the trial in a screenful."""
+
+from collections import Counter
+from collections.abc import Iterator
+from datetime import UTC, datetime
+
+import numpy as np
+
+from nullwing.config.fields import Floats
+from nullwing.controller.ground.logs.reader import LogReader
+from nullwing.controller.ground.logs.tables import Columns
+from nullwing.controller.trial.faults import FAULTS
+from nullwing.controller.trial.jobs import STEP_S
+from nullwing.controller.trial.states import State
+
+NEEDED = "events", "plans", "beam", "readings", "timing", "gps_time", "truth"
+SHOWN_NOTES = 4
+Line = tuple[str, str]
+
+
+def summary_lines(log: LogReader, tables: dict[str, Columns]) -> Iterator[Line]:
+    """Each line's label and text. `tables` holds at least those in `NEEDED`."""
+    header, events = log.header, tables["events"]
+    options, scenario = header.options, header.scenario
+    kind = "A dry run" if header.wall_clock is None else "A real-time run"
+    baseline = "" if options.tracking else ", no tracking"
+    yield (
+        "Trial",
+        f"{kind} by nullwing {header.versions.get('nullwing')}, seed {options.seed}{baseline}",
+    )
+    yield (
+        "Scenario",
+        f"{scenario.array.antennas} antennas ({scenario.array.mode}), {len(scenario.eve)} Eve "
+        f"regions, {scenario.radio.max_power_dbw:g} dBW, the {options.method} method",
+    )
+    if log.condition:
+        yield "File", log.condition
+    if header.wall_clock is not None:
+        yield "Began", _began(tables["gps_time"], header.wall_clock)
+    yield "Outcome", _outcome(events, tables["timing"]["time_s"].max(initial=0.0))
+    yield from _rates(tables)
+    if header.wall_clock is not None and len(busy_ms := tables["timing"]["busy_s"] * 1000):
+        late = np.sum(np.diff(tables["timing"]["time_s"]) > 1.5 * STEP_S)
+        median, p99 = np.percentile(busy_ms, [50, 99])
+        yield (
+            "Loop",
+            f"{median:.1f} ms a step, {p99:.1f} ms at the 99th percentile; {late} came late",
+        )
+    faults = Counter(name for name in events["name"] if name in FAULTS or name == "crash")
+    yield "Faults", _counted(faults) or "none"
+    orders = Counter(
+        name[9:] for name in events["name"] if name[:9] == "operator-" and name not in FAULTS
+    )
+    if orders:
+        yield "Operator", _counted(orders)
+    notes = [n for n, name in enumerate(events["name"]) if name == "note"]
+    for index in notes[:SHOWN_NOTES]:
+        text = events["text"][index]
+        yield f"Note at {events['time_s'][index]:.0f} s", text[:75] + "…" * (len(text) > 75)
+    if len(notes) > SHOWN_NOTES:
+        yield "", f"and {len(notes) - SHOWN_NOTES} more notes"
+
+
+def _began(gps_time: Columns, wall_clock: str) -> str:
+    starts_s = gps_time["gps_unix_s"] - gps_time["time_s"]
+    if not len(starts_s) or not 0 < (start_s := float(np.median(starts_s))) < 1e10:
+        return f"{wall_clock} by the computer's clock; no GPS time was heard"
+    return f"{datetime.fromtimestamp(start_s, UTC):%F %T} UTC, by GPS"
+
+
+def _outcome(events: Columns, end_s: float) -> str:
+    labels = {state.label for state in State} | {"crash"}
+    marks = [n for n, name in enumerate(events["name"]) if name in labels]
+    if not marks:
+        return "nothing was recorded"
+    name, text = events["name"][marks[-1]], events["text"][marks[-1]]
+    if name == "crash":
+        return f"nullwing crashed at {end_s:.1f} s: {text.strip().rpartition(chr(10))[2]}"
+    if name == State.DONE.label:
+        return f"{text}, after {end_s:.1f} s"
+    return f"unknown: the log ends at {end_s:.1f} s, in the state {name}"
+
+
+def _rates(tables: dict[str, Columns]) -> Iterator[Line]:
+    plans, beam = tables["plans"], tables["beam"]
+    if count := len(plans["time_s"]):
+        later = f"; {plans['rate_at_attitude'][-1]:.2f} in the last of {count} plans" * (count > 1)
+        yield "Planned rate", f"{plans['rate_at_attitude'][0]:5.2f} bit/s/Hz{later}"
+    sent = beam["transmitting"] > 0
+    for label, rates, meaning in (
+        ("Guaranteed rate", beam["guaranteed_rate"][sent], "onboard bound"),
+        ("Measured rate", tables["readings"]["measured_rate"], "from Bob's meter"),
+        ("Delivered rate", tables["truth"]["secrecy_rate"], "true worst case"),
+    ):
+        if len(known := _known(rates)):
+            yield label, f"{known.mean():5.2f} bit/s/Hz, mean {meaning}; {known.min():.2f} at least"
+    spells = np.sum(np.diff(sent.astype(int), prepend=0) == 1)
+    yield (
+        "Transmitted",
+        f"{np.sum(sent) * STEP_S:5.1f} s" + f", in {spells} spells" * int(spells > 1),
+    )
+
+
+def _known(values: Floats) -> Floats:
+    return values[np.isfinite(values)]
+
+
+def _counted(names: Counter[str]) -> str:
+    return ", ".join(name + f" ×{count}" * (count > 1) for name, count in names.items())

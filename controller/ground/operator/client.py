@@ -1,0 +1,87 @@
+"""The operator's end of the link."""
+
+import json
+import time
+import uuid
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import zmq
+from pydantic import ValidationError
+
+from nullwing.config.errors import InputError
+from nullwing.config.links import telemetry_link
+from nullwing.controller.formats.keys import Keys
+from nullwing.controller.formats.operator_messages import FORMAT, MAX_MESSAGE_BYTES, Reply
+
+RESEND_S = 1.0
+HEARTBEAT_MS = 2000
+
+
+class NoAnswerError(Exception):
+    """A command may have been carried out all the same."""
+
+
+@dataclass(frozen=True)
+class Client:
+    link: str
+    keys: Keys | None = None
+    timeout_s: float = 5.0
+
+    def ask(self, command: str, **arguments: Any) -> Reply:
+        """Sends it until it is answered, always with one id, so that it acts once."""
+        request = {"format": FORMAT, "id": uuid.uuid4().hex, "command": command, **arguments}
+        message = json.dumps(request, separators=(",", ":")).encode()
+        if len(message) > MAX_MESSAGE_BYTES - 100:
+            raise InputError(
+                f"{command}: over {MAX_MESSAGE_BYTES // 1000} kB; simplify the regions"
+            )
+        deadline_s = time.monotonic() + self.timeout_s
+        with self._connected(zmq.DEALER, self.link) as socket:
+            while (left_s := deadline_s - time.monotonic()) > 0:
+                if socket.poll(0, zmq.POLLOUT):
+                    socket.send(message, zmq.NOBLOCK)
+                if socket.poll(round(1000 * min(RESEND_S, left_s))):
+                    try:
+                        return Reply.model_validate_json(socket.recv(), extra="ignore")
+                    except ValidationError:
+                        raise NoAnswerError(f"{self.link} is not a nullwing's link") from None
+        raise NoAnswerError(f"No answer from {self.link}. {self.advice}")
+
+    def telemetry(self, every_s: float) -> Generator[dict[str, Any] | None, None, None]:
+        """The newest message, or None whenever `every_s` has brought none."""
+        with self._connected(zmq.SUB, telemetry_link(self.link)) as socket:
+            while True:
+                try:
+                    message = (
+                        json.loads(socket.recv()) if socket.poll(round(every_s * 1000)) else None
+                    )
+                except (ValueError, RecursionError):
+                    message = None
+                yield message if isinstance(message, dict) and "state" in message else None
+
+    @property
+    def advice(self) -> str:
+        keys = "that the keys are its own" if self.keys else "whether it needs --keys"
+        return f"Check that `nullwing run` is running, that --rig or --link names it, and {keys}."
+
+    @contextmanager
+    def _connected(self, kind: int, link: str) -> Iterator[zmq.Socket[bytes]]:
+        with zmq.Context() as context, context.socket(kind) as socket:
+            socket.linger = 0  # a command that has timed out must not arrive later
+            socket.maxmsgsize = 2 * MAX_MESSAGE_BYTES
+            socket.heartbeat_ivl, socket.heartbeat_timeout = HEARTBEAT_MS, 2 * HEARTBEAT_MS
+            if self.keys is not None:
+                socket.curve_secretkey = secret = self.keys.secret_key.encode()
+                socket.curve_publickey = zmq.curve_public(secret)
+                socket.curve_serverkey = self.keys.peer_public_key.encode()
+            if kind == zmq.SUB:
+                socket.conflate = True
+                socket.subscribe(b"")
+            try:
+                socket.connect(link)
+            except zmq.ZMQError:
+                raise InputError(f"--link {link}: is not an address; check the host") from None
+            yield socket

@@ -1,0 +1,91 @@
+"""Telemetry as the operator sees it, in `watch` and in `ctl status`."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from nullwing.controller.formats.terminal import one_line
+
+STALE_S = 1.5
+SHOWN_ANTENNAS = 8
+StatusMessage = dict[str, Any]
+
+
+def view(status: StatusMessage, age_s: float, whole_events: bool = False) -> RenderableType:
+    """Old news is never shown as if it were live."""
+    stale = age_s > STALE_S
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="bold", no_wrap=True)
+    table.add_column()
+    for label, text, style in _rows(status):
+        table.add_row(label, Text(one_line(text), "dim" if stale else style))
+    events = [
+        Text(
+            one_line(f"{event['time_s']:7.1f} s  {event['name']:<18} {event['text']}"),
+            no_wrap=not whole_events,
+            overflow="fold" if whole_events else "ellipsis",
+        )
+        for event in status["events"]
+    ]
+    warning = f"NO TELEMETRY for {age_s:.0f} s. This is the last that was known."
+    banner = [Text(warning, "bold white on red")] if stale and status["state"] != "done" else []
+    return Group(*banner, table, Text(), *events)
+
+
+def line(status: StatusMessage) -> str:
+    """For a file or a pipe, which cannot be redrawn."""
+    return one_line(" | ".join(f"{label}: {text}" for label, text, _ in _rows(status)))
+
+
+def _rows(status: StatusMessage) -> Iterator[tuple[str, str, str]]:
+    vehicle, links, stages = status["vehicle"], status["links"], status["stages"]
+    left = _number(status["remaining_s"], ", {:.0f} s of transmission left", "")
+    yield "State", f"{status['state']} at {status['time_s']:.1f} s{left}", ""
+    planned = _number(status["planned_rate"], " (planned {:.2f})", "")
+    if status["transmitting"]:
+        yield (
+            "Radio",
+            f"ON, guaranteeing {status['guaranteed_rate']:.2f} bit/s/Hz{planned}",
+            "green",
+        )
+    else:
+        yield "Radio", f"muted: {status['muted_by']}", "yellow"
+    armed = "armed" if vehicle["armed"] else "disarmed"
+    battery = _number(vehicle["battery_percent"], "{:.0f}%")
+    sky = _number(vehicle["satellites"], "{}")
+    yield "Vehicle", f"{vehicle['mode'] or '?'}, {armed}, battery {battery}, {sky} satellites", ""
+    yield "Position", f"{_point(vehicle['position_m'])} m, for {_point(status['waypoint_m'])} m", ""
+    yield "Attitude", f"{_point(vehicle['attitude_deg'])}° roll, pitch, yaw", ""
+    sound = set(stages["boards"]) <= {"still", "moving", "unhomed"}
+    yield "Stages", ", ".join(stages["boards"]) or "a fixed array", "" if sound else "red"
+    antennas_m = stages["antenna_positions_m"] or ()
+    shown = " ".join(_point([1000 * m for m in at_m]) for at_m in antennas_m[:SHOWN_ANTENNAS])
+    yield "Antennas", f"{shown or '?'}{' …' * (len(antennas_m) > SHOWN_ANTENNAS)} mm", ""
+    ages = (
+        f"{label} {_number(links[key] and 1000 * links[key], '{:.0f} ms')}"
+        for label, key in (
+            ("heartbeat", "heartbeat_age_s"),
+            ("pose", "pose_age_s"),
+            ("round trip", "round_trip_s"),
+        )
+    )
+    yield "Autopilot", f"{', '.join(ages)}, {_number(links['packet_loss'], '{:.0%}')} lost", ""
+    yield (
+        "Payload",
+        f"radio {links['radio_problem'] or 'linked'}, log {links['log_problem'] or 'sound'}, "
+        f"{links['readings']} readings ({links['refused_readings']} refused)",
+        "red" if links["radio_problem"] or links["log_problem"] else "",
+    )
+    faults = ", ".join(f"{name} [{level}]" for name, level in status["faults"].items())
+    yield "Faults", faults or "none", "bold red" if faults else ""
+
+
+def _number(value: float | None, pattern: str, unknown: str = "?") -> str:
+    return unknown if value is None else pattern.format(value)
+
+
+def _point(values: Sequence[float] | None) -> str:
+    return "?" if values is None else f"({', '.join(f'{value:z.1f}' for value in values)})"

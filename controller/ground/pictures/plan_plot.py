@@ -1,0 +1,73 @@
+"""Draws a plan: the SINR on the ground, beside the antenna layout."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle, Rectangle
+
+from nullwing.config.errors import InputError
+from nullwing.config.layout import antenna_bounds_m
+from nullwing.config.scenario import Scenario
+from nullwing.controller.ground.pictures.ground_map import EVE_COLOUR, draw_ground
+from nullwing.solver.model.channel import LineOfSight
+from nullwing.solver.model.frames import Pose
+from nullwing.solver.model.plan import Plan, Solution
+
+
+def picture_format(path: Path) -> str:
+    kind = path.suffix.lower().lstrip(".")
+    if kind not in FigureCanvasBase.get_supported_filetypes().keys() - {"pgf"}:
+        raise InputError(f"{path}: give --plot a name that ends in .png, .svg or .pdf")
+    return kind
+
+
+def draw_plan(scenario: Scenario, plan: Plan, kind: str) -> bytes:
+    figure = Figure(figsize=(11.5, 6.2), layout="constrained")
+    ground, array = figure.subplots(1, 2, width_ratios=(1.6, 1))
+    beam = Solution(
+        Pose(plan.waypoint_m, plan.attitude_rad), plan.antenna_positions_m, plan.weights
+    )
+    image = draw_ground(ground, scenario, LineOfSight.of(scenario), beam)
+    worst = {"ms": 3.5, "color": EVE_COLOUR, "mec": "black", "mew": 0.6, "label": "Worst points"}
+    ground.plot(*plan.worst_eve_positions_m.T, "o", **worst)
+    figure.colorbar(image, ax=ground, label="SINR on the ground (dB)", extend="min", shrink=0.85)
+    figure.legend(loc="outside lower center", ncols=6, frameon=False)
+    _draw_array(array, scenario, plan)
+    figure.suptitle(
+        f"Worst-case secrecy rate {plan.secrecy_rate:.2f} bit/s/Hz "
+        f"(no plan can beat {plan.upper_bound:.2f})"
+    )
+    return picture_of(figure, kind, dpi=110)
+
+
+def picture_of(figure: Figure, kind: str, dpi: int) -> bytes:
+    picture = io.BytesIO()
+    figure.savefig(picture, format=kind, dpi=dpi)
+    return picture.getvalue()
+
+
+def _draw_array(axes: Axes, scenario: Scenario, plan: Plan) -> None:
+    array = scenario.array
+    half_mm, radius_mm = 500 * array.side_m, 500 * array.min_spacing_m
+    axes.add_patch(Rectangle((-half_mm, -half_mm), 2 * half_mm, 2 * half_mm, fill=False))
+    if array.mode == "zmm":
+        for low_m, high_m in zip(
+            *antenna_bounds_m(array, scenario.radio.wavelength_m), strict=True
+        ):
+            axes.add_patch(Rectangle(1000 * low_m, *1000 * (high_m - low_m), color="0.9", zorder=0))
+    for index, (x_mm, y_mm) in enumerate(1000 * plan.antenna_positions_m):
+        axes.add_patch(Circle((x_mm, y_mm), radius_mm, facecolor="#bcd9f2", edgecolor="#1f5f99"))
+        axes.text(
+            x_mm, y_mm, str(index), ha="center", va="center", size=9 if array.antennas < 17 else 6
+        )
+    limits = np.array([-1.06, 1.06]) * (half_mm + radius_mm)
+    axes.set(xlabel="Right (mm)", ylabel="Forward (mm)", xlim=limits, ylim=limits, aspect="equal")
+    axes.set_title(
+        f"{array.mode.upper()} array, heading {plan.heading_deg:g}°\n"
+        "(discs touch at the minimum spacing)",
+        size=10,
+    )

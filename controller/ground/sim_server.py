@@ -1,0 +1,75 @@
+"""`nullwing sim`: the simulated devices in real time, and a config that points at them."""
+
+import tempfile
+import threading
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+import tomli_w
+
+from nullwing.config.errors import InputError
+from nullwing.config.load import with_changes
+from nullwing.config.scenario import SIMULATED_SITE, Scenario
+from nullwing.controller.formats.small_files import replace_file
+from nullwing.controller.onboard.rig.parking import ParkingFile
+from nullwing.controller.onboard.workers import on_stop_signals
+from nullwing.drivers.clock import RealClock
+from nullwing.sim.serve import Server, free_address
+from nullwing.sim.world import World
+
+HEADER = "# Written by `nullwing sim`. Its links last as long as that command runs.\n"
+PUMP_S = 0.004
+
+
+def serve_simulator(
+    scenario: Scenario, world: World, rig_path: Path, show: Callable[[str], object]
+) -> None:
+    _refuse_foreign_file(rig_path)
+    stop = threading.Event()
+    with (
+        on_stop_signals(stop.set),
+        tempfile.TemporaryDirectory(prefix="nullwing-") as folder,
+        closing(Server(world, Path(folder))) as server,
+    ):
+        ready_s = scenario.sim.ready_after_s + 1
+        world.advance_to(ready_s)
+        record_path = Path(folder) / "parked.stages.json"
+        rig = with_changes(
+            scenario,
+            str(rig_path),
+            site=(scenario.site or SIMULATED_SITE).model_dump(),
+            autopilot={"link": server.autopilot.link},
+            receivers={"link": server.receivers.link},
+            calibration={"file": str(Path(folder) / "calibration.json")},
+            operator={
+                "link": None if "link" in scenario.operator.model_fields_set else free_address(2)
+            },
+            radio={"link": server.radio.link},
+            stages={"ports": [port.link for port in server.boards], "state_file": str(record_path)},
+        )
+        ParkingFile(rig, record_path).set_parked(True)
+        replace_file(
+            rig_path, HEADER + tomli_w.dumps(rig.model_dump(exclude_unset=True, exclude_none=True))
+        )
+        show(f"The simulated {scenario.sim.firmware} is on {server.autopilot.link}.")
+        show(f"Wrote {rig_path}. Serving until Ctrl-C.")
+        clock, shown = RealClock(), ""
+        while not stop.is_set():
+            server.advance_to(ready_s + clock.now_s())
+            stack, radio = world.stack, "on" if world.radio.weights.any() else "muted"
+            status = f"mode {stack.mode}, {'armed' if stack.armed else 'disarmed'}, radio {radio}"
+            if status != shown:
+                show(f"{clock.now_s():7.1f} s  {status}")
+                shown = status
+            clock.sleep_until(clock.now_s() + PUMP_S)
+
+
+def _refuse_foreign_file(path: Path) -> None:
+    try:
+        with path.open("rb") as file:
+            start = file.read(len(HEADER))
+    except OSError:
+        return  # nothing to lose; writing will report a bad path
+    if start not in (b"", HEADER.encode()):
+        raise InputError(f"{path}: is not a file that `sim` wrote; give --write-config a new name")

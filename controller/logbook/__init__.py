@@ -1,1 +1,0 @@
-"""The trial log: writing it in flight, and all that reads it afterwards."""

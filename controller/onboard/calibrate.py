@@ -1,0 +1,198 @@
+"""`nullwing calibrate`: sounds each chain, on the ground, against a receiver at a known place.
+
+The patterns go out on the noise stream, so the confidential signal is never radiated uncalibrated.
+"""
+
+import math
+from collections.abc import Callable
+from datetime import UTC, datetime
+
+import numpy as np
+
+from nullwing.config.calibration import Calibration
+from nullwing.config.fields import Complexes, Floats
+from nullwing.config.layout import smallest_gap_m
+from nullwing.config.rig import BENCH, BOB
+from nullwing.config.scenario import Scenario
+from nullwing.controller.onboard.rig.recorded_rig import RecordedRig
+from nullwing.controller.trial.antennas import Antennas
+from nullwing.controller.trial.preflight.aircraft import aircraft_checks
+from nullwing.controller.trial.preflight.payload import payload_checks
+from nullwing.controller.trial.transmission.beam import predicted_pose
+from nullwing.drivers.checks import Check
+from nullwing.solver.learning.chains import (
+    ChainEstimate,
+    estimate_chains,
+    sounding_patterns,
+)
+from nullwing.solver.model.channel import LineOfSight, bob_site
+from nullwing.solver.model.uncertainty import Uncertainty
+from nullwing.solver.motion.homing import homing_order
+from nullwing.solver.motion.moves import Route, route_from_home
+from nullwing.solver.planning.limits import Limits
+from nullwing.solver.tracking.beamformer import Beamformer
+
+SETTLE_S = 0.25  # for a pattern to reach the air, and a reading of it to come back
+READINGS = 2
+MAX_RESIDUAL_DEG = 5.0
+MAX_MISFIT = 0.2
+MIN_GAIN_DB = -10.0
+_POSE_CHECKS = ("autopilot link", "time sync", "GPS", "estimator", "on the ground")
+
+
+class CalibrationError(Exception):
+    """The measurement could not be made, or cannot be trusted."""
+
+
+class Calibrator:
+    def __init__(self, scenario: Scenario, rig: RecordedRig, show: Callable[[str], object]) -> None:
+        self._scenario, self._rig, self._show = scenario, rig, show
+        self._receiver = BOB if scenario.calibration.probe_m is None else BENCH
+        self._antennas = Antennas(rig.stages, rig.parking, rig.disk)
+        self._channel = LineOfSight.of(scenario)
+        self._pattern: Complexes | None = None
+        self._powers_w: list[float] = []
+        self._interrupted = False
+
+    def interrupt(self) -> None:
+        self._interrupted = True
+
+    def run(self) -> Calibration:
+        rig, antennas = self._rig, self._antennas
+        try:
+            if (
+                not self._wait(lambda: not any(c.may_clear for c in self._failed_checks()), 15)
+                or self._failed_checks()
+            ):
+                raise CalibrationError(
+                    "; ".join(f"{c.name}: {c.text}" for c in self._failed_checks())
+                )
+            self._show("Homing the stages")
+            antennas.home(homing_order(self._scenario, rig.parking.parked) or [])
+            if self._receiver == BOB:
+                antennas.follow(self._route_to_cluster())
+            if not self._wait(lambda: antennas.in_place, 600):
+                raise CalibrationError("the stages did not reach their places")
+            return self._judged(*self._sound())
+        finally:
+            self._pattern = None
+            antennas.park()
+            deadline_s = rig.clock.now_s() + 300
+            while self._step() < deadline_s and not antennas.idle(may_move=True):
+                continue
+
+    def _step(self) -> float:
+        rig = self._rig
+        now_s = rig.next_step_s()
+        rig.autopilot.poll(now_s)
+        rig.stages.poll(now_s)
+        readings = [r for r in rig.receivers.poll() if r.receiver == self._receiver]
+        self._powers_w += [10 ** (reading.power_dbw / 10) for reading in readings]
+        del self._powers_w[:-100]
+        if self._pattern is None:
+            rig.radio.mute()
+        else:
+            rig.radio.send(np.array([np.zeros_like(self._pattern), self._pattern]))
+        self._antennas.step(may_move=True)
+        rig.autopilot.flush(listen_only=False)
+        return now_s
+
+    def _wait(self, done: Callable[[], object], seconds: float) -> bool:
+        deadline_s = self._rig.clock.now_s() + seconds
+        while self._step() < deadline_s:
+            if self._interrupted:
+                raise CalibrationError("interrupted")
+            if self._rig.autopilot.telemetry.armed:
+                raise CalibrationError("the vehicle is armed: calibrate on the ground, disarmed")
+            if self._rig.stages.status.failed:
+                raise CalibrationError("a stage failed: park them by hand, and give --parked")
+            if done():
+                return True
+        return False
+
+    def _failed_checks(self) -> list[Check]:
+        scenario, rig = self._scenario, self._rig
+        checks = list(payload_checks(scenario, rig.stages, rig.radio, rig.parking.parked))
+        if self._receiver == BOB:
+            found = aircraft_checks(scenario, rig.autopilot, rig.clock.now_s())
+            checks += [check for check in found if check.name in _POSE_CHECKS]
+        fault = f'none from "{self._receiver}": start its sender, and check receivers.link'
+        checks.append(Check("readings", bool(self._powers_w), fault, may_clear=True))
+        return [check for check in checks if not check.passed]
+
+    def _route_to_cluster(self) -> Route:
+        # Any antenna may take any place: each one's chain is measured wherever it stands.
+        return route_from_home(self._scenario, self._cluster_m(), interchangeable=True)
+
+    def _cluster_m(self) -> Floats:
+        """Close together, so that an error in Bob's direction turns their phases little."""
+        limits = Limits.of(self._scenario)
+        if not limits.spacing_m:
+            return np.clip(np.zeros_like(limits.low_m), limits.low_m, limits.high_m)
+        packing_m = limits.valid_layout_m
+        return packing_m * min(1.0, 1.001 * limits.spacing_m / smallest_gap_m(packing_m))
+
+    def _sound(self) -> tuple[ChainEstimate, float]:
+        """The estimate, and the variance that errors in the pose add to its phases."""
+        scenario, count = self._scenario, self._scenario.array.antennas
+        antennas_m = self._rig.stages.status.positions_m
+        assert antennas_m is not None
+        level = Beamformer(scenario.radio, np.ones(count, complex)).plain(
+            np.ones((1, count), complex)
+        )
+        patterns = sounding_patterns(count, np.random.default_rng(0)) * np.abs(level)
+        self._show(f"Sounding {len(patterns)} patterns against {self._receiver}")
+        floor_w, powers_w, fields, pose_variance = self._read(None), [], [], 0.0
+        for pattern in patterns:
+            powers_w.append(max(self._read(pattern) - floor_w, 0.0))
+            receiver_m, pose_variance = self._receiver_m(antennas_m)
+            fields.append(pattern * self._channel.array.near_field(receiver_m, antennas_m))
+        if np.mean(powers_w) < 3 * floor_w:
+            raise CalibrationError(
+                f"{self._receiver} hardly hears us: check the radio, or go nearer"
+            )
+        return estimate_chains(np.array(fields), np.array(powers_w)), pose_variance
+
+    def _read(self, pattern: Complexes | None) -> float:
+        self._pattern = pattern
+        self._wait(lambda: False, SETTLE_S)
+        self._powers_w.clear()
+        if not self._wait(lambda: len(self._powers_w) >= READINGS, 5):
+            raise CalibrationError(f'the readings from "{self._receiver}" stopped')
+        return float(np.mean(self._powers_w))
+
+    def _receiver_m(self, antennas_m: Floats) -> tuple[Floats, float]:
+        """The receiver in the array's frame, and the variance that the pose adds to the phases."""
+        scenario = self._scenario
+        if scenario.calibration.probe_m is not None:
+            return np.array(scenario.calibration.probe_m), 0.0
+        telemetry, now_s = self._rig.autopilot.telemetry, self._rig.clock.now_s()
+        if telemetry.pose_age_s(now_s) > 1:
+            raise CalibrationError("the autopilot's pose stopped")
+        pose, bob = predicted_pose(telemetry, now_s), bob_site(scenario)
+        centre_m, axes = self._channel.array_frame(pose)
+        variance = Uncertainty(scenario).pose_variance(self._channel.sight(pose, bob), antennas_m)
+        return axes @ (bob[0, :3] - centre_m), float(variance[0])
+
+    def _judged(self, estimate: ChainEstimate, pose_variance: float) -> Calibration:
+        gains_db = 20 * np.log10(np.abs(estimate.chains) + 1e-12)
+        residual_deg = math.degrees(math.sqrt(estimate.residual_rad**2 + pose_variance))
+        if gains_db.min() < MIN_GAIN_DB:
+            raise CalibrationError(
+                f"chain {gains_db.argmin()} is {-gains_db.min():.0f} dB down: check its cable"
+            )
+        if not (estimate.misfit <= MAX_MISFIT and residual_deg <= MAX_RESIDUAL_DEG):
+            raise CalibrationError(
+                f"the readings fit to {estimate.misfit:.0%}, and leave {residual_deg:.1f}°: keep "
+                f"all still, have them arrive within {SETTLE_S} s, "
+                "and put Bob further off or use a probe"
+            )
+        return Calibration(
+            wavelength_m=self._scenario.radio.wavelength_m,
+            gain_db=tuple(gains_db.round(3).tolist()),
+            phase_deg=tuple(np.angle(estimate.chains, deg=True).round(2).tolist()),
+            residual_deg=round(residual_deg, 2),
+            misfit_percent=round(100 * estimate.misfit, 1),
+            receiver=self._receiver,
+            created=f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}",
+        )

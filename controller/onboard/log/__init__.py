@@ -1,0 +1,1 @@
+"""Writes a trial's log."""

@@ -1,0 +1,163 @@
+"""Writes the log. The loop only lists messages; one worker encodes them, and another stores."""
+
+import io
+import json
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import IO, Any, cast
+
+import numpy as np
+from mcap.data_stream import ReadDataStream, RecordBuilder
+from mcap.records import ChunkIndex
+from mcap.writer import Writer
+from pydantic_core import to_json
+
+from nullwing.controller.formats.log_channels import AUTOPILOT, LOG_FORMAT, SCHEMAS
+from nullwing.controller.onboard.log.log_files import Disk, Spool
+from nullwing.controller.trial.jobs import Job, Worker
+
+FLUSH_S = 0.3
+SLOW_DISK_S = 3.0
+CLOSE_S = 10.0
+MAX_WAITING_BYTES = 32_000_000
+Entry = tuple[str, float, Mapping[str, Any]]
+
+
+def encode(message: object) -> bytes:
+    """As strict JSON: bytes in hexadecimal, and a complex number as [re, im]."""
+
+    def plain(array: Any) -> Any:
+        parts = np.stack([array.real, array.imag], -1) if np.iscomplexobj(array) else array
+        return parts.tolist()
+
+    return to_json(message, bytes_mode="hex", inf_nan_mode="null", fallback=plain)
+
+
+class _PackedIndex:
+    """Stands in for the writer's list of chunk indexes, which as objects grows 13 MB an hour."""
+
+    def __init__(self) -> None:
+        self._packed = io.BytesIO()
+
+    def append(self, index: ChunkIndex) -> None:
+        builder = RecordBuilder()
+        index.write(builder)
+        self._packed.write(builder.end())  # type: ignore[no-untyped-call]
+
+    def __iter__(self) -> Iterator[ChunkIndex]:
+        end = self._packed.tell()
+        self._packed.seek(0)
+        while self._packed.tell() < end:
+            self._packed.read(9)  # the record's kind and length
+            yield ChunkIndex.read(ReadDataStream(self._packed))
+
+
+class McapWriter:
+    """The header lists the channels in order, so that a damaged first chunk costs only itself."""
+
+    def __init__(self, stream: object, metadata: Mapping[str, str]) -> None:
+        self._writer = Writer(cast(IO[bytes], stream))
+        vars(self._writer)["_Writer__chunk_indices"] = _PackedIndex()  # ignored, if it is renamed
+        self._writer.start(library="nullwing")
+        self._writer.add_metadata("nullwing", dict(metadata))
+        self._channels: dict[str, int] = {}
+        for topic in json.loads(metadata["channels"]):
+            schema_id = self._writer.register_schema(
+                "nullwing" + topic.replace("/", "."), "jsonschema", encode(SCHEMAS[topic])
+            )
+            self._channels[topic] = self._writer.register_channel(topic, "json", schema_id)
+
+    def add(self, topic: str, time_ns: int, data: bytes) -> None:
+        self._writer.add_message(self._channels[topic], time_ns, data, time_ns)
+
+    def flush(self) -> None:
+        self._writer.flush()  # type: ignore[no-untyped-call]
+
+    def finish(self) -> None:
+        self._writer.finish()  # type: ignore[no-untyped-call]
+
+
+class TrialLog:
+    """`epoch_s` is the Unix time of the trial's start. The tlog counts on from it, steadily."""
+
+    def __init__(
+        self,
+        disks: tuple[Disk, Disk],
+        encoder: Worker,
+        storer: Worker,
+        metadata: Mapping[str, str],
+        epoch_s: float,
+    ) -> None:
+        self.dropped = 0  # messages that found the memory full too
+        self.spools = Spool(disks[0]), Spool(disks[1])
+        self._encoder, self._storer, self._epoch_s = encoder, storer, epoch_s
+        topics = [t for t in SCHEMAS if not (metadata.get("wall_clock") and t.startswith("/sim/"))]
+        header = {"format": str(LOG_FORMAT), "channels": json.dumps(topics), **metadata}
+        self._mcap = McapWriter(self.spools[0], header)
+        self._entries: list[Entry] = []
+        self._storing: Job[None] = storer.submit(self._store)
+        self._unencodable: str | None = None
+        self._flushed_s = self._progress_s = self._now_s = 0.0
+        self._synced = 0
+
+    @property
+    def problem(self) -> str | None:
+        stuck = self._now_s - self._progress_s > SLOW_DISK_S
+        error = self.spools[0].error or self.spools[1].error
+        return error or ("the disk does not answer" if stuck else None)
+
+    def write(self, topic: str, time_s: float, message: Mapping[str, Any]) -> None:
+        self._entries.append((topic, time_s, message))
+
+    def flush_if_due(self, now_s: float) -> None:
+        self._now_s = now_s
+        if now_s - self._flushed_s < FLUSH_S - 1e-6:
+            return
+        if self.spools[0].synced != self._synced or not self.spools[0].waiting_bytes:
+            self._synced, self._progress_s = self.spools[0].synced, now_s
+        entries, self._entries, self._flushed_s = self._entries, [], now_s
+        self._encoder.submit(partial(self._encode, entries))
+
+    def close(self) -> str | None:
+        """Finish the files. Returns what was lost, if anything."""
+        self._encoder.submit(partial(self._encode, self._entries))
+        self._encoder.submit(self._mcap.finish).wait(CLOSE_S)
+        job = self._storer.submit(self._store)
+        job.wait(CLOSE_S)
+        for spool in self.spools if job.ready() else ():
+            spool.disk.close()
+        if waiting := sum(spool.waiting_bytes for spool in self.spools):
+            return f"its last {waiting} bytes were not written ({self.problem or 'a slow disk'})"
+        if self.dropped:
+            cause = self._unencodable or "while the disk was full"
+            return f"{self.dropped} messages were dropped {cause}"
+        return None
+
+    def _encode(self, entries: list[Entry]) -> None:
+        crowded = sum(spool.waiting_bytes for spool in self.spools) > MAX_WAITING_BYTES
+        kept = [entry for entry in entries if not crowded or entry[0] == "/event"]
+        self.dropped += len(entries) - len(kept)
+        frames = []
+        for topic, time_s, message in kept:
+            try:
+                self._mcap.add(topic, round(time_s * 1e9), encode({"time_s": time_s, **message}))
+            except ValueError as error:  # one bad message must not cost the rest
+                self.dropped, self._unencodable = self.dropped + 1, f"as unsound ({error})"
+            if topic in ("/input", "/output"):
+                traffic = message["received" if topic == "/input" else "sent"]
+                frames += [(time_s, topic, frame) for frame in traffic.get(AUTOPILOT, ())]
+        self._mcap.flush()
+        frames.sort(key=lambda item: item[:2])  # a step hears, then speaks
+        self.spools[1].write(
+            b"".join(round((self._epoch_s + s) * 1e6).to_bytes(8) + frame for s, _, frame in frames)
+        )
+        if self._storing.ready():
+            self._storing = self._storer.submit(self._store)
+
+    def _store(self) -> None:
+        """Until it has caught up, so that a slow sync delays nothing by a further flush."""
+        while True:
+            for spool in self.spools:
+                spool.store()
+            if any(s.error for s in self.spools) or not any(s.waiting_bytes for s in self.spools):
+                return

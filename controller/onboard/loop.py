@@ -1,0 +1,80 @@
+"""Steps a trial on its clock, tells the world of each step, and makes a bug end safely."""
+
+import contextlib
+import math
+import traceback
+from collections.abc import Callable
+
+from nullwing.controller.onboard.operator.status import TELEMETRY_S, status_message
+from nullwing.controller.onboard.rig.recorded_rig import RecordedRig
+from nullwing.controller.onboard.systemd import SystemdNotifier
+from nullwing.controller.trial.jobs import T
+from nullwing.controller.trial.reporter import Reporter
+from nullwing.controller.trial.states import BEFORE_FLIGHT, State
+from nullwing.controller.trial.trial import Trial
+from nullwing.drivers.mavlink.firmware import Mode
+
+LAST_RESORT_S = 8.0
+
+
+class Loop:
+    def __init__(
+        self, trial: Trial, rig: RecordedRig, reporter: Reporter, systemd: SystemdNotifier
+    ) -> None:
+        self._trial, self._rig, self._reporter, self._systemd = trial, rig, reporter, systemd
+        self._now_s, self._published_s = 0.0, -math.inf
+        self._stop_signals = 0
+
+    def interrupt(self) -> None:
+        """For a stop signal, at any moment. The trial hears of it at its next step."""
+        self._stop_signals += 1
+
+    def run(self) -> None:
+        try:
+            while not self._trial.over:
+                self._step(self._step_and_publish)
+        except BaseException:
+            self._last_resort()
+            raise
+        finally:
+            self._rig.radio.mute()
+            self._systemd.stopping()
+
+    def _step(self, work: Callable[[float], None]) -> None:
+        self._now_s = now_s = self._rig.next_step_s()
+        try:
+            work(now_s)
+        finally:  # the step that crashes is the one most worth replaying
+            self._rig.record.end(self._reporter.log, now_s, self._rig.clock.now_s() - now_s)
+        self._systemd.alive(now_s, self._trial.state.value)
+
+    def _step_and_publish(self, now_s: float) -> None:
+        trial, log = self._trial, self._reporter.log
+        trial.step(now_s, *self._rig.record.of_our_process(self._stop_signals, log))
+        if now_s - self._published_s >= TELEMETRY_S - 0.01 or trial.over:
+            self._published_s = now_s
+            self._rig.operator.publish(status_message(now_s, trial, self._rig, self._reporter))
+
+    def _last_resort(self) -> None:
+        """Mute, then hand the vehicle back. No part may stop the next from running."""
+        rig, trial, report = self._rig, self._trial, traceback.format_exc()
+        _attempt(rig.radio.mute)
+        _attempt(self._reporter.event, self._now_s, "crash", report)
+        if trial.state in BEFORE_FLIGHT and trial.state is not State.AWAIT_HANDOVER:
+            return
+        _attempt(trial.flight.hand_back, _attempt(trial.safe_mode, trial.state) or Mode.RETURN)
+
+        def hand_back(now_s: float) -> None:
+            _attempt(trial.custody.listen, now_s)
+            _attempt(trial.flight.step, now_s, False, False)
+            _attempt(trial.custody.speak)
+
+        deadline_s = rig.clock.now_s() + LAST_RESORT_S
+        while trial.flight.busy and rig.clock.now_s() < deadline_s:
+            _attempt(self._step, hand_back)
+
+
+def _attempt(work: Callable[..., T], *arguments: object) -> T | None:
+    with contextlib.suppress(Exception):
+        return work(*arguments)
+    return None

@@ -1,0 +1,195 @@
+"""The process that faces the network, so that no client can take the control loop's time.
+
+It checks each request, answers those that it can, and passes each sound order on once.
+"""
+
+import contextlib
+import hashlib
+import json
+import os
+import select
+import socket
+import time
+from collections import OrderedDict
+from dataclasses import dataclass
+from typing import Any
+
+import zmq
+from zmq.auth.thread import ThreadAuthenticator
+
+from nullwing.config.errors import InputError
+from nullwing.config.links import telemetry_link
+from nullwing.config.scenario import Scenario
+from nullwing.controller.formats.keys import Keys
+from nullwing.controller.formats.operator_messages import (
+    MAX_MESSAGE_BYTES,
+    Reply,
+    Request,
+    order_of,
+    parse_request,
+)
+from nullwing.controller.onboard.workers import ignore_stop_signals
+
+# Each packet between the server and the loop begins with one of these.
+ORDER, PROBLEM, REPLY, TELEMETRY = b"O", b"P", b"R", b"T"
+REMEMBERED = 20_000
+MAX_WAITING = 8  # orders; mute and abort have room beyond it
+BIND_AGAIN_S = 0.5
+ReturnAddress = list[bytes]
+
+
+class _NotNowError(Exception):
+    """The same request may succeed later."""
+
+
+@dataclass
+class _Entry:
+    digest: bytes
+    asker: ReturnAddress
+    reply: Reply | None = None
+
+
+def serve_operator(scenario: Scenario, keys: Keys | None, loop: socket.socket) -> None:
+    """Until the loop closes its end, or dies."""
+    ignore_stop_signals()
+    os.nice(2)
+    with contextlib.suppress(ConnectionError), contextlib.ExitStack() as cleanup:
+        context = cleanup.enter_context(zmq.Context())
+        if keys is not None:
+            guard = ThreadAuthenticator(context)
+            guard.start()
+            cleanup.callback(guard.stop)
+            guard.configure_curve_callback(credentials_provider=_OneOperator(keys))
+        commands, telemetry = (
+            cleanup.enter_context(_socket(context, kind, keys)) for kind in (zmq.ROUTER, zmq.PUB)
+        )
+        _bind(commands, scenario.operator.link, loop)
+        _bind(telemetry, telemetry_link(scenario.operator.link), loop)
+        loop.send(PROBLEM)
+        _Server(scenario, loop, commands, telemetry).run()
+
+
+class _OneOperator:
+    def __init__(self, keys: Keys) -> None:
+        self._key = keys.peer_public_key.encode()
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        return key == self._key
+
+
+def _socket(context: zmq.Context[Any], kind: int, keys: Keys | None) -> zmq.Socket[bytes]:
+    made: zmq.Socket[bytes] = context.socket(kind)
+    made.maxmsgsize = MAX_MESSAGE_BYTES if kind == zmq.ROUTER else 1024
+    made.rcvhwm, made.sndhwm, made.linger = 8, 32, 200
+    made.tcp_keepalive, made.tcp_keepalive_idle = 1, 30  # laptops vanish without a word
+    if keys is not None:
+        made.curve_secretkey, made.curve_server = keys.secret_key.encode(), True
+    return made
+
+
+def _bind(listener: zmq.Socket[bytes], link: str, loop: socket.socket) -> None:
+    """Keeps trying: the network may come up after us, or an instance before us be ending."""
+    while True:
+        try:
+            listener.bind(link)
+            return
+        except zmq.ZMQError as error:
+            loop.send(
+                PROBLEM + f"cannot listen on {link}: {zmq.strerror(error.errno or 0)}".encode()
+            )
+        deadline_s = time.monotonic() + BIND_AGAIN_S
+        while select.select([loop], [], [], max(deadline_s - time.monotonic(), 0))[0]:
+            _receive(loop)
+
+
+def _receive(loop: socket.socket) -> bytes:
+    if packet := loop.recv(2 * MAX_MESSAGE_BYTES):
+        return packet
+    raise ConnectionError
+
+
+class _Server:
+    def __init__(
+        self,
+        scenario: Scenario,
+        loop: socket.socket,
+        commands: zmq.Socket[bytes],
+        telemetry: zmq.Socket[bytes],
+    ) -> None:
+        self._scenario, self._loop = scenario, loop
+        self._commands, self._telemetry = commands, telemetry
+        self._entries: OrderedDict[str, _Entry] = OrderedDict()
+        self._waiting = 0
+        self._latest: tuple[bytes, float] | None = None
+
+    def run(self) -> None:
+        poller = zmq.Poller()
+        poller.register(self._commands, zmq.POLLIN)
+        poller.register(self._loop.fileno(), zmq.POLLIN)
+        while True:
+            ready = dict(poller.poll())
+            if self._loop.fileno() in ready:
+                self._hear_loop(_receive(self._loop))
+            elif self._commands in ready:
+                *envelope, message = self._commands.recv_multipart()
+                self._hear_client(envelope[:4], message)
+
+    def _hear_loop(self, packet: bytes) -> None:
+        kind, body = packet[:1], packet[1:]
+        if kind == TELEMETRY:
+            self._latest = body, time.monotonic()
+            self._telemetry.send(body)
+            return
+        reply = Reply.model_validate_json(body)
+        entry = self._entries[reply.id or ""]
+        entry.reply, self._waiting = reply, self._waiting - 1
+        self._answer(entry.asker, reply)
+
+    def _hear_client(self, asker: ReturnAddress, message: bytes) -> None:
+        request = None
+        try:
+            request = parse_request(message)
+            is_status = request.command == "status"
+            reply = self._status(request) if is_status else self._order(asker, request)
+        except ConnectionError:
+            raise
+        except Exception as error:  # whatever a request sets off, the next abort must be heard
+            invalid = not isinstance(error, _NotNowError)
+            reply = Reply(
+                id=request.id if request else None, ok=False, text=str(error), invalid=invalid
+            )
+        if reply is not None:
+            self._answer(asker, reply)
+
+    def _status(self, request: Request) -> Reply:
+        if self._latest is None:
+            raise _NotNowError("No trial is running yet")
+        status = json.loads(self._latest[0])
+        status["age_s"] = round(time.monotonic() - self._latest[1], 3)
+        return Reply(id=request.id, ok=True, text=status["state"], status=status)
+
+    def _order(self, asker: ReturnAddress, request: Request) -> Reply | None:
+        """The reply, if the loop has given it already."""
+        digest = hashlib.sha256(request.model_dump_json().encode()).digest()
+        if (entry := self._entries.get(request.id)) is not None:
+            if entry.digest != digest:
+                raise InputError("id: an earlier, different command had it; give each its own")
+            entry.asker = asker
+            return entry.reply
+        if self._latest is None:
+            raise _NotNowError("No trial is running yet")
+        if self._waiting >= MAX_WAITING * (4 if request.command in ("mute", "abort") else 1):
+            raise _NotNowError("Too many commands are waiting; send it again")
+        order = order_of(request, self._scenario).model_dump_json(exclude_unset=True).encode()
+        if len(order) > MAX_MESSAGE_BYTES:
+            raise InputError("eve: too many vertices for one command; simplify the regions")
+        self._loop.send(ORDER + order)
+        self._entries[request.id], self._waiting = _Entry(digest, asker), self._waiting + 1
+        if len(self._entries) > REMEMBERED:
+            self._entries.popitem(last=False)
+        return None
+
+    def _answer(self, asker: ReturnAddress, reply: Reply) -> None:
+        """A router drops what a client is too slow to take."""
+        omitted = None if reply.status else {"status"}
+        self._commands.send_multipart([*asker, reply.model_dump_json(exclude=omitted).encode()])

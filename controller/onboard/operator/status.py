@@ -1,0 +1,69 @@
+"""The message that shows the operator the whole trial at a glance."""
+
+import math
+from typing import Any
+
+from nullwing.controller.formats.operator_messages import FORMAT
+from nullwing.controller.trial.reporter import Reporter
+from nullwing.controller.trial.rig import Rig
+from nullwing.controller.trial.trial import Trial
+from nullwing.drivers.stages import BoardStatus
+
+TELEMETRY_S = 0.2
+
+
+def status_message(now_s: float, trial: Trial, rig: Rig, reporter: Reporter) -> dict[str, Any]:
+    """What is not known is None, or not finite; either is null in JSON."""
+    reported, session = rig.autopilot.telemetry, rig.autopilot.session
+    plan, site, stages = trial.current.plan, trial.current.scenario.site, rig.stages.status
+    beam = trial.transmission.on_air
+    return {
+        "format": FORMAT,
+        "time_s": now_s,
+        "state": trial.state.label,
+        "transmitting": beam is not None,
+        "muted_by": trial.muted_by,
+        "guaranteed_rate": float(beam.rates.secrecy) if beam else 0.0,
+        "planned_rate": plan and float(plan.rate_at_attitude),
+        "remaining_s": trial.remaining_s,
+        "waypoint_m": plan and plan.waypoint_m.tolist(),
+        "site": site and site.model_dump(),
+        "vehicle": {
+            "mode": session and session.firmware.mode_name(reported.custom_mode),
+            "armed": reported.armed,
+            "position_m": reported.position and reported.position.value.tolist(),
+            "attitude_deg": reported.attitude and [*map(math.degrees, reported.attitude.value)],
+            "battery_percent": reported.battery_percent,
+            "satellites": reported.satellites,
+        },
+        "stages": {
+            "boards": [_board_state(board) for board in stages.boards],
+            "antenna_positions_m": None
+            if stages.positions_m is None
+            else stages.positions_m.tolist(),
+        },
+        "links": {
+            "heartbeat_age_s": now_s - reported.heartbeat_s,
+            "pose_age_s": reported.pose_age_s(now_s),
+            "round_trip_s": session and session.sync.round_trip_s,
+            "packet_loss": session and session.loss.share(now_s),
+            "radio_problem": rig.radio.problem,
+            "readings": rig.receivers.accepted,
+            "refused_readings": rig.receivers.refused,
+            "log_problem": reporter.log.problem,
+        },
+        "faults": trial.faults.in_force,
+        "events": list(reporter.recent_events),
+    }
+
+
+def _board_state(board: BoardStatus) -> str:
+    if board.failure is not None:
+        return "failed"
+    if board.link_problem or not board.greeted:
+        return "absent"
+    if board.busy:
+        return "moving"
+    if not board.homed:
+        return "unhomed"
+    return "still" if board.confirmed else "unconfirmed"

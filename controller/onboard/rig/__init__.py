@@ -1,0 +1,1 @@
+"""Builds the rig that a trial runs on, from real or simulated devices."""

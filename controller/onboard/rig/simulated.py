@@ -1,0 +1,71 @@
+"""Ties the simulated world to the clock, and lets its faults reach the solver and the disk."""
+
+import errno
+import os
+from collections.abc import Callable
+from typing import Generic
+
+from nullwing.controller.onboard.log.log_files import Disk
+from nullwing.controller.trial.jobs import Job, T, Worker
+from nullwing.drivers.clock import Clock
+from nullwing.sim.world import World
+
+
+class WorldClock:
+    """While the controller sleeps, the world moves on."""
+
+    def __init__(self, clock: Clock, world: World) -> None:
+        self._clock, self._world = clock, world
+
+    def now_s(self) -> float:
+        return self._clock.now_s()
+
+    def sleep_until(self, time_s: float) -> None:
+        self._clock.sleep_until(time_s)
+        self._world.advance_to(time_s)
+
+
+class _Withheld(Generic[T]):
+    def __init__(self, job: Job[T], world: World, due_s: float) -> None:
+        self._job, self._world, self._due_s = job, world, due_s
+
+    def wait(self, timeout: float) -> None:
+        self._job.wait(timeout)
+
+    def ready(self) -> bool:
+        stalled = "solver-stall" in self._world.faults.active
+        return self._job.ready() and self._world.now_s >= self._due_s and not stalled
+
+    def get(self) -> T:
+        return self._job.get()
+
+
+class SimulatedSolver:
+    """Its results take `takes_s` of simulated time, and longer during a `solver-stall`."""
+
+    def __init__(self, worker: Worker, world: World, takes_s: float) -> None:
+        self._worker, self._world, self._takes_s = worker, world, takes_s
+
+    def submit(self, work: Callable[[], T]) -> Job[T]:
+        return _Withheld(self._worker.submit(work), self._world, self._world.now_s + self._takes_s)
+
+    def close(self) -> None:
+        self._worker.close()
+
+
+class SimulatedDisk:
+    """The real file, except during a `disk-full`."""
+
+    def __init__(self, disk: Disk, world: World) -> None:
+        self._disk, self._world = disk, world
+
+    def write(self, data: bytes) -> int:
+        if "disk-full" in self._world.faults.active:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        return self._disk.write(data)
+
+    def sync(self) -> None:
+        self._disk.sync()
+
+    def close(self) -> None:
+        self._disk.close()

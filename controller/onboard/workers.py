@@ -1,0 +1,129 @@
+"""Threads, processes and signals: all that happens beside the control loop."""
+
+import contextlib
+import functools
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from multiprocessing.connection import Connection
+from multiprocessing.pool import ThreadPool
+from typing import Generic
+
+from threadpoolctl import ThreadpoolController
+
+from nullwing.controller.trial.jobs import Job, T
+
+STOP_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
+
+
+class _Finished(Generic[T]):
+    def __init__(self, work: Callable[[], T]) -> None:
+        self._outcome: tuple[T] | Exception
+        try:
+            self._outcome = (work(),)
+        except Exception as error:
+            self._outcome = error
+
+    def wait(self, timeout: float) -> None:
+        """It was finished before anyone could wait."""
+
+    def ready(self) -> bool:
+        return True
+
+    def get(self) -> T:
+        if isinstance(self._outcome, Exception):
+            raise self._outcome
+        return self._outcome[0]
+
+
+class InlineWorker:
+    def submit(self, work: Callable[[], T]) -> Job[T]:
+        return _Finished(work)
+
+    def close(self) -> None:
+        """It holds nothing."""
+
+
+class ThreadWorker:
+    """Its thread is a daemon, so a job that hangs cannot keep the program from ending."""
+
+    def __init__(self) -> None:
+        self._pool = ThreadPool(1)
+
+    def submit(self, work: Callable[[], T]) -> Job[T]:
+        return self._pool.apply_async(work)
+
+    def close(self) -> None:
+        self._pool.terminate()
+
+
+class ProcessWorker:
+    """For long solves, which on a thread would fight the loop for the interpreter."""
+
+    def __init__(self) -> None:
+        context = multiprocessing.get_context("spawn")
+        self._pipe, theirs = context.Pipe()
+        self._process = context.Process(target=_serve, args=(theirs,), daemon=True)
+        self._process.start()
+        theirs.close()
+        self._courier = ThreadWorker()
+
+    def submit(self, work: Callable[[], T]) -> Job[T]:
+        def call() -> T:
+            try:
+                self._pipe.send(work)
+                finished: _Finished[T] = self._pipe.recv()
+            except (EOFError, OSError):
+                raise ChildProcessError("the planning process has died") from None
+            return finished.get()
+
+        return self._courier.submit(call)
+
+    def close(self) -> None:
+        self._process.kill()
+        self._process.join()
+        self._courier.close()
+
+
+def ignore_stop_signals() -> None:
+    """For a child process: they reach the whole group, and are its parent's to act on."""
+    for number in STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+
+
+def _serve(pipe: Connection) -> None:
+    ignore_stop_signals()
+    os.nice(5)
+    one_thread()
+    with contextlib.suppress(EOFError, OSError):
+        while True:
+            pipe.send(_Finished(pipe.recv()))
+
+
+@functools.cache
+def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (its own BLAS must be loaded before it can be limited)
+
+    return ThreadpoolController()
+
+
+def one_thread() -> contextlib.AbstractContextManager[object]:
+    """Our matrices are small: BLAS threads add only jitter, and rounding that varies by machine.
+
+    It takes effect at once, and lasts for good unless it is used as a context.
+    """
+    limit: contextlib.AbstractContextManager[object] = _blas().limit(limits=1)
+    return limit
+
+
+@contextlib.contextmanager
+def on_stop_signals(action: Callable[[], None]) -> Iterator[None]:
+    """Ctrl-C, SIGTERM and a closed terminal call `action`, and interrupt nothing."""
+    with contextlib.ExitStack() as restore:
+        for number in STOP_SIGNALS if threading.current_thread() is threading.main_thread() else ():
+            under_nohup = number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN
+            if not under_nohup:
+                restore.callback(signal.signal, number, signal.signal(number, lambda *_: action()))
+        yield

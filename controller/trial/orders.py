@@ -1,0 +1,65 @@
+"""What each of the operator's orders does to the trial. Giving one twice changes nothing more."""
+
+from nullwing.controller.formats.operator_messages import Order, Reply
+from nullwing.controller.trial.plans.current import CurrentPlan
+from nullwing.controller.trial.reporter import Reporter
+from nullwing.controller.trial.rig import OperatorLink
+from nullwing.controller.trial.states import WINDING_DOWN, State
+
+FORGOTTEN = "a restart may have lost your orders; repeat them, then resume"
+
+
+class Orders:
+    def __init__(self, link: OperatorLink, current: CurrentPlan, reporter: Reporter) -> None:
+        self._link, self._current, self._reporter = link, current, reporter
+        self.muted = self.aborted = False
+        self.forgotten = False
+
+    @property
+    def keep_muted(self) -> bool:
+        return self.muted or self.forgotten
+
+    @property
+    def in_force(self) -> bool:
+        return self.keep_muted or self._current.retargeted
+
+    def forget(self, now_s: float) -> None:
+        if not self.forgotten:
+            self.forgotten = True
+            self._reporter.event(now_s, "orders-lost", f"Muted: {FORGOTTEN}")
+
+    def step(self, now_s: float, state: State) -> None:
+        for message in self._link.read_each():
+            order = Order.model_validate_json(message)
+            if order.command == "note":
+                ok, text = True, "Noted"
+                self._reporter.event(now_s, "note", order.text)
+            else:
+                ok, text = self._obey(order, state)
+                self._reporter.event(now_s, f"operator-{order.command}", text)
+            self._link.answer(Reply(id=order.id, ok=ok, text=text))
+
+    def _obey(self, order: Order, state: State) -> tuple[bool, str]:
+        ending = state in WINDING_DOWN or self.aborted
+        if order.command == "mute":
+            self.muted = True
+            return True, "Muted until resumed"
+        if order.command == "abort":
+            self.aborted |= not ending
+            return True, "The trial is already ending" if ending else "Aborting"
+        if ending:
+            return False, "Refused: the trial is ending, and the radio stays muted"
+        if order.command == "resume":
+            self.muted = self.forgotten = False
+            return True, "The signal may go out, whenever it is safe and secret"
+        if order.bob is not None:
+            news, what = (
+                self._current.retarget({"bob": order.bob}),
+                f"Bob at {order.bob.position_m}",
+            )
+        else:
+            news = self._current.retarget({"eve": order.eve})
+            what = f"{len(order.eve or ())} Eve region(s)"
+        if self._current.covered:
+            return True, f"{what}: the plan in use covers that"
+        return True, f"{what}: {'' if news else 'as before; '}muted until a new plan is in place"

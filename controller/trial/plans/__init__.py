@@ -1,0 +1,1 @@
+"""Which plan the trial flies, and when it takes another."""

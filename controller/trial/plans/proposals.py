@@ -1,0 +1,140 @@
+"""The long jobs of a trial: a plan with the stages' route to it, and what a new one would gain."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from nullwing.config.calibration import Calibration
+from nullwing.config.fields import Floats
+from nullwing.config.scenario import Scenario
+from nullwing.controller.formats.plan_file import plan_from_json
+from nullwing.controller.trial.vehicle.guidance import ACCELERATION
+from nullwing.solver.bounds.guarantee import Guarantor
+from nullwing.solver.model.channel import LineOfSight
+from nullwing.solver.model.frames import Pose
+from nullwing.solver.model.plan import Method, NoPlanError, Plan
+from nullwing.solver.model.uncertainty import Uncertainty
+from nullwing.solver.motion.moves import Route, route_from_home
+from nullwing.solver.planning.joint import find_plan
+from nullwing.solver.tracking.fitter import Fitter
+
+SETTLING_S = 3.0
+WAVE_PAUSE_S = 0.5
+
+
+@dataclass(frozen=True)
+class Proposal:
+    plan: Plan
+    route: Route
+    # The rest is for a re-plan in wind, which is adopted only if it pays.
+    rate: float = 0.0  # to expect at the steady attitude, with tracking; 0 if the gate would shut
+    rate_if_staying: float = 0.0
+    muted_s: float = 0.0
+
+    def to_json(self) -> dict[str, Any]:
+        layouts_m = [layout_m.tolist() for layout_m in self.route.layouts_m]
+        route = {"roles": self.route.roles, "layouts_m": layouts_m}
+        return vars(self) | {"plan": self.plan.to_json(), "route": route}
+
+    @classmethod
+    def from_json(cls, saved: dict[str, Any]) -> "Proposal":
+        roles, layouts_m = saved["route"]["roles"], saved["route"]["layouts_m"]
+        route = Route(tuple(roles), tuple(map(np.array, layouts_m)))
+        return cls(**saved | {"plan": plan_from_json(saved["plan"]), "route": route})
+
+    def describe(self, adopted: bool) -> str:
+        roll, pitch, yaw = np.degrees(self.plan.attitude_rad)
+        return (
+            f"{'Moving' if adopted else 'Staying'}: at roll {roll:.0f}°, pitch {pitch:.0f}° and "
+            f"yaw {yaw:.0f}°, a new plan gives {self.rate:.2f} bit/s/Hz against "
+            f"{self.rate_if_staying:.2f}, and takes {self.muted_s:.0f} s to reach"
+        ) + (f"; {self.plan.history.describe()}" if self.plan.history else "")
+
+
+def _search(
+    method: Method,
+    scenario: Scenario,
+    channel: LineOfSight,
+    seed: int,
+    launch_m: Floats,
+    errors: Uncertainty | None,
+    attitude_rad: Floats | None = None,
+    warm: Plan | None = None,
+) -> Plan:
+    if method is Method.JOINT:
+        return find_plan(
+            scenario,
+            channel,
+            seed,
+            launch_m,
+            attitude_rad=attitude_rad,
+            uncertainty=errors,
+            warm=warm,
+        )
+    from nullwing.solver.paper.search import find_paper_plan  # cvxpy loads slowly
+
+    return find_paper_plan(scenario, channel, seed, launch_m, attitude_rad=attitude_rad, warm=warm)
+
+
+def plan_afresh(
+    scenario: Scenario,
+    channel: LineOfSight,
+    method: Method,
+    seed: int,
+    launch_m: Floats,
+    uncertainty: Uncertainty | None,
+    attitude_rad: Floats | None = None,
+) -> Proposal:
+    plan = _search(method, scenario, channel, seed, launch_m, uncertainty, attitude_rad)
+    if uncertainty is not None:  # a gate that could never open is no reason to fly
+        pose, least = Pose(plan.waypoint_m, plan.attitude_rad), scenario.safety.min_rate
+        (rates,) = Guarantor(scenario, channel, uncertainty).rates(
+            pose, plan.antenna_positions_m, plan.weights[None]
+        )
+        if rates.secrecy <= least:
+            raise NoPlanError(
+                f"of the planned {plan.secrecy_rate:.2f} bit/s/Hz, only {rates.secrecy:.2f} can be "
+                f"guaranteed under [errors], and safety.min_rate is {least:g}; lower that, "
+                "or shrink the regions"
+            )
+    route = route_from_home(scenario, plan.antenna_positions_m, channel.array.interchangeable)
+    return Proposal(plan.reordered(route.roles), route)
+
+
+def plan_for_wind(
+    scenario: Scenario,
+    channel: LineOfSight,
+    calibration: Calibration | None,
+    seed: int,
+    home_m: Floats,
+    current: Plan,
+    attitude_rad: Floats,
+) -> Proposal:
+    errors = Uncertainty(scenario, calibration)
+    new = _search(
+        current.method, scenario, channel, seed, home_m, errors, attitude_rad, warm=current
+    )
+    route = route_from_home(scenario, new.antenna_positions_m, channel.array.interchangeable)
+    fitter, guarantor = Fitter(scenario, channel, errors), Guarantor(scenario, channel, errors)
+
+    def rate(plan: Plan) -> float:
+        # Start from weights that keep Bob in phase at the new attitude, as tracking does.
+        made_for = fitter.view(Pose(plan.waypoint_m, plan.attitude_rad), plan.antenna_positions_m)
+        pose = Pose(plan.waypoint_m, attitude_rad)
+        turn = made_for.to_bob / fitter.view(pose, plan.antenna_positions_m).to_bob
+        weights, expected = fitter.converge(pose, plan.antenna_positions_m, plan.weights * turn)
+        (bounds,) = guarantor.rates(pose, plan.antenna_positions_m, weights[None])
+        return expected if bounds.secrecy > scenario.safety.min_rate else 0.0
+
+    distance_m = math.dist(current.waypoint_m, new.waypoint_m)
+    flying_s = distance_m / scenario.flight.speed_m_per_s + 2 * math.sqrt(distance_m / ACCELERATION)
+    placing_s = sum(
+        np.linalg.norm(after_m - before_m, axis=1).max() / scenario.stages.speed_m_per_s
+        + WAVE_PAUSE_S
+        for before_m, after_m in pairwise(route.layouts_m)
+    )
+    muted_s = max(flying_s + SETTLING_S, placing_s) + placing_s  # the stages go by way of home
+    return Proposal(new.reordered(route.roles), route, rate(new), rate(current), float(muted_s))

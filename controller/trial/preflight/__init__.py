@@ -1,0 +1,1 @@
+"""The checks that `check` prints and that `run` must pass. None of them moves anything."""

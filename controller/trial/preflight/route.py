@@ -1,0 +1,45 @@
+"""Checks the way to a waypoint, and the way back."""
+
+import math
+
+import numpy as np
+
+from nullwing.config.fields import Floats
+from nullwing.config.scenario import Scenario
+from nullwing.controller.trial.preflight import failsafes
+from nullwing.drivers.checks import Check, unless
+from nullwing.drivers.mavlink.autopilot import Autopilot
+from nullwing.solver.motion.airspace import MIN_CLIMB_M, Airspace
+
+
+def route_checks(
+    scenario: Scenario, autopilot: Autopilot, waypoint_m: Floats, from_home: bool = False
+) -> list[Check]:
+    """The way out, from where the vehicle is or else from home, and the autopilot's way back."""
+    telemetry, session = autopilot.telemetry, autopilot.session
+    assert session is not None and telemetry.position is not None and telemetry.home_m is not None
+    home_m, fence = telemetry.home_m, scenario.fence
+    start_m = home_m if from_home else telemetry.position.value
+    # The plan kept the whole margin. Half of it is left for GPS to have wandered since.
+    airspace = Airspace(scenario, fence.margin_m / 2)
+    above_m = [np.append(point_m[:2], waypoint_m[2]) for point_m in (start_m, home_m)]
+    inside = all(airspace.contains_leg(point_m, waypoint_m) for point_m in above_m)
+    out_m, up_m = math.dist(waypoint_m[:2], home_m[:2]), waypoint_m[2] - home_m[2]
+    faults = [
+        *unless(inside, "the straight path to it leaves the fence: start elsewhere"),
+        *unless(
+            up_m >= MIN_CLIMB_M, f"it is only {up_m:.1f} m above home: raise its altitude in [aav]"
+        ),
+        *unless(
+            out_m <= scenario.safety.max_distance_m,
+            f"it is {out_m:.0f} m from home: launch nearer, or raise safety.max_distance_m",
+        ),
+    ]
+    fenced = fence.keep_in_m or fence.keep_out_m or fence.ceiling_m
+    found = f"{out_m:.0f} m out and {up_m:.0f} m up, " + (
+        "inside the fence" if fenced else "with no [fence] configured"
+    )
+    limits = failsafes.limit_faults(
+        session.firmware, session.parameters.values, out_m, up_m, airspace.ceiling_m - home_m[2]
+    )
+    return [Check.of("waypoint", found, faults), Check.of("autopilot fence", "admits it", limits)]

@@ -1,0 +1,120 @@
+"""Tells the log and the operator's terminal what is happening."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, replace
+from typing import Any, Protocol
+
+from nullwing.config.scenario import Scenario
+from nullwing.controller.formats.terminal import one_line
+from nullwing.drivers.checks import Check
+from nullwing.drivers.mavlink.autopilot import Autopilot
+from nullwing.drivers.receivers import Reading
+from nullwing.drivers.stages import StagesStatus
+from nullwing.solver.model.plan import Plan
+from nullwing.solver.tracking.tracker import Beam
+
+PROGRESS_S = 10.0
+RECENT_EVENTS = 8
+
+
+class LogSink(Protocol):
+    @property
+    def problem(self) -> str | None: ...
+
+    def write(self, topic: str, time_s: float, message: Mapping[str, Any]) -> None:
+        """The message may hold arrays and bytes. It is encoded later, so must never be changed."""
+
+    def flush_if_due(self, now_s: float) -> None: ...
+
+
+class Reporter:
+    def __init__(self, log: LogSink, show: Callable[[str], object]) -> None:
+        self.log, self._show = log, show
+        self.steps_sent, self.guaranteed_sum = 0, 0.0
+        self.recent_events: deque[dict[str, Any]] = deque(maxlen=RECENT_EVENTS)
+        self._shown_s = 0.0
+        self._stages: object = None
+        self._gps_time: object = None
+
+    def event(self, now_s: float, name: str, text: str) -> None:
+        text = text.encode(errors="replace").decode()  # a path or an argument may not be UTF-8
+        self.log.write("/event", now_s, {"name": name, "text": text})
+        gist = text.strip().rpartition("\n")[2] if name == "crash" else text
+        self.recent_events.append({"time_s": now_s, "name": name, "text": gist[:400]})
+        self._say(now_s, name, gist)
+
+    def check(self, now_s: float, check: Check) -> None:
+        text = f"{check.name}: {check.text}"
+        if check.passed:
+            self.log.write("/event", now_s, {"name": "check-passed", "text": text})
+        else:
+            self.event(now_s, "check-failed", text)
+
+    def progress(self, now_s: float, text: str) -> None:
+        """For the terminal alone, and only if it has been quiet for a while."""
+        if now_s - self._shown_s >= PROGRESS_S:
+            self._say(now_s, "", text)
+
+    def scenario(self, now_s: float, scenario: Scenario) -> None:
+        self.log.write("/places", now_s, {"bob": scenario.bob, "eve": scenario.eve})
+
+    def plan(self, now_s: float, plan: Plan, solve_time_s: float) -> None:
+        self.log.write("/plan", now_s, replace(plan, solve_time_s=round(solve_time_s, 6)).to_json())
+        x_m, y_m, z_m = plan.waypoint_m
+        self._say(
+            now_s,
+            "",
+            f"{plan.rate_at_attitude:.2f} bit/s/Hz from ({x_m:.1f}, {y_m:.1f}, {z_m:.1f}) m",
+        )
+        if plan.history is not None:
+            self._say(now_s, "", plan.history.describe())
+
+    def beam(self, now_s: float, beam: Beam | None) -> None:
+        message = {
+            "transmitting": beam is not None,
+            "guaranteed_rate": beam.rates.secrecy if beam else 0.0,
+            "bob_rate": beam.rates.bob if beam else None,
+            "eve_rate": beam.rates.eve if beam else None,
+            "weights": beam.weights if beam else None,
+        }
+        self.log.write("/beam", now_s, message)
+        if beam is not None:
+            self.steps_sent += 1
+            self.guaranteed_sum += beam.rates.secrecy
+            self.progress(now_s, f"guaranteeing {beam.rates.secrecy:.2f} bit/s/Hz")
+
+    def reading(self, now_s: float, reading: Reading, predicted_dbw: float | None) -> None:
+        self.log.write("/reading", now_s, asdict(reading) | {"predicted_dbw": predicted_dbw})
+
+    def stages(self, now_s: float, stages: StagesStatus) -> None:
+        if stages.positions_m is None:
+            return
+        state = [board.busy for board in stages.boards], stages.positions_m.tolist()
+        if state != self._stages:
+            self._stages = state
+            message = {"antenna_positions_m": stages.positions_m.round(7), "moving": stages.busy}
+            self.log.write("/stages", now_s, message)
+
+    def vehicle(self, now_s: float, autopilot: Autopilot) -> None:
+        telemetry, session = autopilot.telemetry, autopilot.session
+        if telemetry.gps_time not in (None, self._gps_time):
+            assert telemetry.gps_time is not None
+            self._gps_time = made_s, unix_s = telemetry.gps_time
+            self.log.write("/time", now_s, {"gps_unix_s": round(unix_s + now_s - made_s, 3)})
+        if session and telemetry.position and telemetry.attitude:
+            message = {
+                "position_m": [round(m, 3) for m in telemetry.position.value.tolist()],
+                "attitude_deg": [
+                    round(math.degrees(a), 4) for a in telemetry.attitude.value.tolist()
+                ],
+                "pose_age_s": round(telemetry.pose_age_s(now_s), 4),
+                "mode": session.firmware.mode_name(telemetry.custom_mode),
+                "armed": telemetry.armed,
+            }
+            self.log.write("/vehicle", now_s, message)
+
+    def _say(self, now_s: float, name: str, text: str) -> None:
+        self._shown_s = now_s
+        self._show(one_line(f"{now_s:7.1f} s  {name:<18} {text}"))

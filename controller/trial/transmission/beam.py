@@ -1,0 +1,107 @@
+"""Refits the weights on every step, and passes them only while their secrecy holds."""
+
+import math
+from functools import partial
+
+from nullwing.config.calibration import Calibration
+from nullwing.config.fields import Floats
+from nullwing.config.scenario import Scenario
+from nullwing.controller.trial.jobs import Job, Worker
+from nullwing.drivers.mavlink.telemetry import Telemetry
+from nullwing.solver.model.channel import LineOfSight
+from nullwing.solver.model.frames import Pose
+from nullwing.solver.model.plan import Plan
+from nullwing.solver.tracking.tracker import Beam, Tracker
+
+LEAD_S = 0.02  # from a step until its weights are on the air
+WAIT_S = 0.012  # the most that a step waits for its refit
+USABLE_S = 0.045  # a beam outlives the step it was fitted in by two steps at most
+STALLED_S = 0.1
+REOPEN_STEPS = 10
+REOPEN_FACTOR = 1.05
+
+
+def predicted_pose(telemetry: Telemetry, time_s: float) -> Pose:
+    assert telemetry.position is not None and telemetry.attitude is not None
+    position, attitude = (
+        sample.value + sample.rate * (time_s - sample.time_s)
+        for sample in (telemetry.position, telemetry.attitude)
+    )
+    return Pose(position, attitude)
+
+
+class Gate:
+    """Shuts at once, and opens only after the guarantee has been well above the minimum a while."""
+
+    def __init__(self, min_rate: float) -> None:
+        self._min_rate = min_rate
+        self._good_steps = 0
+        self.open = False
+
+    def update(self, rate: float) -> bool:
+        floor = self._min_rate * (1 if self.open else REOPEN_FACTOR)
+        self._good_steps = self._good_steps + 1 if rate > floor else 0
+        self.open = self._good_steps >= REOPEN_STEPS
+        return self.open
+
+
+class BeamControl:
+    def __init__(
+        self, channel: LineOfSight, calibration: Calibration | None, worker: Worker, tracking: bool
+    ) -> None:
+        self._channel, self._calibration = channel, calibration
+        self._worker, self._tracking = worker, tracking
+        self._gate = Gate(math.inf)
+        self._tracker: Tracker | None = None
+        self._starting: Job[tuple[Tracker, Beam]] | None = None
+        self._beam: Beam | None = None
+        self._job: Job[Beam] | None = None
+        self._job_s = self._beam_s = -math.inf
+        self._fresh_s = 0.0
+
+    def adopt(self, scenario: Scenario, plan: Plan) -> None:
+        def start() -> tuple[Tracker, Beam]:  # sampling large regions takes longer than a step
+            tracker = Tracker(scenario, self._channel, self._calibration)
+            return tracker, tracker.start(plan)
+
+        self._gate, self._starting = Gate(scenario.safety.min_rate), self._worker.submit(start)
+        self._tracker = self._beam = self._job = None
+        self._beam_s = -math.inf
+
+    @property
+    def guaranteed_rate(self) -> float:
+        return self._beam.rates.secrecy if self._beam else 0.0
+
+    def stalled(self, now_s: float) -> bool:
+        return now_s - self._fresh_s > STALLED_S
+
+    def rest(self, now_s: float) -> None:
+        """A step in which no beam is wanted."""
+        self._fresh_s, self._beam_s = now_s, -math.inf
+        self._gate.update(0.0)
+
+    def step(self, now_s: float, telemetry: Telemetry, antennas_m: Floats) -> Beam | None:
+        """The beam to radiate now, if any."""
+        if self._starting is not None and self._starting.ready():
+            (self._tracker, self._beam), self._starting = self._starting.get(), None
+        if self._tracker is None or self._beam is None:
+            return None
+        if self._job is not None and self._job.ready():  # it overran an earlier step
+            self._collect(self._job)
+        if self._job is None:
+            work = self._tracker.refit if self._tracking else self._tracker.hold
+            pose = predicted_pose(telemetry, now_s + LEAD_S)
+            job = self._job = self._worker.submit(partial(work, self._beam, pose, antennas_m))
+            self._job_s = now_s
+            job.wait(WAIT_S)
+            if job.ready():
+                self._collect(job)
+        if now_s - self._beam_s > USABLE_S:
+            self._gate.update(0.0)
+            return None
+        self._fresh_s = now_s
+        passes = self._gate.update(self._beam.rates.secrecy)
+        return self._beam if passes or not self._tracking else None
+
+    def _collect(self, job: Job[Beam]) -> None:
+        self._beam, self._beam_s, self._job = job.get(), self._job_s, None

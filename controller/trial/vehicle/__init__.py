@@ -1,0 +1,1 @@
+"""Who holds the vehicle, and how we fly it while we do."""

@@ -1,0 +1,241 @@
+"""Flies the vehicle: launch or handover, the way to the waypoint, and handing it back."""
+
+import math
+from collections.abc import Callable, Generator
+
+import numpy as np
+
+from nullwing.config.fields import Floats
+from nullwing.config.rig import FlightConfig
+from nullwing.controller.trial.vehicle.custody import Custody
+from nullwing.controller.trial.vehicle.guidance import Guidance
+from nullwing.controller.trial.vehicle.holder import Holder, HolderEvent
+from nullwing.drivers.mavlink.autopilot import Autopilot
+from nullwing.drivers.mavlink.firmware import Mode
+from nullwing.drivers.mavlink.telemetry import Sample
+from nullwing.drivers.tasks import Task, run_step
+
+SETPOINT_S = 0.04
+NOTICE_S = 5.0
+READY, ABORTED = "ready for handover", "trial aborted; do not hand over"
+TAKE_OFF_M = 3.0
+SETTLE_S = 1.0
+SETTLED_M_PER_S = 0.8
+SETTLED_DEG = 10.0  # wind pushes the nose some degrees off, and the tracker makes up for it
+
+
+class Flight:
+    def __init__(self, autopilot: Autopilot, custody: Custody, config: FlightConfig) -> None:
+        self._autopilot, self._custody, self._config = autopilot, custody, config
+        self.failures: dict[str, str] = {}
+        self.guidance: Guidance | None = None
+        self.settled = False
+        self._task: Task | None = None
+        self._now_s = self._sent_s = self._unsettled_s = 0.0
+        self._all_clear = self._pose_trusted = False
+        self._notice: str | None = None  # for the ground station; repeated, as one can be lost
+        self._noticed_s = -math.inf
+
+    @property
+    def busy(self) -> bool:
+        return self._task is not None
+
+    @property
+    def position(self) -> Sample:
+        assert self._autopilot.telemetry.position is not None
+        return self._autopilot.telemetry.position
+
+    def launch(self, height_m: float) -> None:
+        self._custody.tell(HolderEvent.LAUNCH)
+        self._task = self._launch(min(TAKE_OFF_M, height_m - self.position.value[2]))
+
+    def await_handover(self, restarted: bool) -> None:
+        """If we have `restarted` in mid-air, the autopilot may be in its failsafe."""
+        if not restarted:
+            self._custody.tell(HolderEvent.OFFER)
+        self._task = self._await_handover()
+
+    def fly_to(self, waypoint_m: Floats, heading_deg: float, via_home: bool) -> None:
+        """Straight up or down to the waypoint's height, then straight across."""
+        home_m = self._autopilot.telemetry.home_m
+        assert self.guidance is not None and home_m is not None
+        corners_m = [self.guidance.point_m, *[home_m] * via_home, waypoint_m]
+        self.guidance.go([np.append(at_m[:2], waypoint_m[2]) for at_m in corners_m], heading_deg)
+        self.settled = False
+
+    def hand_back(self, mode: Mode) -> None:
+        """Leave the vehicle to the autopilot in `mode` or, if that is refused, to land."""
+        self._autopilot.cancel_commands()
+        self._notice = None
+        self._task = self._hand_back(mode)
+
+    def release(self, warn_pilot: bool = False) -> None:
+        self._custody.tell(HolderEvent.LET_GO)
+        self._task = self.guidance = None
+        if warn_pilot or self._notice == READY:
+            self._notify(ABORTED)
+        elif self._custody.taken_over_by:
+            self._notice = None
+
+    def step(self, now_s: float, pose_trusted: bool, all_clear: bool) -> None:
+        step_s, self._now_s, self._all_clear = min(now_s - self._now_s, 0.1), now_s, all_clear
+        autopilot, self._pose_trusted = self._autopilot, pose_trusted
+        if self._custody.holder.released:
+            self.release()
+        if self._task is not None and run_step(self._task):
+            self._task = None
+        if self._notice and now_s - self._noticed_s >= NOTICE_S:
+            self._noticed_s = now_s
+            autopilot.tell_pilot(self._notice)
+        guidance, guided = self.guidance, self._custody.holder.guided
+        if guidance and guided and pose_trusted and autopilot.telemetry.armed:
+            guidance.step(step_s, self.position.value)
+            self._judge_settling(guidance)
+        if now_s - self._sent_s >= self._setpoint_interval_s() - 1e-6:
+            self._sent_s = now_s
+            if guidance is None:
+                autopilot.stand_still()
+            else:
+                autopilot.aim_at(guidance.point_m, guidance.heading_deg)
+
+    def _setpoint_interval_s(self) -> float:
+        autopilot, session = self._autopilot, self._autopilot.session
+        if session is None or not self._custody.holder.takes_setpoints:
+            return math.inf
+        if not session.firmware.needs_stream:
+            in_our_mode = autopilot.mode is Mode.COMPANION and autopilot.mode_known
+            return SETPOINT_S if self.guidance and in_our_mode else math.inf
+        # If a silence is one-way, PX4 needs our setpoints. If not, it has gone into its failsafe,
+        # and the first to arrive would pull it out. So they thin out, and pause when it is heard.
+        timeout_s = session.parameters.values.get("COM_OF_LOSS_T", 0.5)
+        if self._now_s - autopilot.heard_again_s < 0.2 and not autopilot.mode_known:
+            return math.inf
+        return 0.4 * timeout_s if self._now_s - autopilot.heard_s > timeout_s / 2 else SETPOINT_S
+
+    def _judge_settling(self, guidance: Guidance) -> None:
+        """It takes twice the error to become unsettled as to settle, so gusts cause no flicker."""
+        error = max(
+            math.dist(self.position.value, guidance.goal_m) / self._config.settle_radius_m,
+            math.hypot(*self.position.rate) / SETTLED_M_PER_S,
+            abs(math.remainder(self._heading_deg() - guidance.heading_deg, 360)) / SETTLED_DEG,
+        )
+        if not guidance.arrived or error > (2 if self.settled else 1):
+            self._unsettled_s = self._now_s
+        self.settled = self._now_s - self._unsettled_s >= SETTLE_S
+
+    def _heading_deg(self) -> float:
+        assert self._autopilot.telemetry.attitude is not None
+        return math.degrees(self._autopilot.telemetry.attitude.value[2])
+
+    def _hold_here(self) -> Guidance:
+        self.guidance = Guidance(self._config, self.position.value, self._heading_deg())
+        return self.guidance
+
+    def _wait(self, done: Callable[[], bool], seconds: float) -> Generator[None, None, bool]:
+        deadline_s = self._now_s + seconds
+        while not done():
+            if self._now_s >= deadline_s:
+                return False
+            yield
+        return True
+
+    def _enter(self, mode: Mode) -> Generator[None, None, bool]:
+        """Only the heartbeat shows that a mode is in force."""
+        autopilot = self._autopilot
+        if autopilot.mode is not mode:
+            command = autopilot.set_mode(mode)
+            yield from self._wait(lambda: autopilot.mode is mode or command.finished, 15.0)
+        return (yield from self._wait(lambda: autopilot.mode is mode and autopilot.mode_known, 2.0))
+
+    def _launch(self, height_m: float) -> Task:
+        autopilot = self._autopilot
+        streaming = autopilot.needs_stream
+        if streaming:  # PX4 will not arm in OFFBOARD until it has had setpoints for a while
+            self._hold_here()
+            yield from self._wait(lambda: False, 1.5)
+        if not (yield from self._enter(Mode.COMPANION)):
+            return self._fail_launch("it did not enter GUIDED or OFFBOARD")
+        for _ in range(10):
+            yield from self._wait(lambda: self._all_clear, math.inf)
+            autopilot.arm()
+            if (yield from self._wait(lambda: autopilot.telemetry.armed, 2.0)):
+                break
+        else:
+            return self._fail_launch("it refused to arm")
+        top_m = self.position.value + np.array([0, 0, height_m])
+        if streaming:
+            guidance = self._hold_here()
+            guidance.go([top_m], guidance.heading_deg)
+            self._custody.tell(HolderEvent.GUIDE)
+        else:  # a setpoint would end ArduPilot's take-off, so none is sent until it is over
+            autopilot.take_off(height_m)
+
+        def risen() -> bool:
+            telemetry = autopilot.telemetry
+            high = self.position.value[2] > top_m[2] - 0.3 * height_m
+            return high and telemetry.airborne and not telemetry.taking_off
+
+        if not (yield from self._wait(risen, 20.0 + height_m / self._config.climb_m_per_s)):
+            return self._fail_launch("it did not climb")
+        if not streaming:
+            self._hold_here().go([top_m], self._heading_deg())
+            self._custody.tell(HolderEvent.GUIDE)
+        return None
+
+    def _fail_launch(self, text: str) -> None:
+        warning = self._autopilot.telemetry.last_warning
+        self.failures["launch-failed"] = text + (f' ("{warning}")' if warning else "")
+
+    def _handed_over(self) -> bool:
+        self._custody.tell(HolderEvent.LOOK_FOR_HANDOVER)
+        return self._custody.holder.has_been_ours
+
+    def _await_handover(self) -> Task:
+        autopilot, custody = self._autopilot, self._custody
+        self._notify(READY)
+        # After a restart, setpoints alone would pull PX4 out of its failsafe and back to OFFBOARD.
+        while custody.holder is Holder.PILOT:
+            if not autopilot.needs_stream or (autopilot.in_manual_mode and autopilot.mode_known):
+                custody.tell(HolderEvent.OFFER)
+            yield
+        yield from self._wait(lambda: self._handed_over() and self._pose_trusted, math.inf)
+        self._notice = None
+        self._hold_here()
+        custody.tell(HolderEvent.GUIDE)
+
+    def _hand_back(self, mode: Mode) -> Task:
+        """PX4's setpoints go on until it has left OFFBOARD, because without them it may sink."""
+        autopilot, custody = self._autopilot, self._custody
+        if self.guidance is not None:
+            self.guidance.go([self.guidance.point_m], self.guidance.heading_deg)
+        if not custody.holder.guided:  # a switch into our mode may be on its way
+            deadline_s = self._now_s + 0.5
+            while self._now_s < deadline_s:
+                self._handed_over()
+                yield
+        yield from self._wait(lambda: autopilot.mode_known, 10.0)
+        depends_on_us = autopilot.mode is Mode.COMPANION and autopilot.needs_stream
+        if not (self._handed_over() or (depends_on_us and custody.holder.takes_setpoints)):
+            self._notify(ABORTED)
+            return self.release()
+        custody.tell(HolderEvent.HAND_BACK)
+        while autopilot.mode is Mode.COMPANION:
+            for choice in (mode, Mode.LAND):
+                if autopilot.mode is Mode.COMPANION:
+                    yield from self._enter(choice)
+            if autopilot.mode is Mode.COMPANION:
+                self._call_pilot("return-refused")
+        self._notice = None
+        self.failures.pop("return-refused", None)
+        if autopilot.mode is Mode.HOLD:
+            self._call_pilot("no-way-home")
+        self.guidance = None
+        custody.tell(HolderEvent.HANDED_BACK)
+        return None
+
+    def _call_pilot(self, fault: str) -> None:
+        self.failures[fault] = "take over now"
+        self._notify("TAKE OVER NOW")
+
+    def _notify(self, text: str) -> None:
+        self._notice, self._noticed_s = text, -math.inf

@@ -1,0 +1,110 @@
+"""Who holds the vehicle, and the only rule by which that changes."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from nullwing.drivers.mavlink.firmware import Mode
+
+
+class Holder(Enum):
+    """Our mode is GUIDED or OFFBOARD. A handover is the pilot's switch into it, in the air."""
+
+    PILOT = auto()  # we have no claim on it
+
+    # On its way to us.
+    OFFER_MADE = auto()  # we are ready, and have yet to see it outside our mode
+    OFFER_OPEN = auto()  # it is outside our mode, so the next switch into it is a handover
+    RESERVED = auto()  # it is on the ground, for us to launch
+    TAKING = auto()  # we are launching it, or wait for a pose that we can start from
+
+    US = auto()  # it follows our setpoints
+
+    # On its way back.
+    HANDING_BACK = auto()  # we are asking the autopilot to return, land or hold
+    RETURNING = auto()  # the autopilot is doing so, and we watch
+
+    # We have let go, and never command it again.
+    NEVER_OURS = auto()  # before we had it
+    PILOT_AGAIN = auto()  # the sticks fly it
+    AUTOPILOT = auto()  # its own failsafe flies it, or a return that nobody has interrupted
+    NOBODY = auto()  # it hovers with no one commanding it, or stands disarmed
+
+    @property
+    def released(self) -> bool:
+        """Whether we have let go for good."""
+        return self in _LEFT or self is Holder.NEVER_OURS
+
+    @property
+    def has_been_ours(self) -> bool:
+        return self in _OURS or self in _LEFT
+
+    @property
+    def takes_setpoints(self) -> bool:
+        """PX4 can be switched into our mode only while setpoints arrive, so an offer counts."""
+        return self in _OFFERED or (self in _OURS and self is not Holder.RETURNING)
+
+    @property
+    def guided(self) -> bool:
+        """Whether the setpoint may move."""
+        return self in (Holder.US, Holder.HANDING_BACK)
+
+
+_OFFERED = frozenset({Holder.OFFER_MADE, Holder.OFFER_OPEN})
+_OURS = frozenset({Holder.TAKING, Holder.US, Holder.HANDING_BACK, Holder.RETURNING})
+_LEFT = frozenset({Holder.PILOT_AGAIN, Holder.AUTOPILOT, Holder.NOBODY})
+
+
+class HolderEvent(Enum):
+    RESERVE = auto()  # `--takeoff` was given, and the vehicle is disarmed
+    LAUNCH = auto()
+    OFFER = auto()
+    LOOK_FOR_HANDOVER = auto()
+    GUIDE = auto()  # we have a setpoint for it to follow
+    HAND_BACK = auto()
+    HANDED_BACK = auto()  # it has left our mode
+    SURPRISE = auto()  # a mode change, an arming or a reboot that we did not ask for
+    LET_GO = auto()
+
+
+@dataclass(frozen=True)
+class VehicleView:
+    """What the autopilot last reported."""
+
+    mode: Mode | None  # None for one that we never ask for
+    manual: bool  # the sticks fly it
+    armed: bool
+    airborne: bool
+    needs_stream: bool  # its failsafe takes it out of our mode when our setpoints stop
+
+
+_STEPS = {
+    (Holder.PILOT, HolderEvent.RESERVE): Holder.RESERVED,
+    (Holder.RESERVED, HolderEvent.LAUNCH): Holder.TAKING,
+    (Holder.PILOT, HolderEvent.OFFER): Holder.OFFER_MADE,
+    (Holder.TAKING, HolderEvent.GUIDE): Holder.US,
+    (Holder.TAKING, HolderEvent.HAND_BACK): Holder.HANDING_BACK,
+    (Holder.US, HolderEvent.HAND_BACK): Holder.HANDING_BACK,
+    (Holder.HANDING_BACK, HolderEvent.HANDED_BACK): Holder.RETURNING,
+    # PX4 can be in our mode with no handover, and must leave it before our setpoints stop.
+    (Holder.OFFER_MADE, HolderEvent.HANDED_BACK): Holder.PILOT,
+}
+
+
+def next_holder(holder: Holder, event: HolderEvent, vehicle: VehicleView) -> Holder:
+    """An event that does not apply changes nothing."""
+    claimed = holder.has_been_ours or holder is Holder.RESERVED
+    if event is HolderEvent.LET_GO or (event is HolderEvent.SURPRISE and claimed):
+        return _left_to(vehicle) if holder.has_been_ours else Holder.NEVER_OURS
+    if event is HolderEvent.LOOK_FOR_HANDOVER and holder in _OFFERED:
+        if vehicle.mode is not Mode.COMPANION:
+            return Holder.OFFER_OPEN
+        switched_in_the_air = holder is Holder.OFFER_OPEN and vehicle.airborne
+        return Holder.TAKING if switched_in_the_air else Holder.OFFER_MADE
+    return _STEPS.get((holder, event), holder)
+
+
+def _left_to(vehicle: VehicleView) -> Holder:
+    waits_for_us = vehicle.mode is Mode.COMPANION and not vehicle.needs_stream
+    if not vehicle.armed or waits_for_us or vehicle.mode is Mode.HOLD:
+        return Holder.NOBODY
+    return Holder.PILOT_AGAIN if vehicle.manual else Holder.AUTOPILOT

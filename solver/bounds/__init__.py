@@ -1,0 +1,1 @@
+"""What can be proved of a beam: the certificate, and the guarantee under errors."""

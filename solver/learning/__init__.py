@@ -1,0 +1,1 @@
+"""What measurements tell of the real array."""

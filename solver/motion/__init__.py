@@ -1,0 +1,1 @@
+"""Where the vehicle and the antennas may go, and by which way."""

@@ -1,0 +1,1 @@
+"""The joint search for a waypoint, antenna positions and weights."""

@@ -1,0 +1,121 @@
+"""Finds the waypoint, the antenna positions and the precoders together, and certifies them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from nullwing.config.fields import Floats
+from nullwing.config.scenario import Scenario
+from nullwing.solver.model.channel import LineOfSight
+from nullwing.solver.model.plan import Plan, Solution
+from nullwing.solver.model.sampling import eve_samples, fine_samples
+from nullwing.solver.model.uncertainty import Uncertainty
+from nullwing.solver.planning.climb import Climb
+from nullwing.solver.planning.finishing import certified, on_step_grid, refuse_bob_among_eves
+from nullwing.solver.planning.limits import Limits
+from nullwing.solver.planning.objective import Objective
+from nullwing.solver.planning.polish import Polish
+from nullwing.solver.tracking.fitter import Fitter
+
+CLIMB_POINTS = 120
+SOLVES = 8  # the most that one finalist gets
+CLOSE_ENOUGH = 0.005  # bit/s/Hz: a finalist that cannot hope to win by more is dropped
+
+
+@dataclass(frozen=True)
+class Effort:
+    generations: int
+    finalists: int
+
+    @classmethod
+    def usual(cls, scenario: Scenario) -> "Effort":
+        """Good peaks are rarer with zones or more antennas, and rarest without artificial noise.
+
+        A large array has plenty again.
+        """
+        array = scenario.array
+        if array.antennas > 16:
+            return cls(generations=1, finalists=2)
+        if not scenario.radio.artificial_noise:
+            return cls(generations=16, finalists=12)
+        return cls(10, 8) if array.mode == "zmm" or array.antennas > 4 else cls(3, 6)
+
+
+WARM = Effort(generations=0, finalists=1)
+
+
+def find_plan(
+    scenario: Scenario,
+    channel: LineOfSight,
+    seed: int = 0,
+    launch_m: Floats | None = None,
+    *,
+    attitude_rad: Floats | None = None,
+    uncertainty: Uncertainty | None = None,
+    warm: Plan | None = None,
+    effort: Effort | None = None,
+    spent: Callable[[], float] = lambda: 0.0,
+) -> Plan:
+    """The best plan found from `seed`. Raises `NoPlanError` when none is secure.
+
+    It is for level flight unless `attitude_rad` says otherwise, and robust to any `uncertainty`.
+    Designs near a `warm` plan join the search, and with the effort `WARM` they are all of it.
+    `spent` tells the share of a time budget that has gone.
+    """
+    refuse_bob_among_eves(scenario)
+    if attitude_rad is None:
+        attitude_rad = np.radians([0, 0, scenario.aav.heading_deg])
+    objective = Objective(scenario, channel, attitude_rad, uncertainty)
+    limits = Limits.of(scenario, launch_m)
+    found = search_jointly(scenario, objective, limits, seed, warm, effort, spent)
+    return certified(scenario, channel, limits, found)
+
+
+def search_jointly(
+    scenario: Scenario,
+    objective: Objective,
+    limits: Limits,
+    seed: int,
+    warm: Plan | None = None,
+    effort: Effort | None = None,
+    spent: Callable[[], float] = lambda: 0.0,
+) -> Solution:
+    """Maximises Bob's rate less the highest Eve's, over samples of the regions, within `limits`.
+
+    A population climbs, and its best designs race through the polish. Nothing is proven here.
+    """
+    lobe_m = scenario.lobe_width_m
+    eves = np.vstack(eve_samples(scenario, lobe_m / 2, CLIMB_POINTS))
+    samples = fine_samples(scenario)
+    chosen, rng = effort or Effort.usual(scenario), np.random.default_rng(seed)
+
+    def race(limits: Limits, designs: list[Floats]) -> Polish:
+        finalists = [Polish(objective, limits, design, eves, samples) for design in designs]
+        for _ in range(SOLVES):
+            for finalist in finalists:
+                to_beat = max(other.rate for other in finalists)
+                leading = finalist.rate == to_beat
+                if not finalist.settled and (leading or finalist.hope > to_beat + CLOSE_ENOUGH):
+                    finalist.solve(spent)
+        return max(finalists, key=lambda finalist: finalist.rate)
+
+    def search(limits: Limits) -> Polish:
+        climb, designs = Climb(objective, limits, eves, rng, spent), []
+        if warm is not None:
+            designs += [*climb.search_near(objective.design_of(warm))[: WARM.finalists]]
+        if warm is None or chosen is not WARM:
+            designs += [*climb.search(chosen.generations, chosen.finalists)]
+        return race(limits, designs)
+
+    winner = search(limits)
+    if winner.rate == -np.inf:  # no start untangled: keep a layout that is known to fit
+        winner = search(limits.pinned(limits.valid_layout_m))
+    if scenario.stages.step_m and scenario.mounts:
+        layout_m = on_step_grid(scenario, limits, objective.physical(winner.best)[1])
+        winner = race(limits.pinned(layout_m), [winner.best])
+    pose, antennas_m, weights = objective.physical(winner.best)
+    if np.sum(np.abs(weights) ** 2, axis=0).max() > scenario.radio.max_antenna_power_w:
+        fitter = Fitter(scenario, objective.channel, objective.uncertainty)
+        weights, _ = fitter.converge(pose, antennas_m, weights)
+    return Solution(pose, antennas_m, weights)

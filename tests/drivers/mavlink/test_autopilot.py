@@ -1,0 +1,201 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
+
+from nullwing.config.geodesy import SiteFrame
+from nullwing.config.rig import Site
+from nullwing.config.scenario import SIMULATED_SITE
+from nullwing.drivers.mavlink.autopilot import Autopilot
+from nullwing.drivers.mavlink.firmware import Mode
+from nullwing.drivers.mavlink.wire import Signing, Wire
+from nullwing.sim.faults import Injection
+from tests.helpers import Bench, both, cable, low
+
+HEARTBEAT = mavlink.MAVLink_heartbeat_message(2, 3, 81, 4, 3, 3)
+KEY = bytes(range(32))
+
+
+def frame(message, system=1, component=1, key=None, timestamp=0):
+    mav = mavlink.MAVLink(None, system, component)
+    mav.signing.secret_key, mav.signing.sign_outgoing = key, key is not None
+    mav.signing.timestamp = timestamp
+    return bytes(message.pack(mav))
+
+
+def ready(firmware="ardupilot", **extras):
+    bench = Bench(low(sim={"firmware": firmware}), **extras)
+    bench.run(4)
+    return bench
+
+
+def commands(bench, number):
+    orders = [order for _, order in bench.world.autopilot.orders]
+    return [order for order in orders if getattr(order, "command", None) == number]
+
+
+@given(st.binary(max_size=300), st.integers(1, 40))
+def test_frames_are_found_after_any_garbage_in_any_pieces(garbage, size):
+    link = cable()
+    wire, data, found = Wire(link, 1), garbage + frame(HEARTBEAT) * 20, []
+    for at in range(0, len(data), size):
+        link.send(data[at : at + size])
+        found += wire.receive()
+    assert [message.custom_mode for message in found] == [4] * 20
+
+
+@given(st.data())
+def test_well_framed_nonsense_never_raises_or_becomes_a_pose(data):
+    link = cable()
+    autopilot = Autopilot(Wire(link, 1), SiteFrame(SIMULATED_SITE))
+    link.send(frame(HEARTBEAT) + frame(mavlink.MAVLink_timesync_message(1, 0)))
+    for step in range(12):
+        kind = mavlink.mavlink_map[
+            data.draw(st.sampled_from([0, 1, 22, 24, 30, 33, 77, 111, 193, 242, 245, 253]))
+        ]
+        payload = data.draw(st.binary(min_size=kind.unpacker.size, max_size=kind.unpacker.size))
+        body = bytes([len(payload), 0, 0, step, 1, 1, kind.id, 0, 0]) + payload
+        crc = mavlink.x25crc(body + bytes([kind.crc_extra])).crc
+        autopilot.poll(step * 0.02)
+        autopilot.flush(listen_only=False)
+        link.send(b"\xfd" + body + crc.to_bytes(2, "little"))
+    for sample in (autopilot.telemetry.attitude, autopilot.telemetry.position):
+        assert sample is None or np.isfinite([sample.value, sample.rate]).all()
+
+
+def test_only_the_configured_vehicles_autopilot_is_adopted():
+    link = cable()
+    autopilot = Autopilot(Wire(link, 1), SiteFrame(SIMULATED_SITE))
+    gimbal = mavlink.MAVLink_heartbeat_message(26, 8, 0, 0, 4, 3)
+    link.send(frame(gimbal, 1, 154) + frame(gimbal, 255, 190) + frame(HEARTBEAT, 2))
+    autopilot.poll(0.0)
+    assert autopilot.session is None
+    link.send(frame(HEARTBEAT))
+    autopilot.poll(0.1)
+    autopilot.flush(listen_only=False)
+    assert autopilot.session.target == (1, 1)
+    ours = mavlink.MAVLink(None).decode(bytearray(link.take()[0]))
+    assert (ours.get_srcSystem(), ours.get_srcComponent(), ours.type) == (1, 191, 18)
+
+
+@both
+def test_streams_are_requested_and_the_pose_carries_its_true_age(firmware):
+    bench = ready(firmware)
+    rates_hz = {
+        s.name: hz for s, hz in bench.autopilot.session.streams.achieved_hz(bench.now_s).items()
+    }
+    assert rates_hz["ATTITUDE"] == pytest.approx(50, abs=1)
+    assert bench.autopilot.telemetry.pose_age_s(bench.now_s) == pytest.approx(0.02, abs=0.002)
+    estimate = bench.world.vehicle.estimate
+    np.testing.assert_allclose(
+        bench.autopilot.telemetry.position.value, estimate.position_m, atol=0.15
+    )
+
+
+def test_a_queue_that_builds_up_makes_the_pose_old_although_messages_keep_coming():
+    bench = ready()
+    link, send = bench.world.autopilot.cable, bench.world.autopilot.cable.send
+
+    def delayed(data):
+        link.latency_s = 0.3
+        send(data)
+        link.latency_s = 0.02
+
+    link.send = delayed
+    bench.run(6)
+    assert bench.autopilot.telemetry.pose_age_s(bench.now_s) == pytest.approx(0.3, abs=0.01)
+
+
+def test_a_lost_command_is_resent_with_its_confirmation_raised():
+    bench = ready()
+    bench.world.autopilot.cable.write = lambda data: None
+    command = bench.autopilot.set_mode(Mode.COMPANION)
+    bench.run(0.7)
+    del bench.world.autopilot.cable.write
+    bench.until(lambda: command.finished)
+    assert [order.confirmation for order in commands(bench, 176)] == [2]
+    assert bench.autopilot.mode is Mode.COMPANION
+
+
+def test_in_progress_means_wait_longer_and_another_senders_ack_means_nothing():
+    bench = ready()
+    link = bench.world.autopilot.cable
+    link.write = lambda data: None
+    command = bench.autopilot.arm()
+    bench.step()
+    link.send(frame(mavlink.MAVLink_command_ack_message(400, 0, 0, 0, 255, 190)))
+    link.send(frame(mavlink.MAVLink_command_ack_message(400, 5, 0, 0, 1, 191)))
+    bench.run(2)
+    assert (command.sends, command.finished) == (1, False)
+
+
+def test_a_mode_is_never_requested_blind():
+    bench = ready(faults=(Injection("autopilot-silence", 4, 3, from_start=True),))
+    bench.run(0.5)
+    bench.world.stack.set_mode("pilot")
+    bench.autopilot.set_mode(Mode.RETURN)
+    bench.run(5)
+    assert commands(bench, 176) == []
+    assert bench.world.stack.mode == "pilot"
+
+
+@both
+def test_streams_are_requested_again_after_a_reboot(firmware):
+    bench = ready(firmware)
+    bench.world.stack.reboot()
+    bench.run(20)
+    assert bench.autopilot.reboots == 1
+    assert bench.autopilot.telemetry.pose_age_s(bench.now_s) < 0.05
+
+
+@pytest.mark.parametrize(("ours", "connects"), [(KEY, True), (KEY[::-1], False)])
+def test_signing_needs_the_same_key(ours, connects):
+    bench = Bench(low(), signing_key=KEY)
+    link = bench.world.autopilot.cable
+    bench.autopilot = Autopilot(Wire(link, 1, Signing(ours, 1.8e9)), SiteFrame(SIMULATED_SITE))
+    bench.run(4)
+    assert (bench.autopilot.telemetry.attitude is not None) == connects
+
+
+def test_unsigned_forged_and_replayed_frames_are_dropped_and_lock_nobody_out():
+    link = cable()
+    wire, good = Wire(link, 1, Signing(KEY, 0.0)), frame(HEARTBEAT, key=KEY, timestamp=10)
+    link.send(frame(HEARTBEAT) + frame(HEARTBEAT, key=KEY[::-1], timestamp=2**40) + good + good)
+    assert len(wire.receive()) == 1
+
+
+def test_the_site_frame_matches_known_lengths_of_a_degree():
+    site = SiteFrame(Site(latitude_deg=45, longitude_deg=179.9995, altitude_msl_m=0))
+    np.testing.assert_allclose(
+        site.to_site(45.001, -179.9995, 30), [78.846, 111.132, 30], atol=0.01
+    )
+    point_m = np.array([-900.0, 400, 120])
+    np.testing.assert_allclose(site.to_site(*site.to_global(point_m)), point_m, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "firmware", "modes"),
+    [
+        ("arducopter-4.6.2", "ArduPilot", ["STABILIZE", "GUIDED", "RTL"]),
+        ("px4-1.15.2", "PX4", ["HOLD", "OFFBOARD", "POSITION", "RETURN"]),
+    ],
+)
+def test_a_real_flights_traffic_is_understood(reference, name, firmware, modes):
+    data, link = (reference / f"captures/{name}.tlog").read_bytes(), cable()
+    autopilot = Autopilot(Wire(link, 1), SiteFrame(SIMULATED_SITE))
+    at, seen, healthy, flew = 0, {}, False, False
+    while at < len(data):
+        end = at + 8 + data[at + 9] + (12 if data[at + 8] == 0xFD else 8)
+        link.send(data[at + 8 : end])
+        autopilot.poll(int.from_bytes(data[at : at + 8]) / 1e6)
+        at, telemetry = end, autopilot.telemetry
+        if autopilot.session:
+            seen[autopilot.session.firmware.mode_name(telemetry.custom_mode)] = True
+            healthy |= telemetry.estimator_ok and telemetry.ready_to_arm and telemetry.gps_fix >= 3
+            flew |= telemetry.airborne
+    assert (autopilot.session.firmware.name, list(seen)) == (firmware, modes)
+    assert healthy and flew and telemetry.on_ground and not telemetry.armed
+    assert math.isfinite(telemetry.battery_v)

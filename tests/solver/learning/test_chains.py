@@ -1,0 +1,20 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from nullwing.solver.learning.chains import estimate_chains, sounding_patterns
+from nullwing.solver.model.array import IdealArray
+
+SEEDS = st.integers(0, 2**32)
+
+
+@given(SEEDS, st.integers(2, 12))
+def test_chains_are_recovered_from_power_alone(seed, count):
+    rng = np.random.default_rng(seed)
+    chains = np.exp(rng.normal(0, 0.2, count) + 1j * rng.uniform(0, 7, count))
+    paths = IdealArray(0.01).near_field(
+        np.array([0.1, 0, -0.3]), rng.uniform(-0.02, 0.02, (count, 2))
+    )
+    fields = sounding_patterns(count, rng) * paths
+    ratios = estimate_chains(fields, np.abs(fields @ chains) ** 2 * 1e-9).chains / chains
+    np.testing.assert_allclose(ratios, ratios[0], rtol=1e-5)

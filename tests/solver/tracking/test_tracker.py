@@ -1,0 +1,174 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from benchmarks.scenarios import ideal
+from nullwing.config.calibration import Calibration
+from nullwing.config.load import parse_scenario
+from nullwing.sim.channel import TrueChannel
+from nullwing.sim.vehicle import Motion
+from nullwing.solver.bounds.certificate import certify
+from nullwing.solver.model.frames import Pose
+from nullwing.solver.model.uncertainty import Uncertainty
+from nullwing.solver.planning.joint import find_plan
+from nullwing.solver.tracking.beamformer import Beamformer
+from nullwing.solver.tracking.fitter import Fitter
+from nullwing.solver.tracking.tracker import Tracker
+from tests.helpers import low, paper
+
+SEEDS = st.integers(0, 2**32)
+
+
+@pytest.fixture(scope="module")
+def plan():
+    return find_plan(*ideal(paper()))
+
+
+def leaning(plan, *attitude_deg):
+    return Pose(plan.waypoint_m, np.radians(attitude_deg))
+
+
+def true_rate(channel, pose, antennas_m, weights):
+    motion = Motion(tuple(pose.position_m), (0, 0, 0), tuple(pose.attitude_rad), (0, 0, 0))
+    return channel.secrecy_rate(channel.gains(motion, antennas_m), weights)
+
+
+def tracked(tracker, plan, pose, steps=30):
+    beam = tracker.start(plan)
+    for _ in range(steps):
+        beam = tracker.refit(beam, pose, plan.antenna_positions_m)
+    return beam
+
+
+def test_half_a_second_wins_back_what_a_tilt_takes(plan):
+    channel, pose, antennas_m = (
+        TrueChannel(paper()),
+        leaning(plan, 7, 7, 2),
+        plan.antenna_positions_m,
+    )
+    beam = tracked(Tracker(*ideal(paper())), plan, pose, steps=25)
+    assert true_rate(channel, pose, antennas_m, plan.weights) < 8
+    assert true_rate(channel, pose, antennas_m, beam.weights) > 11.7
+
+
+@given(SEEDS)
+@settings(max_examples=10)
+def test_a_refit_never_guarantees_less_than_the_weights_in_use(plan, seed):
+    rng, tracker = np.random.default_rng(seed), Tracker(*ideal(paper()))
+    beam = tracker.start(plan)
+    for scale in (0.01, 0.01, 0.01, 1, 20, 0.01, 0.01):
+        pose = leaning(plan, *rng.normal(size=3) * scale)
+        held = tracker.hold(beam, pose, plan.antenna_positions_m).rates
+        beam = tracker.refit(beam, pose, plan.antenna_positions_m)
+        assert beam.rates.bob - beam.rates.eve >= held.bob - held.eve - 1e-9
+
+
+@given(SEEDS, st.sampled_from([0, 3, 6]), st.sampled_from([0, 0.5, 2]), st.sampled_from([None, -7]))
+@settings(max_examples=25)
+def test_weights_are_on_the_radios_steps_and_within_its_limits(plan, seed, bits, step_db, limit):
+    rng = np.random.default_rng(seed)
+    radio = {"phase_bits": bits, "gain_step_db": step_db, "max_antenna_power_dbw": limit}
+    calibration = Calibration(
+        wavelength_m=0.01,
+        gain_db=tuple(rng.normal(size=4)),
+        phase_deg=tuple(rng.uniform(-180, 180, 4)),
+        residual_deg=0.5,
+        misfit_percent=1,
+        receiver="bench",
+        created="",
+    )
+    scenario, pose = paper(radio=radio), leaning(plan, *rng.normal(size=3) * 4)
+    beam = tracked(Tracker(*ideal(scenario), calibration), plan, pose, steps=8)
+    for weights in (beam.weights, beam.weights * calibration.chains):
+        assert np.sum(np.abs(weights) ** 2) <= 1
+        assert np.sum(np.abs(weights) ** 2, axis=0).max() <= scenario.radio.max_antenna_power_w
+    for values, step in (
+        (np.angle(beam.weights, deg=True), bits and 360 / 2**bits),
+        (20 * np.log10(np.abs(beam.weights)), step_db),
+    ):
+        if step:
+            np.testing.assert_allclose(values / step, np.round(values / step), atol=1e-6)
+    radiated = beam.weights * calibration.chains
+    assert true_rate(TrueChannel(scenario), pose, plan.antenna_positions_m, radiated) > (
+        7 if bits == 3 else 10
+    )
+
+
+def test_choosing_among_steps_beats_plain_rounding(plan):
+    scenario, antennas_m, gains = paper(radio={"phase_bits": 4}), plan.antenna_positions_m, []
+    channel, fitter = TrueChannel(scenario), Fitter(*ideal(scenario), Uncertainty(scenario))
+    for roll_deg in range(-6, 7):
+        pose = leaning(plan, roll_deg, 2, 0)
+        plain = Beamformer(scenario.radio, np.ones(4)).plain(
+            fitter.converge(pose, antennas_m, plan.weights)[0]
+        )
+        chosen = tracked(Tracker(*ideal(scenario)), plan, pose).weights
+        gains.append(
+            true_rate(channel, pose, antennas_m, chosen)
+            - true_rate(channel, pose, antennas_m, plain)
+        )
+    assert np.mean(gains) > 0.3
+
+
+def test_an_antenna_limit_is_met_better_than_by_turning_everything_down(plan):
+    scenario = paper(radio={"max_antenna_power_dbw": -6.0})
+    pose, antennas_m, channel = (
+        leaning(plan, 0, 0, 0),
+        plan.antenna_positions_m,
+        TrueChannel(scenario),
+    )
+    skewed = antennas_m + np.array([[0.002, 0], [0, 0], [0, -0.002], [0, 0]])
+    free, _ = Fitter(*ideal(paper()), None).converge(pose, skewed, plan.weights)
+    limited, _ = Fitter(*ideal(scenario), None).converge(pose, skewed, plan.weights)
+    turned_down = Beamformer(scenario.radio, np.ones(4)).at_full_power(free)
+    assert (
+        true_rate(channel, pose, skewed, limited)
+        > true_rate(channel, pose, skewed, turned_down) + 0.1
+    )
+    assert np.sum(np.abs(find_plan(*ideal(scenario)).weights) ** 2, axis=0).max() <= 10**-0.6
+
+
+def test_the_guarantee_holds_under_the_configured_errors_and_fails_under_larger_ones(plan):
+    scenario, rng, pose = paper(), np.random.default_rng(0), leaning(plan, 7, 7, 0)
+    channel, beam = TrueChannel(scenario), tracked(Tracker(*ideal(scenario)), plan, pose)
+
+    def share_held(scale):
+        held = 0
+        for _ in range(600):
+            attitude_rad = pose.attitude_rad + scale * np.radians(rng.normal(0, [0.15, 0.15, 0.5]))
+            true = Pose(pose.position_m + scale * rng.normal(0, 0.2, 3), attitude_rad)
+            antennas_m = plan.antenna_positions_m + scale * rng.normal(0, 1e-5, (4, 2))
+            weights = beam.weights * np.exp(1j * scale * np.radians(rng.normal(0, 1, 4)))
+            held += true_rate(channel, true, antennas_m, weights) >= beam.rates.secrecy
+        return held / 600
+
+    assert share_held(1) >= 0.995 and share_held(4) < 0.9
+
+
+def test_a_region_of_kilometres_keeps_a_sound_and_useful_guarantee():
+    tables = low().model_dump(exclude_unset=True)
+    tables["eve"] = [{"center_m": [1012, 9], "side_m": 2000}, tables["eve"][1]]
+    scenario = parse_scenario(tables, "test")
+    plan = find_plan(*ideal(scenario), uncertainty=Uncertainty(scenario))
+    pose = leaning(plan, 0, 0, 40)
+    beam = tracked(Tracker(*ideal(scenario)), plan, pose)
+    proof = certify(*ideal(scenario), pose, plan.antenna_positions_m, beam.weights)
+    assert plan.secrecy_rate > 10
+    assert (
+        true_rate(TrueChannel(scenario), pose, plan.antenna_positions_m, beam.weights)
+        < proof.secrecy_rate + 0.05
+    )
+    assert 6 < beam.rates.secrecy < proof.secrecy_rate
+
+
+def test_a_robust_plan_guarantees_more_under_large_errors():
+    scenario = paper(errors={"tilt_deg": 1.0, "yaw_deg": 3.0})
+    plans = (
+        find_plan(*ideal(scenario)),
+        find_plan(*ideal(scenario), uncertainty=Uncertainty(scenario)),
+    )
+    nominal, robust = (
+        tracked(Tracker(*ideal(scenario)), p, leaning(p, 0, 0, 0)).rates.secrecy for p in plans
+    )
+    assert robust > nominal + 0.05
