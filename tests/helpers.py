@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 import tomllib
+from collections import defaultdict
 from contextlib import contextmanager
 from pathlib import Path
 from random import Random
@@ -63,27 +64,17 @@ def eventually(condition, seconds=30):
     return result
 
 
-class Bench:
-    """The real drivers, wired to the simulated devices on the virtual clock, with no controller."""
-
-    def __init__(self, scenario, **extras):
-        self.world = World(scenario, 0, **extras)
-        self.rig = RecordedRig(scenario, simulated_connections(scenario, self.world, ROOT))
-        self.autopilot, self.stages = self.rig.autopilot, self.rig.stages
+class Stepped:
+    """Steps on the virtual clock. A subclass has a `world`, and says what a step is."""
 
     @property
     def now_s(self):
-        return self.rig.clock.now_s()
-
-    def step(self):
-        now_s = self.rig.next_step_s()
-        self.autopilot.poll(now_s)
-        self.stages.poll(now_s)
-        self.autopilot.flush(listen_only=False)
+        return self.world.now_s
 
     def run(self, seconds):
         for _ in range(round(seconds / 0.02)):
             self.step()
+        return self
 
     def until(self, condition, seconds=60):
         deadline_s = self.now_s + seconds
@@ -91,6 +82,63 @@ class Bench:
         while not condition():
             assert self.now_s < deadline_s, "it never happened"
             self.step()
+        return self
+
+    def time_until(self, condition, seconds=60):
+        start_s = self.now_s
+        return self.until(condition, seconds).now_s - start_s
+
+    def strike(self, name, lasts_s=1e9):
+        self.world.faults.waiting.append(Injection(name, 0, lasts_s, from_start=True))
+
+    def orders(self, *kinds):
+        """What the autopilot has been sent: commands by their number, and "setpoint"."""
+        orders = (order for _, order in self.world.autopilot.orders)
+        return [order for order in orders if getattr(order, "command", "setpoint") in kinds]
+
+    def drop(self, *message_ids):
+        """From now on, these of the autopilot's messages are lost. None restores them all."""
+        link = self.world.autopilot.cable
+        link.send = lambda frame: frame[7] not in message_ids and type(link).send(link, frame)
+
+
+class Bench(Stepped):
+    """The real drivers, wired to the simulated devices, with no controller."""
+
+    def __init__(self, scenario, **extras):
+        self.scenario, self.world = scenario, World(scenario, 0, **extras)
+        self.rig = RecordedRig(scenario, simulated_connections(scenario, self.world, ROOT))
+        self.autopilot, self.stages, self.stack = (
+            self.rig.autopilot,
+            self.rig.stages,
+            self.world.stack,
+        )
+
+    def step(self):
+        now_s = self.rig.next_step_s()
+        self.autopilot.poll(now_s)
+        self.stages.poll(now_s)
+        self.autopilot.flush(listen_only=False)
+
+
+class ListedLog:
+    """Takes a log's place."""
+
+    def __init__(self):
+        self.topics, self.problem = defaultdict(list), None
+
+    def write(self, topic, time_s, message):
+        self.topics[topic].append({"time_s": time_s, **message})
+
+    def flush_if_due(self, now_s):
+        """Nothing is stored."""
+
+    @property
+    def events(self):
+        return [event["name"] for event in self.topics["/event"]]
+
+    def text_of(self, name):
+        return [event["text"] for event in self.topics["/event"] if event["name"] == name][-1]
 
 
 def faulty(

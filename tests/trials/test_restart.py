@@ -16,16 +16,9 @@ from nullwing.controller.trial.reporter import Reporter
 from nullwing.controller.trial.states import State
 from nullwing.controller.trial.trial import Trial
 from nullwing.sim.world import World
-from tests.helpers import Script, both, low
+from tests.helpers import ListedLog, Script, both, low
 
 HOUSEKEEPING = 511, 512  # asking for a stream, and for one message
-
-
-class NoLog:
-    problem = None
-
-    def write(self, *message):
-        """The first run's log is not looked at."""
 
 
 class Restart:
@@ -37,7 +30,7 @@ class Restart:
         self.folder, self.world = folder, World(scenario, 0)
         self.connections = simulated_connections(scenario, self.world, folder)
         rig = RecordedRig(scenario, self._connections(Script(*orders)))
-        trial = Trial(scenario, rig, Reporter(NoLog(), len), TrialOptions(takeoff=True))
+        trial = Trial(scenario, rig, Reporter(ListedLog(), len), TrialOptions(takeoff=True))
         while steps:
             trial.step(rig.next_step_s())
             steps -= trial.state is state

@@ -31,3 +31,26 @@ def test_the_docs_show_the_fault_table():
         for name, fault in FAULTS.items()
     ]
     assert rows == expected
+
+
+def test_a_fault_is_announced_when_it_comes_and_when_it_escalates_and_not_between():
+    board, told = FaultBoard(), {}
+    for second in range(8):
+        told[second] = board.update({"autopilot-silence": "cut" * (second == 0)}, second)
+    assert {second: events for second, events in told.items() if events} == {
+        0: [("autopilot-silence", "The autopilot has gone silent: cut [mute]")],
+        5: [("autopilot-silence", "The autopilot has gone silent for 5 s [release]")],
+    }
+    assert board.fatal == {"autopilot-silence": "The autopilot has gone silent for 5 s"}
+
+
+def test_the_worst_fault_decides_and_one_that_has_passed_starts_its_patience_afresh():
+    board = FaultBoard()
+    board.update({"packet-loss": "", "solver-stall": ""}, 0)
+    assert board.in_force == {"packet-loss": "warn", "solver-stall": "mute"} and not board.fatal
+    assert board.consequence is Consequence.MUTE
+    board.update({}, 1)
+    assert board.consequence is Consequence.WARN
+    board.update({"solver-stall": "", "low-battery": ""}, 9)
+    assert board.in_force == {"solver-stall": "mute", "low-battery": "abort"}
+    assert list(board.fatal) == ["low-battery"]

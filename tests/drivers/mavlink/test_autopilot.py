@@ -9,11 +9,12 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 from nullwing.config.geodesy import SiteFrame
 from nullwing.config.rig import Site
 from nullwing.config.scenario import SIMULATED_SITE
-from nullwing.drivers.mavlink.autopilot import Autopilot
+from nullwing.drivers.mavlink.autopilot import Autopilot, Reboot, UnaskedChange
 from nullwing.drivers.mavlink.firmware import Mode
 from nullwing.drivers.mavlink.wire import Signing, Wire
+from nullwing.sim.autopilot import SimAutopilot
 from nullwing.sim.faults import Injection
-from tests.helpers import Bench, both, cable, low
+from tests.helpers import Bench, both, cable, degrees, low
 
 HEARTBEAT = mavlink.MAVLink_heartbeat_message(2, 3, 81, 4, 3, 3)
 KEY = bytes(range(32))
@@ -27,9 +28,10 @@ def frame(message, system=1, component=1, key=None, timestamp=0):
 
 
 def ready(firmware="ardupilot", **extras):
-    bench = Bench(low(sim={"firmware": firmware}), **extras)
-    bench.run(4)
-    return bench
+    bench = Bench(low(array={"mode": "fpa"}, sim={"firmware": firmware}), **extras)
+    bench.surprises = []
+    bench.autopilot.on_surprise(bench.surprises.append)
+    return bench.run(4)
 
 
 def commands(bench, number):
@@ -132,6 +134,100 @@ def test_in_progress_means_wait_longer_and_another_senders_ack_means_nothing():
     assert (command.sends, command.finished) == (1, False)
 
 
+@both
+def test_a_request_that_was_lost_is_not_resent_over_the_pilots_switch(firmware):
+    """Even while nobody has told the driver to stop commanding."""
+    bench = ready(firmware)
+    link = bench.world.autopilot.cable
+    link.write = lambda data: None
+    command = bench.autopilot.set_mode(Mode.LAND)
+    bench.step()
+    del link.write
+    bench.stack.set_mode("pilot")
+    assert bench.run(3).stack.mode == "pilot" and not commands(bench, 176) and command.finished
+
+
+def test_a_command_is_given_up_after_ten_tries_and_a_cancelled_one_at_once():
+    bench = ready()
+    bench.drop(77)
+    bench.stack.arm = lambda: False
+    command = bench.autopilot.arm()
+    assert bench.time_until(lambda: command.finished) == pytest.approx(4.1, abs=0.15)
+    assert len(commands(bench, 400)) == 10 and command.result is None
+    bench.autopilot.arm(), bench.autopilot.take_off(3), bench.autopilot.set_mode(Mode.LAND)
+    bench.autopilot.cancel_commands()
+    assert len(bench.run(1).orders(400, 22, 176)) == 10
+
+
+def test_an_ack_that_comes_before_the_command_has_gone_is_an_old_one():
+    bench = ready()
+    bench.world.autopilot.cable.send(
+        frame(mavlink.MAVLink_command_ack_message(400, 4, 0, 0, 1, 191))
+    )
+    command = bench.autopilot.arm()
+    assert bench.until(lambda: command.finished).stack.armed and command.result == 0
+
+
+@both
+def test_what_we_asked_for_is_no_surprise_and_all_else_is(firmware):
+    bench = ready(firmware)
+    bench.autopilot.set_mode(Mode.LAND)
+    assert bench.run(0.5).surprises == [] and not bench.autopilot.in_manual_mode
+    bench.stack.set_mode("pilot")
+    assert bench.run(0.2).autopilot.in_manual_mode
+    bench.autopilot.arm()
+    bench.run(0.3).stack.disarm()
+    bench.run(3.6).stack.arm()  # too long after our command to be its effect
+    bench.run(0.2).stack.disarm()
+    bench.stack.set_mode("land")
+    bench.run(0.2).strike("autopilot-silence", 1.5)
+    bench.stack.set_mode("pilot")
+    manual = {"px4": "POSITION", "ardupilot": "LOITER"}[firmware]
+    assert bench.run(1.8).surprises == [
+        UnaskedChange(manual, on_disarming=False, after_silence=False),
+        UnaskedChange(f"armed in {manual}", on_disarming=False, after_silence=False),
+        UnaskedChange("LAND", on_disarming=True, after_silence=False),
+        UnaskedChange(manual, on_disarming=False, after_silence=True),
+    ]
+
+
+@pytest.mark.parametrize("request_was", ["never sent", "refused", "served already"])
+def test_the_pilots_switch_into_a_mode_that_we_once_asked_for_is_a_surprise(request_was):
+    bench, set_mode = ready(), SimAutopilot._set_mode
+    if request_was == "never sent":
+        bench.drop(0)
+        bench.run(0.4)
+    bench.world.autopilot._set_mode = lambda mode: (
+        request_was != "refused" and set_mode(bench.world.autopilot, mode)
+    )
+    bench.autopilot.set_mode(Mode.LAND)
+    if bench.run(0.2).stack.mode == "land":
+        bench.autopilot.set_mode(Mode.HOLD)
+    bench.run(0.2).stack.set_mode("land")
+    bench.drop()
+    assert [surprise.now for surprise in bench.run(0.3).surprises] == ["LAND"]
+
+
+def test_a_setpoint_goes_out_once_and_says_what_it_should():
+    bench = ready()
+    bench.autopilot.aim_at(np.array([30.0, -40, 12]), 270.0)
+    (order,) = bench.run(0.2).orders("setpoint")
+    assert (order.lat_int / 1e7, order.lon_int / 1e7) == pytest.approx(degrees(30, -40), abs=2e-7)
+    assert (order.coordinate_frame, order.type_mask, order.time_boot_ms) == (5, 2552, 4020)
+    assert (order.alt, order.yaw) == pytest.approx((512, -math.pi / 2), abs=0.001)
+
+
+def test_when_it_only_listens_it_sends_heartbeats_and_time_sync_at_their_rates_and_no_more():
+    bench, sent = ready("px4"), []
+    bench.world.autopilot.cable.write = lambda data: sent.append(data[7])
+    bench.autopilot.arm()
+    for _ in range(100):
+        bench.autopilot.poll(bench.rig.next_step_s())
+        bench.autopilot.stand_still()
+        bench.autopilot.flush(listen_only=True)
+    assert set(sent) == {0, 111} and sent.count(0) == 2 and sent.count(111) in (9, 10)
+
+
 def test_a_mode_is_never_requested_blind():
     bench = ready(faults=(Injection("autopilot-silence", 4, 3, from_start=True),))
     bench.run(0.5)
@@ -147,7 +243,7 @@ def test_streams_are_requested_again_after_a_reboot(firmware):
     bench = ready(firmware)
     bench.world.stack.reboot()
     bench.run(20)
-    assert bench.autopilot.reboots == 1
+    assert bench.autopilot.reboots == 1 and bench.surprises == [Reboot()]
     assert bench.autopilot.telemetry.pose_age_s(bench.now_s) < 0.05
 
 

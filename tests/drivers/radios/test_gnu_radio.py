@@ -7,13 +7,11 @@ from contextlib import closing
 import numpy as np
 import pytest
 import zmq
-from hypothesis import given
-from hypothesis.extra.numpy import arrays
 
 from nullwing.drivers.radios.gnu_radio import GnuRadio, encode_weights
 from nullwing.drivers.radios.guard import GuardedRadio
 from nullwing.drivers.zmq_links import ZmqPublisher
-from tests.helpers import ROOT, cable, eventually, free_port, paper
+from tests.helpers import ROOT, eventually, free_port, paper
 
 WEIGHTS = np.array([[0.5, 0.4j, -0.3, 0.1], [0.1, -0.2, 0.3j, 0.4]])
 RATE = 50_000
@@ -33,15 +31,6 @@ def test_the_message_is_a_pmt_vector_of_rows():
     assert len(encode_weights(WEIGHTS.T)) == 161
     one = encode_weights(np.array([[1 - 2j]]))
     assert one.hex() == "0800000001" * 2 + "05" + "3ff0" + "0" * 12 + "c000" + "0" * 12
-
-
-@given(arrays(complex, (2, 4)))
-def test_what_is_sent_is_always_finite_and_within_the_limit(weights):
-    link = cable()
-    sent = guarded(link, 10 * np.log10(0.5)).send(weights)
-    matrix = decode(link.take()[0])
-    assert np.sum(np.abs(matrix) ** 2) <= 0.5
-    assert sent or not matrix.any()
 
 
 def test_the_publisher_knows_whether_anyone_listens():

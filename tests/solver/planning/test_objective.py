@@ -2,13 +2,13 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.scenarios import ideal
 from nullwing.config.problem import Listener
 from nullwing.solver.model.channel import sites_of
 from nullwing.solver.model.uncertainty import Uncertainty
 from nullwing.solver.planning.climb import crowding
 from nullwing.solver.planning.objective import Objective
 from tests.helpers import differences, paper
+from tests.solver.real_array import IDEAL, real_channel
 
 MOUNT = {"offset_m": [0.1, -0.3, -0.2], "rotation_deg": [5, -20, 100]}
 
@@ -19,6 +19,7 @@ ODD_ONE = Listener(height_m=7, noise_dbw=-111, path_loss_exponent=2.6)
 SEEDS = st.integers(0, 2**32)
 
 
+CHANNELS = st.sampled_from([IDEAL, real_channel])
 TILTED = np.radians([12, -7, 30])
 
 
@@ -28,20 +29,23 @@ def random_problem(rng, objective):
     return design, sites_of(paper(), ODD_ONE, rng.uniform(-99, 99, (3, 2)))
 
 
-@given(SEEDS, st.booleans(), st.booleans())
-def test_design_gradients_match_finite_differences(seed, noise, robust):
+@given(SEEDS, st.booleans(), st.booleans(), CHANNELS)
+def test_design_gradients_match_finite_differences(seed, noise, robust, channel):
     rng = np.random.default_rng(seed)
     scenario = paper(array=MOUNT, radio={"artificial_noise": noise, "noise_streams": 2})
-    objective = Objective(*ideal(scenario), TILTED, Uncertainty(scenario) if robust else None)
+    objective = Objective(
+        scenario, channel(scenario), TILTED, Uncertainty(scenario) if robust else None
+    )
     design, eves = random_problem(rng, objective)
     jacobian = objective.rates(design[None], eves)[1](np.eye(4))
     expected = differences(lambda x: objective.rates(x[None], eves)[0][0], design)
     np.testing.assert_allclose(jacobian, expected.T, rtol=1e-4, atol=1e-5)
 
 
-@given(SEEDS)
-def test_a_design_has_the_same_rates_as_its_physical_form(seed):
-    rng, objective = np.random.default_rng(seed), Objective(*ideal(paper(array=MOUNT)), TILTED)
+@given(SEEDS, CHANNELS)
+def test_a_design_has_the_same_rates_as_its_physical_form(seed, channel):
+    rng, scenario = np.random.default_rng(seed), paper(array=MOUNT)
+    objective = Objective(scenario, channel(scenario), TILTED)
     design, eves = random_problem(rng, objective)
     pose, antennas_m, weights = objective.physical(design)
     seen = objective.channel.sight(pose, np.vstack([objective.bob, eves]))

@@ -1,0 +1,238 @@
+"""Breaks the safety code, one place at a time, to see a test fail: python -m benchmarks.mutations
+
+Each break is a mutant: a statement left out, a condition forced, an operator changed, and so on.
+Only the quick tests listed for a file are run against its mutants. A mutant that passes them all
+has survived, and either needs a test or a line in `harmless_mutants.toml`.
+"""
+
+import argparse
+import ast
+import copy
+import gc
+import os
+import signal
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from types import CodeType, FunctionType
+
+import pytest
+from _pytest.runner import runtestprotocol
+from hypothesis import Phase, settings
+
+ROOT = Path(__file__).parents[1]
+HANG_S = 20
+TRIAL, MAVLINK = "controller/trial/", "drivers/mavlink/"
+# Each file of safety code, and its tests: by default, the file that mirrors it.
+SAFETY_CODE = {
+    **dict.fromkeys(
+        [f"{TRIAL}{name}.py" for name in ("states", "faults", "monitor", "antennas")]
+        + [f"{TRIAL}vehicle/{name}.py" for name in ("holder", "custody", "flight", "guidance")]
+        + [f"{TRIAL}transmission/transmission.py", f"{TRIAL}trial.py", "controller/onboard/loop.py"]
+        + [f"{TRIAL}preflight/{name}.py" for name in ("aircraft", "failsafes", "route", "verdict")]
+        + [f"{MAVLINK}autopilot.py", f"{MAVLINK}telemetry.py", "drivers/radios/guard.py"]
+        + ["solver/motion/airspace.py"],
+        (),
+    ),
+    f"{TRIAL}orders.py": (f"{TRIAL}test_orders.py",),
+    f"{TRIAL}transmission/beam.py": (
+        f"{TRIAL}transmission/test_beam.py",
+        f"{TRIAL}transmission/test_transmission.py",
+    ),
+    f"{MAVLINK}commands.py": (f"{MAVLINK}test_autopilot.py",),
+    "drivers/stages/grbl/board.py": ("drivers/stages/grbl/test_stages.py",),
+    "solver/motion/homing.py": ("solver/motion/test_homing.py",),
+}
+OPPOSITES = {
+    ast.Lt: ast.GtE,
+    ast.LtE: ast.Gt,
+    ast.Gt: ast.LtE,
+    ast.GtE: ast.Lt,
+    ast.Eq: ast.NotEq,
+    ast.NotEq: ast.Eq,
+    ast.In: ast.NotIn,
+    ast.NotIn: ast.In,
+    ast.Is: ast.IsNot,
+    ast.IsNot: ast.Is,
+    ast.Add: ast.Sub,
+    ast.Sub: ast.Add,
+    ast.Mult: ast.Div,
+    ast.Div: ast.Mult,
+}
+SWAPPED_CALLS = {"min": "max", "max": "min", "all": "any", "any": "all"}
+
+
+def breaks(node):
+    """What may stand in a node's place."""
+
+    def but(**fields):
+        changed = copy.copy(node)
+        vars(changed).update(fields)
+        return changed
+
+    match node:
+        case ast.Expr(ast.Call() | ast.YieldFrom()) | ast.AugAssign():
+            yield ast.Pass()
+        case ast.Expr(ast.Yield(ast.Tuple() | ast.JoinedStr() | ast.Call())):
+            yield ast.If(ast.Constant(False), [node], [])  # so that it stays a generator
+        case ast.Assign(targets) if "." in ast.unparse(targets[0]):
+            yield ast.Pass()
+        case ast.If(test) | ast.IfExp(test) if not any(
+            isinstance(part, ast.NamedExpr) for part in ast.walk(test)
+        ):
+            yield from (but(test=ast.Constant(value)) for value in (True, False))
+        case ast.BoolOp(values=values):
+            yield from (
+                but(values=rest) if len(rest) > 1 else rest[0] for rest in _less_one(values)
+            )
+        case ast.Compare(ops=[first, *rest]):
+            yield but(ops=[OPPOSITES[type(first)](), *rest])
+        case ast.BinOp(op=op) if type(op) in OPPOSITES:
+            yield but(op=OPPOSITES[type(op)]())
+        case ast.UnaryOp(ast.Not() | ast.USub(), operand):
+            yield operand
+        case ast.Constant(bool(value)):
+            yield ast.Constant(not value)
+        case ast.Call(ast.Name(name)) if name in SWAPPED_CALLS:
+            yield but(func=ast.Name(SWAPPED_CALLS[name], ast.Load()))
+        case ast.List([first, second, *rest], ast.Load()) if ast.dump(first) != ast.dump(second):
+            yield but(elts=[second, first, *rest])
+
+
+def _less_one(values):
+    return (values[:n] + values[n + 1 :] for n in range(len(values)))
+
+
+@dataclass(frozen=True)
+class Mutant:
+    path: str
+    line: int
+    name: str  # the function, what was there, and what is there now
+    code: CodeType  # of the whole module
+
+
+def mutants_of(path):
+    tree = ast.parse((ROOT / path).read_text())
+
+    def within(parent, function):
+        for field, value in ast.iter_fields(parent):
+            nodes = value if isinstance(value, list) else [value]
+            for index, node in enumerate(nodes):
+                skipped = field in ("annotation", "returns", "defaults", "decorator_list")
+                if skipped or not isinstance(node, ast.AST) or isinstance(node, ast.Assert):
+                    continue
+                for broken in list(breaks(node)) if function else ():
+                    nodes[index] = ast.copy_location(copy.deepcopy(broken), node)
+                    setattr(parent, field, nodes if isinstance(value, list) else nodes[0])
+                    code = compile(ast.fix_missing_locations(tree), ROOT / path, "exec")
+                    nodes[index] = node
+                    setattr(parent, field, value)
+                    was, now = (ast.unparse(n).split("\n")[0] for n in (node, broken))
+                    yield Mutant(path, node.lineno, f"{function}: {was} → {now}", code)
+                entered = isinstance(node, ast.FunctionDef | ast.Lambda) and not function
+                yield from within(node, getattr(node, "name", "lambda") if entered else function)
+
+    return list(within(tree, None))
+
+
+def swap_in(mutant, functions):
+    """Give the module's live functions the mutant's code, so that nothing is imported again."""
+
+    def nested(code):
+        for part in code.co_consts:
+            if isinstance(part, CodeType):
+                yield from (part, *nested(part))
+
+    new = {(code.co_qualname, code.co_firstlineno): code for code in nested(mutant.code)}
+    for function in functions:
+        function.__code__ = new[function.__qualname__, function.__code__.co_firstlineno]
+
+
+def first_to_fail(mutant, functions, tests):
+    """In a child process, whose exit status is 1 + that test's index, or else 0."""
+    if child := os.fork():
+        status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+        return None if status == 0 else tests[max(status - 1, 0)]
+    status = 0
+    try:
+        swap_in(mutant, functions)
+        for index, test in enumerate(tests):
+            signal.alarm(HANG_S)
+            if any(report.failed for report in runtestprotocol(test, log=False)):
+                status = min(index + 1, 255)
+                break
+    finally:
+        os._exit(status)
+
+
+def tests_of(path):
+    mirror = str(Path(path).with_name(f"test_{Path(path).name}"))
+    return [ROOT / "tests" / name for name in SAFETY_CODE[path] or (mirror,)]
+
+
+class Mutating:
+    """Takes over pytest's run, once it has collected the tests."""
+
+    def __init__(self, paths, chosen):
+        self.paths, self.chosen, self.survivors = paths, chosen, 0
+        listed = tomllib.loads((ROOT / "benchmarks/harmless_mutants.toml").read_text())
+        self.harmless = {(path, name) for path, names in listed.items() for name in names}
+
+    def pytest_collection(self):
+        import tests.conftest  # noqa: F401  (it loads the settings that these then replace)
+
+        settings.register_profile("mutating", settings.default, phases=[Phase.generate])
+        settings.load_profile("mutating")
+
+    def pytest_runtestloop(self, session):
+        for path in self.paths:
+            tests = [test for test in session.items if test.path in tests_of(path)]
+            failed = [
+                t.nodeid for t in tests if any(r.failed for r in runtestprotocol(t, log=False))
+            ]
+            assert tests and not failed, f"{path}: these fail with no mutant: {failed}"
+            self._mutate(path, tests)
+        return True
+
+    def _mutate(self, path, tests):
+        functions = [
+            found
+            for found in gc.get_objects()
+            if type(found) is FunctionType
+            and found.__code__.co_filename == str(ROOT / path)
+            and "<locals>" not in found.__qualname__
+        ]
+        mutants = [mutant for mutant in mutants_of(path) if self.chosen(mutant)]
+        harmless = [mutant for mutant in mutants if (path, mutant.name) in self.harmless]
+        survivors = 0
+        for mutant in (mutant for mutant in mutants if mutant not in harmless):
+            if killer := first_to_fail(mutant, functions, tests):
+                tests.sort(
+                    key=lambda test, killer=killer: test is not killer
+                )  # likely the next's too
+            else:
+                survivors += 1
+                print(f"{path}:{mutant.line}: {mutant.name}", flush=True)
+        self.survivors += survivors
+        print(
+            f"{path}: {len(mutants)} mutants, {len(harmless)} harmless, {survivors} survive",
+            flush=True,
+        )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("files", nargs="*", help="by default all the safety code")
+    parser.add_argument("--only", type=Path, help="an earlier output: try just its survivors")
+    options = parser.parse_args()
+    if unknown := set(options.files) - SAFETY_CODE.keys():
+        parser.error(f"{min(unknown)}: add it to SAFETY_CODE, with its tests")
+    paths, earlier = options.files or list(SAFETY_CODE), options.only and options.only.read_text()
+    plugin = Mutating(paths, lambda mutant: not options.only or f": {mutant.name}\n" in earlier)
+    test_files = sorted({str(test) for path in paths for test in tests_of(path)})
+    status = pytest.main(["-qs", "--tb=no", "-p", "no:cacheprovider", *test_files], [plugin])
+    return bool(status or plugin.survivors)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,79 @@
+"""The loop feeds the trial its signals, and makes a bug end safely."""
+
+from types import SimpleNamespace
+from unittest.mock import patch
+
+import pytest
+
+from nullwing.controller.onboard.loop import Loop
+from nullwing.controller.trial.plans import proposals
+from tests.helpers import both
+from tests.quick import QuickTrial, brief_search
+
+
+def loop_of(quick):
+    quick.said = []
+    systemd = SimpleNamespace(
+        alive=lambda _, status: quick.said.append(status), stopping=lambda: quick.said.append("end")
+    )
+    return Loop(quick.trial, quick.rig, quick.reporter, systemd)
+
+
+def crash(quick, *parts):
+    """The next step raises, and so does each of these (object, method) from then on."""
+    for owner, name in ((quick.trial, "step"), *parts):
+        setattr(owner, name, lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        loop_of(quick).run()
+    quick.rig.next_step_s()
+
+
+def test_a_signal_ends_it_and_each_step_is_logged_and_reported():
+    quick = QuickTrial()
+    loop, steps = loop_of(quick), quick.log.topics["/input"]
+    quick.world.on_step = lambda _: quick.now_s == 1.02 and loop.interrupt()
+    with patch.object(proposals, "find_plan", brief_search):
+        loop.run()
+    assert [step["step"] for step in steps] == list(range(51))
+    assert steps[-1]["values"] == {"interrupts": 1}
+    assert len(quick.said) == 52 and quick.said[-2:] == ["Complete", "end"]
+    statuses = quick.operator.telemetry
+    assert [status["time_s"] for status in statuses] == [0.02, 0.22, 0.42, 0.62, 0.82, 1.02]
+    assert statuses[-1]["state"] == "done"
+
+
+@both
+def test_a_bug_in_the_air_mutes_at_once_and_hands_the_vehicle_back(firmware):
+    quick, on_air = QuickTrial(firmware).transmit(), []
+    quick.world.on_step = lambda _: on_air.append(quick.world.radio.weights.any())
+    crash(quick)
+    assert on_air[:2] == [True, False] and len(on_air) < 20 and quick.stack.mode == "return"
+    assert "ZeroDivisionError" in quick.log.text_of("crash") and quick.said[-1] == "end"
+    assert len(quick.log.topics["/input"]) == len(on_air) - 1
+
+
+def test_no_broken_part_keeps_the_vehicle_from_being_handed_back():
+    quick = QuickTrial().reach("fly")
+    crash(quick, (quick.reporter, "event"), (quick.trial, "safe_mode"), (quick.rig.radio, "mute"))
+    assert quick.stack.mode == "return"
+
+
+def test_a_bug_during_the_take_off_lands():
+    quick = QuickTrial().reach("take-off").run(1)
+    crash(quick)
+    assert quick.stack.mode == "land"
+
+
+def test_it_gives_up_on_an_autopilot_that_will_not_take_the_vehicle():
+    quick = QuickTrial().reach("fly")
+    quick.stack.set_mode, start_s = lambda _: False, quick.now_s
+    crash(quick)
+    assert quick.now_s - start_s == pytest.approx(8, abs=0.1)
+
+
+@pytest.mark.parametrize(("state", "warned"), [("plan", False), ("await-handover", True)])
+def test_a_bug_before_flight_commands_nothing_and_withdraws_any_offer(state, warned):
+    quick = QuickTrial(takeoff=False).reach(state)
+    crash(quick)
+    assert not quick.orders(176, 400)
+    assert any("do not hand over" in text for text in quick.world.autopilot.texts) == warned

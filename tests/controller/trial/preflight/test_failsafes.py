@@ -1,0 +1,59 @@
+import pytest
+
+from nullwing.controller.trial.preflight.failsafes import (
+    failsafe_faults,
+    limit_faults,
+    parameter_names,
+)
+from nullwing.drivers.mavlink.firmware import ARDUPILOT, PX4
+from nullwing.sim.firmware import FIRMWARES
+
+READY = {ARDUPILOT.name: FIRMWARES["ardupilot"].parameters, PX4.name: FIRMWARES["px4"].parameters}
+
+
+@pytest.mark.parametrize(
+    ("firmware", "name", "safe", "unsafe"),
+    [
+        (ARDUPILOT, "ARMING_CHECK", [1, 254], [0]),
+        (ARDUPILOT, "FS_THR_ENABLE", [1, 3], [0]),
+        (ARDUPILOT, "BATT_FS_LOW_ACT", [1, 2], [0, 5]),
+        (ARDUPILOT, "FS_EKF_ACTION", [1, 3], [0]),
+        (ARDUPILOT, "FENCE_ENABLE", [1], [0]),
+        (ARDUPILOT, "FENCE_ACTION", [1, 2], [0]),
+        (ARDUPILOT, "FENCE_TYPE", [3, 5, 7], [0, 1, 6]),
+        (PX4, "COM_OBL_RC_ACT", [3, 4, 5], [0, 6]),
+        (PX4, "COM_OF_LOSS_T", [0.5, 5], [0.4, 6]),
+        (PX4, "NAV_RCL_ACT", [1, 2, 3], [0, 5, 6]),
+        (PX4, "COM_LOW_BAT_ACT", [2, 3], [0]),
+        (PX4, "GF_ACTION", [2, 3, 5], [0, 1, 4]),
+    ],
+)
+def test_each_parameters_safe_values(firmware, name, safe, unsafe):
+    assert set(parameter_names(firmware)) == set(READY[firmware.name])
+    for value in safe + unsafe:
+        faults = list(failsafe_faults(firmware, READY[firmware.name] | {name: value}))
+        assert [fault.split(":")[0] for fault in faults] == [f"{name} is {value}"] * (
+            value in unsafe
+        )
+
+
+@pytest.mark.parametrize(
+    ("firmware", "values", "text"),
+    [
+        (ARDUPILOT, {"FENCE_RADIUS": 104, "FENCE_ALT_MAX": 54, "RTL_ALT": 6000}, ""),
+        (ARDUPILOT, {"FENCE_RADIUS": 103}, "FENCE_RADIUS is 103, and the waypoint needs 104"),
+        (ARDUPILOT, {"FENCE_RADIUS": 10, "FENCE_TYPE": 5}, ""),
+        (ARDUPILOT, {"FENCE_ALT_MAX": 0}, "FENCE_ALT_MAX is 0, and the waypoint needs 54"),
+        (ARDUPILOT, {"RTL_ALT": 6100}, "lower RTL_ALT to 6000"),
+        (PX4, {"GF_MAX_HOR_DIST": 102, "GF_MAX_VER_DIST": 52, "RTL_RETURN_ALT": 60}, ""),
+        (PX4, {"GF_MAX_HOR_DIST": 0, "GF_MAX_VER_DIST": 0}, ""),
+        (PX4, {"GF_MAX_HOR_DIST": 101}, "needs 102"),
+        (PX4, {"GF_MAX_VER_DIST": 51}, "needs 52"),
+        (PX4, {"RTL_RETURN_ALT": 61}, "lower RTL_RETURN_ALT to 60"),
+    ],
+)
+def test_its_fence_must_admit_a_waypoint_100_m_out_and_50_m_up_and_ours_its_return(
+    firmware, values, text
+):
+    faults = list(limit_faults(firmware, READY[firmware.name] | values, 100, 50, ceiling_m=60.5))
+    assert len(faults) == bool(text) and text in "".join(faults)

@@ -1,0 +1,161 @@
+"""Each fault is named when the devices show it, and only then."""
+
+import numpy as np
+import pytest
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
+
+from nullwing.controller.trial.monitor import Monitor
+from nullwing.controller.trial.states import CHECKING, UNDER_WAY, State
+from nullwing.controller.trial.vehicle.custody import Custody
+from nullwing.controller.trial.vehicle.holder import HolderEvent
+from nullwing.drivers.stages import BoardStatus, Failure, StagesStatus
+from tests.helpers import Bench
+from tests.quick import quick
+
+
+class Watched(Bench):
+    def __init__(self, **tables):
+        super().__init__(quick(**tables))
+        self.custody, self.telemetry = Custody(self.autopilot), self.autopilot.telemetry
+        self.monitor = Monitor(self.scenario, self.autopilot, self.custody)
+        self.run(1.2)
+
+    def step(self):
+        self.custody.listen(self.rig.next_step_s())
+        self.custody.speak()
+
+    def found(self, state=State.PLAN, boards=(), radio=None, operator=None):
+        return self.monitor.evidence(state, self.now_s, StagesStatus(boards, None), radio, operator)
+
+
+@pytest.mark.parametrize(
+    ("lost", "fault", "after_s"),
+    [
+        ((0,), "autopilot-silence", 2.0),
+        (tuple(range(256)), "autopilot-silence", 0.6),
+        ((30,), "pose-stale", 0.15),
+        ((33,), "pose-stale", 0.15),
+        ((24,), "gps-loss", 2.05),
+        ((193,), "gps-loss", 2.05),
+    ],
+)
+def test_a_message_that_stops_coming_is_missed_in_time(lost, fault, after_s):
+    bench = Watched()
+    assert bench.found() == {}
+    bench.drop(*lost)
+    assert bench.time_until(lambda: fault in bench.found(), 3) == pytest.approx(after_s, abs=0.11)
+    bench.drop()
+    assert bench.time_until(lambda: fault not in bench.found()) < 0.15
+
+
+def test_a_silence_names_the_links_problem_and_is_no_gps_loss_even_as_it_ends():
+    bench = Watched()
+    bench.world.autopilot.cable.unplugged = True
+    assert bench.run(3).found() == {"autopilot-silence": "disconnected", "pose-stale": ""}
+    bench.world.autopilot.cable.unplugged = False
+    bench.drop(24)
+    assert "gps-loss" not in bench.run(1).found()
+
+
+@pytest.mark.parametrize(
+    ("reported", "found"),
+    [
+        ({"gps_fix": 2}, {"gps-loss": "no 3-D fix"}),
+        ({"estimator_ok": False}, {"gps-loss": "no trusted position"}),
+        ({"battery_percent": 31, "battery_v": 14.1}, {}),
+        ({"battery_percent": 30}, {"low-battery": "30%"}),
+        ({"battery_percent": None, "battery_v": 14.0}, {"low-battery": "14.0 V"}),
+        ({"battery_percent": None, "battery_v": None}, {}),
+    ],
+)
+def test_health_and_charge(reported, found):
+    bench = Watched(safety={"return_battery_v": 14.0})
+    vars(bench.telemetry).update(reported)
+    assert bench.found() == found
+
+
+@pytest.mark.parametrize(
+    ("at_m", "breach", "way_home"),
+    [
+        ((8.9, 0, 13.9), False, True),  # the margin is for planning, and no breach
+        ((9.1, 0, 5), True, True),
+        ((0, 0, 14.1), True, True),
+        ((2, -8, 5), True, True),  # in the keep-out area
+        ((7, -9, 5), False, False),  # behind it
+    ],
+)
+def test_the_fence_is_watched_while_we_fly(at_m, breach, way_home):
+    bench = Watched()
+    bench.telemetry.position.value[:], bench.telemetry.armed = at_m, True
+    states = {state for state in State if "fence-breach" in bench.found(state)}
+    assert states == (UNDER_WAY if breach else set())
+    assert bench.monitor.way_home_clear() == way_home
+
+
+@pytest.mark.parametrize("unknown", ["position", "home_m"])
+def test_with_no_position_or_home_the_return_is_left_to_the_autopilot(unknown):
+    bench = Watched()
+    bench.telemetry.position.value[:] = np.array([7, -9, 5])
+    setattr(bench.telemetry, unknown, None)
+    assert bench.monitor.way_home_clear() and "fence-breach" not in bench.found(State.FLY)
+
+
+def test_disarming_counts_only_once_under_way():
+    bench = Watched()
+    assert {state for state in State if "disarmed" in bench.found(state)} == UNDER_WAY
+    bench.telemetry.armed = True
+    assert bench.found(State.FLY) == {}
+
+
+@pytest.mark.parametrize("name", ["packet-loss", "foreign-heartbeat"])
+def test_a_poor_or_shared_link_is_named_while_it_lasts(name):
+    bench = Watched()
+    bench.strike(name, 1.5)
+    assert name in bench.run(1.5).found() and name not in bench.run(2.2).found()
+
+
+@pytest.mark.parametrize("released", [False, True])
+def test_a_reboot_counts_once_preflight_has_passed_or_if_it_cost_us_the_vehicle(released):
+    bench = Watched()
+    if released:
+        bench.custody.tell(HolderEvent.RESERVE)
+    bench.run(1).stack.reboot()
+    bench.until(lambda: bench.autopilot.reboots)
+    assert "autopilot-reboot" in bench.found(State.REJOIN)
+    assert ("autopilot-reboot" in bench.found(State.PREFLIGHT)) == released
+    assert ("autopilot-reboot" in bench.found(State.FLY)) == released
+
+
+def test_after_a_takeover_the_vehicle_is_no_longer_ours_to_judge_but_the_payload_is():
+    bench = Watched()
+    bench.custody.tell(HolderEvent.RESERVE)
+    bench.autopilot.wire.mav.set_mode_send(1, mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, 5)
+    bench.strike("gps-loss")
+    found = bench.run(0.5).found(radio="gone", operator="deaf")
+    assert found == {
+        "pilot-takeover": "it is now LOITER",
+        "radio-unplug": "gone",
+        "operator-link": "deaf",
+    }
+
+
+@pytest.mark.parametrize(
+    ("board", "found"),
+    [
+        ({}, {}),
+        ({"link_problem": "gone", "in_doubt": True}, {"stage-unplug": "board 1: gone"}),
+        (
+            {"in_doubt": True, "noisy": True},
+            dict.fromkeys(["stage-unconfirmed", "stage-noise"], "board 1"),
+        ),
+        (
+            {"failure": (Failure.ALARM, "is locked"), "in_doubt": True},
+            {"stage-alarm": "board 1 is locked"},
+        ),
+    ],
+)
+def test_each_boards_trouble_is_named_and_in_preflight_only_a_lost_position(board, found):
+    bench, boards = Watched(), (BoardStatus(), BoardStatus(**board))
+    assert bench.found(boards=boards) == found
+    for state in CHECKING:
+        assert bench.found(state, boards, "gone", "deaf") == (found if "failure" in board else {})

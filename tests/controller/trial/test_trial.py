@@ -1,0 +1,381 @@
+"""How the trial joins its parts: each safety rule, from its cause to the wire."""
+
+import math
+from dataclasses import replace
+
+import pytest
+
+from nullwing.controller.formats.restart_state import RestartState
+from nullwing.controller.trial import states, trial
+from nullwing.controller.trial.states import State
+from nullwing.controller.trial.vehicle.holder import Holder
+from tests.helpers import both
+from tests.quick import MOVABLE, QuickTrial
+
+NEW_EVES = [{"center_m": [11.0, -2.0], "side_m": 1.0}]
+ON_BOB = [{"center_m": [0.0, 0.0], "radius_m": 3.0}]
+SET_MODE = 176
+
+
+class Saved:
+    """Takes the restart file's place."""
+
+    def __init__(self, earlier=None):
+        self.earlier, self.states = earlier, []
+
+    def save(self, state):
+        self.states.append(state)
+
+
+def left(orders_in_force=False, ending=False):
+    return Saved(RestartState(routes_m=(), orders_in_force=orders_in_force, ending=ending))
+
+
+def blow(quick, east_m):
+    """The vehicle goes elsewhere, whatever we ask."""
+    quick.stack.set_target = lambda *_: quick.stack.keep_still()
+    quick.stack.demand.ground_m += east_m
+
+
+def restarted(saved, **tables):
+    """A new controller, under a vehicle that the last one has left hovering."""
+    quick = QuickTrial(**tables)
+    quick.start(restart=(first := Saved())).reach("fly")
+    return quick.start(restart=saved or Saved(first.states[-1]))
+
+
+def reason(quick):
+    return quick.trial.abort_reason and quick.trial.abort_reason.split(".")[0]
+
+
+@both
+def test_a_whole_trial_and_who_holds_the_vehicle_in_it(firmware):
+    quick, seen = QuickTrial(firmware, array=MOVABLE, flight={"duration_s": 1}), {}
+    quick.options = replace(quick.options, notes=("calm",))
+    saved = Saved()
+    quick.start(restart=saved)
+    while not quick.trial.over:
+        stages = quick.run(0.02).rig.stages.status
+        seen[quick.state, quick.trial.custody.holder.name] = stages.positions_m
+        assert quick.now_s < 60 and (quick.state == "transmit" or not quick.on_air)
+        assert quick.state != "land" or quick.stack.landing or not quick.stack.armed
+    assert [f"{state} {holder}" for state, holder in seen if state not in ("connect", "land")] == [
+        "preflight RESERVED", "home-stages RESERVED", "plan RESERVED", "take-off TAKING",
+        "take-off US", "fly US", "settle US", "place-antennas US", "transmit US",
+        "mute HANDING_BACK", "return HANDING_BACK", "return RETURNING", "done NOBODY",
+    ]  # fmt: skip
+    assert seen["transmit", "US"] == pytest.approx(
+        quick.trial.current.plan.antenna_positions_m, abs=1e-5
+    )
+    assert (reason(quick), quick.trial.antennas.left_out, quick.stack.armed) == (None, False, False)
+    assert quick.log.events[:2] == ["connect", "note"] and quick.log.text_of("done") == "Complete"
+    assert quick.reporter.steps_sent == 50 and quick.trial.muted_by == "the trial is ending"
+    assert (
+        quick.log.topics["/vehicle"]
+        and quick.log.topics["/stages"]
+        and quick.log.topics["/reading"]
+    )
+    assert [state.ending for state in saved.states] == [False, False, True]
+
+
+def test_it_is_muted_while_the_vehicle_is_unsettled():
+    quick = QuickTrial().transmit()
+    assert quick.trial.muted_by is None
+    blow(quick, 2.5)
+    quick.until(lambda: not quick.trial.flight.settled, 3).run(0.02)
+    assert not quick.on_air and quick.faults == {}
+    assert quick.trial.muted_by == "the vehicle is not steady"
+
+
+def test_a_fence_breach_aborts():
+    quick = QuickTrial().transmit()
+    blow(quick, -12)
+    quick.reach("mute", 7)
+    assert reason(quick) == "fence-breach" and quick.run(0.3).stack.mode == "return"
+
+
+def test_a_vehicle_that_gets_no_nearer_aborts():
+    quick = QuickTrial().reach("settle")
+    blow(quick, 4)
+    assert reason(quick.reach("mute", 12)) == "target-ignored"
+
+
+@pytest.mark.parametrize("fault", ["gps-loss", "radio-unplug", "autopilot-silence", "solver-stall"])
+def test_a_passing_fault_mutes_until_it_has_been_gone_a_while(fault):
+    quick = QuickTrial().transmit()
+    quick.strike(fault, 1)
+    quick.until(lambda: fault in quick.faults, 1)
+    assert not quick.on_air and quick.trial.muted_by == "a fault"
+    assert quick.time_until(lambda: quick.on_air, 3) > 0.7 and quick.faults == {}
+
+
+def test_a_warning_does_not_mute():
+    quick = QuickTrial().transmit()
+    quick.log.problem = "full"
+    assert quick.run(0.1).faults == {"disk-full": "warn"} and quick.on_air
+
+
+def test_no_beam_is_fitted_to_a_stale_pose():
+    quick = QuickTrial(tracking=False).transmit()
+    quick.drop(30)
+    quick.until(lambda: "pose-stale" in quick.faults).run(0.1)
+    assert not any(name.startswith("tracker") for name in quick.rig.record.values)
+
+
+def test_a_stage_that_does_not_confirm_its_place_mutes_and_stops_the_refit():
+    quick = QuickTrial(array=MOVABLE).transmit()
+    quick.world.stages.boards[0].cable.silent = True
+    assert quick.time_until(lambda: not quick.on_air) < 0.3
+    assert not any(name.startswith("tracker") for name in quick.run(0.1).rig.record.values)
+
+
+@pytest.mark.parametrize("fault", ["gps-loss", "pose-stale", "autopilot-silence"])
+def test_the_setpoint_stands_still_while_the_pose_is_in_doubt(fault):
+    quick = QuickTrial(aav={"x_range_m": [-7, -7], "y_range_m": [4, 4]}).reach("fly").run(1.5)
+    quick.drop(*{"gps-loss": [24], "pose-stale": [33], "autopilot-silence": [0]}[fault])
+    before_m = quick.until(lambda: fault in quick.faults).trial.flight.guidance.point_m
+    assert quick.run(0.3).trial.flight.guidance.point_m is before_m and quick.state == "fly"
+
+
+def test_it_does_not_arm_while_a_fault_is_in_force():
+    quick = QuickTrial().reach("take-off")
+    quick.strike("radio-unplug", 1)
+    assert not quick.run(1.4).stack.armed and quick.run(0.4).stack.armed
+
+
+@both
+def test_a_takeover_mutes_in_the_step_that_hears_of_it_even_after_a_silence(firmware):
+    quick = QuickTrial(firmware).transmit()
+    quick.drop(0)
+    quick.run(1.2).stack.set_mode("pilot")
+    quick.drop()
+    quick.until(lambda: quick.trial.custody.holder is Holder.PILOT_AGAIN)
+    assert quick.state == "transmit" and not quick.on_air
+    assert reason(quick.reach("released", 0.5)) == "pilot-takeover"
+    assert not quick.run(1).trial.over and quick.state == "released"
+
+
+@pytest.mark.parametrize(
+    ("firmware", "holder"), [("px4", Holder.AUTOPILOT), ("ardupilot", Holder.NOBODY)]
+)
+def test_a_lasting_silence_lets_go_and_the_trial_ends_when_the_link_stays_dead(firmware, holder):
+    quick = QuickTrial(firmware).reach("fly")
+    quick.strike("autopilot-silence")
+    assert quick.reach("released", 6).trial.custody.holder is holder
+    assert quick.time_until(lambda: quick.trial.over) == pytest.approx(4.4, abs=0.15)
+
+
+@pytest.mark.parametrize(("state", "mode"), [("take-off", "land"), ("fly", "return")])
+def test_an_abort_lands_during_the_take_off_and_returns_after_it(state, mode):
+    quick = QuickTrial().reach(state).run(1)
+    quick.stop_signals = 1
+    assert quick.run(1).stack.mode == mode and quick.trial.over
+    assert quick.log.text_of("done").startswith("Aborted: interrupt")
+
+
+def test_an_abort_behind_a_keep_out_area_holds():
+    quick = QuickTrial().reach("fly")
+    quick.drop(33)
+    quick.run(0.04).rig.autopilot.telemetry.position.value[:] = 7, -9, 5
+    quick.order("abort")
+    assert quick.run(0.06).stack.mode == "hold"
+
+
+@pytest.mark.parametrize(
+    ("fault", "ended_by"),
+    [("low-battery", None), ("pilot-takeover", None), ("autopilot-reboot", "autopilot-reboot")],
+)
+def test_after_the_full_time_only_losing_the_vehicle_is_an_abort(fault, ended_by):
+    quick = QuickTrial(flight={"duration_s": 0.1}).reach("return").run(0.3)
+    quick.strike(fault, 0)
+    assert reason(quick.until(lambda: fault in quick.faults, 4)) == ended_by
+
+
+def test_one_stop_signal_waits_for_the_return_and_the_stages_and_a_second_does_not():
+    for signals in (1, 2):
+        quick = QuickTrial(array=MOVABLE, stages={"speed_m_per_s": 0.02}).transmit()
+        quick.drop(0)
+        quick.run(0.3).stop_signals = signals
+        assert quick.run(0.3).trial.over == (signals == 2)
+        quick.drop()
+        assert quick.until(lambda quick=quick: quick.trial.over).trial.antennas.left_out == (
+            signals == 2
+        )
+
+
+def test_the_wait_for_stages_that_never_park_has_an_end(monkeypatch):
+    monkeypatch.setattr(trial, "PARK_S", 2.0)
+    quick = QuickTrial(array=MOVABLE).transmit()
+    quick.world.stages.boards[0].carriages.holding, quick.stop_signals = True, 1
+    assert quick.reach("land", 1).run(1).state == "land"
+    assert quick.time_until(lambda: quick.trial.over) < 1
+
+
+@pytest.mark.parametrize("state", [State.SETTLE, State.RETURN, State.LAND])
+def test_no_state_outlasts_its_deadline(monkeypatch, state):
+    monkeypatch.setitem(states.DEADLINES_S, state, 0.3)
+    slow_return = {"RTL_ALT": 900}
+    quick = QuickTrial(flight={"duration_s": 0.1}, sim={"parameters": slow_return}).reach(
+        state.label
+    )
+    assert quick.time_until(lambda: quick.state != state.label) == pytest.approx(0.32, abs=0.021)
+    assert quick.log.text_of("timeout").endswith(f"{state.label} [abort]")
+
+
+def test_it_waits_ten_seconds_for_the_devices_and_then_has_preflight_name_them():
+    for absent, tables in (("autopilot-silence", {}), ("stage-unplug", {"array": MOVABLE})):
+        quick = QuickTrial(**tables)
+        quick.strike(absent)
+        assert quick.reach("preflight").now_s == pytest.approx(10, abs=0.05)
+
+
+def test_a_failed_check_ends_the_trial_on_the_ground():
+    quick = QuickTrial(safety={"min_disk_mb": 1e12}).reach("done", 5)
+    assert reason(quick) == "preflight-failed" and "home-stages" not in quick.log.events
+
+
+def test_a_waypoint_that_the_autopilots_fence_excludes_is_never_launched_for():
+    quick = QuickTrial(sim={"parameters": {"FENCE_ALT_MAX": 6}}).reach("done", 5)
+    assert "autopilot fence" in quick.trial.abort_reason and "take-off" not in quick.log.events
+
+
+def test_the_way_out_is_checked_again_from_where_the_pilot_hands_over():
+    quick = QuickTrial(takeoff=False)
+    quick.until(lambda: quick.stack.mode == "companion").drop(33)
+    quick.run(0.02).rig.autopilot.telemetry.position.value[:] = 7, -9, 5
+    quick.reach("mute", 0.2)
+    assert reason(quick) == "preflight-failed" and quick.trial.flight.guidance.arrived
+
+
+def test_without_the_takeoff_flag_the_pilot_may_switch_modes_on_the_ground():
+    for takeoff in (False, True):
+        quick = QuickTrial(takeoff=takeoff).reach("plan")
+        quick.stack.set_mode("pilot")
+        assert quick.run(0.3).trial.over == takeoff
+        assert len(quick.run(1.5).log.topics["/plan"]) == (not takeoff)
+
+
+def test_a_scenario_with_no_plan_ends_on_the_ground():
+    quick = QuickTrial(bob={"position_m": [12, 9]}).reach("done", 5)
+    assert reason(quick) == "no-plan"
+
+
+def test_the_operators_mute_and_new_places_take_the_signal_off_in_their_own_step():
+    quick = QuickTrial().transmit()
+    assert quick.order("mute").ok and not quick.on_air and quick.trial.muted_by == "the operator"
+    assert quick.order("resume").ok and quick.transmit().order("eves", eve=NEW_EVES).ok
+    assert not quick.on_air and quick.trial.muted_by == "no plan covers the new places yet"
+    assert quick.reach("fly", 1.1).trial.muted_by == "not yet in place"
+    assert len(quick.transmit().log.topics["/places"]) == 1
+
+
+def test_a_new_plan_is_not_taken_up_during_a_fault_or_a_move():
+    quick = QuickTrial(array=MOVABLE).reach("place-antennas")
+    quick.order("eves", eve=NEW_EVES)
+    assert len(quick.reach("transmit").log.topics["/plan"]) == 1
+    quick.strike("radio-unplug", 1)
+    assert len(quick.run(1.4).log.topics["/plan"]) == 1
+    assert quick.reach("fly", 0.2).run(0.1).rig.stages.status.busy  # on their way home
+
+
+def test_places_that_no_plan_covers_are_a_fault_until_the_trial_is_ending():
+    quick = QuickTrial().reach("settle")
+    quick.order("eves", eve=ON_BOB)
+    assert quick.run(1.1).faults == {"not-covered": "mute"}
+    assert quick.order("abort").ok and quick.run(0.6).faults == {"interrupt": "abort"}
+    assert quick.trial.remaining_s == 0
+
+
+def test_the_antennas_wait_for_a_look_at_the_wind():
+    quick = QuickTrial(flight={"replan": True}).reach("settle")
+    assert 4 < quick.time_until(lambda: quick.state != "settle") < 7
+
+
+@pytest.mark.parametrize(
+    ("saved", "forgotten"),
+    [(Saved(), False), (left(), False), (left(True), True), (left(True, ending=True), False)],
+)
+def test_on_the_ground_only_orders_that_a_dead_run_left_in_force_mute_the_next(saved, forgotten):
+    quick = QuickTrial().start(restart=saved).reach("preflight")
+    assert ("orders-lost" in quick.log.events) == forgotten == bool(saved.states)
+    assert forgotten == ("lost your orders" in quick.trial.muted_by)
+
+
+@pytest.mark.parametrize(
+    ("saved", "forgotten"), [(Saved(), True), (left(), False), (left(ending=True), True)]
+)
+def test_in_mid_air_so_does_not_knowing_what_the_last_run_was_told(saved, forgotten):
+    quick = restarted(saved).reach("rejoin")
+    assert (
+        "orders-lost" in quick.log.events
+    ) == forgotten and "check-failed" not in quick.log.events
+
+
+def test_a_restart_that_could_not_be_saved_for_is_a_warning():
+    def full(state):
+        raise OSError("full")
+
+    saved = Saved()
+    saved.save = full
+    quick = QuickTrial().start(restart=saved).reach("plan").run(0.1)
+    assert quick.faults == {"notes-unsaved": "warn"}
+    del saved.save
+    quick.order("mute")
+    assert quick.run(2.1).faults == {} and saved.states[-1].orders_in_force
+
+
+def test_after_a_restart_nothing_moves_until_a_handover():
+    quick = QuickTrial(array=MOVABLE)
+    quick.start(restart=(first := Saved())).transmit()
+    quick.start(restart=Saved(first.states[-1])).reach("await-handover", 5)
+    quick.world.autopilot.orders.clear()
+    assert not quick.run(1).orders("setpoint", SET_MODE) and "home-stages" not in quick.log.events
+    quick.stack.set_mode("pilot")
+    quick.run(0.3).stack.set_mode("companion")
+    assert quick.reach("fly", 0.2).run(0.1).rig.stages.status.busy
+
+
+def test_after_a_restart_that_is_aborted_the_stages_park_only_on_the_ground(monkeypatch):
+    monkeypatch.setattr(trial, "PARK_S", 4.0)
+    quick = QuickTrial(array=MOVABLE)
+    quick.start(restart=(first := Saved())).transmit()
+    quick.start(restart=Saved(first.states[-1])).reach("plan", 5).order("abort")
+    assert quick.state == "released" and quick.run(0.1).world.autopilot.texts[-1].endswith(
+        "hand over"
+    )
+    quick.stack.set_mode("land")
+    while quick.stack.armed:
+        assert not quick.run(0.02).rig.stages.status.busy
+    assert not quick.until(lambda: quick.trial.over).trial.antennas.left_out
+
+
+def test_a_restarted_trial_ends_if_the_vehicle_lands_with_no_handover():
+    quick = restarted(None).reach("await-handover", 5)
+    quick.stack.set_mode("land")
+    assert reason(quick.reach("done", 15)) == "disarmed"
+
+
+def test_after_a_restart_px4_is_not_pulled_out_of_its_failsafe():
+    quick = QuickTrial("px4", sim={"parameters": {"COM_OBL_RC_ACT": 5}}).reach("fly")
+    quick.rig.clock.sleep_until(quick.now_s + 1.5)
+    assert quick.start().reach("await-handover", 5).run(1).stack.mode == "hold"
+
+
+def test_after_a_restart_the_plan_is_checked_from_home_since_the_pilot_may_fly_anywhere():
+    quick = restarted(None).reach("plan")
+    quick.run(0.9).drop(33)
+    quick.run(0.04).rig.autopilot.telemetry.position.value[:] = 7, -9, 5
+    assert quick.reach("await-handover", 0.15).faults == {}
+
+
+def test_the_way_to_a_new_waypoint_behind_a_keep_out_area_leads_past_home():
+    quick = QuickTrial(aav={"x_range_m": [-7, -6]}).transmit()
+    quick.order("bob", bob={"position_m": [-13, -6]})
+    quick.run(0.9).drop(33)
+    quick.run(0.04).rig.autopilot.telemetry.position.value[:] = 7, -9, 5
+    quick.reach("fly", 0.15).drop()
+    quick.rig.autopilot.telemetry.position.value[:] = quick.world.vehicle.estimate.position_m
+    home_m, nearest_m = quick.rig.autopilot.telemetry.home_m, math.inf
+    while quick.run(0.02).state == "fly":
+        nearest_m = min(nearest_m, math.dist(quick.trial.flight.guidance.point_m[:2], home_m[:2]))
+    assert nearest_m < 0.01 and quick.state == "settle"

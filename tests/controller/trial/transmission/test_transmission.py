@@ -1,0 +1,158 @@
+"""What must hold for the signal to go out, judged by the simulated radio."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from nullwing.controller.trial.reporter import Reporter
+from nullwing.controller.trial.transmission.beam import BeamControl, predicted_pose
+from nullwing.controller.trial.transmission.transmission import Transmission
+from nullwing.drivers.mavlink.telemetry import Sample, Telemetry
+from nullwing.drivers.receivers import Reading
+from nullwing.solver.model.channel import LineOfSight
+from tests.helpers import Bench, ListedLog
+from tests.quick import brief_search, quick
+
+
+class Sending(Bench):
+    """At the plan's own pose, which the test can change."""
+
+    def __init__(self, tracking=True, **tables):
+        super().__init__(scenario := quick(flight={"duration_s": 9}, **tables))
+        channel, self.log = LineOfSight.of(scenario), ListedLog()
+        self.plan = plan = brief_search(scenario, channel, attitude_rad=None, uncertainty=None)
+        self.beam = BeamControl(channel, None, self.rig.tracker, tracking)
+        self.transmission = Transmission(
+            scenario, channel, self.beam, self.rig.radio, Reporter(self.log, len)
+        )
+        self.transmission.adopt(scenario, plan)
+        position, attitude = (
+            Sample(0, v.copy(), np.zeros(3)) for v in (plan.waypoint_m, plan.attitude_rad)
+        )
+        self.telemetry, self.antennas_m = (
+            Telemetry(position=position, attitude=attitude),
+            plan.antenna_positions_m,
+        )
+        self.flags = {"due": True, "steady": True, "trusted": True}
+
+    def step(self):
+        self.transmission.step(
+            self.rig.next_step_s(), self.telemetry, self.antennas_m, **self.flags
+        )
+
+    def found(self, settled=True):
+        return dict(self.transmission.evidence(self.now_s, settled))
+
+    @property
+    def on_air(self):
+        """The radio has each step's weights by the next."""
+        return bool(self.world.radio.weights.any())
+
+
+def test_the_pose_is_carried_forward_at_its_rates():
+    position, attitude = (
+        Sample(1.0, np.ones(3), np.array([2, 0, -4.0])),
+        Sample(0.5, np.zeros(3), np.ones(3)),
+    )
+    pose = predicted_pose(Telemetry(position=position, attitude=attitude), 1.5)
+    assert (pose.position_m.tolist(), pose.attitude_rad.tolist()) == ([2, 1, -1], [1, 1, 1])
+
+
+@pytest.mark.parametrize("flag", ["due", "steady", "trusted"])
+def test_each_condition_mutes_at_once_and_the_gate_must_open_again_after_a_pause(flag):
+    bench = Sending()
+    assert bench.time_until(lambda: bench.on_air) == pytest.approx(0.22)
+    assert bench.log.topics["/beam"][-1]["transmitting"] and bench.found() == {}
+    bench.flags[flag] = False
+    assert not bench.run(0.04).on_air and bench.transmission.on_air is None
+    assert not bench.log.topics["/beam"][-1]["transmitting"] and bench.run(0.5).found() == {}
+    bench.flags[flag] = True
+    assert bench.time_until(lambda: bench.on_air) == pytest.approx(
+        0.04 if flag == "trusted" else 0.22
+    )
+
+
+def test_nothing_goes_out_from_antennas_whose_places_are_unknown():
+    bench = Sending()
+    bench.antennas_m = None
+    assert not bench.run(0.5).on_air
+
+
+def test_weights_that_the_radio_refuses_do_not_count_as_sent():
+    bench = Sending().run(0.3)
+    beam = bench.transmission.on_air
+    bench.beam.step = lambda *_: replace(beam, weights=beam.weights * np.nan)
+    assert not bench.run(0.04).on_air and bench.transmission.on_air is None
+
+
+def test_the_beam_is_for_the_moment_that_it_will_be_on_the_air():
+    bench = Sending()
+    bench.telemetry.position.rate[0] = 0.1
+    beam = bench.run(0.3).transmission.on_air
+    assert beam.pose.position_m[0] - bench.plan.waypoint_m[0] == pytest.approx(0.032)
+
+
+def test_the_time_runs_from_the_first_transmission_and_through_a_mute():
+    bench = Sending()
+    assert bench.run(0.1).transmission.remaining_s(bench.now_s) == np.inf
+    bench.run(0.3).flags["trusted"] = False
+    assert bench.run(0.8).transmission.remaining_s(bench.now_s) == pytest.approx(8)
+    assert bench.transmission.remaining_s(99) == 0
+
+
+@pytest.mark.parametrize("tracking", [True, False])
+def test_the_gate_shuts_on_a_poor_guarantee_except_for_the_baseline(tracking):
+    bench = Sending(tracking).run(0.3)
+    before = bench.world.radio.weights
+    bench.antennas_m = bench.antennas_m * 0  # all in one place, so that no beam can be formed
+    bench.telemetry.position.value[:] = 12, 9, 5  # over an Eve
+    assert bench.run(0.04).on_air != tracking and bench.beam.guaranteed_rate == 0
+    assert tracking or (bench.world.radio.weights == before).all()
+
+
+def test_a_signal_that_is_due_and_does_not_go_out_is_starved_and_then_a_fault():
+    bench = Sending().run(0.5)
+    starved = bench.transmission.starved
+    assert not starved(bench.now_s + 2.9)
+    bench.flags["steady"] = False
+    assert bench.time_until(lambda: starved(bench.now_s)) == pytest.approx(3, abs=0.03)
+    assert bench.run(26.9).found() == {}
+    assert bench.run(0.2).found(settled=False) == {"timeout": "the vehicle does not settle"}
+    assert "see safety.min_rate" in bench.found()["timeout"]
+    bench.flags["due"] = False
+    assert bench.run(0.02).found() == {} and not starved(99)
+
+
+def test_a_late_refit_is_bridged_for_two_steps_and_is_then_a_stall():
+    bench = Sending().run(0.5)
+    bench.strike("solver-stall", 0.5)
+    assert bench.time_until(lambda: bench.transmission.on_air is None) == pytest.approx(0.06)
+    assert bench.time_until(bench.found) == pytest.approx(0.1, abs=0.021)
+    assert bench.found() == {"solver-stall": ""}
+    assert bench.time_until(lambda: not bench.found()) < 0.4
+    assert bench.time_until(lambda: bench.on_air) == pytest.approx(0.2)
+
+
+def test_a_stall_is_no_fault_while_no_signal_is_due():
+    bench = Sending()
+    assert bench.run(0.1).transmission.starved(9)
+    bench.flags["due"] = False
+    assert dict(bench.run(0.02).transmission.evidence(9, True)) == {}
+
+
+def test_a_new_plan_takes_the_old_beam_off_the_air_at_once():
+    bench = Sending().run(0.5)
+    bench.strike("solver-stall", 0.3)
+    bench.run(0.02).transmission.adopt(bench.scenario, bench.plan)
+    assert not bench.run(0.04).on_air and bench.beam.guaranteed_rate == 0
+    assert bench.time_until(lambda: bench.on_air) == pytest.approx(0.48)
+
+
+def test_readings_that_stay_off_the_prediction_are_a_fault_until_a_new_plan():
+    bench = Sending().run(1)
+    for _ in range(35):
+        bench.run(0.1).transmission.take_readings(bench.now_s, [Reading("bob", 0.0)])
+    assert bench.found()["reading-mismatch"].startswith("bob reads +")
+    bench.transmission.adopt(bench.scenario, bench.plan)
+    assert bench.found() == {}

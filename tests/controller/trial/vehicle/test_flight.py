@@ -1,0 +1,337 @@
+"""Launch, handover, settling and handing back, judged from the simulated autopilot's side."""
+
+import math
+
+import numpy as np
+import pytest
+
+from nullwing.controller.trial.vehicle.custody import Custody
+from nullwing.controller.trial.vehicle.flight import Flight
+from nullwing.controller.trial.vehicle.holder import Holder, HolderEvent
+from nullwing.drivers.mavlink.firmware import Mode
+from tests.helpers import Bench, both
+from tests.quick import quick
+
+SET_MODE, ARM, TAKE_OFF = 176, 400, 22
+
+
+class Flying(Bench):
+    """A `Flight`, with the test in the trial's place."""
+
+    def __init__(self, firmware="ardupilot", **tables):
+        super().__init__(quick(firmware, **tables))
+        self.custody = Custody(self.autopilot)
+        self.flight = Flight(self.autopilot, self.custody, self.scenario.flight)
+        self.pose_trusted = self.all_clear = True
+        self.texts = self.world.autopilot.texts
+        self.until(lambda: self.autopilot.telemetry.home_m is not None).run(0.3)
+        self.autopilot.session.parameters.want(["COM_OF_LOSS_T"] * (firmware == "px4"))
+
+    def step(self):
+        now_s = self.rig.next_step_s()
+        self.custody.listen(now_s)
+        self.flight.step(now_s, self.pose_trusted, self.all_clear)
+        self.custody.speak()
+
+    def launch(self, height_m=9.0):
+        self.custody.tell(HolderEvent.RESERVE)
+        self.flight.launch(height_m)
+        return self
+
+    def finish(self, seconds=30):
+        return self.until(lambda: not self.flight.busy, seconds)
+
+    def aloft(self):
+        return self.launch().finish()
+
+    def flown_by_the_pilot(self):
+        self.stack.set_mode("pilot")
+        assert self.stack.arm()
+        self.stack.demand.height_m = 3
+        return self.until(lambda: self.autopilot.telemetry.airborne)
+
+    def refuse(self, *modes):
+        set_mode = type(self.stack).set_mode
+        self.stack.set_mode = lambda mode: mode not in modes and set_mode(self.stack, mode)
+
+    def setpoints_in(self, seconds):
+        self.run(0.04).world.autopilot.orders.clear()
+        return len(self.run(seconds).orders("setpoint"))
+
+    def modes_asked(self):
+        return [order.param2 for order in self.orders(SET_MODE)]
+
+    @property
+    def at_m(self):
+        return np.array(self.world.vehicle.estimate.position_m)
+
+
+@both
+@pytest.mark.parametrize(("waypoint_m", "top_m"), [(9.0, 3.0), (2.0, 2.0)])
+def test_a_launch_climbs_straight_up_and_no_higher_than_the_waypoint(firmware, waypoint_m, top_m):
+    bench = Flying(firmware, sim={"launch_height_m": 4.0})
+    start_m = bench.at_m
+    bench.launch(start_m[2] + waypoint_m).finish()
+    assert bench.custody.holder is Holder.US and not bench.flight.failures
+    assert bench.at_m[2] - start_m[2] > 0.7 * top_m and not bench.stack.taking_off
+    assert len(bench.orders(SET_MODE)) == len(bench.orders(ARM)) == 1
+    assert len(bench.orders(TAKE_OFF)) == (firmware == "ardupilot")
+    assert firmware == "px4" or not bench.orders("setpoint")  # one would end its take-off
+    assert bench.setpoints_in(2) == 50
+    np.testing.assert_allclose(bench.flight.guidance.point_m - start_m, [0, 0, top_m], atol=0.3)
+
+
+def test_px4_has_had_setpoints_for_a_while_when_it_is_asked_into_offboard():
+    bench = Flying("px4").launch()
+    bench.until(lambda: bench.orders(SET_MODE))
+    assert len(bench.orders("setpoint")) > 30 and bench.orders("setpoint")[-1].type_mask == 2552
+
+
+def test_it_does_not_arm_while_anything_is_in_doubt():
+    bench = Flying()
+    bench.all_clear = False
+    assert not bench.launch().run(3).orders(ARM)
+    bench.all_clear = True
+    assert bench.run(0.5).stack.armed
+
+
+@pytest.mark.parametrize(
+    ("spoil", "text"),
+    [
+        (lambda bench: bench.refuse("companion"), "it did not enter GUIDED or OFFBOARD"),
+        (
+            lambda bench: setattr(bench.stack, "arm", lambda: False),
+            'it refused to arm ("Arm: Need Position Estimate")',
+        ),
+        (lambda bench: setattr(bench.stack, "take_off", lambda _: True), "it did not climb"),
+    ],
+)
+def test_a_launch_that_fails_says_why_and_goes_no_further(spoil, text):
+    bench = Flying()
+    spoil(bench)
+    bench.launch().finish()
+    assert bench.flight.failures == {"launch-failed": text} and bench.flight.guidance is None
+    assert bool(bench.orders(ARM)) == ("GUIDED" not in text)
+    assert bool(bench.orders(TAKE_OFF)) == ("climb" in text)
+
+
+@both
+def test_a_handover_is_offered_until_it_comes_and_then_waits_for_a_trusted_pose(firmware):
+    bench = Flying(firmware)
+    bench.flight.await_handover(restarted=False)
+    assert bench.setpoints_in(1) == 25 * (firmware == "px4")
+    assert all(order.type_mask == 3527 for order in bench.orders("setpoint"))
+    assert list(bench.flown_by_the_pilot().run(5).texts) == ["nullwing: ready for handover"] * 2
+    bench.pose_trusted = False
+    bench.stack.set_mode("companion")
+    assert bench.run(0.5).custody.holder is Holder.TAKING and bench.flight.guidance is None
+    assert bench.setpoints_in(0.4) == 10 * (firmware == "px4")
+    bench.pose_trusted = True
+    assert bench.finish(0.1).custody.holder is Holder.US
+    assert math.dist(bench.flight.guidance.point_m, bench.at_m) < 0.3
+    assert len(bench.run(5).texts) == 2 and not bench.orders(SET_MODE, ARM)
+
+
+def test_after_a_restart_px4_gets_no_setpoint_until_it_is_known_to_be_the_pilots():
+    bench = Flying("px4").flown_by_the_pilot()
+    bench.drop(0)
+    bench.run(0.4).flight.await_handover(restarted=True)
+    assert not bench.setpoints_in(0.4)
+    bench.stack.set_mode("hold")
+    bench.drop()
+    assert not bench.setpoints_in(1)
+    bench.stack.set_mode("pilot")
+    assert bench.setpoints_in(1)
+
+
+def test_after_a_restart_ardupilot_is_offered_a_handover_in_any_mode():
+    bench = Flying().flown_by_the_pilot()
+    bench.stack.set_mode("hold")
+    bench.run(0.2).flight.await_handover(restarted=True)
+    assert bench.run(0.1).custody.holder is Holder.OFFER_OPEN
+
+
+@pytest.mark.parametrize("via_home", [False, True])
+def test_the_way_to_a_waypoint_is_up_and_then_across(via_home):
+    bench, track_m = Flying().aloft(), []
+    home_m = bench.autopilot.telemetry.home_m = bench.at_m + np.array([3.0, 0, -3])
+    bench.drop(242)
+    start_m, goal_m = bench.flight.guidance.point_m, bench.at_m + np.array([0, 3.0, 2])
+    bench.flight.fly_to(goal_m, 90.0, via_home)
+    bench.until(lambda: track_m.append(bench.flight.guidance.point_m) or bench.flight.settled)
+    assert all(at_m[2] == goal_m[2] or (at_m[:2] == start_m[:2]).all() for at_m in track_m)
+    assert any((at_m[:2] == home_m[:2]).all() for at_m in track_m) == via_home
+    assert math.dist(bench.at_m, goal_m) < 1.5
+    assert math.degrees(bench.world.vehicle.estimate.attitude_rad[2]) == pytest.approx(90, abs=10)
+    bench.flight.fly_to(goal_m, 90.0, False)
+    assert not bench.flight.settled
+
+
+@pytest.mark.parametrize("error", ["position", "speed", "heading"])
+def test_it_takes_twice_the_error_to_become_unsettled_as_to_settle(error):
+    bench = Flying().aloft()
+    flight, telemetry = bench.flight, bench.autopilot.telemetry
+    bench.until(lambda: flight.settled).drop(30, 33)
+    bench.run(0.1)
+
+    def settled_at(share, seconds):
+        """The pose stands still, with one error at this share of its limit."""
+        size = {"position": 0, "speed": 0, "heading": 0} | {error: share}
+        telemetry.position.value[:] = flight.guidance.goal_m + np.array(
+            [0, 0, 1.5 * size["position"]]
+        )
+        telemetry.position.rate[:] = 0.8 * size["speed"], 0, 0
+        telemetry.attitude.value[2] = math.radians(
+            flight.guidance.heading_deg - 360 - 10 * size["heading"]
+        )
+        return bench.run(seconds).flight.settled
+
+    assert settled_at(1.9, 0.5) and not settled_at(2.1, 0.02)
+    assert not settled_at(1.1, 1.5) and not settled_at(0.9, 0.9) and settled_at(0.9, 0.2)
+
+
+def test_it_has_not_settled_while_its_setpoint_still_moves():
+    bench = Flying(flight={"speed_m_per_s": 0.2}).aloft().run(2)
+    flight = bench.flight
+    flight.fly_to(
+        flight.guidance.point_m + np.array([0.6, 0, 0]), flight.guidance.heading_deg, False
+    )
+    assert not bench.run(2.5).flight.settled and bench.run(2.5).flight.settled
+
+
+def test_the_setpoint_stands_still_while_the_pose_is_in_doubt_or_after_a_pause():
+    bench = Flying().aloft()
+    guidance = bench.flight.guidance
+    bench.flight.fly_to(guidance.point_m + np.array([9.0, 0, 0]), 0.0, False)
+    bench.run(1.5).pose_trusted = False
+    before_m = guidance.point_m
+    assert bench.setpoints_in(0.4) == 10 and guidance.point_m is before_m
+    bench.pose_trusted = True
+    bench.rig.clock.sleep_until(bench.now_s + 2)
+    assert 0 < math.dist(bench.run(0.02).flight.guidance.point_m, before_m) < 0.3
+
+
+def test_ardupilot_gets_setpoints_only_while_it_is_known_to_be_in_guided():
+    bench = Flying().aloft()
+    bench.drop(0)
+    assert bench.run(0.3).setpoints_in(0.4) == 0
+    bench.drop()
+    assert bench.run(0.2).setpoints_in(0.4) == 10
+    bench.autopilot.set_mode(Mode.HOLD)
+    assert bench.run(0.2).setpoints_in(0.4) == 0
+
+
+def test_in_a_silence_px4_gets_just_enough_setpoints_and_none_until_its_mode_is_known():
+    bench = Flying("px4", sim={"parameters": {"COM_OF_LOSS_T": 2.0}}).aloft()
+    bench.strike("autopilot-silence", 5.2)
+    assert bench.setpoints_in(0.8) == 20 and bench.run(0.3).setpoints_in(4) == 5
+    bench.drop(0)
+    bench.until(lambda: bench.now_s - bench.autopilot.heard_s < 0.01)
+    assert bench.setpoints_in(0.12) == 0 and bench.run(0.1).setpoints_in(0.4) == 10
+    assert bench.stack.offboard_losses == 0
+
+
+@both
+@pytest.mark.parametrize("mode", [Mode.RETURN, Mode.LAND])
+def test_handing_back_stops_the_setpoint_and_then_the_setpoints(firmware, mode):
+    bench = Flying(firmware).aloft()
+    guidance = bench.flight.guidance
+    bench.flight.fly_to(guidance.point_m + np.array([9.0, 0, 0]), 0.0, False)
+    bench.run(1).flight.hand_back(mode)
+    stop_m = guidance.point_m
+    assert bench.run(0.02).custody.holder is Holder.HANDING_BACK
+    assert bench.finish(0.4).stack.mode == mode.value and guidance.point_m is stop_m
+    assert bench.custody.holder is Holder.RETURNING and bench.flight.guidance is None
+    assert not bench.setpoints_in(1.5) and not bench.stack.offboard_losses
+    assert not bench.flight.failures and not bench.texts
+
+
+def test_handing_back_cancels_a_command_that_is_still_being_resent():
+    bench = Flying()
+    bench.launch().until(lambda: bench.stack.mode == "companion")
+    link = bench.world.autopilot.cable
+    link.write = lambda data: None
+    bench.run(0.2).flight.hand_back(Mode.LAND)
+    del link.write
+    assert not bench.finish().orders(ARM) and bench.stack.mode == "land"
+
+
+def test_a_refused_return_becomes_a_landing():
+    bench = Flying().aloft()
+    bench.refuse("return")
+    bench.flight.hand_back(Mode.RETURN)
+    assert bench.finish(3).stack.mode == "land" and not bench.flight.failures and not bench.texts
+
+
+def test_the_pilot_is_called_again_and_again_until_the_autopilot_takes_it():
+    bench = Flying().aloft()
+    bench.world.pilot.rescued = True  # so that the pilot stays out of it
+    bench.refuse("return", "land")
+    bench.flight.hand_back(Mode.RETURN)
+    bench.until(lambda: bench.texts.count("nullwing: TAKE OVER NOW") == 2, 10)
+    assert bench.flight.failures == {"return-refused": "take over now"}
+    assert bench.setpoints_in(0.4) == 10
+    bench.refuse()
+    bench.finish(5).texts.clear()
+    assert not bench.flight.failures and not bench.run(5.5).texts
+
+
+def test_a_hold_calls_the_pilot_until_they_take_over():
+    bench = Flying().aloft()
+    bench.world.pilot.rescued = True
+    bench.flight.hand_back(Mode.HOLD)
+    assert bench.finish().flight.failures == {"no-way-home": "take over now"}
+    assert bench.run(0.1).texts[-1] == "nullwing: TAKE OVER NOW"
+    bench.flight.release()
+    assert bench.custody.holder is Holder.NOBODY and len(bench.run(5).texts) == 2
+
+
+def test_a_takeover_ends_whatever_we_were_doing_and_our_calls():
+    bench = Flying().aloft()
+    bench.refuse("return", "land")
+    bench.flight.hand_back(Mode.RETURN)
+    bench.until(lambda: bench.stack.mode == "pilot").run(0.2).texts.clear()
+    assert bench.custody.holder is Holder.PILOT_AGAIN
+    assert not bench.flight.busy and bench.flight.guidance is None and not bench.run(5).texts
+
+
+@both
+def test_an_abort_before_the_handover_withdraws_the_offer_and_commands_nothing(firmware):
+    bench = Flying(firmware)
+    bench.flight.await_handover(restarted=False)
+    bench.flown_by_the_pilot().flight.hand_back(Mode.RETURN)
+    assert bench.finish(0.7).custody.holder is Holder.NEVER_OURS
+    assert bench.run(0.1).texts[-1] == "nullwing: trial aborted; do not hand over"
+    assert not bench.orders(SET_MODE) and not bench.setpoints_in(0.4)
+
+
+@pytest.mark.parametrize("unheard_s", [0, 2])
+def test_a_handover_that_crosses_our_abort_is_still_brought_home(unheard_s):
+    bench = Flying()
+    bench.flight.await_handover(restarted=False)
+    bench.flown_by_the_pilot().flight.hand_back(Mode.RETURN)
+    bench.strike("autopilot-silence", unheard_s)
+    bench.run(0.2).stack.set_mode("companion")
+    assert bench.finish(4).stack.mode == "return"
+    assert len(bench.run(5).texts) == 1  # the offer is not repeated
+
+
+@both
+def test_a_vehicle_that_is_in_our_mode_with_no_handover_is_not_ours(firmware):
+    bench = Flying(firmware)
+    bench.flight.await_handover(restarted=False)
+    bench.run(0.2).stack.set_mode("companion")
+    assert bench.run(0.3).stack.arm()
+    bench.run(0.3).flight.hand_back(Mode.LAND)
+    # PX4 must leave it, because it lives on our setpoints there.
+    assert bench.finish().stack.mode == {"px4": "land", "ardupilot": "companion"}[firmware]
+    assert not bench.custody.holder.has_been_ours and not bench.setpoints_in(0.4)
+
+
+@pytest.mark.parametrize(("offered", "warn"), [(True, False), (False, True), (False, False)])
+def test_letting_go_warns_a_pilot_who_may_be_about_to_hand_over(offered, warn):
+    bench = Flying()
+    if offered:
+        bench.flight.await_handover(restarted=False)
+    bench.run(0.1).flight.release(warn_pilot=warn)
+    assert any("do not hand over" in text for text in bench.run(0.1).texts) == (offered or warn)

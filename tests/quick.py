@@ -1,0 +1,86 @@
+"""A trial that a test steps by hand: low, short, with a brief search and no log file."""
+
+import pickle
+from dataclasses import replace
+from unittest.mock import patch
+
+from nullwing.controller.formats.options import TrialOptions
+from nullwing.controller.onboard.rig.recorded_rig import RecordedRig
+from nullwing.controller.onboard.rig.wiring import simulated_connections
+from nullwing.controller.trial.plans import proposals
+from nullwing.controller.trial.reporter import Reporter
+from nullwing.controller.trial.trial import Trial
+from nullwing.sim.world import World
+from nullwing.solver.planning.joint import Effort, find_plan
+from tests.helpers import ROOT, ListedLog, Script, Stepped, low
+
+QUICK = {
+    # A metre from where the simulator launches, and nearly the way that its nose points.
+    "aav": {"altitude_m": 5.0, "x_range_m": [-7, -7], "y_range_m": [-6, -6], "heading_deg": -70},
+    "array": {"mode": "fpa"},
+    "stages": {"firmware": "grblhal", "speed_m_per_s": 0.05},
+    "flight": {"replan": False, "duration_s": 100},
+    "sim": {"ready_after_s": 0, "wind_m_per_s": 0},
+}
+MOVABLE = {"mode": "fmm", "antennas": 3}
+_PLANS = {}
+
+
+def brief_search(scenario, *arguments, **options):
+    """How good a plan is has no bearing on these tests, and most of them ask for the same one."""
+    problem = scenario.model_dump_json(include={"aav", "array", "radio", "bob", "eve", "fence"})
+    key = problem, pickle.dumps((arguments, options["attitude_rad"], bool(options["uncertainty"])))
+    if key not in _PLANS:
+        _PLANS[key] = find_plan(scenario, *arguments, **options, effort=Effort(0, 1))
+    return _PLANS[key]
+
+
+def quick(firmware="ardupilot", **tables):
+    tables["sim"] = {"firmware": firmware} | tables.get("sim", {})
+    return low(**tables | {name: keys | tables.get(name, {}) for name, keys in QUICK.items()})
+
+
+class QuickTrial(Stepped):
+    def __init__(self, firmware="ardupilot", takeoff=True, tracking=True, **tables):
+        self.scenario, self.options = quick(firmware, **tables), TrialOptions(0, takeoff, tracking)
+        self.world = World(self.scenario, 0, pilot_hands_over=not takeoff)
+        self.stack, self.operator = self.world.stack, Script()(self.world)
+        connections = simulated_connections(self.scenario, self.world, ROOT)
+        self.connections = replace(connections, operator=self.operator)
+        self.start()
+
+    def start(self, **connections):
+        """Again, for a restart: the world goes on, and the controller is new."""
+        self.rig = RecordedRig(self.scenario, replace(self.connections, **connections))
+        self.log, self.stop_signals = ListedLog(), 0
+        self.reporter = Reporter(self.log, len)
+        self.trial = Trial(self.scenario, self.rig, self.reporter, self.options)
+        return self
+
+    def step(self):
+        with patch.object(proposals, "find_plan", brief_search):
+            self.trial.step(self.rig.next_step_s(), self.stop_signals, self.log.problem)
+
+    def reach(self, state, seconds=60):
+        return self.until(lambda: self.state == state, seconds)
+
+    def transmit(self):
+        return self.until(lambda: self.on_air)
+
+    def order(self, command, **arguments):
+        self.operator.orders.append((lambda _: True, {"command": command, **arguments}))
+        self.step()
+        return self.operator.replies[-1]
+
+    @property
+    def state(self):
+        return self.trial.state.label
+
+    @property
+    def on_air(self):
+        """What this step has sent to the radio, which is on the air from the next."""
+        return self.trial.transmission.on_air is not None
+
+    @property
+    def faults(self):
+        return self.trial.faults.in_force

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from nullwing.solver.model.plan import NoPlanError
+from nullwing.solver.motion.airspace import Airspace, waypoint_area
+from tests.helpers import low, paper
+
+POINTS = st.tuples(st.floats(-15, 15), st.floats(-15, 15))
+
+
+@pytest.mark.parametrize(
+    ("at_m", "inside"),
+    [((7.9, 0, 12.9), True), ((8.1, 0, 5), False), ((0, 0, 13.1), False), ((0, -5.1, 5), False)],
+)
+def test_the_margin_is_kept_from_the_outline_the_ceiling_and_a_keep_out_area(at_m, inside):
+    assert Airspace(low(), 1.0).contains(np.array(at_m)) == inside
+    assert Airspace(paper(), 1.0).contains(np.array(at_m) * 100)
+
+
+@pytest.mark.parametrize(
+    ("one_m", "other_m", "inside"),
+    [
+        ((-8, -8, 5), (7, 0, 5), True),
+        ((-8, -8, 5), (7, -8, 5), False),
+        ((0, 0, 5), (0, 0, 15), False),
+    ],
+)
+def test_a_leg_must_be_inside_from_end_to_end(one_m, other_m, inside):
+    ends_m, airspace = np.array([one_m, other_m], float), Airspace(low(), 0.0)
+    assert airspace.contains_leg(*ends_m) == airspace.contains_leg(*ends_m[::-1]) == inside
+
+
+@pytest.mark.parametrize("fence", [{}, {"keep_in_m": ...}, {"keep_out_m": ...}])
+@pytest.mark.parametrize("launch_m", [(-8, -8, 0), (2, -2.9, 0)])
+def test_the_waypoints_are_just_those_in_range_with_a_clear_line_from_the_launch(fence, launch_m):
+    scenario, launch_m = low(fence=fence), np.array(launch_m, float)
+    area, points_m = (
+        waypoint_area(scenario, launch_m),
+        np.random.default_rng(0).uniform(-17, 17, (300, 2)),
+    )
+    narrow, wide = Airspace(scenario, 3.1), Airspace(scenario, 3.0)
+    for point_m, nearest_m in zip(points_m, area.nearest(points_m), strict=True):
+        assert wide.contains_leg(launch_m, np.append(nearest_m, 5)) and max(abs(nearest_m)) < 15.01
+        if narrow.contains_leg(launch_m, np.append(point_m, 5)) and max(abs(point_m)) < 15:
+            assert (nearest_m == point_m).all()
+
+
+@given(POINTS)
+def test_with_no_launch_point_only_the_fence_counts_and_with_no_fence_only_the_range(point_m):
+    nearest_m = waypoint_area(low(), None).nearest(np.array([point_m]))[0]
+    assert Airspace(low(), 3.0).contains(np.append(nearest_m, 5))
+    assert waypoint_area(paper(), np.zeros(3)).distance_m(np.array([point_m])) == 0
+
+
+def test_a_range_that_lies_wholly_behind_a_keep_out_area_has_no_waypoint():
+    scenario = low(aav={"x_range_m": [9, 12], "y_range_m": [-9, -8]}, fence={"keep_in_m": ...})
+    with pytest.raises(NoPlanError, match="launch elsewhere"):
+        waypoint_area(scenario, np.array([-8.0, -8, 0]))
