@@ -18,7 +18,6 @@ from types import CodeType, FunctionType
 
 import pytest
 from _pytest.runner import runtestprotocol
-from hypothesis import Phase, settings
 
 ROOT = Path(__file__).parents[1]
 HANG_S = 20
@@ -26,22 +25,19 @@ TRIAL, MAVLINK = "controller/trial/", "drivers/mavlink/"
 # Each file of safety code, and its tests: by default, the file that mirrors it.
 SAFETY_CODE = {
     **dict.fromkeys(
-        [f"{TRIAL}{name}.py" for name in ("states", "faults", "monitor", "antennas")]
+        [f"{TRIAL}{name}.py" for name in ("states", "faults", "monitor", "antennas", "orders")]
         + [f"{TRIAL}vehicle/{name}.py" for name in ("holder", "custody", "flight", "guidance")]
         + [f"{TRIAL}transmission/transmission.py", f"{TRIAL}trial.py", "controller/onboard/loop.py"]
         + [f"{TRIAL}preflight/{name}.py" for name in ("aircraft", "failsafes", "route", "verdict")]
         + [f"{MAVLINK}autopilot.py", f"{MAVLINK}telemetry.py", "drivers/radios/guard.py"]
-        + ["solver/motion/airspace.py"],
+        + ["drivers/stages/grbl/board.py", "solver/motion/airspace.py", "solver/motion/homing.py"],
         (),
     ),
-    f"{TRIAL}orders.py": (f"{TRIAL}test_orders.py",),
     f"{TRIAL}transmission/beam.py": (
         f"{TRIAL}transmission/test_beam.py",
         f"{TRIAL}transmission/test_transmission.py",
     ),
     f"{MAVLINK}commands.py": (f"{MAVLINK}test_autopilot.py",),
-    "drivers/stages/grbl/board.py": ("drivers/stages/grbl/test_stages.py",),
-    "solver/motion/homing.py": ("solver/motion/test_homing.py",),
 }
 OPPOSITES = {
     ast.Lt: ast.GtE,
@@ -95,8 +91,12 @@ def breaks(node):
             yield ast.Constant(not value)
         case ast.Call(ast.Name(name)) if name in SWAPPED_CALLS:
             yield but(func=ast.Name(SWAPPED_CALLS[name], ast.Load()))
-        case ast.List([first, second, *rest], ast.Load()) if ast.dump(first) != ast.dump(second):
+        case ast.List([first, second, *rest], ast.Load()) if _differ(first, second):
             yield but(elts=[second, first, *rest])
+
+
+def _differ(first, second):
+    return ast.dump(first) != ast.dump(second) and not isinstance(first, ast.Starred)
 
 
 def _less_one(values):
@@ -121,7 +121,9 @@ def mutants_of(path):
                 skipped = field in ("annotation", "returns", "defaults", "decorator_list")
                 if skipped or not isinstance(node, ast.AST) or isinstance(node, ast.Assert):
                     continue
-                for broken in list(breaks(node)) if function else ():
+                # Without a first value there is a crash, or no effect. Neither teaches anything.
+                first_value = function == "__init__" and isinstance(node, ast.Assign)
+                for broken in list(breaks(node)) if function and not first_value else ():
                     nodes[index] = ast.copy_location(copy.deepcopy(broken), node)
                     setattr(parent, field, nodes if isinstance(value, list) else nodes[0])
                     code = compile(ast.fix_missing_locations(tree), ROOT / path, "exec")
@@ -179,7 +181,7 @@ class Mutating:
         self.harmless = {(path, name) for path, names in listed.items() for name in names}
 
     def pytest_collection(self):
-        import tests.conftest  # noqa: F401  (it loads the settings that these then replace)
+        from hypothesis import Phase, settings  # pytest must be the first to load it
 
         settings.register_profile("mutating", settings.default, phases=[Phase.generate])
         settings.load_profile("mutating")

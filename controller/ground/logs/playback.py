@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Generic, cast
 
 from nullwing.controller.formats.log_header import LogHeader
@@ -57,7 +58,8 @@ class _Deferring:
             if self._keep_results and (text := recorded.get(f"{name} found no plan")):
                 raise NoPlanError(text)
             if self._keep_results and (saved := recorded.get(f"{name} gave")):
-                return cast(T, Proposal.from_json(saved))
+                asked_rad = cast("partial[T]", work).keywords["attitude_rad"]
+                return cast(T, Proposal.from_json(saved, asked_rad))
             return work()
 
         return _Deferred(outcome)

@@ -131,7 +131,7 @@ class CurrentPlan:
             options.seed,
             telemetry.home_m if telemetry.armed else telemetry.position.value,
             Uncertainty(self._wanted, self._calibration) if options.tracking else None,
-            self._wind.steady_rad,
+            attitude_rad=self._wind.steady_rad,
         )
         self._job, self._asked, self._asked_s = self._planner.submit(work), self._wanted, now_s
 

@@ -1,7 +1,7 @@
 """The long jobs of a trial: a plan with the stages' route to it, and what a new one would gain."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -40,10 +40,19 @@ class Proposal:
         return vars(self) | {"plan": self.plan.to_json(), "route": route}
 
     @classmethod
-    def from_json(cls, saved: dict[str, Any]) -> "Proposal":
+    def from_json(cls, saved: dict[str, Any], asked_rad: Floats | None) -> "Proposal":
+        """The same to the last bit, on which the tracker's choice between equal roundings turns.
+
+        Degrees lose that bit, so the attitude is the one that was asked for, if they agree.
+        """
         roles, layouts_m = saved["route"]["roles"], saved["route"]["layouts_m"]
         route = Route(tuple(roles), tuple(map(np.array, layouts_m)))
-        return cls(**saved | {"plan": plan_from_json(saved["plan"]), "route": route})
+        # Reordering lays the weights out in memory as a fresh plan's are, so that sums agree too.
+        plan = plan_from_json(saved["plan"]).reordered(range(len(roles)))
+        exact_rad = np.radians([0, 0, plan.heading_deg]) if asked_rad is None else asked_rad
+        if np.degrees(exact_rad).tolist() == saved["plan"]["attitude_deg"]:
+            plan = replace(plan, attitude_rad=exact_rad)
+        return cls(**saved | {"plan": plan, "route": route})
 
     def describe(self, adopted: bool) -> str:
         roll, pitch, yaw = np.degrees(self.plan.attitude_rad)

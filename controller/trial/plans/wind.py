@@ -55,11 +55,11 @@ class WindWatch:
         plan: Plan,
         hovering: bool,
         starved: bool,
-        replan: Callable[[Floats, Plan, Floats], Proposal],
+        replan: Callable[..., Proposal],
     ) -> Proposal | None:
         """A finished re-plan, worthwhile or not, or else what it raised.
 
-        `starved` says that the gate stays shut. `replan` takes home, the plan and the attitude.
+        `starved` says that the gate stays shut. `replan` takes home, the plan and `attitude_rad`.
         """
         if self._job is not None:
             self.has_looked |= now_s - self.asked_s > FIRST_WAIT_S
@@ -82,7 +82,9 @@ class WindWatch:
             self.has_looked = True
             return None
         self.steady_rad, self.asked_s = steady_rad, now_s
-        self._job = self._planner.submit(partial(replan, telemetry.home_m, plan, steady_rad))
+        self._job = self._planner.submit(
+            partial(replan, telemetry.home_m, plan, attitude_rad=steady_rad)
+        )
         return None
 
     def _collect(self, job: Job[Proposal], now_s: float) -> Proposal:

@@ -7,6 +7,7 @@ import pytest
 
 from nullwing.controller.onboard.loop import Loop
 from nullwing.controller.trial.plans import proposals
+from nullwing.controller.trial.states import State
 from tests.helpers import both
 from tests.quick import QuickTrial, brief_search
 
@@ -31,15 +32,16 @@ def crash(quick, *parts):
 def test_a_signal_ends_it_and_each_step_is_logged_and_reported():
     quick = QuickTrial()
     loop, steps = loop_of(quick), quick.log.topics["/input"]
-    quick.world.on_step = lambda _: quick.now_s == 1.02 and loop.interrupt()
+    quick.world.on_step = lambda _: quick.now_s == 1.04 and loop.interrupt()
     with patch.object(proposals, "find_plan", brief_search):
         loop.run()
-    assert [step["step"] for step in steps] == list(range(51))
+    assert [step["step"] for step in steps] == list(range(52))
     assert steps[-1]["values"] == {"interrupts": 1}
-    assert len(quick.said) == 52 and quick.said[-2:] == ["Complete", "end"]
+    assert len(quick.said) == 53 and quick.said[-2:] == ["Complete", "end"]
     statuses = quick.operator.telemetry
-    assert [status["time_s"] for status in statuses] == [0.02, 0.22, 0.42, 0.62, 0.82, 1.02]
+    assert [status["time_s"] for status in statuses] == [0.02, 0.22, 0.42, 0.62, 0.82, 1.02, 1.04]
     assert statuses[-1]["state"] == "done"
+    assert {output["busy_s"] for output in quick.log.topics["/output"]} == {0}
 
 
 @both
@@ -77,3 +79,11 @@ def test_a_bug_before_flight_commands_nothing_and_withdraws_any_offer(state, war
     crash(quick)
     assert not quick.orders(176, 400)
     assert any("do not hand over" in text for text in quick.world.autopilot.texts) == warned
+
+
+def test_the_last_word_to_the_radio_is_a_mute_even_if_the_trial_forgot():
+    quick = QuickTrial().transmit()
+    quick.trial.state = State.DONE
+    loop_of(quick).run()
+    quick.rig.next_step_s()
+    assert not quick.world.radio.weights.any()

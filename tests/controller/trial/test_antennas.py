@@ -58,6 +58,7 @@ class Staged(Bench):
 def test_each_group_homes_only_when_the_one_before_has():
     bench, homing = Staged(), []
     assert bench.antennas.idle(may_move=True) and not bench.antennas.in_place
+    assert bench.run(0.1).parking.parked
     bench.antennas.home([[1], [0]])
     while not bench.antennas.idle(may_move=True):
         homing.append(tuple(board.busy for board in bench.run(0.02).stages.status.boards))
@@ -79,6 +80,7 @@ def test_a_route_is_walked_a_wave_at_a_time_and_retraced_before_another():
 def test_a_route_that_is_asked_for_while_homing_waits_for_it():
     bench = Staged().homed()
     bench.antennas.home([[0], [1]])
+    assert not bench.antennas.in_place
     bench.antennas.follow(bench.route(0.9))
     assert bench.rest().visited == [1, 0.9]
 
@@ -152,6 +154,20 @@ def test_a_restart_carries_on_only_from_a_layout_that_the_last_run_saved():
     bench.antennas.park()
     assert bench.run(0.2).antennas.resume()  # asking again changes nothing
     assert bench.rest().visited == [1, 0.9, 0.8, 0.9, 1] and not bench.antennas.left_out
+
+
+def test_a_restart_with_no_saved_route_carries_on_from_home():
+    bench = Staged().homed()
+    antennas = Antennas(bench.stages, bench.parking, bench)
+    antennas.recall(bench.scenario.mounts, ())
+    assert antennas.resume()
+
+
+def test_stages_that_were_never_homed_are_not_recorded_as_parked():
+    bench = Staged().homed()
+    bench.parking.parked = False
+    bench.antennas = Antennas(bench.stages, bench.parking, bench)
+    assert bench.run(0.2).antennas.left_out
 
 
 def test_a_fixed_array_is_always_in_place():

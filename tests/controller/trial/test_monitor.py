@@ -48,6 +48,12 @@ def test_a_message_that_stops_coming_is_missed_in_time(lost, fault, after_s):
     assert bench.time_until(lambda: fault not in bench.found()) < 0.15
 
 
+def test_a_silence_on_a_sound_link_has_no_detail():
+    bench = Watched()
+    bench.strike("autopilot-silence")
+    assert bench.run(1).found()["autopilot-silence"] == ""
+
+
 def test_a_silence_names_the_links_problem_and_is_no_gps_loss_even_as_it_ends():
     bench = Watched()
     bench.world.autopilot.cable.unplugged = True

@@ -1,5 +1,7 @@
 import pytest
 
+from nullwing.controller.trial.orders import Orders
+from nullwing.controller.trial.states import State
 from tests.quick import QuickTrial
 
 EVES = {"eve": [{"center_m": [11.0, -2.0], "side_m": 1.0}]}
@@ -7,7 +9,7 @@ EVES = {"eve": [{"center_m": [11.0, -2.0], "side_m": 1.0}]}
 
 def test_a_mute_holds_until_a_resume_and_a_note_changes_nothing():
     quick = QuickTrial()
-    assert quick.order("mute").ok and quick.order("note", text="windy").text == "Noted"
+    assert quick.order("mute").ok and quick.order("note", text="windy").ok
     assert quick.trial.muted_by == "the operator" and quick.log.text_of("note") == "windy"
     assert quick.order("resume").ok and quick.trial.muted_by == "not yet in place"
     assert [e for e in quick.log.events if "operator" in e] == ["operator-mute", "operator-resume"]
@@ -29,12 +31,43 @@ def test_an_abort_after_the_full_time_is_no_fault():
 def test_new_places_are_news_once_and_the_old_ones_are_covered_still():
     quick = QuickTrial().reach("take-off")
     bob = quick.scenario.bob.model_dump()
-    texts = [
-        quick.order("bob", bob=bob | {"position_m": at_m}).text for at_m in ([1, 0], [1, 0], [0, 0])
-    ]
-    assert texts == [
+    places_m = [1, 0], [1, 0], [0, 0]
+    replies = [quick.order("bob", bob=bob | {"position_m": at_m}) for at_m in places_m]
+    assert [reply.ok and reply.text for reply in replies] == [
         "Bob at (1.0, 0.0): muted until a new plan is in place",
         "Bob at (1.0, 0.0): as before; muted until a new plan is in place",
         "Bob at (0.0, 0.0): the plan in use covers that",
     ]
     assert quick.order("eves", **EVES).text.startswith("1 Eve region(s): muted")
+
+
+def given_orders(quick, *commands):
+    orders = Orders(quick.operator, quick.trial.current, quick.reporter)
+    for command in commands:
+        quick.operator.orders.append((lambda _: True, command))
+        orders.step(0.0, State.FLY)
+    return orders
+
+
+@pytest.mark.parametrize(
+    ("commands", "keep_muted", "in_force"),
+    [
+        ([], False, False),
+        ([{"command": "mute"}], True, True),
+        ([{"command": "eves", **EVES}], False, True),
+        ([{"command": "mute"}, {"command": "abort"}, {"command": "resume"}], True, True),
+    ],
+)
+def test_what_a_restart_must_be_told_of(commands, keep_muted, in_force):
+    orders = given_orders(QuickTrial(), *commands)
+    assert (orders.keep_muted, orders.in_force) == (keep_muted, in_force)
+
+
+def test_orders_that_a_restart_has_lost_mute_until_a_resume():
+    quick = QuickTrial()
+    orders = given_orders(quick)
+    orders.forget(0.0), orders.forget(0.0)
+    assert orders.keep_muted and quick.log.events.count("orders-lost") == 1
+    quick.operator.orders.append((lambda _: True, {"command": "resume"}))
+    orders.step(0.0, State.FLY)
+    assert not orders.keep_muted

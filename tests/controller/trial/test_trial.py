@@ -379,3 +379,54 @@ def test_the_way_to_a_new_waypoint_behind_a_keep_out_area_leads_past_home():
     while quick.run(0.02).state == "fly":
         nearest_m = min(nearest_m, math.dist(quick.trial.flight.guidance.point_m[:2], home_m[:2]))
     assert nearest_m < 0.01 and quick.state == "settle"
+
+
+def test_an_abort_while_homing_sees_the_cycle_out():
+    quick = QuickTrial(array=MOVABLE).reach("home-stages").run(0.2)
+    assert quick.trial.muted_by == "not yet in place"
+    quick.stop_signals = 1
+    assert quick.run(0.04).state == "done" and not quick.trial.over
+    assert not quick.until(lambda: quick.trial.over, 3).trial.antennas.left_out
+
+
+def test_a_parking_record_that_cannot_be_written_is_named_when_homing_times_out(monkeypatch):
+    def full(parked):
+        raise OSError(28, "full", "parked.json")
+
+    monkeypatch.setitem(states.DEADLINES_S, State.HOME_STAGES, 0.3)
+    quick = QuickTrial(array=MOVABLE)
+    quick.rig.parking.set_parked = full
+    assert quick.reach("done", 5).trial.abort_reason.endswith("parked.json: full")
+
+
+@pytest.mark.parametrize("lost_by", ["a takeover after a silence", "a lasting silence"])
+def test_no_plan_is_taken_up_once_the_vehicle_is_lost(lost_by):
+    quick = QuickTrial().reach("plan")
+    quick.strike("solver-stall", stall_s := 1.5 if "takeover" in lost_by else 5.62)
+    quick.strike("autopilot-silence", 1.2 if "takeover" in lost_by else 9)
+    quick.stack.set_mode("pilot")
+    assert quick.reach("done", 7).now_s > stall_s and not quick.log.topics["/plan"]
+
+
+def test_a_start_in_mid_air_is_not_judged_by_the_checks_for_the_ground():
+    quick = restarted(left())
+    quick.drop(245)  # so that it is not yet known to be flying
+    quick.start(restart=left()).reach("preflight").rig.autopilot.telemetry.landed_state = 2
+    quick.trial._entered_s -= 60  # all waiting is over
+    assert quick.reach("rejoin", 0.1).faults == {} and "check-failed" not in quick.log.events
+
+
+def test_preflight_waits_a_minute_from_its_own_start_and_nothing_is_planned_before_homing_ends():
+    quick = QuickTrial()
+    quick.strike("autopilot-silence")
+    assert quick.reach("done", 80).now_s == pytest.approx(70, abs=0.3)
+    quick = QuickTrial(array=MOVABLE).reach("plan")
+    assert quick.time_until(lambda: quick.state == "take-off") > 1  # what a plan is taken to need
+
+
+def test_the_return_is_over_when_the_vehicle_is_landing_or_has_landed():
+    quick = QuickTrial(flight={"duration_s": 0.1}).reach("land")
+    assert quick.rig.autopilot.telemetry.airborne
+    quick = QuickTrial().reach("take-off")
+    quick.order("abort")
+    assert quick.reach("done", 2).log.events[-3:] == ["return", "land", "done"]

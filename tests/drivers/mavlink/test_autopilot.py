@@ -72,9 +72,15 @@ def test_only_the_configured_vehicles_autopilot_is_adopted():
     link = cable()
     autopilot = Autopilot(Wire(link, 1), SiteFrame(SIMULATED_SITE))
     gimbal = mavlink.MAVLink_heartbeat_message(26, 8, 0, 0, 4, 3)
+    plane, unknown = (
+        mavlink.MAVLink_heartbeat_message(*kind, 81, 4, 3, 3) for kind in ((1, 3), (2, 9))
+    )
+    link.send(frame(plane) + frame(unknown))
     link.send(frame(gimbal, 1, 154) + frame(gimbal, 255, 190) + frame(HEARTBEAT, 2))
-    autopilot.poll(0.0)
+    link.send(frame(mavlink.MAVLink_timesync_message(0, 0), 3))
+    autopilot.poll(0.05)
     assert autopilot.session is None
+    assert (autopilot.stranger, autopilot.stranger_s) == ("system 2, component 1", 0.05)
     link.send(frame(HEARTBEAT))
     autopilot.poll(0.1)
     autopilot.flush(listen_only=False)
@@ -176,16 +182,19 @@ def test_what_we_asked_for_is_no_surprise_and_all_else_is(firmware):
     bench.stack.set_mode("pilot")
     assert bench.run(0.2).autopilot.in_manual_mode
     bench.autopilot.arm()
-    bench.run(0.3).stack.disarm()
+    assert len(bench.run(0.3).surprises) == 1
+    bench.stack.disarm()
     bench.run(3.6).stack.arm()  # too long after our command to be its effect
+    bench.run(0.2).stack.set_mode("hold")
     bench.run(0.2).stack.disarm()
     bench.stack.set_mode("land")
     bench.run(0.2).strike("autopilot-silence", 1.5)
     bench.stack.set_mode("pilot")
-    manual = {"px4": "POSITION", "ardupilot": "LOITER"}[firmware]
+    manual, hold = {"px4": ("POSITION", "HOLD"), "ardupilot": ("LOITER", "BRAKE")}[firmware]
     assert bench.run(1.8).surprises == [
         UnaskedChange(manual, on_disarming=False, after_silence=False),
         UnaskedChange(f"armed in {manual}", on_disarming=False, after_silence=False),
+        UnaskedChange(hold, on_disarming=False, after_silence=False),
         UnaskedChange("LAND", on_disarming=True, after_silence=False),
         UnaskedChange(manual, on_disarming=False, after_silence=True),
     ]
@@ -295,3 +304,109 @@ def test_a_real_flights_traffic_is_understood(reference, name, firmware, modes):
     assert (autopilot.session.firmware.name, list(seen)) == (firmware, modes)
     assert healthy and flew and telemetry.on_ground and not telemetry.armed
     assert math.isfinite(telemetry.battery_v)
+
+
+def test_before_any_heartbeat_nothing_is_known_and_nothing_fails():
+    autopilot = Autopilot(Wire(cable(), 1), SiteFrame(SIMULATED_SITE))
+    autopilot.stand_still()
+    autopilot.cancel_commands()
+    autopilot.flush(listen_only=False)
+    assert not (
+        autopilot.mode or autopilot.mode_known or autopilot.in_manual_mode or autopilot.needs_stream
+    )
+    assert [ready(firmware).autopilot.needs_stream for firmware in ("ardupilot", "px4")] == [
+        False,
+        True,
+    ]
+
+
+class Scripted:
+    """An autopilot whose every message the test writes. Its clock is 100 s ahead of ours."""
+
+    def __init__(self, signing=None):
+        self.link, self.surprises = cable(), []
+        self.autopilot = Autopilot(Wire(self.link, 1, signing), SiteFrame(SIMULATED_SITE))
+        self.autopilot.on_surprise(self.surprises.append)
+
+    def hears(self, now_s, *messages):
+        self.link.send(b"".join(map(frame, messages)))
+        self.autopilot.poll(now_s)
+        self.autopilot.flush(listen_only=False)
+        return self.autopilot.telemetry
+
+    def synced(self):
+        self.hears(1.0, HEARTBEAT)
+        self.hears(1.0, sync(101.0, 1.0))
+        return self
+
+
+def sync(theirs_s, ours_s):
+    return mavlink.MAVLink_timesync_message(round(theirs_s * 1e9), round(ours_s * 1e9))
+
+
+def attitude(boot_s):
+    return mavlink.MAVLink_attitude_message(round(boot_s * 1000), *[0] * 6)
+
+
+def test_a_pose_is_dated_only_by_an_answer_to_our_own_time_sync():
+    script = Scripted()
+    script.hears(1.0, HEARTBEAT)
+    assert script.hears(1.1, sync(0, 1.0), sync(101.0, 1.05), attitude(101)).attitude is None
+    assert script.hears(1.1, sync(101.05, 1.0), attitude(101)).attitude.time_s == pytest.approx(1)
+
+
+def test_messages_with_no_date_are_as_old_as_the_last_one_that_had_one():
+    script = Scripted().synced()
+    gps = mavlink.MAVLink_gps_raw_int_message(0, 3, *[0] * 8)
+    found = script.hears(
+        1.4, sync(101.0, 1.0), HEARTBEAT, gps, mavlink.MAVLink_system_time_message(1, 0)
+    )
+    assert (found.heartbeat_s, found.gps_time[0]) == pytest.approx((1, 1))
+    assert not script.autopilot.mode_known
+
+
+@pytest.mark.parametrize("news", [sync(3.0, 1.0), attitude(3.0)])
+def test_a_clock_that_falls_back_is_a_reboot_and_all_that_was_learnt_is_dropped(news):
+    script = Scripted().synced()
+    old = script.autopilot.session
+    assert script.hears(1.05, attitude(101.05)).attitude is not None
+    found = script.hears(1.1, news)
+    assert script.surprises == [Reboot()] and (found.attitude, found.custom_mode) == (None, 4)
+    assert script.autopilot.session.sync.offset_s is None and old.sync.offset_s == -100
+
+
+def test_the_end_of_a_silence_is_remembered():
+    script = Scripted().synced()
+    autopilot = script.autopilot
+    for now_s in (1.9, 3.0, 3.9):
+        found = script.hears(now_s, HEARTBEAT)
+    assert (autopilot.heard_s, autopilot.heard_again_s, found.in_contact_s) == (3.9, 3.0, 3.0)
+
+
+def test_a_request_that_has_not_gone_explains_no_change():
+    script = Scripted().synced()
+    script.autopilot.set_mode(Mode.LAND)
+    script.hears(1.1, mavlink.MAVLink_heartbeat_message(2, 3, 81, 9, 3, 3))
+    assert [surprise.now for surprise in script.surprises] == ["LAND"]
+
+
+def test_a_signature_carries_the_time():
+    script = Scripted(Signing(KEY, 1.8e9))
+    script.hears(7.0)
+    assert (
+        int.from_bytes(script.link.take()[0][-12:-6], "little") == (1.8e9 + 7 - 1_420_070_400) * 1e5
+    )
+
+
+@both
+def test_parameters_notices_a_standstill_and_the_share_lost(firmware):
+    bench, name = ready(firmware), {"px4": "GF_ACTION", "ardupilot": "RTL_ALT"}[firmware]
+    session = bench.autopilot.session
+    session.parameters.want([name])
+    bench.autopilot.tell_pilot("é" + "x" * 60)
+    bench.autopilot.stand_still()
+    assert bench.run(0.1).orders("setpoint")[0].type_mask == 3527
+    assert session.parameters.values == {name: bench.stack.parameters[name]}
+    assert list(bench.world.autopilot.texts) == ["nullwing: ?" + "x" * 39]
+    bench.strike("packet-loss")
+    assert session.loss.share(bench.run(2).now_s) == pytest.approx(0.3, abs=0.07)

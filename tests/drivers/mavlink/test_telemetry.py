@@ -70,6 +70,7 @@ def test_nonsense_and_older_news_leave_the_pose_and_home_as_they_were():
         [found.position.value, found.home_m], [[1, 2, 3], [4, 5, 6]], atol=0.02
     )
     assert found.attitude.value[0] == 0.5
+    assert heard(attitude(*[0] * 6), telemetry=found, made_s=4.1).attitude.value[0] == 0
 
 
 def test_a_pose_is_as_old_as_its_older_half():

@@ -58,3 +58,21 @@ def test_a_range_that_lies_wholly_behind_a_keep_out_area_has_no_waypoint():
     scenario = low(aav={"x_range_m": [9, 12], "y_range_m": [-9, -8]}, fence={"keep_in_m": ...})
     with pytest.raises(NoPlanError, match="launch elsewhere"):
         waypoint_area(scenario, np.array([-8.0, -8, 0]))
+
+
+def test_x_and_y_keep_their_own_ranges():
+    area = waypoint_area(paper(aav={"x_range_m": [1, 2], "y_range_m": [30, 40]}), None)
+    assert (area.low_m.tolist(), area.high_m.tolist()) == ([1, 30], [2, 40])
+
+
+def test_the_shadow_of_a_long_wall_close_by_reaches_far():
+    wall = [[-3000, 4], [900, 4], [900, 5], [-3000, 5]]
+    ranges = {"x_range_m": [-900, 800], "y_range_m": [-10, 9000]}
+    area = waypoint_area(paper(aav=ranges, fence={"keep_out_m": [wall]}), np.array([0, 0.9, 0]))
+    assert area.high_m[1] < 1
+
+
+def test_a_waypoint_on_the_edge_of_a_shadow_has_a_centimetre_to_spare():
+    scenario, launch_m = low(fence={"keep_in_m": ...}), np.array([-8.0, -8, 0])
+    edge_m = waypoint_area(scenario, launch_m).outline(0.5)
+    assert all(Airspace(scenario, 3.01).contains_leg(launch_m, np.append(m, 5)) for m in edge_m)

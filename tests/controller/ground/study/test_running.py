@@ -1,4 +1,5 @@
 import csv
+import shutil
 import signal
 import subprocess
 import sys
@@ -16,7 +17,7 @@ from nullwing.solver.model.plan import Method
 from nullwing.solver.paper import alternation
 from nullwing.solver.study.experiments import PaperExperiment, own_sweep, paper_experiment
 from nullwing.solver.study.realisation import Case
-from tests.helpers import NULLWING, command, eventually, free_port, paper
+from tests.helpers import NULLWING, ROOT, command, eventually, free_port, low, paper
 
 SWEEP = "study", "--sweep", "eve.count=2,3", "--scheme", "fpa-an", "--realisations", "6"
 RESULTS = "sweep-eve-count.csv", "sweep-eve-count-summary.csv"
@@ -130,3 +131,11 @@ def test_each_kind_of_experiment_is_tabled_and_drawn(monkeypatch, name):
     assert len(drawn) == 2 and min(map(len, drawn.values())) > 10_000
     assert written[f"{experiment.name}.csv"].count("\n") == 1 + len(cases)
     assert ("convergence-passes.csv" in written) == (name == "convergence")
+
+
+def test_a_released_study_resumes_without_working_again(tmp_path):
+    """Its results are found by a hash of the scenario, which a new key must leave as it was."""
+    shutil.copy(ROOT / "tests/formats/study-1.jsonl", tmp_path / "realisations.jsonl")
+    (point,) = own_sweep(low(), "test", "radio.max_power_dbw", [-25]).points
+    with closing(Store(tmp_path)) as store:
+        assert store[Case(point.scenario, Method.JOINT, 0, 0)].result.worst_rate > 10

@@ -67,6 +67,7 @@ def test_a_ready_vehicle_passes_them_all_and_they_say_what_was_found():
         (at(-8, 4.9, 0), None, ""),
         (at(-8, 5.1, 0), "launch point", "at [-8.0, 5.1, 0.0] m, which is not fence.margin_m"),
         (at(5, 4, 0), "launch point", "16 m from the flight area"),
+        (at(5.9, 1.5, 0), None, ""),
     ],
 )
 def test_each_fault_fails_its_own_check(reported, name, text):

@@ -11,6 +11,11 @@ def test_the_gate_is_never_open_at_or_under_the_minimum(rates):
         assert not gate.update(rate) or rate > 5.0
 
 
+def test_a_new_gate_is_shut():
+    gate = Gate(5.0)
+    assert not any(gate.update(rate) for rate in [5.1] + [9.0] * 9) and gate.update(9.0)
+
+
 def test_the_gate_does_not_chatter_at_the_minimum():
     gate = Gate(5.0)
     assert [gate.update(rate) for rate in [9.0] * 10 + [5.1] * 5][-6:] == [True] * 6

@@ -1,6 +1,7 @@
 """What must hold for the signal to go out, judged by the simulated radio."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -156,3 +157,39 @@ def test_readings_that_stay_off_the_prediction_are_a_fault_until_a_new_plan():
     assert bench.found()["reading-mismatch"].startswith("bob reads +")
     bench.transmission.adopt(bench.scenario, bench.plan)
     assert bench.found() == {}
+
+
+@pytest.mark.parametrize("tracking", [True, False])
+def test_the_weights_follow_a_tilt_except_for_the_baseline(tracking):
+    bench = Sending(tracking).run(0.5)
+    before = bench.transmission.on_air.weights
+    for _ in range(10):
+        bench.telemetry.attitude.value[0] += 0.005
+        beam = bench.run(0.02).transmission.on_air
+    assert np.array_equal(beam.weights, before) != tracking
+    assert bench.beam.guaranteed_rate == beam.rates.secrecy > 0
+
+
+class SlowWorker:
+    """Its jobs finish only if they are waited for, and only while it is `awake`."""
+
+    def __init__(self):
+        self.awake, self.jobs = True, []
+
+    def submit(self, work):
+        job = SimpleNamespace(get=work, done=not self.jobs)
+        job.wait, job.ready = lambda _: setattr(job, "done", self.awake), lambda: job.done
+        self.jobs.append(job)
+        return job
+
+
+@pytest.mark.parametrize("since", ["a pause", "a new plan"])
+def test_a_step_waits_for_its_refit_and_no_beam_from_before_stands_in_for_a_late_one(since):
+    bench, worker = Sending(), SlowWorker()
+    control = BeamControl(LineOfSight.of(bench.scenario), None, worker, tracking=False)
+    control.adopt(bench.scenario, bench.plan)
+    assert control.step(0.02, bench.telemetry, bench.antennas_m) is not None
+    worker.awake, worker.jobs = False, [] if since == "a new plan" else worker.jobs[:1]
+    control.rest(0.03) if since == "a pause" else control.adopt(bench.scenario, bench.plan)
+    assert not any(control.step(now_s, bench.telemetry, bench.antennas_m) for now_s in (0.04, 0.06))
+    assert len(worker.jobs) == 2  # a late refit is not asked for again

@@ -58,9 +58,6 @@ class Flying(Bench):
         self.run(0.04).world.autopilot.orders.clear()
         return len(self.run(seconds).orders("setpoint"))
 
-    def modes_asked(self):
-        return [order.param2 for order in self.orders(SET_MODE)]
-
     @property
     def at_m(self):
         return np.array(self.world.vehicle.estimate.position_m)
@@ -335,3 +332,85 @@ def test_letting_go_warns_a_pilot_who_may_be_about_to_hand_over(offered, warn):
         bench.flight.await_handover(restarted=False)
     bench.run(0.1).flight.release(warn_pilot=warn)
     assert any("do not hand over" in text for text in bench.run(0.1).texts) == (offered or warn)
+
+
+def test_a_handover_that_crosses_our_abort_is_guarded_from_the_moment_that_it_is_seen():
+    bench = Flying()
+    bench.flight.await_handover(restarted=False)
+    bench.flown_by_the_pilot().flight.hand_back(Mode.RETURN)
+    for mode in ("companion", "pilot", "companion"):
+        bench.run(0.1).stack.set_mode(mode)
+    assert bench.finish().custody.holder.released and not bench.orders(SET_MODE)
+
+
+def test_the_offer_is_not_repeated_while_an_abort_waits_to_learn_the_mode():
+    bench = Flying()
+    bench.flight.await_handover(restarted=False)
+    bench.drop(0)
+    bench.run(0.4).flight.hand_back(Mode.RETURN)
+    assert len(bench.run(6).texts) == 1
+
+
+def test_px4_is_not_commanded_out_of_an_offboard_that_we_do_not_feed():
+    bench = Flying("px4")
+    bench.stack.set_mode("companion")
+    bench.run(0.3).flight.hand_back(Mode.LAND)
+    assert bench.finish().custody.holder is Holder.NEVER_OURS and not bench.orders(SET_MODE)
+
+
+def test_a_mode_that_is_in_force_is_not_asked_for():
+    bench = Flying()
+    bench.stack.set_mode("companion")
+    assert not bench.run(0.2).aloft().orders(SET_MODE)
+
+
+@pytest.mark.parametrize("lost", ["requests", "acks"])
+def test_a_return_is_given_time_to_get_through_and_the_heartbeat_is_its_proof(lost):
+    bench = Flying().aloft()
+    link = bench.world.autopilot.cable
+    bench.drop(77 if lost == "acks" else None)
+    link.write = lambda data: (
+        (lost == "requests" and bench.now_s < end_s) or type(link).write(link, data)
+    )
+    end_s = bench.now_s + 3
+    bench.flight.hand_back(Mode.RETURN)
+    assert bench.finish(3.5 if lost == "requests" else 0.2).stack.mode == "return"
+    assert not bench.texts
+
+
+def test_a_mode_that_only_an_old_heartbeat_shows_is_not_launched_in():
+    bench = Flying()
+    bench.stack.set_mode("companion")
+    bench.run(0.2).drop(0)
+    assert "GUIDED" in bench.run(0.4).launch().finish(3).flight.failures["launch-failed"]
+
+
+def test_a_launch_is_not_over_until_the_autopilot_says_that_it_flies():
+    bench = Flying(flight={"climb_m_per_s": 0.5})
+    bench.drop(245)
+    assert bench.launch().time_until(lambda: not bench.flight.busy) == pytest.approx(26.3, abs=0.3)
+    assert bench.flight.failures == {"launch-failed": "it did not climb"}
+
+
+def test_px4_leaves_its_launch_at_seven_tenths_of_the_height_with_its_setpoint_unbroken():
+    bench = Flying("px4").launch()
+    ground_m = bench.at_m[2]
+    guidance = bench.until(lambda: bench.custody.holder is Holder.US).flight.guidance
+    assert bench.finish().flight.guidance is guidance
+    assert bench.at_m[2] - ground_m == pytest.approx(2.1, abs=0.15)
+
+
+def test_the_setpoint_stops_when_the_vehicle_disarms():
+    bench = Flying().aloft()
+    guidance = bench.flight.guidance
+    bench.flight.fly_to(guidance.point_m + np.array([9.0, 0, 0]), 0.0, False)
+    bench.stack.armed = False
+    before_m = bench.run(0.2).flight.guidance.point_m
+    assert bench.run(0.2).flight.guidance.point_m is before_m
+
+
+def test_px4_gets_its_setpoints_again_as_soon_as_its_mode_is_known():
+    bench = Flying("px4").aloft()
+    bench.strike("autopilot-silence", 1.2)
+    bench.run(1).until(lambda: bench.autopilot.mode_known)
+    assert bench.setpoints_in(0.08) == 2

@@ -77,3 +77,7 @@ def test_creeping_nearer_is_no_progress_and_hovering_at_the_goal_needs_none():
     for _ in range(500):
         guidance.step(0.02, vehicle_m)
     assert not guidance.ignored
+
+
+def test_progress_counts_afresh_on_each_leg():
+    assert len(followed(heading_for((0, 0, 2), (90, 0, 2)))) * 0.02 > 20  # and was never ignored

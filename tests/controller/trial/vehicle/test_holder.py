@@ -82,7 +82,8 @@ def test_a_surprise_ends_any_claim_of_ours_and_nothing_else():
         unclaimed = holder in (Holder.PILOT, Holder.OFFER_MADE, Holder.OFFER_OPEN)
         after = next_holder(holder, HolderEvent.SURPRISE, view)
         assert after is holder if unclaimed else after.released
-        assert next_holder(holder, HolderEvent.LET_GO, view).released
+        left = next_holder(holder, HolderEvent.LET_GO, view)
+        assert left.released and left.has_been_ours == holder.has_been_ours
 
 
 @pytest.mark.parametrize(
