@@ -31,7 +31,7 @@ def main():
     step, flush = Loop._step_and_publish, TrialLog.flush_if_due
 
     def timed_step(loop, now_s):
-        """With drivers, tape and telemetry. A dry run also solves re-plans inside it."""
+        """With drivers, recording and telemetry. A dry run also solves re-plans inside it."""
         start_s = time.perf_counter()
         step(loop, now_s)
         if loop._trial.state is State.TRANSMIT:

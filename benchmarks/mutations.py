@@ -29,7 +29,7 @@ SAFETY_CODE = {
         + [f"{TRIAL}vehicle/{name}.py" for name in ("holder", "custody", "flight", "guidance")]
         + [f"{TRIAL}transmission/transmission.py", f"{TRIAL}trial.py", "controller/onboard/loop.py"]
         + [f"{TRIAL}preflight/{name}.py" for name in ("aircraft", "failsafes", "route", "verdict")]
-        + [f"{MAVLINK}autopilot.py", f"{MAVLINK}telemetry.py", "drivers/radios/guard.py"]
+        + [f"{MAVLINK}autopilot.py", f"{MAVLINK}telemetry.py", "drivers/radio_guard.py"]
         + ["drivers/stages/grbl/board.py", "solver/motion/airspace.py", "solver/motion/homing.py"],
         (),
     ),
@@ -121,9 +121,10 @@ def mutants_of(path):
                 skipped = field in ("annotation", "returns", "defaults", "decorator_list")
                 if skipped or not isinstance(node, ast.AST) or isinstance(node, ast.Assert):
                     continue
-                # Without a first value there is a crash, or no effect. Neither teaches anything.
-                first_value = function == "__init__" and isinstance(node, ast.Assign)
-                for broken in list(breaks(node)) if function and not first_value else ():
+                # Most first values are replaced before use, so breaking them teaches nothing.
+                if function == "__init__" and isinstance(node, ast.Assign):
+                    continue
+                for broken in list(breaks(node)) if function else ():
                     nodes[index] = ast.copy_location(copy.deepcopy(broken), node)
                     setattr(parent, field, nodes if isinstance(value, list) else nodes[0])
                     code = compile(ast.fix_missing_locations(tree), ROOT / path, "exec")

@@ -27,9 +27,11 @@ class Link(Protocol):
     def problem(self) -> str | None:
         """Why the link is down, or None while it is up."""
 
-    def read(self) -> bytes: ...
+    def read(self) -> bytes:
+        """What has come since the last call. This also opens the link, so call it on every step."""
 
-    def write(self, data: bytes) -> None: ...
+    def write(self, data: bytes) -> None:
+        """A whole message is dropped while the link is down, or too slow to have sent the last."""
 
     def close(self) -> None: ...
 
@@ -88,7 +90,7 @@ class _Reopening(ABC):
     def write(self, data: bytes) -> None:
         if self._handle is None:
             return
-        if len(self._unsent) + len(data) <= MAX_UNSENT_BYTES:  # drop whole messages, never parts
+        if not self._unsent or len(self._unsent) + len(data) <= MAX_UNSENT_BYTES:
             self._unsent += data
         try:
             self._unsent = self._unsent[self._send(self._handle.fileno(), self._unsent) :]

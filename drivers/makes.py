@@ -1,6 +1,10 @@
-"""Each make of device, by the name that a config's `make` key gives it. A new one gets a line."""
+"""Each make of device, by the lower-case name that a config gives it. A new one gets a line."""
 
+from collections.abc import Mapping
+
+from nullwing.config.errors import InputError
 from nullwing.config.links import GNU_RADIO, GRBL, POWER_METERS
+from nullwing.config.scenario import Scenario
 from nullwing.drivers.radios import Radio
 from nullwing.drivers.radios.gnu_radio import GnuRadio
 from nullwing.drivers.receivers import Receivers
@@ -17,3 +21,18 @@ RADIOS: dict[str, type[Radio]] = {
 RECEIVERS: dict[str, type[Receivers]] = {
     POWER_METERS: PowerMeters,
 }
+
+
+def require_known_makes(scenario: Scenario, source: object) -> None:
+    """The schema cannot tell, because `config` knows nothing of the drivers."""
+    tables: tuple[tuple[str, str, Mapping[str, object]], ...] = (
+        ("stages", scenario.stages.make, STAGES),
+        ("radio", scenario.radio.make, RADIOS),
+        ("receivers", scenario.receivers.make, RECEIVERS),
+    )
+    if problems := [
+        f"{source}: {table}.make: there is no driver for {make!r:.60}; use {' or '.join(known)}"
+        for table, make, known in tables
+        if make not in known
+    ]:
+        raise InputError("\n".join(problems))

@@ -17,6 +17,7 @@ from nullwing.controller.cli.arguments import RigFile
 from nullwing.controller.formats.keys import make_keys
 from nullwing.controller.formats.terminal import row
 from nullwing.controller.onboard.systemd import unit_file
+from nullwing.drivers.makes import require_known_makes
 
 
 def init(
@@ -83,7 +84,7 @@ def service(
     user: Annotated[str | None, typer.Option(help="To run as; by default you.")] = None,
 ) -> None:
     """Print a systemd unit that runs this config."""
-    load_scenario(rig)
+    require_known_makes(load_scenario(rig), rig)
     rig, user = rig.resolve(), user or os.environ.get("SUDO_USER") or getpass.getuser()
     if not (str(rig) + user).isprintable():
         raise InputError(f"{rig!r}: a unit cannot name that path or user; give plainer ones")

@@ -86,6 +86,7 @@ class Calibrator:
         now_s = rig.next_step_s()
         rig.autopilot.poll(now_s)
         rig.stages.poll(now_s)
+        rig.radio.poll(now_s)
         readings = [r for r in rig.receivers.poll() if r.receiver == self._receiver]
         self._powers_w += [10 ** (reading.power_dbw / 10) for reading in readings]
         del self._powers_w[:-100]

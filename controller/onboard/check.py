@@ -20,6 +20,7 @@ def check_rig(
         now_s = rig.next_step_s()
         rig.autopilot.poll(now_s)
         rig.stages.poll(now_s)
+        rig.radio.poll(now_s)
         rig.operator.read_each()
         rig.autopilot.flush(listen_only=False)
         rig.radio.mute()

@@ -50,7 +50,7 @@ class Loop:
 
     def _step_and_publish(self, now_s: float) -> None:
         trial, log = self._trial, self._reporter.log
-        trial.step(now_s, *self._rig.record.of_our_process(self._stop_signals, log))
+        trial.step(now_s, *self._rig.record.signals_and_log_problem(self._stop_signals, log))
         if now_s - self._published_s >= TELEMETRY_S - 0.01 or trial.over:
             self._published_s = now_s
             self._rig.operator.publish(status_message(now_s, trial, self._rig, self._reporter))

@@ -44,7 +44,7 @@ FAULTS = {
     "stage-unplug": Fault("A stage board's port is gone", _MUTE, 5),
     "stage-unconfirmed": Fault("A stage's position is not being read back", _MUTE, 10),
     "stage-noise": Fault("A stage board's replies are garbled", _WARN),
-    "radio-unplug": Fault("The flowgraph is not listening", _MUTE, 5),
+    "radio-unplug": Fault("The radio is not listening", _MUTE, 5),
     "reading-mismatch": Fault("A receiver's readings stay off the prediction", _WARN),
     "solver-stall": Fault("The weights are not being refitted in time", _MUTE, 5),
     "disk-full": Fault("The log cannot be written, and waits in memory", _WARN, 10),
@@ -59,7 +59,7 @@ FAULTS = {
 }
 
 
-class FaultBoard:
+class ActiveFaults:
     """Turns each step's evidence into one consequence, and into events for the log."""
 
     def __init__(self) -> None:

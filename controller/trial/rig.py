@@ -8,7 +8,7 @@ from nullwing.controller.formats.operator_messages import Reply
 from nullwing.controller.formats.restart_state import RestartState
 from nullwing.controller.trial.jobs import Worker
 from nullwing.drivers.mavlink.autopilot import Autopilot
-from nullwing.drivers.radios.guard import GuardedRadio
+from nullwing.drivers.radio_guard import GuardedRadio
 from nullwing.drivers.receivers import Receivers
 from nullwing.drivers.stages import Stages
 

@@ -22,7 +22,7 @@ class State(Enum):
     MUTE = "Muted"
     RETURN = "Returning"
     LAND = "Landing"
-    RELEASED = "The pilot has the vehicle; nullwing will not command it again"
+    RELEASED = "nullwing has let go of the vehicle, and will not command it again"
     DONE = "Complete"
 
     @property

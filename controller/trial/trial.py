@@ -5,7 +5,7 @@ import math
 from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.trial.antennas import Antennas
-from nullwing.controller.trial.faults import Consequence, FaultBoard
+from nullwing.controller.trial.faults import ActiveFaults, Consequence
 from nullwing.controller.trial.monitor import Monitor
 from nullwing.controller.trial.orders import FORGOTTEN, Orders
 from nullwing.controller.trial.plans.current import CurrentPlan
@@ -48,7 +48,7 @@ class Trial:
     ) -> None:
         self._scenario, self._rig, self._reporter = scenario, rig, reporter
         autopilot, calibration, channel = rig.autopilot, rig.calibration, LineOfSight.of(scenario)
-        self.state, self.faults, self.custody = State.CONNECT, FaultBoard(), Custody(autopilot)
+        self.state, self.faults, self.custody = State.CONNECT, ActiveFaults(), Custody(autopilot)
         self.flight = Flight(autopilot, self.custody, scenario.flight)
         self.antennas = Antennas(rig.stages, rig.parking, rig.disk)
         self.current = CurrentPlan(
@@ -139,6 +139,7 @@ class Trial:
         rig, now_s = self._rig, self._now_s
         self.custody.listen(now_s)
         rig.stages.poll(now_s)
+        rig.radio.poll(now_s)
         self.transmission.take_readings(now_s, rig.receivers.poll())
         self._orders.step(now_s, self.state)
         disarmed = rig.autopilot.session and not rig.autopilot.telemetry.armed
@@ -220,10 +221,10 @@ class Trial:
             self._rig.radio.mute()
             self._cut_short, self._parking_s = bool(self.faults.fatal), self._now_s
             self.antennas.park()
-        aborted = state is State.DONE and self.abort_reason
-        text = f"Aborted: {aborted}" if aborted else state.value
-        self._reporter.event(self._now_s, state.label, text)
         plan, flight = self.current.plan, self.flight
+        if state in (State.RELEASED, State.DONE):
+            flight.release(warn_pilot=self._rejoining(previous))
+        self._reporter.event(self._now_s, state.label, self._announcement)
         match state:
             case State.REJOIN:
                 self._start, earlier = Start.MID_AIR, self._rig.restart.earlier
@@ -244,8 +245,6 @@ class Trial:
                 self.antennas.follow(self.current.route)
             case State.MUTE:
                 flight.hand_back(self.safe_mode(previous))
-            case State.RELEASED | State.DONE:
-                flight.release(warn_pilot=self._rejoining(previous))
 
     def _control(self, evidence: dict[str, str]) -> None:
         rig, all_clear = self._rig, self.faults.consequence < Consequence.MUTE
@@ -270,6 +269,13 @@ class Trial:
         if self.state not in (State.CONNECT, State.PREFLIGHT) or self._orders.in_force:
             ending = self.state in WINDING_DOWN
             self._saver.step(self.antennas.routes_m, self._orders.in_force, ending)
+
+    @property
+    def _announcement(self) -> str:
+        if self.state is State.RELEASED:
+            return f"{self.state.value}. {self.custody.holder.value}"
+        aborted = self.state is State.DONE and self.abort_reason
+        return f"Aborted: {aborted}" if aborted else self.state.value
 
     @property
     def _overdue(self) -> bool:

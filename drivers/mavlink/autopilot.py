@@ -126,10 +126,15 @@ class Autopilot:
 
     def flush(self, *, listen_only: bool) -> None:
         """Send whatever is due or, with `listen_only`, nothing but heartbeats and time sync."""
-        now_s, mav, session = self._now_s, self.wire.mav, self.session
         setpoint, self._setpoint = self._setpoint, None
-        if session and setpoint and not listen_only:
-            self._send_setpoint(session, *setpoint)
+        try:
+            if self.session and setpoint and not listen_only:
+                self._send_setpoint(self.session, *setpoint)
+        finally:  # one that cannot be encoded is a bug, after which the return must still go out
+            self._send_due(listen_only)
+
+    def _send_due(self, listen_only: bool) -> None:
+        now_s, mav, session = self._now_s, self.wire.mav, self.session
         if now_s - self._heartbeat_s >= HEARTBEAT_S:
             self._heartbeat_s = now_s
             kind, state = mavlink.MAV_TYPE_ONBOARD_CONTROLLER, mavlink.MAV_STATE_ACTIVE

@@ -1,4 +1,4 @@
-"""What a make of radio must do. `guard.py` stands in front of each, and keeps the power limit."""
+"""What a make of radio must do. `GuardedRadio` stands in front of each, and limits the power."""
 
 from typing import Protocol
 
@@ -23,8 +23,11 @@ class Radio(Protocol):
     def problem(self) -> str | None:
         """Why the weights do not reach it, or None while they do."""
 
+    def poll(self, now_s: float) -> None:
+        """At the start of every step: read the link."""
+
     def set_weights(self, matrix: Complexes) -> None:
-        """On every step: a row for each antenna and a column for each stream, in √W. Zeros mute."""
+        """At least once a step: (antennas, streams) in √W, with the signal first. Zeros mute."""
 
     def checks(self) -> list[Check]:
         """For preflight."""

@@ -35,6 +35,9 @@ class GnuRadio:
     def problem(self) -> str | None:
         return self._link.problem
 
+    def poll(self, now_s: float) -> None:
+        self._link.read()  # the flowgraph says nothing back
+
     def set_weights(self, matrix: Complexes) -> None:
         self._link.write(encode_weights(matrix))
 

@@ -17,7 +17,7 @@ MAX_CELLS = 1000
 
 
 @dataclass(frozen=True)
-class Rates:
+class RateBounds:
     bob: float  # he gets at least this, in bit/s/Hz
     eve: float  # none of them gets more
 
@@ -38,7 +38,7 @@ class Guarantor:
         )
         self._radii_m = np.append(0.0, np.linalg.norm(np.vstack(covers)[:, 2:], axis=1))
 
-    def rates(self, pose: Pose, antennas_m: Floats, candidates: Complexes) -> list[Rates]:
+    def rates(self, pose: Pose, antennas_m: Floats, candidates: Complexes) -> list[RateBounds]:
         """The bounds for each of (C, S, N) sets of weights in √W, on an (N, 2) layout in metres.
 
         In each cell, a stream's amplitude |f| is moved the wrong way by as much as it can change
@@ -53,4 +53,4 @@ class Guarantor:
         widened = replace(field, change=field.change + SIGMAS * np.sqrt(variance))
         cells = replace(cells, field=widened)
         bob, eves = lowest_rates(cells, streams)[0], highest_rates(cells, streams)[1:].max(axis=0)
-        return [Rates(float(bob[n]), float(eves[n])) for n in range(count)]
+        return [RateBounds(float(bob[n]), float(eves[n])) for n in range(count)]

@@ -38,7 +38,7 @@ class Variation:
     amplitude: Floats  # |f|
     slope: Floats  # no less than its steepest change there, per unit of ‖Δu‖, nulls included
     change: Floats  # the most by which |f| can differ anywhere within the given turn
-    unaligned_w: Floats  # Σₙ|aₙ·wₙ|²: times the chains' variance, the power that their errors add
+    unaligned_w: Floats  # no less than Σₙ|aₙ·wₙ|² within the turn; errors add σ²phase times this
 
 
 class ArrayModel(Protocol):
@@ -77,8 +77,12 @@ class ArrayModel(Protocol):
         Every proof of secrecy rests on `change` never being too small.
         """
 
-    def mean_gain(self, directions: Floats) -> Floats:
-        """The mean of |aₙ(u)|² over antennas and layouts, (M,), for (M, 3) directions."""
+    def mean_gain(self, directions: Batch) -> tuple[Batch, Batch]:
+        """The mean of |aₙ(u)|² over antennas and layouts, (...), and its (..., 3) gradient.
+
+        Directions are (..., 3), and the results keep their precision. It sizes the errors that
+        plans and weights allow for, and no proof rests on it.
+        """
 
     def peak_gain(self, antennas: int) -> float:
         """No less than Σₙ|aₙ(u)|², for any direction and any layout of so many antennas."""
@@ -148,9 +152,9 @@ class IdealArray:
             unaligned_w=np.sum(magnitudes**2, axis=1),
         )
 
-    def mean_gain(self, directions: Floats) -> Floats:
+    def mean_gain(self, directions: Batch) -> tuple[Batch, Batch]:
         """1, in every direction."""
-        return np.ones(len(directions))
+        return np.ones_like(directions[..., 0]), np.zeros_like(directions)
 
     def peak_gain(self, antennas: int) -> float:
         """N."""

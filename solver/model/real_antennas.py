@@ -1,4 +1,4 @@
-"""What real antennas add to an array model: a pattern, and coupling. Each wraps any other model.
+"""What real antennas add to an array model: a pattern, and coupling. Each wraps another model.
 
 `PatternedArray(CoupledArray(IdealArray(λ), C), pattern)` has a(u) = g(u)·exp(j·k·u·E)·C.
 `ArrayModel` gives each method's shapes and units.
@@ -23,6 +23,9 @@ from nullwing.solver.model.array import (
 
 class Pattern(Protocol):
     """The field g(u) of one antenna, relative to an isotropic one: 2 stands for 6 dBi.
+
+    Directions are in the array's frame, so the ground is at a negative z when it is level. It is
+    sent to the planner's process, so it must pickle.
 
     It is real, because a phase that all antennas share changes no rate. It must be smooth inside
     the unit sphere too, where the straight line between two directions runs.
@@ -97,9 +100,13 @@ class PatternedArray:
             unaligned_w=(size + change) ** 2 * inner.unaligned_w,
         )
 
-    def mean_gain(self, directions: Floats) -> Floats:
-        """g² times the inner model's."""
-        return np.asarray(self.pattern.field(directions)[0] ** 2 * self.inner.mean_gain(directions))
+    def mean_gain(self, directions: Batch) -> tuple[Batch, Batch]:
+        """g²·G, for the inner model's G, whose gradient is 2·g·G·∇g + g²·∇G."""
+        (g, g_slope), (inner, inner_slope) = (
+            self.pattern.field(directions),
+            self.inner.mean_gain(directions),
+        )
+        return g**2 * inner, (2 * g * inner)[..., None] * g_slope + g[..., None] ** 2 * inner_slope
 
     def peak_gain(self, antennas: int) -> float:
         """The largest g² times the inner model's."""
@@ -158,14 +165,15 @@ class CoupledArray:
         A chain's error acts before the coupling and a stage's after it, so the larger counts.
         """
         inner = self.inner.variation(directions, turns, antennas_m, weights @ self.coupling.T)
-        gains = np.abs(self.response(directions, antennas_m).fields) ** 2
-        before_w = gains @ np.abs(weights.T) ** 2
+        each = self.inner.variation(directions, turns, antennas_m, self.coupling.T)  # of each aₙ
+        before_w = (each.amplitude + each.change) ** 2 @ np.abs(weights.T) ** 2
         return replace(inner, unaligned_w=np.maximum(before_w, inner.unaligned_w))
 
-    def mean_gain(self, directions: Floats) -> Floats:
-        """The inner model's, times Σ|Cₖₙ|²/N."""
+    def mean_gain(self, directions: Batch) -> tuple[Batch, Batch]:
+        """The inner model's, times Σ|Cₖₙ|²/N. That is exact unless the inner one couples too."""
         spread = float(np.sum(np.abs(self.coupling) ** 2)) / len(self.coupling)
-        return spread * self.inner.mean_gain(directions)
+        gain, slope = self.inner.mean_gain(directions)
+        return spread * gain, spread * slope
 
     def peak_gain(self, antennas: int) -> float:
         """The inner model's, times the square of C's largest singular value."""

@@ -108,10 +108,9 @@ class Climb:
     def _aimed(self, designs: Batch) -> Batch:
         """With the signal at regularised zero-forcing, and a random share of random noise."""
         objective, designs = self._objective, designs.astype(np.float32)
-        self._project(designs)
-        steering, weights = objective.steering(designs, self._eves), objective.split(designs)[2]
-        bob, eves = steering[:, :1], steering[:, 1:]
-        floor = 0.1 * np.eye(objective.antennas) * _mean_gain(bob)
+        bob = self._project(designs)
+        eves, weights = objective.steering(designs, self._eves)[:, 1:], objective.split(designs)[2]
+        floor = 0.1 * np.eye(objective.antennas) * _mean_square(bob)
         leakage = eves.conj().mT @ eves / len(self._eves) + floor
         weights[:] = self._rng.normal(size=(*weights.shape, 2)) @ np.array([1, 1j])
         weights[:, 0] = np.linalg.solve(leakage, bob.conj().mT)[..., 0]
@@ -167,7 +166,9 @@ class Climb:
         return designs
 
     def _at_bob(self, designs: Batch) -> Batch:
-        return self._objective.steering(designs, self._eves[:0])
+        """In a null of the antennas' pattern no weights are better for him, so any will do."""
+        bob = self._objective.steering(designs, self._eves[:0])
+        return np.where(_mean_square(bob) > 1e-12, bob, 1)
 
     def _project(self, designs: Batch) -> Batch:
         """Back within the limits, in place. Returns Bob's steering there, (B, 1, N)."""
@@ -182,10 +183,10 @@ class Climb:
         return bob
 
 
-def _mean_gain(steering: Batch) -> Batch:
+def _mean_square(steering: Batch) -> Batch:
     return np.asarray(np.mean(steering.real**2 + steering.imag**2, axis=2, keepdims=True))
 
 
 def _keep_off(bob: Batch, streams: Batch) -> None:
     """Take out of (B, S, N) streams, in place, the part that Bob would hear."""
-    streams -= bob.conj() / _mean_gain(bob) * np.mean(bob * streams, axis=2, keepdims=True)
+    streams -= bob.conj() / _mean_square(bob) * np.mean(bob * streams, axis=2, keepdims=True)

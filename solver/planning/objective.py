@@ -104,9 +104,11 @@ class Objective:
         shares = np.sum(weights.real**2 + weights.imag**2, axis=2)
         noise = noise_per_power * shares.sum(axis=1, keepdims=True)
         # Scatter counts only where it hurts: as noise at Bob, and as signal at an eavesdropper.
-        fixed, per_aperture = self._scatter(eves, designs.dtype)
+        fixed, per_aperture = self._phase_variances(eves, designs.dtype)
+        gain, gain_slope = self.channel.array.mean_gain(directions)
         centred = antennas - antennas.mean(axis=1, keepdims=True)
-        scatter = fixed + per_aperture * np.mean(centred**2, axis=1).sum(axis=1, keepdims=True)
+        variance = fixed + per_aperture * np.mean(centred**2, axis=1).sum(axis=1, keepdims=True)
+        scatter = variance * gain
         signal_share, noise_share = shares[:, :1], shares[:, 1:].sum(axis=1, keepdims=True)
         masking = noise + powers[..., 1:].sum(axis=2)
         masking[:, :1] += scatter[:, :1] * noise_share
@@ -128,10 +130,13 @@ class Objective:
             by_weights = by_field.mT @ steering.conj() + 2 * by_share[..., None] * weights
             # 3. The antennas: through the array's response, and through the aperture.
             by_direction, by_antennas = pullback(weights, by_field)
-            by_aperture = (by_signal[:, 1:] * signal_share) @ per_aperture[1:]
-            by_aperture += by_masking[:, 0] * noise_share[:, 0] * per_aperture[0]
+            by_scatter = by_signal * signal_share
+            by_scatter[:, :1] = by_masking[:, :1] * noise_share
+            by_aperture = (by_scatter * gain)[:, 1:] @ per_aperture[1:]
+            by_aperture += by_scatter[:, 0] * gain[:, 0] * per_aperture[0]
             by_antennas += by_aperture[:, None, None] * centred * (2 / self.antennas)
             # 4. The waypoint: through each ray's direction, and through its path loss.
+            by_direction += (by_scatter * variance)[..., None] * gain_slope
             outward = exponent * by_masking * noise - np.sum(by_direction * directions, axis=2)
             by_ray = by_direction @ self._axes.astype(designs.dtype) / np.sqrt(squared)[..., None]
             by_ray += (outward / squared)[..., None] * rays
@@ -143,18 +148,16 @@ class Objective:
         seen = self.channel.sight(pose, self.bob)
         return self.channel.array.response(seen.directions, antennas_m).paths
 
-    def _scatter(self, eves: Floats, kind: np.dtype[Any]) -> tuple[Batch, Batch]:
-        """For each receiver, a fixed part, and one per squared wavelength of aperture.
+    def _phase_variances(self, eves: Floats, kind: np.dtype[Any]) -> tuple[float, Batch]:
+        """A fixed part, and one for each receiver per squared wavelength of aperture.
 
-        It changes little with the waypoint, so it is taken from straight above Bob.
+        They change little with the waypoint, so they are taken from straight above Bob.
         """
         if self.uncertainty is None:
-            return np.zeros(len(eves) + 1, kind), np.zeros(len(eves) + 1, kind)
+            return 0.0, np.zeros(len(eves) + 1, kind)
         seen = self.channel.sight(self._overhead, np.vstack([self.bob, eves]))
-        gains = CAUTION * self.channel.array.mean_gain(seen.directions)
-        fixed = gains * self.uncertainty.chain_variance
-        per_aperture = gains * (math.tau**2 * self.uncertainty.direction_variance(seen))
-        return fixed.astype(kind), per_aperture.astype(kind)
+        per_aperture = math.tau**2 * self.uncertainty.direction_variance(seen)
+        return CAUTION * self.uncertainty.chain_variance, (CAUTION * per_aperture).astype(kind)
 
     def _geometry(self, waypoints: Batch, eves: Floats) -> tuple[Batch, Batch, Batch]:
         """Rays, squared distances and directions to Bob and the Eves."""

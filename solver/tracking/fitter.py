@@ -60,7 +60,7 @@ class Fitter:
         scatter = np.zeros(len(self._sites))
         if errors is not None:
             variance = errors.pose_variance(seen, antennas_m) + errors.chain_variance
-            scatter = CAUTION * variance * channel.array.mean_gain(seen.directions)
+            scatter = CAUTION * variance * channel.array.mean_gain(seen.directions)[0]
         noise = seen.noise_w() / self._power_w
         to_bob = response.paths[0] * self.beamformer.chains / math.sqrt(self._power_w)
         return View(Audience(response.fields * response.paths[0].conj(), noise, scatter), to_bob)

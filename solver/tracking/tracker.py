@@ -7,7 +7,7 @@ import numpy as np
 from nullwing.config.calibration import Calibration
 from nullwing.config.fields import Complexes, Floats
 from nullwing.config.scenario import Scenario
-from nullwing.solver.bounds.guarantee import Guarantor, Rates
+from nullwing.solver.bounds.guarantee import Guarantor, RateBounds
 from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.plan import Plan
@@ -25,7 +25,7 @@ class Beam:
     radiated: Complexes  # what they become, as far as the calibration knows
     pose: Pose
     antennas_m: Floats
-    rates: Rates
+    rates: RateBounds
     warm_start: Fit
 
 

@@ -2,15 +2,16 @@
 
 import json
 import os
+import tomllib
 import tty
 from contextlib import ExitStack
 
 import numpy as np
 import pytest
+import tomli_w
 
 from benchmarks.audit import LOW
 from nullwing.config.errors import InputError
-from nullwing.controller.onboard.check import check_rig
 from nullwing.controller.onboard.rig.wiring import as_simulated, real_time_rig
 from nullwing.drivers import makes
 from nullwing.drivers.checks import Check, unless
@@ -33,8 +34,10 @@ class LineRadio:
     def problem(self):
         return self._link.problem
 
+    def poll(self, now_s):
+        self.replies = self._link.read()
+
     def set_weights(self, matrix):
-        self._link.read()  # which opens a port, and takes its replies
         self._link.write(json.dumps([matrix.real.tolist(), matrix.imag.tolist()]).encode() + b"\n")
 
     def checks(self):
@@ -60,13 +63,17 @@ def test_a_new_radio_is_opened_checked_and_kept_to_the_power_limit(tmp_path):
         for descriptor in (far, near):
             cleanup.callback(os.close, descriptor)
         radio = {"make": "Line", "link": os.ttyname(near)}
-        scenario = quick(radio=radio, autopilot={"link": "sim"}, operator={"link": "off"})
+        scenario = quick(
+            array={"antennas": 16}, radio=radio, autopilot={"link": "sim"}, operator={"link": "off"}
+        )
         rig = real_time_rig(scenario, tmp_path / "rig.toml", tmp_path, 0, cleanup, False, True)
-        rig.radio.send(np.ones((2, 4), complex))
+        rig.radio.poll(0.0)
+        rig.radio.send(np.exp(1j * np.arange(32).reshape(2, 16)))  # over a kilobyte
         line = cleanup.enter_context(os.fdopen(far, "rb", closefd=False)).readline()
         assert np.sum(np.abs(decoded(line)) ** 2) == pytest.approx(scenario.radio.max_power_w)
-        checks = check_rig(scenario, rig, 0)
-    assert all(check.passed for check in checks) and "a line radio" in [c.text for c in checks]
+        assert [(check.passed, check.text) for check in rig.radio.checks()] == [
+            (True, "a line radio")
+        ]
 
 
 def test_a_new_radio_carries_a_trial_and_its_faults():
@@ -74,6 +81,9 @@ def test_a_new_radio_carries_a_trial_and_its_faults():
     quick.world.radio.cable.write = lines.append
     beam = quick.transmit().trial.transmission.on_air
     np.testing.assert_allclose(decoded(lines[-1]), beam.weights)
+    quick.world.radio.cable.send(b"ack")
+    assert quick.run(0.02).rig.record.received["radio"] == [b"ack"]
+    assert quick.rig.record.receive("radio", list) == []  # it is not heard twice
     quick.strike("radio-unplug")
     assert quick.run(0.04).faults == {"radio-unplug": "mute"} and not decoded(lines[-1]).any()
 
@@ -88,9 +98,13 @@ def test_the_simulator_stands_in_with_the_usual_make_and_is_never_taken_for_anot
         quick(radio={"link": "/dev/serial/by-id/radio"})
 
 
-@pytest.mark.parametrize(("words", "table"), [("dry-run", "stages"), ("check", "receivers")])
+@pytest.mark.parametrize(
+    ("words", "table"), [("dry-run", "stages"), ("check", "receivers"), ("service", "radio")]
+)
 def test_an_unknown_make_is_bad_input(tmp_path, words, table):
-    (tmp_path / "rig.toml").write_text(f'{LOW.read_text()}\n[{table}]\nmake = "acme"\n')
+    tables = tomllib.loads(LOW.read_text())
+    tables.setdefault(table, {})["make"] = "acme"
+    (tmp_path / "rig.toml").write_text(tomli_w.dumps(tables))
     result = command(words, "rig.toml", cwd=tmp_path)
     assert result.returncode == 2
     assert result.stderr.startswith(f"rig.toml: {table}.make: there is no driver for 'acme'; use ")

@@ -12,9 +12,9 @@ from nullwing.controller.formats.log_channels import AUTOPILOT
 from nullwing.controller.ground.logs.playback import playback_rig
 from nullwing.controller.ground.logs.reader import LogMessage, LogReader
 from nullwing.controller.onboard.log.writer import encode
-from nullwing.controller.onboard.rig.recorded_rig import require_known_makes
 from nullwing.controller.trial.reporter import Reporter
 from nullwing.controller.trial.trial import Trial
+from nullwing.drivers.makes import require_known_makes
 
 DECIDED = "/event", "/plan", "/beam", "/output"
 TOLERANCE = 1e-6  # relative; another processor rounds differently
@@ -80,7 +80,7 @@ def replay_log(log: LogReader, keep_plans: bool = False) -> ReplayResult:
         received = {k: [*map(bytes.fromhex, parts)] for k, parts in message["received"].items()}
         rig.record.begin(received, message["values"])
         try:
-            trial.step(now_s, *rig.record.of_our_process(0, decisions))
+            trial.step(now_s, *rig.record.signals_and_log_problem(0, decisions))
         except Exception as error:  # finding one is what a replay is for
             return ReplayResult(
                 steps, now_s, Difference("the step", "see its events", f"it raises {error!r}")

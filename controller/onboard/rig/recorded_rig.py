@@ -1,10 +1,9 @@
 """Puts the drivers on their connections, with the step's record in between."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from nullwing.config.calibration import Calibration
-from nullwing.config.errors import InputError
 from nullwing.config.geodesy import SiteFrame
 from nullwing.config.scenario import SIMULATED_SITE, Scenario
 from nullwing.controller.formats.log_channels import AUTOPILOT
@@ -22,7 +21,7 @@ from nullwing.drivers.clock import Clock
 from nullwing.drivers.links import Inbox, Link
 from nullwing.drivers.mavlink.autopilot import Autopilot
 from nullwing.drivers.mavlink.wire import Signing, Wire
-from nullwing.drivers.radios.guard import GuardedRadio
+from nullwing.drivers.radio_guard import GuardedRadio
 
 
 @dataclass(frozen=True)
@@ -44,21 +43,6 @@ class Connections:
     calibration: Calibration | None = None
     calibration_missing: str | None = None
     signing: Signing | None = None
-
-
-def require_known_makes(scenario: Scenario, source: object) -> None:
-    """The schema cannot tell, because `config` knows nothing of the drivers."""
-    tables: tuple[tuple[str, str, Mapping[str, object]], ...] = (
-        ("stages", scenario.stages.make, makes.STAGES),
-        ("radio", scenario.radio.make, makes.RADIOS),
-        ("receivers", scenario.receivers.make, makes.RECEIVERS),
-    )
-    for table, make, known in tables:
-        if make not in known:
-            raise InputError(
-                f"{source}: {table}.make: there is no driver for {make!r:.60}; "
-                f"use {' or '.join(known)}"
-            )
 
 
 class RecordedRig(Rig):

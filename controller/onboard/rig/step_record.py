@@ -31,8 +31,13 @@ class StepRecord:
         self.received, self.values = received, values
         self.frames: list[bytes] = []  # the sound MAVLink among what was received
         self.sent: Traffic = {}
+        self._delivered: set[str] = set()
 
     def receive(self, name: str, read: Callable[[], list[bytes]]) -> list[bytes]:
+        """Asked again in the same step, it has nothing more."""
+        if name in self._delivered:
+            return []
+        self._delivered.add(name)
         if name not in self.received:
             self.received[name] = read()
         return self.received[name]
@@ -47,7 +52,7 @@ class StepRecord:
     def note_frame(self, frame: bytes) -> None:
         self.frames.append(frame)
 
-    def of_our_process(self, stop_signals: int, log: LogSink) -> tuple[int, str | None]:
+    def signals_and_log_problem(self, stop_signals: int, log: LogSink) -> tuple[int, str | None]:
         """The two inputs that come over no link, as `Trial.step` takes them."""
         return (
             self.value("interrupts", lambda: stop_signals),

@@ -19,11 +19,7 @@ from nullwing.controller.formats.keys import load_keys
 from nullwing.controller.onboard.operator.link import NoOperator, ServerLink
 from nullwing.controller.onboard.rig.locks import claim
 from nullwing.controller.onboard.rig.parking import ParkingFile, ParkingInMemory
-from nullwing.controller.onboard.rig.recorded_rig import (
-    Connections,
-    RecordedRig,
-    require_known_makes,
-)
+from nullwing.controller.onboard.rig.recorded_rig import Connections, RecordedRig
 from nullwing.controller.onboard.rig.restart_file import RestartFile
 from nullwing.controller.onboard.rig.simulated import SimulatedSolver, WorldClock
 from nullwing.controller.onboard.workers import InlineWorker, ProcessWorker, ThreadWorker
@@ -31,6 +27,7 @@ from nullwing.controller.trial.rig import OperatorLink, ParkingRecord
 from nullwing.drivers import makes
 from nullwing.drivers.clock import Clock, RealClock, VirtualClock
 from nullwing.drivers.links import Inbox, Link, NoLink, open_link
+from nullwing.drivers.makes import require_known_makes
 from nullwing.drivers.mavlink.wire import Signing
 from nullwing.sim.world import World
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from nullwing.config.scenario import Scenario
 from nullwing.drivers.checks import Check
-from nullwing.drivers.radios.guard import GuardedRadio
+from nullwing.drivers.radio_guard import GuardedRadio
 from nullwing.drivers.stages import Stages
 from nullwing.solver.motion.homing import homing_order
 

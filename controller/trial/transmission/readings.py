@@ -48,7 +48,7 @@ class ReadingWatch:
             return None
         channel, beam = self._channel, self._on_air
         seen = channel.sight(beam.pose, site)
-        (gain,) = channel.array.mean_gain(seen.directions)
+        (gain,), _ = channel.array.mean_gain(seen.directions)
         floor_w = NULL_DEPTH * gain * np.sum(np.abs(beam.radiated) ** 2)
         sent_w = np.sum(channel.powers_w(seen, beam.antennas_m, beam.radiated)) + floor_w
         predicted_w = float(self._gain_at_1m * site[0, 3] * (1 + sent_w / seen.noise_w()[0]))

@@ -9,7 +9,7 @@ from nullwing.controller.trial.reporter import Reporter
 from nullwing.controller.trial.transmission.beam import BeamControl
 from nullwing.controller.trial.transmission.readings import ReadingWatch
 from nullwing.drivers.mavlink.telemetry import Telemetry
-from nullwing.drivers.radios.guard import GuardedRadio
+from nullwing.drivers.radio_guard import GuardedRadio
 from nullwing.drivers.receivers import Reading
 from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.plan import Plan

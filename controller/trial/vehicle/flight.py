@@ -208,7 +208,8 @@ class Flight:
         autopilot, custody = self._autopilot, self._custody
         if self.guidance is not None:
             self.guidance.go([self.guidance.point_m], self.guidance.heading_deg)
-        if not custody.holder.guided:  # a switch into our mode may be on its way
+        if not custody.holder.guided and custody.holder is not Holder.RETURNING:
+            # A switch into our mode may be on its way.
             deadline_s = self._now_s + 0.5
             while self._now_s < deadline_s:
                 self._handed_over()

@@ -9,25 +9,25 @@ from nullwing.drivers.mavlink.firmware import Mode
 class Holder(Enum):
     """Our mode is GUIDED or OFFBOARD. A handover is the pilot's switch into it, in the air."""
 
-    PILOT = auto()  # we have no claim on it
+    PILOT = "We have no claim on it"
 
     # On its way to us.
-    OFFER_MADE = auto()  # we are ready, and have yet to see it outside our mode
-    OFFER_OPEN = auto()  # it is outside our mode, so the next switch into it is a handover
-    RESERVED = auto()  # it is on the ground, for us to launch
-    TAKING = auto()  # we are launching it, or wait for a pose that we can start from
+    OFFERED = "We are ready for a handover, and have yet to see it outside our mode"
+    AWAITING_SWITCH = "It is outside our mode, so the next switch into that is a handover"
+    RESERVED = "It is on the ground, for us to launch"
+    TAKING = "We are launching it, or wait for a pose that we can start from"
 
-    US = auto()  # it follows our setpoints
+    US = "It follows our setpoints"
 
     # On its way back.
-    HANDING_BACK = auto()  # we are asking the autopilot to return, land or hold
-    RETURNING = auto()  # the autopilot is doing so, and we watch
+    HANDING_BACK = "We are asking the autopilot to return, land or hold"
+    RETURNING = "The autopilot does as we asked, and we watch"
 
     # We have let go, and never command it again.
-    NEVER_OURS = auto()  # before we had it
-    PILOT_AGAIN = auto()  # the sticks fly it
-    AUTOPILOT = auto()  # its own failsafe flies it, or a return that nobody has interrupted
-    NOBODY = auto()  # it hovers with no one commanding it, or stands disarmed
+    NEVER_OURS = "It was never handed over or launched"
+    PILOT_AGAIN = "The pilot's sticks fly it"
+    AUTOPILOT = "The autopilot flies it, in its failsafe or another automatic mode"
+    NOBODY = "Nobody commands it: it hovers, or is disarmed"
 
     @property
     def released(self) -> bool:
@@ -41,7 +41,7 @@ class Holder(Enum):
     @property
     def takes_setpoints(self) -> bool:
         """PX4 can be switched into our mode only while setpoints arrive, so an offer counts."""
-        return self in _OFFERED or (self in _OURS and self is not Holder.RETURNING)
+        return self in _ON_OFFER or (self in _OURS and self is not Holder.RETURNING)
 
     @property
     def guided(self) -> bool:
@@ -49,7 +49,7 @@ class Holder(Enum):
         return self in (Holder.US, Holder.HANDING_BACK)
 
 
-_OFFERED = frozenset({Holder.OFFER_MADE, Holder.OFFER_OPEN})
+_ON_OFFER = frozenset({Holder.OFFERED, Holder.AWAITING_SWITCH})
 _OURS = frozenset({Holder.TAKING, Holder.US, Holder.HANDING_BACK, Holder.RETURNING})
 _LEFT = frozenset({Holder.PILOT_AGAIN, Holder.AUTOPILOT, Holder.NOBODY})
 
@@ -80,13 +80,13 @@ class VehicleView:
 _STEPS = {
     (Holder.PILOT, HolderEvent.RESERVE): Holder.RESERVED,
     (Holder.RESERVED, HolderEvent.LAUNCH): Holder.TAKING,
-    (Holder.PILOT, HolderEvent.OFFER): Holder.OFFER_MADE,
+    (Holder.PILOT, HolderEvent.OFFER): Holder.OFFERED,
     (Holder.TAKING, HolderEvent.GUIDE): Holder.US,
     (Holder.TAKING, HolderEvent.HAND_BACK): Holder.HANDING_BACK,
     (Holder.US, HolderEvent.HAND_BACK): Holder.HANDING_BACK,
     (Holder.HANDING_BACK, HolderEvent.HANDED_BACK): Holder.RETURNING,
     # PX4 can be in our mode with no handover, and must leave it before our setpoints stop.
-    (Holder.OFFER_MADE, HolderEvent.HANDED_BACK): Holder.PILOT,
+    (Holder.OFFERED, HolderEvent.HANDED_BACK): Holder.PILOT,
 }
 
 
@@ -95,11 +95,11 @@ def next_holder(holder: Holder, event: HolderEvent, vehicle: VehicleView) -> Hol
     claimed = holder.has_been_ours or holder is Holder.RESERVED
     if event is HolderEvent.LET_GO or (event is HolderEvent.SURPRISE and claimed):
         return _left_to(vehicle) if holder.has_been_ours else Holder.NEVER_OURS
-    if event is HolderEvent.LOOK_FOR_HANDOVER and holder in _OFFERED:
+    if event is HolderEvent.LOOK_FOR_HANDOVER and holder in _ON_OFFER:
         if vehicle.mode is not Mode.COMPANION:
-            return Holder.OFFER_OPEN
-        switched_in_the_air = holder is Holder.OFFER_OPEN and vehicle.airborne
-        return Holder.TAKING if switched_in_the_air else Holder.OFFER_MADE
+            return Holder.AWAITING_SWITCH
+        switched_in_the_air = holder is Holder.AWAITING_SWITCH and vehicle.airborne
+        return Holder.TAKING if switched_in_the_air else Holder.OFFERED
     return _STEPS.get((holder, event), holder)
 
 

@@ -79,10 +79,12 @@ def test_a_route_is_walked_a_wave_at_a_time_and_retraced_before_another():
 
 def test_a_route_that_is_asked_for_while_homing_waits_for_it():
     bench = Staged().homed()
-    bench.antennas.home([[0], [1]])
+    bench.antennas.home([[], [0], [1]])  # nothing is busy after the first group
     assert not bench.antennas.in_place
     bench.antennas.follow(bench.route(0.9))
-    assert bench.rest().visited == [1, 0.9]
+    np.testing.assert_allclose(
+        bench.rest().stages.status.positions_m, 0.9 * bench.homes_m, atol=1e-5
+    )
 
 
 def test_parking_in_mid_route_goes_no_further():

@@ -1,18 +1,18 @@
 import re
 
-from nullwing.controller.trial.faults import FAULTS, Consequence, FaultBoard
+from nullwing.controller.trial.faults import FAULTS, ActiveFaults, Consequence
 from tests.helpers import ROOT
 
 
 def test_a_passing_fault_clears_and_a_lasting_one_escalates_for_good():
-    board = FaultBoard()
-    board.update({"gps-loss": ""}, 0.0)
-    assert (board.update({}, 0.4), board.consequence) == ([], Consequence.MUTE)
-    assert board.update({}, 0.5) == [("recovered", "gps-loss has passed")]
+    faults = ActiveFaults()
+    faults.update({"gps-loss": ""}, 0.0)
+    assert (faults.update({}, 0.4), faults.consequence) == ([], Consequence.MUTE)
+    assert faults.update({}, 0.5) == [("recovered", "gps-loss has passed")]
     for tenth in range(10, 112):
-        board.update({"gps-loss": ""} if tenth % 3 else {}, tenth / 10)  # flicker buys no time
-    board.update({}, 99.0)
-    assert board.consequence is Consequence.ABORT
+        faults.update({"gps-loss": ""} if tenth % 3 else {}, tenth / 10)  # flicker buys no time
+    faults.update({}, 99.0)
+    assert faults.consequence is Consequence.ABORT
 
 
 def test_the_docs_show_the_fault_table():
@@ -34,23 +34,23 @@ def test_the_docs_show_the_fault_table():
 
 
 def test_a_fault_is_announced_when_it_comes_and_when_it_escalates_and_not_between():
-    board, told = FaultBoard(), {}
+    faults, told = ActiveFaults(), {}
     for second in range(8):
-        told[second] = board.update({"autopilot-silence": "cut" * (second == 0)}, second)
+        told[second] = faults.update({"autopilot-silence": "cut" * (second == 0)}, second)
     assert {second: events for second, events in told.items() if events} == {
         0: [("autopilot-silence", "The autopilot has gone silent: cut [mute]")],
         5: [("autopilot-silence", "The autopilot has gone silent for 5 s [release]")],
     }
-    assert board.fatal == {"autopilot-silence": "The autopilot has gone silent for 5 s"}
+    assert faults.fatal == {"autopilot-silence": "The autopilot has gone silent for 5 s"}
 
 
 def test_the_worst_fault_decides_and_one_that_has_passed_starts_its_patience_afresh():
-    board = FaultBoard()
-    board.update({"packet-loss": "", "solver-stall": ""}, 0)
-    assert board.in_force == {"packet-loss": "warn", "solver-stall": "mute"} and not board.fatal
-    assert board.consequence is Consequence.MUTE
-    board.update({}, 1)
-    assert board.consequence is Consequence.WARN
-    board.update({"solver-stall": "", "low-battery": ""}, 9)
-    assert board.in_force == {"solver-stall": "mute", "low-battery": "abort"}
-    assert list(board.fatal) == ["low-battery"]
+    faults = ActiveFaults()
+    faults.update({"packet-loss": "", "solver-stall": ""}, 0)
+    assert faults.in_force == {"packet-loss": "warn", "solver-stall": "mute"} and not faults.fatal
+    assert faults.consequence is Consequence.MUTE
+    faults.update({}, 1)
+    assert faults.consequence is Consequence.WARN
+    faults.update({"solver-stall": "", "low-battery": ""}, 9)
+    assert faults.in_force == {"solver-stall": "mute", "low-battery": "abort"}
+    assert list(faults.fatal) == ["low-battery"]

@@ -7,6 +7,7 @@ import pytest
 
 from nullwing.controller.formats.restart_state import RestartState
 from nullwing.controller.trial import states, trial
+from nullwing.controller.trial.preflight import verdict
 from nullwing.controller.trial.states import State
 from nullwing.controller.trial.vehicle.holder import Holder
 from tests.helpers import both
@@ -79,7 +80,7 @@ def test_a_whole_trial_and_who_holds_the_vehicle_in_it(firmware):
 
 
 def test_it_is_muted_while_the_vehicle_is_unsettled():
-    quick = QuickTrial().transmit()
+    quick = QuickTrial(tracking=False).transmit()  # with no gate, which might shut as well
     assert quick.trial.muted_by is None
     blow(quick, 2.5)
     quick.until(lambda: not quick.trial.flight.settled, 3).run(0.02)
@@ -162,6 +163,7 @@ def test_a_lasting_silence_lets_go_and_the_trial_ends_when_the_link_stays_dead(f
     quick = QuickTrial(firmware).reach("fly")
     quick.strike("autopilot-silence")
     assert quick.reach("released", 6).trial.custody.holder is holder
+    assert quick.log.text_of("released").endswith(holder.value)
     assert quick.time_until(lambda: quick.trial.over) == pytest.approx(4.4, abs=0.15)
 
 
@@ -171,6 +173,7 @@ def test_an_abort_lands_during_the_take_off_and_returns_after_it(state, mode):
     quick.stop_signals = 1
     assert quick.run(1).stack.mode == mode and quick.trial.over
     assert quick.log.text_of("done").startswith("Aborted: interrupt")
+    assert quick.log.text_of("mute") == "Muted"
 
 
 def test_an_abort_behind_a_keep_out_area_holds():
@@ -311,6 +314,11 @@ def test_in_mid_air_so_does_not_knowing_what_the_last_run_was_told(saved, forgot
     ) == forgotten and "check-failed" not in quick.log.events
 
 
+def test_an_order_is_saved_even_before_preflight_has_passed():
+    quick = QuickTrial().start(restart=(saved := Saved()))
+    assert quick.order("mute").ok and [state.orders_in_force for state in saved.states] == [True]
+
+
 def test_a_restart_that_could_not_be_saved_for_is_a_warning():
     def full(state):
         raise OSError("full")
@@ -333,6 +341,14 @@ def test_after_a_restart_nothing_moves_until_a_handover():
     quick.stack.set_mode("pilot")
     quick.run(0.3).stack.set_mode("companion")
     assert quick.reach("fly", 0.2).run(0.1).rig.stages.status.busy
+    quick.stack.set_mode("pilot")
+    assert "hand over" not in quick.reach("released", 0.3).run(0.1).world.autopilot.texts[-1]
+
+
+def test_a_pilot_who_arms_early_does_not_hold_up_the_homing():
+    quick = QuickTrial(takeoff=False, array=MOVABLE).reach("home-stages")
+    quick.trial.antennas.home([[0], [0]])  # as if there were a second group of boards
+    assert quick.stack.arm() and quick.reach("plan", 3).stack.armed
 
 
 def test_after_a_restart_that_is_aborted_the_stages_park_only_on_the_ground(monkeypatch):
@@ -368,17 +384,18 @@ def test_after_a_restart_the_plan_is_checked_from_home_since_the_pilot_may_fly_a
     assert quick.reach("await-handover", 0.15).faults == {}
 
 
-def test_the_way_to_a_new_waypoint_behind_a_keep_out_area_leads_past_home():
+@pytest.mark.parametrize("barred", [True, False])
+def test_the_way_to_a_new_waypoint_leads_past_home_only_round_a_keep_out_area(barred):
     quick = QuickTrial(aav={"x_range_m": [-7, -6]}).transmit()
     quick.order("bob", bob={"position_m": [-13, -6]})
     quick.run(0.9).drop(33)
-    quick.run(0.04).rig.autopilot.telemetry.position.value[:] = 7, -9, 5
+    quick.run(0.04).rig.autopilot.telemetry.position.value[:] = (7 if barred else -6), -9, 5
     quick.reach("fly", 0.15).drop()
     quick.rig.autopilot.telemetry.position.value[:] = quick.world.vehicle.estimate.position_m
     home_m, nearest_m = quick.rig.autopilot.telemetry.home_m, math.inf
     while quick.run(0.02).state == "fly":
         nearest_m = min(nearest_m, math.dist(quick.trial.flight.guidance.point_m[:2], home_m[:2]))
-    assert nearest_m < 0.01 and quick.state == "settle"
+    assert (nearest_m < 0.01) == barred and quick.state == "settle"
 
 
 def test_an_abort_while_homing_sees_the_cycle_out():
@@ -408,12 +425,12 @@ def test_no_plan_is_taken_up_once_the_vehicle_is_lost(lost_by):
     assert quick.reach("done", 7).now_s > stall_s and not quick.log.topics["/plan"]
 
 
-def test_a_start_in_mid_air_is_not_judged_by_the_checks_for_the_ground():
-    quick = restarted(left())
-    quick.drop(245)  # so that it is not yet known to be flying
-    quick.start(restart=left()).reach("preflight").rig.autopilot.telemetry.landed_state = 2
-    quick.trial._entered_s -= 60  # all waiting is over
-    assert quick.reach("rejoin", 0.1).faults == {} and "check-failed" not in quick.log.events
+def test_a_start_in_mid_air_is_not_judged_by_the_checks_for_the_ground(monkeypatch):
+    quick = QuickTrial().reach("fly")
+    monkeypatch.setattr(verdict, "PATIENCE_S", 0)  # as if there were nothing more to wait for
+    quick.start(restart=left())
+    quick.rig.autopilot.telemetry.landed_state = 2  # it is known to be flying from the first
+    assert "check-failed" not in quick.reach("rejoin", 0.2).log.events
 
 
 def test_preflight_waits_a_minute_from_its_own_start_and_nothing_is_planned_before_homing_ends():
@@ -430,3 +447,16 @@ def test_the_return_is_over_when_the_vehicle_is_landing_or_has_landed():
     quick = QuickTrial().reach("take-off")
     quick.order("abort")
     assert quick.reach("done", 2).log.events[-3:] == ["return", "land", "done"]
+
+
+def test_a_fault_on_the_ground_holds_up_the_launch_and_not_the_plan():
+    quick = QuickTrial().reach("plan")
+    quick.strike("radio-unplug", 2)
+    assert quick.run(1.5).state == "plan" and len(quick.log.topics["/plan"]) == 1
+
+
+def test_a_takeover_on_the_way_out_that_follows_a_silence():
+    quick = QuickTrial(aav={"y_range_m": [4, 4]}).reach("fly")
+    quick.strike("autopilot-silence", 1.2)
+    quick.stack.set_mode("pilot")
+    assert reason(quick.reach("released", 2)) == "pilot-takeover"

@@ -410,3 +410,12 @@ def test_parameters_notices_a_standstill_and_the_share_lost(firmware):
     assert list(bench.world.autopilot.texts) == ["nullwing: ?" + "x" * 39]
     bench.strike("packet-loss")
     assert session.loss.share(bench.run(2).now_s) == pytest.approx(0.3, abs=0.07)
+
+
+def test_a_setpoint_that_cannot_be_encoded_does_not_hold_up_a_command():
+    bench = ready()
+    bench.autopilot.set_mode(Mode.LAND)
+    bench.autopilot.aim_at(np.full(3, np.nan), 0)
+    with pytest.raises(ValueError, match="NaN"):
+        bench.step()
+    assert bench.rig.next_step_s() and bench.stack.mode == "land"

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 import zmq
 
+from nullwing.drivers.radio_guard import GuardedRadio
 from nullwing.drivers.radios.gnu_radio import GnuRadio, encode_weights
-from nullwing.drivers.radios.guard import GuardedRadio
 from nullwing.drivers.zmq_links import ZmqPublisher
 from tests.helpers import ROOT, eventually, free_port, paper
 

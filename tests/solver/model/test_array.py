@@ -82,7 +82,7 @@ def test_no_direction_within_the_turn_changes_more_than_it_says(model, seed, tur
     changes = np.abs(amplitudes - amplitudes[0]).max(axis=0)
     assert np.all(changes <= found.change + 1e-12)
     assert turn > 1e-3 or np.all(changes <= (1.1 * found.slope + 2) * turns[:, None])
-    assert np.all(np.abs(fields[0]) ** 2 @ np.abs(weights.T) ** 2 <= found.unaligned_w + 1e-12)
+    assert np.all(np.abs(fields) ** 2 @ np.abs(weights.T) ** 2 <= found.unaligned_w + 1e-12)
 
 
 @each_model
@@ -90,8 +90,13 @@ def test_the_gains_are_the_mean_and_the_most_over_layouts(model):
     rng, directions, _, _ = drawn(0)
     layouts_m = rng.uniform(-1, 1, (3000, 4, 2))
     gains = np.abs([model.response(directions, layout_m).fields for layout_m in layouts_m]) ** 2
-    np.testing.assert_allclose(gains.mean(axis=(0, 2)), model.mean_gain(directions), rtol=0.05)
-    assert gains.sum(axis=2).max() <= model.peak_gain(4) * (1 + 1e-9)
+    np.testing.assert_allclose(gains.mean(axis=(0, 2)), model.mean_gain(directions)[0], rtol=0.05)
+    slopes = differences(lambda x: model.mean_gain(x)[0], directions[0])
+    np.testing.assert_allclose(model.mean_gain(directions)[1][0], slopes, atol=1e-6)
+    everywhere = unit(rng.normal(size=(20_000, 3)))
+    for layout_m in layouts_m[:5]:
+        gains = np.abs(model.response(everywhere, layout_m).fields) ** 2
+        assert 0.8 < gains.sum(axis=1).max() / model.peak_gain(4) <= 1 + 1e-9
 
 
 @each_model

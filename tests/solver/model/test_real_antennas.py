@@ -1,5 +1,7 @@
 """Every user of the array model, given antennas that have a pattern and that couple."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -10,9 +12,11 @@ from nullwing.config.problem import Eve
 from nullwing.controller.ground.pictures.ground_map import draw_ground
 from nullwing.solver.bounds.certificate import certify, worst_leak
 from nullwing.solver.bounds.guarantee import Guarantor
+from nullwing.solver.model.array import IdealArray
 from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.plan import Solution
+from nullwing.solver.model.real_antennas import PatternedArray
 from nullwing.solver.model.uncertainty import Uncertainty
 from nullwing.solver.planning.joint import find_plan
 from nullwing.solver.tracking.tracker import Tracker
@@ -132,3 +136,20 @@ def test_a_trial_takes_its_model_from_one_place_and_keeps_each_antenna_in_its_ro
     assert true_secrecy(quick.scenario, *beam_of(plan)) == pytest.approx(plan.secrecy_rate, abs=0.1)
     true = true_secrecy(quick.scenario, beam.pose, beam.antennas_m, beam.weights)
     assert 3 < beam.rates.secrecy < true
+
+
+class Whip:
+    """g = 1 − u_z², which is nothing straight down."""
+
+    peak, curvature = 1.0, 2.0
+
+    def field(self, directions):
+        up = np.array([0, 0, 1], directions.dtype)
+        return 1 - directions[..., 2] ** 2, -2 * directions * up
+
+
+def test_a_pattern_with_a_null_straight_down_is_planned_for_from_the_side():
+    scenario = paper(aav={"x_range_m": [0, 150], "y_range_m": [0, 150]})  # many starts clip to Bob
+    channel = replace(CHANNEL, array=PatternedArray(IdealArray(0.01), Whip()))
+    plan = find_plan(scenario, channel, uncertainty=Uncertainty(scenario))
+    assert np.hypot(*plan.waypoint_m[:2]) > 80 and plan.secrecy_rate > 8

@@ -145,7 +145,7 @@ def test_after_a_restart_ardupilot_is_offered_a_handover_in_any_mode():
     bench = Flying().flown_by_the_pilot()
     bench.stack.set_mode("hold")
     bench.run(0.2).flight.await_handover(restarted=True)
-    assert bench.run(0.1).custody.holder is Holder.OFFER_OPEN
+    assert bench.run(0.1).custody.holder is Holder.AWAITING_SWITCH
 
 
 @pytest.mark.parametrize("via_home", [False, True])
@@ -251,6 +251,13 @@ def test_handing_back_cancels_a_command_that_is_still_being_resent():
     bench.run(0.2).flight.hand_back(Mode.LAND)
     del link.write
     assert not bench.finish().orders(ARM) and bench.stack.mode == "land"
+
+
+def test_handing_back_again_after_a_crash_has_nothing_to_wait_for():
+    bench = Flying().aloft()
+    for _ in range(2):
+        bench.flight.hand_back(Mode.RETURN)
+        assert bench.finish(0.2).custody.holder is Holder.RETURNING
 
 
 def test_a_refused_return_becomes_a_landing():

@@ -36,11 +36,11 @@ def test_what_each_holder_allows():
     assert names([h for h in Holder if h.guided]) == "US HANDING_BACK"
     assert (
         names([h for h in Holder if h.takes_setpoints])
-        == "OFFER_MADE OFFER_OPEN TAKING US HANDING_BACK"
+        == "OFFERED AWAITING_SWITCH TAKING US HANDING_BACK"
     )
     assert (
         names([h for h in Holder if not h.has_been_ours])
-        == "PILOT OFFER_MADE OFFER_OPEN RESERVED NEVER_OURS"
+        == "PILOT OFFERED AWAITING_SWITCH RESERVED NEVER_OURS"
     )
 
 
@@ -55,12 +55,12 @@ def test_a_launch_and_a_return():
 def test_a_handover_is_a_switch_into_our_mode_in_the_air_after_our_offer():
     look = "LOOK_FOR_HANDOVER"
     assert holders_after((look, STICKS), look) == "PILOT PILOT"
-    assert holders_after("OFFER", look, look) == "OFFER_MADE OFFER_MADE OFFER_MADE"
-    assert holders_after("OFFER", (look, STICKS), look) == "OFFER_MADE OFFER_OPEN TAKING"
+    assert holders_after("OFFER", look, look) == "OFFERED OFFERED OFFERED"
+    assert holders_after("OFFER", (look, STICKS), look) == "OFFERED AWAITING_SWITCH TAKING"
     assert holders_after("OFFER", (look, STICKS), (look, ON_THE_GROUND), look).endswith(
-        "OFFER_OPEN OFFER_MADE OFFER_MADE"
+        "AWAITING_SWITCH OFFERED OFFERED"
     )
-    assert holders_after("OFFER", "HAND_BACK", "HANDED_BACK") == "OFFER_MADE OFFER_MADE PILOT"
+    assert holders_after("OFFER", "HAND_BACK", "HANDED_BACK") == "OFFERED OFFERED PILOT"
 
 
 def test_there_are_only_two_ways_to_come_by_the_vehicle():
@@ -69,7 +69,7 @@ def test_there_are_only_two_ways_to_come_by_the_vehicle():
         for holder, event, _, after in EVERY_CHANGE
         if after.has_been_ours and not holder.has_been_ours
     }
-    assert ways == {("RESERVED", "LAUNCH"), ("OFFER_OPEN", "LOOK_FOR_HANDOVER")}
+    assert ways == {("RESERVED", "LAUNCH"), ("AWAITING_SWITCH", "LOOK_FOR_HANDOVER")}
 
 
 def test_nothing_undoes_letting_go_or_forgets_that_it_was_ours():
@@ -79,7 +79,7 @@ def test_nothing_undoes_letting_go_or_forgets_that_it_was_ours():
 
 def test_a_surprise_ends_any_claim_of_ours_and_nothing_else():
     for holder, view in product(Holder, VIEWS):
-        unclaimed = holder in (Holder.PILOT, Holder.OFFER_MADE, Holder.OFFER_OPEN)
+        unclaimed = holder in (Holder.PILOT, Holder.OFFERED, Holder.AWAITING_SWITCH)
         after = next_holder(holder, HolderEvent.SURPRISE, view)
         assert after is holder if unclaimed else after.released
         left = next_holder(holder, HolderEvent.LET_GO, view)

@@ -75,7 +75,9 @@ def test_its_status_from_power_on_to_a_move():
     script = Scripted()
     assert script.board.status() == BoardStatus(busy=True)
     assert script.run(0.6).sent == ["\x18", "$N", "$N", "$$", "$$"]
-    assert script.board.status() == BoardStatus(greeted=True)
+    assert (
+        script.board.status() == BoardStatus(greeted=True) and script.board.banner.version == "1.1h"
+    )
     script.board.move({0: -5, 1: -5})
     assert script.homed().board.status() == BoardStatus(greeted=True, homed=True, confirmed=True)
     script.board.move({0: -5, 1: -1})
@@ -147,7 +149,7 @@ def test_reports_from_before_homing_do_not_end_it():
     script = Scripted("Idle").greeted()
     script.status = None
     script.run(0.1).board.home()
-    assert script.say("ok").run(0.5).board.busy
+    assert script.run(0.02).say("ok").run(0.5).board.busy
 
 
 @pytest.mark.parametrize(
@@ -207,7 +209,7 @@ def test_a_failure_stops_a_move_for_good(lines, failure):
     assert script.sent.count("!") == bool(failure)
     if failure:
         script.board.home(), script.board.move({0: -9, 1: -9})
-        assert len(script.run(2).sent) == 2
+        assert not script.board.busy and len(script.run(2).sent) == 2
 
 
 def test_a_move_to_where_it_stands_is_not_made():
@@ -285,3 +287,19 @@ def test_after_our_restart_it_is_believed_only_by_two_idle_reports():
     assert not script.run(0.1).board.reports(home_mm)
     assert script.greeted().board.reports(home_mm) and not script.board.reports({0: -2, 1: -1})
     assert not script.reporting(report("Alarm"), report("Idle")).board.reports(home_mm)
+
+
+def test_it_is_asked_ten_times_a_second():
+    script = Scripted().homed()
+    script.next_reports = [report("Idle")] * 60
+    assert len(script.run(5).next_reports) == 10
+
+
+def test_a_board_with_fewer_axes_than_we_use_is_never_believed():
+    script = Scripted("Idle")
+    script.board = Board(script.link, StagesConfig(), (0, 2))
+    assert not script.greeted().board.reports({0: -1, 2: -1})  # it has no steps for Z
+    script.status = "<Idle|MPos:-1.000,-1.000,-1.000>"
+    assert not script.run(0.3).board.reports({0: -1, 2: -1})
+    script.board.settings[102], script.status = "100", report("Idle")
+    assert not script.run(0.3).board.reports({0: -1, 2: -1})  # nor reports it

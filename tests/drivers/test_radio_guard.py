@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import example, given
 from hypothesis.extra.numpy import arrays
 
-from nullwing.drivers.radios.guard import GuardedRadio
+from nullwing.drivers.radio_guard import GuardedRadio
 from tests.helpers import paper
 
 HALF_A_WATT = paper(radio={"max_power_dbw": float(10 * np.log10(0.5))})

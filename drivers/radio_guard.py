@@ -23,6 +23,9 @@ class GuardedRadio:
     def checks(self) -> list[Check]:
         return self._radio.checks()
 
+    def poll(self, now_s: float) -> None:
+        self._radio.poll(now_s)
+
     def send(self, weights: Complexes) -> bool:
         """Radiate (S, N) weights, scaled down if over the limit. Mutes, and says so, on NaN."""
         with np.errstate(over="ignore"):
