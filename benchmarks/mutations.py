@@ -12,6 +12,7 @@ import gc
 import os
 import signal
 import tomllib
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from types import CodeType, FunctionType
@@ -112,7 +113,7 @@ class Mutant:
 
 
 def mutants_of(path):
-    tree = ast.parse((ROOT / path).read_text())
+    tree, seen = ast.parse((ROOT / path).read_text()), Counter()
 
     def within(parent, function):
         for field, value in ast.iter_fields(parent):
@@ -131,7 +132,10 @@ def mutants_of(path):
                     nodes[index] = node
                     setattr(parent, field, value)
                     was, now = (ast.unparse(n).split("\n")[0] for n in (node, broken))
-                    yield Mutant(path, node.lineno, f"{function}: {was} → {now}", code)
+                    seen[name := f"{function}: {was} → {now}"] += 1
+                    yield Mutant(
+                        path, node.lineno, name + f" #{seen[name]}" * (seen[name] > 1), code
+                    )
                 entered = isinstance(node, ast.FunctionDef | ast.Lambda) and not function
                 yield from within(node, getattr(node, "name", "lambda") if entered else function)
 

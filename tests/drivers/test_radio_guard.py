@@ -36,3 +36,9 @@ def test_weights_are_only_ever_turned_down_and_a_refusal_is_reported():
 def test_noise_that_is_off_is_sent_as_zeros():
     scenario = paper(radio={"artificial_noise": False, "noise_streams": 2})
     assert sent(np.full((1, 4), 0.25 + 0j), scenario)[1].tolist() == [[0.25, 0, 0]] * 4
+
+
+def test_the_make_is_polled_with_the_time():
+    times_s = []
+    GuardedRadio(HALF_A_WATT, SimpleNamespace(poll=times_s.append)).poll(1.5)
+    assert times_s == [1.5]

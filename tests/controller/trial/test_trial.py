@@ -10,12 +10,14 @@ from nullwing.controller.trial import states, trial
 from nullwing.controller.trial.preflight import verdict
 from nullwing.controller.trial.states import State
 from nullwing.controller.trial.vehicle.holder import Holder
+from nullwing.sim.faults import Schedule
 from tests.helpers import both
 from tests.quick import MOVABLE, QuickTrial
 
 NEW_EVES = [{"center_m": [11.0, -2.0], "side_m": 1.0}]
 ON_BOB = [{"center_m": [0.0, 0.0], "radius_m": 3.0}]
 SET_MODE = 176
+READY = "nullwing: ready for handover"
 
 
 class Saved:
@@ -341,8 +343,8 @@ def test_after_a_restart_nothing_moves_until_a_handover():
     quick.stack.set_mode("pilot")
     quick.run(0.3).stack.set_mode("companion")
     assert quick.reach("fly", 0.2).run(0.1).rig.stages.status.busy
-    quick.stack.set_mode("pilot")
-    assert "hand over" not in quick.reach("released", 0.3).run(0.1).world.autopilot.texts[-1]
+    quick.strike("autopilot-silence")
+    assert set(quick.reach("released", 6).run(0.1).world.autopilot.texts) == {READY}
 
 
 def test_a_pilot_who_arms_early_does_not_hold_up_the_homing():
@@ -418,11 +420,18 @@ def test_a_parking_record_that_cannot_be_written_is_named_when_homing_times_out(
 
 @pytest.mark.parametrize("lost_by", ["a takeover after a silence", "a lasting silence"])
 def test_no_plan_is_taken_up_once_the_vehicle_is_lost(lost_by):
+    def silent_for(seconds):
+        return quick.now_s - quick.rig.autopilot.heard_s > seconds
+
     quick = QuickTrial().reach("plan")
-    quick.strike("solver-stall", stall_s := 1.5 if "takeover" in lost_by else 5.62)
+    quick.strike("solver-stall")
     quick.strike("autopilot-silence", 1.2 if "takeover" in lost_by else 9)
-    quick.stack.set_mode("pilot")
-    assert quick.reach("done", 7).now_s > stall_s and not quick.log.topics["/plan"]
+    if "takeover" in lost_by:
+        quick.stack.set_mode("pilot")
+    quick.until(lambda: quick.trial.custody.holder.released or silent_for(5.59))
+    quick.world.faults = Schedule(())  # the plan is ready in the very step that ends the trial
+    quick.drop(*range(256))
+    assert not quick.reach("done", 0.5).log.topics["/plan"]
 
 
 def test_a_start_in_mid_air_is_not_judged_by_the_checks_for_the_ground(monkeypatch):
@@ -460,3 +469,16 @@ def test_a_takeover_on_the_way_out_that_follows_a_silence():
     quick.strike("autopilot-silence", 1.2)
     quick.stack.set_mode("pilot")
     assert reason(quick.reach("released", 2)) == "pilot-takeover"
+
+
+def test_the_radio_is_polled_on_every_step():
+    quick = QuickTrial()
+    quick.world.radio.cable.send(b"ack")
+    assert quick.run(0.02).rig.record.received["radio"] == [b"ack"]
+
+
+def test_the_wind_is_planned_for_only_in_a_calm_hover():
+    quick, asked = QuickTrial(array=MOVABLE), set()
+    quick.trial.current.follow_wind = lambda *_: asked.add((quick.state, *quick.faults))
+    quick.transmit().strike("radio-unplug")
+    assert quick.run(0.1).faults and asked == {("settle",), ("transmit",)}

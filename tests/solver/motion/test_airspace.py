@@ -66,8 +66,8 @@ def test_x_and_y_keep_their_own_ranges():
 
 
 def test_the_shadow_of_a_long_wall_close_by_reaches_far():
-    wall = [[-3000, 4], [900, 4], [900, 5], [-3000, 5]]
-    ranges = {"x_range_m": [-900, 800], "y_range_m": [-10, 9000]}
+    wall = [[-9000, 4], [30, 4], [30, 5], [-9000, 5]]  # one end is 300 times as far as the other
+    ranges = {"x_range_m": [-900, 20], "y_range_m": [-10, 19_000]}
     area = waypoint_area(paper(aav=ranges, fence={"keep_out_m": [wall]}), np.array([0, 0.9, 0]))
     assert area.high_m[1] < 1
 

@@ -123,3 +123,9 @@ def test_no_autopilot_gets_the_likeliest_cause(key_file, bad_frames, stranger, u
     bench.autopilot.wire.bad_frames, bench.autopilot.stranger = bad_frames, stranger
     bench.autopilot.telemetry.heartbeat_s, bench.world.autopilot.cable.unplugged = 0, unplugged
     assert list(failures(bench)) == ["autopilot link"] and text in failures(bench)["autopilot link"]
+
+
+def test_the_flight_area_is_x_east_and_y_north():
+    bench = ready(aav={"x_range_m": [-9, -8], "y_range_m": [3, 4]}, safety={"max_distance_m": 2})
+    vars(bench.autopilot.telemetry).update(at(-8.5, 3.5, 0))
+    assert failures(bench) == {}
