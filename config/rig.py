@@ -183,6 +183,10 @@ class SimConfig(Table):
     """The simulated world. Its errors are the truth; `[errors]` is what nullwing assumes."""
 
     firmware: Annotated[Literal["ardupilot", "px4"], Lowercase] = "ardupilot"
+    # Left out of a saved scenario unless given, since its hash keys a study's results.
+    generation: Annotated[Literal["oldest", "newest"], Lowercase] = Field(
+        default="oldest", exclude_if=lambda generation: generation == "oldest"
+    )
     wind_m_per_s: Number = Field(default=5.0, ge=0, le=20)
     wind_from_deg: Number = Field(default=315.0, ge=-360, le=360)
     launch_m: Point | None = None

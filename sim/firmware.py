@@ -1,7 +1,9 @@
 """Facts about the two simulated autopilots. Their parameters are those of a rig ready to fly."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+from nullwing.config.rig import SimConfig
 
 
 @dataclass(frozen=True)
@@ -14,6 +16,7 @@ class SimFirmware:
     modes: Mapping[str, int]
     default_streams_hz: Mapping[int, float]
     parameters: Mapping[str, float]  # an int is an integer parameter
+    flags_rest: bool = False  # whether its estimator reports "constant position" while at rest
 
 
 FIRMWARES = {
@@ -75,3 +78,16 @@ FIRMWARES = {
         },
     ),
 }
+
+
+def firmware_of(config: SimConfig) -> SimFirmware:
+    """Those above, which stand for ArduCopter 4.5 and 4.6 and PX4 1.15, or else 4.7 and 1.18."""
+    firmware = FIRMWARES[config.firmware]
+    if config.generation == "oldest":
+        return firmware
+    if firmware.is_px4:
+        return replace(firmware, version=0x011200FF, flags_rest=True)
+    kept = {k: v for k, v in firmware.parameters.items() if k not in ("ARMING_CHECK", "RTL_ALT")}
+    return replace(
+        firmware, version=0x040700FF, parameters=kept | {"ARMING_SKIPCHK": 0, "RTL_ALT_M": 5.0}
+    )

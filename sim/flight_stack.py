@@ -3,7 +3,7 @@
 import math
 
 from nullwing.config.rig import SimConfig
-from nullwing.sim.firmware import FIRMWARES
+from nullwing.sim.firmware import firmware_of
 from nullwing.sim.hover import HoverTrace
 from nullwing.sim.vehicle import Demand, Vector, Vehicle
 
@@ -12,12 +12,13 @@ LANDED_DISARM_S = 1.0
 EKF_FAILSAFE_S = 8.0
 ENDURANCE_S = 8 * 3600  # long enough not to end a trial; the low-battery fault does that
 REBOOT_S = 2.0
+_RETURN_HEIGHTS = {"RTL_RETURN_ALT": 1, "RTL_ALT_M": 1, "RTL_ALT": 0.01}  # each has one; in metres
 _OFFBOARD_LOSS_MODES = {3: "return", 4: "land", 5: "hold"}
 
 
 class FlightStack:
     def __init__(self, config: SimConfig, vehicle: Vehicle, trace: HoverTrace | None) -> None:
-        self.firmware = FIRMWARES[config.firmware]
+        self.firmware = firmware_of(config)
         self.parameters = dict(self.firmware.parameters) | config.parameters
         self.vehicle, self._trace = vehicle, trace
         self.mode, self.armed, self.taking_off = "boot", False, False
@@ -160,8 +161,7 @@ class FlightStack:
         if self.taking_off and demand.height_m - up_m < 0.3:
             self.taking_off = False
         if self.mode == "return" and not self.landing and not self.vehicle.landed:
-            px4, parameters = self.firmware.is_px4, self.parameters
-            return_m = parameters["RTL_RETURN_ALT"] if px4 else parameters["RTL_ALT"] / 100
+            return_m = sum(self.parameters.get(name, 0) * m for name, m in _RETURN_HEIGHTS.items())
             demand.height_m = max(demand.height_m, self.home_m[2] + return_m)
             demand.speed_m_per_s = 5.0
             if demand.height_m - up_m < 1:

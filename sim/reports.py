@@ -159,6 +159,7 @@ class Reports:
         stack = self._stack
         if stack.firmware.is_px4:
             flags = 895 if stack.has_position else 228 if stack.gps_lost_s is None else 895 | 1024
+            flags |= 128 * (stack.firmware.flags_rest and stack.vehicle.landed)
             return mavlink.MAVLink_estimator_status_message(
                 self._boot_ms * 1000, flags, *(0.1,) * 8
             )

@@ -13,7 +13,7 @@ from nullwing.config.scenario import SIMULATED_SITE, Scenario
 from nullwing.sim.autopilot import SimAutopilot
 from nullwing.sim.cable import Cable
 from nullwing.sim.faults import Injection, Schedule
-from nullwing.sim.firmware import FIRMWARES
+from nullwing.sim.firmware import firmware_of
 from nullwing.sim.flight_stack import FlightStack
 from nullwing.sim.hover import HoverTrace
 from nullwing.sim.pilot import Pilot
@@ -138,7 +138,7 @@ def _launch_m(scenario: Scenario) -> Vector:
 
 
 def _check_parameters(scenario: Scenario) -> None:
-    known = FIRMWARES[scenario.sim.firmware].parameters
+    known = firmware_of(scenario.sim).parameters
     for name, value in scenario.sim.parameters.items():
         if name not in known:
             close = difflib.get_close_matches(name, known, n=1) or known

@@ -1,4 +1,4 @@
-"""What differs between ArduCopter and PX4."""
+"""What differs between ArduCopter and PX4, and between the versions of each."""
 
 import struct
 from collections.abc import Mapping
@@ -26,10 +26,13 @@ _MANUAL_MODES = frozenset(
 @dataclass(frozen=True)
 class Firmware:
     name: str
+    versions: str  # those whose differences are known here
+    renamed: Mapping[str, str]  # each parameter that we read, and its name in newer versions
     modes: Mapping[Mode, int]  # as the heartbeat's custom_mode
     mode_names: Mapping[int, str]
     estimator_message: int
     estimator_fault_bits: int
+    at_rest_bits: int  # with these, "constant position" only means that the vehicle stands still
     needs_stream: bool  # whether it leaves our mode when setpoints stop
     fixed_heartbeat: bool  # whether it refuses to stream heartbeats faster than once a second
 
@@ -59,6 +62,8 @@ def _px4(main: int, sub: int = 0) -> int:
 
 ARDUPILOT = Firmware(
     name="ArduPilot",
+    versions="4.5 to 4.7",
+    renamed={"ARMING_CHECK": "ARMING_SKIPCHK", "RTL_ALT": "RTL_ALT_M"},  # both in 4.7
     modes={Mode.COMPANION: 4, Mode.RETURN: 6, Mode.LAND: 9, Mode.HOLD: 17},
     mode_names={
         number: entry.name.removeprefix("COPTER_MODE_")
@@ -67,11 +72,14 @@ ARDUPILOT = Firmware(
     estimator_message=mavlink.MAVLINK_MSG_ID_EKF_STATUS_REPORT,
     # Bit 1024 means "uninitialised" here and "GPS glitch" on PX4.
     estimator_fault_bits=mavlink.EKF_UNINITIALIZED | mavlink.EKF_GPS_GLITCHING,
+    at_rest_bits=0,
     needs_stream=False,
     fixed_heartbeat=False,
 )
 PX4 = Firmware(
     name="PX4",
+    versions="1.15 to 1.18",
+    renamed={},
     modes={
         Mode.COMPANION: _px4(6),
         Mode.RETURN: _px4(4, 5),
@@ -93,6 +101,7 @@ PX4 = Firmware(
     },
     estimator_message=mavlink.MAVLINK_MSG_ID_ESTIMATOR_STATUS,
     estimator_fault_bits=mavlink.ESTIMATOR_GPS_GLITCH | mavlink.ESTIMATOR_ACCEL_ERROR,
+    at_rest_bits=mavlink.ESTIMATOR_PRED_POS_HORIZ_ABS,  # it fuses GPS. In 1.15 they never meet
     needs_stream=True,
     fixed_heartbeat=True,
 )

@@ -74,20 +74,30 @@ class Streams:
 
 
 class Parameters:
-    """Read only: nullwing never changes an autopilot's parameters."""
+    """Read only: nullwing never changes an autopilot's parameters.
+
+    One that newer versions have renamed is asked for by both names, and kept under the one that
+    answers. Development builds change names before they change their version.
+    """
 
     def __init__(self, firmware: Firmware, wire: Wire) -> None:
         self._firmware, self._wire = firmware, wire
         self.values: dict[str, float] = {}
+        self._wanted: dict[str, tuple[str, ...]] = {}
         self._asked_s: dict[str, float] = {}
 
     @property
-    def missing(self) -> list[str]:
-        return [name for name in self._asked_s if name not in self.values]
+    def missing(self) -> list[tuple[str, ...]]:
+        """For each that has not come, all its names."""
+        return [names for names in self._wanted.values() if self.values.keys().isdisjoint(names)]
 
     def want(self, names: Iterable[str]) -> None:
+        """By their oldest names."""
         for name in names:
-            self._asked_s.setdefault(name, -math.inf)
+            newer = self._firmware.renamed.get(name)
+            self._wanted[name] = (name, newer) if newer else (name,)
+            for each in self._wanted[name]:
+                self._asked_s.setdefault(each, -math.inf)
 
     def absorb(self, message: Message) -> None:
         value = self._firmware.parameter_value(message)
@@ -95,7 +105,8 @@ class Parameters:
             self.values[message.param_id] = value
 
     def ask(self, target: tuple[int, int], now_s: float) -> None:
-        name = min(self.missing, key=self._asked_s.__getitem__, default=None)
+        unanswered = (name for names in self.missing for name in names)
+        name = min(unanswered, key=self._asked_s.__getitem__, default=None)
         if name and now_s - self._asked_s[name] >= PARAMETER_RETRY_S:
             self._asked_s[name] = now_s
             self._wire.mav.param_request_read_send(*target, name.encode(), -1)

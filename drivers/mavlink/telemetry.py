@@ -106,7 +106,9 @@ class Telemetry:
             case "STATUSTEXT" if message.severity <= mavlink.MAV_SEVERITY_WARNING:
                 self.last_warning = "".join(filter(str.isprintable, message.text)).strip()
             case _ if message.get_msgId() == firmware.estimator_message:
-                faults = firmware.estimator_fault_bits | mavlink.EKF_CONST_POS_MODE
+                faults = firmware.estimator_fault_bits
+                if not message.flags & firmware.at_rest_bits:
+                    faults |= mavlink.EKF_CONST_POS_MODE
                 self.estimator_s = now_s
                 self.estimator_ok = message.flags & (_ESTIMATOR_NEEDS | faults) == _ESTIMATOR_NEEDS
 

@@ -96,6 +96,13 @@ def test_no_tracking_radiates_the_plans_weights_unchanged(tmp_path):
 
 
 @pytest.mark.parametrize("firmware", ["ardupilot", "px4"])
+def test_the_newest_generation_of_each_autopilot_flies_too(tmp_path, firmware):
+    flown = fly(low(sim={"firmware": firmware, "generation": "newest"}), tmp_path / "trial.mcap")
+    assert (flown.outcome.abort_reason, flown.violations()) == (None, [])
+    assert "gps-loss" not in flown.events
+
+
+@pytest.mark.parametrize("firmware", ["ardupilot", "px4"])
 def test_without_takeoff_the_pilot_launches_and_hands_over(tmp_path, firmware):
     flown = fly(low(sim={"firmware": firmware}), tmp_path / "trial.mcap", takeoff=False)
     assert (flown.outcome.abort_reason, flown.violations()) == (None, [])

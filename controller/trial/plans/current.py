@@ -107,8 +107,9 @@ class CurrentPlan:
         replan = partial(plan_for_wind, self.scenario, self._channel, self._calibration, seed)
         try:
             proposal = self._wind.step(now_s, telemetry, self.plan, settled, starved, replan)
-        except (NoPlanError, OSError) as error:  # the plan in use stands, and the gate guards it
-            self._reporter.event(now_s, "replan", f"Staying: no plan for this attitude: {error}")
+        except Exception as error:  # even after a bug the plan in use stands, behind its gate
+            why = error if isinstance(error, NoPlanError | OSError) else repr(error)
+            self._reporter.event(now_s, "replan", f"Staying: no plan for this attitude: {why}")
             return False
         if proposal is None:
             return False

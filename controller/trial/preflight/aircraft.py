@@ -58,7 +58,11 @@ def _session_checks(scenario: Scenario, session: Session, now_s: float) -> list[
     synced = session.sync.offset_s is not None and trip_ms < 1000 * scenario.safety.max_pose_age_s
     session.parameters.want(failsafes.parameter_names(session.firmware))
     if missing := session.parameters.missing:
-        fault = f"no value came for {', '.join(missing)}: check the link and the firmware version"
+        fault = (
+            f"no value came for {', '.join(map(' or '.join, missing))}: check the link, and that "
+            f"this is {session.firmware.name} {session.firmware.versions}. A later version may "
+            "have renamed it: upgrade nullwing, or flash one of those"
+        )
         parameters = Check("failsafes", False, fault, may_clear=True)
     else:
         faults = failsafes.failsafe_faults(session.firmware, session.parameters.values)

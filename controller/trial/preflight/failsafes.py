@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from nullwing.drivers.mavlink.firmware import ARDUPILOT, PX4, Firmware
 
 FENCE_ROOM_M = 2.0
+_ARMING_CHECKS = 0xFFDFE  # the bits of ARMING_SKIPCHK that a copter has
+_UNITS_PER_M = {"RTL_ALT": 100}
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,11 @@ class Rule:
 RULES = {
     ARDUPILOT.name: (
         Rule("ARMING_CHECK", lambda value: value != 0, "1, so that the arming checks run"),
+        Rule(
+            "ARMING_SKIPCHK",
+            lambda value: bool(~int(value) & _ARMING_CHECKS),
+            "0, so that the arming checks run",
+        ),
         Rule("FS_THR_ENABLE", lambda value: value != 0, "1, to return when the RC link is lost"),
         Rule("BATT_FS_LOW_ACT", lambda value: value not in (0, 5), "2, to return on low battery"),
         Rule("FS_EKF_ACTION", lambda value: value != 0, "1, to land when the estimator fails"),
@@ -41,12 +48,15 @@ _LIMITS = {
 
 
 def parameter_names(firmware: Firmware) -> list[str]:
-    return [*(rule.name for rule in RULES[firmware.name]), *_LIMITS[firmware.name]]
+    """By their oldest names."""
+    names = *(rule.name for rule in RULES[firmware.name]), *_LIMITS[firmware.name]
+    return [name for name in names if name not in firmware.renamed.values()]
 
 
 def failsafe_faults(firmware: Firmware, values: Mapping[str, float]) -> Iterator[str]:
+    """`values` has each parameter under one of its names."""
     for rule in RULES[firmware.name]:
-        if not rule.holds(values[rule.name]):
+        if rule.name in values and not rule.holds(values[rule.name]):
             yield f"{rule.name} is {values[rule.name]:g}: set it to {rule.fix}"
 
 
@@ -58,12 +68,14 @@ def limit_faults(
     Everything is measured from home.
     """
     radius, height, *_, homeward = _LIMITS[firmware.name]
+    homeward = homeward if homeward in values else firmware.renamed[homeward]
+    per_m = _UNITS_PER_M.get(homeward, 1)
     if firmware is PX4:  # 0 switches a limit off
         limits_m = values[radius] or math.inf, values[height] or math.inf
-        room_m, per_m = FENCE_ROOM_M, 1
+        room_m = FENCE_ROOM_M
     else:
         limits_m = values[radius] if int(values["FENCE_TYPE"]) & 2 else math.inf, values[height]
-        room_m, per_m = FENCE_ROOM_M + values["FENCE_MARGIN"], 100
+        room_m = FENCE_ROOM_M + values["FENCE_MARGIN"]
     for name, limit_m, needed_m in zip((radius, height), limits_m, (out_m, up_m), strict=True):
         if limit_m < needed_m + room_m:
             yield (

@@ -7,10 +7,10 @@ import pytest
 
 from nullwing.controller.formats.restart_state import RestartState
 from nullwing.controller.trial import states, trial
+from nullwing.controller.trial.plans import current
 from nullwing.controller.trial.preflight import verdict
 from nullwing.controller.trial.states import State
 from nullwing.controller.trial.vehicle.holder import Holder
-from nullwing.sim.faults import Schedule
 from tests.helpers import both
 from tests.quick import MOVABLE, QuickTrial
 
@@ -418,22 +418,6 @@ def test_a_parking_record_that_cannot_be_written_is_named_when_homing_times_out(
     assert quick.reach("done", 5).trial.abort_reason.endswith("parked.json: full")
 
 
-@pytest.mark.parametrize("lost_by", ["a takeover after a silence", "a lasting silence"])
-def test_no_plan_is_taken_up_once_the_vehicle_is_lost(lost_by):
-    def silent_for(seconds):
-        return quick.now_s - quick.rig.autopilot.heard_s > seconds
-
-    quick = QuickTrial().reach("plan")
-    quick.strike("solver-stall")
-    quick.strike("autopilot-silence", 1.2 if "takeover" in lost_by else 9)
-    if "takeover" in lost_by:
-        quick.stack.set_mode("pilot")
-    quick.until(lambda: quick.trial.custody.holder.released or silent_for(5.59))
-    quick.world.faults = Schedule(())  # the plan is ready in the very step that ends the trial
-    quick.drop(*range(256))
-    assert not quick.reach("done", 0.5).log.topics["/plan"]
-
-
 def test_a_start_in_mid_air_is_not_judged_by_the_checks_for_the_ground(monkeypatch):
     quick = QuickTrial().reach("fly")
     monkeypatch.setattr(verdict, "PATIENCE_S", 0)  # as if there were nothing more to wait for
@@ -482,3 +466,17 @@ def test_the_wind_is_planned_for_only_in_a_calm_hover():
     quick.trial.current.follow_wind = lambda *_: asked.add((quick.state, *quick.faults))
     quick.transmit().strike("radio-unplug")
     assert quick.run(0.1).faults and asked == {("settle",), ("transmit",)}
+
+
+def test_a_replan_for_the_wind_that_throws_is_dropped(monkeypatch):
+    monkeypatch.setattr(current, "plan_for_wind", lambda *_, **__: 1 / 0)
+    quick = QuickTrial(flight={"replan": True}, sim={"wind_m_per_s": 5}).transmit()
+    assert "ZeroDivisionError" in quick.log.text_of("replan") and quick.faults == {}
+
+
+def test_no_plan_is_taken_up_while_a_takeover_may_yet_prove_to_be_a_reboot():
+    quick = QuickTrial().reach("plan")
+    quick.strike("solver-stall", 1.4)
+    quick.strike("autopilot-silence", 1.2)
+    quick.stack.set_mode("pilot")
+    assert reason(quick.reach("done", 2)) == "pilot-takeover" and not quick.log.topics["/plan"]

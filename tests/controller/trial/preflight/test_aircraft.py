@@ -5,7 +5,7 @@ import pytest
 
 from nullwing.controller.trial.preflight.aircraft import aircraft_checks
 from nullwing.drivers.mavlink.telemetry import Sample
-from tests.helpers import Bench
+from tests.helpers import Bench, both
 from tests.quick import quick
 
 ALL = (
@@ -94,7 +94,7 @@ def test_px4s_arming_checks_say_nothing_in_offboard(mode, passes):
     [
         (24, "stream rates", "wait GPS_RAW_INT at 0 Hz (needs 2)"),
         (111, "time sync", "wait no answer to TIMESYNC"),
-        (22, "failsafes", "wait no value came for ARMING_CHECK"),
+        (22, "failsafes", "wait no value came for ARMING_CHECK or ARMING_SKIPCHK, FS_THR_ENABLE"),
     ],
 )
 def test_what_never_comes_is_waited_for(lost, name, text):
@@ -129,3 +129,21 @@ def test_the_flight_area_is_x_east_and_y_north():
     bench = ready(aav={"x_range_m": [-9, -8], "y_range_m": [3, 4]}, safety={"max_distance_m": 2})
     vars(bench.autopilot.telemetry).update(at(-8.5, 3.5, 0))
     assert failures(bench) == {}
+
+
+@both
+def test_the_newest_generation_passes_and_is_not_asked_for_old_names_again(firmware):
+    bench, sent = ready(firmware, sim={"generation": "newest"}), []
+    assert failures(bench) == {}
+    bench.world.autopilot.cable.write = lambda data: sent.append(data[7])
+    assert bench.run(1) and 20 not in sent
+
+
+def test_a_name_from_the_future_gets_what_to_do():
+    bench = Bench(quick(sim={"generation": "newest"}))
+    bench.stack.parameters["RTL_HEIGHT"] = bench.stack.parameters.pop("RTL_ALT_M")
+    checks(bench.run(0.3))
+    text = failures(bench.run(2))["failsafes"]
+    assert (
+        "for RTL_ALT or RTL_ALT_M: " in text and "4.5 to 4.7" in text and "upgrade nullwing" in text
+    )

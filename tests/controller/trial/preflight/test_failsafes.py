@@ -1,12 +1,13 @@
 import pytest
 
+from nullwing.config.rig import SimConfig
 from nullwing.controller.trial.preflight.failsafes import (
     failsafe_faults,
     limit_faults,
     parameter_names,
 )
 from nullwing.drivers.mavlink.firmware import ARDUPILOT, PX4
-from nullwing.sim.firmware import FIRMWARES
+from nullwing.sim.firmware import FIRMWARES, firmware_of
 
 READY = {ARDUPILOT.name: FIRMWARES["ardupilot"].parameters, PX4.name: FIRMWARES["px4"].parameters}
 
@@ -57,3 +58,18 @@ def test_its_fence_must_admit_a_waypoint_100_m_out_and_50_m_up_and_ours_its_retu
 ):
     faults = list(limit_faults(firmware, READY[firmware.name] | values, 100, 50, ceiling_m=60.5))
     assert len(faults) == bool(text) and text in "".join(faults)
+
+
+@pytest.mark.parametrize(
+    ("values", "text"),
+    [
+        ({"ARMING_SKIPCHK": 1 << 10, "RTL_ALT_M": 60}, ""),
+        ({"ARMING_SKIPCHK": -1}, "ARMING_SKIPCHK is -1: set it to 0"),
+        ({"ARMING_SKIPCHK": 0xFFDFE}, "ARMING_SKIPCHK is"),
+        ({"RTL_ALT_M": 61}, "lower RTL_ALT_M to 60"),
+    ],
+)
+def test_arducopter_4_7_is_judged_by_its_own_names_and_units(values, text):
+    values = firmware_of(SimConfig(generation="newest")).parameters | values
+    faults = [*failsafe_faults(ARDUPILOT, values), *limit_faults(ARDUPILOT, values, 100, 50, 60.5)]
+    assert len(faults) == bool(text) and all(text in fault for fault in faults)
