@@ -80,8 +80,8 @@ class ArrayModel(Protocol):
     def mean_gain(self, directions: Batch) -> tuple[Batch, Batch]:
         """The mean of |aₙ(u)|² over antennas and layouts, (...), and its (..., 3) gradient.
 
-        Directions are (..., 3), and the results keep their precision. It sizes the errors that
-        plans and weights allow for, and no proof rests on it.
+        Directions are (..., 3), and the results keep their precision. Either may merely broadcast
+        to its shape. It sizes the errors that plans allow for, and no proof rests on it.
         """
 
     def peak_gain(self, antennas: int) -> float:
@@ -123,8 +123,9 @@ class IdealArray:
         def pullback(weights: Batch, by_fields: Batch) -> tuple[Batch, Batch]:
             conjugate = steering.conj()
             by_cycles = math.tau * (conjugate * (by_fields @ weights.conj())).imag
-            by_directions = np.zeros((*by_cycles.shape[:2], 3), by_cycles.dtype)
-            by_directions[..., :2] = by_cycles @ layouts
+            in_space = np.zeros((*layouts.shape[:2], 3), layouts.dtype)  # the layout has no height
+            in_space[..., :2] = layouts
+            by_directions = by_cycles @ in_space
             by_directions[:, 0] -= by_directions.sum(axis=1)
             return by_directions, by_cycles.mT @ relative
 
@@ -154,7 +155,8 @@ class IdealArray:
 
     def mean_gain(self, directions: Batch) -> tuple[Batch, Batch]:
         """1, in every direction."""
-        return np.ones_like(directions[..., 0]), np.zeros_like(directions)
+        one = np.ones((1,) * (directions.ndim - 1), directions.dtype)
+        return one, np.zeros((*one.shape, 3), directions.dtype)
 
     def peak_gain(self, antennas: int) -> float:
         """N."""

@@ -43,6 +43,23 @@ def crowding(antennas: Batch, spacing: float) -> tuple[Batch, Batch]:
     return penalty, np.stack([slope.real, slope.imag], axis=2)
 
 
+class _TowardsBob:
+    """The field that each of a design's weights gives Bob."""
+
+    def __init__(self, steering: Batch) -> None:
+        self.steering = steering  # (B, 1, N)
+        parts = steering.view(steering.real.dtype)
+        self.mean_square = np.einsum("bmn,bmn->bm", parts, parts)[..., None] / steering.shape[2]
+        # In a null of the antennas' pattern no weights are better for him, so any will do.
+        in_null = self.mean_square[:, 0, 0] < 1e-12
+        self.steering[in_null], self.mean_square[in_null] = 1, 1
+        self._matched = steering.conj() * (1 / self.mean_square)
+
+    def keep_off(self, streams: Batch) -> None:
+        """Take out of (B, S, N) streams, in place, the part that he would hear."""
+        streams -= self._matched * np.mean(self.steering * streams, axis=2, keepdims=True)
+
+
 class Climb:
     def __init__(
         self,
@@ -110,10 +127,10 @@ class Climb:
         objective, designs = self._objective, designs.astype(np.float32)
         bob = self._project(designs)
         eves, weights = objective.steering(designs, self._eves)[:, 1:], objective.split(designs)[2]
-        floor = 0.1 * np.eye(objective.antennas) * _mean_square(bob)
+        floor = 0.1 * np.eye(objective.antennas) * bob.mean_square
         leakage = eves.conj().mT @ eves / len(self._eves) + floor
         weights[:] = self._rng.normal(size=(*weights.shape, 2)) @ np.array([1, 1j])
-        weights[:, 0] = np.linalg.solve(leakage, bob.conj().mT)[..., 0]
+        weights[:, 0] = np.linalg.solve(leakage, bob.steering.conj().mT)[..., 0]
         weights /= np.linalg.norm(weights, axis=2, keepdims=True)
         shares = self._rng.uniform(0.15, 0.6, (len(designs), 1, 1))
         weights[:, 1:] *= shares / np.sqrt(max(objective.streams - 1, 1))
@@ -142,7 +159,7 @@ class Climb:
         scales[3 : objective.weights_start] *= 2
         scales[objective.weights_start :] /= np.sqrt(objective.antennas)
         momentum, energy = np.zeros_like(designs), np.zeros_like(designs)
-        bob = self._at_bob(designs)
+        bob = self._towards_bob(designs)
         for step in range(1, ascent.steps + 1):
             if self._spent() > CLIMBING_SHARE:
                 break
@@ -155,7 +172,7 @@ class Climb:
             coefficients[:, 1:] = -shares / shares.sum(axis=1, keepdims=True)
             slope = gradient(coefficients)
             _, antenna_slope, weight_slope = objective.split(slope)
-            _keep_off(bob, weight_slope[:, 1:])
+            bob.keep_off(weight_slope[:, 1:])
             if self._spacing:
                 antenna_slope -= crowding(objective.split(designs)[1], self._spacing)[1]
             momentum += 0.2 * (slope - momentum)
@@ -165,28 +182,17 @@ class Climb:
             bob = self._project(designs)
         return designs
 
-    def _at_bob(self, designs: Batch) -> Batch:
-        """In a null of the antennas' pattern no weights are better for him, so any will do."""
-        bob = self._objective.steering(designs, self._eves[:0])
-        return np.where(_mean_square(bob) > 1e-12, bob, 1)
+    def _towards_bob(self, designs: Batch) -> _TowardsBob:
+        return _TowardsBob(self._objective.steering(designs, self._eves[:0]))
 
-    def _project(self, designs: Batch) -> Batch:
-        """Back within the limits, in place. Returns Bob's steering there, (B, 1, N)."""
+    def _project(self, designs: Batch) -> _TowardsBob:
+        """Back within the limits, in place. Returns how Bob hears them there."""
         limits, unit_m, wavelength_m = self._limits, self._objective.unit_m, self._wavelength_m
         waypoints, antennas, weights = self._objective.split(designs)
         waypoints[:] = limits.nearest_waypoints_m(waypoints * unit_m) / unit_m
         antennas[:] = np.clip(antennas, limits.low_m / wavelength_m, limits.high_m / wavelength_m)
         # Noise that reaches Bob is so costly that it would swamp every other slope: keep it off.
-        bob = self._at_bob(designs)
-        _keep_off(bob, weights[:, 1:])
+        bob = self._towards_bob(designs)
+        bob.keep_off(weights[:, 1:])
         weights /= np.linalg.norm(weights, axis=(1, 2), keepdims=True)
         return bob
-
-
-def _mean_square(steering: Batch) -> Batch:
-    return np.asarray(np.mean(steering.real**2 + steering.imag**2, axis=2, keepdims=True))
-
-
-def _keep_off(bob: Batch, streams: Batch) -> None:
-    """Take out of (B, S, N) streams, in place, the part that Bob would hear."""
-    streams -= bob.conj() / _mean_square(bob) * np.mean(bob * streams, axis=2, keepdims=True)

@@ -136,7 +136,8 @@ class Objective:
             by_aperture += by_scatter[:, 0] * gain[:, 0] * per_aperture[0]
             by_antennas += by_aperture[:, None, None] * centred * (2 / self.antennas)
             # 4. The waypoint: through each ray's direction, and through its path loss.
-            by_direction += (by_scatter * variance)[..., None] * gain_slope
+            if gain_slope.any():
+                by_direction += (by_scatter * variance)[..., None] * gain_slope
             outward = exponent * by_masking * noise - np.sum(by_direction * directions, axis=2)
             by_ray = by_direction @ self._axes.astype(designs.dtype) / np.sqrt(squared)[..., None]
             by_ray += (outward / squared)[..., None] * rays

@@ -90,7 +90,9 @@ def test_the_gains_are_the_mean_and_the_most_over_layouts(model):
     rng, directions, _, _ = drawn(0)
     layouts_m = rng.uniform(-1, 1, (3000, 4, 2))
     gains = np.abs([model.response(directions, layout_m).fields for layout_m in layouts_m]) ** 2
-    np.testing.assert_allclose(gains.mean(axis=(0, 2)), model.mean_gain(directions)[0], rtol=0.05)
+    np.testing.assert_allclose(
+        gains.mean(axis=(0, 2)), np.broadcast_to(model.mean_gain(directions)[0], 5), rtol=0.05
+    )
     slopes = differences(lambda x: model.mean_gain(x)[0], directions[0])
     np.testing.assert_allclose(model.mean_gain(directions)[1][0], slopes, atol=1e-6)
     everywhere = unit(rng.normal(size=(20_000, 3)))
