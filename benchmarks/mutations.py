@@ -28,12 +28,13 @@ SAFETY_CODE = {
     **dict.fromkeys(
         [f"{TRIAL}{name}.py" for name in ("states", "faults", "monitor", "antennas", "orders")]
         + [f"{TRIAL}vehicle/{name}.py" for name in ("holder", "custody", "flight", "guidance")]
-        + [f"{TRIAL}transmission/transmission.py", f"{TRIAL}trial.py", "controller/onboard/loop.py"]
+        + [f"{TRIAL}transmission/transmission.py", "controller/onboard/loop.py"]
         + [f"{TRIAL}preflight/{name}.py" for name in ("aircraft", "failsafes", "route", "verdict")]
         + [f"{MAVLINK}autopilot.py", f"{MAVLINK}telemetry.py", "drivers/radio_guard.py"]
         + ["drivers/stages/grbl/board.py", "solver/motion/airspace.py", "solver/motion/homing.py"],
         (),
     ),
+    f"{TRIAL}trial.py": (f"{TRIAL}test_trial.py", f"{TRIAL}test_restart.py"),
     f"{TRIAL}transmission/beam.py": (
         f"{TRIAL}transmission/test_beam.py",
         f"{TRIAL}transmission/test_transmission.py",

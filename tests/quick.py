@@ -40,6 +40,16 @@ def quick(firmware="ardupilot", **tables):
     return low(**tables | {name: keys | tables.get(name, {}) for name, keys in QUICK.items()})
 
 
+class Saved:
+    """Takes the restart file's place."""
+
+    def __init__(self, earlier=None):
+        self.earlier, self.states = earlier, []
+
+    def save(self, state):
+        self.states.append(state)
+
+
 class QuickTrial(Stepped):
     def __init__(self, firmware="ardupilot", takeoff=True, tracking=True, **tables):
         self.scenario, self.options = quick(firmware, **tables), TrialOptions(0, takeoff, tracking)
@@ -84,3 +94,7 @@ class QuickTrial(Stepped):
     @property
     def faults(self):
         return self.trial.faults.in_force
+
+
+def reason(quick):
+    return quick.trial.abort_reason and quick.trial.abort_reason.split(".")[0]

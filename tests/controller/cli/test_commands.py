@@ -5,6 +5,7 @@ import sys
 import sysconfig
 import venv
 import zipfile
+from pathlib import Path
 
 import pytest
 
@@ -78,6 +79,11 @@ def test_an_aborted_trial_exits_1(tmp_path):
     assert result.returncode == 1 and "Trial aborted: pilot-takeover" in result.stdout
 
 
+def not_source(folder, names):
+    only_at_the_top = ("build", "logs") if Path(folder) == ROOT else ()
+    return shutil.ignore_patterns(".*", "*.egg-info", "__*__", *only_at_the_top)(folder, names)
+
+
 def run(*words, cwd):
     return subprocess.run(
         list(map(str, words)), cwd=cwd, check=True, capture_output=True, text=True
@@ -87,9 +93,7 @@ def run(*words, cwd):
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_installed_outside_the_checkout_a_dry_run_needs_no_arguments(tmp_path, source):
     copy, environment, empty = tmp_path / "copy", tmp_path / "env", tmp_path / "empty"
-    shutil.copytree(
-        ROOT, copy, ignore=shutil.ignore_patterns(".*", "build", "logs", "*.egg-info", "__*__")
-    )
+    shutil.copytree(ROOT, copy, ignore=not_source)
     pip = sys.executable, "-m", "pip"
     if source == "wheel":
         run(*pip, "wheel", "--no-deps", "-w", tmp_path, copy, cwd=tmp_path)

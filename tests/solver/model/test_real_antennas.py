@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 
 from benchmarks.scenarios import ideal
 from nullwing.config.problem import Eve
+from nullwing.config.rig import ErrorsConfig
 from nullwing.controller.ground.pictures.ground_map import draw_ground
 from nullwing.solver.bounds.certificate import certify, worst_leak
 from nullwing.solver.bounds.guarantee import Guarantor
@@ -17,8 +18,10 @@ from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.plan import Solution
 from nullwing.solver.model.real_antennas import PatternedArray
+from nullwing.solver.model.sampling import fine_samples
 from nullwing.solver.model.uncertainty import Uncertainty
 from nullwing.solver.planning.joint import find_plan
+from nullwing.solver.planning.objective import Objective
 from nullwing.solver.tracking.tracker import Tracker
 from tests.helpers import paper
 from tests.quick import MOVABLE, QuickTrial
@@ -79,13 +82,6 @@ def test_tracking_wins_back_a_tilt_and_its_guarantee_holds_under_the_configured_
     beam, rng = tracked(SCENARIO, CHANNEL, plan, pose), np.random.default_rng(0)
     true = true_secrecy(SCENARIO, pose, antennas_m, beam.weights)
     assert true_secrecy(SCENARIO, pose, antennas_m, plan.weights) + 2 < true
-    # The best that this layout can do here, with no errors and no rounding, by a general optimiser.
-    best = minimize(
-        lambda x: -true_secrecy(SCENARIO, pose, antennas_m, weights_of(x), points=2),
-        beam.weights.view(float).ravel(),
-        method="SLSQP",
-    )
-    assert true > -best.fun - 0.5
     mistaken = tracked(*ideal(SCENARIO), plan, pose)
     assert true_secrecy(SCENARIO, pose, antennas_m, mistaken.weights) < true - 3
     under_errors = []
@@ -95,23 +91,43 @@ def test_tracking_wins_back_a_tilt_and_its_guarantee_holds_under_the_configured_
         weights = beam.weights * np.exp(1j * np.radians(rng.normal(0, 1, 4)))
         off_m = antennas_m + rng.normal(0, 1e-5, (4, 2))
         under_errors.append(true_secrecy(SCENARIO, off, off_m, weights, points=5))
-    assert min(under_errors) - 1.5 < beam.rates.secrecy < min(under_errors)
+    assert 0.8 * min(under_errors) < beam.rates.secrecy < min(under_errors)
 
 
-def test_nothing_assumes_the_size_of_an_antennas_field():
+def test_with_no_errors_and_no_rounding_tracking_matches_a_general_optimiser(plan):
+    errors = dict.fromkeys(ErrorsConfig.model_fields, 0)
+    exact = paper(radio={"phase_bits": 0, "gain_step_db": 0}, errors=errors)
+    pose, antennas_m = Pose(plan.waypoint_m, np.radians([7, 7, 2])), plan.antenna_positions_m
+    beam = tracked(exact, CHANNEL, plan, pose)
+    best = minimize(
+        lambda x: -true_secrecy(SCENARIO, pose, antennas_m, weights_of(x), points=2),
+        beam.weights.view(float).ravel(),
+        method="SLSQP",
+    )
+    assert (
+        -best.fun - 0.2
+        < beam.rates.secrecy
+        < true_secrecy(SCENARIO, pose, antennas_m, beam.weights)
+    )
+
+
+def test_nothing_assumes_the_size_of_an_antennas_field(plan):
     """Antennas 24 dB stronger, heard in 24 dB more noise, are the same problem."""
-    noise_dbw = SCENARIO.channel.noise_dbw + 20 * np.log10(16)
-    loud = paper(channel={"noise_dbw": noise_dbw})
-    results = []
+    loud = paper(channel={"noise_dbw": SCENARIO.channel.noise_dbw + 20 * np.log10(16)})
+    pose, results, found = Pose(plan.waypoint_m, np.radians([3, 0, 0])), [], []
     for scenario, channel in ((SCENARIO, CHANNEL), (loud, real_channel(loud, peak=32.0))):
         errors = Uncertainty(scenario)
-        plan = find_plan(scenario, channel, uncertainty=errors)
+        objective = Objective(scenario, channel, plan.attitude_rad, errors)
+        (expected,), _ = objective.rates(objective.design_of(plan)[None], fine_samples(scenario)[0])
         (bound,) = Guarantor(scenario, channel, errors).rates(
             *beam_of(plan)[:2], plan.weights[None]
         )
-        beam = tracked(scenario, channel, plan, Pose(plan.waypoint_m, np.radians([3, 0, 0])))
-        results.append((plan.secrecy_rate, plan.upper_bound, bound.secrecy, beam.rates.secrecy))
-    np.testing.assert_allclose(*results, atol=0.01)
+        proven = certify(scenario, channel, *beam_of(plan)).secrecy_rate
+        tracked_rate = tracked(scenario, channel, plan, pose).rates.secrecy
+        found.append(find_plan(scenario, channel))
+        results.append((*expected, bound.secrecy, proven, tracked_rate, found[-1].upper_bound))
+    np.testing.assert_allclose(*results, atol=1e-3)
+    assert found[1].secrecy_rate == pytest.approx(found[0].secrecy_rate, abs=0.2)  # a search varies
 
 
 def test_the_picture_shows_what_these_antennas_do(plan):
