@@ -4,9 +4,9 @@ import ipaddress
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
+from pydantic import AfterValidator, BeforeValidator, ValidationInfo
 
 SIMULATED, OFF = "sim", "off"
 GRBL, GNU_RADIO, POWER_METERS = "grbl", "gnuradio", "power-meters"
@@ -81,11 +81,6 @@ def _stage(link: str) -> str:
     if link == SIMULATED or _is_port(link):
         return link
     raise ValueError('write a serial port such as "/dev/serial/by-id/usb-...", or "sim"')
-
-
-def make_field(usual: str) -> Any:
-    """The usual make is left out of a saved scenario, whose hash keys a study's results."""
-    return Field(default=usual, exclude_if=lambda make: make == usual)
 
 
 def _as_needed_by(usual: str, check: Callable[[str], str]) -> AfterValidator:

@@ -18,8 +18,9 @@ from nullwing.config.fields import (
     Ring,
     Table,
     Triple,
+    unsaved_default,
 )
-from nullwing.config.links import GNU_RADIO, RadioAddress, make_field
+from nullwing.config.links import GNU_RADIO, RadioAddress
 
 MAX_ANTENNAS = 64
 MAX_REGION_M = 5000
@@ -74,7 +75,7 @@ class RadioConfig(Table):
     artificial_noise: bool = True
     noise_streams: Count = Field(default=1, ge=1, le=8)
     max_antenna_power_dbw: Number | None = Field(default=None, ge=-100, le=60)
-    make: Annotated[str, Lowercase] = make_field(GNU_RADIO)
+    make: Annotated[str, Lowercase] = unsaved_default(GNU_RADIO)
     link: RadioAddress | None = None
     phase_bits: Count = Field(default=6, ge=0, le=24)
     gain_step_db: Number = Field(default=0.5, ge=0, le=6)

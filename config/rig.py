@@ -16,6 +16,7 @@ from nullwing.config.fields import (
     Table,
     Triple,
     Unquoted,
+    unsaved_default,
 )
 from nullwing.config.links import (
     DEFAULT_OPERATOR_LINK,
@@ -27,7 +28,6 @@ from nullwing.config.links import (
     ReceiversAddress,
     StagePort,
     is_loopback,
-    make_field,
 )
 from nullwing.config.problem import Listener
 
@@ -72,7 +72,7 @@ class StageAntenna(Table):
 
 
 class StagesConfig(Table):
-    make: Annotated[str, Lowercase] = make_field(GRBL)
+    make: Annotated[str, Lowercase] = unsaved_default(GRBL)
     firmware: Annotated[Literal["grbl", "grblhal"], Lowercase] = "grbl"
     ports: tuple[StagePort, ...] | None = None
     baud: Count = Field(default=115_200, ge=9600, le=4_000_000)
@@ -141,7 +141,7 @@ class Probe(Listener):
 
 
 class ReceiversConfig(Table):
-    make: Annotated[str, Lowercase] = make_field(POWER_METERS)
+    make: Annotated[str, Lowercase] = unsaved_default(POWER_METERS)
     link: ReceiversAddress | None = None
     mismatch_db: Number = Field(default=4.0, gt=0)
     probe: tuple[Probe, ...] = Field(default=(), max_length=32)
@@ -183,10 +183,7 @@ class SimConfig(Table):
     """The simulated world. Its errors are the truth; `[errors]` is what nullwing assumes."""
 
     firmware: Annotated[Literal["ardupilot", "px4"], Lowercase] = "ardupilot"
-    # Left out of a saved scenario unless given, since its hash keys a study's results.
-    generation: Annotated[Literal["oldest", "newest"], Lowercase] = Field(
-        default="oldest", exclude_if=lambda generation: generation == "oldest"
-    )
+    generation: Annotated[Literal["oldest", "newest"], Lowercase] = unsaved_default("oldest")
     wind_m_per_s: Number = Field(default=5.0, ge=0, le=20)
     wind_from_deg: Number = Field(default=315.0, ge=-360, le=360)
     launch_m: Point | None = None

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Generic, cast
 
+from nullwing.config.mounts import board_count
 from nullwing.controller.formats.log_header import LogHeader
 from nullwing.controller.onboard.operator.link import NoOperator
 from nullwing.controller.onboard.rig.parking import ParkingInMemory
@@ -26,7 +27,7 @@ def playback_rig(header: LogHeader, keep_plans: bool) -> RecordedRig:
     connections = Connections(
         clock=VirtualClock(),
         autopilot=NoLink(),
-        boards=[NoLink() for _ in {mount.board for mount in scenario.mounts}],
+        boards=[NoLink() for _ in range(board_count(scenario.mounts))],
         radio=NoLink(),
         receivers=NoLink(),
         operator=NoOperator(),
