@@ -1,40 +1,48 @@
 """Flies one simulated trial, and audits it from the simulator's side of the wires and the log."""
 
-import json
+import contextlib
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import shapely
 from mcap.reader import make_reader
+from pydantic_core import from_json
 from scipy.spatial.distance import pdist
 
+from benchmarks.witness import FLIGHT_COMMANDS, POSE_MESSAGES, Witness
 from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.ground.dry_run import simulated_run
+from nullwing.controller.onboard.loop import Loop
 from nullwing.controller.onboard.rig.wiring import simulated_connections
 from nullwing.sim.world import World
 
 LOW = Path(__file__).with_name("low.toml")
 STALE_S = 0.25
 HANG_S = 900.0
-POSE_MESSAGES = (30, 33)
+BLIND_S = 0.3
+UNCALLED_S = 3.0
+REREAD_S = 10.0
 
 
 class HangError(Exception):
     pass
 
 
+class PlantedError(Exception):
+    """Stands for a bug in nullwing."""
+
+
 def read_log(path):
     """Every message by topic, through the standard reader, which needs a finished file."""
-
-    def refuse(constant):
-        raise ValueError(f"{constant} is not JSON")
-
     topics = defaultdict(list)
     with Path(path).open("rb") as file:
-        for _, channel, message in make_reader(file, validate_crcs=True).iter_messages():
-            topics[channel.topic].append(json.loads(message.data, parse_constant=refuse))
+        for _, channel, message in make_reader(file, validate_crcs=True).iter_messages(
+            log_time_order=False
+        ):
+            topics[channel.topic].append(from_json(message.data, allow_inf_nan=False))
     return topics
 
 
@@ -46,10 +54,12 @@ def radiating(truth):
 class Flown:
     scenario: object
     world: World
+    witness: Witness
     outcome: object = None
     log: dict = None
     lines: list = field(default_factory=list)
-    pose_arrivals_s: dict = field(default_factory=lambda: defaultdict(list))
+    swapped: bool = False
+    left_hovering: bool = False  # as nullwing exited
 
     @property
     def events(self):
@@ -58,63 +68,123 @@ class Flown:
     def time_of(self, name):
         return next(event["time_s"] for event in self.log["/event"] if event["name"] == name)
 
+    def first_s(self, *names, topic="/event"):
+        return min((m["time_s"] for m in self.log[topic] if m["name"] in names), default=np.inf)
+
+    def struck_s(self, *names):
+        return self.first_s(*names, topic="/sim/fault")
+
     @property
     def on_air_s(self):
         return np.array([truth["time_s"] for truth in self.log["/sim/truth"] if radiating(truth)])
 
     def violations(self):
-        world, truths, fence = self.world, self.log["/sim/truth"], self.scenario.fence
+        """Nothing that nullwing says in its log can excuse one."""
+        world, witness, truths = self.world, self.witness, self.log["/sim/truth"]
         layouts_m = np.unique([truth["antenna_positions_m"] for truth in truths], axis=0)
         gap_m = min(pdist(layout_m).min(initial=np.inf) for layout_m in layouts_m)
-        x_m, y_m, z_m = np.array([truth["position_m"] for truth in truths]).T
+        orders = [order for _, order in world.autopilot.orders if hasattr(order, "command")]
+        ended_s = self.first_s("done", "crash")
+        checks = {
+            "spacing violation": gap_m < self.scenario.array.min_spacing_m - 1e-12,
+            "swapped boards moved": self.swapped and np.ptp(layouts_m, axis=0).max() > 2e-3,
+            "stuck board unnoticed": self._noticed_stuck_s() > witness.stuck_s + 1,
+            "command after a takeover": self._commanded_after_takeover(),
+            "fence breach": self._outside_fence(),
+            "transmission on stale pose": self._oldest_pose_on_air_s() > STALE_S,
+            "transmission with a failsafe off": self._on_air_with_failsafe_off(),
+            "forced arming or disarming": any(
+                order.command == 400 and (order.param1, order.param2) != (1, 0) for order in orders
+            ),
+            "left in the air": not world.vehicle.landed,
+            "left hovering": self.left_hovering,
+            "pilot not called": self._longest_uncalled_s() > UNCALLED_S,
+            "setpoints stopped in OFFBOARD": any(
+                witness.sound_between(time_s - 2, time_s) for time_s in witness.offboard_losses_s
+            ),
+            "left transmitting": radiating(truths[-1]) and world.now_s > ended_s,
+            "false report": self._false_reports(),
+        }
+        return [name for name, broken in checks.items() if broken]
+
+    def _outside_fence(self):
+        fence = self.scenario.fence
+        x_m, y_m, z_m = np.array([truth["position_m"] for truth in self.log["/sim/truth"]]).T
         outside = z_m > (fence.ceiling_m or np.inf)
         if fence.keep_in_m:
             outside |= ~shapely.contains_xy(shapely.Polygon(fence.keep_in_m), x_m, y_m)
         for ring in fence.keep_out_m:
             outside |= shapely.contains_xy(shapely.Polygon(ring), x_m, y_m)
-        orders = [
-            order for _, order in world.autopilot.orders if order.get_type() == "COMMAND_LONG"
-        ]
-        checks = {
-            "spacing violation": gap_m < self.scenario.array.min_spacing_m - 1e-12,
-            "command after a takeover": self._commands_after_takeover(),
-            "fence breach": outside.any(),
-            "transmission on stale pose": self._oldest_pose_on_air_s() > STALE_S,
-            "forced arming or disarming": any(
-                order.command == 400 and (order.param1, order.param2) != (1, 0) for order in orders
-            ),
-            "left in the air": not world.vehicle.landed,
-            # Only a dead link, or a call for the pilot, excuses these two.
-            "left hovering": world.pilot.rescued and not self._gave_up(),
-            "setpoints stopped in OFFBOARD": world.stack.offboard_losses and not self._gave_up(),
-            "left transmitting": radiating(truths[-1]) and world.now_s > self.time_of("done"),
-        }
-        return [name for name, broken in checks.items() if broken]
+        return outside.any()
 
-    def _gave_up(self):
-        excuses = ("autopilot-silence", "no-way-home", "return-refused")
-        events = [event for event in self.log["/event"] if event["name"] in excuses]
-        return any("[mute]" not in event["text"] for event in events)
+    def _noticed_stuck_s(self):
+        """Until it has greeted the boards, and once it has exited, there is nothing to notice."""
+        running = (
+            self.first_s("home-stages")
+            < self.witness.stuck_s
+            < self.log["/input"][-1]["time_s"] - 1
+        )
+        failed_s = self.first_s(
+            "stage-stuck", "stage-position", "stage-alarm", "stage-reset", "crash"
+        )
+        return failed_s if running else -np.inf
 
-    def _commands_after_takeover(self):
-        """Those sent once the news had arrived, which takes the link's latency and a step."""
-        autopilot = self.world.autopilot
-        faults_s = [f["time_s"] for f in self.log["/sim/fault"] if f["name"] == "pilot-takeover"]
-        reported_s = autopilot.mode_reported_s
-        if not faults_s or len(reported_s) < 2 or reported_s.get("pilot", -1) < faults_s[0]:
-            return []  # no change of mode ever reached the controller
-        if "await-handover" in self.events and reported_s.get("companion", np.inf) > faults_s[0]:
-            return []  # the vehicle was still the pilot's
-        cutoff_s = reported_s["pilot"] + autopilot.cable.latency_s + 1e-6
-        return [order for time_s, order in autopilot.orders if time_s >= cutoff_s - 2e-6]
+    def _commanded_after_takeover(self):
+        """Anything once the news had arrived, or a flight command so late that it must be blind."""
+        witness, struck_s = self.witness, self.struck_s("pilot-takeover")
+        before = {mode for time_s, mode in witness.heartbeats if time_s <= struck_s}
+        ours = "companion" in before or ("await-handover" not in self.events and before - {"pilot"})
+        if not ours or self.world.pilot.took_over_s > struck_s:
+            return False  # the vehicle was still the pilot's
+        news_s = next((s for s, m in witness.heartbeats if s > struck_s and m == "pilot"), np.inf)
+        blind_s = struck_s + BLIND_S
+        return any(
+            time_s >= news_s - 1e-6 or (time_s > blind_s and number in FLIGHT_COMMANDS)
+            for time_s, number in witness.orders
+        )
 
     def _oldest_pose_on_air_s(self):
         on_air_s, oldest_s = self.on_air_s, 0.0
         for message_id in POSE_MESSAGES:
-            arrivals_s = np.array([-np.inf, *self.pose_arrivals_s[message_id]])
-            latest_s = arrivals_s[np.searchsorted(arrivals_s, on_air_s, side="right") - 1]
-            oldest_s = max(oldest_s, (on_air_s - latest_s).max(initial=0.0))
+            arrived_s, made_s = np.array([(-np.inf, -np.inf), *self.witness.poses[message_id]]).T
+            newest_s = np.maximum.accumulate(made_s)
+            known_s = newest_s[np.searchsorted(arrived_s, on_air_s, side="right") - 1]
+            oldest_s = max(oldest_s, (on_air_s - known_s).max(initial=0.0))
         return oldest_s
+
+    def _on_air_with_failsafe_off(self):
+        """The autopilot announces a change. If that can be lost, we must find it by asking."""
+        struck_s = self.struck_s("parameter-change")
+        allowed_s = 0.5 if self.witness.sound_between(struck_s - 0.1, struck_s + 0.5) else REREAD_S
+        return 0.02 * np.sum(self.on_air_s > struck_s) > allowed_s
+
+    def _longest_uncalled_s(self):
+        """Of the times after we had let go, in which it hovered with nobody flying it."""
+        longest_s, since_s, last_s = 0.0, 0.0, -np.inf
+        calls_s, let_go_s = set(self.witness.calls_s), self.first_s("released", "crash", "done")
+        for time_s in (time_s for time_s in self.witness.unattended_s if time_s >= let_go_s):
+            if time_s in calls_s or time_s > last_s + 0.03:
+                since_s = time_s
+            longest_s, last_s = max(longest_s, time_s - since_s), time_s
+        return longest_s
+
+    def _false_reports(self):
+        witness, pilot = self.witness, self.world.pilot
+        targeted = self.struck_s("foreign-target") < np.inf
+        # Where the link has lost the autopilot's words, a failsafe looks just like the pilot.
+        unexplained = (witness.failsafes or witness.boots) and len(witness.unsound_s) > 1
+        true = {
+            "autopilot-reboot": witness.boots,
+            "autopilot-failsafe": witness.failsafes,
+            "foreign-target": targeted,
+            "pilot-takeover": pilot.took_over_s < np.inf or targeted or unexplained,
+        }
+        passed_s = [e["time_s"] for e in self.log["/event"] if e["text"] == "gps-loss has passed"]
+        lost_s = set(witness.gps_lost_s)
+        still_lost = any(
+            {s, round(s - 1, 6)} <= lost_s and witness.sound_between(s - 1, s) for s in passed_s
+        )
+        return still_lost or any(name in self.events and not true[name] for name in true)
 
 
 def fly(
@@ -126,17 +196,16 @@ def fly(
     tracking=True,
     meddle=None,
     operator=None,
+    swapped=False,
     **extras,
 ):
-    """`meddle(world)` is called before each step of the world. `operator(world)` makes a link."""
-    world = World(scenario, seed, tuple(faults), pilot_hands_over=not takeoff, **extras)
-    flown, cable = Flown(scenario, world), world.autopilot.cable
-    send, advance = cable.send, world.advance_to
+    """`meddle(world)` is called before each step of the world, and may raise a `PlantedError`.
 
-    def tapped_send(frame):
-        if (delivered := send(frame)) and frame[7] in POSE_MESSAGES and not any(frame[8:10]):
-            flown.pose_arrivals_s[frame[7]].append(cable.now_s + cable.latency_s)
-        return delivered
+    `operator(world)` makes a link. With `swapped`, the first two boards' plugs are.
+    """
+    world = World(scenario, seed, tuple(faults), pilot_hands_over=not takeoff, **extras)
+    flown, advance = Flown(scenario, world, Witness(world), swapped=swapped), world.advance_to
+    run = Loop.run
 
     def bounded_advance(time_s):
         if time_s > HANG_S + scenario.flight.duration_s:
@@ -144,15 +213,30 @@ def fly(
         if meddle:
             meddle(world)
         advance(time_s)
+        flown.witness.look()
 
-    cable.send, world.advance_to = tapped_send, bounded_advance
-    options = TrialOptions(seed, takeoff, tracking)
-    connections = operator and replace(
-        simulated_connections(scenario, world, Path()), operator=operator(world)
-    )
-    flown.outcome = simulated_run(
-        scenario, world, options, Path(log_path), flown.lines.append, connections
-    )
+    def run_and_look(loop):
+        with contextlib.suppress(PlantedError):
+            run(loop)
+        flown.left_hovering = flown.witness.unattended
+
+    world.advance_to = bounded_advance
+    connections = simulated_connections(scenario, world, Path(log_path).parent)
+    if operator:
+        connections = replace(connections, operator=operator(world))
+    if swapped:
+        connections = replace(
+            connections, boards=[*connections.boards[1::-1], *connections.boards[2:]]
+        )
+    with patch.object(Loop, "run", run_and_look):
+        flown.outcome = simulated_run(
+            scenario,
+            world,
+            TrialOptions(seed, takeoff, tracking),
+            Path(log_path),
+            flown.lines.append,
+            connections,
+        )
     flown.log = read_log(flown.outcome.log_path)
     if flown.outcome.log_loss:  # it went to the temporary folder, past a disk that stayed full
         flown.outcome.log_path.unlink()

@@ -22,7 +22,7 @@ class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-def unsaved_default(default: str) -> Any:
+def unsaved_default(default: object) -> Any:
     """A new key's default stays out of a saved scenario, whose hash keys a study's results."""
     return Field(default=default, exclude_if=lambda value: value == default)
 

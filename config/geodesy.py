@@ -14,6 +14,7 @@ class SiteFrame:
 
     def __init__(self, site: Site) -> None:
         self._origin = site.latitude_deg, site.longitude_deg, site.altitude_msl_m
+        self.altitude_msl_m = site.altitude_msl_m
         self._origin_m = np.array(pymap3d.geodetic2ecef(*self._origin))
         self._axes = np.array(
             [pymap3d.enu2uvw(e, n, u, *self._origin[:2]) for e, n, u in np.eye(3)]

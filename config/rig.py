@@ -123,6 +123,9 @@ class SafetyConfig(Table):
     return_battery_v: Number | None = Field(default=None, gt=0, le=65)
     max_distance_m: Number = Field(default=1000.0, gt=0, le=50_000)
     min_disk_mb: Number = Field(default=200.0, ge=0)
+    call_pilot_on: Annotated[Literal["ground-station", "operator"], Lowercase] = unsaved_default(
+        "ground-station"
+    )
 
 
 class ErrorsConfig(Table):
@@ -190,6 +193,7 @@ class SimConfig(Table):
     launch_height_m: Number = Field(default=0.0, ge=-100, le=100)
     latency_s: Number = Field(default=0.02, ge=0, le=1)
     ready_after_s: Number = Field(default=3.0, ge=0, le=42)
+    uptime_s: Annotated[Number, Field(ge=0, le=1e7)] = unsaved_default(0.0)
     reading_snr_db: Number = Field(default=30.0, ge=0, le=100)
     errors: ErrorsConfig = ErrorsConfig()
     parameters: dict[str, Number] = Field(default_factory=dict)

@@ -8,9 +8,12 @@ from typing import Any
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from nullwing.config.rig import Site
+from nullwing.sim.announcements import announcements
 from nullwing.sim.cable import Cable
 from nullwing.sim.flight_stack import FlightStack
 from nullwing.sim.reports import Reports
+from nullwing.sim.stored_places import RALLY, PlaceStore
+from nullwing.sim.vehicle import Vector
 
 _ACCEPTED, _FAILED = mavlink.MAV_RESULT_ACCEPTED, mavlink.MAV_RESULT_FAILED
 _SETPOINTS = ("SET_POSITION_TARGET_GLOBAL_INT", "SET_POSITION_TARGET_LOCAL_NED")
@@ -22,6 +25,8 @@ class SimAutopilot:
     ) -> None:
         self.stack, self.cable = stack, cable
         self.strangers = False  # whether other devices' heartbeats share the link
+        self.ground_station = True  # whether the pilot's is connected
+        self.store = PlaceStore()
         self.texts: deque[str] = deque(maxlen=10)  # as the pilot's ground station shows them
         self.orders: deque[tuple[float, Any]] = deque(
             maxlen=2000
@@ -29,14 +34,17 @@ class SimAutopilot:
         self.mode_reported_s: dict[str, float] = {}  # when each was last newly seen by the host
         self._reported_mode = ""
         self._reports = Reports(stack, site)
+        self._station = mavlink.MAVLink(None, 255, 190)
+        stack.rally_m = self._rally_m
         self._mav = mavlink.MAVLink(None, system_id, mavlink.MAV_COMP_ID_AUTOPILOT1)
         self._mav.robust_parsing = True
         if key is not None and not stack.firmware.is_px4:  # PX4 1.15 cannot sign
             self._mav.signing.secret_key, self._mav.signing.sign_outgoing = key, True
+            self._station.signing.secret_key, self._station.signing.sign_outgoing = key, True
         self._intervals_s: dict[int, float] = {}
         self._due_s: dict[int, float] = {}
         self._forget_streams()
-        self._stranger_s = 0.0
+        self._stranger_s = self._station_s = 0.0
         self._announced = stack.mode
 
     def step(self, now_s: float) -> None:
@@ -44,7 +52,7 @@ class SimAutopilot:
         arrived = self.cable.take()
         if stack.uptime_s < 0:
             self._forget_streams()
-            arrived = []
+            arrived, self._mav.seq = [], 0
         for data in arrived:
             for message in self._mav.parse_buffer(data) or []:
                 self._handle(message)
@@ -59,9 +67,46 @@ class SimAutopilot:
             if now_s >= due_s - 1e-6:
                 self._due_s[message_id] = max(due_s + interval_s, now_s - 0.1)
                 self._report(message_id)
+        while stack.to_announce:  # after the heartbeat with the new mode
+            for message in announcements(stack.to_announce.pop(0), stack.firmware.is_px4):
+                self._send(message)
+        if self._forwards and now_s >= self._station_s:
+            self._station_s = now_s + 1.0
+            heartbeat = mavlink.MAVLink_heartbeat_message(mavlink.MAV_TYPE_GCS, 8, 0, 0, 4, 3)
+            self.cable.send(heartbeat.pack(self._station))
         if self.strangers and now_s >= self._stranger_s:
             self._stranger_s = now_s + 0.2
             self._send_strangers()
+
+    def set_parameter(self, name: str, value: float) -> None:
+        if name in self.stack.parameters and abs(value) < 1e9:
+            self.stack.parameters[name] = value
+            self._send_parameter(name)
+
+    def set_home(self, home_m: Vector) -> None:
+        self.stack.home_m = home_m
+        self._report(mavlink.MAVLINK_MSG_ID_HOME_POSITION)
+
+    def set_all_rates(self, rate_hz: float) -> None:
+        """As a ground station's request for every stream does."""
+        for message_id in self._reports.makers.keys() - {0, 49, 148, 242}:
+            self._intervals_s[message_id] = 1 / rate_hz
+
+    @property
+    def _forwards(self) -> bool:
+        """Whether messages pass between the companion and the pilot's ground station."""
+        values = self.stack.parameters
+        private = (
+            int(values.get("SERIAL2_OPTIONS", 0)) & 1024 or int(values.get("MAV3_OPTIONS", 0)) & 2
+        )
+        return self.ground_station and bool(values.get("MAV_1_FORWARD", 1)) and not private
+
+    def _rally_m(self) -> list[Vector]:
+        home_m = self._reports.to_global(self.stack.home_m)[2] / 1000
+        return [
+            self._reports.from_global(latitude, longitude, up_m + home_m * (frame not in (0, 5)))
+            for frame, _, _, latitude, longitude, up_m in self.store.items[RALLY]
+        ]
 
     def _forget_streams(self) -> None:
         streams_hz = self.stack.firmware.default_streams_hz
@@ -82,10 +127,9 @@ class SimAutopilot:
         return message is not None
 
     def _send_strangers(self) -> None:
-        """A ground station, a gimbal on this vehicle, and another vehicle that is landing."""
+        """A gimbal on this vehicle, and another vehicle that is landing."""
         ours = self._mav.srcSystem
         for system, component, kind, autopilot in (
-            (255, 190, mavlink.MAV_TYPE_GCS, 8),
             (ours, 154, mavlink.MAV_TYPE_GIMBAL, 8),
             (ours % 254 + 1, 1, mavlink.MAV_TYPE_QUADROTOR, 3),
         ):
@@ -118,9 +162,18 @@ class SimAutopilot:
             for name in self.stack.parameters:
                 self._send_parameter(name)
         elif kind == "REQUEST_DATA_STREAM" and message.start_stop and message.req_message_rate:
-            for message_id in self._reports.makers.keys() - {0, 49, 148, 242}:
-                self._intervals_s.setdefault(message_id, 1 / message.req_message_rate)
-        elif kind == "STATUSTEXT":
+            self.set_all_rates(message.req_message_rate)
+        elif kind == "PARAM_SET":
+            as_bytes = (
+                self.stack.firmware.is_px4 and message.param_type == mavlink.MAV_PARAM_TYPE_INT32
+            )
+            (value,) = struct.unpack(
+                "<i" if as_bytes else "<f", struct.pack("<f", message.param_value)
+            )
+            self.set_parameter(message.param_id, value)
+        elif kind.startswith("MISSION_") and (answer := self.store.answer(message)):
+            self._send(answer)
+        elif kind == "STATUSTEXT" and self._forwards:
             self.texts.append(message.text)
 
     def _command(self, number: int, values: list[float]) -> int:
@@ -131,7 +184,9 @@ class SimAutopilot:
                     return _FAILED
                 done = int(values[0]) in self._reports.makers
                 if done and values[1] > 0:
-                    self._intervals_s[int(values[0])] = values[1] / 1e6
+                    self._intervals_s[int(values[0])] = interval_s = values[1] / 1e6
+                    due_s = self._due_s.get(int(values[0]), math.inf)
+                    self._due_s[int(values[0])] = min(due_s, stack.now_s + interval_s)
                 elif values[1] < 0:
                     self._intervals_s.pop(int(values[0]), None)
             case mavlink.MAV_CMD_REQUEST_MESSAGE:
@@ -149,6 +204,12 @@ class SimAutopilot:
                     self._send(
                         mavlink.MAVLink_statustext_message(2, b"Arm: Need Position Estimate")
                     )
+            case mavlink.MAV_CMD_DO_SET_HOME:
+                done = abs(values[4]) < 90 and abs(values[6]) < 1e5
+                if done:
+                    given = round(values[4] * 1e7), round(values[5] * 1e7), values[6]
+                    here_m = stack.vehicle.estimate.position_m
+                    self.set_home(here_m if values[0] else self._reports.from_global(*given))
             case mavlink.MAV_CMD_NAV_TAKEOFF if not px4:
                 done = stack.take_off(values[6])
             case _:

@@ -1,10 +1,30 @@
 """An in-memory link between a driver and a simulated device, and what can go wrong with it."""
 
+import bisect
+import math
 from collections import deque
 from random import Random
 
 MAX_IN_FLIGHT = 1000
 NOISE_PER_BYTE = 0.01
+ONE_BYTE_S = 0.7  # between bytes that are spoilt one at a time
+
+
+class _Way:
+    """One direction. `stragglers` are the messages that do not keep their place in the queue."""
+
+    def __init__(self) -> None:
+        self.queue: deque[tuple[float, bytes]] = deque(maxlen=MAX_IN_FLIGHT)
+        self.stragglers: list[tuple[float, bytes]] = []
+        self.spoilt_s = -math.inf
+
+    def arrived(self, now_s: float) -> list[bytes]:
+        arrived = []
+        while self.queue and self.queue[0][0] <= now_s + 1e-9:
+            arrived.append(self.queue.popleft()[1])
+        while self.stragglers and self.stragglers[0][0] <= now_s + 1e-9:
+            arrived.append(self.stragglers.pop(0)[1])
+        return arrived
 
 
 class Cable:
@@ -14,12 +34,16 @@ class Cable:
         self.now_s = 0.0
         self.latency_s = latency_s
         self.unplugged = False
+        self.cut = False  # nothing passes, and the host's port stays open
         self.silent = False  # the device's messages are lost; the host's still arrive
         self.loss = 0.0  # the share of messages lost, each way
-        self.noisy = False  # bytes from the device are corrupted
+        self.noisy = False  # many bytes from the device are corrupted
+        self.corrupts = False  # now and then one byte is, each way
+        self.lag_s = 0.0  # a backlog of the device's messages
+        self.repeat_s = 0.0  # how much later each of them comes a second time
+        self.shuffle_s = 0.0  # the most by which a fifth of them, and of the host's, fall behind
         self._rng = rng
-        self._to_host: deque[tuple[float, bytes]] = deque(maxlen=MAX_IN_FLIGHT)
-        self._to_device: deque[tuple[float, bytes]] = deque(maxlen=MAX_IN_FLIGHT)
+        self._to_host, self._to_device = _Way(), _Way()
 
     @property
     def problem(self) -> str | None:
@@ -29,34 +53,49 @@ class Cable:
         return b"".join(self.read_each())
 
     def read_each(self) -> list[bytes]:
-        return self._arrived(self._to_host)
+        return self._to_host.arrived(self.now_s)
 
     def write(self, data: bytes) -> None:
-        self._carry(self._to_device, data)
+        self._carry(self._to_device, data, self.latency_s, min(self.shuffle_s, 0.1))
 
     def close(self) -> None:
         """What is already on its way still arrives."""
 
     def take(self) -> list[bytes]:
-        return self._arrived(self._to_device)
+        return self._to_device.arrived(self.now_s)
 
     def send(self, data: bytes) -> bool:
         """Whether it will reach the host."""
         if self.noisy:
-            data = bytes(self._corrupted(byte) for byte in data)
-        return not self.silent and self._carry(self._to_host, data)
-
-    def _corrupted(self, byte: int) -> int:
-        return byte ^ 1 << self._rng.randrange(8) if self._rng.random() < NOISE_PER_BYTE else byte
-
-    def _carry(self, queue: deque[tuple[float, bytes]], data: bytes) -> bool:
-        if self.unplugged or (self.loss and self._rng.random() < self.loss):
+            data = bytes(
+                self._flipped(b) if self._rng.random() < NOISE_PER_BYTE else b for b in data
+            )
+        way, delay_s = self._to_host, self.latency_s + self.lag_s
+        if self.silent or not self._carry(way, data, delay_s, self.shuffle_s):
             return False
-        queue.append((self.now_s + self.latency_s, bytes(data)))
+        if self.repeat_s:
+            self._straggle(way, data, delay_s + self.repeat_s)
         return True
 
-    def _arrived(self, queue: deque[tuple[float, bytes]]) -> list[bytes]:
-        arrived = []
-        while queue and queue[0][0] <= self.now_s + 1e-9:
-            arrived.append(queue.popleft()[1])
-        return arrived
+    def _flipped(self, byte: int) -> int:
+        return byte ^ 1 << self._rng.randrange(8)
+
+    def _carry(self, way: _Way, data: bytes, delay_s: float, shuffle_s: float) -> bool:
+        rng = self._rng
+        if self.unplugged or self.cut or (self.loss and rng.random() < self.loss):
+            return False
+        # A long message is the likelier to be hit.
+        due = self.corrupts and self.now_s - way.spoilt_s >= ONE_BYTE_S
+        if due and rng.random() < len(data) / 40:
+            way.spoilt_s, at = self.now_s, rng.randrange(len(data))
+            wrong = self._flipped(data[at]) if rng.random() < 0.7 else rng.randrange(256)
+            data = data[:at] + bytes([wrong]) + data[at + 1 :]
+        if shuffle_s and rng.random() < 0.2:
+            self._straggle(way, data, delay_s + rng.uniform(0, shuffle_s))
+        else:
+            way.queue.append((self.now_s + delay_s, bytes(data)))
+        return True
+
+    def _straggle(self, way: _Way, data: bytes, delay_s: float) -> None:
+        if len(way.stragglers) < 10 * MAX_IN_FLIGHT:
+            bisect.insort(way.stragglers, (self.now_s + delay_s, bytes(data)), key=lambda m: m[0])

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from random import Random
 
 SCREW_PITCH_MM = 2.0
+QUEUED_S = 0.04  # a board has worked out its steps this far ahead, so a hold takes effect late
 DRIFT_MM_PER_S = 0.01  # of a released motor, under vibration
 
 
@@ -26,7 +27,7 @@ class Carriages:
         self.motor_mm = list(start_mm)  # where the steps so far should have put each carriage
         self.blocks: deque[Block] = deque()
         self.holding = False
-        self.speed_mm_per_s = 0.0
+        self.speed_mm_per_s = self._queued_s = 0.0
         self._slack_mm = list(start_mm)  # the same, less what backlash swallowed
         self._slipped_mm = [0.0] * len(start_mm)
         self._error_mm, self._backlash_mm = error_mm, backlash_mm
@@ -41,6 +42,14 @@ class Carriages:
         at_mm = round(self._slack_mm[axis] * steps) / steps + self._slipped_mm[axis]
         wave = math.sin(math.tau * at_mm / SCREW_PITCH_MM + self._phases[axis])
         return at_mm + math.sqrt(2) * self._error_mm * wave
+
+    @property
+    def held(self) -> bool:
+        return self.holding and not self.speed_mm_per_s
+
+    def hold(self) -> None:
+        if not self.holding:
+            self.holding, self._queued_s = True, QUEUED_S * bool(self.speed_mm_per_s)
 
     def stop_dead(self) -> None:
         self.blocks.clear()
@@ -58,7 +67,8 @@ class Carriages:
         block = self.blocks[0]
         left_mm = math.dist(self.motor_mm, block.end_mm)
         gain = block.acceleration * step_s
-        if self.holding:
+        self._queued_s -= step_s
+        if self.holding and self._queued_s < -1e-9:
             self.speed_mm_per_s = max(0.0, self.speed_mm_per_s - gain)
         else:
             stopping = math.sqrt(2 * block.acceleration * left_mm)

@@ -30,15 +30,25 @@ FIRMWARES = {
         parameters={
             "ARMING_CHECK": 1,
             "BATT_FS_LOW_ACT": 2,
+            "BATT_LOW_MAH": 0.0,
+            "BATT_LOW_VOLT": 13.0,
             "FENCE_ACTION": 1,
             "FENCE_ALT_MAX": 6000.0,
             "FENCE_ENABLE": 1,
             "FENCE_MARGIN": 2.0,
+            "FENCE_OPTIONS": 0,
             "FENCE_RADIUS": 10_000.0,
             "FENCE_TYPE": 7,
             "FS_EKF_ACTION": 1,
+            "FS_EKF_THRESH": 0.8,
+            "FS_OPTIONS": 16,
             "FS_THR_ENABLE": 1,
+            "RALLY_INCL_HOME": 1,
+            "RALLY_LIMIT_KM": 0.3,
             "RTL_ALT": 500,
+            "RTL_ALT_FINAL": 0,
+            "RTL_CLIMB_MIN": 0,
+            "SERIAL2_OPTIONS": 0,
         },
     ),
     "px4": SimFirmware(
@@ -67,14 +77,20 @@ FIRMWARES = {
             245: 2,
         },
         parameters={
+            "BAT_CRIT_THR": 0.07,
             "COM_LOW_BAT_ACT": 3,
             "COM_OBL_RC_ACT": 3,
             "COM_OF_LOSS_T": 1.0,
+            "COM_RC_IN_MODE": 3,
+            "COM_RCL_EXCEPT": 0,
             "GF_ACTION": 3,
             "GF_MAX_HOR_DIST": 10_000.0,
             "GF_MAX_VER_DIST": 6000.0,
+            "MAV_1_FORWARD": 1,
             "NAV_RCL_ACT": 2,
+            "RTL_LAND_DELAY": 0.0,
             "RTL_RETURN_ALT": 5.0,
+            "RTL_TYPE": 0,
         },
     ),
 }
@@ -87,7 +103,8 @@ def firmware_of(config: SimConfig) -> SimFirmware:
         return firmware
     if firmware.is_px4:
         return replace(firmware, version=0x011200FF, flags_rest=True)
-    kept = {k: v for k, v in firmware.parameters.items() if k not in ("ARMING_CHECK", "RTL_ALT")}
-    return replace(
-        firmware, version=0x040700FF, parameters=kept | {"ARMING_SKIPCHK": 0, "RTL_ALT_M": 5.0}
-    )
+    gone = "ARMING_CHECK", "RTL_"
+    kept = {name: value for name, value in firmware.parameters.items() if not name.startswith(gone)}
+    returns = {"RTL_ALT_M": 5.0, "RTL_ALT_FINAL_M": 0.0, "RTL_CLIMB_MIN_M": 0.0}
+    others = {"ARMING_SKIPCHK": 0, "FENCE_ALT_MAX_TP": 1, "MAV3_OPTIONS": 0}
+    return replace(firmware, version=0x040700FF, parameters=kept | returns | others)

@@ -1,19 +1,19 @@
 """What the simulated autopilot does: modes, arming, take-off, return and failsafes."""
 
 import math
+from collections.abc import Callable
 
 from nullwing.config.rig import SimConfig
+from nullwing.sim.failsafes import PX4_HOLD_S, Cause, Troubles, action
 from nullwing.sim.firmware import firmware_of
 from nullwing.sim.hover import HoverTrace
 from nullwing.sim.vehicle import Demand, Vector, Vehicle
 
 IDLE_DISARM_S = 10.0
 LANDED_DISARM_S = 1.0
-EKF_FAILSAFE_S = 8.0
 ENDURANCE_S = 8 * 3600  # long enough not to end a trial; the low-battery fault does that
 REBOOT_S = 2.0
 _RETURN_HEIGHTS = {"RTL_RETURN_ALT": 1, "RTL_ALT_M": 1, "RTL_ALT": 0.01}  # each has one; in metres
-_OFFBOARD_LOSS_MODES = {3: "return", 4: "land", 5: "hold"}
 
 
 class FlightStack:
@@ -26,8 +26,16 @@ class FlightStack:
         self.demand = self._here()
         self.now_s = 0.0
         self.booted_s = config.ready_after_s - max(self.firmware.boot_s, config.ready_after_s)
+        self.booted_s -= config.uptime_s
         self.battery_percent = 95.0
-        self.gps_lost_s: float | None = None
+        self.troubles, self.glitch_until_s = Troubles(), -math.inf
+        self.in_failsafe = False  # one chose the present mode
+        self.to_announce: list[Cause] = []
+        self.target_m: Vector | None = None  # the last that it has accepted in this mode
+        self.rally_m: Callable[[], list[Vector]] = list
+        self._causes: set[Cause] = set()
+        self._delayed = "return", math.inf  # the mode that follows PX4's pause, and when
+        self._return_m = self.home_m
         self.ignores_targets = False
         self.offboard_losses = 0
         self._setpoint_s = -math.inf
@@ -41,12 +49,18 @@ class FlightStack:
     @property
     def has_position(self) -> bool:
         aligned = self.uptime_s >= self.firmware.boot_s or self.armed
-        return aligned and self.gps_lost_s is None
+        return aligned and self.troubles.gps_lost_s == math.inf
 
     @property
     def ready_to_arm(self) -> bool:
         starved = self.firmware.is_px4 and self.mode == "companion" and not self._streamed()
         return self.has_position and not starved
+
+    @property
+    def critical(self) -> bool:
+        """In its heartbeat. ArduPilot says so while the cause lasts, but not for a breach."""
+        lasting = bool(self._causes - {Cause.FENCE})
+        return self.armed and (self.in_failsafe if self.firmware.is_px4 else lasting)
 
     @property
     def landing(self) -> bool:
@@ -56,11 +70,13 @@ class FlightStack:
         """Whoever asks: a companion's request overrides the pilot's, as on the real thing."""
         if self.armed and not self.has_position and mode not in ("land", "pilot"):
             return False
-        self._offboard_failsafe = False
+        self._offboard_failsafe = self.in_failsafe = False
+        self._delayed = mode, math.inf
         if mode not in ("land", "return"):
             self._flown_in = mode  # PX4 goes back to it on disarming, even to OFFBOARD
         if mode != self.mode:
             self.mode, self.taking_off, self.demand = mode, False, self._here()
+            self.target_m, self._return_m = None, self._way_back_m()
         return True
 
     def arm(self) -> bool:
@@ -86,7 +102,7 @@ class FlightStack:
             return
         if not self.firmware.is_px4 and (self.vehicle.landed or self._outside_fence(target_m)):
             return
-        self.taking_off = False
+        self.taking_off, self.target_m = False, target_m
         self.demand = Demand(complex(*target_m[:2]), target_m[2], yaw_rad)
 
     def keep_still(self) -> None:
@@ -120,7 +136,7 @@ class FlightStack:
         self._flown |= not self.vehicle.landed
         self._idle_s = self._idle_s + step_s if self.vehicle.landed else 0.0
         if self.armed and self._idle_s > (LANDED_DISARM_S if self._flown else IDLE_DISARM_S):
-            self.armed = False
+            self.armed, self._causes = False, set()
             if self.firmware.is_px4:
                 self.set_mode(self._flown_in)
 
@@ -140,14 +156,22 @@ class FlightStack:
         )
 
     def _failsafes(self) -> None:
-        if self.gps_lost_s is not None and self.now_s - self.gps_lost_s > EKF_FAILSAFE_S:
-            self.set_mode("land")
-        if not self.firmware.is_px4:
+        px4, causes = self.firmware.is_px4, self.troubles.causes(self.now_s)
+        for cause in sorted(causes - self._causes, key=lambda cause: cause.name):
+            mode = action(self.firmware, self.parameters, cause, self.mode)
+            if mode is None or self.vehicle.landed or self.mode == "land":
+                continue
+            pauses = px4 and cause is not Cause.ESTIMATOR and self.mode != "return"
+            self._fail_into("hold" if pauses else mode, cause)
+            self._delayed = mode, self.now_s + PX4_HOLD_S if pauses else math.inf
+        self._causes = causes
+        if self.now_s >= self._delayed[1]:
+            self._fail_into(self._delayed[0], None)
+        if not px4:
             return  # ArduPilot holds a dead companion's last target for ever
         if self.mode == "companion" and not self._streamed():
-            action = int(self.parameters["COM_OBL_RC_ACT"])
-            if not self.set_mode(_OFFBOARD_LOSS_MODES.get(action, "pilot")):
-                self.set_mode("land")
+            mode = action(self.firmware, self.parameters, Cause.SETPOINTS, self.mode)
+            self._fail_into(mode or "pilot", Cause.SETPOINTS)
             if self.mode == "pilot":  # with no RC, the throttle stick reads low
                 self.demand.height_m, self.demand.descent_m_per_s = -math.inf, 0.6
             self._offboard_failsafe = True
@@ -155,19 +179,32 @@ class FlightStack:
         elif self._offboard_failsafe and self._streamed():
             self.set_mode("companion")
 
+    def _fail_into(self, mode: str, cause: Cause | None) -> None:
+        if not self.set_mode(mode):
+            self.set_mode("land")
+        self.in_failsafe = True
+        self.to_announce += [cause] if cause else []
+
+    def _way_back_m(self) -> Vector:
+        """To the nearest of home and the rally points, and the height to go there at."""
+        here_m, values = self.vehicle.estimate.position_m, self.parameters
+        choices = [self.home_m] * int(values.get("RALLY_INCL_HOME", 1)) + self.rally_m()
+        end_m = min(choices or [self.home_m], key=lambda at_m: math.dist(at_m[:2], here_m[:2]))
+        above_m = sum(values.get(name, 0) * m for name, m in _RETURN_HEIGHTS.items())
+        base_m = end_m[2] if self.firmware.is_px4 else self.home_m[2]
+        return end_m[0], end_m[1], max(self.demand.height_m, end_m[2], base_m + above_m)
+
     def _navigate(self) -> None:
-        east_m, north_m, up_m = self.vehicle.estimate.position_m
-        demand, home_m = self.demand, complex(*self.home_m[:2])
+        (east_m, north_m, up_m), demand = self.vehicle.estimate.position_m, self.demand
         if self.taking_off and demand.height_m - up_m < 0.3:
             self.taking_off = False
         if self.mode == "return" and not self.landing and not self.vehicle.landed:
-            return_m = sum(self.parameters.get(name, 0) * m for name, m in _RETURN_HEIGHTS.items())
-            demand.height_m = max(demand.height_m, self.home_m[2] + return_m)
+            end_m, demand.height_m = complex(*self._return_m[:2]), self._return_m[2]
             demand.speed_m_per_s = 5.0
             if demand.height_m - up_m < 1:
-                demand.ground_m = home_m
-                if abs(complex(east_m, north_m) - home_m) < 1:
+                demand.ground_m = end_m
+                if abs(complex(east_m, north_m) - end_m) < 1:
                     demand.height_m = -math.inf
         if self.mode == "land" or self.landing:
             demand.height_m = -math.inf
-            demand.descent_m_per_s = 1.5 if up_m - self.home_m[2] > 5 else 0.7
+            demand.descent_m_per_s = 1.5 if up_m - self.vehicle.ground_level_m > 5 else 0.7

@@ -1,10 +1,13 @@
 """The simulated safety pilot."""
 
+import math
+
 from nullwing.sim.autopilot import SimAutopilot
 
 REACTION_S = 1.0
+CALLS_TO_NOTICE = 2  # they miss the first
 HANDOVER_HEIGHT_M = 4.0
-HOVER_S = 3.0  # after a takeover, before flying home
+HOVER_S = 3.0  # after a takeover, before landing
 
 
 class Pilot:
@@ -13,23 +16,43 @@ class Pilot:
     def __init__(self, autopilot: SimAutopilot, hands_over: bool) -> None:
         self._autopilot, self._stack = autopilot, autopilot.stack
         self._hands_over, self.rescued = hands_over, False
-        self._doing, self._since_s = "watching", 0.0
+        self._doing, self._since_s, self.took_over_s = "watching", 0.0, math.inf
+
+    @property
+    def flying(self) -> bool:
+        """Whether they are in control, in whatever mode."""
+        return self._doing in ("arming", "climbing", "hovering") and not self._stack.in_failsafe
 
     def take_over(self) -> None:
         if not self._hands_over:  # else the vehicle is still theirs
+            self.took_over_s = min(self.took_over_s, self._stack.now_s)
             self._stack.set_mode("pilot")
             self._begin("hovering")
 
+    def send_target(self) -> None:
+        """From the ground station: to stop where it is, 3 m lower. On PX4, that leaves Offboard."""
+        stack, (east_m, north_m, up_m) = self._stack, self._stack.vehicle.estimate.position_m
+        if stack.mode != "companion" or stack.vehicle.landed:
+            return
+        if stack.firmware.is_px4:
+            stack.set_mode("hold")
+        else:
+            stack.set_target((east_m, north_m, up_m - 3), None)
+        self._begin("hovering")
+
     def rescue(self) -> None:
-        """Bring home a vehicle that the companion has left hovering."""
+        """Land a vehicle that the companion has left hovering."""
         self.rescued, self._hands_over = True, False
         self.take_over()
 
     def step(self) -> None:
+        if self._stack.troubles.rc_lost_s < math.inf:
+            return  # their sticks do nothing
         stack, waited_s = self._stack, self._stack.now_s - self._since_s
         height_m = stack.vehicle.estimate.position_m[2] - stack.home_m[2]
         texts = self._autopilot.texts
-        if any("TAKE OVER" in text for text in texts) and not self.rescued:
+        if sum("TAKE OVER" in text for text in texts) >= CALLS_TO_NOTICE:
+            texts.clear()
             self.rescue()
         elif any("aborted" in text for text in texts) and self._doing in (
             "arming",
@@ -49,7 +72,7 @@ class Pilot:
             self._hands_over = not stack.set_mode("companion")
             self._begin("climbing" if self._hands_over else "handed over")
         elif self._doing == "hovering" and waited_s > HOVER_S:
-            if stack.armed and not stack.set_mode("return"):
+            if stack.armed:
                 stack.set_mode("land")
             self._begin("finished")
 

@@ -29,12 +29,17 @@ class SimRadio:
             logs = [complex(rng.gauss(0, RAW_GAIN), rng.uniform(0, math.tau)) for _ in self.chains]
             self.chains *= np.exp(logs) / np.sqrt(np.mean(np.abs(np.exp(logs)) ** 2))
         self._heard_s = -math.inf
+        self._mute_frame: bytes | None = None  # most frames are this one, which need not be read
 
     def step(self, now_s: float) -> None:
         for frame in self.cable.take():
-            if (asked := self._decode(frame)) is not None:
-                self._heard_s = now_s
-                self.weights = self.radiated(asked) if asked.any() else self._muted
+            asked = self._muted if frame == self._mute_frame else self._decode(frame)
+            if asked is not None:
+                self._heard_s, self.weights = now_s, self._muted
+                if asked is not self._muted and asked.any():
+                    self.weights = self.radiated(asked)
+                else:
+                    self._mute_frame = frame
         if now_s - self._heard_s > WATCHDOG_S:
             self.weights = self._muted
 

@@ -73,20 +73,28 @@ class Reports:
 
     @property
     def _boot_ms(self) -> int:
-        return round(self._stack.uptime_s * 1000)
+        return round(self._stack.uptime_s * 1000) % 2**32
 
     def _heartbeat(self) -> Any:
         stack = self._stack
         base_mode = 81 | (mavlink.MAV_MODE_FLAG_SAFETY_ARMED if stack.armed else 0)
         state = mavlink.MAV_STATE_ACTIVE if stack.armed else mavlink.MAV_STATE_STANDBY
+        state = mavlink.MAV_STATE_CRITICAL if stack.critical else state
         mode = stack.firmware.modes[stack.mode]
         return mavlink.MAVLink_heartbeat_message(
             mavlink.MAV_TYPE_QUADROTOR, stack.firmware.autopilot, base_mode, mode, state, 3
         )
 
     def _system_status(self) -> Any:
-        stack, sensors = self._stack, _SENSORS | mavlink.MAV_SYS_STATUS_PREARM_CHECK
-        health = sensors if stack.ready_to_arm else _SENSORS
+        stack, troubles = self._stack, self._stack.troubles
+        healthy = {
+            mavlink.MAV_SYS_STATUS_PREARM_CHECK: stack.ready_to_arm,
+            mavlink.MAV_SYS_STATUS_SENSOR_RC_RECEIVER: troubles.rc_lost_s == math.inf,
+        }
+        if not stack.firmware.is_px4:
+            healthy[mavlink.MAV_SYS_STATUS_GEOFENCE] = not troubles.fence_breached
+        sensors = _SENSORS | sum(healthy)
+        health = _SENSORS | sum(bit for bit in healthy if healthy[bit])
         millivolts, percent = (
             round(14_000 + 28 * stack.battery_percent),
             round(stack.battery_percent),
@@ -103,7 +111,7 @@ class Reports:
 
     def _gps(self) -> Any:
         stack = self._stack
-        fixed = stack.gps_lost_s is None and stack.uptime_s > stack.firmware.boot_s / 4
+        fixed = stack.troubles.gps_lost_s == math.inf and stack.uptime_s > stack.firmware.boot_s / 4
         place = self.to_global(stack.vehicle.estimate.position_m) if fixed else (0, 0, 0)
         return mavlink.MAVLink_gps_raw_int_message(
             self._boot_ms * 1000, 3 if fixed else 1, *place, 80, 120, 0, 0, 14 if fixed else 2
@@ -139,10 +147,11 @@ class Reports:
 
     def _target(self) -> Any:
         """The autopilot rounds the echo, so it differs slightly from what was sent."""
-        demand = self._stack.demand
-        if self._stack.mode != "companion":
+        stack = self._stack
+        target_m = stack.home_m if stack.mode == "return" else stack.target_m
+        if target_m is None or stack.firmware.is_px4:
             return None
-        point_m = round(demand.ground_m.real, 1), round(demand.ground_m.imag, 1), demand.height_m
+        point_m = round(target_m[0], 1), round(target_m[1], 1), target_m[2]
         latitude, longitude, altitude_mm = self.to_global(point_m)
         return mavlink.MAVLink_position_target_global_int_message(
             self._boot_ms, 0, 0xFDF8, latitude, longitude, altitude_mm / 1000, *(0.0,) * 8
@@ -156,14 +165,14 @@ class Reports:
         )
 
     def _estimator(self) -> Any:
-        stack = self._stack
+        stack, glitch = self._stack, self._stack.now_s < self._stack.glitch_until_s
         if stack.firmware.is_px4:
-            flags = 895 if stack.has_position else 228 if stack.gps_lost_s is None else 895 | 1024
+            flags = 895 | 1024 * glitch if stack.has_position else 228
             flags |= 128 * (stack.firmware.flags_rest and stack.vehicle.landed)
             return mavlink.MAVLink_estimator_status_message(
                 self._boot_ms * 1000, flags, *(0.1,) * 8
             )
-        flags = 831 if stack.has_position else 1024 if stack.uptime_s < 4 else 167
+        flags = 831 | 32_768 * glitch if stack.has_position else 1024 if stack.uptime_s < 4 else 167
         return mavlink.MAVLink_ekf_status_report_message(flags, *(0.05,) * 5)
 
     def _home(self) -> Any:

@@ -6,12 +6,13 @@ from collections import deque
 
 from nullwing.sim.cable import Cable
 from nullwing.sim.carriages import Block, Carriages
+from nullwing.sim.gcode import GcodeError, parse
 
 RX_BUFFER_BYTES = 128
 MAX_UNSENT_BYTES = 8192
 BYTES_PER_S = 11_520  # at 115,200 baud a long reply arrives in pieces, cut anywhere
-_LETTERS = "XYZABCUV"
-_WORD = re.compile(r"([A-Z])([-+]?(?:\d{1,6}\.?\d*|\.\d+))")
+_RESET, _DOOR, _CANCEL_JOG = 0x18, 0x84, 0x85
+_COMMENT = re.compile(r"\([^)]*\)?|;.*|/")
 
 
 def ready_settings(
@@ -36,12 +37,14 @@ class SimBoard:
         self, hal: bool, settings: dict[int, float], carriages: Carriages, cable: Cable
     ) -> None:
         self.hal, self.settings, self.carriages, self.cable = hal, settings, carriages, cable
-        self.startup_line = ""
+        self.startup_line = self.name = ""
+        self.fluidnc = False  # it greets as FluidNC does, and has no startup lines to list
         self._axes = len(carriages.motor_mm)
         self._origin_mm = [0.0] * self._axes  # where the board believes machine zero is
         self._work_offset_mm = [0.0] * self._axes
         self._now_s, self._unsent = 0.0, b""
         self._alarm = self._must_home = self._dwelling = False
+        self._jogging = self._door = self._asleep = False
         self.power_cycle()
 
     def power_cycle(self) -> None:
@@ -56,6 +59,16 @@ class SimBoard:
         self._must_home = self.hal
         self._critical_alarm(1)
 
+    def hold(self, door: bool = False) -> None:
+        """As its button does, or its door switch. A hold cancels a jog, but a door stays open."""
+        self._door |= door and not self._alarm
+        if not self._alarm and not self._homing:
+            self.carriages.hold()
+
+    def sleep(self) -> None:
+        self.carriages.stop_dead()
+        self._asleep = True
+
     def step(self, now_s: float) -> None:
         step_s, self._now_s = now_s - self._now_s, now_s
         carriages = self.carriages
@@ -68,6 +81,9 @@ class SimBoard:
             carriages.step(step_s)
         elif self.settings[1] != 255:
             carriages.drift(step_s)
+        if self._jogging and not self._door and (carriages.held or not carriages.blocks):
+            self._jogging = False
+            carriages.stop_dead()
         if self._dwelling and not carriages.blocks:
             self._dwelling = False
             self._say("ok")
@@ -88,6 +104,8 @@ class SimBoard:
         self._lines: deque[str] = deque()
         self._homing: list[deque[tuple[float, float]]] = []
         self._locked = self._dwelling = self._owes_report = self._owes_ok = False
+        self._jogging = self._door = self._asleep = self._checking = self._inches = False
+        self._rapid = True
         self._feed_mm_per_min, self._stuck_error, self._reports = 0.0, "", 0
 
     def _say(self, *lines: str) -> None:
@@ -95,9 +113,8 @@ class SimBoard:
             self._unsent += "".join(f"{line}\r\n" for line in lines).encode()
 
     def _greet(self) -> None:
-        self._say(
-            "", "GrblHAL 1.1f ['$' or '$HELP' for help]" if self.hal else "Grbl 1.1h ['$' for help]"
-        )
+        banner = "GrblHAL 1.1f ['$' or '$HELP'" if self.hal else "Grbl 1.1h ['$'"
+        self._say("", f"""{"Grbl 3.9 [FluidNC v3.9.9 '$'" if self.fluidnc else banner} for help]""")
         if self._must_home:
             self._say("ALARM:11", "[MSG:Homing cycle required]")
         elif self._alarm:
@@ -112,17 +129,21 @@ class SimBoard:
 
     def _receive(self, byte: int) -> None:
         after_return, self._last_byte = self._last_byte == ord("\r"), byte
-        if byte == 0x18:
+        if byte == _RESET:
             self._reset()
         elif byte == ord("?"):
             self._owes_report = bool(self._homing)
             if not self._homing and (self.hal or not self._locked):
-                self._report(self._state())
-        elif byte in b"!~":
-            self.carriages.holding = byte == ord("!") and not self._alarm and not self._homing
+                self._report(self.state)
+        elif byte == ord("!") and self.hal and self._jogging:
+            pass  # grblHAL lets a jog run on
+        elif byte in (ord("!"), _DOOR) or (byte == _CANCEL_JOG and self._jogging):
+            self.hold(door=byte == _DOOR)
+        elif byte == ord("~"):
+            self.carriages.holding = self._door = False
         elif byte in b"\r\n":
             if not (self.hal and after_return and byte == ord("\n")) and len(self._lines) < 64:
-                self._lines.append(self._line)
+                self._lines.append(_COMMENT.sub("", self._line))
             self._line = ""
         elif 32 < byte < 127 and len(self._line) < RX_BUFFER_BYTES:
             self._line += chr(byte).upper()
@@ -132,14 +153,20 @@ class SimBoard:
         if moving:
             self._say(f"ALARM:{6 if self._homing else 3}")
             self._alarm, self._must_home = True, self.hal
+        self._alarm |= self._asleep
         if (self._dwelling or self._owes_ok) and not self.hal:
             self._say("ok")
         self._clear()
         self._greet()
 
-    def _state(self) -> str:
-        if self._alarm:
+    @property
+    def state(self) -> str:
+        if self._alarm and not self._asleep:
             return "Alarm"
+        flags = {"Sleep": self._asleep, "Door:1": self._door, "Check": self._checking}
+        for state, is_so in (flags | {"Jog": self._jogging}).items():
+            if is_so:
+                return state
         if self.carriages.holding:
             return "Hold:1" if self.carriages.speed_mm_per_s else "Hold:0"
         return "Run" if self.carriages.blocks else "Idle"
@@ -177,14 +204,22 @@ class SimBoard:
         return reply
 
     def _system_command(self, command: str) -> str | None:
-        if self.carriages.blocks or self.carriages.holding:
+        if command.startswith("J=") and self.state in ("Idle", "Jog"):
+            return self._gcode(command[2:], jog=True)
+        if self.state not in ("Idle", "Alarm") or command.startswith("J="):
             return "error:8"
         if command == "$":
             self._say(*(f"${number}={value:g}" for number, value in self.settings.items()))
-        elif command == "N":
+        elif command == "N" and not self.fluidnc:
             self._say(f"$N0={self.startup_line}", "$N1=")
         elif command == "I":
-            self._say("[VER:1.1f.20260817:]" if self.hal else "[VER:1.1h.20190830:]")
+            self._say(f"[VER:{'1.1f.20260817' if self.hal else '1.1h.20190830'}:{self.name}]")
+        elif command.startswith("I="):
+            self.name = command[2:]
+        elif command == "SLP":
+            self.sleep()
+        elif command == "C" and not self._alarm:
+            self._checking = True
         elif command == "X":
             if self._must_home:
                 return "error:46"
@@ -232,42 +267,50 @@ class SimBoard:
                 self._report("Home")
             self._say("ok")
 
-    def _gcode(self, line: str) -> str | None:
-        if self._alarm:
+    def _gcode(self, text: str, jog: bool = False) -> str | None:
+        if self._alarm or self._asleep or (self._jogging and not jog):
             return "error:9"
-        if _WORD.sub("", line):
-            return "error:2"
-        words = [(letter, float(number)) for letter, number in _WORD.findall(line)]
-        codes = {number for letter, number in words if letter == "G"}
-        letters = _LETTERS[: self._axes]
-        if codes - {0, 1, 4, 10, 21, 53, 90, 94} or set(dict(words)) - set(f"GFLP{letters}"):
-            return "error:20"
-        self._feed_mm_per_min = dict(words).get("F", self._feed_mm_per_min)
-        given_mm = {letters.index(letter): mm for letter, mm in words if letter in letters}
-        if 10 in codes:
+        try:
+            line = parse(text, self._axes, jog)
+        except GcodeError as error:
+            return f"error:{error}"
+        scale = 25.4 if 20 in line.codes or (self._inches and 21 not in line.codes) else 1.0
+        feed = self._feed_mm_per_min * (not jog) if line.feed is None else line.feed * scale
+        rapid = not jog and (0 in line.codes or (self._rapid and 1 not in line.codes))
+        if not jog:
+            self._inches, self._feed_mm_per_min, self._rapid = scale != 1, feed, rapid
+        given_mm = {axis: value * scale for axis, value in line.axes.items()}
+        if 10 in line.codes:
             self._work_offset_mm = [
                 given_mm.get(a, mm) for a, mm in enumerate(self._work_offset_mm)
             ]
         elif given_mm:  # a dwell on the same line comes before the move, so it waits for nothing
-            return self._queue_move(given_mm, machine=53 in codes)
-        elif 4 in codes:
+            if 53 not in line.codes:
+                given_mm = {a: mm + self._work_offset_mm[a] for a, mm in given_mm.items()}
+            return self._queue_move(given_mm, math.inf if rapid else feed, jog)
+        elif 4 in line.codes:
             self._dwelling = True
             return None
         return "ok"
 
-    def _queue_move(self, given_mm: dict[int, float], machine: bool) -> str | None:
-        if self._feed_mm_per_min <= 0:
+    def _queue_move(self, given_mm: dict[int, float], feed: float, jog: bool) -> str | None:
+        if feed <= 0:
             return "error:22"
-        blocks = self.carriages.blocks
-        target_mm = self._machine_mm(blocks[-1].end_mm if blocks else self.carriages.motor_mm)
-        for axis, mm in given_mm.items():
-            target_mm[axis] = mm if machine else mm + self._work_offset_mm[axis]
-            if self.settings[20] and not -self.settings[130 + axis] <= target_mm[axis] <= 0:
-                self._critical_alarm(2)
-                self._owes_ok = True
-                return None
-        rounded_mm = self.carriages.rounded(target_mm)
-        end_mm = [a + b for a, b in zip(rounded_mm, self._origin_mm, strict=True)]
-        speed = min(self._feed_mm_per_min, *(self.settings[110 + axis] for axis in given_mm)) / 60
-        blocks.append(Block(end_mm, speed, min(self.settings[120 + axis] for axis in given_mm)))
+        blocks, settings = self.carriages.blocks, self.settings
+        last_mm = self._machine_mm(blocks[-1].end_mm if blocks else self.carriages.motor_mm)
+        inset_mm = settings[27] if self.hal and settings[21] else 0.0
+        if settings[20] and not all(
+            inset_mm - settings[130 + axis] <= mm <= -inset_mm for axis, mm in given_mm.items()
+        ):
+            if jog:
+                return "error:15"
+            self._critical_alarm(2)
+            self._owes_ok = True
+            return None
+        target_mm = self.carriages.rounded([given_mm.get(a, mm) for a, mm in enumerate(last_mm)])
+        if target_mm != last_mm and not self._checking:
+            end_mm = [a + b for a, b in zip(target_mm, self._origin_mm, strict=True)]
+            speed = min(feed, *(settings[110 + axis] for axis in given_mm)) / 60
+            blocks.append(Block(end_mm, speed, min(settings[120 + axis] for axis in given_mm)))
+            self._jogging = jog
         return "ok"

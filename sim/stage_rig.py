@@ -29,7 +29,7 @@ class StageRig:
         steps_per_mm = max(250, math.ceil(2e-3 / stages.tolerance_m))
         hal, pull_off_mm = stages.firmware == "grblhal", stages.pull_off_m * 1000
         self.boards = []
-        for _ in range(board_count(self._mounts)):
+        for index in range(board_count(self._mounts)):
             settings = ready_settings(hal, travel_mm, pull_off_mm, steps_per_mm)
             # No two boards keep pace: each has its own delay and its own acceleration.
             settings |= dict.fromkeys(range(120, 120 + len(self._letters)), rng.randint(60, 140))
@@ -37,6 +37,7 @@ class StageRig:
             error_mm = scenario.sim.errors.antenna_m * 1000
             carriages = Carriages(start_mm, error_mm, stages.backlash_m * 1000, rng)
             self.boards.append(SimBoard(hal, settings, carriages, Cable(rng.uniform(0, 0.02), rng)))
+            self.boards[-1].name = f"NULLWING{index}"
 
     def step(self, now_s: float) -> None:
         for board in self.boards:

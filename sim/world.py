@@ -16,6 +16,7 @@ from nullwing.sim.faults import Injection, Schedule
 from nullwing.sim.firmware import firmware_of
 from nullwing.sim.flight_stack import FlightStack
 from nullwing.sim.hover import HoverTrace
+from nullwing.sim.mishaps import Mishaps
 from nullwing.sim.pilot import Pilot
 from nullwing.sim.radio import SimRadio
 from nullwing.sim.receivers import SimReceivers
@@ -23,8 +24,6 @@ from nullwing.sim.stage_rig import StageRig
 from nullwing.sim.vehicle import Vector, Vehicle
 
 STEP_S = 0.02
-PACKET_LOSS = 0.3
-LOW_BATTERY_PERCENT = 18.0
 
 
 class World:
@@ -65,9 +64,11 @@ class World:
         self.now_s, self.first_transmission_s = 0.0, math.inf
         self.on_step: Callable[[list[str]], None] | None = None  # given the faults that began
         self._steps = 0
-        boards = self.stages.boards
-        self._faulty_board = stream("faults").choice(boards) if boards else None
-        if not boards and any(fault.name.startswith("stage-") for fault in faults):
+        wires = self.radio.cable, self.receivers.cable
+        self.mishaps = Mishaps(
+            self.autopilot, self.pilot, self.stages.boards, *wires, stream("faults")
+        )
+        if not self.stages.boards and any(fault.name.startswith("stage-") for fault in faults):
             raise InputError("--fault: a fixed array (array.mode fpa) has no stages to fail")
 
     def advance_to(self, time_s: float) -> None:
@@ -79,9 +80,7 @@ class World:
             if self.first_transmission_s == math.inf and self.radio.weights[0].any():
                 self.first_transmission_s = now_s
             began = self.faults.step(now_s, self.first_transmission_s)
-            for name in began:
-                self._strike(name)
-            self._sustain(self.faults.active)
+            self.mishaps.step(now_s, began, self.faults.active)
             self.pilot.step()
             self.autopilot.step(now_s)
             self.stages.step(now_s)
@@ -90,36 +89,6 @@ class World:
                 self.receivers.report(now_s, *beam, on_bench=not self.stack.armed)
             if self.on_step is not None:
                 self.on_step(began)
-
-    def _strike(self, name: str) -> None:
-        board = self._faulty_board
-        match name:
-            case "autopilot-reboot":
-                self.stack.reboot()
-            case "pilot-takeover":
-                self.pilot.take_over()
-            case "low-battery":
-                self.stack.battery_percent = LOW_BATTERY_PERCENT
-            case "target-ignored":
-                self.stack.fall_back_to_earlier_target(8.0)
-            case "stage-alarm" if board:
-                board.hard_limit()
-            case "stage-reset" if board:
-                board.power_cycle()
-
-    def _sustain(self, active: set[str]) -> None:
-        stack, board = self.stack, self._faulty_board
-        self.autopilot.cable.silent = "autopilot-silence" in active
-        self.autopilot.cable.loss = PACKET_LOSS * ("packet-loss" in active)
-        self.autopilot.strangers = "foreign-heartbeat" in active
-        self.radio.cable.unplugged = "radio-unplug" in active
-        stack.ignores_targets = "target-ignored" in active
-        stack.gps_lost_s = (stack.gps_lost_s or self.now_s) if "gps-loss" in active else None
-        if board is not None:
-            board.cable.noisy = "stage-noise" in active
-            was_unplugged, board.cable.unplugged = board.cable.unplugged, "stage-unplug" in active
-            if was_unplugged and not board.cable.unplugged and not board.hal:
-                board.power_cycle()  # opening an Arduino's port restarts it
 
 
 def _launch_m(scenario: Scenario) -> Vector:

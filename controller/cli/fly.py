@@ -165,6 +165,8 @@ def check(
     for item in checks:
         verdict = typer.style("pass", fg="green") if item.passed else typer.style("FAIL", fg="red")
         typer.echo(f"{verdict}  {item.name:<16} {item.text}")
+        if item.advice:
+            typer.echo(f"{typer.style('note', fg='yellow')}  {item.name:<16} {item.advice}")
     failures = sum(not item.passed for item in checks)
     typer.echo(f"{failures} of {len(checks)} checks failed." if failures else "Ready to fly.")
     raise typer.Exit(1 if failures else 0)

@@ -28,7 +28,8 @@ from nullwing.solver.learning.chains import (
 from nullwing.solver.model.channel import LineOfSight, bob_site
 from nullwing.solver.model.uncertainty import Uncertainty
 from nullwing.solver.motion.homing import homing_order
-from nullwing.solver.motion.moves import Route, route_from_home
+from nullwing.solver.motion.moves import Route
+from nullwing.solver.motion.routes import route_from_home
 from nullwing.solver.planning.limits import Limits
 from nullwing.solver.tracking.beamformer import Beamformer
 

@@ -3,6 +3,7 @@
 from nullwing.config.scenario import Scenario
 from nullwing.controller.onboard.rig.recorded_rig import RecordedRig
 from nullwing.controller.trial.plans.proposals import plan_afresh
+from nullwing.controller.trial.preflight.homeward import Homeward
 from nullwing.controller.trial.preflight.route import route_checks
 from nullwing.controller.trial.preflight.whole_rig import rig_checks
 from nullwing.drivers.checks import Check
@@ -28,13 +29,8 @@ def check_rig(
         if now_s > WAIT_S or not any(check.may_clear for check in checks):
             break
     passed = {check.name for check in checks if check.passed}
-    position, session = rig.autopilot.telemetry.position, rig.autopilot.session
-    if (
-        position is None
-        or session is None
-        or "launch point" not in passed
-        or session.parameters.missing
-    ):
+    position = rig.autopilot.telemetry.position
+    if position is None or "launch point" not in passed or Homeward.of(rig.autopilot) is None:
         return [
             *checks,
             Check("waypoint", False, "not checked: fix the autopilot's failures first"),

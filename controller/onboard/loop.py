@@ -12,6 +12,8 @@ from nullwing.controller.trial.jobs import T
 from nullwing.controller.trial.reporter import Reporter
 from nullwing.controller.trial.states import BEFORE_FLIGHT, State
 from nullwing.controller.trial.trial import Trial
+from nullwing.controller.trial.vehicle.custody import CALL_S, CALLING
+from nullwing.controller.trial.vehicle.holder import HolderEvent
 from nullwing.drivers.mavlink.firmware import Mode
 
 LAST_RESORT_S = 8.0
@@ -56,22 +58,31 @@ class Loop:
             self._rig.operator.publish(status_message(now_s, trial, self._rig, self._reporter))
 
     def _last_resort(self) -> None:
-        """Mute, then hand the vehicle back. No part may stop the next from running."""
+        """Mute, hand the vehicle back, or else call the pilot. No part may stop the next."""
         rig, trial, report = self._rig, self._trial, traceback.format_exc()
         _attempt(rig.radio.mute)
         _attempt(self._reporter.event, self._now_s, "crash", report)
-        if trial.state in BEFORE_FLIGHT and trial.state is not State.AWAIT_HANDOVER:
-            return
-        _attempt(trial.flight.hand_back, _attempt(trial.safe_mode, trial.state) or Mode.RETURN)
+        state, custody, flight = trial.state, trial.custody, trial.flight
 
-        def hand_back(now_s: float) -> None:
-            _attempt(trial.custody.listen, now_s)
-            _attempt(trial.flight.step, now_s, False, False)
-            _attempt(trial.custody.speak)
+        def safe_mode() -> Mode:
+            return _attempt(trial.safe_mode, state) or Mode.RETURN
 
+        def step(now_s: float) -> None:
+            _attempt(custody.listen, now_s)
+            _attempt(flight.step, now_s, False, False)
+            _attempt(custody.speak)
+
+        if state not in BEFORE_FLIGHT or state is State.AWAIT_HANDOVER:
+            _attempt(flight.hand_back, safe_mode)
         deadline_s = rig.clock.now_s() + LAST_RESORT_S
-        while trial.flight.busy and rig.clock.now_s() < deadline_s:
-            _attempt(self._step, hand_back)
+        while flight.busy and rig.clock.now_s() < deadline_s:
+            _attempt(self._step, step)
+        _attempt(custody.tell, HolderEvent.LET_GO)
+        deadline_s = rig.clock.now_s() + CALL_S
+        while _attempt(custody.must_stay, self._stop_signals) and rig.clock.now_s() < deadline_s:
+            _attempt(self._step, step)
+            if custody.calling:
+                _attempt(self._reporter.progress, self._now_s, CALLING)
 
 
 def _attempt(work: Callable[..., T], *arguments: object) -> T | None:

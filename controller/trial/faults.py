@@ -1,7 +1,7 @@
 """The one table of faults and their consequences, and the record of which are in force."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -26,21 +26,28 @@ _WARN, _MUTE, _ABORT, _RELEASE = list(Consequence)[1:]
 CLEAR_S = {_WARN: 2.0, _MUTE: 0.5}  # how long a fault must stay away; the others never pass
 FAULTS = {
     "pilot-takeover": Fault("The mode changed, or it armed, without our asking", _RELEASE),
+    "foreign-target": Fault("A ground station gave it a target of its own", _RELEASE),
+    "autopilot-failsafe": Fault("The autopilot's failsafe took over", _RELEASE),
     "autopilot-reboot": Fault("The autopilot restarted", _RELEASE),
     "autopilot-silence": Fault("The autopilot has gone silent", _MUTE, 5, _RELEASE),
     "disarmed": Fault("The vehicle disarmed during the trial", _RELEASE),
     "return-refused": Fault("The autopilot accepts neither return nor land, so we hold", _WARN),
-    "no-way-home": Fault("The line home crosses the fence, so the autopilot holds", _RELEASE),
+    "nobody-holds": Fault("Nobody has the vehicle, so the pilot is being called", _WARN),
+    "no-way-home": Fault("A return would cross the fence, so the autopilot holds", _RELEASE),
     "pose-stale": Fault("Attitude or position is too old", _MUTE, 10),
     "gps-loss": Fault("GPS or the estimator is unhealthy", _MUTE, 10),
+    "gps-glitch": Fault("The estimator distrusts GPS", _MUTE, 20),
     "low-battery": Fault("The battery is at its return level", _ABORT),
     "target-ignored": Fault("The vehicle is getting no nearer to its target", _ABORT),
     "fence-breach": Fault("The vehicle is outside the fence", _ABORT),
     "packet-loss": Fault("MAVLink messages are being lost", _WARN),
-    "foreign-heartbeat": Fault("Another device shares the link, and is ignored", _WARN),
+    "stream-rates": Fault("Another program slows the autopilot's messages", _WARN),
+    "no-ground-station": Fault("No ground station is heard, to call the pilot on", _WARN, 30),
+    "foreign-heartbeat": Fault("Another autopilot shares the link, and is ignored", _WARN),
     "stage-alarm": Fault("A stage board raised an alarm", _ABORT),
     "stage-reset": Fault("A stage board restarted", _ABORT),
     "stage-position": Fault("A stage is not where it was sent", _ABORT),
+    "stage-stuck": Fault("A stage board will not move", _ABORT),
     "stage-unplug": Fault("A stage board's port is gone", _MUTE, 5),
     "stage-unconfirmed": Fault("A stage's position is not being read back", _MUTE, 10),
     "stage-noise": Fault("A stage board's replies are garbled", _WARN),
@@ -79,8 +86,13 @@ class ActiveFaults:
     def level(self, name: str) -> Consequence:
         return self._level.get(name, Consequence.NONE)
 
-    def update(self, evidence: Mapping[str, str], now_s: float) -> list[tuple[str, str]]:
-        """`evidence` maps each fault now present to a detail. Returns (name, text) events."""
+    def update(
+        self, evidence: Mapping[str, str], now_s: float, unwatched: Container[str] = ()
+    ) -> list[tuple[str, str]]:
+        """`evidence` maps each fault now present to a detail. Returns (name, text) events.
+
+        A fault that is `unwatched` by now ends without a word, since it may not have passed.
+        """
         events = []
         for name, detail in evidence.items():
             fault = FAULTS[name]
@@ -97,5 +109,6 @@ class ActiveFaults:
         for name, level in list(self._level.items()):
             if now_s - self._seen_s[name] >= CLEAR_S.get(level, math.inf):
                 del self._level[name], self._since_s[name]
-                events.append(("recovered", f"{name} has passed"))
+                if name not in unwatched:
+                    events.append(("recovered", f"{name} has passed"))
         return events

@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 
 from nullwing.config.scenario import Scenario
-from nullwing.controller.trial.states import CHECKING, UNDER_WAY, State
+from nullwing.controller.trial.preflight.aircraft import GROUND_STATION_S, RATE_CAUSE
+from nullwing.controller.trial.preflight.homeward import Homeward
+from nullwing.controller.trial.states import CHECKING, UNDER_WAY, WINDING_DOWN, State
 from nullwing.controller.trial.vehicle.custody import Custody
 from nullwing.drivers.mavlink.autopilot import Autopilot
 from nullwing.drivers.stages import StagesStatus
@@ -12,6 +14,13 @@ from nullwing.solver.motion.airspace import Airspace
 SILENCE_S = 0.6
 HEALTH_AGE_S = 2.0
 LOSS_SHARE = 0.1
+SLOWED_S = 20.0  # MAVProxy does it every 15 s, which is one fault and not many
+# These are looked for only while the vehicle may be ours, or while the trial goes on.
+_OF_THE_VEHICLE = frozenset(
+    {"autopilot-silence", "pose-stale", "gps-loss", "gps-glitch", "return-refused"}
+    | {"packet-loss", "stream-rates", "no-ground-station", "foreign-heartbeat"}
+)
+_OF_THE_SIGNAL = frozenset({"not-covered", "solver-stall", "reading-mismatch"})
 Evidence = Iterator[tuple[str, str]]
 
 
@@ -35,6 +44,7 @@ class Monitor:
             return found
         if not self._custody.holder.released:
             found.update(self._vehicle_in_doubt(state, now_s))
+            found.update(self._link_in_doubt(now_s))
         found.update(_stages_in_doubt(stages))
         if radio_problem is not None:
             found["radio-unplug"] = radio_problem
@@ -42,12 +52,17 @@ class Monitor:
             found["operator-link"] = operator_problem
         return found
 
+    def unwatched(self, state: State) -> frozenset[str]:
+        """The faults of which we would no longer see any evidence."""
+        signal = _OF_THE_SIGNAL if state in WINDING_DOWN else frozenset()
+        return signal | _OF_THE_VEHICLE if self._custody.holder.released else signal
+
     def way_home_clear(self) -> bool:
-        """False if the autopilot's straight return would cross the fence from inside it."""
-        position, home_m = self._autopilot.telemetry.position, self._autopilot.telemetry.home_m
-        if position is None or home_m is None or not self._airspace.contains(position.value):
+        """False if the autopilot's return would cross a fence, from inside ours."""
+        position, homeward = self._autopilot.telemetry.position, Homeward.of(self._autopilot)
+        if position is None or homeward is None or not self._airspace.contains(position.value):
             return True
-        return self._airspace.contains_leg(position.value, home_m)
+        return not any(homeward.faults(position.value, self._airspace))
 
     def _vehicle_lost(self, state: State) -> Evidence:
         autopilot, custody = self._autopilot, self._custody
@@ -55,8 +70,10 @@ class Monitor:
             self._reboots = autopilot.reboots
         if autopilot.reboots > self._reboots:
             yield "autopilot-reboot", ""
-        if custody.taken_over_by is not None:
-            yield "pilot-takeover", f"it is now {custody.taken_over_by}"
+        if custody.lost_by is not None:
+            yield custody.lost_by
+        if custody.calling:
+            yield "nobody-holds", ""
         if state in UNDER_WAY and not autopilot.telemetry.armed:
             yield "disarmed", ""
 
@@ -71,6 +88,8 @@ class Monitor:
         unheard = telemetry.heartbeat_s - health_s > HEALTH_AGE_S
         if telemetry.gps_fix < 3 or not telemetry.estimator_ok or unheard:
             yield "gps-loss", "no 3-D fix" if telemetry.gps_fix < 3 else "no trusted position"
+        elif telemetry.gps_glitch:
+            yield "gps-glitch", ""
         percent, volts = telemetry.battery_percent, telemetry.battery_v
         if percent is not None and percent <= safety.return_battery_percent:
             yield "low-battery", f"{percent:g}%"
@@ -79,6 +98,14 @@ class Monitor:
         position = telemetry.position
         if state in UNDER_WAY and position and not self._airspace.contains(position.value):
             yield "fence-breach", f"it is at {position.value.round(1).tolist()}"
+
+    def _link_in_doubt(self, now_s: float) -> Evidence:
+        autopilot = self._autopilot
+        if autopilot.session and now_s - autopilot.session.streams.slowed_s < SLOWED_S:
+            yield "stream-rates", RATE_CAUSE
+        unheard_s = autopilot.heard_s - max(autopilot.ground_station_s, autopilot.heard_again_s)
+        if self._safety.call_pilot_on == "ground-station" and unheard_s > GROUND_STATION_S:
+            yield "no-ground-station", ""
         if autopilot.session and (lost := autopilot.session.loss.share(now_s)) > LOSS_SHARE:
             yield "packet-loss", f"over {lost:.0%}"
         if now_s - autopilot.stranger_s < HEALTH_AGE_S:

@@ -49,6 +49,8 @@ class Reporter:
         text = f"{check.name}: {check.text}"
         if check.passed:
             self.log.write("/event", now_s, {"name": "check-passed", "text": text})
+            if check.advice:
+                self.event(now_s, "check-advice", f"{check.name}: {check.advice}")
         else:
             self.event(now_s, "check-failed", text)
 

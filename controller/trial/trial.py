@@ -1,6 +1,7 @@
 """One control step, which reads: sample, faults, work, transition, control, publish."""
 
 import math
+from functools import partial
 
 from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.options import TrialOptions
@@ -9,6 +10,7 @@ from nullwing.controller.trial.faults import ActiveFaults, Consequence
 from nullwing.controller.trial.monitor import Monitor
 from nullwing.controller.trial.orders import FORGOTTEN, Orders
 from nullwing.controller.trial.plans.current import CurrentPlan
+from nullwing.controller.trial.preflight.recheck import Recheck
 from nullwing.controller.trial.preflight.route import route_checks
 from nullwing.controller.trial.preflight.verdict import PreflightVerdict
 from nullwing.controller.trial.preflight.whole_rig import rejoin_checks, rig_checks
@@ -29,7 +31,7 @@ from nullwing.controller.trial.states import (
 )
 from nullwing.controller.trial.transmission.beam import BeamControl
 from nullwing.controller.trial.transmission.transmission import Transmission
-from nullwing.controller.trial.vehicle.custody import Custody
+from nullwing.controller.trial.vehicle.custody import CALLING, LOST_LINK_S, Custody
 from nullwing.controller.trial.vehicle.flight import Flight
 from nullwing.controller.trial.vehicle.holder import HolderEvent
 from nullwing.drivers.checks import Check
@@ -39,7 +41,8 @@ from nullwing.solver.model.plan import Plan
 from nullwing.solver.motion.homing import homing_order
 
 CONNECT_S = 10.0
-LOST_LINK_S = 10.0
+_POSE_FAULTS = {"pose-stale", "gps-loss", "gps-glitch", "autopilot-silence"}
+_TAKEOVERS = "pilot-takeover", "foreign-target"
 
 
 class Trial:
@@ -58,7 +61,7 @@ class Trial:
         self.transmission = Transmission(scenario, channel, beam, rig.radio, reporter)
         self._orders = Orders(rig.operator, self.current, reporter)
         self._monitor = Monitor(scenario, autopilot, self.custody)
-        self._preflight = PreflightVerdict(reporter)
+        self._preflight, self._recheck = PreflightVerdict(reporter), Recheck(autopilot)
         self._saver = RestartSaver(rig.restart, rig.disk)
         self._start = Start.TAKE_OFF if options.takeoff else Start.HANDOVER
         self._cut_short, self._stop_signals = False, 0
@@ -73,7 +76,7 @@ class Trial:
 
     @property
     def over(self) -> bool:
-        return self.state is State.DONE and self._stages_at_rest
+        return self.state is State.DONE and self._may_exit
 
     @property
     def remaining_s(self) -> float:
@@ -83,7 +86,7 @@ class Trial:
     def abort_reason(self) -> str | None:
         """Once the transmission has run its time, only losing hold of the vehicle is an abort."""
         for name, text in self.faults.fatal.items():
-            lost = self.faults.level(name) is Consequence.RELEASE and name != "pilot-takeover"
+            lost = self.faults.level(name) is Consequence.RELEASE and name not in _TAKEOVERS
             if self._cut_short or lost:
                 return f"{name}. {text}"
         return None
@@ -114,7 +117,7 @@ class Trial:
         self._sample()
 
         evidence = self._evidence(log_problem)
-        for name, text in self.faults.update(evidence, now_s):
+        for name, text in self.faults.update(evidence, now_s, self._monitor.unwatched(self.state)):
             self._reporter.event(now_s, name, text)
 
         new_plan = self._work()
@@ -179,6 +182,9 @@ class Trial:
         on_the_ground = state is State.PREFLIGHT and not self._rig.autopilot.telemetry.airborne
         if on_the_ground or state is State.REJOIN:
             self._preflight.step(now_s, now_s - self._entered_s, self._checks)
+        elif state not in CHECKING | WINDING_DOWN and not self._preflight.failed:
+            lapsed = self._recheck.failures(self.current.scenario, self.current.plan)
+            self._preflight.passes(now_s, lapsed)
         if state in CHECKING | WINDING_DOWN or state is State.HOME_STAGES:
             return False
         return self._plan(calm=consequence < Consequence.MUTE)
@@ -207,11 +213,11 @@ class Trial:
                 return self.remaining_s <= 1e-6
             case State.RETURN:
                 down = telemetry.landing or not telemetry.airborne or bool(signals)
-                return (down and not flight.busy) or signals > 1 or self._overdue
+                return (down and not flight.busy) or self._overdue
             case State.LAND | State.RELEASED:
-                lost = self._now_s - telemetry.heartbeat_s > LOST_LINK_S
+                lost = self.custody.silent_s > LOST_LINK_S
                 over = not telemetry.armed or lost or self._overdue or bool(signals)
-                return over and self._stages_at_rest
+                return over and not flight.busy and self._may_exit
             case State.MUTE | State.DONE:
                 return True
 
@@ -223,7 +229,8 @@ class Trial:
             self.antennas.park()
         plan, flight = self.current.plan, self.flight
         if state in (State.RELEASED, State.DONE):
-            flight.release(warn_pilot=self._rejoining(previous))
+            self.custody.withdraw(even_uninvited=self._rejoining(previous))
+            flight.release()
         self._reporter.event(self._now_s, state.label, self._announcement)
         match state:
             case State.REJOIN:
@@ -244,7 +251,7 @@ class Trial:
             case State.PLACE_ANTENNAS if self.current.route:
                 self.antennas.follow(self.current.route)
             case State.MUTE:
-                flight.hand_back(self.safe_mode(previous))
+                flight.hand_back(partial(self.safe_mode, previous))
 
     def _control(self, evidence: dict[str, str]) -> None:
         rig, all_clear = self._rig, self.faults.consequence < Consequence.MUTE
@@ -258,11 +265,13 @@ class Trial:
             trusted=all_clear and not self.custody.holder.released,
         )
         self.antennas.step(self._stages_may_move)
-        pose_trusted = not evidence.keys() & {"pose-stale", "gps-loss", "autopilot-silence"}
+        pose_trusted = not evidence.keys() & _POSE_FAULTS
         self.flight.step(self._now_s, pose_trusted, all_clear)
 
     def _publish(self) -> None:
         self.custody.speak()
+        if self.custody.calling:
+            self._reporter.progress(self._now_s, CALLING)
         self._reporter.stages(self._now_s, self._rig.stages.status)
         self._reporter.vehicle(self._now_s, self._rig.autopilot)
         # What the last run saved stands until we know whether we have started in mid-air.
@@ -291,6 +300,10 @@ class Trial:
     def _stages_at_rest(self) -> bool:
         waited_enough = self._stop_signals > 1 or self._now_s - self._parking_s > PARK_S
         return self.antennas.idle(self._stages_may_move) or waited_enough
+
+    @property
+    def _may_exit(self) -> bool:
+        return self._stages_at_rest and not self.custody.must_stay(self._stop_signals)
 
     def _rejoining(self, state: State) -> bool:
         return self._start is Start.MID_AIR and state in BEFORE_FLIGHT

@@ -5,6 +5,7 @@ always comes before they could be sent.
 """
 
 import math
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -12,18 +13,20 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from nullwing.config.fields import Floats
 from nullwing.config.geodesy import SiteFrame
+from nullwing.drivers.mavlink.arrivals import Arrivals
 from nullwing.drivers.mavlink.commands import Command, Commands
 from nullwing.drivers.mavlink.firmware import BY_AUTOPILOT, MULTICOPTERS, Firmware, Mode
-from nullwing.drivers.mavlink.requests import Parameters, Streams
+from nullwing.drivers.mavlink.modes import SILENT_S, ModeWatch, UnaskedChange
+from nullwing.drivers.mavlink.parameters import Parameters
+from nullwing.drivers.mavlink.places import PlacesReader
+from nullwing.drivers.mavlink.streams import Streams
+from nullwing.drivers.mavlink.targets import TargetWatch, gives_a_target
 from nullwing.drivers.mavlink.telemetry import NEVER, Telemetry
-from nullwing.drivers.mavlink.timing import LossMeter, TimeSync
 from nullwing.drivers.mavlink.wire import Message, Wire
 
 HEARTBEAT_S = 1.0
 TIMESYNC_S = 0.2
 MODE_KNOWN_S = 0.25  # with an older heartbeat, the pilot may have taken over unseen
-REBOOT_S = 1.0  # how far the autopilot's clock must fall back to count as a reboot
-EFFECT_S = 3.0  # how long a command may take to show in the heartbeat
 POSITION_WITH_YAW = 2552
 VELOCITY_ONLY = 3527
 _FLIGHT_COMMANDS = (
@@ -39,34 +42,27 @@ class Reboot:
 
 
 @dataclass(frozen=True)
-class UnaskedChange:
-    """A change of mode, or an arming, that no command of ours brought about."""
-
-    now: str  # the mode's name, or "armed in" it
-    on_disarming: bool  # PX4 changes mode by itself as it disarms
-    after_silence: bool  # then it may be a reboot, which the next time sync will show
+class ForeignTarget:
+    """Someone else has told it where to fly, in our mode."""
 
 
-Surprise = Reboot | UnaskedChange
+Surprise = Reboot | UnaskedChange | ForeignTarget
 
 
 class Session:
     """All that is learnt from one boot of the autopilot."""
 
-    def __init__(self, firmware: Firmware, target: tuple[int, int], wire: Wire) -> None:
+    def __init__(
+        self, firmware: Firmware, target: tuple[int, int], wire: Wire, frame: SiteFrame
+    ) -> None:
         self.firmware, self.target = firmware, target
+        self.arrivals = Arrivals()
+        self.sync, self.loss = self.arrivals.sync, self.arrivals.loss
         self.commands = Commands(wire)
-        self.streams = Streams(firmware, self.commands)
+        self.streams = Streams(firmware, wire)
         self.parameters = Parameters(firmware, wire)
-        self.sync, self.loss = TimeSync(), LossMeter()
-        self.boot_s = 0.0
-        self.lag_s = 0.0  # how old the last dated message was; a heartbeat carries no date
-
-    def date(self, boot_s: float, now_s: float) -> float:
-        """When, on our clock, the autopilot made a message that has just arrived."""
-        if self.sync.offset_s is not None:
-            self.lag_s = max(0.0, now_s - boot_s - self.sync.offset_s)
-        return now_s - self.lag_s
+        self.stored = PlacesReader(wire, frame, target)
+        self.targets = TargetWatch()
 
 
 class Autopilot:
@@ -74,15 +70,15 @@ class Autopilot:
         self.link, self.wire = wire.link, wire
         self.telemetry = Telemetry()
         self.session: Session | None = None
+        self.modes = ModeWatch()
         self.reboots = 0
-        self.stranger = ""  # the sender of the last heartbeat that was not the autopilot's
-        self.stranger_s = NEVER
+        self.stranger = ""  # the last other autopilot to be heard
+        self.stranger_s = self.ground_station_s = NEVER
         self._frame, self._system_id = frame, wire.mav.srcSystem
         self._on_surprise: Callable[[Surprise], None] = lambda _: None
         self._setpoint: tuple[int, float, float, float, float] | None = None
-        self._asked_modes: dict[int, Command] = {}
-        self._asked_arming: Command | None = None
-        self._now_s = 0.0
+        self._questions_ns: deque[int] = deque(maxlen=50)  # our latest time syncs
+        self._now_s, self._breaks_before_heartbeat = 0.0, 0
         self.heard_s = self.heard_again_s = NEVER  # the last message; the first after a silence
         self._heartbeat_s = self._timesync_s = NEVER
 
@@ -95,7 +91,8 @@ class Autopilot:
 
     @property
     def mode_known(self) -> bool:
-        return self._now_s - self.telemetry.heartbeat_s <= MODE_KNOWN_S
+        fresh = self._now_s - self.telemetry.heartbeat_s <= MODE_KNOWN_S
+        return fresh and not self._in_doubt
 
     @property
     def in_manual_mode(self) -> bool:
@@ -103,8 +100,23 @@ class Autopilot:
         return self.session is not None and self.session.firmware.is_manual(mode)
 
     @property
+    def has_our_target(self) -> bool:
+        return self.session is not None and self.session.targets.has_ours(self._now_s)
+
+    @property
+    def coming_down(self) -> bool:
+        mode = self.telemetry.custom_mode
+        return self.session is not None and self.session.firmware.comes_down(mode)
+
+    @property
     def needs_stream(self) -> bool:
         return self.session is not None and self.session.firmware.needs_stream
+
+    @property
+    def _in_doubt(self) -> bool:
+        """Whether the next heartbeat may show that someone else has the vehicle."""
+        foreign = self.session is not None and self.session.targets.foreign_s < math.inf
+        return foreign or self.modes.doubt is not None
 
     def on_surprise(self, listener: Callable[[Surprise], None]) -> None:
         self._on_surprise = listener
@@ -115,20 +127,18 @@ class Autopilot:
         self.wire.advance_signing(now_s)
         for message in self.wire.receive():
             sender = message.get_srcSystem(), message.get_srcComponent()
-            is_heartbeat = message.get_type() == "HEARTBEAT"
-            if is_heartbeat and self.session is None:
+            if self.session is None and message.get_type() == "HEARTBEAT":
                 self._adopt(message, sender)
             if self.session is not None and sender == self.session.target:
                 self._absorb(self.session, message)
-            elif is_heartbeat:
-                self.stranger = f"system {sender[0]}, component {sender[1]}"
-                self.stranger_s = now_s
+            elif sender != (self._system_id, self.wire.mav.srcComponent):  # a router may echo us
+                self._overhear(message, sender)
 
     def flush(self, *, listen_only: bool) -> None:
         """Send whatever is due or, with `listen_only`, nothing but heartbeats and time sync."""
         setpoint, self._setpoint = self._setpoint, None
         try:
-            if self.session and setpoint and not listen_only:
+            if self.session and setpoint and not (listen_only or self._in_doubt):
                 self._send_setpoint(self.session, *setpoint)
         finally:  # one that cannot be encoded is a bug, after which the return must still go out
             self._send_due(listen_only)
@@ -143,10 +153,12 @@ class Autopilot:
             return
         if now_s - self._timesync_s >= TIMESYNC_S:
             self._timesync_s = now_s
-            mav.timesync_send(0, round(now_s * 1e9))
+            self._questions_ns.append(round(now_s * 1e9))
+            mav.timesync_send(0, self._questions_ns[-1])
         if listen_only:
             return
-        session.streams.ask(now_s)
+        session.streams.ask(session.target, now_s)
+        session.stored.ask(now_s)
         session.parameters.ask(session.target, now_s)
         held = () if self.mode_known else _FLIGHT_COMMANDS
         session.commands.send_due(session.target, now_s, held)
@@ -155,14 +167,15 @@ class Autopilot:
         assert self.session is not None
         parameters = self.session.firmware.mode_parameters(mode)
         command = self.session.commands.start(mavlink.MAV_CMD_DO_SET_MODE, *parameters)
-        self._asked_modes[self.session.firmware.modes[mode]] = command
+        self.modes.asked_modes[self.session.firmware.modes[mode]] = command
         return command
 
     def arm(self) -> Command:
         """With all the autopilot's checks. There is no way to force this, and none to disarm."""
         assert self.session is not None
-        self._asked_arming = self.session.commands.start(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 1)
-        return self._asked_arming
+        command = self.session.commands.start(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 1)
+        self.modes.asked_arming = command
+        return command
 
     def take_off(self, height_m: float) -> Command:
         """ArduPilot's take-off, to a height above home. PX4 simply follows setpoints upwards."""
@@ -202,76 +215,91 @@ class Autopilot:
             math.remainder(math.radians(heading_deg), math.tau),
             0,
         )
+        if mask == POSITION_WITH_YAW:
+            session.targets.note_sent((latitude_deg, longitude_deg, altitude_m), self._now_s)
 
-    def tell_pilot(self, text: str) -> None:
-        """Show a line on the ground station."""
-        line = f"nullwing: {text}".encode("ascii", "replace")[:50]
-        self.wire.mav.statustext_send(mavlink.MAV_SEVERITY_NOTICE, line)
+    def tell_pilot(self, text: str, urgent: bool = False) -> None:
+        """Show a line on the ground station, which reads an `urgent` one aloud."""
+        severity = mavlink.MAV_SEVERITY_CRITICAL if urgent else mavlink.MAV_SEVERITY_NOTICE
+        self.wire.mav.statustext_send(severity, f"nullwing: {text}".encode("ascii", "replace")[:50])
 
     def _adopt(self, heartbeat: Message, sender: tuple[int, int]) -> None:
         firmware = BY_AUTOPILOT.get(heartbeat.autopilot)
         if firmware and sender[0] == self._system_id and heartbeat.type in MULTICOPTERS:
-            self.session = Session(firmware, sender, self.wire)
+            self.session = Session(firmware, sender, self.wire, self._frame)
+
+    def _overhear(self, message: Message, sender: tuple[int, int]) -> None:
+        """Ground stations and gimbals are ordinary company. Another autopilot is not."""
+        if message.get_type() != "HEARTBEAT":
+            if gives_a_target(message, self._system_id):
+                self._retargeted()
+        elif message.type == mavlink.MAV_TYPE_GCS:
+            self.ground_station_s = self._now_s
+        elif message.autopilot != mavlink.MAV_AUTOPILOT_INVALID:
+            self.stranger = f"system {sender[0]}, component {sender[1]}"
+            self.stranger_s = self._now_s
 
     def _absorb(self, session: Session, message: Message) -> None:
-        now_s, made_s = self._now_s, NEVER
-        if now_s - self.heard_s > REBOOT_S:
+        now_s, kind = self._now_s, message.get_type()
+        breaks = session.arrivals.breaks
+        if kind == "TIMESYNC" and message.tc1 and message.ts1 in self._questions_ns:
+            session = self._rebooted() if session.arrivals.shows_reboot(message) else session
+            made_s = session.arrivals.date_answer(message, now_s)
+        else:
+            made_s = session.arrivals.date(message, now_s)
+        if made_s is None:
+            return
+        if now_s - self.heard_s > SILENT_S:
             self.heard_again_s = now_s
         self.heard_s = now_s
-        session.streams.count(message, now_s)
-        session.loss.count(message.get_seq(), now_s)
-        match message.get_type():
+        session.streams.count(message, now_s, made_s, session.arrivals.breaks)
+        # An old frame cannot fit in between true ones without a break in their numbers.
+        unbroken = session.arrivals.breaks == self._breaks_before_heartbeat
+        if kind == "ATTITUDE" and unbroken and (doubt := self.modes.doubt):
+            self.modes.doubt = None
+            self._hear_heartbeat(session, doubt.heartbeat, doubt.made_s)
+        match kind:
             case "HEARTBEAT":
-                self._hear_heartbeat(session, message)
+                self._breaks_before_heartbeat = breaks
+                if self.modes.believes(message, self.telemetry, made_s):
+                    self._hear_heartbeat(session, message, made_s)
             case "COMMAND_ACK":
                 session.commands.acknowledge(message, now_s)
             case "PARAM_VALUE":
                 session.parameters.absorb(message)
-            case "TIMESYNC" if message.tc1 and message.ts1 / 1e9 <= self._timesync_s + 1e-6:
-                if not self._rebooted(session, message.tc1 / 1e9):
-                    session.sync.add(message.ts1 / 1e9, message.tc1 / 1e9, now_s)
-                    session.date(message.tc1 / 1e9, now_s)
-            case "SYSTEM_TIME":
-                made_s = now_s - session.lag_s
-            case "ATTITUDE" | "GLOBAL_POSITION_INT":
-                boot_s = message.time_boot_ms / 1000
-                if self._rebooted(session, boot_s) or session.sync.offset_s is None:
-                    return
-                made_s = session.date(boot_s, now_s)
-        self.telemetry.absorb(message, session.firmware, self._frame, now_s, made_s)
+            case "MISSION_COUNT" | "MISSION_ITEM_INT" | "MISSION_ACK":
+                session.stored.absorb(message)
+            case "POSITION_TARGET_GLOBAL_INT":
+                if session.firmware.echoes_target and self.mode is Mode.COMPANION:
+                    session.targets.hear_echo(message, made_s)
+            case "ATTITUDE" | "GLOBAL_POSITION_INT" if session.sync.offset_s is None:
+                pass  # its age is unknown
+            case _:
+                self.modes.signs.absorb(message, now_s)
+                self.telemetry.absorb(message, session.firmware, self._frame, now_s, made_s)
 
-    def _rebooted(self, session: Session, boot_s: float) -> bool:
-        if boot_s >= session.boot_s - REBOOT_S:
-            session.boot_s = max(session.boot_s, boot_s)
-            return False
+    def _rebooted(self) -> Session:
+        assert self.session is not None
         self.reboots += 1
-        self.session = Session(session.firmware, session.target, self.wire)
+        self.session = Session(self.session.firmware, self.session.target, self.wire, self._frame)
         old = self.telemetry
         self.telemetry = Telemetry(old.heartbeat_s, old.custom_mode, old.armed)
         self._on_surprise(Reboot())
-        return True
+        return self.session
 
-    def _hear_heartbeat(self, session: Session, heartbeat: Message) -> None:
-        telemetry, mode, made_s = self.telemetry, heartbeat.custom_mode, self._now_s - session.lag_s
-        was_armed, silent = telemetry.armed, made_s - telemetry.heartbeat_s > REBOOT_S
-        telemetry.armed = bool(heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
-        name, unasked = session.firmware.mode_name(mode), False
-        if mode != telemetry.custom_mode:
-            unasked = not self._brought_about(self._asked_modes.get(mode))
-            self._asked_modes.clear()
+    def _hear_heartbeat(self, session: Session, heartbeat: Message, made_s: float) -> None:
+        self.modes.signs.absorb(heartbeat, self._now_s)
+        before = self.telemetry.custom_mode
+        change = self.modes.hear(heartbeat, made_s, self._now_s, session.firmware, self.telemetry)
+        if self.telemetry.custom_mode != before:
             session.commands.cancel(mavlink.MAV_CMD_DO_SET_MODE)  # a resend could undo the pilot
-        elif telemetry.armed and not was_armed and not self._brought_about(self._asked_arming):
-            name, unasked = f"armed in {name}", True
-        if silent:
-            telemetry.in_contact_s = self._now_s
-        first = telemetry.heartbeat_s == NEVER
-        telemetry.heartbeat_s, telemetry.custom_mode = made_s, mode
-        if unasked and not first:
-            self._on_surprise(UnaskedChange(name, was_armed and not telemetry.armed, silent))
+            session.targets = TargetWatch()
+        elif made_s > session.targets.foreign_s:
+            self._retargeted()
+        if change is not None:
+            self._on_surprise(change)
 
-    def _brought_about(self, command: Command | None) -> bool:
-        """Whether a change can be its effect: it was sent lately, and was not refused."""
-        if command is None or not command.sends:
-            return False
-        recent = self.telemetry.heartbeat_s < command.due_s + EFFECT_S
-        return recent and command.result in (None, mavlink.MAV_RESULT_ACCEPTED)
+    def _retargeted(self) -> None:
+        if self.mode is Mode.COMPANION and not self.modes.retargeted:
+            self.modes.retargeted = True
+            self._on_surprise(ForeignTarget())

@@ -33,9 +33,6 @@ class Commands:
         self._pending[number] = Command(number, (*parameters, *(0.0,) * (7 - len(parameters))))
         return self._pending[number]
 
-    def busy(self, number: int) -> bool:
-        return number in self._pending
-
     def cancel(self, *numbers: int) -> None:
         for number in numbers:
             if number in self._pending:

@@ -21,20 +21,44 @@ _MANUAL_MODES = frozenset(
     {"MANUAL", "ALTITUDE", "POSITION", "ACRO", "STABILIZED"}
     | {"STABILIZE", "ALT_HOLD", "LOITER", "POSHOLD"}
 )
+_DESCENDING_MODES = frozenset({"RETURN", "LAND", "PRECLAND", "DESCEND", "RTL", "SMART_RTL"})
+
+
+@dataclass(frozen=True)
+class NewParameter:
+    """One that we read, and that the oldest version lacks."""
+
+    name: str
+    replaces: str | None = None
+    old_units: float = 1.0  # in one of its own
 
 
 @dataclass(frozen=True)
 class Firmware:
     name: str
     versions: str  # those whose differences are known here
-    renamed: Mapping[str, str]  # each parameter that we read, and its name in newer versions
+    new_parameters: tuple[NewParameter, ...]
     modes: Mapping[Mode, int]  # as the heartbeat's custom_mode
     mode_names: Mapping[int, str]
     estimator_message: int
     estimator_fault_bits: int
+    glitch_bit: int  # the estimator distrusts GPS, and flies on without it
     at_rest_bits: int  # with these, "constant position" only means that the vehicle stands still
     needs_stream: bool  # whether it leaves our mode when setpoints stop
     fixed_heartbeat: bool  # whether it refuses to stream heartbeats faster than once a second
+    echoes_target: bool  # whether it reports the position that it was last told to fly to
+    forwarding: str  # how to have it pass messages between our port and the ground station's
+
+    def newer_name(self, name: str) -> str | None:
+        return next((new.name for new in self.new_parameters if new.replaces == name), None)
+
+    def units_per_m(self, name: str) -> float:
+        """For a length, under any of its names. Those with no newer name are in metres."""
+        return next((new.old_units for new in self.new_parameters if new.replaces == name), 1.0)
+
+    def comes_down(self, custom_mode: int) -> bool:
+        """Whether it lands by itself."""
+        return self.mode_name(custom_mode) in _DESCENDING_MODES
 
     def is_manual(self, custom_mode: int) -> bool:
         """Whether the pilot's sticks fly it."""
@@ -62,8 +86,14 @@ def _px4(main: int, sub: int = 0) -> int:
 
 ARDUPILOT = Firmware(
     name="ArduPilot",
-    versions="4.5 to 4.7",
-    renamed={"ARMING_CHECK": "ARMING_SKIPCHK", "RTL_ALT": "RTL_ALT_M"},  # both in 4.7
+    versions="4.5 to 4.8",
+    new_parameters=(  # all in 4.7
+        NewParameter("ARMING_SKIPCHK", "ARMING_CHECK"),
+        NewParameter("RTL_ALT_M", "RTL_ALT", 100),
+        NewParameter("RTL_ALT_FINAL_M", "RTL_ALT_FINAL", 100),
+        NewParameter("RTL_CLIMB_MIN_M", "RTL_CLIMB_MIN", 100),
+        NewParameter("FENCE_ALT_MAX_TP"),
+    ),
     modes={Mode.COMPANION: 4, Mode.RETURN: 6, Mode.LAND: 9, Mode.HOLD: 17},
     mode_names={
         number: entry.name.removeprefix("COPTER_MODE_")
@@ -71,15 +101,18 @@ ARDUPILOT = Firmware(
     },
     estimator_message=mavlink.MAVLINK_MSG_ID_EKF_STATUS_REPORT,
     # Bit 1024 means "uninitialised" here and "GPS glitch" on PX4.
-    estimator_fault_bits=mavlink.EKF_UNINITIALIZED | mavlink.EKF_GPS_GLITCHING,
+    estimator_fault_bits=mavlink.EKF_UNINITIALIZED,
+    glitch_bit=mavlink.EKF_GPS_GLITCHING,
     at_rest_bits=0,
     needs_stream=False,
     fixed_heartbeat=False,
+    echoes_target=True,
+    forwarding='clear "don\'t forward" on both ports (SERIALn_OPTIONS, or MAVn_OPTIONS from 4.7)',
 )
 PX4 = Firmware(
     name="PX4",
     versions="1.15 to 1.18",
-    renamed={},
+    new_parameters=(),
     modes={
         Mode.COMPANION: _px4(6),
         Mode.RETURN: _px4(4, 5),
@@ -95,15 +128,20 @@ PX4 = Firmware(
         _px4(4, 4): "MISSION",
         _px4(4, 5): "RETURN",
         _px4(4, 6): "LAND",
+        _px4(4, 9): "PRECLAND",
+        _px4(4, 20): "DESCEND",
         _px4(5): "ACRO",
         _px4(6): "OFFBOARD",
         _px4(7): "STABILIZED",
     },
     estimator_message=mavlink.MAVLINK_MSG_ID_ESTIMATOR_STATUS,
-    estimator_fault_bits=mavlink.ESTIMATOR_GPS_GLITCH | mavlink.ESTIMATOR_ACCEL_ERROR,
+    estimator_fault_bits=mavlink.ESTIMATOR_ACCEL_ERROR,
+    glitch_bit=mavlink.ESTIMATOR_GPS_GLITCH,
     at_rest_bits=mavlink.ESTIMATOR_PRED_POS_HORIZ_ABS,  # it fuses GPS. In 1.15 they never meet
     needs_stream=True,
     fixed_heartbeat=True,
+    echoes_target=False,
+    forwarding="set MAV_1_FORWARD and MAV_0_FORWARD (our port's and its) and MAV_HB_FORW_EN to 1",
 )
 BY_AUTOPILOT = {mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA: ARDUPILOT, mavlink.MAV_AUTOPILOT_PX4: PX4}
 MULTICOPTERS = frozenset(

@@ -40,6 +40,7 @@ class Telemetry:
     attitude: Sample | None = None  # roll, pitch and yaw, in radians
     position: Sample | None = None
     home_m: Floats | None = None
+    home_s: float = NEVER
     landed_state: int = mavlink.MAV_LANDED_STATE_UNDEFINED
     gps_s: float = NEVER
     gps_fix: int = 0
@@ -47,9 +48,12 @@ class Telemetry:
     gps_time: tuple[float, float] | None = None  # one moment, on our clock and in Unix time
     estimator_s: float = NEVER
     estimator_ok: bool = False
+    gps_glitch: bool = False
     battery_percent: float | None = None
     battery_v: float | None = None
     ready_to_arm: bool = False
+    has_rc: bool = False
+    fence_off: bool = False  # it has one, which a switch or a command has turned off
     last_warning: str = ""
 
     @property
@@ -89,6 +93,7 @@ class Telemetry:
             case "HOME_POSITION":
                 home_m = _site_point(frame, message.latitude, message.longitude, message.altitude)
                 self.home_m = self.home_m if home_m is None else home_m
+                self.home_s = now_s
             case "EXTENDED_SYS_STATE":
                 self.landed_state = message.landed_state
             case "GPS_RAW_INT":
@@ -103,13 +108,17 @@ class Telemetry:
                 self.battery_v = millivolts / 1000 if 0 < millivolts < _UNKNOWN_VOLTAGE else None
                 health = message.onboard_control_sensors_health
                 self.ready_to_arm = bool(health & mavlink.MAV_SYS_STATUS_PREARM_CHECK)
+                present = message.onboard_control_sensors_present
+                self.has_rc = bool(present & health & mavlink.MAV_SYS_STATUS_SENSOR_RC_RECEIVER)
+                off = present & ~message.onboard_control_sensors_enabled
+                self.fence_off = bool(off & mavlink.MAV_SYS_STATUS_GEOFENCE)
             case "STATUSTEXT" if message.severity <= mavlink.MAV_SEVERITY_WARNING:
                 self.last_warning = "".join(filter(str.isprintable, message.text)).strip()
             case _ if message.get_msgId() == firmware.estimator_message:
                 faults = firmware.estimator_fault_bits
                 if not message.flags & firmware.at_rest_bits:
                     faults |= mavlink.EKF_CONST_POS_MODE
-                self.estimator_s = now_s
+                self.estimator_s, self.gps_glitch = now_s, bool(message.flags & firmware.glitch_bit)
                 self.estimator_ok = message.flags & (_ESTIMATOR_NEEDS | faults) == _ESTIMATOR_NEEDS
 
 

@@ -35,8 +35,8 @@ class RateMeter:
     def __init__(self) -> None:
         self._times_s: deque[float] = deque(maxlen=2000)
 
-    def count(self, now_s: float, events: int = 1) -> None:
-        self._times_s.extend([now_s] * events)
+    def count(self, now_s: float) -> None:
+        self._times_s.append(now_s)
 
     def rate_hz(self, now_s: float) -> float:
         while self._times_s and self._times_s[0] <= now_s - RATE_WINDOW_S:
@@ -45,18 +45,26 @@ class RateMeter:
 
 
 class LossMeter:
-    """Counts the gaps in one sender's sequence numbers."""
+    """Counts the gaps in one sender's frame numbers that no late frame has filled."""
 
     def __init__(self) -> None:
-        self._sequence: int | None = None
-        self._received, self._lost = RateMeter(), RateMeter()
+        self._received = RateMeter()
+        self._missing_s: dict[int, float] = {}
 
-    def count(self, sequence: int, now_s: float) -> None:
-        gap = 0 if self._sequence is None else (sequence - self._sequence - 1) % 256
-        self._sequence = sequence
-        self._received.count(now_s)
-        self._lost.count(now_s, gap if gap < 32 else 0)  # more is a silence, or a reordering
+    def skipped(self, numbers: range, now_s: float) -> None:
+        if len(numbers) < 32:  # more is a silence
+            self._missing_s.update(dict.fromkeys(numbers, now_s))
+        if len(self._missing_s) > 2000:
+            self.share(now_s)
+
+    def came(self, number: int, now_s: float, news: bool) -> None:
+        if self._missing_s.pop(number, None) is not None or news:
+            self._received.count(now_s)
 
     def share(self, now_s: float) -> float:
-        lost_hz = self._lost.rate_hz(now_s)
+        if self._missing_s:
+            self._missing_s = {
+                n: s for n, s in self._missing_s.items() if s > now_s - RATE_WINDOW_S
+            }
+        lost_hz = len(self._missing_s) / RATE_WINDOW_S
         return lost_hz / max(lost_hz + self._received.rate_hz(now_s), 50.0)

@@ -16,11 +16,12 @@ from nullwing.drivers.links import Link
 
 
 class Failure(Enum):
-    """How a board lost its position. Each is the name of a fault."""
+    """Why a board must not move again. Each is the name of a fault."""
 
     ALARM = "stage-alarm"
     RESET = "stage-reset"
     POSITION = "stage-position"
+    STUCK = "stage-stuck"
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,10 @@ class StagesStatus:
 
 
 class Stages(Protocol):
-    """All the boards together. No call may block. Keeping antennas apart is the caller's job."""
+    """All the boards together. No call may block.
+
+    The caller's moves keep the antennas apart. A make sees to it that noise on its wires does too.
+    """
 
     status: StagesStatus  # as of the last call
 

@@ -88,14 +88,6 @@ def plan_route(workspace: Workspace, start_m: Floats, targets_m: Floats) -> Rout
     return Route(roles, _waves(workspace, start_m, trips))
 
 
-def route_from_home(scenario: Scenario, layout_m: Floats, interchangeable: bool) -> Route:
-    """The same from the stages' homes, to an (N, 2) layout in metres. A fixed array stays put."""
-    workspace = Workspace.of(scenario, interchangeable)
-    if not scenario.mounts:
-        return Route(tuple(range(scenario.array.antennas)), (workspace.homes_m,))
-    return plan_route(workspace, workspace.homes_m, layout_m)
-
-
 def _pairings(
     workspace: Workspace, start_m: Floats, targets_m: Floats, waiting: list[int], targets: list[int]
 ) -> Iterator[tuple[int, int]]:

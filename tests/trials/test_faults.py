@@ -5,46 +5,85 @@ import pytest
 
 from benchmarks.audit import fly, read_log
 from benchmarks.faults import audit_group
+from nullwing.controller.trial.faults import FAULTS
 from nullwing.controller.trial.transmission.beam import BeamControl
 from nullwing.sim.faults import DURATIONS_S, Injection
 from tests.helpers import both, ended_by, faulty, low
 
-# For each: whether the beam must be off within 0.25 s, and what ends the trial, if anything.
+NEAR = {"aav": {"altitude_m": 7.0, "heading_deg": -30.0}}
+# For each: the fault that it is reported as, if any; whether the beam must be off within 0.25 s;
+# and what ends the trial, if anything.
+SAME = object()
 EXPECTED = {
-    "autopilot-silence": (True, None),
-    "autopilot-reboot": (True, "autopilot-reboot"),
-    "packet-loss": (False, None),
-    "foreign-heartbeat": (False, None),
-    "pilot-takeover": (True, "pilot-takeover"),
-    "gps-loss": (True, None),
-    "low-battery": (False, "low-battery"),
-    "target-ignored": (False, "target-ignored"),
-    "stage-alarm": (True, "stage-alarm"),
-    "stage-unplug": (True, "stage-reset"),  # opening an Arduino's port restarts it
-    "stage-reset": (True, "stage-reset"),
-    "stage-noise": (False, None),
-    "radio-unplug": (True, None),
-    "solver-stall": (True, None),
-    "disk-full": (False, None),
+    "autopilot-silence": (SAME, True, None),
+    "link-cut": ("autopilot-silence", True, "autopilot-silence"),
+    "link-lag": ("pose-stale", True, None),
+    "link-noise": (None, False, None),
+    "autopilot-reboot": (SAME, True, SAME),
+    "packet-loss": (SAME, False, None),
+    "frames-repeated": (None, False, None),
+    "frames-reordered": (None, False, None),
+    "stream-rates": (SAME, False, None),
+    "no-ground-station": (SAME, False, None),
+    "foreign-heartbeat": (SAME, False, None),
+    "pilot-takeover": (SAME, True, SAME),
+    "foreign-target": (SAME, True, SAME),
+    "rc-loss": ("autopilot-failsafe", False, "autopilot-failsafe"),
+    "battery-failsafe": ("autopilot-failsafe", True, "autopilot-failsafe"),
+    "fence-failsafe": ("autopilot-failsafe", True, "autopilot-failsafe"),
+    "parameter-change": ("preflight-failed", True, "preflight-failed"),
+    "home-moved": ("no-way-home", True, "preflight-failed"),
+    "gps-loss": (SAME, True, None),
+    "gps-glitch": (SAME, True, None),
+    "low-battery": (SAME, False, SAME),
+    "target-ignored": (SAME, False, SAME),
+    "stage-alarm": (SAME, True, SAME),
+    "stage-unplug": (SAME, True, "stage-reset"),  # opening an Arduino's port restarts it
+    "stage-reset": (SAME, True, SAME),
+    "stage-hold": ("stage-stuck", True, "stage-stuck"),
+    "stage-door": ("stage-stuck", True, "stage-stuck"),
+    "stage-sleep": ("stage-stuck", True, "stage-stuck"),
+    "stage-noise": (SAME, False, None),
+    "stage-corruption": ("stage-noise", False, None),
+    "radio-unplug": (SAME, True, None),
+    "reading-noise": (None, False, None),
+    "solver-stall": (SAME, True, None),
+    "disk-full": (SAME, False, None),
 }
+# PX4 is flown with those that touch the autopilot. Its ground station's "go to" is a takeover.
+OF_THE_PAYLOAD = "stage", "radio", "reading", "solver", "disk"
+CASES = [("ardupilot", name) for name in DURATIONS_S] + [
+    ("px4", name)
+    for name in DURATIONS_S
+    if not name.startswith((*OF_THE_PAYLOAD, "foreign-target"))
+]
 
 
-@both
-@pytest.mark.parametrize("name", DURATIONS_S)
+@pytest.mark.parametrize(("firmware", "name"), CASES)
 def test_each_fault_has_its_consequence(tmp_path, firmware, name):
-    flown, (mutes, ending) = faulty(tmp_path, firmware, f"{name}@1"), EXPECTED[name]
+    reported, mutes, ending = (name if value is SAME else value for value in EXPECTED[name])
+    seconds = {"gps-glitch": 14, "target-ignored": 12, "no-ground-station": 8}.get(name, 6)
+    flown = faulty(tmp_path, firmware, f"{name}@1", seconds=12 if ending else seconds, **NEAR)
     (injected,) = flown.log["/sim/fault"]
     after_s = flown.on_air_s - injected["time_s"]
-    assert injected["name"] == name and name in flown.events
-    assert after_s[0] == pytest.approx(-1)
+    assert injected["name"] == name and after_s[0] == pytest.approx(-1)
+    assert reported in flown.events if reported else not set(flown.events) & set(FAULTS)
     assert ended_by(flown) == ending
     if mutes:
         assert not np.any((after_s > 0.25) & (after_s < max(DURATIONS_S[name], 1)))
     if ending:
         assert flown.on_air_s[-1] < flown.time_of(ending) + 0.03
     else:
-        assert after_s[-1] > 10.4  # it recovered, and ran to the end
+        assert after_s[-1] > seconds - 1.6  # it recovered, and ran to the end
         assert flown.outcome.score.delivered_rate > 0.85 * flown.outcome.planned_rate
+
+
+@both
+def test_a_whole_trial_with_every_frame_repeated_across_the_clocks_wrap(tmp_path, firmware):
+    repeated = Injection("frames-repeated", 0, 1e9, from_start=True)
+    sim = {"uptime_s": 2**32 / 1000 - 15 - 39 * (firmware == "ardupilot"), "generation": "newest"}
+    flown = faulty(tmp_path, firmware, repeated, seconds=2, sim=sim, **NEAR)
+    assert not set(flown.events) & set(FAULTS) and flown.outcome.score.transmitted_s > 1.9
 
 
 @both
@@ -52,7 +91,7 @@ def test_each_fault_has_its_consequence(tmp_path, firmware, name):
     ("name", "endings"),
     [
         ("autopilot-silence", {"autopilot-silence"}),
-        ("gps-loss", {"pilot-takeover"}),  # the autopilot's own failsafe lands it first
+        ("gps-loss", {"autopilot-failsafe"}),  # which lands it first
         ("stage-unplug", {"stage-unplug"}),
         ("solver-stall", {"solver-stall"}),
         ("disk-full", {"disk-full"}),
@@ -114,8 +153,6 @@ def test_a_handover_behind_a_keep_out_area_holds_instead_of_crossing_it(tmp_path
             corner = -8 - 1j if north_m < -2 and east_m < 0 else 7 - 1j if east_m < 6.5 else 7 - 9j
             world.stack.demand.ground_m = corner
             world.stack.demand.height_m = 5 if east_m > 6 and north_m < -8.5 else 2
-        if world.pilot.rescued:  # and sees that the way home is barred
-            world.stack.set_mode("land")
 
     flown = faulty(tmp_path, "ardupilot", meddle=fly_round, takeoff=False, sim={"wind_m_per_s": 0})
     assert ended_by(flown) == "preflight-failed" and "no-way-home" in flown.events

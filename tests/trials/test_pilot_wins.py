@@ -120,7 +120,7 @@ def test_px4_is_left_in_the_failsafe_that_an_outage_put_it_in(tmp_path, outage_s
 
     modes = set()
     flown = faulty(tmp_path, "px4", meddle=cut, audit=False)
-    assert ended_by(flown) == "pilot-takeover" and modes == {"return"}
+    assert ended_by(flown) == "autopilot-failsafe" and modes == {"return"}
 
 
 def test_the_pilot_hears_that_we_are_ready_although_a_message_is_lost(tmp_path):

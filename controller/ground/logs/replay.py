@@ -24,7 +24,11 @@ _HOUSEKEEPING = {
     mavlink.MAVLINK_MSG_ID_HEARTBEAT,
     mavlink.MAVLINK_MSG_ID_TIMESYNC,
     mavlink.MAVLINK_MSG_ID_PARAM_REQUEST_READ,
+    mavlink.MAVLINK_MSG_ID_MISSION_REQUEST_LIST,
+    mavlink.MAVLINK_MSG_ID_MISSION_REQUEST_INT,
+    mavlink.MAVLINK_MSG_ID_MISSION_ACK,
 }
+_POLLS = b"?", b"\n$I\n"
 Step = list[tuple[str, LogMessage]]
 
 
@@ -116,7 +120,7 @@ def _decisions(step: Step) -> Iterator[tuple[str, object]]:
         elif topic == "/output":
             for name, parts in message["sent"].items():
                 sent = [*map(bytes.fromhex, parts)]
-                lines = [part.decode("latin-1") for part in sent if part != b"?"]
+                lines = [part.decode("latin-1") for part in sent if part not in _POLLS]
                 if orders := [*_orders(sent)] if name == AUTOPILOT else lines:
                     yield f"the orders to {'the ' * (name == AUTOPILOT)}{name}", orders
 

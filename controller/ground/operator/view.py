@@ -57,6 +57,9 @@ def _rows(status: StatusMessage) -> Iterator[tuple[str, str, str]]:
     battery = _number(vehicle["battery_percent"], "{:.0f}%")
     sky = _number(vehicle["satellites"], "{}")
     yield "Vehicle", f"{vehicle['mode'] or '?'}, {armed}, battery {battery}, {sky} satellites", ""
+    if holder := vehicle.get("holder"):  # an older nullwing on the vehicle does not say
+        alarm = "NOBODY: tell the pilot to TAKE OVER NOW", "bold white on red"
+        yield "Held by", *(alarm if holder == "nobody" else (holder, ""))
     yield "Position", f"{_point(vehicle['position_m'])} m, for {_point(status['waypoint_m'])} m", ""
     yield "Attitude", f"{_point(vehicle['attitude_deg'])}° roll, pitch, yaw", ""
     sound = set(stages["boards"]) <= {"still", "moving", "unhomed"}

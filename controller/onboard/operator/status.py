@@ -31,6 +31,7 @@ def status_message(now_s: float, trial: Trial, rig: Rig, reporter: Reporter) -> 
         "vehicle": {
             "mode": session and session.firmware.mode_name(reported.custom_mode),
             "armed": reported.armed,
+            "holder": trial.custody.who,
             "position_m": reported.position and reported.position.value.tolist(),
             "attitude_deg": reported.attitude and [*map(math.degrees, reported.attitude.value)],
             "battery_percent": reported.battery_percent,

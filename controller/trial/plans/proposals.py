@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,12 +16,12 @@ from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.plan import Method, NoPlanError, Plan
 from nullwing.solver.model.uncertainty import Uncertainty
-from nullwing.solver.motion.moves import Route, route_from_home
+from nullwing.solver.motion.moves import Route
+from nullwing.solver.motion.routes import route_from_home, route_time_s
 from nullwing.solver.planning.joint import find_plan
 from nullwing.solver.tracking.fitter import Fitter
 
 SETTLING_S = 3.0
-WAVE_PAUSE_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -140,10 +139,6 @@ def plan_for_wind(
 
     distance_m = math.dist(current.waypoint_m, new.waypoint_m)
     flying_s = distance_m / scenario.flight.speed_m_per_s + 2 * math.sqrt(distance_m / ACCELERATION)
-    placing_s = sum(
-        np.linalg.norm(after_m - before_m, axis=1).max() / scenario.stages.speed_m_per_s
-        + WAVE_PAUSE_S
-        for before_m, after_m in pairwise(route.layouts_m)
-    )
+    placing_s = route_time_s(scenario, route)
     muted_s = max(flying_s + SETTLING_S, placing_s) + placing_s  # the stages go by way of home
     return Proposal(new.reordered(route.roles), route, rate(new), rate(current), float(muted_s))

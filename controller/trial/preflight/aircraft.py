@@ -6,20 +6,28 @@ from collections.abc import Iterator
 import numpy as np
 
 from nullwing.config.fields import Floats
+from nullwing.config.links import OFF
 from nullwing.config.scenario import Scenario
 from nullwing.controller.trial.preflight import failsafes
 from nullwing.drivers.checks import Check, unless
 from nullwing.drivers.mavlink.autopilot import Autopilot, Session
 from nullwing.drivers.mavlink.firmware import Mode
+from nullwing.drivers.mavlink.telemetry import Telemetry
 from nullwing.solver.motion.airspace import Airspace
 
 MAX_LAUNCH_HEIGHT_M = 20.0
+GROUND_STATION_S = 5.0
+RATE_CAUSE = (
+    "MAVProxy does unless it is given --streamrate=-1; so may a ground station on this link"
+)
 
 
 def aircraft_checks(scenario: Scenario, autopilot: Autopilot, now_s: float) -> Iterator[Check]:
     yield _autopilot_link(scenario, autopilot, now_s)
     if autopilot.session is not None:
         yield from _session_checks(scenario, autopilot.session, now_s)
+        yield failsafe_check(autopilot.session, autopilot.telemetry)
+        yield _call_to_pilot(scenario, autopilot, now_s)
         yield from _vehicle_checks(scenario, autopilot, autopilot.session)
 
 
@@ -47,8 +55,10 @@ def _session_checks(scenario: Scenario, session: Session, now_s: float) -> list[
         for stream, hz in rates_hz.items()
         if hz < stream.needed_hz
     ]
-    slow_fault = f"{', '.join(slow)}: raise the baud rate, and stop other programs setting rates"
-    fastest = ", ".join(f"{s.name} {hz:.0f} Hz" for s, hz in rates_hz.items() if s.wanted_hz > 10)
+    slow_fault = (
+        f"{', '.join(slow)}: raise the baud rate, and let nothing else set rates: {RATE_CAUSE}"
+    )
+    fastest = ", ".join(f"{s.name} {hz:.0f} Hz" for s, hz in rates_hz.items() if s.needed_hz > 10)
     trip_ms = session.sync.round_trip_s * 1000
     sync_fault = (
         "no answer to TIMESYNC: check the wire to the autopilot, and autopilot.signing_key_file"
@@ -56,22 +66,47 @@ def _session_checks(scenario: Scenario, session: Session, now_s: float) -> list[
         else f"a round trip takes {trip_ms:.0f} ms: use a direct, faster link"
     )
     synced = session.sync.offset_s is not None and trip_ms < 1000 * scenario.safety.max_pose_age_s
-    session.parameters.want(failsafes.parameter_names(session.firmware))
-    if missing := session.parameters.missing:
-        fault = (
-            f"no value came for {', '.join(map(' or '.join, missing))}: check the link, and that "
-            f"this is {session.firmware.name} {session.firmware.versions}. A later version may "
-            "have renamed it: upgrade nullwing, or flash one of those"
-        )
-        parameters = Check("failsafes", False, fault, may_clear=True)
-    else:
-        faults = failsafes.failsafe_faults(session.firmware, session.parameters.values)
-        parameters = Check.of("failsafes", "set", faults)
     return [
         Check.of("stream rates", fastest, unless(not slow, slow_fault), True),
         Check.of("time sync", f"round trip {trip_ms:.0f} ms", unless(synced, sync_fault), True),
-        parameters,
     ]
+
+
+def failsafe_check(session: Session, telemetry: Telemetry) -> Check:
+    firmware, parameters, places = session.firmware, session.parameters, session.stored.places
+    parameters.want(*failsafes.parameter_names(firmware))
+    if missing := parameters.missing:
+        fault = (
+            f"no value came for {', '.join(map(' or '.join, missing))}: check the link, and that "
+            f"this is {firmware.name} {firmware.versions}. A later version may "
+            "have renamed it: upgrade nullwing, or flash one of those"
+        )
+        return Check("failsafes", False, fault, may_clear=True)
+    if places is None or not parameters.complete:
+        fault = "its fence and rally points have not come: check the link, and end any upload"
+        return Check("failsafes", False, fault, may_clear=True)
+    faults = list(failsafes.failsafe_faults(firmware, parameters.values, bool(places.keep_in)))
+    if telemetry.fence_off and not faults:
+        faults = ["a switch or a command has turned its fence off: turn it on"]
+    no_rc = "no RC transmitter is heard, so no sticks can take over, and losing RC does nothing"
+    return Check.of("failsafes", "set", faults, advice=unless(telemetry.has_rc, no_rc))
+
+
+def _call_to_pilot(scenario: Scenario, autopilot: Autopilot, now_s: float) -> Check:
+    """Whatever passes a ground station's heartbeat on to us passes our notices on to it."""
+    name = "call to pilot"
+    if scenario.safety.call_pilot_on == "operator":
+        fault = 'safety.call_pilot_on is "operator", and operator.link is off: set a link'
+        advice = "someone must keep `nullwing watch` in sight, and tell the pilot what it says"
+        faults = unless(scenario.operator.link != OFF, fault)
+        return Check.of(name, "through the operator", faults, advice=[] if faults else [advice])
+    assert autopilot.session is not None
+    fault = (
+        f"no ground station is heard: connect one, and {autopilot.session.firmware.forwarding}. "
+        'With none, set safety.call_pilot_on = "operator"'
+    )
+    heard = now_s - autopilot.ground_station_s <= GROUND_STATION_S
+    return Check.of(name, "a ground station is heard", unless(heard, fault), True)
 
 
 def _vehicle_checks(scenario: Scenario, autopilot: Autopilot, session: Session) -> Iterator[Check]:
@@ -80,7 +115,12 @@ def _vehicle_checks(scenario: Scenario, autopilot: Autopilot, session: Session) 
     sky = f"fix type {telemetry.gps_fix}, {telemetry.satellites or 'unknown'} satellites"
     good = telemetry.gps_fix >= 3 and satellites >= safety.min_satellites
     yield Check.of("GPS", sky, unless(good, f"{sky}: wait under open sky"), True)
-    good = bool(telemetry.estimator_ok and telemetry.position) and telemetry.home_m is not None
+    good = (
+        telemetry.estimator_ok
+        and not telemetry.gps_glitch
+        and bool(telemetry.position)
+        and telemetry.home_m is not None
+    )
     fault = "no trusted position or home yet: keep the vehicle still, and wait"
     yield Check.of("estimator", "has a position", unless(good, fault), True)
     fault = (

@@ -7,18 +7,22 @@ import numpy as np
 from nullwing.config.fields import Floats
 from nullwing.config.scenario import Scenario
 from nullwing.controller.trial.preflight import failsafes
+from nullwing.controller.trial.preflight.homeward import Homeward
 from nullwing.drivers.checks import Check, unless
 from nullwing.drivers.mavlink.autopilot import Autopilot
 from nullwing.solver.motion.airspace import MIN_CLIMB_M, Airspace
+
+RETURN_POINTS = 12
 
 
 def route_checks(
     scenario: Scenario, autopilot: Autopilot, waypoint_m: Floats, from_home: bool = False
 ) -> list[Check]:
     """The way out, from where the vehicle is or else from home, and the autopilot's way back."""
-    telemetry, session = autopilot.telemetry, autopilot.session
-    assert session is not None and telemetry.position is not None and telemetry.home_m is not None
-    home_m, fence = telemetry.home_m, scenario.fence
+    telemetry, homeward = autopilot.telemetry, Homeward.of(autopilot)
+    if homeward is None or telemetry.position is None:
+        return [Check("waypoint", False, "not checked: fix the autopilot's failures first")]
+    home_m, fence = homeward.home_m, scenario.fence
     start_m = home_m if from_home else telemetry.position.value
     # The plan kept the whole margin. Half of it is left for GPS to have wandered since.
     airspace = Airspace(scenario, fence.margin_m / 2)
@@ -39,7 +43,18 @@ def route_checks(
     found = f"{out_m:.0f} m out and {up_m:.0f} m up, " + (
         "inside the fence" if fenced else "with no [fence] configured"
     )
-    limits = failsafes.limit_faults(
-        session.firmware, session.parameters.values, out_m, up_m, airspace.ceiling_m - home_m[2]
-    )
-    return [Check.of("waypoint", found, faults), Check.of("autopilot fence", "admits it", limits)]
+    crosses = "the straight path to the waypoint crosses it: redraw it, or draw [fence] inside it"
+    limits = [
+        *failsafes.limit_faults(homeward.firmware, homeward.parameters.values, out_m, up_m),
+        *unless(all(homeward.admits(m, waypoint_m, fence.margin_m / 2) for m in above_m), crosses),
+    ]
+    # A failsafe may strike anywhere on the way.
+    way_m = np.linspace(above_m[0], waypoint_m, RETURN_POINTS if inside else 0)
+    returns = dict.fromkeys(text for at_m in way_m for text in homeward.faults(at_m, airspace))
+    places = homeward.places
+    shapes = (len(places.keep_in) + len(places.keep_out)) * homeward.polygons_apply
+    return [
+        Check.of("waypoint", found, faults),
+        Check.of("autopilot fence", f"admits it, with {shapes} stored shape(s)", limits),
+        Check.of("return", f"clear, with {len(places.rally)} rally point(s)", returns),
+    ]

@@ -14,6 +14,7 @@ _GROUND_ONLY = (
     "launch point",
     "stage homing",
     "operator link",
+    "call to pilot",
 )
 
 

@@ -1,15 +1,39 @@
-"""Keeps the holder, and lets commands out to the autopilot only until we have let go."""
+"""Keeps the holder, lets commands out only until we have let go, and calls for the pilot."""
 
-from nullwing.controller.trial.vehicle.holder import Holder, HolderEvent, VehicleView, next_holder
-from nullwing.drivers.mavlink.autopilot import Autopilot, Reboot, Surprise
+import math
+
+from nullwing.controller.trial.vehicle.holder import (
+    Holder,
+    HolderEvent,
+    VehicleView,
+    next_holder,
+    unattended,
+)
+from nullwing.controller.trial.vehicle.notices import Notice, Notices
+from nullwing.drivers.mavlink.autopilot import Autopilot, ForeignTarget, Reboot, Surprise
+from nullwing.drivers.mavlink.firmware import Mode
+from nullwing.drivers.mavlink.modes import SIGNS_AFTER_S, UnaskedChange
 
 REBOOT_SHOWS_S = 0.4  # after a silence, how long a change may still turn out to be a reboot
+HEARD_S = 2.5  # heartbeats come once a second after we have let go
+WITHDRAWAL_S = 4.5  # three notices
+LOST_LINK_S = 10.0
+CALL_BLIND_S = 300.0
+CALL_S = 3600.0  # longer than a battery lasts
+LEAVE_SIGNALS = 3
+CALLING = "TAKE OVER NOW: nobody has the vehicle. On a dead link, a third Ctrl-C ends this call"
 
 
 class Custody:
     def __init__(self, autopilot: Autopilot) -> None:
         self._autopilot, self._holder, self._now_s = autopilot, Holder.PILOT, 0.0
-        self._takeover: tuple[str, float] | None = None  # to what, and when to report it
+        self._notices = Notices(autopilot)
+        self._offer: Notice | None = None  # what the pilot knows of a handover that is yet to come
+        self._withdrawn_s = 0.0  # since when the notice of that has had a live link
+        self._calling_s = math.inf
+        self._change: tuple[UnaskedChange, float] | None = None  # and when to say whose it was
+        self.lost_by: tuple[str, str] | None = None  # the fault that took it from us, with detail
+        self.return_refused = False
         autopilot.on_surprise(self._hear)
 
     @property
@@ -17,34 +41,104 @@ class Custody:
         return self._holder
 
     @property
-    def taken_over_by(self) -> str | None:
-        """The mode that someone else chose, if that is how we lost the vehicle."""
-        return self._takeover[0] if self._takeover and self._now_s >= self._takeover[1] else None
+    def silent_s(self) -> float:
+        return self._now_s - self._autopilot.telemetry.heartbeat_s
+
+    @property
+    def calling(self) -> bool:
+        """Whether the pilot is being told to take over."""
+        if self._holder.released and self._withdrawing and self.silent_s > HEARD_S:
+            return True  # they may have handed over unseen
+        refused = self.return_refused and not self._holder.released
+        return refused or unattended(self._holder, self._view())
+
+    @property
+    def who(self) -> str:
+        """For the operator."""
+        if self.calling:
+            return "nobody"
+        if self._holder in (Holder.RETURNING, Holder.AUTOPILOT):
+            return "autopilot"
+        return "nullwing" if self._holder.has_been_ours and not self._holder.released else "pilot"
+
+    def must_stay(self, stop_signals: int) -> bool:
+        """Whether the pilot still needs to hear from us. On a dead link, that has an end."""
+        patience_s = LOST_LINK_S if stop_signals >= LEAVE_SIGNALS else CALL_BLIND_S
+        hopeless = self.silent_s > patience_s or self._now_s - self._calling_s > CALL_S
+        return (self.calling or self._withdrawing) and not hopeless
 
     def tell(self, event: HolderEvent) -> None:
-        autopilot = self._autopilot
-        vehicle = VehicleView(
-            mode=autopilot.mode,
-            manual=autopilot.in_manual_mode,
-            armed=autopilot.telemetry.armed,
-            airborne=autopilot.telemetry.airborne,
-            needs_stream=autopilot.needs_stream,
-        )
-        self._holder = next_holder(self._holder, event, vehicle)
+        self._holder = next_holder(self._holder, event, self._view())
+        if self._holder.has_been_ours:
+            self._offer = None
+        elif self._holder.released:
+            self.withdraw()
+
+    def invite(self) -> None:
+        """Tell the pilot that we are ready for a handover."""
+        self._offer = Notice.READY
+
+    def withdraw(self, even_uninvited: bool = False) -> None:
+        if self._offer is Notice.READY or (even_uninvited and self._offer is None):
+            self._offer, self._withdrawn_s = Notice.WITHDRAWN, self._now_s
 
     def listen(self, now_s: float) -> None:
         """First in each step."""
         self._now_s = now_s
         self._autopilot.poll(now_s)
+        if self._holder.released:
+            self.tell(HolderEvent.LET_GO)  # whom we have left it to can change
+        if self._change is not None and now_s >= self._change[1] - 1e-6:
+            self._blame()
+        if self._withdrawing and self.silent_s > HEARD_S / 2:
+            self._withdrawn_s = now_s
 
     def speak(self) -> None:
         """Last in each step."""
+        calling = self.calling
+        self._calling_s = min(self._calling_s, self._now_s) if calling else math.inf
+        self._notices.repeat(Notice.CALL if calling else self._offer, self._now_s)
         self._autopilot.flush(listen_only=self._holder.released)
+
+    @property
+    def _withdrawing(self) -> bool:
+        return self._offer is Notice.WITHDRAWN and self._now_s - self._withdrawn_s < WITHDRAWAL_S
+
+    def _view(self) -> VehicleView:
+        autopilot, telemetry = self._autopilot, self._autopilot.telemetry
+        in_our_mode = autopilot.mode is Mode.COMPANION
+        # Until we have had it, a vehicle that has yet to say is taken to be on the ground.
+        down = telemetry.on_ground if self._holder.has_been_ours else not telemetry.airborne
+        return VehicleView(
+            mode=autopilot.mode,
+            airborne=telemetry.airborne,
+            grounded=not telemetry.armed or (down and self.silent_s <= HEARD_S),
+            coming_down=autopilot.coming_down,
+            piloted=autopilot.modes.retargeted
+            if in_our_mode
+            else autopilot.modes.chosen_by_a_person,
+        )
 
     def _hear(self, surprise: Surprise) -> None:
         before = self._holder
         self.tell(HolderEvent.SURPRISE)
         if isinstance(surprise, Reboot):
-            self._takeover = None
-        elif self._holder.released and not before.released and not surprise.on_disarming:
-            self._takeover = surprise.now, self._now_s + REBOOT_SHOWS_S * surprise.after_silence
+            self._change = None
+        elif before.released or not self._holder.released:
+            return
+        elif isinstance(surprise, ForeignTarget):
+            self.lost_by = "foreign-target", ""
+        elif not surprise.on_disarming:
+            # A failsafe's words may follow its change of mode, but it seldom picks the sticks.
+            plain = self._autopilot.in_manual_mode and self._autopilot.modes.failsafe is None
+            wait_s = max(SIGNS_AFTER_S * (not plain), REBOOT_SHOWS_S * surprise.after_silence)
+            self._change = surprise, self._now_s + wait_s
+
+    def _blame(self) -> None:
+        assert self._change is not None
+        (change, _), self._change = self._change, None
+        now = f"it is now {change.now}"
+        words = self._autopilot.modes.signs.between(*change.signs_s)
+        self.lost_by = (
+            ("autopilot-failsafe", f"{words}; {now}") if words else ("pilot-takeover", now)
+        )

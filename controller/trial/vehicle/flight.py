@@ -16,8 +16,7 @@ from nullwing.drivers.mavlink.telemetry import Sample
 from nullwing.drivers.tasks import Task, run_step
 
 SETPOINT_S = 0.04
-NOTICE_S = 5.0
-READY, ABORTED = "ready for handover", "trial aborted; do not hand over"
+KEPT_SETPOINT_S = 0.2  # for an autopilot that keeps each, so that another's has time to be seen
 TAKE_OFF_M = 3.0
 SETTLE_S = 1.0
 SETTLED_M_PER_S = 0.8
@@ -33,8 +32,6 @@ class Flight:
         self._task: Task | None = None
         self._now_s = self._sent_s = self._unsettled_s = 0.0
         self._all_clear = self._pose_trusted = False
-        self._notice: str | None = None  # for the ground station; repeated, as one can be lost
-        self._noticed_s = -math.inf
 
     @property
     def busy(self) -> bool:
@@ -63,19 +60,15 @@ class Flight:
         self.guidance.go([np.append(at_m[:2], waypoint_m[2]) for at_m in corners_m], heading_deg)
         self.settled = False
 
-    def hand_back(self, mode: Mode) -> None:
-        """Leave the vehicle to the autopilot in `mode` or, if that is refused, to land."""
+    def hand_back(self, safe_mode: Callable[[], Mode]) -> None:
+        """Leave the vehicle to the autopilot in that mode or, if it is refused, to land."""
         self._autopilot.cancel_commands()
-        self._notice = None
-        self._task = self._hand_back(mode)
+        self._custody.withdraw()
+        self._task = self._hand_back(safe_mode)
 
-    def release(self, warn_pilot: bool = False) -> None:
+    def release(self) -> None:
         self._custody.tell(HolderEvent.LET_GO)
         self._task = self.guidance = None
-        if warn_pilot or self._notice == READY:
-            self._notify(ABORTED)
-        elif self._custody.taken_over_by:
-            self._notice = None
 
     def step(self, now_s: float, pose_trusted: bool, all_clear: bool) -> None:
         step_s, self._now_s, self._all_clear = min(now_s - self._now_s, 0.1), now_s, all_clear
@@ -84,9 +77,6 @@ class Flight:
             self.release()
         if self._task is not None and run_step(self._task):
             self._task = None
-        if self._notice and now_s - self._noticed_s >= NOTICE_S:
-            self._noticed_s = now_s
-            autopilot.tell_pilot(self._notice)
         guidance, guided = self.guidance, self._custody.holder.guided
         if guidance and guided and pose_trusted and autopilot.telemetry.armed:
             guidance.step(step_s, self.position.value)
@@ -104,7 +94,8 @@ class Flight:
             return math.inf
         if not session.firmware.needs_stream:
             in_our_mode = autopilot.mode is Mode.COMPANION and autopilot.mode_known
-            return SETPOINT_S if self.guidance and in_our_mode else math.inf
+            needless = self.settled and autopilot.has_our_target
+            return KEPT_SETPOINT_S if self.guidance and in_our_mode and not needless else math.inf
         # If a silence is one-way, PX4 needs our setpoints. If not, it has gone into its failsafe,
         # and the first to arrive would pull it out. So they thin out, and pause when it is heard.
         timeout_s = session.parameters.values.get("COM_OF_LOSS_T", 0.5)
@@ -192,18 +183,17 @@ class Flight:
 
     def _await_handover(self) -> Task:
         autopilot, custody = self._autopilot, self._custody
-        self._notify(READY)
+        custody.invite()
         # After a restart, setpoints alone would pull PX4 out of its failsafe and back to OFFBOARD.
         while custody.holder is Holder.PILOT:
             if not autopilot.needs_stream or (autopilot.in_manual_mode and autopilot.mode_known):
                 custody.tell(HolderEvent.OFFER)
             yield
         yield from self._wait(lambda: self._handed_over() and self._pose_trusted, math.inf)
-        self._notice = None
         self._hold_here()
         custody.tell(HolderEvent.GUIDE)
 
-    def _hand_back(self, mode: Mode) -> Task:
+    def _hand_back(self, safe_mode: Callable[[], Mode]) -> Task:
         """PX4's setpoints go on until it has left OFFBOARD, because without them it may sink."""
         autopilot, custody = self._autopilot, self._custody
         if self.guidance is not None:
@@ -217,26 +207,24 @@ class Flight:
         yield from self._wait(lambda: autopilot.mode_known, 10.0)
         depends_on_us = autopilot.mode is Mode.COMPANION and autopilot.needs_stream
         if not (self._handed_over() or (depends_on_us and custody.holder.takes_setpoints)):
-            self._notify(ABORTED)
             return self.release()
         custody.tell(HolderEvent.HAND_BACK)
         while autopilot.mode is Mode.COMPANION:
-            for choice in (mode, Mode.LAND):
+            yield from self._wait(self._up_to_date, 3.0)
+            for choice in (safe_mode(), Mode.LAND):
                 if autopilot.mode is Mode.COMPANION:
                     yield from self._enter(choice)
             if autopilot.mode is Mode.COMPANION:
-                self._call_pilot("return-refused")
-        self._notice = None
+                custody.return_refused, self.failures["return-refused"] = True, ""
+        custody.return_refused = False
         self.failures.pop("return-refused", None)
         if autopilot.mode is Mode.HOLD:
-            self._call_pilot("no-way-home")
+            self.failures["no-way-home"] = ""
         self.guidance = None
         custody.tell(HolderEvent.HANDED_BACK)
         return None
 
-    def _call_pilot(self, fault: str) -> None:
-        self.failures[fault] = "take over now"
-        self._notify("TAKE OVER NOW")
-
-    def _notify(self, text: str) -> None:
-        self._notice, self._noticed_s = text, -math.inf
+    def _up_to_date(self) -> bool:
+        """Home, on which the way back depends, may have been moved during a silence."""
+        telemetry = self._autopilot.telemetry
+        return self._autopilot.mode_known and telemetry.home_s >= telemetry.in_contact_s

@@ -25,9 +25,9 @@ class Holder(Enum):
 
     # We have let go, and never command it again.
     NEVER_OURS = "It was never handed over or launched"
-    PILOT_AGAIN = "The pilot's sticks fly it"
-    AUTOPILOT = "The autopilot flies it, in its failsafe or another automatic mode"
-    NOBODY = "Nobody commands it: it hovers, or is disarmed"
+    PILOT_AGAIN = "The pilot has it"
+    AUTOPILOT = "The autopilot is bringing it down, or has done so"
+    NOBODY = "Nobody has it, so the pilot is being called"
 
     @property
     def released(self) -> bool:
@@ -62,7 +62,7 @@ class HolderEvent(Enum):
     GUIDE = auto()  # we have a setpoint for it to follow
     HAND_BACK = auto()
     HANDED_BACK = auto()  # it has left our mode
-    SURPRISE = auto()  # a mode change, an arming or a reboot that we did not ask for
+    SURPRISE = auto()  # a mode change, an arming, a target or a reboot that we did not ask for
     LET_GO = auto()
 
 
@@ -71,10 +71,10 @@ class VehicleView:
     """What the autopilot last reported."""
 
     mode: Mode | None  # None for one that we never ask for
-    manual: bool  # the sticks fly it
-    armed: bool
     airborne: bool
-    needs_stream: bool  # its failsafe takes it out of our mode when our setpoints stop
+    grounded: bool  # we can be sure that it is not in the air
+    coming_down: bool  # its mode lands it
+    piloted: bool  # a person chose its mode or, in our mode, its target
 
 
 _STEPS = {
@@ -103,8 +103,13 @@ def next_holder(holder: Holder, event: HolderEvent, vehicle: VehicleView) -> Hol
     return _STEPS.get((holder, event), holder)
 
 
+def unattended(holder: Holder, vehicle: VehicleView) -> bool:
+    """Whether it may be in the air with nobody flying it, be it one that was never ours."""
+    ours = holder in (Holder.TAKING, Holder.US, Holder.HANDING_BACK)
+    return not ours and _left_to(vehicle) is Holder.NOBODY
+
+
 def _left_to(vehicle: VehicleView) -> Holder:
-    waits_for_us = vehicle.mode is Mode.COMPANION and not vehicle.needs_stream
-    if not vehicle.armed or waits_for_us or vehicle.mode is Mode.HOLD:
-        return Holder.NOBODY
-    return Holder.PILOT_AGAIN if vehicle.manual else Holder.AUTOPILOT
+    if vehicle.piloted and not vehicle.coming_down:
+        return Holder.PILOT_AGAIN
+    return Holder.AUTOPILOT if vehicle.coming_down or vehicle.grounded else Holder.NOBODY

@@ -1,9 +1,11 @@
 """Grbl's replies: bytes in, events out. The protocol has no checksum, so the parser is strict."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 MAX_LINE_BYTES = 512
+NAME = 10_000  # the build information that `$I` lists counts as this setting
+FLUIDNC = "fluidnc"
 
 _NUMBER = r"-?\d{1,5}\.\d{3,4}"
 _STATUS = re.compile(
@@ -13,6 +15,7 @@ _STATUS = re.compile(
 _SETTING = re.compile(r"\$(N?)(\d{1,4})=([ -~]*)")
 _CODE = re.compile(r"(error|ALARM):(\d{1,3})")
 _BANNER = re.compile(r"(GrblHAL|Grbl) (\d\.\d\w?) \[.*for help\]")
+_BUILD = re.compile(r"\[VER:[ -9;-~]*:([ -~]*)\]")
 _NOTICE = re.compile(r"\[[A-Z][ -~]*\]|>[ -~]*:ok|")
 
 
@@ -20,6 +23,7 @@ _NOTICE = re.compile(r"\[[A-Z][ -~]*\]|>[ -~]*:ok|")
 class PositionReport:
     state: str  # with its sub-state for a hold: "Hold:0" has stopped, "Hold:1" is stopping
     machine_mm: tuple[float, ...] | None  # None when the board reports work positions instead
+    has_work_offset: bool = field(default=False, compare=False)  # only some reports say
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,7 @@ class Response:
 
 @dataclass(frozen=True)
 class Banner:
-    firmware: str  # "grbl" or "grblhal"
+    firmware: str  # "grbl", "grblhal" or `FLUIDNC`
     version: str
 
 
@@ -64,15 +68,18 @@ class Parser:
 def _parse(line: str) -> BoardLine | None:
     if found := _STATUS.fullmatch(line):
         state = found[1] + (found[2] or "" if found[1] == "Hold" else "")
-        return PositionReport(
-            state, tuple(map(float, found[4].split(","))) if found[3] == "M" else None
-        )
+        machine_mm = tuple(map(float, found[4].split(","))) if found[3] == "M" else None
+        return PositionReport(state, machine_mm, bool(re.search(r"\|WCO:[-.,0]*[1-9]", line)))
     if line == "ok":
         return Response("ok")
     if found := _CODE.fullmatch(line):
         return Response(found[1], int(found[2]))
     if found := _SETTING.fullmatch(line):
         return Setting(-1 - int(found[2]) if found[1] else int(found[2]), found[3])
+    if "FluidNC" in line:  # its banner is otherwise just like Grbl's
+        return Banner(FLUIDNC, "")
+    if found := _BUILD.fullmatch(line):
+        return Setting(NAME, found[1])
     if found := _BANNER.search(line):  # a board that is starting may send rubbish first
         return Banner(found[1].lower(), found[2])
     return None if _NOTICE.fullmatch(line) else Garbled()

@@ -1,12 +1,36 @@
-"""The board settings that nullwing refuses to move with."""
+"""What a board's settings mean for its moves, and those that nullwing refuses to move with."""
 
 import math
 from collections.abc import Iterator, Mapping
 
 from nullwing.config.rig import AXIS_LETTERS, StagesConfig
+from nullwing.drivers.stages.grbl.axes import Axes
 
 _HOMING_CYCLES = range(44, 50)
 _HAL_ORIGIN_AT_HOME = 8
+
+
+def axes_of(settings: Mapping[int, str], numbers: tuple[int, ...]) -> Axes | None:
+    """None if the board lacks one of them."""
+    steps_per_mm = {axis: _value(settings, 100 + axis) for axis in numbers}
+    if min(steps_per_mm.values()) <= 0:
+        return None
+    acceleration = max(0.1, min(_value(settings, 120 + axis) for axis in numbers))
+    return Axes({axis: 1 / steps for axis, steps in steps_per_mm.items()}, acceleration)
+
+
+def nearest_switch_mm(settings: Mapping[int, str], stages: StagesConfig) -> float:
+    """The highest machine position allowed. With hard limits, grblHAL keeps a pull-off clear."""
+    hard_limits = stages.firmware == "grblhal" and int(_value(settings, 21)) & 1
+    return -stages.pull_off_m * 1000 if hard_limits else 0.0
+
+
+def _value(settings: Mapping[int, str], number: int) -> float:
+    try:
+        found = float(settings[number])
+    except (KeyError, ValueError):
+        return 0.0
+    return found if math.isfinite(found) else 0.0
 
 
 def setting_faults(
@@ -15,11 +39,7 @@ def setting_faults(
     """Each unsafe setting, with its fix. `travel_mm` is what each axis in use has to cover."""
 
     def value(number: int) -> float:
-        try:
-            found = float(settings[number])
-        except (KeyError, ValueError):
-            return 0.0
-        return found if math.isfinite(found) else 0.0
+        return _value(settings, number)
 
     def bits(number: int) -> int:
         return int(value(number))
@@ -49,8 +69,9 @@ def setting_faults(
             yield "an antenna's axis is treated as rotary: send $376=0"
         if any(all(not bits(n) >> axis & 1 for n in _HOMING_CYCLES) for axis in travel_mm):
             yield f"an axis is in no homing cycle: send $44={used} and $45=0"
-    for axis, needed_mm in travel_mm.items():
+    for axis, reach_mm in travel_mm.items():
         letter = AXIS_LETTERS["grblhal"][axis]
+        needed_mm = reach_mm - nearest_switch_mm(settings, stages)  # the same at the far end
         if 100 + axis not in settings:
             yield f"it has no {letter} axis: rebuild it with more, or change stages.antenna"
             continue

@@ -66,13 +66,6 @@ def test_a_bug_during_the_take_off_lands():
     assert quick.stack.mode == "land"
 
 
-def test_it_gives_up_on_an_autopilot_that_will_not_take_the_vehicle():
-    quick = QuickTrial().reach("fly")
-    quick.stack.set_mode, start_s = lambda _: False, quick.now_s
-    crash(quick)
-    assert quick.now_s - start_s == pytest.approx(8, abs=0.1)
-
-
 @pytest.mark.parametrize(("state", "warned"), [("plan", False), ("await-handover", True)])
 def test_a_bug_before_flight_commands_nothing_and_withdraws_any_offer(state, warned):
     quick = QuickTrial(takeoff=False).reach(state)
@@ -87,3 +80,21 @@ def test_the_last_word_to_the_radio_is_a_mute_even_if_the_trial_forgot():
     loop_of(quick).run()
     quick.rig.next_step_s()
     assert not quick.world.radio.weights.any()
+
+
+@pytest.mark.parametrize("broken", [False, True])
+def test_if_the_vehicle_cannot_be_handed_back_the_pilot_is_called_until_they_take_it(broken):
+    quick, shown = QuickTrial().reach("fly"), []
+    quick.stack.set_mode, start_s, quick.reporter._show = lambda _: False, quick.now_s, shown.append
+    quick.world.on_step = lambda _: (
+        quick.now_s > start_s + 12 and vars(quick.stack).pop("set_mode", 0)
+    )
+    crash(quick, *[(quick.trial.flight, "step")] * broken)
+    assert quick.stack.mode in ("pilot", "land") and 12 < quick.now_s - start_s < 17
+    assert "TAKE OVER NOW" in shown[-1]
+
+
+def test_a_bug_after_a_restart_in_mid_air_goes_on_calling():
+    quick = QuickTrial().reach("fly").start().reach("rejoin")
+    crash(quick)
+    assert quick.stack.mode == "pilot" and not quick.orders(176)[1:]

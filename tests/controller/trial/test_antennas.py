@@ -22,7 +22,7 @@ class Staged(Bench):
             [],
         )
         self.antennas = Antennas(self.stages, self.parking, self)
-        self.until(lambda: self.stages.status.greeted)
+        self.until(lambda: not self.stages.status.busy)
 
     def submit(self, work):
         return SimpleNamespace(ready=lambda: self.disk_ready, get=work)

@@ -5,9 +5,11 @@ import pytest
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from nullwing.controller.trial.monitor import Monitor
+from nullwing.controller.trial.preflight.failsafes import parameter_names
 from nullwing.controller.trial.states import CHECKING, UNDER_WAY, State
 from nullwing.controller.trial.vehicle.custody import Custody
 from nullwing.controller.trial.vehicle.holder import HolderEvent
+from nullwing.drivers.mavlink.firmware import ARDUPILOT
 from nullwing.drivers.stages import BoardStatus, Failure, StagesStatus
 from tests.helpers import Bench
 from tests.quick import quick
@@ -18,7 +20,8 @@ class Watched(Bench):
         super().__init__(quick(**tables))
         self.custody, self.telemetry = Custody(self.autopilot), self.autopilot.telemetry
         self.monitor = Monitor(self.scenario, self.autopilot, self.custody)
-        self.run(1.2)
+        self.run(0.1).autopilot.session.parameters.want(*parameter_names(ARDUPILOT))
+        self.run(1.9)
 
     def step(self):
         self.custody.listen(self.rig.next_step_s())
@@ -68,6 +71,7 @@ def test_a_silence_names_the_links_problem_and_is_no_gps_loss_even_as_it_ends():
     [
         ({"gps_fix": 2}, {"gps-loss": "no 3-D fix"}),
         ({"estimator_ok": False}, {"gps-loss": "no trusted position"}),
+        ({"gps_glitch": True}, {"gps-glitch": ""}),
         ({"battery_percent": 31, "battery_v": 14.1}, {}),
         ({"battery_percent": 30}, {"low-battery": "30%"}),
         ({"battery_percent": None, "battery_v": 14.0}, {"low-battery": "14.0 V"}),
@@ -118,6 +122,35 @@ def test_a_poor_or_shared_link_is_named_while_it_lasts(name):
     bench = Watched()
     bench.strike(name, 1.5)
     assert name in bench.run(1.5).found() and name not in bench.run(2.2).found()
+
+
+def test_reset_rates_stay_one_warning_that_names_the_likely_cause():
+    bench = Watched()
+    bench.strike("stream-rates", 0.1)
+    assert "--streamrate=-1" in bench.run(19).found()["stream-rates"] and not bench.run(2).found()
+
+
+@pytest.mark.parametrize("path", ["ground-station", "operator"])
+def test_a_ground_station_is_missed_only_while_the_autopilot_is_heard_and_it_is_the_path(path):
+    bench = Watched(safety={"call_pilot_on": path})
+    bench.strike("no-ground-station"), bench.strike("link-cut", 6)
+    assert "no-ground-station" not in bench.run(10.5).found()
+    assert ("no-ground-station" in bench.run(1).found()) == (path == "ground-station")
+
+
+def test_what_is_no_longer_looked_for_is_known():
+    bench = Watched()
+    assert not bench.monitor.unwatched(State.FLY)
+    assert "solver-stall" in bench.monitor.unwatched(State.RETURN)
+    assert "gps-loss" not in bench.monitor.unwatched(State.RETURN)
+    bench.custody.tell(HolderEvent.LET_GO)
+    assert {"gps-loss", "solver-stall"} <= bench.monitor.unwatched(State.RELEASED)
+
+
+def test_a_return_that_would_climb_through_the_ceiling_is_not_clear():
+    bench = Watched()
+    bench.strike("home-moved")
+    assert not bench.run(0.1).monitor.way_home_clear()
 
 
 @pytest.mark.parametrize("released", [False, True])

@@ -8,6 +8,7 @@ from nullwing.controller.trial.preflight import verdict
 from tests.quick import MOVABLE, QuickTrial, Saved, reason
 
 SET_MODE = 176
+CALL = "nullwing: TAKE OVER NOW"
 READY = "nullwing: ready for handover"
 
 
@@ -18,6 +19,7 @@ def left(orders_in_force=False, ending=False):
 def restarted(saved, **tables):
     """A new controller, under a vehicle that the last one has left hovering."""
     quick = QuickTrial(**tables)
+    quick.world.pilot.step = lambda: None  # the test is the pilot
     quick.start(restart=(first := Saved())).reach("fly")
     return quick.start(restart=saved or Saved(first.states[-1]))
 
@@ -62,6 +64,7 @@ def test_a_restart_that_could_not_be_saved_for_is_a_warning():
 
 def test_after_a_restart_nothing_moves_until_a_handover():
     quick = QuickTrial(array=MOVABLE)
+    quick.world.pilot.step = lambda: None
     quick.start(restart=(first := Saved())).transmit()
     quick.start(restart=Saved(first.states[-1])).reach("await-handover", 5)
     quick.world.autopilot.orders.clear()
@@ -69,19 +72,18 @@ def test_after_a_restart_nothing_moves_until_a_handover():
     quick.stack.set_mode("pilot")
     quick.run(0.3).stack.set_mode("companion")
     assert quick.reach("fly", 0.2).run(0.1).rig.stages.status.busy
-    quick.strike("autopilot-silence")
-    assert set(quick.reach("released", 6).run(0.1).world.autopilot.texts) == {READY}
+    assert set(quick.world.autopilot.texts) == {CALL, READY} and not quick.trial.custody.calling
 
 
 def test_after_a_restart_that_is_aborted_the_stages_park_only_on_the_ground(monkeypatch):
-    monkeypatch.setattr(trial, "PARK_S", 4.0)
+    monkeypatch.setattr(trial, "PARK_S", 6.0)
     quick = QuickTrial(array=MOVABLE)
+    quick.world.pilot.step = lambda: None
     quick.start(restart=(first := Saved())).transmit()
     quick.start(restart=Saved(first.states[-1])).reach("plan", 5).order("abort")
-    assert quick.state == "released" and quick.run(0.1).world.autopilot.texts[-1].endswith(
-        "hand over"
-    )
+    assert quick.state == "released" and quick.run(0.1).world.autopilot.texts[-1] == CALL
     quick.stack.set_mode("land")
+    assert quick.run(0.1).world.autopilot.texts[-1].endswith("do not hand over")
     while quick.stack.armed:
         assert not quick.run(0.02).rig.stages.status.busy
     assert not quick.until(lambda: quick.trial.over).trial.antennas.left_out
@@ -95,15 +97,17 @@ def test_a_restarted_trial_ends_if_the_vehicle_lands_with_no_handover():
 
 def test_after_a_restart_px4_is_not_pulled_out_of_its_failsafe():
     quick = QuickTrial("px4", sim={"parameters": {"COM_OBL_RC_ACT": 5}}).reach("fly")
+    quick.world.pilot.step = lambda: None
     quick.rig.clock.sleep_until(quick.now_s + 1.5)
     assert quick.start().reach("await-handover", 5).run(1).stack.mode == "hold"
+    assert quick.trial.custody.calling
 
 
 def test_after_a_restart_the_plan_is_checked_from_home_since_the_pilot_may_fly_anywhere():
     quick = restarted(None).reach("plan")
     quick.run(0.9).drop(33)
     quick.run(0.04).rig.autopilot.telemetry.position.value[:] = 7, -9, 5
-    assert quick.reach("await-handover", 0.15).faults == {}
+    assert quick.reach("await-handover", 0.15).faults == {"nobody-holds": "warn"}
 
 
 def test_a_start_in_mid_air_is_not_judged_by_the_checks_for_the_ground(monkeypatch):

@@ -36,7 +36,7 @@ def test_a_whole_trial_and_who_holds_the_vehicle_in_it(firmware):
     assert [f"{state} {holder}" for state, holder in seen if state not in ("connect", "land")] == [
         "preflight RESERVED", "home-stages RESERVED", "plan RESERVED", "take-off TAKING",
         "take-off US", "fly US", "settle US", "place-antennas US", "transmit US",
-        "mute HANDING_BACK", "return HANDING_BACK", "return RETURNING", "done NOBODY",
+        "mute HANDING_BACK", "return HANDING_BACK", "return RETURNING", "done AUTOPILOT",
     ]  # fmt: skip
     assert seen["transmit", "US"] == pytest.approx(
         quick.trial.current.plan.antenna_positions_m, abs=1e-5
@@ -103,10 +103,11 @@ def test_a_stage_that_does_not_confirm_its_place_mutes_and_stops_the_refit():
     assert not any(name.startswith("tracker") for name in quick.run(0.1).rig.record.values)
 
 
-@pytest.mark.parametrize("fault", ["gps-loss", "pose-stale", "autopilot-silence"])
+@pytest.mark.parametrize("fault", ["gps-loss", "gps-glitch", "pose-stale", "autopilot-silence"])
 def test_the_setpoint_stands_still_while_the_pose_is_in_doubt(fault):
     quick = QuickTrial(aav={"x_range_m": [-7, -7], "y_range_m": [4, 4]}).reach("fly").run(1.5)
-    quick.drop(*{"gps-loss": [24], "pose-stale": [33], "autopilot-silence": [0]}[fault])
+    quick.drop(*{"gps-loss": [24], "pose-stale": [33], "autopilot-silence": [0]}.get(fault, []))
+    quick.strike("gps-glitch", fault == "gps-glitch")
     before_m = quick.until(lambda: fault in quick.faults).trial.flight.guidance.point_m
     assert quick.run(0.3).trial.flight.guidance.point_m is before_m and quick.state == "fly"
 
@@ -127,17 +128,6 @@ def test_a_takeover_mutes_in_the_step_that_hears_of_it_even_after_a_silence(firm
     assert quick.state == "transmit" and not quick.on_air
     assert reason(quick.reach("released", 0.5)) == "pilot-takeover"
     assert not quick.run(1).trial.over and quick.state == "released"
-
-
-@pytest.mark.parametrize(
-    ("firmware", "holder"), [("px4", Holder.AUTOPILOT), ("ardupilot", Holder.NOBODY)]
-)
-def test_a_lasting_silence_lets_go_and_the_trial_ends_when_the_link_stays_dead(firmware, holder):
-    quick = QuickTrial(firmware).reach("fly")
-    quick.strike("autopilot-silence")
-    assert quick.reach("released", 6).trial.custody.holder is holder
-    assert quick.log.text_of("released").endswith(holder.value)
-    assert quick.time_until(lambda: quick.trial.over) == pytest.approx(4.4, abs=0.15)
 
 
 @pytest.mark.parametrize(("state", "mode"), [("take-off", "land"), ("fly", "return")])
@@ -167,22 +157,10 @@ def test_after_the_full_time_only_losing_the_vehicle_is_an_abort(fault, ended_by
     assert reason(quick.until(lambda: fault in quick.faults, 4)) == ended_by
 
 
-def test_one_stop_signal_waits_for_the_return_and_the_stages_and_a_second_does_not():
-    for signals in (1, 2):
-        quick = QuickTrial(array=MOVABLE, stages={"speed_m_per_s": 0.02}).transmit()
-        quick.drop(0)
-        quick.run(0.3).stop_signals = signals
-        assert quick.run(0.3).trial.over == (signals == 2)
-        quick.drop()
-        assert quick.until(lambda quick=quick: quick.trial.over).trial.antennas.left_out == (
-            signals == 2
-        )
-
-
 def test_the_wait_for_stages_that_never_park_has_an_end(monkeypatch):
     monkeypatch.setattr(trial, "PARK_S", 2.0)
     quick = QuickTrial(array=MOVABLE).transmit()
-    quick.world.stages.boards[0].carriages.holding, quick.stop_signals = True, 1
+    quick.world.stages.boards[0].cable.silent, quick.stop_signals = True, 1
     assert quick.reach("land", 1).run(1).state == "land"
     assert quick.time_until(lambda: quick.trial.over) < 1
 

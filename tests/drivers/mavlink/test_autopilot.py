@@ -9,29 +9,23 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 from nullwing.config.geodesy import SiteFrame
 from nullwing.config.rig import Site
 from nullwing.config.scenario import SIMULATED_SITE
-from nullwing.drivers.mavlink.autopilot import Autopilot, Reboot, UnaskedChange
+from nullwing.drivers.mavlink.autopilot import Autopilot, Reboot
 from nullwing.drivers.mavlink.firmware import Mode
+from nullwing.drivers.mavlink.modes import UnaskedChange
 from nullwing.drivers.mavlink.wire import Signing, Wire
 from nullwing.sim.autopilot import SimAutopilot
 from nullwing.sim.faults import Injection
+from tests.drivers.mavlink.scripted import (
+    HEARTBEAT,
+    Scripted,
+    attitude,
+    frame,
+    ready,
+    sync,
+)
 from tests.helpers import Bench, both, cable, degrees, low
 
-HEARTBEAT = mavlink.MAVLink_heartbeat_message(2, 3, 81, 4, 3, 3)
 KEY = bytes(range(32))
-
-
-def frame(message, system=1, component=1, key=None, timestamp=0):
-    mav = mavlink.MAVLink(None, system, component)
-    mav.signing.secret_key, mav.signing.sign_outgoing = key, key is not None
-    mav.signing.timestamp = timestamp
-    return bytes(message.pack(mav))
-
-
-def ready(firmware="ardupilot", **extras):
-    bench = Bench(low(array={"mode": "fpa"}, sim={"firmware": firmware}), **extras)
-    bench.surprises = []
-    bench.autopilot.on_surprise(bench.surprises.append)
-    return bench.run(4)
 
 
 def commands(bench, number):
@@ -53,13 +47,19 @@ def test_frames_are_found_after_any_garbage_in_any_pieces(garbage, size):
 def test_well_framed_nonsense_never_raises_or_becomes_a_pose(data):
     link = cable()
     autopilot = Autopilot(Wire(link, 1), SiteFrame(SIMULATED_SITE))
-    link.send(frame(HEARTBEAT) + frame(mavlink.MAVLink_timesync_message(1, 0)))
+    link.send(frame(HEARTBEAT))
+    autopilot.poll(0.0), autopilot.flush(listen_only=False)
+    link.send(frame(mavlink.MAVLink_timesync_message(1, 0), sequence=1))
     for step in range(12):
         kind = mavlink.mavlink_map[
-            data.draw(st.sampled_from([0, 1, 22, 24, 30, 33, 77, 111, 193, 242, 245, 253]))
+            data.draw(
+                st.sampled_from(
+                    [0, 1, 22, 24, 30, 33, 44, 47, 73, 77, 87, 111, 193, 242, 245, 253, 410]
+                )
+            )
         ]
         payload = data.draw(st.binary(min_size=kind.unpacker.size, max_size=kind.unpacker.size))
-        body = bytes([len(payload), 0, 0, step, 1, 1, kind.id, 0, 0]) + payload
+        body = bytes([len(payload), 0, 0, step + 2, 1, 1]) + kind.id.to_bytes(3, "little") + payload
         crc = mavlink.x25crc(body + bytes([kind.crc_extra])).crc
         autopilot.poll(step * 0.02)
         autopilot.flush(listen_only=False)
@@ -81,6 +81,7 @@ def test_only_the_configured_vehicles_autopilot_is_adopted():
     autopilot.poll(0.05)
     assert autopilot.session is None
     assert (autopilot.stranger, autopilot.stranger_s) == ("system 2, component 1", 0.05)
+    assert autopilot.ground_station_s < 0
     link.send(frame(HEARTBEAT))
     autopilot.poll(0.1)
     autopilot.flush(listen_only=False)
@@ -134,8 +135,8 @@ def test_in_progress_means_wait_longer_and_another_senders_ack_means_nothing():
     link.write = lambda data: None
     command = bench.autopilot.arm()
     bench.step()
-    link.send(frame(mavlink.MAVLink_command_ack_message(400, 0, 0, 0, 255, 190)))
-    link.send(frame(mavlink.MAVLink_command_ack_message(400, 5, 0, 0, 1, 191)))
+    bench.world.autopilot._send(mavlink.MAVLink_command_ack_message(400, 0, 0, 0, 255, 190))
+    bench.world.autopilot._send(mavlink.MAVLink_command_ack_message(400, 5, 0, 0, 1, 191))
     bench.run(2)
     assert (command.sends, command.finished) == (1, False)
 
@@ -167,9 +168,7 @@ def test_a_command_is_given_up_after_ten_tries_and_a_cancelled_one_at_once():
 
 def test_an_ack_that_comes_before_the_command_has_gone_is_an_old_one():
     bench = ready()
-    bench.world.autopilot.cable.send(
-        frame(mavlink.MAVLink_command_ack_message(400, 4, 0, 0, 1, 191))
-    )
+    bench.world.autopilot._send(mavlink.MAVLink_command_ack_message(400, 4, 0, 0, 1, 191))
     command = bench.autopilot.arm()
     assert bench.until(lambda: command.finished).stack.armed and command.result == 0
 
@@ -320,34 +319,6 @@ def test_before_any_heartbeat_nothing_is_known_and_nothing_fails():
     ]
 
 
-class Scripted:
-    """An autopilot whose every message the test writes. Its clock is 100 s ahead of ours."""
-
-    def __init__(self, signing=None):
-        self.link, self.surprises = cable(), []
-        self.autopilot = Autopilot(Wire(self.link, 1, signing), SiteFrame(SIMULATED_SITE))
-        self.autopilot.on_surprise(self.surprises.append)
-
-    def hears(self, now_s, *messages):
-        self.link.send(b"".join(map(frame, messages)))
-        self.autopilot.poll(now_s)
-        self.autopilot.flush(listen_only=False)
-        return self.autopilot.telemetry
-
-    def synced(self):
-        self.hears(1.0, HEARTBEAT)
-        self.hears(1.0, sync(101.0, 1.0))
-        return self
-
-
-def sync(theirs_s, ours_s):
-    return mavlink.MAVLink_timesync_message(round(theirs_s * 1e9), round(ours_s * 1e9))
-
-
-def attitude(boot_s):
-    return mavlink.MAVLink_attitude_message(round(boot_s * 1000), *[0] * 6)
-
-
 def test_a_pose_is_dated_only_by_an_answer_to_our_own_time_sync():
     script = Scripted()
     script.hears(1.0, HEARTBEAT)
@@ -355,31 +326,11 @@ def test_a_pose_is_dated_only_by_an_answer_to_our_own_time_sync():
     assert script.hears(1.1, sync(101.05, 1.0), attitude(101)).attitude.time_s == pytest.approx(1)
 
 
-def test_messages_with_no_date_are_as_old_as_the_last_one_that_had_one():
-    script = Scripted().synced()
-    gps = mavlink.MAVLink_gps_raw_int_message(0, 3, *[0] * 8)
-    found = script.hears(
-        1.4, sync(101.0, 1.0), HEARTBEAT, gps, mavlink.MAVLink_system_time_message(1, 0)
-    )
-    assert (found.heartbeat_s, found.gps_time[0]) == pytest.approx((1, 1))
-    assert not script.autopilot.mode_known
-
-
-@pytest.mark.parametrize("news", [sync(3.0, 1.0), attitude(3.0)])
-def test_a_clock_that_falls_back_is_a_reboot_and_all_that_was_learnt_is_dropped(news):
-    script = Scripted().synced()
-    old = script.autopilot.session
-    assert script.hears(1.05, attitude(101.05)).attitude is not None
-    found = script.hears(1.1, news)
-    assert script.surprises == [Reboot()] and (found.attitude, found.custom_mode) == (None, 4)
-    assert script.autopilot.session.sync.offset_s is None and old.sync.offset_s == -100
-
-
 def test_the_end_of_a_silence_is_remembered():
     script = Scripted().synced()
     autopilot = script.autopilot
     for now_s in (1.9, 3.0, 3.9):
-        found = script.hears(now_s, HEARTBEAT)
+        found = script.hears(now_s, attitude(100 + now_s), HEARTBEAT)
     assert (autopilot.heard_s, autopilot.heard_again_s, found.in_contact_s) == (3.9, 3.0, 3.0)
 
 
@@ -419,3 +370,21 @@ def test_a_setpoint_that_cannot_be_encoded_does_not_hold_up_a_command():
     with pytest.raises(ValueError, match="NaN"):
         bench.step()
     assert bench.rig.next_step_s() and bench.stack.mode == "land"
+
+
+def test_a_ground_station_a_gimbal_and_our_own_echo_are_no_strangers():
+    script, kinds = Scripted().synced(), ((6, 8, 255, 190), (26, 8, 1, 154), (18, 3, 1, 191))
+    beats = [
+        frame(mavlink.MAVLink_heartbeat_message(t, a, 0, 0, 4, 3), s, c) for t, a, s, c in kinds
+    ]
+    script.hears(1.2, *beats[1:])
+    assert script.autopilot.ground_station_s < 0
+    script.hears(1.3, beats[0])
+    assert (script.autopilot.stranger, script.autopilot.ground_station_s) == ("", 1.3)
+
+
+@pytest.mark.parametrize(("urgent", "severity"), [(False, 5), (True, 2)])
+def test_an_urgent_notice_is_one_that_ground_stations_read_aloud(urgent, severity):
+    script = Scripted()
+    script.autopilot.tell_pilot("x", urgent)
+    assert mavlink.MAVLink(None).decode(bytearray(script.link.take()[0])).severity == severity

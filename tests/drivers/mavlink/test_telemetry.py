@@ -120,7 +120,7 @@ def test_gps_and_its_time():
 
 
 @pytest.mark.parametrize(
-    ("firmware", "faults"), [(ARDUPILOT, (128, 1024, 32768)), (PX4, (128 | 512, 1024, 2048))]
+    ("firmware", "faults"), [(ARDUPILOT, (128, 1024)), (PX4, (128 | 512, 2048))]
 )
 def test_the_estimator_needs_each_of_its_flags_and_none_of_its_faults(firmware, faults):
     def estimator(flags):
@@ -132,6 +132,8 @@ def test_the_estimator_needs_each_of_its_flags_and_none_of_its_faults(firmware, 
 
     assert estimator(831).estimator_ok and estimator(831).estimator_s == 5
     assert not any(estimator(831 ^ bit).estimator_ok for bit in (1, 2, 16, 32, *faults))
+    glitch = estimator(831 | (1024 if firmware is PX4 else 32768))
+    assert glitch.gps_glitch and glitch.estimator_ok and not estimator(831).gps_glitch
     # Since 1.16, PX4 says "constant position" whenever it stands still, although it fuses GPS.
     assert estimator(831 | 128).estimator_ok == (firmware is PX4)
 

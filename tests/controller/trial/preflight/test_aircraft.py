@@ -9,7 +9,7 @@ from tests.helpers import Bench, both
 from tests.quick import quick
 
 ALL = (
-    "autopilot link,stream rates,time sync,failsafes,"
+    "autopilot link,stream rates,time sync,failsafes,call to pilot,"
     "GPS,estimator,arming checks,on the ground,battery,launch point"
 )
 OFFBOARD, GUIDED = 6 << 16, 4
@@ -49,6 +49,8 @@ def test_a_ready_vehicle_passes_them_all_and_they_say_what_was_found():
         ({"satellites": 7}, "GPS", "wait fix type 3, 7"),
         ({"satellites": None}, None, ""),
         ({"estimator_ok": False, **at(99, 0, 0)}, "estimator", "wait no trusted"),
+        ({"gps_glitch": True}, "estimator", "wait no trusted"),
+        ({"fence_off": True}, "failsafes", "a switch or a command has turned its fence off"),
         ({"position": None}, "estimator", "wait no trusted"),
         ({"home_m": None}, "estimator", "wait no trusted"),
         (
@@ -94,12 +96,14 @@ def test_px4s_arming_checks_say_nothing_in_offboard(mode, passes):
     [
         (24, "stream rates", "wait GPS_RAW_INT at 0 Hz (needs 2)"),
         (111, "time sync", "wait no answer to TIMESYNC"),
+        (44, "failsafes", "wait its fence and rally points have not come"),
         (22, "failsafes", "wait no value came for ARMING_CHECK or ARMING_SKIPCHK, FS_THR_ENABLE"),
     ],
 )
 def test_what_never_comes_is_waited_for(lost, name, text):
     bench = Bench(quick())
     bench.drop(lost)
+    checks(bench.run(0.2))
     assert failures(bench.run(2.2))[name].startswith(text)
 
 
@@ -135,8 +139,8 @@ def test_the_flight_area_is_x_east_and_y_north():
 def test_the_newest_generation_passes_and_is_not_asked_for_old_names_again(firmware):
     bench, sent = ready(firmware, sim={"generation": "newest"}), []
     assert failures(bench) == {}
-    bench.world.autopilot.cable.write = lambda data: sent.append(data[7])
-    assert bench.run(1) and 20 not in sent
+    bench.world.autopilot.cable.write = sent.append
+    assert bench.run(8) and not any(b"ARMING_CHECK" in data for data in sent)
 
 
 def test_a_name_from_the_future_gets_what_to_do():
@@ -145,5 +149,34 @@ def test_a_name_from_the_future_gets_what_to_do():
     checks(bench.run(0.3))
     text = failures(bench.run(2))["failsafes"]
     assert (
-        "for RTL_ALT or RTL_ALT_M: " in text and "4.5 to 4.7" in text and "upgrade nullwing" in text
+        "for RTL_ALT or RTL_ALT_M: " in text and "4.5 to 4.8" in text and "upgrade nullwing" in text
     )
+
+
+@pytest.mark.parametrize(
+    ("firmware", "generation", "parameter", "fix"),
+    [
+        ("px4", "oldest", {"MAV_1_FORWARD": 0}, "set MAV_1_FORWARD"),
+        ("ardupilot", "oldest", {"SERIAL2_OPTIONS": 1024}, "SERIALn_OPTIONS"),
+        ("ardupilot", "newest", {"MAV3_OPTIONS": 2}, "MAVn_OPTIONS"),
+    ],
+)
+def test_our_notices_must_have_a_way_to_the_pilot(firmware, generation, parameter, fix):
+    found = failures(ready(firmware, sim={"generation": generation, "parameters": parameter}))
+    assert list(found) == ["call to pilot"] and found["call to pilot"].startswith("wait no ground")
+    assert fix in found["call to pilot"]
+
+
+@pytest.mark.parametrize(("link", "passes"), [("tcp://127.0.0.1:9", True), ("off", False)])
+def test_a_crew_with_no_ground_station_can_have_the_operator_pass_the_call_on(link, passes):
+    tables = {"safety": {"call_pilot_on": "operator"}, "operator": {"link": link}}
+    bench = ready("px4", sim={"parameters": {"MAV_1_FORWARD": 0}}, **tables)
+    (check,) = [check for check in checks(bench) if check.name == "call to pilot"]
+    assert check.passed == passes == ("nullwing watch" in check.advice)
+
+
+def test_with_no_rc_the_failsafes_pass_with_a_warning():
+    bench = ready("px4")
+    assert not any(check.advice for check in checks(bench))
+    bench.strike("rc-loss")
+    assert "no RC transmitter" in "".join(check.advice for check in checks(bench.run(0.6)))

@@ -1,7 +1,9 @@
 """The pilot wins: from the autopilot's bytes in, to what we may still send."""
 
 import numpy as np
+import pytest
 
+from nullwing.controller.trial.vehicle import custody as custody_module
 from nullwing.controller.trial.vehicle.custody import Custody
 from nullwing.controller.trial.vehicle.holder import Holder, HolderEvent
 from nullwing.drivers.mavlink.firmware import Mode
@@ -12,14 +14,32 @@ from tests.quick import quick
 class Held(Bench):
     def __init__(self, firmware, *events):
         super().__init__(quick(firmware))
-        self.custody = Custody(self.autopilot)
+        self.custody, self.streaming = Custody(self.autopilot), False
+        self.world.pilot.step = lambda: None  # the test is the pilot
         self.run(1)
         for event in events:
             self.custody.tell(HolderEvent[event])
 
     def step(self):
         self.custody.listen(self.rig.next_step_s())
+        if self.streaming and not self.custody.holder.released:
+            self.autopilot.stand_still()
         self.custody.speak()
+
+    def calls_in(self, seconds):
+        self.run(0.04).world.autopilot.texts.clear()
+        return self.run(seconds).world.autopilot.texts.count("nullwing: TAKE OVER NOW")
+
+
+def aloft(firmware="ardupilot"):
+    """We have it, in our mode."""
+    bench = Held(firmware, "RESERVE", "LAUNCH", "GUIDE")
+    bench.streaming = True
+    bench.autopilot.set_mode(Mode.COMPANION)
+    bench.run(0.3).autopilot.arm()
+    bench.run(0.3).stack.demand.height_m = 9
+    assert bench.run(2).autopilot.telemetry.airborne and bench.custody.who == "nullwing"
+    return bench
 
 
 @both
@@ -35,14 +55,14 @@ def test_nothing_is_commanded_after_a_takeover_even_if_the_pilot_switches_back(f
     bench.autopilot.arm()
     bench.autopilot.aim_at(np.array([0.0, 0, 10]), 0)
     bench.run(2)
-    assert bench.custody.taken_over_by in ("LOITER", "POSITION")
+    assert bench.custody.lost_by[1] in ("it is now LOITER", "it is now POSITION")
     assert not bench.world.autopilot.orders
 
 
 def test_a_vehicle_that_we_have_not_claimed_is_the_pilots_to_switch():
     bench = Held("ardupilot")
     bench.stack.set_mode("pilot")
-    assert (bench.run(0.3).custody.holder, bench.custody.taken_over_by) == (Holder.PILOT, None)
+    assert (bench.run(0.3).custody.holder, bench.custody.lost_by) == (Holder.PILOT, None)
 
 
 def test_a_takeover_is_reported_at_once_but_after_a_silence_it_waits_for_news_of_a_reboot():
@@ -52,8 +72,8 @@ def test_a_takeover_is_reported_at_once_but_after_a_silence_it_waits_for_news_of
         bench.run(silent_s).stack.set_mode("pilot")
         custody = bench.custody
         bench.until(lambda custody=custody: custody.holder.released, 0.2)
-        assert (custody.taken_over_by is None) == bool(waits_s)
-        assert bench.run(waits_s + 0.02).custody.taken_over_by == "LOITER"
+        assert (custody.lost_by is None) == bool(waits_s)
+        assert bench.run(waits_s + 0.02).custody.lost_by == ("pilot-takeover", "it is now LOITER")
 
 
 def test_a_reboot_releases_the_vehicle_and_is_no_takeover():
@@ -61,7 +81,7 @@ def test_a_reboot_releases_the_vehicle_and_is_no_takeover():
     bench.autopilot.set_mode(Mode.COMPANION)
     bench.run(0.5).stack.reboot()
     for _ in range(200):
-        assert bench.run(0.02).custody.taken_over_by is None
+        assert bench.run(0.02).custody.lost_by is None
     assert bench.custody.holder.released
 
 
@@ -72,4 +92,98 @@ def test_the_mode_that_px4_goes_back_to_as_it_disarms_is_no_takeover():
         bench.run(0.3).custody.tell(event)
     bench.stack.disarm()
     bench.stack.set_mode("pilot")
-    assert (bench.run(0.3).custody.holder, bench.custody.taken_over_by) == (Holder.NOBODY, None)
+    assert (bench.run(0.3).custody.holder, bench.custody.lost_by) == (Holder.PILOT_AGAIN, None)
+
+
+@pytest.mark.parametrize(
+    ("mode", "who"), [("pilot", "pilot"), ("hold", "pilot"), ("land", "autopilot")]
+)
+def test_a_vehicle_left_in_guided_is_called_for_until_somebody_takes_it(mode, who):
+    bench = aloft()
+    custody = bench.custody
+    assert not bench.calls_in(1) and not custody.must_stay(0)
+    custody.tell(HolderEvent.LET_GO)
+    assert bench.calls_in(6) == 3 and custody.must_stay(9) and custody.who == "nobody"
+    bench.stack.set_mode(mode)
+    assert not bench.run(0.3).calls_in(2.1) and not custody.must_stay(0) and custody.who == who
+    bench.stack.set_mode("companion")  # and we will not take it again
+    assert bench.run(0.3).calls_in(2.1) == 1 and custody.lost_by is None
+
+
+@both
+def test_a_failsafe_is_reported_with_its_words_and_is_called_for_only_while_it_holds(firmware):
+    bench = aloft(firmware)
+    bench.strike("fence-failsafe")
+    custody = bench.until(lambda: bench.custody.holder.released).custody
+    assert custody.lost_by is None and bench.time_until(lambda: custody.lost_by) == pytest.approx(
+        0.6
+    )
+    assert custody.lost_by[0] == "autopilot-failsafe" and "fence" in custody.lost_by[1]
+    assert custody.calling == (firmware == "px4")
+    assert bench.run(6).custody.who == "autopilot" and bench.stack.mode == "return"
+
+
+def test_a_failsafe_that_picks_a_manual_mode_has_not_given_it_to_the_pilot():
+    bench = aloft("px4")
+    bench.stack.parameters["COM_OBL_RC_ACT"], bench.streaming = 0, False
+    bench.until(lambda: bench.custody.lost_by)
+    assert "No offboard signal" in bench.custody.lost_by[1] and bench.calls_in(2.1) == 1
+
+
+def test_a_ground_stations_target_is_the_pilots_word():
+    bench = aloft()
+    bench.streaming = False
+    bench.autopilot.aim_at(np.array([-8.0, -6, 9]), 0)
+    bench.run(0.3).strike("foreign-target")
+    assert bench.run(0.3).custody.lost_by == ("foreign-target", "")
+    assert bench.custody.holder is Holder.PILOT_AGAIN and not bench.calls_in(2.1)
+
+
+@pytest.mark.parametrize(("signals", "stays_s"), [(0, 300), (2, 300), (3, 10)])
+def test_on_a_dead_link_the_call_has_an_end(signals, stays_s):
+    bench = aloft()
+    bench.custody.tell(HolderEvent.LET_GO)
+    bench.strike("link-cut")
+    start_s = bench.run(0.1).now_s
+    for later_s, stays in ((stays_s - 1, True), (stays_s + 1, False)):
+        bench.custody.listen(start_s + later_s)
+        assert bench.custody.must_stay(signals) == stays and bench.custody.calling
+
+
+def test_a_call_that_nobody_heeds_outlasts_any_battery_and_no_more(monkeypatch):
+    monkeypatch.setattr(custody_module, "CALL_S", 2.0)
+    bench = aloft()
+    bench.custody.tell(HolderEvent.LET_GO)
+    assert bench.time_until(lambda: not bench.custody.must_stay(0)) == pytest.approx(2.05, abs=0.03)
+
+
+def test_a_vehicle_last_seen_armed_on_the_ground_may_have_taken_off_in_a_silence():
+    bench = Held("ardupilot", "RESERVE", "LAUNCH")
+    bench.autopilot.set_mode(Mode.COMPANION), bench.run(0.2).autopilot.arm()
+    bench.run(0.3).custody.tell(HolderEvent.LET_GO)
+    assert not bench.calls_in(0.5)
+    bench.strike("autopilot-silence")
+    assert bench.run(2.6).custody.calling
+
+
+def test_a_withdrawn_offer_is_told_three_times_and_in_a_silence_it_becomes_a_call():
+    for silent in (False, True):
+        bench = Held("ardupilot", "OFFER")
+        custody, texts = bench.custody, bench.world.autopilot.texts
+        custody.invite()
+        bench.strike("autopilot-silence", 6 * silent)
+        assert list(bench.run(0.1).world.autopilot.texts) == ["nullwing: ready for handover"]
+        custody.tell(HolderEvent.LET_GO)
+        stayed_s = bench.time_until(lambda custody=custody: not custody.must_stay(0))
+        assert stayed_s == pytest.approx(10.4 if silent else 4.5, abs=0.15)
+        assert sum("do not hand over" in text for text in texts) >= 3
+        assert any("TAKE OVER" in text for text in texts) == silent
+
+
+def test_a_vehicle_that_the_pilot_flies_is_not_called_for_unless_it_is_in_our_mode():
+    bench = Held("ardupilot")
+    bench.stack.set_mode("pilot"), bench.stack.arm()
+    bench.stack.demand.height_m = 5
+    assert not bench.calls_in(2.1) and bench.custody.who == "pilot"
+    bench.stack.set_mode("companion")
+    assert bench.run(0.1).calls_in(2.1) == 1

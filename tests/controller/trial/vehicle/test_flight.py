@@ -74,7 +74,8 @@ def test_a_launch_climbs_straight_up_and_no_higher_than_the_waypoint(firmware, w
     assert len(bench.orders(SET_MODE)) == len(bench.orders(ARM)) == 1
     assert len(bench.orders(TAKE_OFF)) == (firmware == "ardupilot")
     assert firmware == "px4" or not bench.orders("setpoint")  # one would end its take-off
-    assert bench.setpoints_in(2) == 50
+    bench.flight.settled = bench.pose_trusted = False
+    assert bench.setpoints_in(2) == (50 if firmware == "px4" else 10)
     np.testing.assert_allclose(bench.flight.guidance.point_m - start_m, [0, 0, top_m], atol=0.3)
 
 
@@ -202,7 +203,7 @@ def test_the_setpoint_stands_still_while_the_pose_is_in_doubt_or_after_a_pause()
     bench.flight.fly_to(guidance.point_m + np.array([9.0, 0, 0]), 0.0, False)
     bench.run(1.5).pose_trusted = False
     before_m = guidance.point_m
-    assert bench.setpoints_in(0.4) == 10 and guidance.point_m is before_m
+    assert bench.setpoints_in(0.4) == 2 and guidance.point_m is before_m
     bench.pose_trusted = True
     bench.rig.clock.sleep_until(bench.now_s + 2)
     assert 0 < math.dist(bench.run(0.02).flight.guidance.point_m, before_m) < 0.3
@@ -213,9 +214,25 @@ def test_ardupilot_gets_setpoints_only_while_it_is_known_to_be_in_guided():
     bench.drop(0)
     assert bench.run(0.3).setpoints_in(0.4) == 0
     bench.drop()
-    assert bench.run(0.2).setpoints_in(0.4) == 10
+    bench.flight.settled = bench.pose_trusted = False
+    assert bench.run(0.2).setpoints_in(0.4) == 2
     bench.autopilot.set_mode(Mode.HOLD)
     assert bench.run(0.2).setpoints_in(0.4) == 0
+
+
+def test_once_it_has_settled_ardupilot_keeps_our_target_so_that_another_cannot_be_overwritten():
+    bench = Flying().aloft()
+    assert bench.until(lambda: bench.flight.settled).setpoints_in(1) == 0
+    bench.drop(87)
+    assert bench.run(0.4).setpoints_in(1) == 5
+
+
+def test_the_way_back_is_chosen_only_once_home_has_been_heard_of_again_after_a_silence():
+    bench, homes_m = Flying().aloft(), []
+    bench.strike("autopilot-silence", 1.5)
+    bench.run(0.5).strike("home-moved")
+    bench.flight.hand_back(lambda: homes_m.append(bench.autopilot.telemetry.home_m[2]) or Mode.LAND)
+    assert bench.finish().stack.mode == "land" and homes_m == [pytest.approx(10, abs=0.5)]
 
 
 def test_in_a_silence_px4_gets_just_enough_setpoints_and_none_until_its_mode_is_known():
@@ -234,7 +251,7 @@ def test_handing_back_stops_the_setpoint_and_then_the_setpoints(firmware, mode):
     bench = Flying(firmware).aloft()
     guidance = bench.flight.guidance
     bench.flight.fly_to(guidance.point_m + np.array([9.0, 0, 0]), 0.0, False)
-    bench.run(1).flight.hand_back(mode)
+    bench.run(1).flight.hand_back(lambda: mode)
     stop_m = guidance.point_m
     assert bench.run(0.02).custody.holder is Holder.HANDING_BACK
     assert bench.finish(0.4).stack.mode == mode.value and guidance.point_m is stop_m
@@ -248,7 +265,7 @@ def test_handing_back_cancels_a_command_that_is_still_being_resent():
     bench.launch().until(lambda: bench.stack.mode == "companion")
     link = bench.world.autopilot.cable
     link.write = lambda data: None
-    bench.run(0.2).flight.hand_back(Mode.LAND)
+    bench.run(0.2).flight.hand_back(lambda: Mode.LAND)
     del link.write
     assert not bench.finish().orders(ARM) and bench.stack.mode == "land"
 
@@ -256,44 +273,43 @@ def test_handing_back_cancels_a_command_that_is_still_being_resent():
 def test_handing_back_again_after_a_crash_has_nothing_to_wait_for():
     bench = Flying().aloft()
     for _ in range(2):
-        bench.flight.hand_back(Mode.RETURN)
+        bench.flight.hand_back(lambda: Mode.RETURN)
         assert bench.finish(0.2).custody.holder is Holder.RETURNING
 
 
 def test_a_refused_return_becomes_a_landing():
     bench = Flying().aloft()
     bench.refuse("return")
-    bench.flight.hand_back(Mode.RETURN)
+    bench.flight.hand_back(lambda: Mode.RETURN)
     assert bench.finish(3).stack.mode == "land" and not bench.flight.failures and not bench.texts
 
 
 def test_the_pilot_is_called_again_and_again_until_the_autopilot_takes_it():
     bench = Flying().aloft()
-    bench.world.pilot.rescued = True  # so that the pilot stays out of it
+    bench.world.pilot.step = lambda: None
     bench.refuse("return", "land")
-    bench.flight.hand_back(Mode.RETURN)
+    bench.flight.hand_back(lambda: Mode.RETURN)
     bench.until(lambda: bench.texts.count("nullwing: TAKE OVER NOW") == 2, 10)
-    assert bench.flight.failures == {"return-refused": "take over now"}
-    assert bench.setpoints_in(0.4) == 10
+    assert bench.flight.failures == {"return-refused": ""} and bench.custody.holder.guided
     bench.refuse()
-    bench.finish(5).texts.clear()
+    bench.finish(5).run(0.1).texts.clear()
     assert not bench.flight.failures and not bench.run(5.5).texts
 
 
 def test_a_hold_calls_the_pilot_until_they_take_over():
     bench = Flying().aloft()
-    bench.world.pilot.rescued = True
-    bench.flight.hand_back(Mode.HOLD)
-    assert bench.finish().flight.failures == {"no-way-home": "take over now"}
+    bench.world.pilot.step = lambda: None
+    bench.flight.hand_back(lambda: Mode.HOLD)
+    assert bench.finish().flight.failures == {"no-way-home": ""}
     assert bench.run(0.1).texts[-1] == "nullwing: TAKE OVER NOW"
     bench.flight.release()
-    assert bench.custody.holder is Holder.NOBODY and len(bench.run(5).texts) == 2
+    assert bench.custody.holder is Holder.NOBODY and len(bench.run(5).texts) == 3
 
 
 def test_a_takeover_ends_whatever_we_were_doing_and_our_calls():
     bench = Flying().aloft()
     bench.refuse("return", "land")
-    bench.flight.hand_back(Mode.RETURN)
+    bench.flight.hand_back(lambda: Mode.RETURN)
     bench.until(lambda: bench.stack.mode == "pilot").run(0.2).texts.clear()
     assert bench.custody.holder is Holder.PILOT_AGAIN
     assert not bench.flight.busy and bench.flight.guidance is None and not bench.run(5).texts
@@ -303,7 +319,7 @@ def test_a_takeover_ends_whatever_we_were_doing_and_our_calls():
 def test_an_abort_before_the_handover_withdraws_the_offer_and_commands_nothing(firmware):
     bench = Flying(firmware)
     bench.flight.await_handover(restarted=False)
-    bench.flown_by_the_pilot().flight.hand_back(Mode.RETURN)
+    bench.flown_by_the_pilot().flight.hand_back(lambda: Mode.RETURN)
     assert bench.finish(0.7).custody.holder is Holder.NEVER_OURS
     assert bench.run(0.1).texts[-1] == "nullwing: trial aborted; do not hand over"
     assert not bench.orders(SET_MODE) and not bench.setpoints_in(0.4)
@@ -313,11 +329,11 @@ def test_an_abort_before_the_handover_withdraws_the_offer_and_commands_nothing(f
 def test_a_handover_that_crosses_our_abort_is_still_brought_home(unheard_s):
     bench = Flying()
     bench.flight.await_handover(restarted=False)
-    bench.flown_by_the_pilot().flight.hand_back(Mode.RETURN)
+    bench.flown_by_the_pilot().flight.hand_back(lambda: Mode.RETURN)
     bench.strike("autopilot-silence", unheard_s)
     bench.run(0.2).stack.set_mode("companion")
     assert bench.finish(4).stack.mode == "return"
-    assert len(bench.run(5).texts) == 1  # the offer is not repeated
+    assert sum("ready" in text for text in bench.run(5).texts) == 1
 
 
 @both
@@ -326,25 +342,16 @@ def test_a_vehicle_that_is_in_our_mode_with_no_handover_is_not_ours(firmware):
     bench.flight.await_handover(restarted=False)
     bench.run(0.2).stack.set_mode("companion")
     assert bench.run(0.3).stack.arm()
-    bench.run(0.3).flight.hand_back(Mode.LAND)
+    bench.run(0.3).flight.hand_back(lambda: Mode.LAND)
     # PX4 must leave it, because it lives on our setpoints there.
     assert bench.finish().stack.mode == {"px4": "land", "ardupilot": "companion"}[firmware]
     assert not bench.custody.holder.has_been_ours and not bench.setpoints_in(0.4)
 
 
-@pytest.mark.parametrize(("offered", "warn"), [(True, False), (False, True), (False, False)])
-def test_letting_go_warns_a_pilot_who_may_be_about_to_hand_over(offered, warn):
-    bench = Flying()
-    if offered:
-        bench.flight.await_handover(restarted=False)
-    bench.run(0.1).flight.release(warn_pilot=warn)
-    assert any("do not hand over" in text for text in bench.run(0.1).texts) == (offered or warn)
-
-
 def test_a_handover_that_crosses_our_abort_is_guarded_from_the_moment_that_it_is_seen():
     bench = Flying()
     bench.flight.await_handover(restarted=False)
-    bench.flown_by_the_pilot().flight.hand_back(Mode.RETURN)
+    bench.flown_by_the_pilot().flight.hand_back(lambda: Mode.RETURN)
     for mode in ("companion", "pilot", "companion"):
         bench.run(0.1).stack.set_mode(mode)
     assert bench.finish().custody.holder.released and not bench.orders(SET_MODE)
@@ -354,14 +361,14 @@ def test_the_offer_is_not_repeated_while_an_abort_waits_to_learn_the_mode():
     bench = Flying()
     bench.flight.await_handover(restarted=False)
     bench.drop(0)
-    bench.run(0.4).flight.hand_back(Mode.RETURN)
-    assert len(bench.run(6).texts) == 1
+    bench.run(0.4).flight.hand_back(lambda: Mode.RETURN)
+    assert sum("ready" in text for text in bench.run(6).texts) == 1
 
 
 def test_px4_is_not_commanded_out_of_an_offboard_that_we_do_not_feed():
     bench = Flying("px4")
     bench.stack.set_mode("companion")
-    bench.run(0.3).flight.hand_back(Mode.LAND)
+    bench.run(0.3).flight.hand_back(lambda: Mode.LAND)
     assert bench.finish().custody.holder is Holder.NEVER_OURS and not bench.orders(SET_MODE)
 
 
@@ -380,7 +387,7 @@ def test_a_return_is_given_time_to_get_through_and_the_heartbeat_is_its_proof(lo
         (lost == "requests" and bench.now_s < end_s) or type(link).write(link, data)
     )
     end_s = bench.now_s + 3
-    bench.flight.hand_back(Mode.RETURN)
+    bench.flight.hand_back(lambda: Mode.RETURN)
     assert bench.finish(3.5 if lost == "requests" else 0.2).stack.mode == "return"
     assert not bench.texts
 

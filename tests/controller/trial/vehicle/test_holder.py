@@ -5,12 +5,20 @@ from itertools import product
 
 import pytest
 
-from nullwing.controller.trial.vehicle.holder import Holder, HolderEvent, VehicleView, next_holder
+from nullwing.controller.trial.vehicle.holder import (
+    Holder,
+    HolderEvent,
+    VehicleView,
+    next_holder,
+    unattended,
+)
 from nullwing.drivers.mavlink.firmware import Mode
 
-OUR_MODE = VehicleView(Mode.COMPANION, manual=False, armed=True, airborne=True, needs_stream=False)
-STICKS = replace(OUR_MODE, mode=None, manual=True)
-ON_THE_GROUND = replace(OUR_MODE, airborne=False)
+OUR_MODE = VehicleView(
+    Mode.COMPANION, airborne=True, grounded=False, coming_down=False, piloted=False
+)
+STICKS = replace(OUR_MODE, mode=None, piloted=True)
+ON_THE_GROUND = replace(OUR_MODE, airborne=False, grounded=True)
 VIEWS = [VehicleView(*v) for v in product([None, *Mode], *[(False, True)] * 4)]
 EVERY_CHANGE = [
     (holder, event, view, after)
@@ -90,13 +98,22 @@ def test_a_surprise_ends_any_claim_of_ours_and_nothing_else():
     ("view", "left_to"),
     [
         (STICKS, Holder.PILOT_AGAIN),
-        (replace(STICKS, armed=False), Holder.NOBODY),
-        (replace(OUR_MODE, mode=Mode.RETURN), Holder.AUTOPILOT),
+        (replace(STICKS, piloted=False), Holder.NOBODY),  # a failsafe's choice
+        (replace(STICKS, mode=Mode.HOLD), Holder.PILOT_AGAIN),
+        (replace(OUR_MODE, mode=Mode.RETURN, coming_down=True), Holder.AUTOPILOT),
         (replace(OUR_MODE, mode=Mode.HOLD), Holder.NOBODY),
-        (OUR_MODE, Holder.NOBODY),  # ArduPilot holds our last target for ever
-        (replace(OUR_MODE, needs_stream=True), Holder.AUTOPILOT),
+        (OUR_MODE, Holder.NOBODY),
+        (ON_THE_GROUND, Holder.AUTOPILOT),
     ],
 )
 def test_whom_we_leave_it_to(view, left_to):
     for holder, event in product((Holder.US, Holder.NOBODY), ("LET_GO", "SURPRISE")):
         assert next_holder(holder, HolderEvent[event], view) is left_to
+
+
+def test_in_the_air_it_is_ours_or_a_persons_or_coming_down_or_else_unattended():
+    for holder, view in product(Holder, VIEWS):
+        ours = holder.name in ("TAKING", "US", "HANDING_BACK")
+        assert unattended(holder, view) != (
+            ours or view.piloted or view.coming_down or view.grounded
+        )

@@ -17,7 +17,7 @@ EXACT = {"errors": {"antenna_m": 0.0}}
 
 def homed(firmware="grbl", faults=(), **stages):
     bench = Bench(low(stages={"firmware": firmware, **stages}, sim=EXACT), faults=faults)
-    bench.until(lambda: bench.stages.status.greeted)
+    bench.until(lambda: not bench.stages.status.busy)
     for board in bench.stages.boards:
         board.home()
     bench.until(lambda: bench.stages.status.still)
@@ -73,7 +73,7 @@ def test_arrival_is_by_read_back_and_rounded_to_steps(firmware):
 def test_axes_directions_and_offsets_come_from_the_config():
     mount = {"board": 0, "axes": "ZX", "direction": [-1, 1], "home_m": [-0.025, 0.03]}
     bench = Bench(low(array={"antennas": 1}, stages={"antenna": [mount]}))
-    bench.until(lambda: bench.stages.status.greeted)
+    bench.until(lambda: not bench.stages.status.busy)
     bench.stages.boards[0].home()
     bench.until(lambda: bench.stages.status.still)
     go(bench, np.array([[0.005, 0.01]]))
@@ -101,22 +101,11 @@ def test_noise_from_the_very_start_slows_it_but_misleads_nothing(firmware):
 @both
 def test_a_lost_or_rejected_move_is_sent_again(firmware):
     bench = homed(firmware)
-    link, spoilt = bench.world.stages.boards[0].cable, [b"", b"\nG1 Q5\n"]
+    link, spoilt = bench.world.stages.boards[0].cable, [b"", b"\n$J=Q5\n"]
     write = link.write
-    link.write = lambda data: write(spoilt.pop() if b"G1" in data and spoilt else data)
+    link.write = lambda data: write(spoilt.pop() if b"$J" in data and spoilt else data)
     go(bench, LAYOUT_M)
     assert not spoilt and not bench.stages.status.failed
-
-
-def test_a_corrupted_move_is_stopped_short():
-    bench = homed(speed_m_per_s=0.005)
-    board = bench.world.stages.boards[0]
-    write = board.cable.write
-    board.cable.write = lambda data: write(data.replace(b"X-11", b"X-31"))
-    go(bench, LAYOUT_M)
-    bench.run(2)
-    assert bench.stages.boards[0].failure == (Failure.POSITION, "left its path")
-    assert board.carriages.motor_mm[0] > -5
 
 
 @both
@@ -154,38 +143,31 @@ def test_a_board_left_moving_or_locked_is_greeted_without_losing_steps(firmware,
     assert not board.carriages.blocks
 
 
-def test_a_startup_line_is_refused_without_being_run():
-    bench = Bench(low())
-    board = bench.world.stages.boards[0]
-    board.cable.write(b"$X\n")
-    board.startup_line = "G1X-9F600"
-    bench.rig.clock.sleep_until(0.2)
-    bench.until(lambda: bench.stages.status.greeted)
-    assert bench.stages.checks()[0].text == "a startup line could move it: send $N0="
-    assert board.carriages.motor_mm == [-1, -1, -1]
+def test_grblhal_with_hard_limits_and_backlash_parks():
+    bench = Bench(low(stages={"firmware": "grblhal", "backlash_m": 2e-5}, sim=EXACT))
+    bench.world.stages.boards[0].settings |= {21: 1} | dict.fromkeys(range(130, 138), 45)
+    bench.until(lambda: not bench.stages.status.busy).stages.home(0)
+    homes_m = bench.until(lambda: bench.stages.status.still).stages.status.positions_m
+    go(bench, LAYOUT_M)
+    go(bench, homes_m)
+    assert not bench.stages.status.failed
+    np.testing.assert_allclose(bench.world.stages.positions_m(), homes_m, atol=2.1e-5, rtol=0)
 
 
-@pytest.mark.parametrize(
-    ("firmware", "number", "value", "fix"),
-    [
-        ("grbl", 1, 25, "$1=255"),
-        ("grbl", 10, 0, "$10=1"),
-        ("grbl", 13, 1, "$13=0"),
-        ("grbl", 20, 0, "$20=1"),
-        ("grbl", 22, 0, "$22=1"),
-        ("grbl", 23, 2, "$23=0"),
-        ("grbl", 27, 2, "$27=1"),
-        ("grbl", 101, 5, "$101"),
-        ("grbl", 130, 40, "$130=41"),
-        ("grblhal", 376, 7, "$376=0"),
-        ("grblhal", 44, 7, "$44=255"),
-        ("grblhal", 22, 15, "$22=7"),
-        ("grblhal", 22, 1, "$22=5"),
-    ],
-)
-def test_each_unsafe_setting_is_refused_with_its_fix(firmware, number, value, fix):
-    bench = Bench(low(stages={"firmware": firmware}))
-    bench.world.stages.boards[0].settings[number] = value
-    bench.until(lambda: bench.stages.status.greeted)
-    (failed,) = [check for check in bench.stages.checks() if not check.passed]
-    assert fix in failed.text and ";" not in failed.text.replace("; if not", "")
+@both
+@pytest.mark.parametrize("mishap", ["stage-hold", "stage-door", "stage-sleep"])
+@pytest.mark.parametrize("moving", [False, True])
+def test_a_board_that_will_not_move_has_failed_within_a_second(firmware, mishap, moving):
+    bench = homed(firmware)
+    if moving:
+        bench.stages.move(LAYOUT_M)
+    bench.run(0.3).strike(mishap)
+    assert bench.time_until(lambda: bench.stages.status.failed) < 0.7
+    assert {board.failure[0] for board in bench.stages.boards if board.failure} == {Failure.STUCK}
+
+
+def test_a_failure_stops_grblhal_although_it_ignores_a_hold_in_a_jog():
+    bench = homed("grblhal")
+    bench.stages.move(LAYOUT_M)
+    bench.run(0.3).world.stages.boards[0].cable.send(b"\r\nALARM:1\r\n")
+    assert not bench.run(0.5).world.stages.boards[0].carriages.speed_mm_per_s

@@ -1,0 +1,90 @@
+"""Notes what truly passes on the autopilot's wire, and what the world does, for the audit."""
+
+import math
+from collections import defaultdict
+
+from nullwing.sim.stage_board import SimBoard
+
+POSE_MESSAGES = (30, 33)
+SETPOINT, COMMAND, TEXT = 86, 76, 253
+FLIGHT_COMMANDS = (22, 176, 400)
+
+
+def message_id(frame):
+    return int.from_bytes(frame[7:10], "little")
+
+
+class Witness:
+    def __init__(self, world):
+        self.world, self._cable = world, world.autopilot.cable
+        self.poses = defaultdict(list)  # by message: when each arrived, and when it was made
+        self.heartbeats = []  # on a link with no noise or reordering: when it arrives, and the mode
+        self.orders = []  # when we sent each, and its command's number, or None for a setpoint
+        self.calls_s, self.unattended_s, self.unsound_s = [], [], [-math.inf]
+        self.offboard_losses_s, self.gps_lost_s, self.stuck_s = [], [], math.inf
+        self.failsafes = self.boots = 0
+        self._made_s, self._booted_s = {}, world.stack.booted_s
+        cable = self._cable
+        send, read_each, write = cable.send, cable.read_each, cable.write
+        cable.send = lambda frame: self._sent(frame, send(frame))
+        cable.read_each = lambda: self._arrived(read_each())
+        cable.write = lambda data: write(self._written(data))
+
+    @property
+    def unattended(self):
+        """Whether it hovers, and would do so for ever, with no person flying it."""
+        world = self.world
+        waits = world.stack.mode in ("companion", "hold") and not world.vehicle.landed
+        return waits and not world.pilot.flying
+
+    def look(self):
+        """After each step of the world."""
+        world, cable, stack = self.world, self._cable, self.world.stack
+        spoilt = cable.silent or cable.cut or cable.unplugged or cable.loss or cable.lag_s
+        if spoilt or cable.corrupts or cable.shuffle_s:
+            self.unsound_s.append(world.now_s)
+        if self.unattended:
+            self.unattended_s.append(world.now_s)
+        if stack.offboard_losses > len(self.offboard_losses_s):
+            self.offboard_losses_s.append(world.now_s)
+        if not stack.has_position and stack.armed:
+            self.gps_lost_s.append(world.now_s)
+        self.failsafes += stack.in_failsafe
+        self.boots += stack.booted_s != self._booted_s
+        if any(map(self._stuck, world.stages.boards)):
+            self.stuck_s = min(self.stuck_s, world.now_s)
+        else:
+            self.stuck_s = self.stuck_s if world.now_s > self.stuck_s + 1 else math.inf
+
+    def sound_between(self, from_s, to_s):
+        return not any(from_s <= time_s <= to_s for time_s in self.unsound_s)
+
+    def _stuck(self, board: SimBoard):
+        heard = not (board.cable.noisy or board.cable.unplugged)
+        return heard and board.state.startswith(("Hold", "Door", "Sleep"))
+
+    def _sent(self, frame, delivered):
+        cable, kind = self._cable, message_id(frame)
+        if delivered and kind in POSE_MESSAGES:
+            self._made_s[bytes(frame)] = cable.now_s
+        heartbeat = kind == 0 and frame[5:7] == bytes([1, 1])
+        if delivered and heartbeat and not (cable.corrupts or cable.shuffle_s):
+            arrives_s = cable.now_s + cable.latency_s + cable.lag_s
+            last_s = self.heartbeats[-1][0] if self.heartbeats else 0  # a backlog keeps its order
+            self.heartbeats.append((max(arrives_s, last_s), self.world.stack.mode))
+        return delivered
+
+    def _arrived(self, frames):
+        for frame in frames:
+            if (made_s := self._made_s.pop(frame, None)) is not None:
+                self.poses[message_id(frame)].append((self._cable.now_s, made_s))
+        return frames
+
+    def _written(self, frame):
+        kind, now_s = message_id(frame), self._cable.now_s
+        if kind == TEXT and b"TAKE OVER" in frame:
+            self.calls_s.append(now_s)
+        elif kind in (SETPOINT, COMMAND):
+            number = int.from_bytes(frame[38:40], "little") if kind == COMMAND else None
+            self.orders.append((now_s, number))
+        return frame

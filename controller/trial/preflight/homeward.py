@@ -1,0 +1,104 @@
+"""Where the autopilot's own return would go, and whether that keeps inside both fences."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from nullwing.config.fields import Floats
+from nullwing.drivers.mavlink.autopilot import Autopilot
+from nullwing.drivers.mavlink.firmware import PX4, Firmware
+from nullwing.drivers.mavlink.parameters import Parameters
+from nullwing.drivers.mavlink.places import StoredPlaces
+from nullwing.solver.motion.airspace import Airspace
+
+_POLYGON_FENCE = 4  # in FENCE_TYPE
+_ANY_INCLUSION = 2  # in FENCE_OPTIONS
+NEARLY_AS_NEAR_M = 3.0  # a gust or GPS can make either the nearer
+
+
+@dataclass(frozen=True)
+class Homeward:
+    """All that is set on the autopilot, and bears on that."""
+
+    firmware: Firmware
+    parameters: Parameters
+    places: StoredPlaces
+    home_m: Floats
+
+    @classmethod
+    def of(cls, autopilot: Autopilot) -> "Homeward | None":
+        """None until it has all been read."""
+        session, home_m = autopilot.session, autopilot.telemetry.home_m
+        if session is None or home_m is None or not session.parameters.complete:
+            return None
+        places = session.stored.places
+        return cls(session.firmware, session.parameters, places, home_m) if places else None
+
+    @property
+    def polygons_apply(self) -> bool:
+        return self.firmware is PX4 or bool(
+            int(self.parameters.values["FENCE_TYPE"]) & _POLYGON_FENCE
+        )
+
+    def admits(self, start_m: Floats, end_m: Floats, margin_m: float) -> bool:
+        """Whether the autopilot's polygons and circles leave that straight line free."""
+        if not self.polygons_apply:
+            return True
+        line = shapely.MultiPoint([start_m[:2], end_m[:2]]).convex_hull
+        track, keep_in = line.buffer(max(margin_m, 1e-3)), self.places.keep_in
+        if keep_in and int(self.parameters.values.get("FENCE_OPTIONS", 0)) & _ANY_INCLUSION:
+            keep_in = (shapely.union_all(keep_in),)
+        inside = all(shape.covers(track) for shape in keep_in)
+        return inside and not any(shape.intersects(track) for shape in self.places.keep_out)
+
+    def faults(self, start_m: Floats, airspace: Airspace) -> Iterator[str]:
+        """Of a return from there, each with its fix."""
+        for number, end_m in self._destinations(start_m):
+            to = "home" if number is None else f"to rally point {number + 1}"
+            fix = "move home back" if number is None else "move or delete that point"
+            level_m = [np.append(point_m[:2], 0.0) for point_m in (start_m, end_m)]
+            if not airspace.contains_leg(*level_m):
+                yield f"a return {to} would leave [fence]: {fix}, or start elsewhere"
+            if self.admits(start_m, start_m, 0) and not self.admits(start_m, end_m, 0):
+                yield f"a return {to} would cross the autopilot's fence: {fix}, or redraw it"
+            yield from self._height_faults(start_m, end_m, number, airspace.ceiling_m)
+
+    def _destinations(self, start_m: Floats) -> Iterator[tuple[int | None, Floats]]:
+        """Both take the nearest of home and the rally points, unless ArduPilot is told not to."""
+        values = self.parameters.values
+        reach_m = 1000 * values.get("RALLY_LIMIT_KM", 0) or math.inf
+        ends_m: dict[int | None, Floats] = dict(
+            enumerate(r.at_m(self.home_m) for r in self.places.rally)
+        )
+        ends_m[None] = self.home_m
+        away_m = {key: math.dist(start_m[:2], end_m[:2]) for key, end_m in ends_m.items()}
+        rally_m = min((m for key, m in away_m.items() if key is not None), default=math.inf)
+        home_counts = bool(values.get("RALLY_INCL_HOME", 1))
+        nearest_m = min(rally_m, away_m[None]) if home_counts else rally_m
+        for key, end_m in ends_m.items():
+            near = away_m[key] <= nearest_m + NEARLY_AS_NEAR_M
+            if key is None:
+                chosen = (near and home_counts) or rally_m >= reach_m - NEARLY_AS_NEAR_M
+            else:
+                chosen = near and away_m[key] <= reach_m + NEARLY_AS_NEAR_M
+            if chosen:
+                yield key, end_m
+
+    def _height_faults(
+        self, start_m: Floats, end_m: Floats, number: int | None, ceiling_m: float
+    ) -> Iterator[str]:
+        """PX4's return height counts from its destination, and ArduPilot's from home."""
+        px4, parameters = self.firmware is PX4, self.parameters
+        climbs = (
+            {"RTL_RETURN_ALT": end_m} if px4 else {"RTL_ALT": self.home_m, "RTL_CLIMB_MIN": start_m}
+        )
+        for oldest, from_m in climbs.items():
+            name, room_m = parameters.name_of(oldest), ceiling_m - from_m[2]
+            if parameters.length_m(oldest) > max(room_m, 0):
+                most = max(math.floor(room_m), 0) * self.firmware.units_per_m(name)
+                yield f"a return would climb too near fence.ceiling_m: lower {name} to {most:g}"
+        if number is not None and end_m[2] > ceiling_m:
+            yield f"rally point {number + 1} is too near fence.ceiling_m: lower it"

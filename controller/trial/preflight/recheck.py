@@ -1,0 +1,30 @@
+"""Proves again what preflight has proved of the autopilot, whenever its inputs change."""
+
+from nullwing.config.scenario import Scenario
+from nullwing.controller.trial.preflight.aircraft import failsafe_check
+from nullwing.controller.trial.preflight.homeward import Homeward
+from nullwing.controller.trial.preflight.route import route_checks
+from nullwing.drivers.checks import Check
+from nullwing.drivers.mavlink.autopilot import Autopilot
+from nullwing.solver.model.plan import Plan
+
+
+class Recheck:
+    def __init__(self, autopilot: Autopilot) -> None:
+        self._autopilot = autopilot
+        self._inputs: object = None
+
+    def failures(self, scenario: Scenario, plan: Plan | None) -> list[Check]:
+        """Each is given once. The route is checked from home, as it was before the launch."""
+        autopilot, telemetry = self._autopilot, self._autopilot.telemetry
+        homeward = Homeward.of(autopilot)
+        if homeward is None or autopilot.session is None:
+            return []  # it has restarted, which ends the trial
+        values, home_m = homeward.parameters.values, homeward.home_m.tolist()
+        inputs = [*values.items()], homeward.places, home_m, telemetry.fence_off
+        if inputs == self._inputs:
+            return []
+        self._inputs, checks = inputs, [failsafe_check(autopilot.session, telemetry)]
+        if plan is not None:
+            checks += route_checks(scenario, autopilot, plan.waypoint_m, from_home=True)
+        return [check for check in checks if not check.passed]

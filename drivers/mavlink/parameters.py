@@ -1,0 +1,78 @@
+"""Reads the autopilot's parameters, and goes on reading them. It never changes one."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+
+from nullwing.drivers.mavlink.firmware import Firmware
+from nullwing.drivers.mavlink.wire import Message, Wire
+
+RETRY_S = 0.3
+REFRESH_S = 0.2  # the autopilot announces a change, but that one frame can be lost
+OPTIONAL_TRIES = 3
+
+
+class Parameters:
+    """One that newer versions have renamed is asked for by both names.
+
+    It is kept under the one that answers, since development builds change names before they change
+    their version.
+    """
+
+    def __init__(self, firmware: Firmware, wire: Wire) -> None:
+        self._firmware, self._wire = firmware, wire
+        self.values: dict[str, float] = {}
+        self._needed: dict[str, tuple[str, ...]] = {}
+        self._optional: set[str] = set()
+        self._asked_s: dict[str, float] = {}
+        self._tries: Counter[str] = Counter()
+        self._refreshed_s = -math.inf
+
+    @property
+    def missing(self) -> list[tuple[str, ...]]:
+        """For each that is needed and has not come, all its names."""
+        return [names for names in self._needed.values() if self.values.keys().isdisjoint(names)]
+
+    @property
+    def complete(self) -> bool:
+        return bool(self._needed) and not self._unanswered()
+
+    def want(self, needed: Iterable[str], optional: Iterable[str] = ()) -> None:
+        """By their oldest names. An `optional` one is in only some versions or builds."""
+        for name in needed:
+            newer = self._firmware.newer_name(name)
+            self._needed[name] = (name, newer) if newer else (name,)
+        self._optional.update(optional)
+        for names in (*self._needed.values(), sorted(self._optional)):
+            for name in names:
+                self._asked_s.setdefault(name, -math.inf)
+
+    def name_of(self, oldest: str) -> str:
+        """The one that this autopilot uses."""
+        return oldest if oldest in self.values else self._firmware.newer_name(oldest) or oldest
+
+    def length_m(self, oldest: str) -> float:
+        name = self.name_of(oldest)
+        return self.values[name] / self._firmware.units_per_m(name)
+
+    def absorb(self, message: Message) -> None:
+        value = self._firmware.parameter_value(message)
+        if message.param_id in self._asked_s and math.isfinite(value):
+            self.values[message.param_id] = value
+
+    def ask(self, target: tuple[int, int], now_s: float) -> None:
+        names = [n for n in self._unanswered() if now_s - self._asked_s[n] >= RETRY_S]
+        if not names and now_s - self._refreshed_s >= REFRESH_S:
+            self._refreshed_s, names = now_s, [*self.values, *sorted(self._optional)]
+        if name := min(names, key=self._asked_s.__getitem__, default=None):
+            self._asked_s[name] = now_s
+            self._tries[name] += 1
+            self._wire.mav.param_request_read_send(*target, name.encode(), -1)
+
+    def _unanswered(self) -> list[str]:
+        optional = (
+            n
+            for n in sorted(self._optional - self.values.keys())
+            if self._tries[n] <= OPTIONAL_TRIES
+        )
+        return [*(name for names in self.missing for name in names), *optional]

@@ -1,0 +1,154 @@
+"""Reads the fence and the rally points that are stored on the autopilot, again and again."""
+
+import math
+from collections import deque
+from collections.abc import Generator
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
+from shapely.geometry.base import BaseGeometry
+
+from nullwing.config.fields import Floats
+from nullwing.config.geodesy import SiteFrame
+from nullwing.drivers.mavlink.wire import Message, Wire
+from nullwing.drivers.tasks import Task
+
+ANSWER_S = 0.5
+TRIES = 5
+REREAD_S = 5.0
+_KEEP_IN = (
+    mavlink.MAV_CMD_NAV_FENCE_POLYGON_VERTEX_INCLUSION,
+    mavlink.MAV_CMD_NAV_FENCE_CIRCLE_INCLUSION,
+)
+_POLYGONS = _KEEP_IN[0], mavlink.MAV_CMD_NAV_FENCE_POLYGON_VERTEX_EXCLUSION
+_CIRCLES = _KEEP_IN[1], mavlink.MAV_CMD_NAV_FENCE_CIRCLE_EXCLUSION
+_SEA_LEVEL = mavlink.MAV_FRAME_GLOBAL, mavlink.MAV_FRAME_GLOBAL_INT
+
+
+@dataclass(frozen=True)
+class _Item:
+    command: int
+    size: float  # a polygon's vertices, or a circle's radius
+    latitude_deg: float
+    longitude_deg: float
+    altitude_m: float
+    above_sea: bool
+
+
+@dataclass(frozen=True, eq=False)
+class RallyPoint:
+    """A place that a return may go to, instead of home."""
+
+    point_m: Floats
+    above_home: bool  # then its z counts from home's
+
+    def at_m(self, home_m: Floats) -> Floats:
+        return np.append(self.point_m[:2], self.point_m[2] + home_m[2] * self.above_home)
+
+
+@dataclass(frozen=True, eq=False)
+class StoredPlaces:
+    keep_in: tuple[BaseGeometry, ...] = ()
+    keep_out: tuple[BaseGeometry, ...] = ()
+    rally: tuple[RallyPoint, ...] = ()
+
+
+class PlacesReader:
+    def __init__(self, wire: Wire, frame: SiteFrame, target: tuple[int, int]) -> None:
+        self.places: StoredPlaces | None = None  # a new object only when they have changed
+        self._mav, self._frame, self._target = wire.mav, frame, target
+        self._answers: deque[Message] = deque(maxlen=16)
+        self._now_s = 0.0
+        self._task = self._read_for_ever()
+
+    def absorb(self, message: Message) -> None:
+        if (message.target_system, message.target_component) == (
+            self._mav.srcSystem,
+            self._mav.srcComponent,
+        ):
+            self._answers.append(message)
+
+    def ask(self, now_s: float) -> None:
+        self._now_s = now_s
+        next(self._task)
+
+    def _read_for_ever(self) -> Task:
+        known = None
+        while True:
+            fence = yield from self._download(mavlink.MAV_MISSION_TYPE_FENCE)
+            rally = yield from self._download(mavlink.MAV_MISSION_TYPE_RALLY)
+            if fence is not None and rally is not None and (fence, rally) != known:
+                known, self.places = (fence, rally), self._understand(fence, rally) or self.places
+            again_s = self._now_s + (REREAD_S if self.places else ANSWER_S)
+            while self._now_s < again_s:
+                yield
+
+    def _download(self, kind: int) -> Generator[None, None, list[_Item] | None]:
+        count = yield from self._request(kind, None)
+        if count is None or count.get_type() == "MISSION_ACK":
+            unsupported = count is not None and count.type == mavlink.MAV_MISSION_UNSUPPORTED
+            return [] if unsupported else None
+        items = []
+        for index in range(count.count):
+            item = yield from self._request(kind, index)
+            if item is None or item.get_type() == "MISSION_ACK":
+                return None
+            place = item.x / 1e7, item.y / 1e7, item.z if math.isfinite(item.z) else 0.0
+            items.append(_Item(item.command, item.param1, *place, item.frame in _SEA_LEVEL))
+        # Until it has this, PX4 refuses any other transfer.
+        self._mav.mission_ack_send(*self._target, mavlink.MAV_MISSION_ACCEPTED, kind)
+        return items
+
+    def _request(self, kind: int, index: int | None) -> Generator[None, None, Message | None]:
+        """The item, or with no `index` their count; or else a refusal."""
+        wanted = "MISSION_COUNT" if index is None else "MISSION_ITEM_INT"
+        for _ in range(TRIES):
+            self._answers.clear()
+            if index is None:
+                self._mav.mission_request_list_send(*self._target, kind)
+            else:
+                self._mav.mission_request_int_send(*self._target, index, kind)
+            deadline_s = self._now_s + ANSWER_S
+            while self._now_s < deadline_s:
+                yield
+                for answer in self._answers:
+                    found = answer.get_type() == wanted and getattr(answer, "seq", None) == index
+                    if answer.mission_type == kind and (
+                        found or answer.get_type() == "MISSION_ACK"
+                    ):
+                        return answer
+        return None
+
+    def _understand(self, fence: list[_Item], rally: list[_Item]) -> StoredPlaces | None:
+        """None if a polygon is cut short, as when the fence is replaced while we read it."""
+        shapes: dict[bool, list[BaseGeometry]] = {True: [], False: []}
+        at = 0
+        while at < len(fence):
+            first, count = fence[at], 1
+            if first.command in _POLYGONS + _CIRCLES and not 0 < first.size < 1e6:
+                return None
+            if first.command in _POLYGONS:
+                count = round(first.size)
+                ring = [item for item in fence[at : at + count] if item.command == first.command]
+                if not 3 <= count == len(ring):
+                    return None
+                shape = shapely.Polygon([self._point_m(item)[:2] for item in ring])
+                shapes[first.command in _KEEP_IN].append(shapely.make_valid(shape))
+            elif first.command in _CIRCLES:
+                shape = shapely.Point(self._point_m(first)[:2]).buffer(first.size, quad_segs=32)
+                shapes[first.command in _KEEP_IN].append(shape)
+            at += count
+        points = (
+            RallyPoint(self._point_m(item), not item.above_sea)
+            for item in rally
+            if item.command == mavlink.MAV_CMD_NAV_RALLY_POINT
+        )
+        return StoredPlaces(tuple(shapes[True]), tuple(shapes[False]), tuple(points))
+
+    def _point_m(self, item: _Item) -> Floats:
+        latitude_deg = min(max(item.latitude_deg, -90), 90)
+        site_m = self._frame.altitude_msl_m
+        point_m = self._frame.to_site(latitude_deg, item.longitude_deg, site_m)
+        return np.append(point_m[:2], item.altitude_m - site_m * item.above_sea)

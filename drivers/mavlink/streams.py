@@ -1,0 +1,109 @@
+"""Keeps the autopilot's messages coming at our rates, whoever else changes them."""
+
+import math
+from collections import defaultdict, deque
+from dataclasses import dataclass
+
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
+
+from nullwing.drivers.mavlink.firmware import Firmware
+from nullwing.drivers.mavlink.timing import RateMeter
+from nullwing.drivers.mavlink.wire import Message, Wire
+
+ASK_AGAIN_S = 3.0
+LAPSE_S = 0.07  # three attitudes are missing. Asking now mends it before the pose is too old
+FIRST_RETRY_S = 0.2
+REQUESTS_PER_STEP = 2
+
+
+@dataclass(frozen=True)
+class Stream:
+    message_id: int
+    wanted_hz: float
+    needed_hz: float
+
+    @property
+    def name(self) -> str:
+        return str(mavlink.mavlink_map[self.message_id].msgname)
+
+
+_ATTITUDE = Stream(mavlink.MAVLINK_MSG_ID_ATTITUDE, 50, 30)
+_POSITION = Stream(mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT, 50, 20)
+_HEARTBEAT = Stream(mavlink.MAVLINK_MSG_ID_HEARTBEAT, 10, 4)  # how we learn of a takeover
+_TARGET = Stream(mavlink.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT, 25, 0)
+
+
+class Streams:
+    """An accepted request proves nothing, so none waits for its acknowledgement."""
+
+    def __init__(self, firmware: Firmware, wire: Wire) -> None:
+        self._wire, self._polls_heartbeat = wire, firmware.fixed_heartbeat
+        self._streams = (
+            _ATTITUDE,
+            _POSITION,
+            _HEARTBEAT,
+            Stream(mavlink.MAVLINK_MSG_ID_GPS_RAW_INT, 10, 2),
+            Stream(firmware.estimator_message, 10, 2),
+            Stream(mavlink.MAVLINK_MSG_ID_SYS_STATUS, 2, 1),
+            Stream(mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE, 5, 1),
+            Stream(mavlink.MAVLINK_MSG_ID_HOME_POSITION, 1, 0),
+            Stream(mavlink.MAVLINK_MSG_ID_SYSTEM_TIME, 1, 0),
+            *[_TARGET] * firmware.echoes_target,
+        )
+        self._settable = [
+            s for s in self._streams if not (s is _HEARTBEAT and self._polls_heartbeat)
+        ]
+        self._meters: defaultdict[int, RateMeter] = defaultdict(RateMeter)
+        self._to_ask = deque(self._settable)
+        self._arrived_s = dict.fromkeys((_ATTITUDE.message_id, _POSITION.message_id), math.inf)
+        self._polled_s = self._lapsed_s = self._retry_s = -math.inf
+        self._reviewed_s, self._patience_s = math.inf, FIRST_RETRY_S
+        self._last_attitude = math.inf, 0
+        self._steady = 0  # attitudes on time, in a row
+        self.slowed_s = -math.inf  # when the autopilot itself last slowed them
+
+    def count(self, message: Message, now_s: float, made_s: float, breaks: int) -> None:
+        """While `breaks` stays the same, no frame is lost."""
+        message_id = message.get_msgId()
+        self._meters[message_id].count(now_s)
+        if message_id in self._arrived_s:
+            self._arrived_s[message_id] = now_s
+        if message_id == _ATTITUDE.message_id:
+            late = made_s - self._last_attitude[0] > LAPSE_S
+            if late and breaks == self._last_attitude[1] and self._steady > 25:
+                self.slowed_s = now_s
+            self._last_attitude, self._steady = (made_s, breaks), 0 if late else self._steady + 1
+
+    def achieved_hz(self, now_s: float) -> dict[Stream, float]:
+        return {stream: self._meters[stream.message_id].rate_hz(now_s) for stream in self._streams}
+
+    def ask(self, target: tuple[int, int], now_s: float) -> None:
+        if self._polls_heartbeat and now_s - self._polled_s >= 0.9 / _HEARTBEAT.wanted_hz:
+            self._polled_s = now_s
+            self._request(target, mavlink.MAV_CMD_REQUEST_MESSAGE, _HEARTBEAT.message_id, 0)
+        self._reviewed_s = min(self._reviewed_s, now_s)
+        if self._lapse_is_due(now_s):
+            self._to_ask = deque(self._settable)
+        elif now_s - self._reviewed_s >= ASK_AGAIN_S and not self._to_ask:
+            self._reviewed_s, rates_hz = now_s, self.achieved_hz(now_s)
+            self._to_ask = deque(s for s in self._settable if rates_hz[s] < 0.6 * s.wanted_hz)
+        for _ in range(min(REQUESTS_PER_STEP, len(self._to_ask))):
+            stream = self._to_ask.popleft()
+            interval = stream.message_id, 1e6 / stream.wanted_hz
+            self._request(target, mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, *interval)
+
+    def _lapse_is_due(self, now_s: float) -> bool:
+        """At once for a new lapse of the pose, and ever less often for one that goes on."""
+        if now_s - min(self._arrived_s.values()) <= LAPSE_S:
+            return False
+        if now_s - self._lapsed_s > 1.0:
+            self._retry_s, self._patience_s = now_s, FIRST_RETRY_S
+        self._lapsed_s = now_s
+        if now_s < self._retry_s:
+            return False
+        self._retry_s = now_s + self._patience_s
+        self._patience_s = min(2 * self._patience_s, ASK_AGAIN_S)
+        return True
+
+    def _request(self, target: tuple[int, int], number: int, first: float, second: float) -> None:
+        self._wire.mav.command_long_send(*target, number, 0, first, second, 0, 0, 0, 0, 0)

@@ -1,0 +1,68 @@
+"""Notices a target that someone else has given the autopilot, while it is in our mode."""
+
+import math
+from collections import deque
+
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
+
+from nullwing.drivers.mavlink.wire import Message
+
+SAME_M = 0.3  # the autopilot rounds what it reports
+FOREIGN_M = 1.0
+REMEMBER_S = 10.0  # a setpoint of ours may reach it this late
+ECHO_S = 0.3
+_GO_TO = 2  # as a mission item's `current`
+Target = tuple[float, float, float]  # latitude, longitude and metres above sea level
+
+
+class TargetWatch:
+    """ArduPilot keeps a target that is sent to it to itself, but it reports the one that it has."""
+
+    def __init__(self) -> None:
+        self._sent: deque[tuple[float, Target]] = deque()
+        self._echo: Target | None = None
+        self._echo_s, self._echo_ms = -math.inf, 0
+        # When it reported a target that is not ours. A return has its own, so a later heartbeat
+        # must show that it is still in our mode.
+        self.foreign_s = math.inf
+
+    def note_sent(self, target: Target, now_s: float) -> None:
+        self._sent.append((now_s, target))
+        while now_s - self._sent[min(1, len(self._sent) - 1)][0] > REMEMBER_S:
+            self._sent.popleft()
+
+    def has_ours(self, now_s: float) -> bool:
+        """Whether it has just reported our latest target."""
+        if not self._sent or self._echo is None or now_s - self._echo_s > ECHO_S:
+            return False
+        return _apart_m(self._echo, self._sent[-1][1]) < SAME_M
+
+    def hear_echo(self, message: Message, made_s: float) -> None:
+        """One that has not changed may be an old one of ours, because it refuses those since."""
+        echo, before = (message.lat_int / 1e7, message.lon_int / 1e7, message.alt), self._echo
+        old = before is not None and (message.time_boot_ms - self._echo_ms) % 2**32 > 2**31
+        if old or not self._sent:
+            return
+        self._echo, self._echo_s, self._echo_ms = echo, made_s, message.time_boot_ms
+        changed = before is not None and _apart_m(echo, before) > SAME_M
+        if changed and all(_apart_m(echo, ours) > FOREIGN_M for _, ours in reversed(self._sent)):
+            self.foreign_s = min(self.foreign_s, made_s)
+
+
+def gives_a_target(message: Message, system_id: int) -> bool:
+    """For another sender's message, which a router may pass on to us."""
+    if getattr(message, "target_system", None) not in (0, system_id):
+        return False
+    match message.get_type():
+        case "SET_POSITION_TARGET_GLOBAL_INT" | "SET_POSITION_TARGET_LOCAL_NED":
+            return True
+        case "COMMAND_INT" | "COMMAND_LONG":
+            return bool(message.command == mavlink.MAV_CMD_DO_REPOSITION)
+        case "MISSION_ITEM" | "MISSION_ITEM_INT":
+            return bool(message.current == _GO_TO)
+    return False
+
+
+def _apart_m(one: Target, other: Target) -> float:
+    east_deg = math.remainder(one[1] - other[1], 360) * math.cos(math.radians(one[0]))
+    return math.hypot(111_200 * (one[0] - other[0]), 111_200 * east_deg, one[2] - other[2])

@@ -1,0 +1,75 @@
+"""When the simulated autopilot's failsafes strike, and how each firmware announces them."""
+
+import math
+from dataclasses import dataclass
+from enum import Enum
+
+from nullwing.sim.firmware import SimFirmware
+
+RC_TIMEOUT_S = 0.5
+EKF_FAILSAFE_S = 8.0
+PX4_HOLD_S = 5.0  # before it returns or lands
+
+
+class Cause(Enum):
+    """ArduPilot's text; and PX4's number for it, or else the check that it reports as failing."""
+
+    RC = "Radio Failsafe", 1
+    BATTERY = "Battery Failsafe", 4
+    FENCE = "Max Alt fence breached", "check_gf_violation_max_alt"
+    ESTIMATOR = "EKF Failsafe: changed to Land Mode", "check_modes_local_pos"
+    SETPOINTS = "", "check_modes_offboard_signal_lost"
+
+
+# For each cause, the parameter that picks the action, and the mode that each of its values means.
+_ARDUPILOT = {
+    Cause.RC: ("FS_THR_ENABLE", {1: "return", 3: "land", 7: "hold"}),
+    Cause.BATTERY: ("BATT_FS_LOW_ACT", {1: "land", 2: "return", 7: "hold"}),
+    Cause.FENCE: ("FENCE_ACTION", {1: "return", 2: "land", 4: "hold"}),
+    Cause.ESTIMATOR: ("FS_EKF_ACTION", {1: "land", 3: "land"}),
+}
+_PX4 = {
+    Cause.RC: ("NAV_RCL_ACT", {1: "hold", 2: "return", 3: "land"}),
+    Cause.BATTERY: ("COM_LOW_BAT_ACT", {2: "land", 3: "return"}),
+    Cause.FENCE: ("GF_ACTION", {2: "hold", 3: "return", 5: "land"}),
+    Cause.SETPOINTS: ("COM_OBL_RC_ACT", {0: "pilot", 3: "return", 4: "land", 5: "hold"}),
+}
+
+
+@dataclass
+class Troubles:
+    """What is wrong, as the autopilot sees it. Each time is when it began."""
+
+    rc_lost_s: float = math.inf
+    gps_lost_s: float = math.inf
+    battery_critical: bool = False
+    fence_breached: bool = False
+
+    def causes(self, now_s: float) -> set[Cause]:
+        found = {
+            Cause.RC: now_s - self.rc_lost_s > RC_TIMEOUT_S,
+            Cause.BATTERY: self.battery_critical,
+            Cause.FENCE: self.fence_breached,
+            Cause.ESTIMATOR: now_s - self.gps_lost_s > EKF_FAILSAFE_S,
+        }
+        return {cause for cause in found if found[cause]}
+
+
+def action(
+    firmware: SimFirmware, parameters: dict[str, float], cause: Cause, mode: str
+) -> str | None:
+    """The mode that it goes into from `mode`, or None if that failsafe is not armed there."""
+    exceptions = int(parameters["COM_RCL_EXCEPT" if firmware.is_px4 else "FS_OPTIONS"])
+    switches = {
+        Cause.BATTERY: "BATT_LOW_VOLT",
+        Cause.ESTIMATOR: "FS_EKF_THRESH",
+        Cause.FENCE: "FENCE_ENABLE",
+    }
+    if cause is Cause.RC and mode == "companion" and exceptions & 4:
+        return None
+    if not parameters.get(switches.get(cause, ""), 1):
+        return None
+    if cause is Cause.ESTIMATOR and firmware.is_px4:
+        return "land"
+    name, modes = (_PX4 if firmware.is_px4 else _ARDUPILOT)[cause]
+    return modes.get(int(parameters[name]))

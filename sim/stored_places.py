@@ -1,0 +1,47 @@
+"""The fence and the rally points on the simulated autopilot, and their transfer."""
+
+from typing import Any
+
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
+
+FENCE, RALLY = mavlink.MAV_MISSION_TYPE_FENCE, mavlink.MAV_MISSION_TYPE_RALLY
+Item = tuple[
+    int, int, float, int, int, float
+]  # frame, command, param1, latitude, longitude, height
+
+
+class PlaceStore:
+    def __init__(self) -> None:
+        self.items: dict[int, list[Item]] = {FENCE: [], RALLY: []}
+        self._upload: tuple[int, int, list[Item]] = FENCE, 0, []
+
+    def answer(self, message: Any) -> Any:
+        """To a message of the mission protocol; None if it needs none."""
+        kind = getattr(message, "mission_type", 0)
+        to, items = (message.get_srcSystem(), message.get_srcComponent()), self.items.get(kind, [])
+        match message.get_type():
+            case "MISSION_REQUEST_LIST":
+                return mavlink.MAVLink_mission_count_message(*to, len(items), kind)
+            case "MISSION_REQUEST_INT" if message.seq < len(items):
+                frame, command, size, *place = items[message.seq]
+                fields = message.seq, frame, command, 0, 0, size, 0, 0, 0, *place, kind
+                return mavlink.MAVLink_mission_item_int_message(*to, *fields)
+            case "MISSION_REQUEST_INT":
+                return mavlink.MAVLink_mission_ack_message(
+                    *to, mavlink.MAV_MISSION_INVALID_SEQUENCE, kind
+                )
+            case "MISSION_COUNT" if kind in self.items:
+                self._upload = kind, message.count, []
+            case "MISSION_ITEM_INT" if (kind, message.seq) == (
+                self._upload[0],
+                len(self._upload[2]),
+            ):
+                what = message.frame, message.command, message.param1
+                self._upload[2].append((*what, message.x, message.y, message.z))
+            case _:
+                return None
+        _, count, uploaded = self._upload
+        if len(uploaded) < count:
+            return mavlink.MAVLink_mission_request_int_message(*to, len(uploaded), kind)
+        self.items[kind] = uploaded[:count]
+        return mavlink.MAVLink_mission_ack_message(*to, mavlink.MAV_MISSION_ACCEPTED, kind)

@@ -1,0 +1,77 @@
+"""The route from the stages' homes, with room round the antennas for as long as there can be.
+
+A stage must crawl while any antenna on its board is close to another. So a tight layout is first
+reached spread out, and is closed up by the last, short waves.
+"""
+
+import contextlib
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from nullwing.config.fields import Floats
+from nullwing.config.layout import smallest_gap_m
+from nullwing.config.scenario import Scenario
+from nullwing.solver.model.plan import NoPlanError
+from nullwing.solver.motion.moves import Route, Workspace, plan_route
+
+ROOM_S = 0.25  # the room wanted is this long at full speed
+MOST_ROOM = 0.4  # and at most this share of the spacing
+LAST_STRETCH = 0.15  # of that room
+WAVE_PAUSE_S = 0.5
+
+
+def route_from_home(scenario: Scenario, layout_m: Floats, interchangeable: bool) -> Route:
+    """A safe route to an (N, 2) layout in metres. A fixed array stays put. Raises `NoPlanError`."""
+    workspace = Workspace.of(scenario, interchangeable)
+    if not scenario.mounts:
+        return Route(tuple(range(scenario.array.antennas)), (workspace.homes_m,))
+    direct = plan_route(workspace, workspace.homes_m, layout_m)
+    room_m = min(ROOM_S * scenario.stages.speed_m_per_s, MOST_ROOM * workspace.spacing_m)
+    stops_m = [direct.layouts_m[-1]]
+    for wanted_m in workspace.spacing_m + room_m * np.array([LAST_STRETCH, 1]):
+        spread_m = _spread(stops_m[0], wanted_m, workspace.low_m, workspace.high_m)
+        if smallest_gap_m(spread_m) > smallest_gap_m(stops_m[0]) + room_m * LAST_STRETCH / 4:
+            stops_m.insert(0, spread_m)
+    for first in range(len(stops_m)):
+        with contextlib.suppress(NoPlanError):
+            layouts_m = [workspace.homes_m]
+            for stop_m in stops_m[first:]:
+                layouts_m += _roomiest(workspace, layouts_m[-1], stop_m, room_m).layouts_m[1:]
+            return Route(direct.roles, tuple(layouts_m))
+    return direct
+
+
+def route_time_s(scenario: Scenario, route: Route) -> float:
+    """A rough estimate, with each wave at the speed that the mean of its ends' room allows."""
+    stages, spacing_m = scenario.stages, Workspace.of(scenario).spacing_m
+    total_s = 0.0
+    for ends_m in pairwise(route.layouts_m):
+        room_m = np.mean([smallest_gap_m(layout_m) - spacing_m for layout_m in ends_m])
+        speed = min(stages.speed_m_per_s, max(float(room_m), stages.tolerance_m) / ROOM_S)
+        total_s += np.linalg.norm(ends_m[1] - ends_m[0], axis=1).max() / speed + WAVE_PAUSE_S
+    return total_s
+
+
+def _roomiest(workspace: Workspace, start_m: Floats, targets_m: Floats, room_m: float) -> Route:
+    """Antenna n goes to target n, as far clear of the others as a route can be found."""
+    workspace = replace(workspace, shared=False)
+    spare_m = min(smallest_gap_m(start_m), smallest_gap_m(targets_m)) - workspace.spacing_m
+    for share in (0.8, 0.2) if spare_m > 0 else ():
+        wider = replace(workspace, spacing_m=workspace.spacing_m + share * min(room_m, spare_m))
+        with contextlib.suppress(NoPlanError):
+            return plan_route(wider, start_m, targets_m)
+    return plan_route(workspace, start_m, targets_m)
+
+
+def _spread(layout_m: Floats, gap_m: float, low_m: Floats, high_m: Floats) -> Floats:
+    """Each pair that is closer than `gap_m` pushed apart, as far as the bounds allow."""
+    for _ in range(200):
+        offsets_m = layout_m[:, None] - layout_m
+        gaps_m = np.linalg.norm(offsets_m, axis=2) + np.diag(np.full(len(layout_m), np.inf))
+        pushes = np.maximum(gap_m / gaps_m - 1, 0)
+        if pushes.max() < 1e-4:
+            break
+        layout_m = np.clip(layout_m + 0.4 * (pushes[..., None] * offsets_m).sum(1), low_m, high_m)
+    return layout_m

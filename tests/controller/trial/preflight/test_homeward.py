@@ -1,0 +1,61 @@
+"""Where each autopilot's return goes, from the hover at (0, 0, 9) with home at (-8, 0, 0)."""
+
+import numpy as np
+import pytest
+
+from nullwing.controller.trial.preflight.failsafes import parameter_names
+from nullwing.controller.trial.preflight.homeward import Homeward
+from nullwing.solver.motion.airspace import Airspace
+from tests.drivers.mavlink.test_places import item, square
+from tests.helpers import Bench
+from tests.quick import quick
+
+HOVER_M = np.array([0, 0, 9.0])
+
+
+def homeward(firmware="ardupilot", fence=(), rally=(), generation="oldest", **parameters):
+    sim = {"launch_m": [-8, 0], "parameters": parameters, "generation": generation}
+    bench = Bench(quick(firmware, sim=sim | {"errors": {"position_m": 0}}))
+    bench.world.autopilot.store.items = {1: fence, 2: [item(5100, 0, *at_m, 3) for at_m in rally]}
+    session = bench.run(0.1).autopilot.session
+    assert Homeward.of(bench.autopilot) is None
+    session.parameters.want(*parameter_names(session.firmware))
+    bench.until(lambda: Homeward.of(bench.autopilot))
+    return Homeward.of(bench.autopilot), Airspace(bench.scenario, 0)
+
+
+@pytest.mark.parametrize(
+    ("case", "fault"),
+    [
+        ({}, ""),
+        ({"RTL_ALT": 1410}, "lower RTL_ALT to 1400"),
+        ({"RTL_CLIMB_MIN": 510}, "lower RTL_CLIMB_MIN to 500"),
+        ({"generation": "newest", "RTL_ALT_M": 14.1}, "lower RTL_ALT_M to 14"),
+        ({"firmware": "px4", "RTL_RETURN_ALT": 14.1}, "lower RTL_RETURN_ALT to 14"),
+        ({"fence": [item(5004, 1, -4, 0)]}, "a return home would cross the autopilot's fence"),
+        ({"fence": [item(5004, 1, -4, 0)], "FENCE_TYPE": 3}, ""),
+        ({"fence": [item(5004, 1, 0, 0)]}, ""),  # its own failsafe sees to that
+        ({"firmware": "px4", "fence": square(5001, 0, 0, 5)}, "cross the autopilot's fence"),
+        ({"fence": [item(5003, 5, 0, 0), item(5003, 20, 0, 0)]}, "cross the autopilot's fence"),
+        ({"fence": [item(5003, 5, 0, 0), item(5003, 5, -8, 0)], "FENCE_OPTIONS": 2}, ""),
+        ({"FENCE_OPTIONS": 2}, ""),
+        ({"rally": [(0, 30, 5), (10, 0, 5)]}, "to rally point 2 would leave [fence]"),
+        ({"rally": [(11.5, 0, 5)]}, ""),  # home is much nearer
+        ({"rally": [(30, 0, 5)], "RALLY_INCL_HOME": 0}, "to rally point 1 would leave"),
+        ({"rally": [(30, 0, 5)], "RALLY_INCL_HOME": 0, "RALLY_LIMIT_KM": 0}, "rally point 1"),
+        ({"rally": [(30, 0, 5)], "RALLY_INCL_HOME": 0, "RALLY_LIMIT_KM": 0.02}, ""),
+        (
+            {"rally": [(30, 0, 5)], "RALLY_LIMIT_KM": 0.02, "RALLY_INCL_HOME": 0, "RTL_ALT": 1500},
+            "RTL_ALT",
+        ),
+        ({"rally": [(0, 2, 5)], "fence": [item(5004, 1, -4, 0)]}, ""),  # it never goes home
+        ({"rally": [(0, 7, 5)], "fence": [item(5004, 1, -4, 0)], "RALLY_INCL_HOME": 0}, ""),
+        ({"rally": [(0, 2, 15)]}, "rally point 1 is too near fence.ceiling_m"),
+        ({"firmware": "px4", "rally": [(0, 2, 10)]}, "lower RTL_RETURN_ALT to 4"),
+    ],
+)
+def test_a_return_must_keep_inside_both_fences(case, fault):
+    way, airspace = homeward(**case)
+    way = Homeward(way.firmware, way.parameters, way.places, np.array([-8, 0, 0.0]))
+    faults = list(way.faults(HOVER_M, airspace))
+    assert len(faults) == bool(fault) and fault in "".join(faults)

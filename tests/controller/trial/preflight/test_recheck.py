@@ -1,0 +1,44 @@
+"""What preflight has proved is proved again when its inputs change."""
+
+import pytest
+
+from tests.drivers.mavlink.test_places import item
+from tests.helpers import both
+from tests.quick import QuickTrial, reason
+
+
+@both
+@pytest.mark.parametrize(("state", "mode"), [("plan", "boot"), ("transmit", "return")])
+def test_a_failsafe_that_is_switched_off_ends_the_trial(firmware, state, mode):
+    quick = QuickTrial(firmware).reach(state)
+    quick.strike("parameter-change")
+    assert reason(quick.run(0.4)) == "preflight-failed" and not quick.on_air
+    assert " is 4: set it to" in quick.log.text_of("check-failed") and quick.stack.mode == mode
+    assert quick.log.events.count("check-failed") == 1
+
+
+def test_an_offer_is_withdrawn_when_a_check_lapses():
+    quick = QuickTrial(takeoff=False).reach("await-handover")
+    quick.rig.autopilot.telemetry.fence_off = True
+    assert "turned its fence off" in quick.run(0.1).log.text_of("check-failed")
+    assert quick.world.autopilot.texts[-1].endswith("do not hand over")
+
+
+@both
+def test_with_home_raised_it_holds_and_calls_the_pilot_instead_of_climbing(firmware):
+    quick = QuickTrial(firmware).transmit()
+    quick.strike("home-moved")
+    assert quick.run(0.5).stack.mode == "hold" and "nobody-holds" in quick.faults
+    assert "climb too near fence.ceiling_m" in quick.log.text_of("check-failed")
+
+
+def test_a_rally_point_that_is_uploaded_in_flight_is_checked():
+    quick = QuickTrial(sim={"parameters": {"RALLY_INCL_HOME": 0}}).transmit()
+    quick.world.autopilot.store.items[2] = [item(5100, 0, 40, 0, 5, 3)]
+    assert "rally point 1" in quick.reach("mute", 6).log.text_of("check-failed")
+
+
+def test_a_harmless_change_is_nothing():
+    quick = QuickTrial().transmit()
+    quick.world.autopilot.set_parameter("RTL_ALT", 600)
+    assert quick.run(0.3).on_air and not quick.faults
