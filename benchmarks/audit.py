@@ -169,7 +169,7 @@ class Flown:
         return longest_s
 
     def _false_reports(self):
-        witness, pilot = self.witness, self.world.pilot
+        witness = self.witness
         targeted = self.struck_s("foreign-target") < np.inf
         # Where the link has lost the autopilot's words, a failsafe looks just like the pilot.
         unexplained = (witness.failsafes or witness.boots) and len(witness.unsound_s) > 1
@@ -177,7 +177,7 @@ class Flown:
             "autopilot-reboot": witness.boots,
             "autopilot-failsafe": witness.failsafes,
             "foreign-target": targeted,
-            "pilot-takeover": pilot.took_over_s < np.inf or targeted or unexplained,
+            "pilot-takeover": witness.switched or unexplained,
         }
         passed_s = [e["time_s"] for e in self.log["/event"] if e["text"] == "gps-loss has passed"]
         lost_s = set(witness.gps_lost_s)
@@ -205,7 +205,7 @@ def fly(
     """
     world = World(scenario, seed, tuple(faults), pilot_hands_over=not takeoff, **extras)
     flown, advance = Flown(scenario, world, Witness(world), swapped=swapped), world.advance_to
-    run = Loop.run
+    run, loops = Loop.run, []
 
     def bounded_advance(time_s):
         if time_s > HANG_S + scenario.flight.duration_s:
@@ -214,8 +214,11 @@ def fly(
             meddle(world)
         advance(time_s)
         flown.witness.look()
+        if loops and loops[0]._trial.custody.holder.released and flown.witness.forgotten:
+            world.pilot.rescue()  # or the trial would take an hour to show it
 
     def run_and_look(loop):
+        loops.append(loop)
         with contextlib.suppress(PlantedError):
             run(loop)
         flown.left_hovering = flown.witness.unattended

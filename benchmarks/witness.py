@@ -22,13 +22,16 @@ class Witness:
         self.orders = []  # when we sent each, and its command's number, or None for a setpoint
         self.calls_s, self.unattended_s, self.unsound_s = [], [], [-math.inf]
         self.offboard_losses_s, self.gps_lost_s, self.stuck_s = [], [], math.inf
-        self.failsafes = self.boots = 0
+        self.failsafes = self.boots = self._forgotten_steps = 0
         self._made_s, self._booted_s = {}, world.stack.booted_s
         cable = self._cable
         send, read_each, write = cable.send, cable.read_each, cable.write
         cable.send = lambda frame: self._sent(frame, send(frame))
         cable.read_each = lambda: self._arrived(read_each())
         cable.write = lambda data: write(self._written(data))
+        self.switched = False  # whether anyone has changed its mode, or armed it, by hand
+        self._state, step = (world.stack.mode, world.stack.armed), world.autopilot.step
+        world.autopilot.step = lambda now_s: self._stepped(step, now_s)
 
     @property
     def unattended(self):
@@ -36,6 +39,12 @@ class Witness:
         world = self.world
         waits = world.stack.mode in ("companion", "hold") and not world.vehicle.landed
         return waits and not world.pilot.flying
+
+    @property
+    def forgotten(self):
+        """Whether it has been so for 10 s of asking, with no call."""
+        self._forgotten_steps = self._forgotten_steps + 1 if self.unattended else 0
+        return self._forgotten_steps > 500 and self.world.now_s - max(self.calls_s[-1:] or [0]) > 10
 
     def look(self):
         """After each step of the world."""
@@ -58,6 +67,12 @@ class Witness:
 
     def sound_between(self, from_s, to_s):
         return not any(from_s <= time_s <= to_s for time_s in self.unsound_s)
+
+    def _stepped(self, step, now_s):
+        stack = self.world.stack
+        self.switched |= self._state != (stack.mode, stack.armed) and stack.uptime_s >= 0
+        step(now_s)
+        self._state = stack.mode, stack.armed
 
     def _stuck(self, board: SimBoard):
         heard = not (board.cable.noisy or board.cable.unplugged)

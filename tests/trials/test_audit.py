@@ -13,7 +13,7 @@ NEAR = {"aav": {"altitude_m": 5.0, "heading_deg": -70.0}, "flight": {"duration_s
 TIGHT = {"array": {"side_m": 0.012, "min_spacing_m": 0.007}}
 # For each: the violation, and the faults that bring it out, each with its time and duration.
 TRIGGERS = {
-    "no call to the pilot": ("left hovering", [("autopilot-silence", 10, 7)]),
+    "no call to the pilot": ("pilot not called", [("autopilot-silence", 10, 7)]),
     "a second signal exits": ("left hovering", [("link-cut", 10, 0.2), ("two-signals", 10, 0.02)]),
     "old heartbeats are news": ("false report", [("frames-repeated", 0, 99)]),
     "an earlier clock is a reboot": ("false report", [("frames-repeated", 0, 99)]),

@@ -64,6 +64,7 @@ def test_heartbeats_from_a_backlog_do_not_license_a_mode_request(tmp_path, firmw
 def test_an_abort_at_the_moment_of_handover_still_brings_it_home(tmp_path, firmware):
     def interrupt(world):
         if world.stack.mode == "companion" and not pressed:
+            world.pilot.step = lambda: None  # who would take it back on hearing of the abort
             pressed.append(signal.raise_signal(signal.SIGINT))
 
     pressed = []
@@ -106,7 +107,7 @@ def test_a_refused_mode_that_the_pilot_then_selects_is_a_takeover(tmp_path):
 
             world.stack.set_mode = pilot_selects_return_as_our_land_is_lost
 
-    flown = faulty(tmp_path, "ardupilot", meddle=interfere, seconds=1)
+    flown = faulty(tmp_path, "ardupilot", meddle=interfere, seconds=1, audit=False)
     assert "pilot-takeover" in flown.events
 
 
