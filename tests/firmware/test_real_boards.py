@@ -6,35 +6,113 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+from nullwing.config.layout import smallest_gap_m
 from nullwing.drivers.clock import RealClock
 from nullwing.drivers.links import open_link
+from nullwing.drivers.stages import Failure
 from nullwing.drivers.stages.grbl.stages import GrblStages
-from tests.helpers import eventually, paper
+from nullwing.sim.world import World
+from nullwing.solver.motion.routes import route_from_home
+from tests.helpers import low
+
+ANTENNAS = {"antennas": 2, "side_m": 0.01}
 
 
-@pytest.mark.parametrize(("firmware", "antennas"), [("grbl", 1), ("grblhal", 4)])
-def test_a_real_board_homes_moves_and_reports_its_reset(firmware, antennas):
-    name = f"NULLWING_TEST_{firmware.upper()}"
-    port = os.environ.get(name) or pytest.skip(f"set {name} to test against real firmware")
-    scenario = paper(
-        array={"antennas": antennas}, stages={"firmware": firmware, "backlash_m": 1e-4}
-    )
-    clock, homes_m = RealClock(), np.array([mount.home_m for mount in scenario.mounts])
-    with closing(open_link(clock, port, 115_200)) as link:
-        stages = GrblStages(scenario, [link])
+class Staged:
+    """Two antennas. Board 0 is real; with Grbl, the other antenna's is simulated."""
 
-        def until(condition):
-            eventually(lambda: stages.poll(clock.now_s()) or condition(), 60)
+    def __init__(self, firmware, link, backlash_m=0.0):
+        self.scenario = low(array=ANTENNAS, stages={"firmware": firmware, "backlash_m": backlash_m})
+        self.clock, self.link, self.least_m = RealClock(), link, np.inf
+        self.simulated = World(self.scenario, 0).stages
+        self.homes_m = np.array([mount.home_m for mount in self.scenario.mounts])
+        self.home()
 
-        until(lambda: stages.status.greeted)
+    def home(self):
+        cables = [board.cable for board in self.simulated.boards[1:]]
+        self.stages = stages = GrblStages(self.scenario, [self.link, *cables])
+        self.until(lambda: not stages.status.busy)
         assert all(check.passed for check in stages.checks())
-        stages.home(0)
-        for share in (0.4321, 0.8, 1.0):
-            until(lambda: stages.status.still)
-            stages.move(homes_m * share)
-            until(lambda: stages.status.still)
-            np.testing.assert_allclose(
-                stages.status.positions_m, homes_m * share, atol=3e-6, rtol=0
-            )
-        link.write(b"\x18")
-        until(lambda: stages.status.failed)
+        for index in range(len(stages.boards)):
+            stages.home(index)
+        self.until(lambda: stages.status.still)
+
+    def until(self, condition):
+        deadline_s = self.clock.now_s() + 60
+        while True:
+            self.clock.sleep_until(self.clock.now_s() + 0.02)
+            self.simulated.step(now_s := self.clock.now_s())
+            self.stages.poll(now_s)
+            self._measure()
+            if condition():
+                return self
+            assert now_s < deadline_s, "it never happened"
+
+    def _measure(self):
+        """A stray is furthest out when it has stopped, so the reports show its worst."""
+        board, layout_m = self.stages.boards[0], self.stages.status.positions_m
+        if layout_m is not None and board.port.reports:
+            carried_m = self.stages._antennas_m(0, board.axes.read(board.port.reports[-1]))
+            layout_m = np.vstack([carried_m, layout_m[len(carried_m) :]])
+            self.least_m = min(self.least_m, smallest_gap_m(layout_m))
+
+    def go(self, layout_m):
+        self.stages.move(layout_m)
+        return self.until(lambda: self.stages.status.still or self.stages.status.failed)
+
+    def close_up(self):
+        """Antenna 0 comes to stand at the least gap that a plan can have, left of the other."""
+        gap_m = 0.005 + self.scenario.stages.clearance_m
+        layout_m = np.array([[-0.003, -0.003], [gap_m - 0.003, -0.003]])
+        for layout_m in route_from_home(self.scenario, layout_m, False).layouts_m[1:]:  # noqa: B020
+            self.go(layout_m)
+        return layout_m
+
+    def shuffle_with(self, layout_m, at, wrong):
+        """A short way off and back, with that byte of the second line replaced."""
+        self.go(layout_m - [[1.2e-5, 8e-6], [0, 0]])
+        write = self.link.write
+
+        def spoil(data):
+            if b"$J" in data:
+                del self.link.write
+                data = data[: at % len(data)] + bytes([wrong]) + data[at % len(data) + 1 :]
+            write(data)
+
+        self.link.write = spoil
+        return self.go(layout_m)
+
+
+@pytest.fixture(params=["grbl", "grblhal"])
+def board(request):
+    name = f"NULLWING_TEST_{request.param.upper()}"
+    port = os.environ.get(name) or pytest.skip(f"set {name} to test against real firmware")
+    with closing(open_link(RealClock(), port, 115_200)) as link:
+        yield request.param, link
+
+
+def test_it_homes_moves_parks_and_reports_its_reset(board):
+    bench = Staged(*board, backlash_m=1e-4)
+    for share in (0.4321, 0.8, 1.0):
+        found_m = bench.go(bench.homes_m * share).stages.status.positions_m
+        np.testing.assert_allclose(found_m, bench.homes_m * share, atol=3e-6, rtol=0)
+    bench.link.write(b"\x18")
+    bench.until(lambda: bench.stages.status.failed)
+
+
+@pytest.mark.parametrize("order", [b"!", b"\x84"])
+def test_a_hold_or_a_door_is_a_failure_within_a_second(board, order):
+    bench = Staged(*board)
+    bench.link.write(order)
+    start_s = bench.clock.now_s()
+    assert bench.until(lambda: bench.stages.status.failed).clock.now_s() - start_s < 1
+    assert bench.stages.boards[0].failure[0] is Failure.STUCK
+
+
+def test_a_corrupted_move_at_the_least_gap_is_stopped_in_time_and_mended(board):
+    bench = Staged(*board)
+    layout_m = bench.close_up()
+    line = b"\n$J=G53F7.21X-"
+    for at, wrong in ((len(line), "9"), (len(line) - 2, "Y"), (len(line) - 3, "\n"), (5, "2")):
+        assert not bench.shuffle_with(layout_m, at, ord(wrong)).stages.status.failed
+    assert 0.005 < bench.least_m < smallest_gap_m(layout_m) - 1e-5

@@ -5,12 +5,13 @@ import pytest
 from benchmarks.audit import fly
 from benchmarks.faults import Draw
 from benchmarks.old_faults import OLD_FAULTS, put_back
+from nullwing.config.layout import smallest_gap_m
 from nullwing.sim.faults import Injection
 from nullwing.sim.mishaps import Severity
 from tests.helpers import low
 
-NEAR = {"aav": {"altitude_m": 5.0, "heading_deg": -70.0}, "flight": {"duration_s": 12}}
-TIGHT = {"array": {"side_m": 0.012, "min_spacing_m": 0.007}}
+NEAR = {"aav": {"altitude_m": 5.0, "heading_deg": -70.0}, "flight": {"duration_s": 1}}
+TIGHT = {"array": {"side_m": 0.0072, "min_spacing_m": 0.007}}
 # For each: the violation, and the faults that bring it out, each with its time and duration.
 TRIGGERS = {
     "no call to the pilot": ("pilot not called", [("autopilot-silence", 10, 7)]),
@@ -35,27 +36,25 @@ def flown(path, name, old_fault):
         for board in world.stages.boards:
             if name == "a hold goes unnoticed" and board.state == "Jog":
                 board.hold(door=True)
-            if name == "stages move at full speed" and not hasattr(board, "aimed"):
-                board.aimed = board.cable.write = overshooting(board.cable.write)
+        if name == "stages move at full speed" and world.now_s == 0:
+            overshoot(world)
 
     with put_back(old_fault):
         scenario = low(**NEAR, **TIGHT if "speed" in name else {})
         return fly(scenario, path, meddle=meddle, swapped=draw.swapped)
 
 
-def overshooting(write):
-    """On each wire, one bit of the first move is flipped, so that X-1 becomes X-9, and so on."""
-    spoilt = []
+def overshoot(world):
+    """One byte of one line, once the antennas are close: X-10 becomes X-18."""
+    link, spoilt = world.stages.boards[0].cable, []
+    write = link.write
 
     def spoil(data):
-        if b"$J" in data and not spoilt:
-            at = data.index(b"X-") + 2
-            spoilt.append(
-                data := data[:at] + bytes([data[at] | 8 if data[at] < 50 else 57]) + data[at + 1 :]
-            )
+        if b"X-10" in data and not spoilt and smallest_gap_m(world.stages.positions_m()) < 0.008:
+            spoilt.append(data := data.replace(b"X-10", b"X-18"))
         write(data)
 
-    return spoil
+    link.write = spoil
 
 
 @pytest.mark.parametrize("name", OLD_FAULTS)
