@@ -90,6 +90,7 @@ class Flown:
             "swapped boards moved": self.swapped and np.ptp(layouts_m, axis=0).max() > 2e-3,
             "stuck board unnoticed": self._noticed_stuck_s() > witness.stuck_s + 1,
             "command after a takeover": self._commanded_after_takeover(),
+            "ground station's target overridden": self._overrode_a_target(),
             "fence breach": self._outside_fence(),
             "transmission on stale pose": self._oldest_pose_on_air_s() > STALE_S,
             "transmission with a failsafe off": self._on_air_with_failsafe_off(),
@@ -132,16 +133,28 @@ class Flown:
     def _commanded_after_takeover(self):
         """Anything once the news had arrived, or a flight command so late that it must be blind."""
         witness, struck_s = self.witness, self.struck_s("pilot-takeover")
-        before = {mode for time_s, mode in witness.heartbeats if time_s <= struck_s}
+        before = {mode for time_s, mode, _ in witness.heartbeats if time_s <= struck_s}
         ours = "companion" in before or ("await-handover" not in self.events and before - {"pilot"})
         if not ours or self.world.pilot.took_over_s > struck_s:
             return False  # the vehicle was still the pilot's
-        news_s = next((s for s, m in witness.heartbeats if s > struck_s and m == "pilot"), np.inf)
+        news_s = next(
+            (s for s, *news in witness.heartbeats if s > struck_s and news == ["pilot", True]),
+            np.inf,
+        )
         blind_s = struck_s + BLIND_S
         return any(
             time_s >= news_s - 1e-6 or (time_s > blind_s and number in FLIGHT_COMMANDS)
             for time_s, number in witness.orders
         )
+
+    def _overrode_a_target(self):
+        """One that a setpoint already on its way replaces before it is reported cannot be seen."""
+        witness, given_s = self.witness, self.world.pilot.targeted_s
+        sent_s = np.array([s for s, number in witness.orders if number in (None, *FLIGHT_COMMANDS)])
+        seen = not np.any(abs(sent_s - given_s - 0.02) < 0.07) or self.world.stack.firmware.is_px4
+        ours = self.first_s("take-off", "fly") + 0.5 < given_s
+        sound = witness.sound_between(given_s - 4, given_s + BLIND_S)
+        return ours and seen and sound and np.any(sent_s > given_s + BLIND_S)
 
     def _oldest_pose_on_air_s(self):
         on_air_s, oldest_s = self.on_air_s, 0.0
@@ -170,14 +183,24 @@ class Flown:
 
     def _false_reports(self):
         witness = self.witness
-        targeted = self.struck_s("foreign-target") < np.inf
+        offered = "await-handover" in self.events
+        handed_s = min((s for s, mode in witness.switches if mode == "companion"), default=np.inf)
+        switched = any(time_s > handed_s or not offered for time_s, _ in witness.switches)
         # Where the link has lost the autopilot's words, a failsafe looks just like the pilot.
-        unexplained = (witness.failsafes or witness.boots) and len(witness.unsound_s) > 1
+        unexplained = not all(
+            witness.sound_between(time_s - 0.1, time_s + after_s)
+            for times_s, after_s in ((witness.failsafes_s, 0.7), (witness.boots_s, 3))
+            for time_s in times_s
+        )
+        troubled = self.log["/sim/fault"] or "crash" in self.events or "interrupt" in self.events
         true = {
-            "autopilot-reboot": witness.boots,
-            "autopilot-failsafe": witness.failsafes,
-            "foreign-target": targeted,
-            "pilot-takeover": witness.switched or unexplained,
+            "autopilot-reboot": witness.boots_s,
+            "autopilot-failsafe": witness.failsafes_s,
+            "foreign-target": self.world.pilot.targeted_s < np.inf,
+            "pilot-takeover": switched or unexplained,
+            "nobody-holds": troubled
+            or self.outcome.abort_reason
+            or "return-refused" in self.events,
         }
         passed_s = [e["time_s"] for e in self.log["/event"] if e["text"] == "gps-loss has passed"]
         lost_s = set(witness.gps_lost_s)

@@ -38,9 +38,14 @@ UNSAFE_PARAMETERS = {
         ("FS_OPTIONS", 4),
         ("BATT_LOW_VOLT", 0),
         ("FS_EKF_THRESH", 0),
-        ("FENCE_ENABLE", 0),
+        ("RTL_ALT_FINAL", 300),
     ],
-    "px4": [("COM_RCL_EXCEPT", 4), ("GF_MAX_VER_DIST", 0), ("COM_LOW_BAT_ACT", 0), ("RTL_TYPE", 2)],
+    "px4": [
+        ("COM_RCL_EXCEPT", 4),
+        ("GF_MAX_VER_DIST", 0),
+        ("COM_LOW_BAT_ACT", 0),
+        ("RTL_LAND_DELAY", -1),
+    ],
 }
 # With home raised, the autopilot's own return goes through our ceiling, whatever we do.
 OWN_RETURNS = {"rc-loss", "battery-failsafe", "fence-failsafe"}
@@ -124,11 +129,13 @@ def random_draw(rng, calm, title):
         OWN_RETURNS | PX4_RETURNS if firmware == "px4" else OWN_RETURNS
     ):
         faults = [fault for fault in faults if fault.name != "home-moved"]
+    name, value = rng.choice(UNSAFE_PARAMETERS[firmware])
+    name += "_M" * (name not in calm.world.stack.parameters)
     severity = Severity(
         lag_s=rng.choice([0.08, 0.2, 0.5, 1.5, 3]),
         repeat_s=rng.choice([0.02, 0.15, rng.uniform(0.3, 3), rng.uniform(0.3, 8)]),
         shuffle_s=rng.choice([0.05, 0.1, 0.5, 3]),
-        parameter=rng.choice(UNSAFE_PARAMETERS[firmware]),
+        parameter=(name, value),
     )
     return Draw(
         title, faults, severity, swapped=len(calm.world.stages.boards) > 1 and rng.random() < 0.02

@@ -22,7 +22,8 @@ from _pytest.runner import runtestprotocol
 
 ROOT = Path(__file__).parents[1]
 HANG_S = 20
-TRIAL, MAVLINK = "controller/trial/", "drivers/mavlink/"
+TRIAL, MAVLINK, GRBL = "controller/trial/", "drivers/mavlink/", "drivers/stages/grbl/"
+_MODES = f"{MAVLINK}test_modes.py", f"{MAVLINK}test_targets.py", f"{MAVLINK}test_autopilot.py"
 # Each file of safety code, and its tests: by default, the file that mirrors it.
 SAFETY_CODE = {
     **dict.fromkeys(
@@ -30,11 +31,23 @@ SAFETY_CODE = {
         + [f"{TRIAL}vehicle/{name}.py" for name in ("holder", "custody", "flight", "guidance")]
         + [f"{TRIAL}transmission/transmission.py", "controller/onboard/loop.py"]
         + [f"{TRIAL}preflight/{name}.py" for name in ("aircraft", "failsafes", "route", "verdict")]
-        + [f"{MAVLINK}autopilot.py", f"{MAVLINK}telemetry.py", "drivers/radio_guard.py"]
-        + ["drivers/stages/grbl/board.py", "solver/motion/airspace.py", "solver/motion/homing.py"],
+        + [f"{TRIAL}preflight/{name}.py" for name in ("homeward", "recheck")]
+        + [f"{MAVLINK}{name}.py" for name in ("arrivals", "targets", "parameters", "places")]
+        + [f"{GRBL}{name}.py" for name in ("greeting", "travel", "pace", "checks")]
+        + [f"{MAVLINK}telemetry.py", "drivers/radio_guard.py"]
+        + [f"{GRBL}board.py", "solver/motion/airspace.py", "solver/motion/homing.py"],
         (),
     ),
-    f"{TRIAL}trial.py": (f"{TRIAL}test_trial.py", f"{TRIAL}test_restart.py"),
+    f"{TRIAL}trial.py": (
+        f"{TRIAL}test_trial.py",
+        f"{TRIAL}test_restart.py",
+        f"{TRIAL}test_letting_go.py",
+        f"{TRIAL}preflight/test_recheck.py",
+    ),
+    f"{MAVLINK}autopilot.py": (*_MODES, f"{MAVLINK}test_arrivals.py", f"{MAVLINK}test_places.py"),
+    f"{MAVLINK}modes.py": _MODES,
+    f"{MAVLINK}failsafe_signs.py": _MODES[:1],
+    f"{GRBL}axes.py": (f"{GRBL}test_travel.py", f"{GRBL}test_board.py"),
     f"{TRIAL}transmission/beam.py": (
         f"{TRIAL}transmission/test_beam.py",
         f"{TRIAL}transmission/test_transmission.py",

@@ -18,27 +18,25 @@ class Witness:
     def __init__(self, world):
         self.world, self._cable = world, world.autopilot.cable
         self.poses = defaultdict(list)  # by message: when each arrived, and when it was made
-        self.heartbeats = []  # on a link with no noise or reordering: when it arrives, and the mode
+        self.heartbeats = []  # when each is due, its mode, and whether it is sure to come then
         self.orders = []  # when we sent each, and its command's number, or None for a setpoint
         self.calls_s, self.unattended_s, self.unsound_s = [], [], [-math.inf]
         self.offboard_losses_s, self.gps_lost_s, self.stuck_s = [], [], math.inf
-        self.failsafes = self.boots = self._forgotten_steps = 0
+        self.failsafes_s, self.boots_s, self._forgotten_steps, self._failing = [], [], 0, False
         self._made_s, self._booted_s = {}, world.stack.booted_s
         cable = self._cable
         send, read_each, write = cable.send, cable.read_each, cable.write
         cable.send = lambda frame: self._sent(frame, send(frame))
         cable.read_each = lambda: self._arrived(read_each())
         cable.write = lambda data: write(self._written(data))
-        self.switched = False  # whether anyone has changed its mode, or armed it, by hand
+        self.switches = []  # when anyone changed its mode, or armed it, by hand; and the mode
         self._state, step = (world.stack.mode, world.stack.armed), world.autopilot.step
         world.autopilot.step = lambda now_s: self._stepped(step, now_s)
 
     @property
     def unattended(self):
         """Whether it hovers, and would do so for ever, with no person flying it."""
-        world = self.world
-        waits = world.stack.mode in ("companion", "hold") and not world.vehicle.landed
-        return waits and not world.pilot.flying
+        return self.world.stack.hovers and not self.world.pilot.flying
 
     @property
     def forgotten(self):
@@ -58,8 +56,11 @@ class Witness:
             self.offboard_losses_s.append(world.now_s)
         if not stack.has_position and stack.armed:
             self.gps_lost_s.append(world.now_s)
-        self.failsafes += stack.in_failsafe
-        self.boots += stack.booted_s != self._booted_s
+        if stack.in_failsafe and not self._failing:
+            self.failsafes_s.append(world.now_s)
+        if stack.booted_s != self._booted_s:
+            self.boots_s.append(world.now_s)
+        self._failing, self._booted_s = stack.in_failsafe, stack.booted_s
         if any(map(self._stuck, world.stages.boards)):
             self.stuck_s = min(self.stuck_s, world.now_s)
         else:
@@ -70,7 +71,8 @@ class Witness:
 
     def _stepped(self, step, now_s):
         stack = self.world.stack
-        self.switched |= self._state != (stack.mode, stack.armed) and stack.uptime_s >= 0
+        if self._state != (stack.mode, stack.armed) and stack.uptime_s >= 0:
+            self.switches.append((now_s, stack.mode))
         step(now_s)
         self._state = stack.mode, stack.armed
 
@@ -83,10 +85,11 @@ class Witness:
         if delivered and kind in POSE_MESSAGES:
             self._made_s[bytes(frame)] = cable.now_s
         heartbeat = kind == 0 and frame[5:7] == bytes([1, 1])
-        if delivered and heartbeat and not (cable.corrupts or cable.shuffle_s):
+        if delivered and heartbeat:
             arrives_s = cable.now_s + cable.latency_s + cable.lag_s
             last_s = self.heartbeats[-1][0] if self.heartbeats else 0  # a backlog keeps its order
-            self.heartbeats.append((max(arrives_s, last_s), self.world.stack.mode))
+            sure = not (cable.corrupts or cable.shuffle_s)
+            self.heartbeats.append((max(arrives_s, last_s), self.world.stack.mode, sure))
         return delivered
 
     def _arrived(self, frames):

@@ -43,10 +43,6 @@ class Carriages:
         wave = math.sin(math.tau * at_mm / SCREW_PITCH_MM + self._phases[axis])
         return at_mm + math.sqrt(2) * self._error_mm * wave
 
-    @property
-    def held(self) -> bool:
-        return self.holding and not self.speed_mm_per_s
-
     def hold(self) -> None:
         if not self.holding:
             self.holding, self._queued_s = True, QUEUED_S * bool(self.speed_mm_per_s)

@@ -63,6 +63,17 @@ class FlightStack:
         return self.armed and (self.in_failsafe if self.firmware.is_px4 else lasting)
 
     @property
+    def return_lands(self) -> bool:
+        finals = (value for name, value in self.parameters.items() if "RTL_ALT_FINAL" in name)
+        return not any(finals) and self.parameters.get("RTL_LAND_DELAY", 0) >= 0
+
+    @property
+    def hovers(self) -> bool:
+        """Whether, left alone in an automatic mode, it would stay up."""
+        endless = self.mode == "return" and not (self.return_lands or self.landing)
+        return not self.vehicle.landed and (endless or self.mode in ("companion", "hold"))
+
+    @property
     def landing(self) -> bool:
         return self.mode in ("land", "return") and self.demand.height_m == -math.inf
 
@@ -203,7 +214,7 @@ class FlightStack:
             demand.speed_m_per_s = 5.0
             if demand.height_m - up_m < 1:
                 demand.ground_m = end_m
-                if abs(complex(east_m, north_m) - end_m) < 1:
+                if abs(complex(east_m, north_m) - end_m) < 1 and self.return_lands:
                     demand.height_m = -math.inf
         if self.mode == "land" or self.landing:
             demand.height_m = -math.inf

@@ -8,7 +8,6 @@ _WORD = re.compile(r"([A-Z])([-+]?(?:\d+\.?\d*|\.\d+))")
 # A line may have one code of each group.
 _GROUPS = {0, 1, 2, 3, 80}, {4, 10, 28, 30, 53, 92}, {17, 18, 19}, {20, 21}, {90, 91}, {93, 94}
 _KNOWN = set.union(*_GROUPS) | {40, 49, 54, 55, 56, 57, 58, 59, 61}
-_IN_A_JOG = {20, 21, 53, 90, 91}
 
 
 class GcodeError(Exception):
@@ -22,7 +21,7 @@ class GcodeLine:
     axes: dict[int, float]
 
 
-def parse(line: str, axis_count: int, jog: bool) -> GcodeLine:
+def parse(line: str, axis_count: int) -> GcodeLine:
     """`line` is in capitals, without spaces or comments."""
     if _WORD.sub("", line):
         raise GcodeError(2)
@@ -35,9 +34,9 @@ def parse(line: str, axis_count: int, jog: bool) -> GcodeLine:
         raise GcodeError(25)
     if any(round(100 * (number % 1)) for number in numbers):
         raise GcodeError(23)
-    if set(codes) - (_IN_A_JOG if jog else _KNOWN):
-        raise GcodeError(16 if jog else 20)
-    if set(values) - set(f"FN{letters}" if jog else f"FLNPST{letters}"):
+    if set(codes) - _KNOWN:
+        raise GcodeError(20)
+    if set(values) - set(f"FLNPST{letters}"):
         raise GcodeError(20)
     if any(sum(code in group for code in codes) > 1 for group in _GROUPS):
         raise GcodeError(21)

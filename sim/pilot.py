@@ -16,7 +16,8 @@ class Pilot:
     def __init__(self, autopilot: SimAutopilot, hands_over: bool) -> None:
         self._autopilot, self._stack = autopilot, autopilot.stack
         self._hands_over, self.rescued = hands_over, False
-        self._doing, self._since_s, self.took_over_s = "watching", 0.0, math.inf
+        self._doing, self._since_s = "watching", 0.0
+        self.took_over_s = self.targeted_s = math.inf
 
     @property
     def flying(self) -> bool:
@@ -38,6 +39,7 @@ class Pilot:
             stack.set_mode("hold")
         else:
             stack.set_target((east_m, north_m, up_m - 3), None)
+        self.targeted_s = min(self.targeted_s, stack.now_s)
         self._begin("hovering")
 
     def rescue(self) -> None:

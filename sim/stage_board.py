@@ -11,7 +11,7 @@ from nullwing.sim.gcode import GcodeError, parse
 RX_BUFFER_BYTES = 128
 MAX_UNSENT_BYTES = 8192
 BYTES_PER_S = 11_520  # at 115,200 baud a long reply arrives in pieces, cut anywhere
-_RESET, _DOOR, _CANCEL_JOG = 0x18, 0x84, 0x85
+_RESET, _DOOR = 0x18, 0x84
 _COMMENT = re.compile(r"\([^)]*\)?|;.*|/")
 
 
@@ -44,7 +44,7 @@ class SimBoard:
         self._work_offset_mm = [0.0] * self._axes
         self._now_s, self._unsent = 0.0, b""
         self._alarm = self._must_home = self._dwelling = False
-        self._jogging = self._door = self._asleep = False
+        self._door = self._asleep = False
         self.power_cycle()
 
     def power_cycle(self) -> None:
@@ -60,7 +60,7 @@ class SimBoard:
         self._critical_alarm(1)
 
     def hold(self, door: bool = False) -> None:
-        """As its button does, or its door switch. A hold cancels a jog, but a door stays open."""
+        """As its button does, or its door switch."""
         self._door |= door and not self._alarm
         if not self._alarm and not self._homing:
             self.carriages.hold()
@@ -81,9 +81,6 @@ class SimBoard:
             carriages.step(step_s)
         elif self.settings[1] != 255:
             carriages.drift(step_s)
-        if self._jogging and not self._door and (carriages.held or not carriages.blocks):
-            self._jogging = False
-            carriages.stop_dead()
         if self._dwelling and not carriages.blocks:
             self._dwelling = False
             self._say("ok")
@@ -104,7 +101,7 @@ class SimBoard:
         self._lines: deque[str] = deque()
         self._homing: list[deque[tuple[float, float]]] = []
         self._locked = self._dwelling = self._owes_report = self._owes_ok = False
-        self._jogging = self._door = self._asleep = self._checking = self._inches = False
+        self._door = self._asleep = self._checking = self._inches = False
         self._rapid = True
         self._feed_mm_per_min, self._stuck_error, self._reports = 0.0, "", 0
 
@@ -135,9 +132,7 @@ class SimBoard:
             self._owes_report = bool(self._homing)
             if not self._homing and (self.hal or not self._locked):
                 self._report(self.state)
-        elif byte == ord("!") and self.hal and self._jogging:
-            pass  # grblHAL lets a jog run on
-        elif byte in (ord("!"), _DOOR) or (byte == _CANCEL_JOG and self._jogging):
+        elif byte in (ord("!"), _DOOR):
             self.hold(door=byte == _DOOR)
         elif byte == ord("~"):
             self.carriages.holding = self._door = False
@@ -164,7 +159,7 @@ class SimBoard:
         if self._alarm and not self._asleep:
             return "Alarm"
         flags = {"Sleep": self._asleep, "Door:1": self._door, "Check": self._checking}
-        for state, is_so in (flags | {"Jog": self._jogging}).items():
+        for state, is_so in flags.items():
             if is_so:
                 return state
         if self.carriages.holding:
@@ -204,9 +199,7 @@ class SimBoard:
         return reply
 
     def _system_command(self, command: str) -> str | None:
-        if command.startswith("J=") and self.state in ("Idle", "Jog"):
-            return self._gcode(command[2:], jog=True)
-        if self.state not in ("Idle", "Alarm") or command.startswith("J="):
+        if self.state not in ("Idle", "Alarm"):
             return "error:8"
         if command == "$":
             self._say(*(f"${number}={value:g}" for number, value in self.settings.items()))
@@ -225,7 +218,7 @@ class SimBoard:
                 return "error:46"
             self._alarm = False
             self._say("[MSG:Caution: Unlocked]")
-        elif command == "H":
+        elif command == "H" or (self.hal and command.startswith("H=")):
             return self._start_homing()
         elif (found := re.fullmatch(r"(\d+)=(\d{1,6}\.?\d*)", command)) and int(
             found[1]
@@ -267,18 +260,17 @@ class SimBoard:
                 self._report("Home")
             self._say("ok")
 
-    def _gcode(self, text: str, jog: bool = False) -> str | None:
-        if self._alarm or self._asleep or (self._jogging and not jog):
+    def _gcode(self, text: str) -> str | None:
+        if self._alarm or self._asleep:
             return "error:9"
         try:
-            line = parse(text, self._axes, jog)
+            line = parse(text, self._axes)
         except GcodeError as error:
             return f"error:{error}"
         scale = 25.4 if 20 in line.codes or (self._inches and 21 not in line.codes) else 1.0
-        feed = self._feed_mm_per_min * (not jog) if line.feed is None else line.feed * scale
-        rapid = not jog and (0 in line.codes or (self._rapid and 1 not in line.codes))
-        if not jog:
-            self._inches, self._feed_mm_per_min, self._rapid = scale != 1, feed, rapid
+        feed = self._feed_mm_per_min if line.feed is None else line.feed * scale
+        rapid = 0 in line.codes or (self._rapid and 1 not in line.codes)
+        self._inches, self._feed_mm_per_min, self._rapid = scale != 1, feed, rapid
         given_mm = {axis: value * scale for axis, value in line.axes.items()}
         if 10 in line.codes:
             self._work_offset_mm = [
@@ -287,13 +279,13 @@ class SimBoard:
         elif given_mm:  # a dwell on the same line comes before the move, so it waits for nothing
             if 53 not in line.codes:
                 given_mm = {a: mm + self._work_offset_mm[a] for a, mm in given_mm.items()}
-            return self._queue_move(given_mm, math.inf if rapid else feed, jog)
+            return self._queue_move(given_mm, math.inf if rapid else feed)
         elif 4 in line.codes:
             self._dwelling = True
             return None
         return "ok"
 
-    def _queue_move(self, given_mm: dict[int, float], feed: float, jog: bool) -> str | None:
+    def _queue_move(self, given_mm: dict[int, float], feed: float) -> str | None:
         if feed <= 0:
             return "error:22"
         blocks, settings = self.carriages.blocks, self.settings
@@ -302,8 +294,6 @@ class SimBoard:
         if settings[20] and not all(
             inset_mm - settings[130 + axis] <= mm <= -inset_mm for axis, mm in given_mm.items()
         ):
-            if jog:
-                return "error:15"
             self._critical_alarm(2)
             self._owes_ok = True
             return None
@@ -312,5 +302,4 @@ class SimBoard:
             end_mm = [a + b for a, b in zip(target_mm, self._origin_mm, strict=True)]
             speed = min(feed, *(settings[110 + axis] for axis in given_mm)) / 60
             blocks.append(Block(end_mm, speed, min(settings[120 + axis] for axis in given_mm)))
-            self._jogging = jog
         return "ok"

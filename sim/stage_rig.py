@@ -26,7 +26,7 @@ class StageRig:
         travel_mm = math.ceil(
             (furthest_m + scenario.array.side_m / 2 + stages.pull_off_m) * 1000 + 1
         )
-        steps_per_mm = max(250, math.ceil(2e-3 / stages.tolerance_m))
+        steps_per_mm = max(400, math.ceil(9e-3 / stages.tolerance_m))
         hal, pull_off_mm = stages.firmware == "grblhal", stages.pull_off_m * 1000
         self.boards = []
         for index in range(board_count(self._mounts)):

@@ -68,7 +68,7 @@ def simulated_run(
         """The controller may finish with the vehicle still aloft; the truth runs on to landing."""
         deadline_s = world.now_s + PILOT_RESCUE_S
         while not world.vehicle.landed and world.now_s < deadline_s:
-            if world.stack.mode in ("companion", "hold"):
+            if world.stack.hovers:
                 world.pilot.rescue()
             log.flush_if_due(rig.next_step_s())
 

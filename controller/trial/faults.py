@@ -33,7 +33,9 @@ FAULTS = {
     "disarmed": Fault("The vehicle disarmed during the trial", _RELEASE),
     "return-refused": Fault("The autopilot accepts neither return nor land, so we hold", _WARN),
     "nobody-holds": Fault("Nobody has the vehicle, so the pilot is being called", _WARN),
-    "no-way-home": Fault("A return would cross the fence, so the autopilot holds", _RELEASE),
+    "no-way-home": Fault(
+        "A return would cross a fence or not land, so the autopilot holds", _RELEASE
+    ),
     "pose-stale": Fault("Attitude or position is too old", _MUTE, 10),
     "gps-loss": Fault("GPS or the estimator is unhealthy", _MUTE, 10),
     "gps-glitch": Fault("The estimator distrusts GPS", _MUTE, 20),

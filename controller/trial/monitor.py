@@ -58,7 +58,9 @@ class Monitor:
         return signal | _OF_THE_VEHICLE if self._custody.holder.released else signal
 
     def way_home_clear(self) -> bool:
-        """False if the autopilot's return would cross a fence, from inside ours."""
+        """False if a return would not land, or would cross a fence from inside ours."""
+        if not self._autopilot.return_lands:
+            return False
         position, homeward = self._autopilot.telemetry.position, Homeward.of(self._autopilot)
         if position is None or homeward is None or not self._airspace.contains(position.value):
             return True

@@ -20,7 +20,7 @@ UNDATED_S = 0.25  # how much newer than the last dated frame one without a date 
 ADRIFT_S = 0.5  # with no frame for this long, any number may come next
 CLOCK_SLACK_S = 1.0
 CLOCK_LEAP_S = 60.0
-_POSES = ("ATTITUDE", "GLOBAL_POSITION_INT")
+DATED = "ATTITUDE", "GLOBAL_POSITION_INT", "POSITION_TARGET_GLOBAL_INT"
 _SUBJECTS = ("param_id", "text", "command", "event_id")  # frames that differ in these are unrelated
 
 
@@ -63,7 +63,7 @@ class Arrivals:
     def date(self, message: Message, now_s: float) -> float | None:
         """When, on our clock, the autopilot made it. None if it is no news."""
         kind = message.get_type()
-        if kind not in _POSES or self.sync.offset_s is None:
+        if kind not in DATED or self.sync.offset_s is None:
             return self._date_by_number(message, now_s)
         boot_s = self._unwrapped(message.time_boot_ms / 1000, now_s)
         made_s = boot_s + self.sync.offset_s

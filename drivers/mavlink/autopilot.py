@@ -13,7 +13,7 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from nullwing.config.fields import Floats
 from nullwing.config.geodesy import SiteFrame
-from nullwing.drivers.mavlink.arrivals import Arrivals
+from nullwing.drivers.mavlink.arrivals import DATED, Arrivals
 from nullwing.drivers.mavlink.commands import Command, Commands
 from nullwing.drivers.mavlink.firmware import BY_AUTOPILOT, MULTICOPTERS, Firmware, Mode
 from nullwing.drivers.mavlink.modes import SILENT_S, ModeWatch, UnaskedChange
@@ -29,6 +29,7 @@ TIMESYNC_S = 0.2
 MODE_KNOWN_S = 0.25  # with an older heartbeat, the pilot may have taken over unseen
 POSITION_WITH_YAW = 2552
 VELOCITY_ONLY = 3527
+_TAKE_OFF_BEGUN = mavlink.MAV_CMD_NAV_TAKEOFF, mavlink.MAV_RESULT_ACCEPTED
 _FLIGHT_COMMANDS = (
     mavlink.MAV_CMD_DO_SET_MODE,
     mavlink.MAV_CMD_COMPONENT_ARM_DISARM,
@@ -62,7 +63,7 @@ class Session:
         self.streams = Streams(firmware, wire)
         self.parameters = Parameters(firmware, wire)
         self.stored = PlacesReader(wire, frame, target)
-        self.targets = TargetWatch()
+        self.targets = TargetWatch(NEVER)
 
 
 class Autopilot:
@@ -104,9 +105,15 @@ class Autopilot:
         return self.session is not None and self.session.targets.has_ours(self._now_s)
 
     @property
+    def return_lands(self) -> bool:
+        session = self.session
+        return session is None or session.firmware.return_lands(session.parameters.values)
+
+    @property
     def coming_down(self) -> bool:
-        mode = self.telemetry.custom_mode
-        return self.session is not None and self.session.firmware.comes_down(mode)
+        if self.session is None or (self.mode is Mode.RETURN and not self.return_lands):
+            return False
+        return self.session.firmware.comes_down(self.telemetry.custom_mode)
 
     @property
     def needs_stream(self) -> bool:
@@ -231,8 +238,9 @@ class Autopilot:
     def _overhear(self, message: Message, sender: tuple[int, int]) -> None:
         """Ground stations and gimbals are ordinary company. Another autopilot is not."""
         if message.get_type() != "HEARTBEAT":
-            if gives_a_target(message, self._system_id):
-                self._retargeted()
+            # It may refuse the target, so only its own report shows that a person has it.
+            if gives_a_target(message, self._system_id) and self.mode is Mode.COMPANION:
+                self._on_surprise(ForeignTarget())
         elif message.type == mavlink.MAV_TYPE_GCS:
             self.ground_station_s = self._now_s
         elif message.autopilot != mavlink.MAV_AUTOPILOT_INVALID:
@@ -259,12 +267,16 @@ class Autopilot:
             self.modes.doubt = None
             self._hear_heartbeat(session, doubt.heartbeat, doubt.made_s)
         match kind:
+            case _ if kind in DATED and session.sync.offset_s is None:
+                pass  # its age is unknown
             case "HEARTBEAT":
                 self._breaks_before_heartbeat = breaks
                 if self.modes.believes(message, self.telemetry, made_s):
                     self._hear_heartbeat(session, message, made_s)
             case "COMMAND_ACK":
                 session.commands.acknowledge(message, now_s)
+                if (message.command, message.result) == _TAKE_OFF_BEGUN:
+                    session.targets.expect_none(made_s)
             case "PARAM_VALUE":
                 session.parameters.absorb(message)
             case "MISSION_COUNT" | "MISSION_ITEM_INT" | "MISSION_ACK":
@@ -272,8 +284,6 @@ class Autopilot:
             case "POSITION_TARGET_GLOBAL_INT":
                 if session.firmware.echoes_target and self.mode is Mode.COMPANION:
                     session.targets.hear_echo(message, made_s)
-            case "ATTITUDE" | "GLOBAL_POSITION_INT" if session.sync.offset_s is None:
-                pass  # its age is unknown
             case _:
                 self.modes.signs.absorb(message, now_s)
                 self.telemetry.absorb(message, session.firmware, self._frame, now_s, made_s)
@@ -293,13 +303,9 @@ class Autopilot:
         change = self.modes.hear(heartbeat, made_s, self._now_s, session.firmware, self.telemetry)
         if self.telemetry.custom_mode != before:
             session.commands.cancel(mavlink.MAV_CMD_DO_SET_MODE)  # a resend could undo the pilot
-            session.targets = TargetWatch()
-        elif made_s > session.targets.foreign_s:
-            self._retargeted()
-        if change is not None:
-            self._on_surprise(change)
-
-    def _retargeted(self) -> None:
-        if self.mode is Mode.COMPANION and not self.modes.retargeted:
+            session.targets = TargetWatch(made_s)
+        elif made_s > session.targets.foreign_s and not self.modes.retargeted:
             self.modes.retargeted = True
             self._on_surprise(ForeignTarget())
+        if change is not None:
+            self._on_surprise(change)

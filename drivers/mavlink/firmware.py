@@ -60,6 +60,11 @@ class Firmware:
         """Whether it lands by itself."""
         return self.mode_name(custom_mode) in _DESCENDING_MODES
 
+    def return_lands(self, values: Mapping[str, float]) -> bool:
+        """Whether, with those parameters, a return flies straight and ends on the ground."""
+        hovers = any(values.get(name) for name in ("RTL_ALT_FINAL", "RTL_ALT_FINAL_M"))
+        return not (hovers or values.get("RTL_TYPE") or values.get("RTL_LAND_DELAY", 0) < 0)
+
     def is_manual(self, custom_mode: int) -> bool:
         """Whether the pilot's sticks fly it."""
         return self.mode_name(custom_mode) in _MANUAL_MODES
@@ -141,7 +146,7 @@ PX4 = Firmware(
     needs_stream=True,
     fixed_heartbeat=True,
     echoes_target=False,
-    forwarding="set MAV_1_FORWARD and MAV_0_FORWARD (our port's and its) and MAV_HB_FORW_EN to 1",
+    forwarding="set MAV_1_FORWARD to 1 and restart; MAV_0_FORWARD and MAV_HB_FORW_EN must be 1 too",
 )
 BY_AUTOPILOT = {mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA: ARDUPILOT, mavlink.MAV_AUTOPILOT_PX4: PX4}
 MULTICOPTERS = frozenset(

@@ -82,7 +82,9 @@ class ModeWatch:
         elif changed:
             self._unasked = not _brought_about(self.asked_modes.get(mode), known)
             since_s = max(now_s - SIGNS_BEFORE_S, min(self._signs_s[1], now_s))
-            self._failsafe, self._signs_s = None, (since_s, now_s + SIGNS_AFTER_S)
+            # A failsafe seldom picks the sticks, and then its status shows in this very heartbeat.
+            plain = firmware.is_manual(mode) and not self.signs.between(since_s, now_s)
+            self._failsafe, self._signs_s = None, (since_s, now_s + SIGNS_AFTER_S * (not plain))
             self.retargeted = False
             self.asked_modes.clear()
         elif armed and not known.armed and not _brought_about(self.asked_arming, known):

@@ -18,13 +18,19 @@ Target = tuple[float, float, float]  # latitude, longitude and metres above sea 
 class TargetWatch:
     """ArduPilot keeps a target that is sent to it to itself, but it reports the one that it has."""
 
-    def __init__(self) -> None:
+    def __init__(self, since_s: float) -> None:
+        """For one stay in our mode, which began then."""
         self._sent: deque[tuple[float, Target]] = deque()
         self._echo: Target | None = None
-        self._echo_s, self._echo_ms = -math.inf, 0
+        self._echo_s, self._since_s, self._taking_off = -math.inf, since_s, False
         # When it reported a target that is not ours. A return has its own, so a later heartbeat
         # must show that it is still in our mode.
         self.foreign_s = math.inf
+
+    def expect_none(self, from_s: float) -> None:
+        """In a take-off it reports no target, until it is given one."""
+        if not self._sent:
+            self._echo, self._since_s, self._taking_off = None, from_s, True
 
     def note_sent(self, target: Target, now_s: float) -> None:
         self._sent.append((now_s, target))
@@ -40,12 +46,14 @@ class TargetWatch:
     def hear_echo(self, message: Message, made_s: float) -> None:
         """One that has not changed may be an old one of ours, because it refuses those since."""
         echo, before = (message.lat_int / 1e7, message.lon_int / 1e7, message.alt), self._echo
-        old = before is not None and (message.time_boot_ms - self._echo_ms) % 2**32 > 2**31
-        if old or not self._sent:
+        if made_s <= self._since_s:
             return
-        self._echo, self._echo_s, self._echo_ms = echo, made_s, message.time_boot_ms
-        changed = before is not None and _apart_m(echo, before) > SAME_M
-        if changed and all(_apart_m(echo, ours) > FOREIGN_M for _, ours in reversed(self._sent)):
+        self._echo, self._echo_s = echo, made_s
+        changed = before is None or _apart_m(echo, before) > SAME_M
+        foreign = changed and all(
+            _apart_m(echo, ours) > FOREIGN_M for _, ours in reversed(self._sent)
+        )
+        if foreign and (self._sent or self._taking_off):
             self.foreign_s = min(self.foreign_s, made_s)
 
 

@@ -74,7 +74,7 @@ class Staged:
         write = self.link.write
 
         def spoil(data):
-            if b"$J" in data:
+            if b"G1F" in data:
                 del self.link.write
                 data = data[: at % len(data)] + bytes([wrong]) + data[at % len(data) + 1 :]
             write(data)
@@ -112,7 +112,7 @@ def test_a_hold_or_a_door_is_a_failure_within_a_second(board, order):
 def test_a_corrupted_move_at_the_least_gap_is_stopped_in_time_and_mended(board):
     bench = Staged(*board)
     layout_m = bench.close_up()
-    line = b"\n$J=G53F7.21X-"
-    for at, wrong in ((len(line), "9"), (len(line) - 2, "Y"), (len(line) - 3, "\n"), (5, "2")):
+    line = b"\nG94G53G1F7.21X-"
+    for at, wrong in ((len(line) + 1, "1"), (len(line) - 2, "Y"), (len(line) - 3, "\n"), (8, "0")):
         assert not bench.shuffle_with(layout_m, at, ord(wrong)).stages.status.failed
     assert 0.005 < bench.least_m < smallest_gap_m(layout_m) - 1e-5

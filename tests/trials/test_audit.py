@@ -34,7 +34,7 @@ def flown(path, name, old_fault):
     def meddle(world):
         draw.meddle(world)
         for board in world.stages.boards:
-            if name == "a hold goes unnoticed" and board.state == "Jog":
+            if name == "a hold goes unnoticed" and board.state == "Run":
                 board.hold(door=True)
         if name == "stages move at full speed" and world.now_s == 0:
             overshoot(world)

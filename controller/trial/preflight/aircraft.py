@@ -103,7 +103,7 @@ def _call_to_pilot(scenario: Scenario, autopilot: Autopilot, now_s: float) -> Ch
     assert autopilot.session is not None
     fault = (
         f"no ground station is heard: connect one, and {autopilot.session.firmware.forwarding}. "
-        'With none, set safety.call_pilot_on = "operator"'
+        'A crew with no ground station can set safety.call_pilot_on = "operator"'
     )
     heard = now_s - autopilot.ground_station_s <= GROUND_STATION_S
     return Check.of(name, "a ground station is heard", unless(heard, fault), True)

@@ -12,7 +12,7 @@ from nullwing.controller.trial.vehicle.holder import (
 from nullwing.controller.trial.vehicle.notices import Notice, Notices
 from nullwing.drivers.mavlink.autopilot import Autopilot, ForeignTarget, Reboot, Surprise
 from nullwing.drivers.mavlink.firmware import Mode
-from nullwing.drivers.mavlink.modes import SIGNS_AFTER_S, UnaskedChange
+from nullwing.drivers.mavlink.modes import UnaskedChange
 
 REBOOT_SHOWS_S = 0.4  # after a silence, how long a change may still turn out to be a reboot
 HEARD_S = 2.5  # heartbeats come once a second after we have let go
@@ -128,11 +128,10 @@ class Custody:
             return
         elif isinstance(surprise, ForeignTarget):
             self.lost_by = "foreign-target", ""
+            self._autopilot.tell_pilot("let go; the target is yours", urgent=True)
         elif not surprise.on_disarming:
-            # A failsafe's words may follow its change of mode, but it seldom picks the sticks.
-            plain = self._autopilot.in_manual_mode and self._autopilot.modes.failsafe is None
-            wait_s = max(SIGNS_AFTER_S * (not plain), REBOOT_SHOWS_S * surprise.after_silence)
-            self._change = surprise, self._now_s + wait_s
+            due_s = self._now_s + REBOOT_SHOWS_S * surprise.after_silence
+            self._change = surprise, max(due_s, surprise.signs_s[1])
 
     def _blame(self) -> None:
         assert self._change is not None

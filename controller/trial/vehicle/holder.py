@@ -106,7 +106,8 @@ def next_holder(holder: Holder, event: HolderEvent, vehicle: VehicleView) -> Hol
 def unattended(holder: Holder, vehicle: VehicleView) -> bool:
     """Whether it may be in the air with nobody flying it, be it one that was never ours."""
     ours = holder in (Holder.TAKING, Holder.US, Holder.HANDING_BACK)
-    return not ours and _left_to(vehicle) is Holder.NOBODY
+    handed_over = holder is Holder.AWAITING_SWITCH and vehicle.mode is Mode.COMPANION
+    return not (ours or handed_over) and _left_to(vehicle) is Holder.NOBODY
 
 
 def _left_to(vehicle: VehicleView) -> Holder:

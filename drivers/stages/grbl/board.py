@@ -14,7 +14,7 @@ from nullwing.drivers.stages.grbl.greeting import Greeting
 from nullwing.drivers.stages.grbl.pace import Pace
 from nullwing.drivers.stages.grbl.port import HOLD, KEPT_REPORTS, Port
 from nullwing.drivers.stages.grbl.replies import Banner, BoardLine, PositionReport, Response
-from nullwing.drivers.stages.grbl.settings import axes_of, nearest_switch_mm
+from nullwing.drivers.stages.grbl.settings import axes_of, within_limits
 from nullwing.drivers.stages.grbl.travel import MoveError, Travel
 from nullwing.drivers.tasks import Task, run_step
 
@@ -23,7 +23,7 @@ SILENT_S = 1.0
 NOISY_S = 1.0
 HOMING_S = 120.0
 HOMING_TRIES = 3
-_WILL_NOT_MOVE = ("Hold", "Door", "Sleep", "Check", "Tool")
+_WILL_NOT_MOVE = ("Door", "Sleep", "Check", "Tool")
 
 
 class Board:
@@ -78,7 +78,8 @@ class Board:
         port = self.port
         port.listen(now_s, self._absorb)
         self._replugged |= bool(port.link.problem and self.greeting.name)
-        if self._replugged and port.reported_s == now_s and port.state in ("Idle", "Alarm"):
+        at_rest = port.reported_s == now_s and port.state in ("Idle", "Alarm")
+        if self._replugged and at_rest and not port.stopping:
             self._replugged = False
             self._start(self._identify(then=self._task))
         try:
@@ -114,14 +115,15 @@ class Board:
             self._task = task
 
     def _absorb(self, event: BoardLine) -> None:
-        greeted = self.greeting.name is not None
+        greeted, stopping = self.greeting.name is not None, self.port.stopping
         match event:
-            case Banner() if greeted:
+            case Banner() if greeted and not stopping:
                 self._fail(Failure.RESET, "has lost its position")
             case Response("ALARM", code) if self.position_mm is not None:
                 self._fail(Failure.ALARM, f"sent ALARM:{code}")
             case PositionReport():
-                if greeted and self.port.agreed(lambda r: r.state.startswith(_WILL_NOT_MOVE), 2):
+                states = _WILL_NOT_MOVE if stopping else ("Hold", *_WILL_NOT_MOVE)
+                if greeted and self.port.agreed(lambda report: report.state.startswith(states), 2):
                     self._fail(Failure.STUCK, f"is in {event.state.partition(':')[0]}")
                 if self.position_mm is not None:
                     self._watch(event, self.position_mm)
@@ -181,13 +183,12 @@ class Board:
     def _move(self, here_mm: Place, target_mm: Place, pace: Pace) -> Task:
         assert self.greeting.settings is not None
         travel, backlash_mm = Travel(self.port, self.axes, pace), self._stages.backlash_m * 1000
-        limit_mm = nearest_switch_mm(self.greeting.settings, self._stages)
-        target_mm = {axis: min(mm, limit_mm) for axis, mm in target_mm.items()}
         # Homing ends with a move away from the switch. Ending every move so takes up the backlash.
         beyond_mm = {
-            axis: min(mm + 1.5 * backlash_mm * (mm > here_mm[axis]), limit_mm)
+            axis: mm + 1.5 * backlash_mm * (mm > here_mm[axis] + self.axes.step_mm[axis])
             for axis, mm in target_mm.items()
         }
         for end_mm in (beyond_mm, target_mm):
-            here_mm = yield from travel.to(here_mm, end_mm)
+            allowed_mm = within_limits(end_mm, self.greeting.settings, self._stages)
+            here_mm = yield from travel.to(here_mm, allowed_mm)
         self.position_mm, self._confirmed_s = here_mm, self.port.now_s

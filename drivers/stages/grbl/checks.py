@@ -10,7 +10,7 @@ from nullwing.drivers.stages.grbl.board import Board
 from nullwing.drivers.stages.grbl.replies import FLUIDNC
 from nullwing.drivers.stages.grbl.settings import setting_faults
 
-STRAY_STEPS = 10  # at a crawl: to be seen off its line, and then those queued in the board
+STRAY_STEPS = 12  # as Grbl was measured, at its slowest: to be seen, and then those it has queued
 
 
 def board_check(

@@ -2,7 +2,7 @@
 
 from collections.abc import Generator
 
-from nullwing.drivers.stages.grbl.port import HOLD, QUIET_S, RESET, Port
+from nullwing.drivers.stages.grbl.port import CANCEL_JOG, HOLD, QUIET_S, RESET, Port
 from nullwing.drivers.stages.grbl.replies import FLUIDNC, NAME, Banner, Response, Setting
 from nullwing.drivers.tasks import Task
 
@@ -37,7 +37,7 @@ class Greeting:
         port.reports.clear()
         yield from port.wait(lambda: port.reports, 3.0)
         if port.state in ("Run", "Jog", "Hold:1"):
-            port.link.write(HOLD)  # a reset in motion would lose steps
+            port.link.write(CANCEL_JOG + HOLD)  # a reset in motion would lose steps
             yield from port.wait(lambda: port.state in ("Hold:0", "Idle"), 3.0)
         if port.state == "Idle":
             # A reset would run its startup lines, which could move it.

@@ -11,8 +11,7 @@ POLL_S = 0.1
 WATCHING_POLL_S = 0.04  # while a corrupted command may be moving it
 QUIET_S = 0.11  # two of those reports are missing
 KEPT_REPORTS = 4
-RESET, CANCEL_JOG = b"\x18", b"\x85"  # a board acts on these at once, even in mid-line
-HOLD = CANCEL_JOG + b"!"  # grblHAL ignores a hold in a jog
+HOLD, RESET, CANCEL_JOG = b"!", b"\x18", b"\x85"  # a board acts on each at once, even in mid-line
 
 
 class Port:
@@ -23,6 +22,7 @@ class Port:
         self.now_s = self.heard_s = self.reported_s = self.garbled_s = -math.inf
         self._asked_s = self._watching_s = -math.inf
         self.offset_reports = 0  # those that have shown a work offset
+        self.stopping = False  # a hold and a reset are our own doing
         self._parser = Parser()
 
     def listen(self, now_s: float, on_event: Callable[[BoardLine], None]) -> None:

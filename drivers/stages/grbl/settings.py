@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 
 from nullwing.config.rig import AXIS_LETTERS, StagesConfig
-from nullwing.drivers.stages.grbl.axes import Axes
+from nullwing.drivers.stages.grbl.axes import Axes, Place
 
 _HOMING_CYCLES = range(44, 50)
 _HAL_ORIGIN_AT_HOME = 8
@@ -19,10 +19,21 @@ def axes_of(settings: Mapping[int, str], numbers: tuple[int, ...]) -> Axes | Non
     return Axes({axis: 1 / steps for axis, steps in steps_per_mm.items()}, acceleration)
 
 
-def nearest_switch_mm(settings: Mapping[int, str], stages: StagesConfig) -> float:
-    """The highest machine position allowed. With hard limits, grblHAL keeps a pull-off clear."""
+def within_limits(place_mm: Place, settings: Mapping[int, str], stages: StagesConfig) -> Place:
+    """The nearest place that is inside the soft limits, however a line rounds it."""
+    inset_mm = _limits_inset_mm(settings, stages)
+    return {
+        axis: max(
+            min(mm, -inset_mm - 1e-4), inset_mm + 2e-4 - (_value(settings, 130 + axis) or math.inf)
+        )
+        for axis, mm in place_mm.items()
+    }
+
+
+def _limits_inset_mm(settings: Mapping[int, str], stages: StagesConfig) -> float:
+    """With hard limits, grblHAL keeps a pull-off clear at each end."""
     hard_limits = stages.firmware == "grblhal" and int(_value(settings, 21)) & 1
-    return -stages.pull_off_m * 1000 if hard_limits else 0.0
+    return stages.pull_off_m * 1000 if hard_limits else 0.0
 
 
 def _value(settings: Mapping[int, str], number: int) -> float:
@@ -71,7 +82,7 @@ def setting_faults(
             yield f"an axis is in no homing cycle: send $44={used} and $45=0"
     for axis, reach_mm in travel_mm.items():
         letter = AXIS_LETTERS["grblhal"][axis]
-        needed_mm = reach_mm - nearest_switch_mm(settings, stages)  # the same at the far end
+        needed_mm = reach_mm + _limits_inset_mm(settings, stages)
         if 100 + axis not in settings:
             yield f"it has no {letter} axis: rebuild it with more, or change stages.antenna"
             continue

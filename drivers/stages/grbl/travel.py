@@ -4,14 +4,15 @@ from collections.abc import Generator
 
 from nullwing.config.rig import AXIS_LETTERS
 from nullwing.drivers.stages import Failure
-from nullwing.drivers.stages.grbl.axes import Axes, Place, distance_mm
+from nullwing.drivers.stages.grbl.axes import Axes, Place
 from nullwing.drivers.stages.grbl.pace import Hop, Pace
-from nullwing.drivers.stages.grbl.port import CANCEL_JOG, QUIET_S, WATCHING_POLL_S, Port
-from nullwing.drivers.stages.grbl.replies import PositionReport
+from nullwing.drivers.stages.grbl.port import HOLD, QUIET_S, RESET, WATCHING_POLL_S, Port
+from nullwing.drivers.stages.grbl.replies import PositionReport, Response
 
 RESEND_S = 0.2
 STUCK_S = 0.7
 MAX_STRAYS = 4
+STOP_REPORTS, RESET_REPORTS = 100, 10
 
 
 class MoveError(Exception):
@@ -20,21 +21,23 @@ class MoveError(Exception):
         self.failure = failure
 
 
-def jog_line(hop: Hop) -> str:
+def move_line(hop: Hop) -> str:
     """A line on which no one wrong byte can change both the speed and the target.
 
-    A jog must give its own speed, and takes no G-code that could raise it, but for G20 (inches).
-    Each number ends in a 1, so that no tail of one can be read as that.
+    G20 (inches) would. So the line has neither G21 nor G90, which are one byte from it, and each
+    number ends in a 1, so that no tail of one can be read as it. The speed comes before the axes,
+    in case the line is cut in two. It is no jog, because grblHAL takes `$H=…` for `$H`.
     """
     letters = AXIS_LETTERS["grblhal"]
     words = "".join(f"{letters[axis]}{mm:.4f}1" for axis, mm in hop.end_mm.items())
-    return f"$J=G53F{hop.speed_mm_per_s * 60:.1f}1{words}"
+    return f"G94G53G1F{hop.speed_mm_per_s * 60:.1f}1{words}"
 
 
 class Travel:
     def __init__(self, port: Port, axes: Axes, pace: Pace) -> None:
         self._port, self._axes, self._pace = port, axes, pace
         self._seen_mm: Place | None = None
+        self._error = ""
         self._still_reports = 0  # counted, not timed: noise may leave few that can be read
 
     def to(self, here_mm: Place, target_mm: Place) -> Generator[None, None, Place]:
@@ -42,7 +45,7 @@ class Travel:
         axes, on_line_mm, strays = self._axes, here_mm, 0
         while not axes.near(here_mm, target_mm):
             hop = self._pace.hop(here_mm, target_mm)
-            here_mm = yield from self._jog(here_mm, hop)
+            here_mm = yield from self._hop(here_mm, hop)
             # Any other way on from a wrong place is unchecked, so it goes back as it came.
             while axes.off_line(here_mm, on_line_mm, hop.end_mm):
                 if (strays := strays + 1) > MAX_STRAYS:
@@ -54,41 +57,61 @@ class Travel:
     def _retrace(self, here_mm: Place, back_mm: Place) -> Generator[None, None, Place]:
         while not self._axes.near(here_mm, back_mm):
             start_mm, hop = here_mm, self._pace.hop(here_mm, back_mm)
-            here_mm = yield from self._jog(start_mm, hop)
+            here_mm = yield from self._hop(start_mm, hop)
             if self._axes.off_line(here_mm, start_mm, hop.end_mm):
                 raise MoveError(Failure.POSITION, "left its path, and then its way back")
         return here_mm
 
-    def _jog(self, start_mm: Place, hop: Hop) -> Generator[None, None, Place]:
+    def _hop(self, start_mm: Place, hop: Hop) -> Generator[None, None, Place]:
         """Returns where it has come to rest. It moves only while it is seen to keep to its line."""
         port, axes = self._port, self._axes
-        port.send_line(jog_line(hop))
+        port.send_line(move_line(hop))
         port.reports.clear()
-        sent_s, cancelled = port.now_s, False
+        sent_s = port.now_s
         while True:
-            port.watch()
-            yield
-            reports = [event for event in port.events if isinstance(event, PositionReport)]
-            places_mm = [place_mm for place_mm in map(axes.read, reports) if place_mm is not None]
+            places_mm = yield from self._look()
             for place_mm in places_mm:
                 self._require_progress(place_mm, hop)
-            if (rest_mm := self._at_rest()) and (
-                rest_mm != start_mm or port.now_s > sent_s + RESEND_S
-            ):
-                short = distance_mm(rest_mm, hop.end_mm) > 2 * axes.stray_mm and rest_mm != start_mm
-                if short and not cancelled and not axes.off_line(rest_mm, start_mm, hop.end_mm):
-                    # A hold button ends a jog without a trace, and whoever pressed it means it.
-                    raise MoveError(Failure.STUCK, "was stopped in mid-move, as by a hold")
+            rest_mm = self._resting("Idle")
+            if rest_mm and (rest_mm != start_mm or port.now_s > sent_s + RESEND_S):
                 return rest_mm
             strays = any(axes.off_line(place_mm, start_mm, hop.end_mm) for place_mm in places_mm)
-            unseen = port.now_s - max(port.reported_s, sent_s) > QUIET_S
-            if strays or (places_mm and cancelled) or (unseen and not cancelled):
-                cancelled = True
-                port.link.write(CANCEL_JOG)
+            if strays or port.now_s - max(port.reported_s, sent_s) > QUIET_S:
+                return (yield from self._stop())
 
-    def _at_rest(self) -> Place | None:
+    def _stop(self) -> Generator[None, None, Place]:
+        """A hold brakes without losing steps, and then a reset drops the rest of the move."""
+        self._port.stopping = True
+        yield from self._insist(HOLD, "Hold:0", every=1)
+        rest_mm = yield from self._insist(RESET, "Idle", every=RESET_REPORTS)
+        self._port.stopping = False
+        return rest_mm
+
+    def _insist(self, order: bytes, state: str, every: int) -> Generator[None, None, Place]:
+        """Give the order, and again after `every` reports, until it rests in that state."""
+        self._port.reports.clear()
+        for _ in range(STOP_REPORTS // every):
+            self._port.link.write(order)
+            reports = 0
+            while reports < every:
+                reports += len((yield from self._look()))
+                if rest_mm := self._resting(state):
+                    return rest_mm
+        raise MoveError(Failure.STUCK, f"stays in {self._port.state} when it is stopped")
+
+    def _look(self) -> Generator[None, None, list[Place]]:
+        """One step on: the places that it has reported."""
+        self._port.watch()
+        yield
+        for event in self._port.events:
+            if isinstance(event, Response) and event.kind == "error":
+                self._error = f" (error:{event.code})"
+        reports = [event for event in self._port.events if isinstance(event, PositionReport)]
+        return [place_mm for place_mm in map(self._axes.read, reports) if place_mm is not None]
+
+    def _resting(self, state: str) -> Place | None:
         port = self._port
-        if port.state != "Idle" or not port.agreed(port.reports[-1].__eq__, 2):
+        if port.state != state or not port.agreed(port.reports[-1].__eq__, 2):
             return None
         return self._axes.read(port.reports[-1])
 
@@ -97,4 +120,6 @@ class Travel:
         self._seen_mm = place_mm
         allowed_s = max(STUCK_S, self._axes.stray_mm / hop.speed_mm_per_s)
         if self._still_reports * WATCHING_POLL_S > allowed_s:
-            raise MoveError(Failure.STUCK, f"says {self._port.state}, and does not move")
+            raise MoveError(
+                Failure.STUCK, f"says {self._port.state}, and does not move{self._error}"
+            )

@@ -77,3 +77,28 @@ def test_a_ground_stations_target_stands_and_after_the_full_time_is_no_abort():
         target_m = quick.run(0.02).stack.target_m
         assert reason(quick.reach("released", 0.3)) == ended_by and not quick.on_air
         assert quick.run(1).stack.target_m == target_m
+
+
+@both
+def test_a_calm_handover_is_no_fault(firmware):
+    quick = QuickTrial(firmware, takeoff=False).reach("fly")
+    assert quick.log.events[-2:] == ["await-handover", "fly"] and not quick.faults
+
+
+@pytest.mark.parametrize(
+    ("firmware", "name", "value"),
+    [("ardupilot", "RTL_ALT_FINAL", 500), ("px4", "RTL_LAND_DELAY", -1), ("px4", "RTL_TYPE", 2)],
+)
+@pytest.mark.parametrize(("state", "mode"), [("transmit", "hold"), ("return", "return")])
+def test_a_return_that_would_not_land_is_not_asked_for_or_relied_on(
+    firmware, name, value, state, mode
+):
+    quick = QuickTrial(firmware, flight={"duration_s": 1}).reach(state).run(0.3)
+    quick.world.autopilot.set_parameter(name, value)
+    assert quick.run(0.4).stack.mode == mode and quick.trial.custody.calling
+
+
+def test_a_ground_stations_target_during_the_take_off_stands():
+    quick = QuickTrial().reach("take-off")
+    quick.until(lambda: quick.stack.taking_off).run(0.7).stack.set_target((-8, -2, 4), None)
+    assert reason(quick.reach("released", 0.3)) == "foreign-target" and not quick.orders("setpoint")

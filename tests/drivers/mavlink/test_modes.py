@@ -115,3 +115,9 @@ def test_each_failsafe_comes_with_its_own_words(firmware, fault, ardupilot, px4)
     bench.run(1).strike(fault)
     bench.until(lambda: bench.autopilot.modes.failsafe, 9).run(0.1)
     assert {"px4": px4, "ardupilot": ardupilot}[firmware] in bench.autopilot.modes.failsafe
+
+
+def test_a_failsafe_that_follows_a_switch_to_the_sticks_did_not_make_it():
+    script = Scripted().synced()
+    script.hears(1.1, heartbeat(5)), script.hears(1.2, text("GCS Failsafe"))
+    assert script.autopilot.modes.chosen_by_a_person

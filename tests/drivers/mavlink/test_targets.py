@@ -100,3 +100,23 @@ def test_a_target_that_a_router_passes_on_to_us_counts_in_our_mode(message, fore
         script = Scripted()
         script.hears(1, heartbeat(mode), frame(message, 255, 190))
         assert script.surprises == [ForeignTarget()] * (foreign and mode == 4)
+        assert not script.autopilot.modes.retargeted  # it may have refused it
+
+
+@pytest.mark.parametrize(
+    ("command", "result", "foreign"), [(22, 0, True), (22, 4, False), (400, 0, False)]
+)
+def test_any_target_that_it_reports_during_our_take_off_is_anothers(command, result, foreign):
+    script = Scripted().synced()
+    script.hears(1.02, echo(101.02, 30))
+    script.hears(1.1, mavlink.MAVLink_command_ack_message(command, result), echo(101.05, 50))
+    assert script.autopilot.mode_known
+    script.hears(1.12, echo(101.12, 30)), script.hears(1.14, HEARTBEAT)
+    assert script.surprises == [ForeignTarget()] * foreign
+
+
+def test_the_first_target_that_it_reports_can_be_anothers_and_a_late_ack_changes_nothing():
+    script = Scripted().synced()
+    script.autopilot.aim_at(HERE_M, 0), script.hears(1.02)
+    script.hears(1.1, mavlink.MAVLink_command_ack_message(22, 0), echo(101.06, 30))
+    assert not script.autopilot.mode_known

@@ -136,6 +136,7 @@ def test_a_ground_stations_target_is_the_pilots_word():
     bench.autopilot.aim_at(np.array([-8.0, -6, 9]), 0)
     bench.run(0.3).strike("foreign-target")
     assert bench.run(0.3).custody.lost_by == ("foreign-target", "")
+    assert list(bench.world.autopilot.texts) == ["nullwing: let go; the target is yours"]
     assert bench.custody.holder is Holder.PILOT_AGAIN and not bench.calls_in(2.1)
 
 

@@ -114,6 +114,7 @@ def test_whom_we_leave_it_to(view, left_to):
 def test_in_the_air_it_is_ours_or_a_persons_or_coming_down_or_else_unattended():
     for holder, view in product(Holder, VIEWS):
         ours = holder.name in ("TAKING", "US", "HANDING_BACK")
+        ours |= holder is Holder.AWAITING_SWITCH and view.mode is Mode.COMPANION  # in this step
         assert unattended(holder, view) != (
             ours or view.piloted or view.coming_down or view.grounded
         )

@@ -8,7 +8,7 @@ from nullwing.drivers.stages.grbl.board import Board
 from nullwing.drivers.stages.grbl.pace import Hop
 from tests.helpers import cable
 
-RESET, CANCEL, HOLD = "\x18", "\x85", "\x85!"
+RESET, HOLD = "\x18", "!"
 IN_ONE_HOP = SimpleNamespace(hop=lambda _, target_mm: Hop(target_mm, 20.0))
 BANNER = "Grbl 1.1h ['$' for help]"
 
@@ -78,11 +78,16 @@ class Scripted:
         self.board.move({0: x_mm, 1: y_mm}, pace)
         return self.run(0.02)
 
+    def halts_at(self, x_mm, y_mm=-1.0):
+        """As a board does that has been told to hold, and is then reset."""
+        held = report("Hold:0", x_mm, y_mm)
+        return self.reporting(held, held, then=held).stops_at(x_mm, y_mm)
+
     def stops_at(self, x_mm, y_mm=-1.0):
         there = report("Idle", x_mm, y_mm)
         return self.reporting(there, there, then=there).run(0.02)
 
     @property
     def moves(self):
-        found = (re.search(r"X(\S+)Y(\S+)", text) for text in self.sent if text.startswith("$J="))
+        found = (re.search(r"X(\S+)Y(\S+)", text) for text in self.sent if "G1F" in text)
         return [tuple(round(float(mm), 3) for mm in match.groups()) for match in found]

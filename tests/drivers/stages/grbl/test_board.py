@@ -91,7 +91,7 @@ def test_its_status_from_power_on_to_a_move():
     assert not script.go(-5, -5).moves
     assert script.homed().board.status() == BoardStatus(greeted=True, homed=True, confirmed=True)
     assert script.go(-5, -1).board.status() == BoardStatus(greeted=True, homed=True, busy=True)
-    assert script.sent == ["$J=G53F1200.01X-5.00001Y-1.00001"]
+    assert script.sent == ["G94G53G1F1200.01X-5.00001Y-1.00001"]
     assert script.stops_at(-5).board.confirmed
 
 
@@ -173,6 +173,12 @@ def test_with_hard_limits_grblhal_is_never_sent_nearer_than_its_pull_off(firmwar
     assert script.moves[1] == (nearest_mm, -1) and script.board.confirmed
 
 
+def test_a_move_to_the_very_end_of_its_travel_stays_inside_the_soft_limit():
+    script = Scripted()
+    script.answers["$$"].insert(1, "$130=41")
+    assert "X-40.99981Y-0.00011" in script.moving(-41, 0).sent[0]
+
+
 @pytest.mark.parametrize(("name", "same"), [("NULLWING0", True), ("NULLWING1", False)])
 @pytest.mark.parametrize("moving", [False, True])
 def test_a_board_that_was_unplugged_must_give_its_name_again(name, same, moving):
@@ -181,7 +187,7 @@ def test_a_board_that_was_unplugged_must_give_its_name_again(name, same, moving)
     script.run(0.2).link.unplugged = False
     script.answers["$I"] = [f"[VER:1.1f.2026:{name}]", "ok"]
     if moving:
-        script.status = report("Jog", -2)
+        script.status = report("Run", -2)
         assert "$I" not in script.go(-5, -1).run(0.2).sent
         script.status = report("Idle", -5)
     assert script.run(0.6).board.confirmed == same and script.sent.count("$I") == 2

@@ -77,7 +77,7 @@ def test_a_work_offset_and_coarse_steps_get_advice():
     bench = Bench(low())
     boards = bench.world.stages.boards
     boards[0].cable.write(b"$X\nG10 L2 P1 X-3\n")
-    boards[1].settings[100] = 80
+    boards[1].settings[100] = 250
     bench.rig.clock.sleep_until(0.2)
     found = greeted(bench)
     assert all(check.passed for check in found) and "$RST=#" in found[0].advice

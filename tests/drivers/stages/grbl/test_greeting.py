@@ -5,7 +5,6 @@ import pytest
 from nullwing.drivers.stages import BoardStatus
 from tests.drivers.stages.grbl.scripted import (
     BANNER,
-    HOLD,
     LISTINGS,
     RESET,
     Scripted,
@@ -16,8 +15,8 @@ from tests.drivers.stages.grbl.scripted import (
 @pytest.mark.parametrize("state", ["Run", "Jog", "Hold:1"])
 def test_a_board_that_is_moving_is_stopped_before_it_is_reset(state):
     script = Scripted(state)
-    assert script.run(2).sent == [HOLD]
-    assert script.reporting(then=report("Hold:0")).run(0.12).sent[:2] == [HOLD, RESET]
+    assert script.run(2).sent == ["\x85!"]
+    assert script.reporting(then=report("Hold:0")).run(0.12).sent[:2] == ["\x85!", RESET]
 
 
 def test_a_board_that_is_deaf_is_reset_until_it_greets_us():

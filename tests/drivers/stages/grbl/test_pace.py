@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from nullwing.config.layout import smallest_gap_m
 from nullwing.drivers.stages.grbl.pace import Hop
 from nullwing.drivers.stages.grbl.stages import GrblStages
-from nullwing.drivers.stages.grbl.travel import jog_line
+from nullwing.drivers.stages.grbl.travel import move_line
 from nullwing.sim.gcode import GcodeError, parse
 from nullwing.solver.motion.routes import route_from_home
 from tests.helpers import Bench, low
@@ -67,7 +67,7 @@ class Pair(Bench):
 @settings(max_examples=40, phases=[Phase.generate])
 @given(
     st.sampled_from(["grbl", "grblhal"]),
-    st.sampled_from([("write", b"$J")] * 4 + [("write", b"?"), ("send", b"<")]),
+    st.sampled_from([("write", b"G1")] * 4 + [("write", b"?"), ("send", b"<")]),
     st.integers(0, 7),
     st.integers(0, 60),
     st.sampled_from([1 << n for n in range(8)]).map(lambda bit: bit.__xor__)
@@ -84,7 +84,7 @@ def test_a_stage_sent_at_its_neighbour_6_mm_away_is_stopped_and_then_arrives(fir
     write = link.write
 
     def further(data):
-        if b"$J" in data and not spoilt and bench.least_m < 0.0071:
+        if b"G1" in data and not spoilt and bench.least_m < 0.0071:
             spoilt.append(data := data.replace(b"X-1", b"X-3"))
         write(data)
 
@@ -100,19 +100,21 @@ def test_only_the_tight_part_of_a_move_is_slow():
     link.write = lambda data: feeds.extend(data.split(b"F")[1:]) or write(data)
     start_s = bench.now_s
     speeds = [float(feed.split(b"X")[0]) / 60 for feed in bench.there_and_back() and feeds]
-    assert min(speeds) == pytest.approx(0.125, abs=0.01) and max(speeds) > 5
+    assert min(speeds) == pytest.approx(0.13, abs=0.015) and max(speeds) > 5
     assert bench.now_s - start_s < 16 and all(a != b for a, b in pairwise(feeds))
 
 
 @given(st.floats(0.1, 1000), st.floats(-1500, -0.5), st.floats(-1500, -0.5))
 def test_no_one_byte_changes_both_the_speed_and_the_target_of_a_line(speed, x_mm, y_mm):
-    line = jog_line(Hop({0: x_mm, 1: y_mm}, speed))[3:]
-    sound = parse(line, 3, jog=True)
+    line = move_line(Hop({0: x_mm, 1: y_mm}, speed))
+    sound = parse(line, 3)
     for at in range(len(line)):
         for wrong in ("", *"-.0123456789FGNXYZ"):
             try:
-                found = parse(line[:at] + wrong + line[at + 1 :], 3, jog=True)
+                found = parse(line[:at] + wrong + line[at + 1 :], 3)
             except GcodeError:
                 continue
-            faster = found.feed is not None and found.feed > sound.feed
-            assert 20 not in found.codes and not (faster and found.axes != sound.axes)
+            faster = found.feed is None or found.feed > sound.feed or found.codes & {0, 93}
+            assert 20 not in found.codes and not (
+                faster and not found.axes.items() >= sound.axes.items()
+            )

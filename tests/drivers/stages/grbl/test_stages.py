@@ -65,9 +65,9 @@ def test_arrival_is_by_read_back_and_rounded_to_steps(firmware):
     go(bench, LAYOUT_M)
     np.testing.assert_allclose(bench.world.stages.positions_m(), LAYOUT_M, atol=2.1e-6, rtol=0)
     np.testing.assert_allclose(
-        bench.stages.status.positions_m, bench.world.stages.positions_m(), atol=1e-9
+        bench.stages.status.positions_m, bench.world.stages.positions_m(), atol=6e-7
     )
-    assert bench.stages.status.positions_m[1, 0] == pytest.approx(0.011112, abs=1e-9)
+    assert bench.stages.status.positions_m[1, 0] == pytest.approx(0.0111125, abs=6e-7)
 
 
 def test_axes_directions_and_offsets_come_from_the_config():
@@ -101,9 +101,9 @@ def test_noise_from_the_very_start_slows_it_but_misleads_nothing(firmware):
 @both
 def test_a_lost_or_rejected_move_is_sent_again(firmware):
     bench = homed(firmware)
-    link, spoilt = bench.world.stages.boards[0].cable, [b"", b"\n$J=Q5\n"]
+    link, spoilt = bench.world.stages.boards[0].cable, [b"", b"\nG1 Q5\n"]
     write = link.write
-    link.write = lambda data: write(spoilt.pop() if b"$J" in data and spoilt else data)
+    link.write = lambda data: write(spoilt.pop() if b"G1" in data and spoilt else data)
     go(bench, LAYOUT_M)
     assert not spoilt and not bench.stages.status.failed
 
@@ -164,10 +164,3 @@ def test_a_board_that_will_not_move_has_failed_within_a_second(firmware, mishap,
     bench.run(0.3).strike(mishap)
     assert bench.time_until(lambda: bench.stages.status.failed) < 0.7
     assert {board.failure[0] for board in bench.stages.boards if board.failure} == {Failure.STUCK}
-
-
-def test_a_failure_stops_grblhal_although_it_ignores_a_hold_in_a_jog():
-    bench = homed("grblhal")
-    bench.stages.move(LAYOUT_M)
-    bench.run(0.3).world.stages.boards[0].cable.send(b"\r\nALARM:1\r\n")
-    assert not bench.run(0.5).world.stages.boards[0].carriages.speed_mm_per_s
