@@ -12,7 +12,7 @@ from nullwing.drivers.stages import BoardStatus, Failure
 from nullwing.drivers.stages.grbl.axes import Axes, Place
 from nullwing.drivers.stages.grbl.greeting import Greeting
 from nullwing.drivers.stages.grbl.pace import Pace
-from nullwing.drivers.stages.grbl.port import HOLD, KEPT_REPORTS, Port
+from nullwing.drivers.stages.grbl.port import HOLD, KEPT_REPORTS, BoardPort
 from nullwing.drivers.stages.grbl.replies import Banner, BoardLine, PositionReport, Response
 from nullwing.drivers.stages.grbl.settings import axes_of, within_limits
 from nullwing.drivers.stages.grbl.travel import MoveError, Travel
@@ -29,7 +29,7 @@ _WILL_NOT_MOVE = ("Door", "Sleep", "Check", "Tool")
 class Board:
     def __init__(self, link: Link, stages: StagesConfig, numbers: tuple[int, ...]) -> None:
         """`numbers` are the axes in use: each antenna's x, then its y."""
-        self.port = Port(link)
+        self.port = BoardPort(link)
         self.greeting = Greeting(self.port)
         self.position_mm: Place | None = None  # as last read back; None until homed
         self.failure: tuple[Failure, str] | None = None  # final: the position is lost

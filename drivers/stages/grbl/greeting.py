@@ -2,7 +2,7 @@
 
 from collections.abc import Generator
 
-from nullwing.drivers.stages.grbl.port import CANCEL_JOG, HOLD, QUIET_S, RESET, Port
+from nullwing.drivers.stages.grbl.port import CANCEL_JOG, HOLD, QUIET_S, RESET, BoardPort
 from nullwing.drivers.stages.grbl.replies import FLUIDNC, NAME, Banner, Response, Setting
 from nullwing.drivers.tasks import Task
 
@@ -10,7 +10,7 @@ Listing = dict[int, str]
 
 
 class Greeting:
-    def __init__(self, port: Port) -> None:
+    def __init__(self, port: BoardPort) -> None:
         self._port = port
         self.banner: Banner | None = None
         self.settings: Listing | None = None

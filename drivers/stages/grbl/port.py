@@ -14,7 +14,7 @@ KEPT_REPORTS = 4
 HOLD, RESET, CANCEL_JOG = b"!", b"\x18", b"\x85"  # a board acts on each at once, even in mid-line
 
 
-class Port:
+class BoardPort:
     def __init__(self, link: Link) -> None:
         self.link = link
         self.events: list[BoardLine] = []  # of this step

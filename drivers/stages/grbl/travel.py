@@ -6,7 +6,7 @@ from nullwing.config.rig import AXIS_LETTERS
 from nullwing.drivers.stages import Failure
 from nullwing.drivers.stages.grbl.axes import Axes, Place
 from nullwing.drivers.stages.grbl.pace import Hop, Pace
-from nullwing.drivers.stages.grbl.port import HOLD, QUIET_S, RESET, WATCHING_POLL_S, Port
+from nullwing.drivers.stages.grbl.port import HOLD, QUIET_S, RESET, WATCHING_POLL_S, BoardPort
 from nullwing.drivers.stages.grbl.replies import PositionReport, Response
 
 RESEND_S = 0.2
@@ -34,7 +34,7 @@ def move_line(hop: Hop) -> str:
 
 
 class Travel:
-    def __init__(self, port: Port, axes: Axes, pace: Pace) -> None:
+    def __init__(self, port: BoardPort, axes: Axes, pace: Pace) -> None:
         self._port, self._axes, self._pace = port, axes, pace
         self._seen_mm: Place | None = None
         self._error = ""
