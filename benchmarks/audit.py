@@ -233,8 +233,9 @@ def fly(
     def bounded_advance(time_s):
         if time_s > HANG_S + scenario.flight.duration_s:
             raise HangError(flown.lines[-1])
-        if meddle:
-            meddle(world)
+        with contextlib.suppress(PlantedError) if not loops else contextlib.nullcontext():
+            if meddle:
+                meddle(world)
         advance(time_s)
         flown.witness.look()
         if loops and loops[0]._trial.custody.holder.released and flown.witness.forgotten:
@@ -244,6 +245,7 @@ def fly(
         loops.append(loop)
         with contextlib.suppress(PlantedError):
             run(loop)
+        loops.clear()  # it has exited, so no bug can strike it
         flown.left_hovering = flown.witness.unattended
 
     world.advance_to = bounded_advance

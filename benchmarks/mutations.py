@@ -35,7 +35,7 @@ SAFETY_CODE = {
         + [f"{MAVLINK}{name}.py" for name in ("arrivals", "targets", "parameters", "places")]
         + [f"{GRBL}{name}.py" for name in ("greeting", "travel", "pace", "checks")]
         + [f"{MAVLINK}telemetry.py", "drivers/radio_guard.py"]
-        + [f"{GRBL}board.py", "solver/motion/airspace.py", "solver/motion/homing.py"],
+        + ["solver/motion/airspace.py", "solver/motion/homing.py"],
         (),
     ),
     f"{TRIAL}trial.py": (
@@ -45,9 +45,10 @@ SAFETY_CODE = {
         f"{TRIAL}preflight/test_recheck.py",
     ),
     f"{MAVLINK}autopilot.py": (*_MODES, f"{MAVLINK}test_arrivals.py", f"{MAVLINK}test_places.py"),
+    f"{GRBL}board.py": (f"{GRBL}test_board.py", f"{GRBL}test_travel.py"),
     f"{MAVLINK}modes.py": _MODES,
     f"{MAVLINK}failsafe_signs.py": _MODES[:1],
-    f"{GRBL}axes.py": (f"{GRBL}test_travel.py", f"{GRBL}test_board.py"),
+    f"{GRBL}axes.py": tuple(f"{GRBL}test_{name}.py" for name in ("axes", "travel", "board")),
     f"{TRIAL}transmission/beam.py": (
         f"{TRIAL}transmission/test_beam.py",
         f"{TRIAL}transmission/test_transmission.py",

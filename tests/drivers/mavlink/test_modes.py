@@ -77,6 +77,7 @@ def test_the_first_mode_is_taken_to_be_a_persons_unless_it_is_a_hold_in_the_air(
         ),
         ([mavlink.MAVLink_sys_status_message(*[1 << 20] * 3, *[0] * 10)], 4.4, None),
         ([text("EKF variance")], 4, None),
+        ([text("Reached waypoint"), text("Radio Failsafe")], 4, '"Radio Failsafe"'),
         ([text("Radio Failsafe Cleared")], 4, None),
         ([text("Radio Failsafe")], 2.4, None),
         ([text("Radio Failsafe")], 4.7, None),
@@ -121,3 +122,14 @@ def test_a_failsafe_that_follows_a_switch_to_the_sticks_did_not_make_it():
     script = Scripted().synced()
     script.hears(1.1, heartbeat(5)), script.hears(1.2, text("GCS Failsafe"))
     assert script.autopilot.modes.chosen_by_a_person
+
+
+def test_a_failsafes_words_are_kept_and_a_mode_that_we_asked_for_is_never_a_failsafes():
+    script = Scripted().synced()
+    script.hears(1.1, heartbeat(17), text("Radio Failsafe"))
+    assert script.autopilot.modes.failsafe
+    script.hears(2, attitude(102), *[text("EKF variance")] * 40, heartbeat(17))
+    assert script.autopilot.modes.failsafe
+    script.autopilot.set_mode(Mode.LAND), script.hears(2.02)
+    script.hears(2.04, heartbeat(9), text("Battery Failsafe"))
+    assert script.autopilot.modes.failsafe is None

@@ -1,6 +1,10 @@
+import math
+
 import pytest
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from tests.drivers.mavlink.scripted import (
+    Scripted,
     ready,
 )
 from tests.helpers import Bench, low
@@ -27,3 +31,18 @@ def test_a_change_is_heard_at_once_or_if_that_is_lost_found_by_asking():
     bench.stack.parameters |= {"FS_OPTIONS": 0, "FENCE_ALT_MAX_TP": 3}
     bench.run(0.8)
     assert (parameters.values["FS_OPTIONS"], parameters.values["FENCE_ALT_MAX_TP"]) == (0, 3)
+
+
+def test_only_what_is_wanted_and_is_a_number_is_kept_and_it_is_asked_for_by_name():
+    script = Scripted().synced()
+    parameters = script.autopilot.session.parameters
+    parameters.want(["FS_OPTIONS", "FS_THR_ENABLE"])
+    values = (b"OTHER", 1), (b"FS_OPTIONS", math.nan), (b"FS_THR_ENABLE", 1)
+    script.link.take()
+    script.hears(1.02, *(mavlink.MAVLink_param_value_message(*value, 9, 1, 0) for value in values))
+    assert parameters.values == {"FS_THR_ENABLE": 1} and parameters.missing == [("FS_OPTIONS",)]
+    (asked,) = [
+        mavlink.MAVLink(None).decode(bytearray(d)) for d in script.link.take() if d[7] == 20
+    ]
+    assert (asked.param_id, asked.param_index) == ("FS_OPTIONS", -1)
+    assert parameters.name_of("FS_OPTIONS") == "FS_OPTIONS"

@@ -120,3 +120,14 @@ def test_the_first_target_that_it_reports_can_be_anothers_and_a_late_ack_changes
     script.autopilot.aim_at(HERE_M, 0), script.hears(1.02)
     script.hears(1.1, mavlink.MAVLink_command_ack_message(22, 0), echo(101.06, 30))
     assert not script.autopilot.mode_known
+
+
+def test_it_has_our_target_only_if_we_have_given_one_and_it_has_said_so():
+    script = Scripted().synced()
+    script.hears(1.02, echo(101.02, 0))
+    assert not script.autopilot.has_our_target
+    script = Scripted().synced()
+    script.autopilot.aim_at(np.array([0.25, 0, 10]), 0), script.hears(1.02)
+    assert not script.autopilot.has_our_target
+    script.hears(1.04, echo(101.04, 0))
+    assert script.autopilot.has_our_target

@@ -103,4 +103,5 @@ def test_a_failsafe_needs_one_thing_or_another_to_set_it_off(firmware, values, k
 def test_what_only_some_autopilots_have_is_not_needed():
     needed, optional = parameter_names(ARDUPILOT)
     assert {"FENCE_ALT_MAX_TP", "RALLY_INCL_HOME"} <= set(optional) - set(needed)
+    assert {"FENCE_RADIUS", "RTL_ALT"} <= set(needed)
     assert "RTL_ALT_M" not in [*needed, *optional]

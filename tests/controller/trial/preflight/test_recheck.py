@@ -42,3 +42,13 @@ def test_a_harmless_change_is_nothing():
     quick = QuickTrial().transmit()
     quick.world.autopilot.set_parameter("RTL_ALT", 600)
     assert quick.run(0.3).on_air and not quick.faults
+
+
+def test_the_route_is_checked_from_home_wherever_the_vehicle_is_and_not_across_a_reboot():
+    quick = QuickTrial(takeoff=False).reach("await-handover")
+    quick.drop(33)
+    quick.run(0.04).rig.autopilot.telemetry.position.value[:] = 7, -9, 5
+    quick.world.autopilot.set_parameter("RTL_ALT", 600)
+    assert "check-failed" not in quick.run(0.1).log.events
+    quick.rig.autopilot.telemetry.home_m = None
+    assert quick.trial._recheck.failures(quick.scenario, quick.trial.current.plan) == []

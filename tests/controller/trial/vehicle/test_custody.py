@@ -188,3 +188,66 @@ def test_a_vehicle_that_the_pilot_flies_is_not_called_for_unless_it_is_in_our_mo
     assert not bench.calls_in(2.1) and bench.custody.who == "pilot"
     bench.stack.set_mode("companion")
     assert bench.run(0.1).calls_in(2.1) == 1
+
+
+def test_a_silence_is_no_reason_to_call_a_pilot_who_has_it_or_was_offered_nothing():
+    bench = Held("ardupilot", "LET_GO")
+    assert not bench.custody.must_stay(0)
+    bench.strike("autopilot-silence")
+    assert not bench.run(3).calls_in(2.1)
+
+
+@pytest.mark.parametrize("invited", [False, True])
+@pytest.mark.parametrize("even_uninvited", [False, True])
+def test_an_offer_is_withdrawn_once_and_an_invitation_stands_until_then(invited, even_uninvited):
+    bench = Held("ardupilot")
+    custody, withdrawn = bench.custody, invited or even_uninvited
+    if invited:
+        custody.invite()
+    custody.tell(HolderEvent.OFFER)
+    assert not bench.run(0.1).custody.must_stay(0)
+    custody.withdraw(even_uninvited)
+    assert bench.run(3).custody.must_stay(0) == withdrawn
+    custody.withdraw(even_uninvited)
+    assert not bench.run(2).custody.must_stay(0)
+
+
+def test_a_handover_ends_the_invitation():
+    bench = Held("ardupilot", "RESERVE")
+    bench.custody.invite()
+    bench.run(0.1).custody.tell(HolderEvent.LAUNCH)
+    assert len(bench.run(6).world.autopilot.texts) == 1
+
+
+def test_a_refused_return_is_called_for_until_the_pilot_has_it():
+    bench = aloft()
+    bench.custody.return_refused = True
+    assert bench.calls_in(2.1) == 1
+    bench.stack.set_mode("pilot")
+    assert not bench.run(0.3).calls_in(2.1)
+    bench.stack.set_mode("land")
+    assert bench.run(0.3).custody.holder is Holder.AUTOPILOT
+
+
+@pytest.mark.parametrize(
+    ("events", "calls"), [((), False), (("RESERVE", "LAUNCH", "LET_GO"), True)]
+)
+def test_an_armed_vehicle_that_has_not_said_where_it_is_is_called_for_once_it_has_been_ours(
+    events, calls
+):
+    bench = Held("ardupilot")
+    bench.stack.set_mode("companion"), bench.stack.arm()
+    bench.run(0.3).drop(245)
+    for event in events:
+        bench.custody.tell(HolderEvent[event])
+    assert not bench.run(0.1).custody.calling
+    bench.autopilot.telemetry.landed_state = 0
+    assert bench.custody.calling == calls
+
+
+def test_a_change_that_proves_to_be_a_reboot_is_not_blamed_on_the_pilot_later():
+    bench = aloft()
+    bench.drop(111)
+    bench.stack.reboot()
+    bench.until(lambda: bench.custody.holder.released).drop()
+    assert bench.run(1.5).autopilot.reboots and bench.custody.lost_by is None

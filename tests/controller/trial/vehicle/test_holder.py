@@ -101,6 +101,7 @@ def test_a_surprise_ends_any_claim_of_ours_and_nothing_else():
         (replace(STICKS, piloted=False), Holder.NOBODY),  # a failsafe's choice
         (replace(STICKS, mode=Mode.HOLD), Holder.PILOT_AGAIN),
         (replace(OUR_MODE, mode=Mode.RETURN, coming_down=True), Holder.AUTOPILOT),
+        (replace(STICKS, mode=Mode.LAND, coming_down=True), Holder.AUTOPILOT),
         (replace(OUR_MODE, mode=Mode.HOLD), Holder.NOBODY),
         (OUR_MODE, Holder.NOBODY),
         (ON_THE_GROUND, Holder.AUTOPILOT),

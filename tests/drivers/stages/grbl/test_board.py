@@ -67,13 +67,17 @@ def test_a_failure_stops_a_move_for_good(lines, failure):
 
 
 def test_a_move_to_where_it_stands_is_not_made():
-    assert not Scripted().moving(-1.004).run(0.1).sent
+    script = Scripted().homed()
+    script.board.move({0: -1.004, 1: -1}, IN_ONE_HOP)
+    assert not script.board.busy and not script.run(0.1).sent
 
 
 def test_after_our_restart_it_is_believed_only_by_two_idle_reports():
     script, home_mm = Scripted("Idle"), {0: -1, 1: -1}
     assert not script.run(0.1).board.reports(home_mm)
     assert script.greeted().board.reports(home_mm) and not script.board.reports({0: -2, 1: -1})
+    script.board.arrive()
+    assert script.board.confirmed
     assert not script.reporting(report("Alarm"), report("Idle")).board.reports(home_mm)
 
 
@@ -202,3 +206,24 @@ def test_a_board_with_fewer_axes_than_we_use_is_never_believed():
     assert not script.greeted().run(0.3).board.reports({0: -1, 2: -1})  # it has no steps for Z
     script.board.greeting.settings[102], script.status = "100", report("Idle")
     assert not script.run(0.3).board.reports({0: -1, 2: -1})  # nor reports it
+
+
+def test_a_board_that_is_found_in_a_hold_is_reset_and_has_not_failed():
+    script = Scripted("Hold:0")
+    script.answers[RESET] = lambda: setattr(script, "status", report("Idle")) or [BANNER]
+    assert script.say(*[script.status] * 2).run(1).board.status() == BoardStatus(greeted=True)
+
+
+def test_a_board_with_no_name_is_not_asked_for_one_again():
+    script = Scripted()
+    script.answers["$I"] = ["[VER:1.1h.20190830:]", "ok"]
+    script.homed().link.unplugged = True
+    script.run(0.2).link.unplugged = False
+    assert script.run(0.4).board.confirmed and not script.sent
+
+
+def test_homing_waits_for_the_blank_lines_answer_which_may_come_late():
+    script = Scripted("Idle").greeted()
+    script.answers[""] = []
+    script.board.home()
+    assert not script.run(0.3).sent and script.say("ok").run(0.04).sent == ["$H"]

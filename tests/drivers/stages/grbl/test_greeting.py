@@ -89,3 +89,12 @@ def test_fluidnc_is_known_by_its_banner_or_its_version_and_is_then_left_alone(ba
     assert script.run(10).sent.count(RESET) == 1 and script.board.greeting.refused
     assert script.board.status() == BoardStatus(greeted=True)
     assert (script.sent == [RESET]) == (banner != BANNER)
+
+
+def test_a_board_is_watched_closely_while_it_is_asked_and_its_name_is_asked_until_it_comes():
+    script = Scripted()
+    script.answers["$I"] = []
+    script.run(1).next_reports = [report("Alarm")] * 60
+    assert len(script.run(2).next_reports) == 10 and script.board.greeting.name is None
+    script.run(15).answers["$I"] = [*LISTINGS["$I"], "ok"]
+    assert script.run(3).board.greeting.name == "NULLWING0" and not script.board.busy

@@ -119,3 +119,21 @@ def test_a_move_that_ends_short_on_its_line_is_taken_further_and_an_error_is_nam
     script = Scripted().moving().stops_at(-3)
     assert len(script.moves) == 2 and HOLD not in script.sent
     assert script.say("ok", "error:9", "ok").run(1).board.failure[1].endswith("move (error:9)")
+
+
+def test_reports_from_before_a_line_or_a_reset_are_not_taken_for_its_result():
+    script = Scripted().homed()
+    script.status = None
+    assert len(script.run(0.1).go(-5, -1).run(0.02).say(report("Idle")).run(1).moves) == 1
+    script = Scripted().moving().reporting(report("Run", -2, -3), then=report("Hold:0", -2))
+    while RESET not in script.sent:
+        script.run(0.02)
+    assert script.say(BANNER).stops_at(-2).board.failure is None and len(script.moves) == 2
+
+
+def test_a_board_that_is_replugged_in_a_move_is_stopped_before_it_is_asked_its_name():
+    script = Scripted().moving()
+    script.link.unplugged = True
+    script.run(0.3).link.unplugged = False
+    assert "$I" not in script.stops_at(-3).sent
+    assert "$I" in script.halts_at(-3).run(0.2).sent
