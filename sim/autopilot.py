@@ -70,7 +70,7 @@ class SimAutopilot:
         while stack.to_announce:  # after the heartbeat with the new mode
             for message in announcements(stack.to_announce.pop(0), stack.firmware.is_px4):
                 self._send(message)
-        if self._forwards and now_s >= self._station_s:
+        if self.forwards and now_s >= self._station_s:
             self._station_s = now_s + 1.0
             heartbeat = mavlink.MAVLink_heartbeat_message(mavlink.MAV_TYPE_GCS, 8, 0, 0, 4, 3)
             self.cable.send(heartbeat.pack(self._station))
@@ -93,7 +93,7 @@ class SimAutopilot:
             self._intervals_s[message_id] = 1 / rate_hz
 
     @property
-    def _forwards(self) -> bool:
+    def forwards(self) -> bool:
         """Whether messages pass between the companion and the pilot's ground station."""
         values = self.stack.parameters
         private = (
@@ -173,7 +173,7 @@ class SimAutopilot:
             self.set_parameter(message.param_id, value)
         elif kind.startswith("MISSION_") and (answer := self.store.answer(message)):
             self._send(answer)
-        elif kind == "STATUSTEXT" and self._forwards:
+        elif kind == "STATUSTEXT" and self.forwards:
             self.texts.append(message.text)
 
     def _command(self, number: int, values: list[float]) -> int:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from random import Random
 
 SCREW_PITCH_MM = 2.0
-QUEUED_S = 0.04  # a board has worked out its steps this far ahead, so a hold takes effect late
+SEGMENT_S = 0.01  # a board works out its steps in pieces of this long, or of one step
 DRIFT_MM_PER_S = 0.01  # of a released motor, under vibration
 
 
@@ -27,6 +27,7 @@ class Carriages:
         self.motor_mm = list(start_mm)  # where the steps so far should have put each carriage
         self.blocks: deque[Block] = deque()
         self.holding = False
+        self.queued = 5  # how many of those pieces still run after a hold
         self.speed_mm_per_s = self._queued_s = 0.0
         self._slack_mm = list(start_mm)  # the same, less what backlash swallowed
         self._slipped_mm = [0.0] * len(start_mm)
@@ -45,7 +46,9 @@ class Carriages:
 
     def hold(self) -> None:
         if not self.holding:
-            self.holding, self._queued_s = True, QUEUED_S * bool(self.speed_mm_per_s)
+            steps_per_s = self.speed_mm_per_s * max(self.steps_per_mm)
+            self.holding = True
+            self._queued_s = self.queued * max(SEGMENT_S, 1 / steps_per_s) if steps_per_s else 0.0
 
     def stop_dead(self) -> None:
         self.blocks.clear()

@@ -9,6 +9,7 @@ from typing import Protocol
 
 import zmq
 
+from nullwing.sim.autopilot import SimAutopilot
 from nullwing.sim.cable import Cable
 from nullwing.sim.world import World
 
@@ -16,6 +17,7 @@ LOOPBACK = "127.0.0.1"
 FORGET_CLIENT_S = 5.0
 MAX_CLIENTS = 8
 MAX_READS = 200
+_STATUSTEXT = bytes([253, 0, 0])  # the message id in a MAVLink 2 frame
 
 
 class Port(Protocol):
@@ -27,8 +29,8 @@ class Port(Protocol):
 class UdpPort:
     """Answers every client that has lately sent something, so a ground station can join too."""
 
-    def __init__(self, cable: Cable) -> None:
-        self._cable = cable
+    def __init__(self, autopilot: SimAutopilot) -> None:
+        self._autopilot, self._cable = autopilot, autopilot.cable
         self._socket = socket.socket(type=socket.SOCK_DGRAM)
         self._socket.bind((LOOPBACK, 0))
         self._socket.setblocking(False)
@@ -41,13 +43,18 @@ class UdpPort:
             for _ in range(MAX_READS):
                 data, client = self._socket.recvfrom(4096)
                 self._cable.write(data)
+                if data[7:10] == _STATUSTEXT and self._autopilot.forwards:
+                    self._send(data, but=client)
                 if client in self._heard_s or len(self._heard_s) < MAX_CLIENTS:
                     self._heard_s[client] = now_s
         self._heard_s = {c: s for c, s in self._heard_s.items() if now_s - s < FORGET_CLIENT_S}
         for frame in self._cable.read_each():
-            for client in self._heard_s:
-                with contextlib.suppress(OSError):
-                    self._socket.sendto(frame, client)
+            self._send(frame)
+
+    def _send(self, frame: bytes, but: tuple[str, int] | None = None) -> None:
+        for client in (client for client in self._heard_s if client != but):
+            with contextlib.suppress(OSError):
+                self._socket.sendto(frame, client)
 
     def close(self) -> None:
         self._socket.close()
@@ -144,7 +151,7 @@ class RadioPort:
 class Server:
     def __init__(self, world: World, folder: Path) -> None:
         self._world = world
-        self.autopilot = UdpPort(world.autopilot.cable)
+        self.autopilot = UdpPort(world.autopilot)
         self.radio = RadioPort(world.radio.cable)
         self.boards = [
             TerminalPort(board.cable, folder / f"stage{index}")

@@ -26,7 +26,7 @@ class StageRig:
         travel_mm = math.ceil(
             (furthest_m + scenario.array.side_m / 2 + stages.pull_off_m) * 1000 + 1
         )
-        steps_per_mm = max(400, math.ceil(9e-3 / stages.tolerance_m))
+        steps_per_mm = max(800, math.ceil(17e-3 / stages.tolerance_m))
         hal, pull_off_mm = stages.firmware == "grblhal", stages.pull_off_m * 1000
         self.boards = []
         for index in range(board_count(self._mounts)):
@@ -36,6 +36,7 @@ class StageRig:
             start_mm = [-pull_off_mm] * len(self._letters)
             error_mm = scenario.sim.errors.antenna_m * 1000
             carriages = Carriages(start_mm, error_mm, stages.backlash_m * 1000, rng)
+            carriages.queued = 10 if hal else 5
             self.boards.append(SimBoard(hal, settings, carriages, Cable(rng.uniform(0, 0.02), rng)))
             self.boards[-1].name = f"NULLWING{index}"
 

@@ -78,10 +78,8 @@ class Board:
         port = self.port
         port.listen(now_s, self._absorb)
         self._replugged |= bool(port.link.problem and self.greeting.name)
-        at_rest = port.reported_s == now_s and port.state in ("Idle", "Alarm")
-        if self._replugged and at_rest and not port.stopping:
-            self._replugged = False
-            self._start(self._identify(then=self._task))
+        if self._replugged and not (self.busy or port.link.problem):
+            self._start(self._identify())
         try:
             if self._task is not None and run_step(self._task):
                 self._task = None
@@ -147,19 +145,21 @@ class Board:
             self._task = None
             self.port.link.write(HOLD)
 
-    def _identify(self, then: Task | None) -> Task:
+    def _identify(self) -> Task:
         """A board with its own power keeps its position when it is plugged into another's place."""
-        name = None
-        while name is None:
+        while self._replugged:
+            self._replugged = False
+            yield from self.port.wait(lambda: self.port.reported_s == self.port.now_s, math.inf)
             name = yield from self.greeting.read_name()
-        if name != self.greeting.name:
-            raise MoveError(Failure.POSITION, f"has come back as another board, {name!r:.30}")
-        yield from then or ()
+            self._replugged |= name is None
+            if name not in (None, self.greeting.name):
+                raise MoveError(Failure.POSITION, f"has come back as another board, {name!r:.30}")
 
     def _home(self) -> Task:
         """A board may already stand at home, so the cycle itself must be seen too."""
         port, home_mm = self.port, dict.fromkeys(self._numbers, -self._stages.pull_off_m * 1000)
         for _ in range(HOMING_TRIES):
+            yield from self._identify()
             port.link.write(b"\n")  # its `ok` must not pass for the cycle's
             yield from port.wait(lambda: any(isinstance(e, Response) for e in port.events), 0.5)
             port.link.write(b"$H\n")
@@ -182,7 +182,8 @@ class Board:
 
     def _move(self, here_mm: Place, target_mm: Place, pace: Pace) -> Task:
         assert self.greeting.settings is not None
-        travel, backlash_mm = Travel(self.port, self.axes, pace), self._stages.backlash_m * 1000
+        travel = Travel(self.port, self.axes, pace, self._identify)
+        backlash_mm = self._stages.backlash_m * 1000
         # Homing ends with a move away from the switch. Ending every move so takes up the backlash.
         beyond_mm = {
             axis: mm + 1.5 * backlash_mm * (mm > here_mm[axis] + self.axes.step_mm[axis])

@@ -1,16 +1,14 @@
 """Whether a board is the right one, and is safe to move."""
 
-import math
 import re
 from collections.abc import Iterator, Mapping
 
 from nullwing.config.rig import StagesConfig
 from nullwing.drivers.checks import Check
 from nullwing.drivers.stages.grbl.board import Board
+from nullwing.drivers.stages.grbl.pace import STRAY_STEPS, tolerance_needed_m
 from nullwing.drivers.stages.grbl.replies import FLUIDNC
 from nullwing.drivers.stages.grbl.settings import setting_faults
-
-STRAY_STEPS = 12  # as Grbl was measured, at its slowest: to be seen, and then those it has queued
 
 
 def board_check(
@@ -64,7 +62,7 @@ def _advice(index: int, board: Board, config: StagesConfig, alone: bool) -> Iter
         yield f"it has no name, so swapped plugs would go unnoticed: send it $I=NULLWING{index}"
     if board.port.offset_reports:
         yield "a work offset is set, to which a corrupted line could move it: send $RST=#"
-    needed_m = STRAY_STEPS * max(board.axes.step_mm.values()) / 1000 / math.sqrt(2)
+    needed_m = tolerance_needed_m(board.axes)
     if needed_m > config.tolerance_m:
         yield (
             f"a corrupted line may run {STRAY_STEPS} steps before it is stopped: use finer "

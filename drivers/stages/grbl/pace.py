@@ -18,8 +18,9 @@ from nullwing.config.fields import Floats
 from nullwing.config.scenario import Scenario
 from nullwing.drivers.stages.grbl.axes import Axes, Place, distance_mm
 
-# Missing reports (0.12 s), a step of ours, the wire both ways, and the steps queued in the board.
+# Until the next report, a step of ours, the wire both ways, and 0.1 s that a board has queued.
 REACTION_S = 0.25
+STRAY_STEPS = 14  # at a crawl, it takes 4 to be seen, and grblHAL has 10 more queued
 SPEED_RANGE = 3.0  # a hop ends where the speed allowed has changed by this factor
 BRIEF_S = 0.5  # unless it is over as soon as this anyway
 Shapes = NDArray[np.object_]
@@ -49,6 +50,7 @@ class Pace:
         # The plan's clearance allows for two antennas that are off. A stray may use one's share.
         spare_m = math.sqrt(2) * stages.tolerance_m
         self._least_m = scenario.array.min_spacing_m + stages.clearance_m - spare_m
+        self._least_m += STRAY_STEPS * max(axes.step_mm.values()) / 1000
         self._crawl_mm_per_s = stages.tolerance_m * 1000 / REACTION_S
         self._full_mm_per_s = stages.speed_m_per_s * 1000
 
@@ -69,10 +71,18 @@ class Pace:
     def _speeds(self, places: Shapes) -> Floats:
         """The v for which v · reaction + v² / 2a is the room, for each row of antennas' places."""
         gaps_m = np.nan_to_num(shapely.distance(places, self._others), nan=1.0).min(axis=-1)
-        room_mm = np.maximum((gaps_m - self._least_m) * 1000 - self._axes.stray_mm, 0)
+        room_mm = np.maximum((gaps_m - self._least_m) * 1000, 0)
         a = self._axes.acceleration_mm_per_s2
         speeds = a * (np.sqrt(REACTION_S**2 + 2 * room_mm / a) - REACTION_S)
         return np.asarray(np.minimum(np.maximum(speeds, self._crawl_mm_per_s), self._full_mm_per_s))
+
+
+def tolerance_needed_m(axes: Axes) -> float:
+    """The least `stages.tolerance_m` whose share of the clearance holds a stray at a crawl.
+
+    Besides its steps, that runs on for just over half of the reaction time.
+    """
+    return STRAY_STEPS * max(axes.step_mm.values()) / 1000 / (math.sqrt(2) - 0.55)
 
 
 def paths(start_m: Floats, end_m: Floats) -> Shapes:

@@ -1,6 +1,6 @@
 """Takes a board along one straight line, watching every hop, and mending any that goes wrong."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 
 from nullwing.config.rig import AXIS_LETTERS
 from nullwing.drivers.stages import Failure
@@ -8,6 +8,7 @@ from nullwing.drivers.stages.grbl.axes import Axes, Place
 from nullwing.drivers.stages.grbl.pace import Hop, Pace
 from nullwing.drivers.stages.grbl.port import HOLD, QUIET_S, RESET, WATCHING_POLL_S, BoardPort
 from nullwing.drivers.stages.grbl.replies import PositionReport, Response
+from nullwing.drivers.tasks import Task
 
 RESEND_S = 0.2
 STUCK_S = 0.7
@@ -34,8 +35,11 @@ def move_line(hop: Hop) -> str:
 
 
 class Travel:
-    def __init__(self, port: BoardPort, axes: Axes, pace: Pace) -> None:
-        self._port, self._axes, self._pace = port, axes, pace
+    def __init__(
+        self, port: BoardPort, axes: Axes, pace: Pace, identify: Callable[[], Task]
+    ) -> None:
+        """`identify` makes sure, before each hop, that it is still the same board."""
+        self._port, self._axes, self._pace, self._identify = port, axes, pace, identify
         self._seen_mm: Place | None = None
         self._error = ""
         self._still_reports = 0  # counted, not timed: noise may leave few that can be read
@@ -65,6 +69,7 @@ class Travel:
     def _hop(self, start_mm: Place, hop: Hop) -> Generator[None, None, Place]:
         """Returns where it has come to rest. It moves only while it is seen to keep to its line."""
         port, axes = self._port, self._axes
+        yield from self._identify()
         port.send_line(move_line(hop))
         port.reports.clear()
         sent_s = port.now_s

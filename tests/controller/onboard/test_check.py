@@ -38,12 +38,12 @@ def test_a_sound_rig_passes_and_nothing_moves(firmware):
         ("ardupilot", "FENCE_ENABLE", 0, "failsafes"),
         ("ardupilot", "FENCE_ALT_MAX", 12, "autopilot fence"),
         ("ardupilot", "FENCE_RADIUS", 6, "autopilot fence"),
-        ("ardupilot", "RTL_ALT", 1500, "autopilot fence"),
+        ("ardupilot", "RTL_ALT", 1500, "return"),
         ("px4", "COM_OBL_RC_ACT", 0, "failsafes"),
         ("px4", "NAV_RCL_ACT", 6, "failsafes"),
         ("px4", "GF_ACTION", 0, "failsafes"),
         ("px4", "GF_MAX_VER_DIST", 9, "autopilot fence"),
-        ("px4", "RTL_RETURN_ALT", 30, "autopilot fence"),
+        ("px4", "RTL_RETURN_ALT", 30, "return"),
     ],
 )
 def test_an_unsafe_parameter_is_named(firmware, name, value, check):

@@ -237,6 +237,6 @@ def test_a_log_of_each_format_opens_whole(version, tmp_path):
     log("report", saved, "--out", tmp_path / "r.html")
     log("recover", saved, "--out", tmp_path / "copy.mcap")
     assert read_log(tmp_path / "copy.mcap") == read_log(saved)
-    assert (
-        replay_log(LogReader(saved), keep_plans=True).steps > 100
-    )  # it may later decide otherwise
+    # It holds no answers to what preflight has since come to ask, so that is where it must end.
+    replayed = replay_log(LogReader(saved), keep_plans=True)
+    assert (replayed.steps, replayed.difference.recorded) == (89, ["home-stages"])

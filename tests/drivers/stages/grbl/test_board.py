@@ -184,19 +184,29 @@ def test_a_move_to_the_very_end_of_its_travel_stays_inside_the_soft_limit():
 
 
 @pytest.mark.parametrize(("name", "same"), [("NULLWING0", True), ("NULLWING1", False)])
-@pytest.mark.parametrize("moving", [False, True])
-def test_a_board_that_was_unplugged_must_give_its_name_again(name, same, moving):
+@pytest.mark.parametrize("then", ["rest", "move", "home"])
+def test_a_board_that_was_unplugged_must_give_its_name_again(name, same, then):
     script = Scripted().homed()
     script.link.unplugged = True
     script.run(0.2).link.unplugged = False
     script.answers["$I"] = [f"[VER:1.1f.2026:{name}]", "ok"]
-    if moving:
-        script.status = report("Run", -2)
-        assert "$I" not in script.go(-5, -1).run(0.2).sent
-        script.status = report("Idle", -5)
-    assert script.run(0.6).board.confirmed == same and script.sent.count("$I") == 2
+    if then != "rest":
+        script.board.home() if then == "home" else script.go(-5, -1)
+    assert script.run(0.4).sent[:2] == ["$I"] * 2 and script.sent.count("$I") == 2
+    assert (script.sent[2:3] == [HOLD]) != same and script.board.confirmed == (
+        same and then == "rest"
+    )
     assert same or script.board.failure[1] == "has come back as another board, 'NULLWING1'"
-    assert not (same and moving) or script.board.position_mm[0] == -5
+
+
+def test_a_name_that_does_not_come_after_a_replug_is_asked_for_until_it_does():
+    script = Scripted().homed()
+    script.link.unplugged, sound, script.answers["$I"] = True, script.answers["$I"], ["error:8"]
+    assert not script.run(0.2).board.busy
+    script.link.unplugged = False
+    assert not script.run(2).board.confirmed and script.board.failure is None
+    script.answers["$I"] = sound
+    assert script.run(0.6).board.confirmed
 
 
 def test_a_board_with_fewer_axes_than_we_use_is_never_believed():

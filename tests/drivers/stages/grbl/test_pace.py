@@ -89,7 +89,7 @@ def test_a_stage_sent_at_its_neighbour_6_mm_away_is_stopped_and_then_arrives(fir
         write(data)
 
     link.write = further
-    assert bench.there_and_back().least_m > 0.0055 and b"X-3" in spoilt[0]
+    assert bench.there_and_back().least_m > 0.005 and b"X-3" in spoilt[0]
     assert not bench.stages.status.failed
 
 
@@ -100,7 +100,7 @@ def test_only_the_tight_part_of_a_move_is_slow():
     link.write = lambda data: feeds.extend(data.split(b"F")[1:]) or write(data)
     start_s = bench.now_s
     speeds = [float(feed.split(b"X")[0]) / 60 for feed in bench.there_and_back() and feeds]
-    assert min(speeds) == pytest.approx(0.13, abs=0.015) and max(speeds) > 5
+    assert min(speeds) == pytest.approx(0.12, abs=0.005) and max(speeds) > 5
     assert bench.now_s - start_s < 16 and all(a != b for a, b in pairwise(feeds))
 
 

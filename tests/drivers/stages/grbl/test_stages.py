@@ -67,7 +67,7 @@ def test_arrival_is_by_read_back_and_rounded_to_steps(firmware):
     np.testing.assert_allclose(
         bench.stages.status.positions_m, bench.world.stages.positions_m(), atol=6e-7
     )
-    assert bench.stages.status.positions_m[1, 0] == pytest.approx(0.0111125, abs=6e-7)
+    assert bench.stages.status.positions_m[1, 0] == pytest.approx(0.011111, abs=1e-9)
 
 
 def test_axes_directions_and_offsets_come_from_the_config():

@@ -136,4 +136,4 @@ def test_a_board_that_is_replugged_in_a_move_is_stopped_before_it_is_asked_its_n
     script.link.unplugged = True
     script.run(0.3).link.unplugged = False
     assert "$I" not in script.stops_at(-3).sent
-    assert "$I" in script.halts_at(-3).run(0.2).sent
+    assert "$I" in script.halts_at(-3).run(0.4).sent
