@@ -76,7 +76,8 @@ def test_a_watched_trial_is_killed_restarts_in_mid_air_and_both_logs_replay(tmp_
             assert (restarted.wait(60), watcher.wait(60)) == (1, 0)
     topics = read_log(tmp_path / "2.mcap")
     assert not any(message["transmitting"] for message in topics["/beam"])
-    assert {message["mode"] for message in topics["/vehicle"]} == {"GUIDED"}
+    modes = [*dict.fromkeys(message["mode"] for message in topics["/vehicle"])]
+    assert modes in (["GUIDED", "LOITER"], ["GUIDED", "LOITER", "LAND"])  # the pilot was called
     assert "wind rising" in command("log", "summary", "1.mcap", cwd=tmp_path).stdout
     for name in ("1.mcap", "2.mcap"):
         replayed = command("log", "replay", name, cwd=tmp_path)

@@ -66,6 +66,7 @@ class Restart:
     def run(self, pilot, *orders):
         """`pilot` maps seconds since the restart to the mode switched into."""
         self.pilot, self.touched = dict(pilot), False
+        self.world.pilot.step = lambda: None  # that one would answer the call, and land
         self.world.autopilot.orders.clear()
         connections = replace(self._connections(Script(*orders)), clock=self)
         path = self.folder / "second.mcap"
@@ -96,6 +97,7 @@ def test_it_does_nothing_until_a_new_handover_and_then_finishes_the_trial(
 ):
     second = Restart(tmp_path, firmware, state).run(HANDOVER)
     assert "rejoin" in second.events and second.outcome.abort_reason is None
+    assert any("TAKE OVER" in text for text in second.world.autopilot.texts)
     assert len(second.modes) == 1  # setpoints alone would have pulled PX4 out of its failsafe
     assert not second.flight_orders(second.start_s + 15)
     assert b"$H" not in second.sent_to_stages(float("inf"))
@@ -133,8 +135,8 @@ def test_after_orders_that_it_cannot_know_it_stays_muted_until_resumed(tmp_path,
 
 
 def test_an_abort_outlives_a_restart(tmp_path):
-    restart = Restart(tmp_path, "ardupilot", State.RETURN, orders=[(0.2, {"command": "abort"})])
-    second = restart.run({1: "pilot", 12: "companion", 50: "land"})
+    restart = Restart(tmp_path, "ardupilot", State.LAND, orders=[(0.2, {"command": "abort"})])
+    second = restart.run({1: "pilot", 12: "companion", 60: "land"})
     assert "transmit" in second.events and not second.on_air_s
 
 
@@ -142,7 +144,7 @@ def test_a_mute_outlives_a_restart_on_the_ground_but_not_the_end_of_its_trial(tm
     restart = Restart(
         tmp_path, "ardupilot", State.PLAN, [(lambda _: True, {"command": "mute"})], steps=20
     )
-    second = restart.run({40: "land"})
+    second = restart.run({50: "land"})
     assert "transmit" in second.events and "rejoin" not in second.events and not second.on_air_s
     (tmp_path / "second.mcap").unlink()
     (tmp_path / "second.tlog").unlink()
