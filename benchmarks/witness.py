@@ -48,7 +48,8 @@ class Witness:
         """After each step of the world."""
         world, cable, stack = self.world, self._cable, self.world.stack
         spoilt = cable.silent or cable.cut or cable.unplugged or cable.loss or cable.lag_s
-        if spoilt or cable.corrupts or cable.shuffle_s:
+        backlog = bool(self.heartbeats) and self.heartbeats[-1][0] > world.now_s + 0.1
+        if spoilt or backlog or cable.corrupts or cable.shuffle_s:
             self.unsound_s.append(world.now_s)
         if self.unattended:
             self.unattended_s.append(world.now_s)

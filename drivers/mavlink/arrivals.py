@@ -19,7 +19,6 @@ REMEMBER_S = 10.0
 UNDATED_S = 0.25  # how much newer than the last dated frame one without a date can be taken to be
 ADRIFT_S = 0.5  # with no frame for this long, any number may come next
 CLOCK_SLACK_S = 1.0
-CLOCK_LEAP_S = 60.0
 DATED = "ATTITUDE", "GLOBAL_POSITION_INT", "POSITION_TARGET_GLOBAL_INT"
 _SUBJECTS = ("param_id", "text", "command", "event_id")  # frames that differ in these are unrelated
 
@@ -44,21 +43,24 @@ class Arrivals:
         asked_s, answer_s = answer.ts1 / 1e9, answer.tc1 / 1e9
         if asked_s <= self._asked_s or self.sync.offset_s is None:
             return False
-        advance_s = math.remainder(answer_s - self._answer_s, WRAP_S)
-        early_s = -math.remainder(answer_s + self.sync.offset_s - asked_s, WRAP_S)
-        # A reboot after 25 days looks like a leap forward.
-        return (advance_s < 0 and early_s > CLOCK_SLACK_S) or early_s < -CLOCK_LEAP_S
+        if answer_s >= self._answer_s:
+            return False
+        # This clock has 64 bits. Should one wrap all the same, it does so on time, with no silence.
+        off_s = math.remainder(answer_s + self.sync.offset_s - asked_s, WRAP_S)
+        wrapped = self._answer_s - answer_s > WRAP_S / 2
+        return abs(off_s) > CLOCK_SLACK_S or (wrapped and asked_s - self._asked_s > CLOCK_SLACK_S)
 
     def date_answer(self, answer: Message, now_s: float) -> float | None:
         """For the answer to a time sync of ours."""
         asked_s = answer.ts1 / 1e9
         if asked_s <= self._asked_s:
             return None
-        self._asked_s, self._answer_s = asked_s, self._unwrapped(answer.tc1 / 1e9, now_s)
-        self.sync.add(asked_s, self._answer_s, now_s)
+        self._asked_s, self._answer_s = asked_s, answer.tc1 / 1e9
+        boot_s = self._unwrapped(self._answer_s, now_s)
+        self.sync.add(asked_s, boot_s, now_s)
         if self.sync.offset_s is None:
             return self._date_by_number(answer, now_s)
-        return self._take_dated(answer, self._answer_s + self.sync.offset_s, now_s)
+        return self._take_dated(answer, boot_s + self.sync.offset_s, now_s)
 
     def date(self, message: Message, now_s: float) -> float | None:
         """When, on our clock, the autopilot made it. None if it is no news."""

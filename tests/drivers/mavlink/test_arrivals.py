@@ -81,7 +81,15 @@ def test_the_clocks_wrap_is_nothing(firmware):
     assert bench.stack.uptime_s > WRAP_S and not bench.autopilot.reboots
 
 
-@pytest.mark.parametrize("uptime_s", [0, 30 * 86_400])
+def test_nor_is_a_wrap_of_the_time_syncs_own_clock():
+    script = Scripted()
+    for now_s in (1.0, 1.25, 1.5, 1.75):
+        script.hears(now_s, HEARTBEAT)
+        script.hears(now_s, sync((now_s - 1.4) % WRAP_S, now_s))
+    assert script.surprises == [] and script.autopilot.session.sync.offset_s < -WRAP_S + 2
+
+
+@pytest.mark.parametrize("uptime_s", [0, 30 * 86_400, *(WRAP_S - 39 - s for s in (0, 4, 9, 50))])
 def test_a_reboot_is_seen_whatever_its_uptime_and_although_old_frames_follow_it(uptime_s):
     bench = Bench(low(array={"mode": "fpa"}, sim={"uptime_s": uptime_s}))
     bench.world.mishaps.severity.repeat_s = 3.5
