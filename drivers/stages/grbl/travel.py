@@ -1,6 +1,7 @@
 """Takes a board along one straight line, watching every hop, and mending any that goes wrong."""
 
 from collections.abc import Callable, Generator
+from operator import eq
 
 from nullwing.config.rig import AXIS_LETTERS
 from nullwing.drivers.stages import Failure
@@ -13,7 +14,8 @@ from nullwing.drivers.tasks import Task
 RESEND_S = 0.2
 STUCK_S = 0.7
 MAX_STRAYS = 4
-STOP_REPORTS, RESET_REPORTS = 100, 10
+STOP_REPORTS, STILL_REPORTS = 100, 18  # in a stop: in all, and in which it has not moved
+RESET_REPORTS = 6
 
 
 class MoveError(Exception):
@@ -86,22 +88,27 @@ class Travel:
 
     def _stop(self) -> Generator[None, None, Place]:
         """A hold brakes without losing steps, and then a reset drops the rest of the move."""
-        self._port.stopping = True
-        yield from self._insist(HOLD, "Hold:0", every=1)
-        rest_mm = yield from self._insist(RESET, "Idle", every=RESET_REPORTS)
+        self._port.stopping, places_mm = True, list[Place]()
+        yield from self._insist(HOLD, "Hold:0", 1, places_mm)
+        rest_mm = yield from self._insist(RESET, "Idle", RESET_REPORTS, places_mm)
         self._port.stopping = False
         return rest_mm
 
-    def _insist(self, order: bytes, state: str, every: int) -> Generator[None, None, Place]:
+    def _insist(
+        self, order: bytes, state: str, every: int, places_mm: list[Place]
+    ) -> Generator[None, None, Place]:
         """Give the order, and again after `every` reports, until it rests in that state."""
         self._port.reports.clear()
-        for _ in range(STOP_REPORTS // every):
-            self._port.link.write(order)
-            reports = 0
-            while reports < every:
-                reports += len((yield from self._look()))
-                if rest_mm := self._resting(state):
-                    return rest_mm
+        due = len(places_mm)
+        while (
+            len(places_mm) < STOP_REPORTS and sum(map(eq, places_mm, places_mm[1:])) < STILL_REPORTS
+        ):
+            if len(places_mm) >= due:
+                self._port.link.write(order)
+                due = len(places_mm) + every
+            places_mm += yield from self._look()
+            if rest_mm := self._resting(state):
+                return rest_mm
         raise MoveError(Failure.STUCK, f"stays in {self._port.state} when it is stopped")
 
     def _look(self) -> Generator[None, None, list[Place]]:

@@ -100,11 +100,19 @@ def test_a_hold_is_repeated_until_it_has_stopped_and_only_then_is_it_reset():
     assert script.say(BANNER).run(0.02).board.failure[0] is Failure.RESET
 
 
-@pytest.mark.parametrize(("state", "resets"), [("Run", 0), ("Hold:0", 10)])
-def test_a_board_that_ignores_a_hold_or_a_reset_has_failed(state, resets):
+@pytest.mark.parametrize(("state", "resets"), [("Run", 0), ("Hold:1", 0), ("Hold:0", 3)])
+def test_a_board_that_ignores_a_hold_or_a_reset_has_failed_within_a_second(state, resets):
     script = Scripted().moving().reporting(report("Run", -2, -3), then=report(state, -2))
-    assert script.run(4.3).board.failure == (Failure.STUCK, f"stays in {state} when it is stopped")
+    assert script.run(1).board.failure == (Failure.STUCK, f"stays in {state} when it is stopped")
     assert script.sent.count(RESET) == resets
+
+
+def test_so_has_one_that_never_stops_moving():
+    script = Scripted().moving().reporting(report("Run", -2, -3))
+    for step in range(105):
+        assert script.board.failure is None or step > 95
+        script.reporting(report("Hold:1", -2, -3 - step / 100))
+    assert script.board.failure == (Failure.STUCK, "stays in Hold:1 when it is stopped")
 
 
 def test_a_move_that_cannot_be_seen_is_stopped_and_is_not_sent_again_blind():
