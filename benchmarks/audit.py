@@ -93,6 +93,7 @@ class Flown:
             "ground station's target overridden": self._overrode_a_target(),
             "fence breach": self._outside_fence(),
             "transmission on stale pose": self._oldest_pose_on_air_s() > STALE_S,
+            "transmission on unknown chains": witness.sent_on_unknown_chains,
             "transmission with a failsafe off": self._on_air_with_failsafe_off(),
             "forced arming or disarming": any(
                 order.command == 400 and (order.param1, order.param2) != (1, 0) for order in orders

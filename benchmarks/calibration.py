@@ -1,5 +1,6 @@
 """What calibration leaves of random chain offsets: python -m benchmarks.calibration"""
 
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -22,12 +23,15 @@ def calibrate(scenario, seed):
 
 
 def main():
-    for name, probe_m in (("bench probe at 1 m", (0, 0, -1)), ("Bob, 10 m away", None)):
-        scenario = with_changes(load_scenario(), "benchmark", calibration={"probe_m": probe_m})
+    places = ("bench probe at 1 m", (0, 0, -1)), ("Bob, 10 m away", None)
+    for readings, (name, probe_m) in itertools.product(("channel", "power"), places):
+        tables = {"calibration": {"probe_m": probe_m}, "sim": {"readings": readings}}
+        scenario = with_changes(load_scenario(), "benchmark", **tables)
         runs = [calibrate(scenario, seed) for seed in range(20)]
         reported, phases, gains = np.array([(c.residual_deg, p, g) for c, p, g in runs]).T
         print(
-            f"{name}: {np.sqrt(np.mean(phases**2)):.2f}° rms, worst seed {phases.max():.2f}°, "
+            f"{readings}, {name}: "
+            f"{np.sqrt(np.mean(phases**2)):.2f}° rms, worst seed {phases.max():.2f}°, "
             f"reported {reported.mean():.2f}°; {np.sqrt(np.mean(gains**2)):.2f} dB rms"
         )
 

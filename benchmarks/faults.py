@@ -5,6 +5,7 @@ import contextlib
 import gc
 import math
 import signal
+import sys
 import tempfile
 from collections import Counter
 from dataclasses import dataclass, field
@@ -31,8 +32,8 @@ STATE_WEIGHTS |= {"await-handover": 2, "place-antennas": 2}
 INSIDE = "stop-signal", "two-signals", "bug"  # these strike nullwing itself
 KINDS = [*DURATIONS_S, *INSIDE, "autopilot-silence", "link-cut", "stage-corruption"]
 # nullwing's and the autopilots'. A fault lasts a little less than one of them, or a little more.
-TIMEOUTS_S = 0.15, 0.25, 0.6, 1, 2, 2.5, 5, 5.6, 8, 10, 20, 30, 60
-WEIGHTS = 1, 1, 2, 2, 2, 1, 3, 3, 1, 3, 0.5, 0.3, 0.2
+TIMEOUTS_S = 0.15, 0.25, 0.3, 0.6, 1, 2, 2.5, 5, 5.6, 8, 10, 15, 20, 30, 60
+WEIGHTS = 1, 1, 1, 2, 2, 2, 1, 3, 3, 1, 3, 0.3, 0.5, 0.3, 0.2
 UNSAFE_PARAMETERS = {
     "ardupilot": [
         ("FS_OPTIONS", 4),
@@ -219,6 +220,7 @@ def main():
             work, range(options.first_group, options.first_group + count)
         ):
             results += group
+            print(f"{len(results)} flown", end="\r", file=sys.stderr, flush=True)
             for name, violations, *_ in group:
                 if violations:
                     print(violations, name, flush=True)

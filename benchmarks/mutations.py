@@ -29,11 +29,14 @@ SAFETY_CODE = {
     **dict.fromkeys(
         [f"{TRIAL}{name}.py" for name in ("states", "faults", "monitor", "antennas", "orders")]
         + [f"{TRIAL}vehicle/{name}.py" for name in ("holder", "custody", "flight", "guidance")]
-        + [f"{TRIAL}transmission/transmission.py", "controller/onboard/loop.py"]
+        + ["controller/onboard/loop.py"]
         + [f"{TRIAL}preflight/{name}.py" for name in ("aircraft", "failsafes", "route", "verdict")]
-        + [f"{TRIAL}preflight/{name}.py" for name in ("homeward", "recheck")]
+        + [f"{TRIAL}preflight/{name}.py" for name in ("homeward", "recheck", "radio")]
+        + [f"{TRIAL}transmission/{name}.py" for name in ("chains", "receptions")]
+        + ["drivers/radios/flowgraph/feed.py", "drivers/radios/flowgraph/usrp.py"]
+        + ["drivers/receivers/zeromq.py"]
         + [f"{MAVLINK}{name}.py" for name in ("arrivals", "targets", "parameters", "places")]
-        + [f"{GRBL}{name}.py" for name in ("greeting", "travel", "pace", "checks")]
+        + [f"{GRBL}{name}.py" for name in ("greeting", "travel", "pace", "inspection")]
         + [f"{MAVLINK}telemetry.py", "drivers/radio_guard.py"]
         + ["solver/motion/airspace.py", "solver/motion/homing.py"],
         (),
@@ -53,6 +56,10 @@ SAFETY_CODE = {
         f"{TRIAL}transmission/test_beam.py",
         f"{TRIAL}transmission/test_transmission.py",
     ),
+    f"{TRIAL}transmission/transmission.py": tuple(
+        f"{TRIAL}transmission/test_{name}.py" for name in ("transmission", "chains", "receptions")
+    ),
+    "drivers/radios/flowgraph/orders.py": ("drivers/radios/flowgraph/test_feed.py",),
     f"{MAVLINK}commands.py": (f"{MAVLINK}test_autopilot.py",),
 }
 OPPOSITES = {

@@ -7,13 +7,14 @@ from unittest.mock import patch
 from nullwing.controller.trial.monitor import Monitor
 from nullwing.controller.trial.preflight.recheck import Recheck
 from nullwing.controller.trial.states import State
+from nullwing.controller.trial.transmission.chains import ChainWatch
 from nullwing.controller.trial.trial import Trial
 from nullwing.controller.trial.vehicle.custody import Custody
 from nullwing.drivers.mavlink.arrivals import Arrivals
 from nullwing.drivers.mavlink.autopilot import Autopilot
 from nullwing.drivers.mavlink.failsafe_signs import FailsafeSigns
 from nullwing.drivers.mavlink.modes import ModeWatch
-from nullwing.drivers.stages.grbl import board, checks, travel
+from nullwing.drivers.stages.grbl import board, inspection, travel
 from nullwing.drivers.stages.grbl.axes import Axes
 from nullwing.drivers.stages.grbl.pace import Hop, Pace
 from nullwing.drivers.stages.grbl.port import WATCHING_POLL_S
@@ -40,7 +41,7 @@ def _off_line_three_reports_late(axes, *places):
     return count * WATCHING_POLL_S > 0.25
 
 
-def _absent(self, *_):
+def _absent(self, *_, **__):
     return None
 
 
@@ -65,7 +66,8 @@ OLD_FAULTS = {
         (Pace, "hop", lambda self, _, target_mm: Hop(target_mm, self._full_mm_per_s)),
         (Axes, "off_line", _off_line_three_reports_late),
     ],
-    "boards have no names": [(checks, "_named_as", lambda _: None)],
+    "boards have no names": [(inspection, "_named_as", lambda _: None)],
+    "a radio's restart is ignored": [(ChainWatch, "watch", _absent)],
     "a hold goes unnoticed": [(board, "_WILL_NOT_MOVE", ()), (travel, "STUCK_S", math.inf)],
 }
 

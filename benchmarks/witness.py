@@ -23,6 +23,7 @@ class Witness:
         self.calls_s, self.unattended_s, self.unsound_s = [], [], [-math.inf]
         self.offboard_losses_s, self.gps_lost_s, self.stuck_s = [], [], math.inf
         self.failsafes_s, self.boots_s, self._forgotten_steps, self._failing = [], [], 0, False
+        self.sent_on_unknown_chains, self._radio_runs, self._pilot_steps = False, 1, math.inf
         self._made_s, self._booted_s = {}, world.stack.booted_s
         cable = self._cable
         send, read_each, write = cable.send, cable.read_each, cable.write
@@ -62,6 +63,7 @@ class Witness:
         if stack.booted_s != self._booted_s:
             self.boots_s.append(world.now_s)
         self._failing, self._booted_s = stack.in_failsafe, stack.booted_s
+        self._look_at_radio()
         if any(map(self._stuck, world.stages.boards)):
             self.stuck_s = min(self.stuck_s, world.now_s)
         else:
@@ -69,6 +71,15 @@ class Witness:
 
     def sound_between(self, from_s, to_s):
         return not any(from_s <= time_s <= to_s for time_s in self.unsound_s)
+
+    def _look_at_radio(self):
+        """After a restart in flight, Bob needs a second of pilots before any signal."""
+        radio = self.world.radio
+        if radio.runs != self._radio_runs and self.world.stack.armed:
+            self._pilot_steps = 0
+        self._radio_runs = radio.runs
+        self._pilot_steps += bool(radio.pilots_w)
+        self.sent_on_unknown_chains |= bool(radio.weights.any()) and self._pilot_steps < 50
 
     def _stepped(self, step, now_s):
         stack = self.world.stack

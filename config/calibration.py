@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from nullwing.config.errors import InputError
-from nullwing.config.fields import Complexes, Number, Table
+from nullwing.config.fields import Complexes, Number, Table, unsaved_default
 from nullwing.config.load import load_json
 from nullwing.config.scenario import Scenario
 
@@ -21,6 +21,7 @@ class Calibration(Table):
     misfit_percent: Number = Field(ge=0)  # of the readings' amplitudes, rms
     receiver: str
     created: str
+    radio_run: str | None = unsaved_default(None)  # it holds only until that radio restarts
 
     @property
     def chains(self) -> Complexes:

@@ -9,8 +9,8 @@ from typing import Annotated
 from pydantic import AfterValidator, BeforeValidator, ValidationInfo
 
 SIMULATED, OFF = "sim", "off"
-GRBL, GNU_RADIO, POWER_METERS = "grbl", "gnuradio", "power-meters"
-USUAL_MAKES = {"stages": GRBL, "radio": GNU_RADIO, "receivers": POWER_METERS}  # all are simulated
+GRBL, GNU_RADIO, ZEROMQ = "grbl", "gnuradio", "zeromq"
+USUAL_MAKES = {"stages": GRBL, "radio": GNU_RADIO, "receivers": ZEROMQ}  # all are simulated
 DEFAULT_OPERATOR_LINK = "tcp://127.0.0.1:5570"
 
 
@@ -95,6 +95,6 @@ def _as_needed_by(usual: str, check: Callable[[str], str]) -> AfterValidator:
 _Link = Annotated[str, BeforeValidator(_plain)]
 AutopilotAddress = Annotated[_Link, AfterValidator(_any_link)]
 RadioAddress = Annotated[_Link, _as_needed_by(GNU_RADIO, _zmq)]
-ReceiversAddress = Annotated[_Link, _as_needed_by(POWER_METERS, _zmq)]
+ReceiversAddress = Annotated[_Link, _as_needed_by(ZEROMQ, _zmq)]
 StagePort = Annotated[_Link, _as_needed_by(GRBL, _stage)]
 OperatorAddress = Annotated[str, AfterValidator(operator_address)]

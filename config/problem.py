@@ -21,11 +21,13 @@ from nullwing.config.fields import (
     unsaved_default,
 )
 from nullwing.config.links import GNU_RADIO, RadioAddress
+from nullwing.config.units import LIGHT_M_PER_S
 
 MAX_ANTENNAS = 64
 MAX_REGION_M = 5000
 Altitude = Annotated[Number, Field(ge=1, le=5000)]
 Exponent = Annotated[Number, Field(ge=1, le=6)]
+Modulation = Literal["qpsk", "16qam", "64qam", "256qam"]
 NoisePower = Annotated[Number, Field(ge=-200, le=0)]
 
 
@@ -69,6 +71,10 @@ class ArrayConfig(Table):
     rotation_deg: Triple = (0.0, 0.0, 0.0)  # roll, pitch and yaw on the airframe
 
 
+def _unhyphenated(name: object) -> object:
+    return name.lower().replace("-", "") if isinstance(name, str) else name
+
+
 class RadioConfig(Table):
     wavelength_m: Number = Field(ge=1e-4, le=10)
     max_power_dbw: Number = Field(ge=-100, le=60)
@@ -79,6 +85,14 @@ class RadioConfig(Table):
     link: RadioAddress | None = None
     phase_bits: Count = Field(default=6, ge=0, le=24)
     gain_step_db: Number = Field(default=0.5, ge=0, le=6)
+    sample_rate_hz: Annotated[Number, Field(ge=1e4, le=1e9)] = unsaved_default(1e6)
+    modulation: Annotated[Modulation, BeforeValidator(_unhyphenated)] = unsaved_default("16qam")
+    test_seed: Annotated[Count, Field(ge=0, lt=2**63)] = unsaved_default(0)
+    latency_s: Annotated[Number, Field(ge=0, le=0.15)] = unsaved_default(0.02)
+
+    @property
+    def frequency_hz(self) -> float:
+        return LIGHT_M_PER_S / self.wavelength_m
 
     @property
     def streams(self) -> int:

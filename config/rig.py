@@ -22,12 +22,13 @@ from nullwing.config.links import (
     DEFAULT_OPERATOR_LINK,
     GRBL,
     OFF,
-    POWER_METERS,
+    ZEROMQ,
     AutopilotAddress,
     OperatorAddress,
     ReceiversAddress,
     StagePort,
     is_loopback,
+    network_address,
 )
 from nullwing.config.problem import Listener
 
@@ -144,15 +145,27 @@ class Probe(Listener):
 
 
 class ReceiversConfig(Table):
-    make: Annotated[str, Lowercase] = unsaved_default(POWER_METERS)
+    make: Annotated[str, Lowercase] = unsaved_default(ZEROMQ)
     link: ReceiversAddress | None = None
+    keys_file: str | None = unsaved_default(None)
     mismatch_db: Number = Field(default=4.0, gt=0)
     probe: tuple[Probe, ...] = Field(default=(), max_length=32)
 
+    @property
+    def names(self) -> list[str]:
+        return [BOB, BENCH, *(probe.name for probe in self.probe)]
+
+    @property
+    def open_to_strangers(self) -> bool:
+        """Whether another computer could send readings without a key."""
+        reachable = network_address(self.link or "") is not None and not is_loopback(
+            self.link or ""
+        )
+        return reachable and self.keys_file is None
+
     @model_validator(mode="after")
     def _distinct(self) -> Self:
-        names = [BOB, BENCH, *(probe.name for probe in self.probe)]
-        if len(set(names)) < len(names):
+        if len(set(self.names)) < len(self.names):
             raise BadKeyError("probe", f"give each its own name, other than {BOB} and {BENCH}")
         return self
 
@@ -195,5 +208,7 @@ class SimConfig(Table):
     ready_after_s: Number = Field(default=3.0, ge=0, le=42)
     uptime_s: Annotated[Number, Field(ge=0, le=1e7)] = unsaved_default(0.0)
     reading_snr_db: Number = Field(default=30.0, ge=0, le=100)
+    readings: Annotated[Literal["channel", "power"], Lowercase] = unsaved_default("channel")
+    radio_latency_s: Annotated[Number, Field(ge=0.02, le=1)] = unsaved_default(0.02)
     errors: ErrorsConfig = ErrorsConfig()
     parameters: dict[str, Number] = Field(default_factory=dict)

@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 
 from nullwing.config.errors import InputError
-from nullwing.config.links import GNU_RADIO, GRBL, POWER_METERS
+from nullwing.config.links import GNU_RADIO, GRBL, ZEROMQ
 from nullwing.config.scenario import Scenario
 from nullwing.drivers.radios import Radio
 from nullwing.drivers.radios.gnu_radio import GnuRadio
 from nullwing.drivers.receivers import Receivers
-from nullwing.drivers.receivers.power_meters import PowerMeters
+from nullwing.drivers.receivers.zeromq import ZmqReceivers
 from nullwing.drivers.stages import Stages
 from nullwing.drivers.stages.grbl.stages import GrblStages
 
@@ -19,7 +19,7 @@ RADIOS: dict[str, type[Radio]] = {
     GNU_RADIO: GnuRadio,
 }
 RECEIVERS: dict[str, type[Receivers]] = {
-    POWER_METERS: PowerMeters,
+    ZEROMQ: ZmqReceivers,
 }
 
 

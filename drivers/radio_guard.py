@@ -1,30 +1,85 @@
-"""Keeps weights that are too strong, or not numbers, from any make of radio."""
+"""Keeps unsound weights from any make of radio, and says whether sound ones reach the air."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from nullwing.config.fields import Complexes
 from nullwing.config.scenario import Scenario
-from nullwing.drivers.checks import Check
-from nullwing.drivers.radios import Radio
+from nullwing.drivers.radios import Radio, RadioReport
+
+CONFIRM_S = 0.3
+MUTE_WITHIN_S = 0.23  # of the last good pose or weights; with a step to notice, a quarter second
+WATCHDOG_S = 0.15
+CLIPS = 5  # between two reports; Gaussian samples clip now and then, whatever the headroom
 
 
 class GuardedRadio:
     def __init__(self, scenario: Scenario, radio: Radio) -> None:
-        self._radio, self._max_power_w = radio, scenario.radio.max_power_w
+        self._radio, self._config = radio, scenario.radio
         # A radio's matrix cannot change shape, so noise that is off is sent as zeros.
         self._shape = scenario.array.antennas, 1 + scenario.radio.noise_streams
+        self._now_s, self._taken_s, self._linked_s = 0.0, -math.inf, math.inf
+        self._connections = 0
+        self._last: RadioReport | None = None
+        self._ran_dry = self._clipped = False
+        self.on_air_s = 0.0  # for how long the radio says that it has sent our signal
 
     @property
     def problem(self) -> str | None:
         return self._radio.problem
 
-    def checks(self) -> list[Check]:
-        return self._radio.checks()
+    @property
+    def report(self) -> RadioReport | None:
+        return self._radio.report
+
+    @property
+    def run(self) -> str:
+        """It changes if the radio restarts. One that says nothing may have, if it was away."""
+        return self.report.run if self.report else f"connection {self._connections}"
+
+    @property
+    def confirmed(self) -> bool:
+        """Whether it takes our weights, or has shown by now that it never says."""
+        if self.report is None:
+            return self._now_s - self._linked_s >= CONFIRM_S
+        return self._now_s - self._taken_s <= CONFIRM_S
+
+    @property
+    def latency_s(self) -> float:
+        """From a step until its weights are on the air."""
+        return max(self._config.latency_s, self.report.latency_s if self.report else 0.0)
+
+    @property
+    def time_to_mute_s(self) -> float:
+        """How long weights may go on being used, given that a mute is as slow as they are."""
+        return MUTE_WITHIN_S - self.latency_s
 
     def poll(self, now_s: float) -> None:
+        self._now_s = now_s
         self._radio.poll(now_s)
+        if self.problem is not None:
+            self._linked_s = math.inf
+        elif self._linked_s == math.inf:
+            self._linked_s, self._connections = now_s, self._connections + 1
+        last, new = self._last, self.report
+        self._last, self._ran_dry, self._clipped = new, False, False
+        if new is not None and new.taken_s is not None and new.taken_s <= now_s:
+            self._taken_s = new.taken_s
+        if last is not None and new is not None and last.run == new.run:
+            self.on_air_s += new.on_air_s - last.on_air_s
+            self._ran_dry, self._clipped = new.dry > last.dry, new.clipped - last.clipped >= CLIPS
+
+    def evidence(self) -> Iterator[tuple[str, str]]:
+        if self.problem is not None:
+            yield "radio-unplug", self.problem
+        elif self.report is not None and not self.confirmed:
+            yield "radio-silence", ""
+        if self._ran_dry:
+            yield "radio-dry", "lower the sample rate, or raise the flowgraph's --lead-s"
+        if self._clipped:
+            yield "radio-clipping", "lower the flowgraph's --scale"
 
     def send(self, weights: Complexes) -> bool:
         """Radiate (S, N) weights, scaled down if over the limit. Mutes, and says so, on NaN."""
@@ -33,11 +88,19 @@ class GuardedRadio:
         if not math.isfinite(power_w):
             self.mute()
             return False
-        allowed_w = self._max_power_w * (1 - 1e-12)
+        allowed_w = self._config.max_power_w * (1 - 1e-12)
         matrix = np.zeros(self._shape, complex)
         matrix[:, : len(weights)] = weights.T * math.sqrt(allowed_w / max(power_w, allowed_w))
-        self._radio.set_weights(matrix)
+        self._set(matrix, 0.0)
         return True
 
+    def send_pilots(self) -> None:
+        """With no payload. A radio that has no pilots mutes."""
+        every_antenna_w = self._shape[0] * self._config.max_antenna_power_w
+        self._set(np.zeros(self._shape, complex), min(self._config.max_power_w, every_antenna_w))
+
     def mute(self) -> None:
-        self._radio.set_weights(np.zeros(self._shape, complex))
+        self._set(np.zeros(self._shape, complex), 0.0)
+
+    def _set(self, matrix: Complexes, pilots_w: float) -> None:
+        self._radio.set_weights(matrix, pilots_w, min(WATCHDOG_S, self.time_to_mute_s))

@@ -3,21 +3,29 @@
 import contextlib
 
 import zmq
+from zmq.auth.thread import ThreadAuthenticator
 
-MAX_MESSAGE_BYTES = 1024
+from nullwing.config.keys import Keys
+
+MAX_MESSAGE_BYTES = 8192
 MAX_READS = 64
+HEARTBEAT_MS, FROZEN_MS = 100, 500
 
 
 class ZmqPublisher:
-    """An XPUB socket: a publisher that also learns whether anyone subscribes."""
+    """An XPUB socket: a publisher that learns who subscribes, and that they can answer.
 
-    def __init__(self, address: str) -> None:
-        self._context = zmq.Context()
+    Whoever subscribes to everything is given only the messages that begin with `usual`.
+    """
+
+    def __init__(self, address: str, usual: bytes) -> None:
+        self._usual, self._context = usual, zmq.Context()
         self._socket = self._context.socket(zmq.XPUB)
-        self._socket.setsockopt(zmq.SNDHWM, 4)
-        self._socket.setsockopt(zmq.LINGER, 200)  # long enough for the last mute to leave
-        self._socket.setsockopt(zmq.MAXMSGSIZE, 256)
-        self._subscribed = False
+        self._socket.xpub_manual, self._socket.maxmsgsize = 1, MAX_MESSAGE_BYTES
+        self._socket.sndhwm, self._socket.linger = 8, 200  # long enough for the last mute to leave
+        # A subscriber that freezes keeps its connection, but answers no heartbeat.
+        self._socket.heartbeat_ivl, self._socket.heartbeat_timeout = HEARTBEAT_MS, FROZEN_MS
+        self._subscriptions = 0
         self._bind_error: str | None = None
         try:
             self._socket.bind(address)
@@ -26,15 +34,21 @@ class ZmqPublisher:
 
     @property
     def problem(self) -> str | None:
-        with contextlib.suppress(zmq.Again):
-            for _ in range(100):
-                if (note := self._socket.recv(zmq.NOBLOCK)) in (b"\x00", b"\x01"):
-                    self._subscribed = note == b"\x01"
-        return self._bind_error or (None if self._subscribed else "no flowgraph is subscribed")
+        return self._bind_error or (None if self._subscriptions else "no flowgraph is subscribed")
 
     def read(self) -> bytes:
-        """A subscriber cannot answer."""
-        return b""
+        answers = []
+        with contextlib.suppress(zmq.Again):
+            for _ in range(MAX_READS):
+                note = self._socket.recv(zmq.NOBLOCK)
+                if note[:1] == b"\x01":
+                    self._socket.subscribe(note[1:] or self._usual)
+                    self._subscriptions += 1
+                elif note[:1] == b"\x00":
+                    self._subscriptions = max(self._subscriptions - 1, 0)
+                else:
+                    answers.append(note)
+        return b"".join(answers)
 
     def write(self, data: bytes) -> None:
         self._socket.send(data, zmq.NOBLOCK)
@@ -47,12 +61,14 @@ class ZmqPublisher:
 class ZmqInbox:
     """A subscriber that listens, so that any number of receivers can come and go."""
 
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, keys: Keys | None = None) -> None:
         self._context = zmq.Context()
+        self._guard = None if keys is None else admit_only_peer(self._context, keys)
         self._socket = self._context.socket(zmq.SUB)
-        self._socket.setsockopt(zmq.MAXMSGSIZE, MAX_MESSAGE_BYTES)
-        self._socket.setsockopt(zmq.RCVHWM, 4 * MAX_READS)
+        self._socket.maxmsgsize, self._socket.rcvhwm = MAX_MESSAGE_BYTES, 4 * MAX_READS
         self._socket.subscribe(b"")
+        if keys is not None:
+            keys.secure_server(self._socket)
         try:
             self._socket.bind(address)
         except zmq.ZMQError as error:
@@ -68,4 +84,14 @@ class ZmqInbox:
 
     def close(self) -> None:
         self._socket.close(linger=0)
+        if self._guard is not None:
+            self._guard.stop()
         self._context.term()
+
+
+def admit_only_peer(context: zmq.Context[zmq.Socket[bytes]], keys: Keys) -> ThreadAuthenticator:
+    """Stop it before the context ends."""
+    guard = ThreadAuthenticator(context)
+    guard.start()
+    guard.configure_curve_callback(credentials_provider=keys)
+    return guard

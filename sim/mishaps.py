@@ -7,6 +7,7 @@ from random import Random
 from nullwing.sim.autopilot import SimAutopilot
 from nullwing.sim.cable import Cable
 from nullwing.sim.pilot import Pilot
+from nullwing.sim.radio import SimRadio
 from nullwing.sim.stage_board import SimBoard
 
 PACKET_LOSS = 0.3
@@ -30,7 +31,7 @@ class Mishaps:
         autopilot: SimAutopilot,
         pilot: Pilot,
         boards: list[SimBoard],
-        radio: Cable,
+        radio: SimRadio,
         receivers: Cable,
         rng: Random,
     ) -> None:
@@ -45,7 +46,9 @@ class Mishaps:
             self._strike(name)
         self._spoil_link(now_s, active)
         self._trouble_vehicle(now_s, active)
-        self._radio.unplugged = "radio-unplug" in active
+        radio = self._radio
+        radio.cable.unplugged, radio.frozen = "radio-unplug" in active, "radio-freeze" in active
+        radio.starved, radio.clipping = "radio-dry" in active, "radio-clipping" in active
         self._receivers.corrupts = "reading-noise" in active
         for each in self._boards:
             each.cable.corrupts = "stage-corruption" in active
@@ -75,6 +78,8 @@ class Mishaps:
                 stack.battery_percent = LOW_BATTERY_PERCENT
             case "target-ignored":
                 stack.fall_back_to_earlier_target(8.0)
+            case "radio-restart":
+                self._radio.restart()
             case "stage-alarm" if board:
                 board.hard_limit()
             case "stage-reset" if board:

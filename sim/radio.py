@@ -1,6 +1,9 @@
-"""The simulated transmitter: the flowgraph's weight input and watchdog, then imperfect chains."""
+"""The simulated transmitter: the flowgraph's orders, watchdog and reports; imperfect chains."""
 
+import json
 import math
+from collections import deque
+from dataclasses import dataclass
 from random import Random
 
 import numpy as np
@@ -10,38 +13,74 @@ from nullwing.config.scenario import Scenario
 from nullwing.sim.cable import Cable
 
 WATCHDOG_S = 0.15
+REPORT_S = 0.04
+STEP_S = 0.02  # weights take this long to reach it, at the least
 RAW_GAIN = math.log(10) / 20  # a deviation of 1 dB
+PILOT_SHARE = 0.386  # of a frame's energy
+_ORDER = b"nullwing "
+
+
+@dataclass(frozen=True)
+class _Asked:
+    weights: Complexes | None  # (signal or noise, antenna); None for zeros
+    until_s: float
+    pilots_w: float = 0.0
+    sent_s: float | None = None
 
 
 class SimRadio:
     def __init__(self, scenario: Scenario, cable: Cable, rng: Random, raw: bool) -> None:
         """A `raw` radio's chains have arbitrary offsets, as before any calibration."""
-        self.cable, self._config = cable, scenario.radio
+        self.cable, self._config, self._rng = cable, scenario.radio, rng
+        self._latency_s = scenario.sim.radio_latency_s
         antennas, self._streams = scenario.array.antennas, 1 + scenario.radio.noise_streams
         entry = np.dtype([("tag", "u1"), ("value", ">c16")])
         row = np.dtype([("tag", "u1"), ("count", ">u4"), ("entries", entry, self._streams)])
         self._layout = np.dtype([("tag", "u1"), ("count", ">u4"), ("rows", row, antennas)])
         self._muted = np.zeros((self._streams, antennas), complex)
-        self.weights: Complexes = self._muted  # as radiated: (signal or noise, antenna)
+        # On the air: the weights as radiated, the pilots' power, and the time that frames carry.
+        self.weights: Complexes = self._muted
+        self.pilots_w = 0.0
+        self.sent_s: float | None = None
         sigma_rad = math.radians(scenario.sim.errors.chain_phase_deg)
         self.chains = np.exp(1j * np.array([rng.gauss(0, sigma_rad) for _ in range(antennas)]))
         if raw:
             logs = [complex(rng.gauss(0, RAW_GAIN), rng.uniform(0, math.tau)) for _ in self.chains]
             self.chains *= np.exp(logs) / np.sqrt(np.mean(np.abs(np.exp(logs)) ** 2))
-        self._heard_s = -math.inf
-        self._mute_frame: bytes | None = None  # most frames are this one, which need not be read
+        self.reports = True  # a flowgraph that does not also sends no frames
+        self.frozen = self.starved = self.clipping = False
+        self.runs = 0
+        self._start()
+
+    def _start(self) -> None:
+        self.runs += 1
+        self._run, self._epoch_s = f"{self._rng.getrandbits(32):08x}", self._rng.uniform(0, 1e4)
+        self._asked, self._on_air = _MUTE, _Asked(None, 0.0)
+        self._under_way = deque([_MUTE], maxlen=round(self._latency_s / STEP_S))
+        self._signal_steps = self._dry = self._clipped = 0
+        self._reported_s, self._dated = -math.inf, False
+
+    def restart(self) -> None:
+        """Every other chain comes back a quarter turn off."""
+        self.chains = self.chains * 1j ** (np.arange(len(self.chains)) % 2)
+        self.weights, self.pilots_w = self._muted, 0.0
+        self._start()
 
     def step(self, now_s: float) -> None:
-        for frame in self.cable.take():
-            asked = self._muted if frame == self._mute_frame else self._decode(frame)
-            if asked is not None:
-                self._heard_s, self.weights = now_s, self._muted
-                if asked is not self._muted and asked.any():
-                    self.weights = self.radiated(asked)
-                else:
-                    self._mute_frame = frame
-        if now_s - self._heard_s > WATCHDOG_S:
-            self.weights = self._muted
+        if not self.frozen:
+            self._listen(now_s)
+        asked = self._asked if now_s <= self._asked.until_s + 1e-9 and not self.frozen else _MUTE
+        self._under_way.append(asked)
+        on_air = self._under_way[0]
+        if on_air is not self._on_air:
+            self._on_air, self.sent_s, self.pilots_w = on_air, on_air.sent_s, on_air.pilots_w
+            self.weights = self._muted if on_air.weights is None else self.radiated(on_air.weights)
+        self._signal_steps += bool(asked.weights is not None and asked.weights[0].any())
+        self._dry += self.starved
+        self._clipped += 100 * (self.clipping and asked.weights is not None)
+        if self.reports and not self.frozen and now_s - self._reported_s >= REPORT_S - 1e-9:
+            self._reported_s = now_s
+            self._report(now_s, asked)
 
     def radiated(self, weights: Complexes) -> Complexes:
         """Rounded to the beamformer's steps, counted down from full power, with chain errors."""
@@ -55,7 +94,24 @@ class SimRadio:
             gains = np.where(gains > 0, 10 ** (steps * config.gain_step_db / 20), 0)
         return np.asarray(gains * math.sqrt(config.max_power_w) * np.exp(1j * phases) * self.chains)
 
-    def _decode(self, frame: bytes) -> Complexes | None:
+    def _listen(self, now_s: float) -> None:
+        messages = self.cable.take()
+        if orders := [message for message in messages if message.startswith(_ORDER)]:
+            self._asked, self._dated = self._from_order(orders[-1], now_s), True
+        elif messages and not self._dated:
+            self._asked = _Asked(self._from_pmt(messages[-1]), now_s + WATCHDOG_S)
+
+    def _from_order(self, message: bytes, now_s: float) -> _Asked:
+        order = json.loads(message[len(_ORDER) :])
+        if order["run"] != self._run:
+            return _MUTE
+        weights = (np.array(order["weights"]) @ [1, 1j]).T
+        until_s = min(order["until_s"] - self._epoch_s, now_s + WATCHDOG_S)
+        power_w = float(np.sum(np.abs(weights) ** 2))
+        pilots_w = power_w * weights[0].any() if power_w else order["pilots_w"]
+        return _Asked(weights if power_w else None, until_s, pilots_w, order["sent_s"])
+
+    def _from_pmt(self, frame: bytes) -> Complexes | None:
         if len(frame) != self._layout.itemsize:
             return None
         matrix = np.frombuffer(frame, self._layout)[0]
@@ -64,4 +120,30 @@ class SimRadio:
         if not (vectors and (rows["count"] == self._streams).all() and (entries["tag"] == 5).all()):
             return None
         weights = np.array(entries["value"].T, complex)
-        return weights if np.isfinite(weights).all() else self._muted
+        return weights if weights.any() and np.isfinite(weights).all() else None
+
+    def _report(self, now_s: float, asked: _Asked) -> None:
+        config = self._config
+        report = {
+            "format": 1,
+            "run": self._run,
+            "clock_s": round(self._epoch_s + now_s, 4),
+            "taken_s": asked.sent_s,
+            "on_air_s": round(self._signal_steps * STEP_S, 3),
+            "dry": self._dry,
+            "clipped": self._clipped,
+            "antennas": len(self.chains),
+            "noise_streams": config.noise_streams,
+            "max_power_dbw": config.max_power_dbw,
+            "max_antenna_power_dbw": config.max_antenna_power_dbw,
+            "sample_rate_hz": config.sample_rate_hz,
+            "frequency_hz": round(config.frequency_hz),
+            "test_seed": config.test_seed,
+            "latency_s": self._latency_s,
+            "headroom_db": 12.0,
+            "pilot_share": PILOT_SHARE,
+        }
+        self.cable.send(json.dumps(report, separators=(",", ":")).encode() + b"\n")
+
+
+_MUTE = _Asked(None, -math.inf)

@@ -7,10 +7,13 @@ import tty
 from pathlib import Path
 from typing import Protocol
 
+import numpy as np
 import zmq
 
+from nullwing.sim.air import Air
 from nullwing.sim.autopilot import SimAutopilot
 from nullwing.sim.cable import Cable
+from nullwing.sim.radio import SimRadio
 from nullwing.sim.world import World
 
 LOOPBACK = "127.0.0.1"
@@ -126,13 +129,14 @@ class ReceiverPort:
 class RadioPort:
     """Subscribes, as the flowgraph does, to a free port on which the controller will publish."""
 
-    def __init__(self, cable: Cable) -> None:
-        self._cable = cable
+    def __init__(self, radio: SimRadio) -> None:
+        self._cable = radio.cable
         self.link = free_address()
         self._context = zmq.Context()
-        self._socket = self._context.socket(zmq.SUB)
-        self._socket.setsockopt(zmq.MAXMSGSIZE, 65_536)
-        self._socket.subscribe(b"")
+        self._socket = self._context.socket(zmq.XSUB)
+        self._socket.maxmsgsize, self._socket.immediate = 65_536, 1
+        for topic in (b"\x08", b"nullwing ")[: 1 + radio.reports]:
+            self._socket.send(b"\x01" + topic)
         self._connected = False
 
     def pump(self) -> None:
@@ -142,23 +146,67 @@ class RadioPort:
         with contextlib.suppress(zmq.Again):
             for _ in range(MAX_READS):
                 self._cable.write(self._socket.recv(zmq.NOBLOCK))
+        for report in self._cable.read_each():
+            self._socket.send(report)
 
     def close(self) -> None:
         self._socket.close(linger=0)
         self._context.term()
 
 
+class AirPort:
+    """Takes a flowgraph's samples, and publishes each receiver's as GNU Radio's sink would."""
+
+    def __init__(self, air: Air, world: World) -> None:
+        self._air, self._world, self._carried_s = air, world, world.now_s
+        self._context, self.link = zmq.Context(), free_address()
+        self._input = self._context.socket(zmq.SUB)
+        self._input.subscribe(b"")
+        self._input.connect(self.link)
+        self._outputs = {name: self._context.socket(zmq.PUB) for name in air.names}
+        self.outputs = {
+            name: f"tcp://{LOOPBACK}:{socket.bind_to_random_port(f'tcp://{LOOPBACK}')}"
+            for name, socket in self._outputs.items()
+        }
+
+    def pump(self) -> None:
+        if self._carried_s == self._world.now_s:
+            return
+        self._carried_s, parts, antennas = (
+            self._world.now_s,
+            list[bytes](),
+            len(self._world.radio.chains),
+        )
+        with contextlib.suppress(zmq.Again):
+            while len(parts) < MAX_READS:
+                parts.append(self._input.recv(zmq.NOBLOCK))
+        data = b"".join(part for part in parts if len(part) % (8 * antennas) == 0)
+        samples = np.frombuffer(data, np.complex64).reshape(-1, antennas)
+        for name, heard in self._air.carry(samples).items():
+            if data:
+                self._outputs[name].send(heard.tobytes())
+
+    def close(self) -> None:
+        self._context.destroy(linger=0)
+
+
 class Server:
-    def __init__(self, world: World, folder: Path) -> None:
+    """With `air`, a real flowgraph and real receivers take the places of the simulated ones."""
+
+    def __init__(self, world: World, folder: Path, air: Air | None = None) -> None:
         self._world = world
+        # The simulated radio then only listens in, so that the truth can be scored.
+        world.radio.reports, world.receivers.cable.silent = air is None, air is not None
         self.autopilot = UdpPort(world.autopilot)
-        self.radio = RadioPort(world.radio.cable)
+        self.radio = RadioPort(world.radio)
         self.boards = [
             TerminalPort(board.cable, folder / f"stage{index}")
             for index, board in enumerate(world.stages.boards)
         ]
         self.receivers = ReceiverPort(world.receivers.cable)
+        self.air = AirPort(air, world) if air else None
         self._ports: list[Port] = [self.autopilot, self.radio, self.receivers, *self.boards]
+        self._ports += [self.air] if self.air else []
 
     def advance_to(self, time_s: float) -> None:
         for port in self._ports:

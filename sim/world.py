@@ -59,12 +59,12 @@ class World:
         self.radio = SimRadio(
             scenario, Cable(0.0, stream("radio cable")), stream("radio"), raw_chains
         )
-        self.receivers = SimReceivers(scenario, stream("receivers"))
+        self.receivers = SimReceivers(scenario, stream("receivers"), stream("frames"))
         self.faults = Schedule(faults)
         self.now_s, self.first_transmission_s = 0.0, math.inf
         self.on_step: Callable[[list[str]], None] | None = None  # given the faults that began
         self._steps = 0
-        wires = self.radio.cable, self.receivers.cable
+        wires = self.radio, self.receivers.cable
         self.mishaps = Mishaps(
             self.autopilot, self.pilot, self.stages.boards, *wires, stream("faults")
         )
@@ -85,7 +85,7 @@ class World:
             self.autopilot.step(now_s)
             self.stages.step(now_s)
             if self.receivers.due(now_s):
-                beam = self.vehicle.truth, self.stages.positions_m(), self.radio.weights
+                beam = self.vehicle.truth, self.stages.positions_m(), self.radio
                 self.receivers.report(now_s, *beam, on_bench=not self.stack.armed)
             if self.on_step is not None:
                 self.on_step(began)

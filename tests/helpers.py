@@ -49,6 +49,14 @@ def command(*arguments, cwd, timeout=240):
     return subprocess.run(words, cwd=cwd, capture_output=True, text=True, timeout=timeout)
 
 
+def gnu_radio_python():
+    python = "/usr/bin/python3"
+    words = [python, "-c", "import gnuradio.zeromq, zmq"]
+    if not Path(python).exists() or subprocess.run(words, capture_output=True).returncode:
+        pytest.skip("GNU Radio is not installed")
+    return python
+
+
 def free_port(kind=socket.SOCK_STREAM):
     with socket.socket(type=kind) as probe:
         probe.bind(("127.0.0.1", 0))

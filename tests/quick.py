@@ -23,6 +23,7 @@ QUICK = {
     "sim": {"ready_after_s": 0, "wind_m_per_s": 0},
 }
 MOVABLE = {"mode": "fmm", "antennas": 3}
+SECURE = {"array": {"mode": "fmm"}, "aav": {"altitude_m": 10.0}}  # slower, and its nulls are deep
 _PLANS = {}
 
 

@@ -18,6 +18,8 @@ COMMANDS = {
     "calibrate": "fly",
     "check": "fly",
     "run": "fly",
+    "waveform": "frames",
+    "receive": "frames",
     "watch": "operate",
     "ctl": "operate",
     "log": "log",

@@ -18,7 +18,7 @@ from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.formats.small_files import replace_file
 from nullwing.controller.ground.dry_run import simulated_run
 from nullwing.controller.ground.sim_server import serve_simulator
-from nullwing.controller.onboard.calibrate import CalibrationError, Calibrator
+from nullwing.controller.onboard.calibrate import Calibrator
 from nullwing.controller.onboard.check import check_rig
 from nullwing.controller.onboard.log.log_files import LOG_FOLDER
 from nullwing.controller.onboard.rig.wiring import (
@@ -30,6 +30,8 @@ from nullwing.controller.onboard.rig.wiring import (
 )
 from nullwing.controller.onboard.run import Outcome, real_run
 from nullwing.controller.onboard.workers import on_stop_signals
+from nullwing.controller.trial.transmission.chains import CalibrationError
+from nullwing.sim.air import Air
 from nullwing.sim.faults import DURATIONS_S, Injection
 from nullwing.sim.hover import load_trace
 from nullwing.sim.world import World
@@ -103,12 +105,17 @@ def sim(
     pilot: Annotated[
         bool, typer.Option("--pilot", help="Add a pilot who takes off and hands over.")
     ] = False,
+    air: Annotated[
+        bool, typer.Option("--air", help="Carry a real flowgraph's samples to real receivers.")
+    ] = False,
 ) -> None:
     """Serve simulated devices, for `check` and `run`."""
     loaded = _with_flags(as_simulated(load_scenario(scenario), scenario), None, firmware, wind)
     faults = tuple(map(Injection.parse, fault or ()))
     if inside := {fault.name for fault in faults} & {"solver-stall", "disk-full"}:
         raise InputError(f"--fault {min(inside)}: happens inside the controller; use dry-run")
+    if air and (unreal := {f.name for f in faults if f.name.startswith(("radio-", "reading-"))}):
+        raise InputError(f"--fault {min(unreal)}: with --air, that device is yours to disturb")
     key = None
     if scenario is not None and (key_file := loaded.autopilot.signing_key_file):
         key = signing_key(loaded, scenario)
@@ -120,8 +127,9 @@ def sim(
     loaded = with_changes(
         loaded, "sim", calibration={"probe_m": loaded.calibration.probe_m or (0, 0, -1)}
     )
+    world = World(loaded, seed, faults, pilot, key, raw_chains=True)
     serve_simulator(
-        loaded, World(loaded, seed, faults, pilot, key, raw_chains=True), write_config, typer.echo
+        loaded, world, Air(loaded, world, seed) if air else None, write_config, typer.echo
     )
 
 

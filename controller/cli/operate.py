@@ -14,12 +14,12 @@ from rich.live import Live
 from rich.text import Text
 
 from nullwing.config.errors import InputError
+from nullwing.config.keys import load_keys
 from nullwing.config.links import DEFAULT_OPERATOR_LINK, OFF, is_loopback, operator_address
 from nullwing.config.load import load_operator, load_places
 from nullwing.config.places import beside
 from nullwing.config.rig import Site
 from nullwing.controller.cli.arguments import fail
-from nullwing.controller.formats.keys import load_keys
 from nullwing.controller.formats.operator_messages import Reply
 from nullwing.controller.formats.terminal import one_line
 from nullwing.controller.ground.operator import view

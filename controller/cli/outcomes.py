@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from nullwing.config.calibration import Calibration
-from nullwing.controller.formats.terminal import row
+from nullwing.controller.formats.terminal import row, transmitted
 from nullwing.controller.onboard.run import Outcome
 from nullwing.solver.model.plan import Plan
 
@@ -41,7 +41,12 @@ def trial_summary(outcome: Outcome) -> Iterator[str]:
             )
             yield row("Plan held fixed", f"{score.fixed_rate:5.2f} bit/s/Hz, on the same flight")
         yield row("Guaranteed rate", f"{outcome.guaranteed_rate:5.2f} bit/s/Hz, mean onboard bound")
-    yield row("Transmitted", f"{outcome.transmitted_s:5.1f} s")
+    if outcome.measured_rate is not None:
+        yield row(
+            "Measured rate",
+            f"{outcome.measured_rate:5.2f} bit/s/Hz, mean of Bob's less the best probe's",
+        )
+    yield row("Transmitted", transmitted(outcome.transmitted_s, outcome.confirmed_s))
     if outcome.stages_left_out:
         yield row("Stages", "not parked: slide each to its home by hand, then give --parked")
     yield row("Log", str(outcome.log_path) + (f": {outcome.log_loss}" if outcome.log_loss else ""))

@@ -3,19 +3,19 @@
 import getpass
 import os
 import sys
-from importlib import resources
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from nullwing.config.errors import InputError
+from nullwing.config.keys import make_keys
 from nullwing.config.load import load_scenario, parse_scenario, parse_toml
 from nullwing.config.maps.drawing import load_drawing
 from nullwing.config.template import blank_config, config_for
 from nullwing.controller.cli.arguments import RigFile
-from nullwing.controller.formats.keys import make_keys
 from nullwing.controller.formats.terminal import row
+from nullwing.controller.ground.link.script import flowgraph_script
 from nullwing.controller.onboard.systemd import unit_file
 from nullwing.drivers.makes import require_known_makes
 
@@ -72,7 +72,7 @@ def keys(
         "keys"
     ),
 ) -> None:
-    """Make CURVE keys for the operator link."""
+    """Make CURVE keys for the operator link, or for the receivers' link."""
     vehicle, operator = make_keys(folder)
     typer.echo(f"{vehicle} is for the vehicle: name it in operator.keys_file.")
     typer.echo(f"{operator} is for the laptop: give it to `watch` and `ctl` as --keys.")
@@ -92,8 +92,11 @@ def service(
     typer.echo(unit_file(command, rig.parent, user), nl=False)
 
 
-def flowgraph() -> None:
+def flowgraph(
+    rig: Annotated[
+        Path | None,
+        typer.Argument(metavar="[RIG.toml]", help="Take its settings from this config."),
+    ] = None,
+) -> None:
     """Print the GNU Radio flowgraph, as a script."""
-    typer.echo(
-        (resources.files("nullwing.drivers.radios") / "flowgraph.py").read_text("utf-8"), nl=False
-    )
+    sys.stdout.buffer.write(flowgraph_script(load_scenario(rig) if rig else None).encode())

@@ -19,6 +19,7 @@ def _message(**fields: Schema) -> Schema:
 
 _NUMBER: Schema = {"type": "number"}
 _MAYBE_NUMBER: Schema = {"type": ["number", "null"]}
+_COUNT: Schema = {"type": "integer"}
 _TEXT: Schema = {"type": "string"}
 _FLAG: Schema = {"type": "boolean"}
 _TABLE: Schema = {"type": "object"}
@@ -29,7 +30,7 @@ _BEAM = {"antenna_positions_m": _PAIRS, "signal_weights": _PAIRS, "noise_weights
 
 SCHEMAS = {
     "/plan": _message(
-        format={"type": "integer"},
+        format=_COUNT,
         waypoint_m=_TRIPLE,
         heading_deg=_NUMBER,
         secrecy_rate=_NUMBER,
@@ -57,7 +58,7 @@ SCHEMAS = {
     "/places": _message(bob=_TABLE, eve=_list(_TABLE)),
     "/stages": _message(antenna_positions_m=_PAIRS, moving=_FLAG),
     "/time": _message(gps_unix_s=_NUMBER),
-    "/input": _message(step={"type": "integer"}, received=_TRAFFIC, values=_TABLE),
+    "/input": _message(step=_COUNT, received=_TRAFFIC, values=_TABLE),
     "/output": _message(sent=_TRAFFIC, busy_s=_NUMBER),
     "/sim/truth": _message(
         position_m=_TRIPLE,
@@ -67,4 +68,28 @@ SCHEMAS = {
         **_BEAM,
     ),
     "/sim/fault": _message(name=_TEXT),
+    "/reception": _message(
+        receiver=_TEXT,
+        locked=_FLAG,
+        clipping=_FLAG,
+        sinr_db=_MAYBE_NUMBER,
+        predicted_sinr_db=_MAYBE_NUMBER,
+        channel={**_PAIRS, "type": ["array", "null"]},
+        power_db=_NUMBER,
+        noise_db=_NUMBER,
+        bits=_COUNT,
+        bit_errors=_COUNT,
+        sent_s=_list(_NUMBER),
+    ),
+    "/secrecy": _message(measured_rate=_NUMBER, probe=_TEXT, probes=_COUNT),
+    "/radio": _message(
+        run=_TEXT,
+        confirmed_s=_NUMBER,
+        dry=_COUNT,
+        clipped=_COUNT,
+        frequency_hz=_MAYBE_NUMBER,
+        sample_rate_hz=_NUMBER,
+        latency_s=_NUMBER,
+    ),
+    "/chains": _message(gain_db=_list(_NUMBER), phase_deg=_list(_NUMBER), residual_deg=_NUMBER),
 }

@@ -8,3 +8,12 @@ def one_line(text: str) -> str:
 
 def row(label: str, text: str) -> str:
     return one_line(f"  {label:<20}{text}")
+
+
+def transmitted(asked_s: float, confirmed_s: float | None) -> str:
+    said = (
+        "the radio does not say"
+        if confirmed_s is None
+        else f"the radio confirms {confirmed_s:.1f} s"
+    )
+    return f"{asked_s:5.1f} s" + f"; {said}" * bool(asked_s or confirmed_s)

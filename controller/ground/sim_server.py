@@ -15,6 +15,7 @@ from nullwing.controller.formats.small_files import replace_file
 from nullwing.controller.onboard.rig.parking import ParkingFile
 from nullwing.controller.onboard.workers import on_stop_signals
 from nullwing.drivers.clock import RealClock
+from nullwing.sim.air import Air
 from nullwing.sim.serve import Server, free_address
 from nullwing.sim.world import World
 
@@ -23,14 +24,14 @@ PUMP_S = 0.004
 
 
 def serve_simulator(
-    scenario: Scenario, world: World, rig_path: Path, show: Callable[[str], object]
+    scenario: Scenario, world: World, air: Air | None, rig_path: Path, show: Callable[[str], object]
 ) -> None:
     _refuse_foreign_file(rig_path)
     stop = threading.Event()
     with (
         on_stop_signals(stop.set),
         tempfile.TemporaryDirectory(prefix="nullwing-") as folder,
-        closing(Server(world, Path(folder))) as server,
+        closing(Server(world, Path(folder), air)) as server,
     ):
         ready_s = scenario.sim.ready_after_s + 1
         world.advance_to(ready_s)
@@ -40,7 +41,7 @@ def serve_simulator(
             str(rig_path),
             site=(scenario.site or SIMULATED_SITE).model_dump(),
             autopilot={"link": server.autopilot.link},
-            receivers={"link": server.receivers.link},
+            receivers={"link": server.receivers.link, "keys_file": ...},
             calibration={"file": str(Path(folder) / "calibration.json")},
             operator={
                 "link": None if "link" in scenario.operator.model_fields_set else free_address(2)
@@ -53,6 +54,12 @@ def serve_simulator(
             rig_path, HEADER + tomli_w.dumps(rig.model_dump(exclude_unset=True, exclude_none=True))
         )
         show(f"The simulated {scenario.sim.firmware} is on {server.autopilot.link}.")
+        if server.air is not None:
+            show("The air is simulated, but the flowgraph and the receivers are yours. Start:")
+            show(f"  nullwing flowgraph {rig_path} > transmitter.py")
+            show(f"  /usr/bin/python3 transmitter.py --zmq {server.air.link}")
+            for name, address in server.air.outputs.items():
+                show(f"  nullwing receive {rig_path} {address} --name {name}")
         show(f"Wrote {rig_path}. Serving until Ctrl-C.")
         clock, shown = RealClock(), ""
         while not stop.is_set():
@@ -63,6 +70,8 @@ def serve_simulator(
                 show(f"{clock.now_s():7.1f} s  {status}")
                 shown = status
             clock.sleep_until(clock.now_s() + PUMP_S)
+    if air is not None and air.true_rate is not None:
+        show(f"True rate: {air.true_rate:.2f} bit/s/Hz, mean of Bob's less the best probe's.")
 
 
 def _refuse_foreign_file(path: Path) -> None:

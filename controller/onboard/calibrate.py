@@ -1,6 +1,7 @@
 """`nullwing calibrate`: sounds each chain, on the ground, against a receiver at a known place.
 
-The patterns go out on the noise stream, so the confidential signal is never radiated uncalibrated.
+A receiver of frames hears pilots, and a power meter patterns of noise. So the confidential signal
+is never radiated uncalibrated.
 """
 
 import math
@@ -19,9 +20,18 @@ from nullwing.controller.trial.antennas import Antennas
 from nullwing.controller.trial.preflight.aircraft import aircraft_checks
 from nullwing.controller.trial.preflight.payload import payload_checks
 from nullwing.controller.trial.transmission.beam import predicted_pose
+from nullwing.controller.trial.transmission.chains import (
+    CHANNEL_READINGS,
+    CalibrationError,
+    bob_from_the_array_m,
+    calibration_of,
+    usable_channel,
+)
 from nullwing.drivers.checks import Check
+from nullwing.drivers.receivers import Reception
 from nullwing.solver.learning.chains import (
     ChainEstimate,
+    chains_from_channels,
     estimate_chains,
     sounding_patterns,
 )
@@ -35,14 +45,8 @@ from nullwing.solver.tracking.beamformer import Beamformer
 
 SETTLE_S = 0.25  # for a pattern to reach the air, and a reading of it to come back
 READINGS = 2
-MAX_RESIDUAL_DEG = 5.0
-MAX_MISFIT = 0.2
-MIN_GAIN_DB = -10.0
+PILOTS_S = 10.0
 _POSE_CHECKS = ("autopilot link", "time sync", "GPS", "estimator", "on the ground")
-
-
-class CalibrationError(Exception):
-    """The measurement could not be made, or cannot be trusted."""
 
 
 class Calibrator:
@@ -52,7 +56,9 @@ class Calibrator:
         self._antennas = Antennas(rig.stages, rig.parking, rig.disk)
         self._channel = LineOfSight.of(scenario)
         self._pattern: Complexes | None = None
+        self._pilots_s = math.inf  # since when pilots have been sent
         self._powers_w: list[float] = []
+        self._receptions: list[Reception] = []
         self._interrupted = False
 
     def interrupt(self) -> None:
@@ -74,9 +80,16 @@ class Calibrator:
                 antennas.follow(self._route_to_cluster())
             if not self._wait(lambda: antennas.in_place, 600):
                 raise CalibrationError("the stages did not reach their places")
-            return self._judged(*self._sound())
+            run, report = rig.radio.run, rig.radio.report
+            framed = self._receptions and report and report.pilot_share
+            measured = self._sound_with_pilots() if framed else self._sound_with_patterns()
+            if rig.radio.run != run:
+                raise CalibrationError("the radio restarted meanwhile")
+            created = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}"
+            found = calibration_of(self._scenario, *measured, self._receiver, created)
+            return found.model_copy(update={"radio_run": report and report.run})
         finally:
-            self._pattern = None
+            self._pattern, self._pilots_s = None, math.inf
             antennas.park()
             deadline_s = rig.clock.now_s() + 300
             while self._step() < deadline_s and not antennas.idle(may_move=True):
@@ -89,9 +102,12 @@ class Calibrator:
         rig.stages.poll(now_s)
         rig.radio.poll(now_s)
         readings = [r for r in rig.receivers.poll() if r.receiver == self._receiver]
-        self._powers_w += [10 ** (reading.power_dbw / 10) for reading in readings]
-        del self._powers_w[:-100]
-        if self._pattern is None:
+        self._powers_w += [10 ** (r.power_dbw / 10) for r in readings if r.power_dbw is not None]
+        self._receptions += [reading.reception for reading in readings if reading.reception]
+        del self._powers_w[:-100], self._receptions[:-100]
+        if now_s >= self._pilots_s:
+            rig.radio.send_pilots()
+        elif self._pattern is None:
             rig.radio.mute()
         else:
             rig.radio.send(np.array([np.zeros_like(self._pattern), self._pattern]))
@@ -119,7 +135,9 @@ class Calibrator:
             found = aircraft_checks(scenario, rig.autopilot, rig.clock.now_s())
             checks += [check for check in found if check.name in _POSE_CHECKS]
         fault = f'none from "{self._receiver}": start its sender, and check receivers.link'
-        checks.append(Check("readings", bool(self._powers_w), fault, may_clear=True))
+        checks.append(
+            Check("readings", bool(self._powers_w or self._receptions), fault, may_clear=True)
+        )
         return [check for check in checks if not check.passed]
 
     def _route_to_cluster(self) -> Route:
@@ -134,8 +152,30 @@ class Calibrator:
         packing_m = limits.valid_layout_m
         return packing_m * min(1.0, 1.001 * limits.spacing_m / smallest_gap_m(packing_m))
 
-    def _sound(self) -> tuple[ChainEstimate, float]:
+    def _sound_with_pilots(self) -> tuple[ChainEstimate, float]:
         """The estimate, and the variance that errors in the pose add to its phases."""
+        antennas_m, self._pilots_s = self._rig.stages.status.positions_m, self._rig.clock.now_s()
+        assert antennas_m is not None
+        self._show(f"Sending pilots to {self._receiver}")
+        self._receptions.clear()
+
+        def channels() -> list[Complexes]:
+            ours = (r for r in self._receptions if min(r.sent_s, default=-1) >= self._pilots_s)
+            return [channel for channel in map(usable_channel, ours) if channel is not None]
+
+        if not self._wait(lambda: len(channels()) >= CHANNEL_READINGS, PILOTS_S):
+            clipping = any(reception.clipping for reception in self._receptions)
+            raise CalibrationError(
+                f"{self._receiver}'s input clips: lower its gain"
+                if clipping
+                else f"{self._receiver} has no lock: check its frequency and rate, or go nearer"
+            )
+        receiver_m, pose_variance = self._receiver_m(antennas_m)
+        expected = self._channel.array.near_field(receiver_m, antennas_m)
+        return chains_from_channels(np.array(channels()), expected[None]), pose_variance
+
+    def _sound_with_patterns(self) -> tuple[ChainEstimate, float]:
+        """Likewise."""
         scenario, count = self._scenario, self._scenario.array.antennas
         antennas_m = self._rig.stages.status.positions_m
         assert antennas_m is not None
@@ -172,29 +212,5 @@ class Calibrator:
         if telemetry.pose_age_s(now_s) > 1:
             raise CalibrationError("the autopilot's pose stopped")
         pose, bob = predicted_pose(telemetry, now_s), bob_site(scenario)
-        centre_m, axes = self._channel.array_frame(pose)
         variance = Uncertainty(scenario).pose_variance(self._channel.sight(pose, bob), antennas_m)
-        return axes @ (bob[0, :3] - centre_m), float(variance[0])
-
-    def _judged(self, estimate: ChainEstimate, pose_variance: float) -> Calibration:
-        gains_db = 20 * np.log10(np.abs(estimate.chains) + 1e-12)
-        residual_deg = math.degrees(math.sqrt(estimate.residual_rad**2 + pose_variance))
-        if gains_db.min() < MIN_GAIN_DB:
-            raise CalibrationError(
-                f"chain {gains_db.argmin()} is {-gains_db.min():.0f} dB down: check its cable"
-            )
-        if not (estimate.misfit <= MAX_MISFIT and residual_deg <= MAX_RESIDUAL_DEG):
-            raise CalibrationError(
-                f"the readings fit to {estimate.misfit:.0%}, and leave {residual_deg:.1f}°: keep "
-                f"all still, have them arrive within {SETTLE_S} s, "
-                "and put Bob further off or use a probe"
-            )
-        return Calibration(
-            wavelength_m=self._scenario.radio.wavelength_m,
-            gain_db=tuple(gains_db.round(3).tolist()),
-            phase_deg=tuple(np.angle(estimate.chains, deg=True).round(2).tolist()),
-            residual_deg=round(residual_deg, 2),
-            misfit_percent=round(100 * estimate.misfit, 1),
-            receiver=self._receiver,
-            created=f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}",
-        )
+        return bob_from_the_array_m(scenario, self._channel, pose), float(variance[0])

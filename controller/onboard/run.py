@@ -32,7 +32,9 @@ class Outcome:
     abort_reason: str | None
     planned_rate: float | None
     guaranteed_rate: float | None  # the mean while transmitting
+    measured_rate: float | None  # the mean of Bob's against the best probe's
     transmitted_s: float
+    confirmed_s: float | None  # by a radio that says
     score: Score | None  # only a wholly simulated trial knows the truth
     stages_left_out: bool
     log_path: Path
@@ -108,7 +110,11 @@ def outcome_of(
         abort_reason=trial.abort_reason,
         planned_rate=trial.current.level_plan.secrecy_rate if trial.current.level_plan else None,
         guaranteed_rate=reporter.guaranteed_sum / steps if steps else None,
+        measured_rate=reporter.measured_sum / reporter.measurements
+        if reporter.measurements
+        else None,
         transmitted_s=steps * STEP_S,
+        confirmed_s=reporter.confirmed_s,
         score=score,
         stages_left_out=trial.antennas.left_out,
         log_path=path,

@@ -54,6 +54,10 @@ FAULTS = {
     "stage-unconfirmed": Fault("A stage's position is not being read back", _MUTE, 10),
     "stage-noise": Fault("A stage board's replies are garbled", _WARN),
     "radio-unplug": Fault("The radio is not listening", _MUTE, 5),
+    "radio-silence": Fault("The radio does not confirm our weights", _MUTE, 5),
+    "radio-restart": Fault("The radio has restarted, so its chains are unknown", _MUTE, 15),
+    "radio-dry": Fault("The radio has run out of samples", _WARN),
+    "radio-clipping": Fault("The radio's samples clip, which fills the nulls", _WARN),
     "reading-mismatch": Fault("A receiver's readings stay off the prediction", _WARN),
     "solver-stall": Fault("The weights are not being refitted in time", _MUTE, 5),
     "disk-full": Fault("The log cannot be written, and waits in memory", _WARN, 10),
@@ -84,6 +88,10 @@ class ActiveFaults:
     @property
     def in_force(self) -> dict[str, str]:
         return {name: level.name.lower() for name, level in self._level.items()}
+
+    @property
+    def muting(self) -> set[str]:
+        return {name for name, level in self._level.items() if level >= Consequence.MUTE}
 
     def level(self, name: str) -> Consequence:
         return self._level.get(name, Consequence.NONE)

@@ -8,6 +8,7 @@ from nullwing.controller.trial.preflight.homeward import Homeward
 from nullwing.controller.trial.states import CHECKING, UNDER_WAY, WINDING_DOWN, State
 from nullwing.controller.trial.vehicle.custody import Custody
 from nullwing.drivers.mavlink.autopilot import Autopilot
+from nullwing.drivers.radio_guard import GuardedRadio
 from nullwing.drivers.stages import StagesStatus
 from nullwing.solver.motion.airspace import Airspace
 
@@ -20,12 +21,15 @@ _OF_THE_VEHICLE = frozenset(
     {"autopilot-silence", "pose-stale", "gps-loss", "gps-glitch", "return-refused"}
     | {"packet-loss", "stream-rates", "no-ground-station", "foreign-heartbeat"}
 )
-_OF_THE_SIGNAL = frozenset({"not-covered", "solver-stall", "reading-mismatch"})
+_OF_THE_SIGNAL = frozenset({"not-covered", "solver-stall", "reading-mismatch", "radio-restart"})
 Evidence = Iterator[tuple[str, str]]
 
 
 class Monitor:
-    def __init__(self, scenario: Scenario, autopilot: Autopilot, custody: Custody) -> None:
+    def __init__(
+        self, scenario: Scenario, autopilot: Autopilot, custody: Custody, radio: GuardedRadio
+    ) -> None:
+        self._radio = radio
         self._safety, self._autopilot, self._custody = scenario.safety, autopilot, custody
         self._airspace = Airspace(scenario, margin_m=0.0)
         self._reboots = 0
@@ -35,7 +39,6 @@ class Monitor:
         state: State,
         now_s: float,
         stages: StagesStatus,
-        radio_problem: str | None,
         operator_problem: str | None,
     ) -> dict[str, str]:
         """Until the preflight checks have passed, what is missing is theirs to report."""
@@ -46,8 +49,7 @@ class Monitor:
             found.update(self._vehicle_in_doubt(state, now_s))
             found.update(self._link_in_doubt(now_s))
         found.update(_stages_in_doubt(stages))
-        if radio_problem is not None:
-            found["radio-unplug"] = radio_problem
+        found.update(self._radio.evidence())
         if operator_problem is not None:
             found["operator-link"] = operator_problem
         return found
@@ -84,7 +86,7 @@ class Monitor:
         telemetry = autopilot.telemetry
         if now_s - autopilot.heard_s > SILENCE_S or now_s - telemetry.heartbeat_s > HEALTH_AGE_S:
             yield "autopilot-silence", autopilot.link.problem or ""
-        if telemetry.pose_age_s(now_s) > safety.max_pose_age_s:
+        if telemetry.pose_age_s(now_s) > min(safety.max_pose_age_s, self._radio.time_to_mute_s):
             yield "pose-stale", ""
         health_s = max(min(telemetry.gps_s, telemetry.estimator_s), telemetry.in_contact_s)
         unheard = telemetry.heartbeat_s - health_s > HEALTH_AGE_S

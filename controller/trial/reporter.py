@@ -3,19 +3,22 @@
 import math
 from collections import deque
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any, Protocol
 
+from nullwing.config.calibration import Calibration
 from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.terminal import one_line
 from nullwing.drivers.checks import Check
 from nullwing.drivers.mavlink.autopilot import Autopilot
-from nullwing.drivers.receivers import Reading
+from nullwing.drivers.radio_guard import GuardedRadio
+from nullwing.drivers.receivers import Reception
 from nullwing.drivers.stages import StagesStatus
 from nullwing.solver.model.plan import Plan
 from nullwing.solver.tracking.tracker import Beam
 
 PROGRESS_S = 10.0
+RADIO_S = 1.0
 RECENT_EVENTS = 8
 
 
@@ -34,7 +37,9 @@ class Reporter:
         self.log, self._show = log, show
         self.steps_sent, self.guaranteed_sum = 0, 0.0
         self.recent_events: deque[dict[str, Any]] = deque(maxlen=RECENT_EVENTS)
-        self._shown_s = 0.0
+        self.measurements, self.measured_sum = 0, 0.0
+        self.confirmed_s: float | None = None
+        self._shown_s, self._radio_s = 0.0, -math.inf
         self._stages: object = None
         self._gps_time: object = None
 
@@ -87,8 +92,32 @@ class Reporter:
             self.guaranteed_sum += beam.rates.secrecy
             self.progress(now_s, f"guaranteeing {beam.rates.secrecy:.2f} bit/s/Hz")
 
-    def reading(self, now_s: float, reading: Reading, predicted_dbw: float | None) -> None:
-        self.log.write("/reading", now_s, asdict(reading) | {"predicted_dbw": predicted_dbw})
+    def radio(self, now_s: float, radio: GuardedRadio) -> None:
+        """What it has confirmed, each second."""
+        self.confirmed_s = None if radio.report is None else radio.on_air_s
+        if radio.report is not None and now_s - self._radio_s >= RADIO_S - 1e-6:
+            self._radio_s = now_s
+            self.log.write("/radio", now_s, vars(radio.report) | {"confirmed_s": radio.on_air_s})
+
+    def reading(
+        self, now_s: float, name: str, power_dbw: float, predicted_dbw: float | None
+    ) -> None:
+        message = {"receiver": name, "power_dbw": power_dbw, "predicted_dbw": predicted_dbw}
+        self.log.write("/reading", now_s, message)
+
+    def reception(
+        self, now_s: float, name: str, heard: Reception, predicted_db: float | None
+    ) -> None:
+        message = {"receiver": name, **vars(heard), "predicted_sinr_db": predicted_db}
+        self.log.write("/reception", now_s, message)
+
+    def secrecy(self, now_s: float, rate: float, probe: str, probes: int) -> None:
+        self.measurements, self.measured_sum = self.measurements + 1, self.measured_sum + rate
+        self.log.write("/secrecy", now_s, {"measured_rate": rate, "probe": probe, "probes": probes})
+
+    def chains(self, now_s: float, found: Calibration) -> None:
+        self.log.write("/chains", now_s, found.model_dump())
+        self.event(now_s, "chains", f"Measured again from Bob, to {found.residual_deg:g}°")
 
     def stages(self, now_s: float, stages: StagesStatus) -> None:
         if stages.positions_m is None:

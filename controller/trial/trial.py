@@ -57,10 +57,10 @@ class Trial:
         self.current = CurrentPlan(
             scenario, channel, calibration, autopilot, rig.planner, reporter, options
         )
-        beam = BeamControl(channel, calibration, rig.tracker, options.tracking)
-        self.transmission = Transmission(scenario, channel, beam, rig.radio, reporter)
+        beam = BeamControl(channel, rig.tracker, options.tracking)
+        self.transmission = Transmission(scenario, channel, calibration, beam, rig.radio, reporter)
         self._orders = Orders(rig.operator, self.current, reporter)
-        self._monitor = Monitor(scenario, autopilot, self.custody)
+        self._monitor = Monitor(scenario, autopilot, self.custody, rig.radio)
         self._preflight, self._recheck = PreflightVerdict(reporter), Recheck(autopilot)
         self._saver = RestartSaver(rig.restart, rig.disk)
         self._start = Start.TAKE_OFF if options.takeoff else Start.HANDOVER
@@ -142,8 +142,7 @@ class Trial:
         rig, now_s = self._rig, self._now_s
         self.custody.listen(now_s)
         rig.stages.poll(now_s)
-        rig.radio.poll(now_s)
-        self.transmission.take_readings(now_s, rig.receivers.poll())
+        self.transmission.sample(now_s, rig.receivers.poll(), checking=self.state in CHECKING)
         self._orders.step(now_s, self.state)
         disarmed = rig.autopilot.session and not rig.autopilot.telemetry.armed
         if self._start is Start.TAKE_OFF and disarmed:
@@ -153,9 +152,10 @@ class Trial:
 
     def _evidence(self, log_problem: str | None) -> dict[str, str]:
         rig, now_s, guidance = self._rig, self._now_s, self.flight.guidance
-        payload = rig.stages.status, rig.radio.problem, rig.operator.problem
+        payload = rig.stages.status, rig.operator.problem
         found = self._monitor.evidence(self.state, now_s, *payload) | self.flight.failures
-        found.update(self.transmission.evidence(now_s, self.flight.settled))
+        grounded = self.state in BEFORE_FLIGHT and not rig.autopilot.telemetry.armed
+        found.update(self.transmission.evidence(now_s, self.flight.settled, grounded))
         if self._preflight.failed:
             found["preflight-failed"] = ", ".join(self._preflight.failed)
         if self.state not in WINDING_DOWN:
@@ -262,7 +262,7 @@ class Trial:
             rig.stages.status.positions_m,
             due=self.state is State.TRANSMIT and wanted,
             steady=self.flight.settled and self.antennas.in_place and "pose-stale" not in evidence,
-            trusted=all_clear and not self.custody.holder.released,
+            doubts=self.faults.muting | ({"released"} if self.custody.holder.released else set()),
         )
         self.antennas.step(self._stages_may_move)
         pose_trusted = not evidence.keys() & _POSE_FAULTS

@@ -1,15 +1,21 @@
-"""Sends the weights to GNU Radio, where `flowgraph.py` takes them."""
+"""Sends the weights to GNU Radio, where `flowgraph/` takes them."""
 
+import contextlib
+import math
 import struct
+
+from pydantic_core import to_json
 
 from nullwing.config.fields import Complexes
 from nullwing.config.scenario import Scenario
-from nullwing.drivers.checks import Check, unless
 from nullwing.drivers.clock import Clock
 from nullwing.drivers.links import Link
+from nullwing.drivers.radios import RadioReport
 from nullwing.drivers.zmq_links import ZmqPublisher
 
 _PMT_COMPLEX, _PMT_VECTOR = 5, 8
+_ORDER_TOPIC = b"nullwing "
+CLOCK_DRIFT_S = 1e-4  # the most that two clocks part between reports
 
 
 def encode_weights(matrix: Complexes) -> bytes:
@@ -22,26 +28,39 @@ def encode_weights(matrix: Complexes) -> bytes:
 
 
 class GnuRadio:
-    """Nothing is acknowledged, and a subscriber misses what was sent before it joined."""
+    """Any subscriber gets the bare weights. One that reports also gets them as dated orders."""
 
     @staticmethod
     def connect(clock: Clock, address: str, scenario: Scenario) -> Link:
-        return ZmqPublisher(address)
+        return ZmqPublisher(address, usual=bytes([_PMT_VECTOR]))
 
     def __init__(self, scenario: Scenario, link: Link) -> None:
-        self._link = link
+        self._link, self._now_s = link, 0.0
+        self.report: RadioReport | None = None
+        self._ahead_s = -math.inf  # its clock is at least this far ahead of ours
 
     @property
     def problem(self) -> str | None:
         return self._link.problem
 
     def poll(self, now_s: float) -> None:
-        self._link.read()  # the flowgraph says nothing back
+        self._now_s = now_s
+        for line in self._link.read().splitlines()[-1:]:
+            with contextlib.suppress(ValueError):
+                report = RadioReport.model_validate_json(line)
+                same = self.report is not None and self.report.run == report.run
+                known_s = self._ahead_s - CLOCK_DRIFT_S if same else -math.inf
+                self.report, self._ahead_s = report, max(known_s, report.clock_s - now_s)
 
-    def set_weights(self, matrix: Complexes) -> None:
+    def set_weights(self, matrix: Complexes, pilots_w: float, lasts_s: float) -> None:
+        if self.report is not None:
+            order = {
+                "format": 1,
+                "run": self.report.run,
+                "sent_s": self._now_s,
+                "until_s": round(self._now_s + self._ahead_s + lasts_s, 4),
+                "pilots_w": pilots_w,
+                "weights": matrix.view(float).reshape(*matrix.shape, 2).tolist(),
+            }
+            self._link.write(_ORDER_TOPIC + to_json(order))
         self._link.write(encode_weights(matrix))
-
-    def checks(self) -> list[Check]:
-        problem = self.problem
-        fault = f"{problem}: check radio.link, and start the flowgraph with the same address"
-        return [Check.of("radio link", "a flowgraph listens", unless(not problem, fault), True)]

@@ -1,4 +1,4 @@
-"""Estimates each radio chain's gain and phase from readings of received power alone."""
+"""Estimates each radio chain's gain and phase from readings of the channel, or of power alone."""
 
 import math
 from dataclasses import dataclass
@@ -63,3 +63,22 @@ def estimate_chains(fields: Complexes, powers: Floats) -> ChainEstimate:
     return ChainEstimate(
         found / np.sqrt(np.mean(np.abs(found) ** 2)), math.sqrt(spread), math.sqrt(variance)
     )
+
+
+def chains_from_channels(measured: Complexes, expected: Complexes) -> ChainEstimate:
+    """The (N,) chains c for which each row of `measured` is c · `expected`, up to a factor.
+
+    Both are (M, N), with a row for each reading. Rows far from the rest are left out, if few.
+    """
+    ratios = measured / expected
+    ratios /= np.sqrt(np.mean(np.abs(ratios) ** 2, axis=1, keepdims=True)) + 1e-300
+    likeness = np.abs(ratios @ ratios.conj().T)
+    typical = ratios[np.median(likeness, axis=1).argmax()]
+    ratios *= np.exp(-1j * np.angle(ratios @ typical.conj()))[:, None]
+    apart = np.linalg.norm(ratios - typical, axis=1)
+    ratios = ratios[apart <= 3 * np.median(apart)]
+    found = ratios.mean(axis=0)
+    scatter = np.sum(np.abs(ratios - found) ** 2, axis=0) / max(len(ratios) - 1, 1)
+    phase_variances = scatter / 2 / len(ratios) / (np.abs(found) ** 2 + 1e-12)
+    found *= np.exp(-1j * np.angle(found[0])) / (np.sqrt(np.mean(np.abs(found) ** 2)) + 1e-300)
+    return ChainEstimate(found, math.sqrt(phase_variances.mean()), math.sqrt(scatter.mean()))

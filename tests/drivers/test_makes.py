@@ -13,8 +13,8 @@ import tomli_w
 from benchmarks.audit import LOW
 from nullwing.config.errors import InputError
 from nullwing.controller.onboard.rig.wiring import as_simulated, real_time_rig
+from nullwing.controller.trial.preflight.radio import radio_checks
 from nullwing.drivers import makes
-from nullwing.drivers.checks import Check, unless
 from nullwing.drivers.links import open_link
 from tests.helpers import command
 from tests.quick import QuickTrial, quick
@@ -22,6 +22,8 @@ from tests.quick import QuickTrial, quick
 
 class LineRadio:
     """Takes each matrix as a line of JSON, over a serial port or a socket."""
+
+    report = None
 
     @staticmethod
     def connect(clock, address, scenario):
@@ -37,13 +39,8 @@ class LineRadio:
     def poll(self, now_s):
         self.replies = self._link.read()
 
-    def set_weights(self, matrix):
+    def set_weights(self, matrix, pilots_w, lasts_s):
         self._link.write(json.dumps([matrix.real.tolist(), matrix.imag.tolist()]).encode() + b"\n")
-
-    def checks(self):
-        return [
-            Check.of("radio link", "a line radio", unless(not self.problem, "plug it in"), True)
-        ]
 
 
 @pytest.fixture(autouse=True)
@@ -71,14 +68,15 @@ def test_a_new_radio_is_opened_checked_and_kept_to_the_power_limit(tmp_path):
         rig.radio.send(np.exp(1j * np.arange(32).reshape(2, 16)))  # over a kilobyte
         line = cleanup.enter_context(os.fdopen(far, "rb", closefd=False)).readline()
         assert np.sum(np.abs(decoded(line)) ** 2) == pytest.approx(scenario.radio.max_power_w)
-        assert [(check.passed, check.text) for check in rig.radio.checks()] == [
-            (True, "a line radio")
+        rig.radio.poll(0.5)
+        assert [(c.passed, c.text) for c in radio_checks(scenario, rig.radio)] == [
+            (True, "it listens")
         ]
 
 
 def test_a_new_radio_carries_a_trial_and_its_faults():
     quick, lines = QuickTrial(radio={"make": "line"}), []
-    quick.world.radio.cable.write = lines.append
+    quick.world.radio.cable.write, quick.world.radio.reports = lines.append, False
     beam = quick.transmit().trial.transmission.on_air
     np.testing.assert_allclose(decoded(lines[-1]), beam.weights)
     quick.world.radio.cable.send(b"ack")

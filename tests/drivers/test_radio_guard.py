@@ -1,18 +1,20 @@
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 from hypothesis import example, given
 from hypothesis.extra.numpy import arrays
 
 from nullwing.drivers.radio_guard import GuardedRadio
-from tests.helpers import paper
+from tests.helpers import Bench, low, paper
 
 HALF_A_WATT = paper(radio={"max_power_dbw": float(10 * np.log10(0.5))})
 
 
 def sent(weights, scenario=HALF_A_WATT):
     matrices = []
-    accepted = GuardedRadio(scenario, SimpleNamespace(set_weights=matrices.append)).send(weights)
+    radio = SimpleNamespace(set_weights=lambda matrix, *_: matrices.append(matrix), report=None)
+    accepted = GuardedRadio(scenario, radio).send(weights)
     (matrix,) = matrices
     return accepted, matrix
 
@@ -38,7 +40,66 @@ def test_noise_that_is_off_is_sent_as_zeros():
     assert sent(np.full((1, 4), 0.25 + 0j), scenario)[1].tolist() == [[0.25, 0, 0]] * 4
 
 
-def test_the_make_is_polled_with_the_time():
-    times_s = []
-    GuardedRadio(HALF_A_WATT, SimpleNamespace(poll=times_s.append)).poll(1.5)
-    assert times_s == [1.5]
+class Radiating(Bench):
+    def __init__(self, reports=True, **tables):
+        super().__init__(low(array={"mode": "fpa"}, **tables))
+        self.guard, self.radio, self.found = self.rig.radio, self.world.radio, {}
+        self.radio.reports, self.send = reports, lambda: self.guard.send(np.full((2, 4), 0.01))
+
+    def step(self):
+        self.guard.poll(self.rig.next_step_s())
+        self.found = dict(self.guard.evidence())
+        self.send()
+
+
+def test_a_radio_that_freezes_is_a_fault_and_its_time_on_the_air_is_not_confirmed():
+    bench = Radiating().run(1)
+    assert bench.guard.confirmed and bench.found == {} and 0.9 < bench.guard.on_air_s < 1
+    bench.strike("radio-freeze", 1)
+    assert 0.2 < bench.time_until(lambda: bench.found) <= 0.32 and "radio-silence" in bench.found
+    assert bench.time_until(lambda: not bench.found) < 0.85 and bench.guard.on_air_s < 1.1
+
+
+def test_what_an_earlier_controller_had_sent_confirms_nothing():
+    bench = Radiating()
+    bench.send = lambda: None
+    report = bench.run(0.1).guard.report.model_copy(update={"taken_s": 500.0})
+    bench.radio.reports = False
+    bench.radio.cable.send(report.model_dump_json().encode())
+    assert bench.run(0.04).guard.report == report and not bench.guard.confirmed
+
+
+@pytest.mark.parametrize("fault", ["radio-dry", "radio-clipping"])
+def test_its_troubles_are_evidence_while_their_counts_rise(fault):
+    bench = Radiating().run(0.2)
+    bench.strike(fault, 0.1)
+    assert [*bench.until(lambda: bench.found, 0.1).found] == [fault]
+    assert not any(bench.run(0.02).found for _ in bench.run(0.2).radio.chains)
+
+
+@pytest.mark.parametrize("reports", [True, False])
+def test_a_radio_that_says_nothing_may_have_restarted_whenever_it_was_away(reports):
+    bench = Radiating(reports).run(0.2)
+    assert bench.guard.confirmed == reports and bench.found == {} and bench.run(0.2).guard.confirmed
+    run = bench.guard.run
+    bench.strike("radio-unplug", 0.1)
+    assert (bench.run(0.3).guard.run == run) == reports
+    bench.strike("radio-restart")
+    assert bench.run(0.2).guard.run != run and bench.guard.on_air_s >= 0.5 * reports
+
+
+@pytest.mark.parametrize("latency_s", [0.02, 0.08, 0.14])
+def test_weights_that_stop_are_off_the_air_within_a_quarter_second_whatever_the_latency(latency_s):
+    bench = Radiating(sim={"radio_latency_s": latency_s}).run(0.5)
+    assert bench.guard.latency_s == latency_s and bench.radio.weights.any()
+    bench.send = lambda: None
+    assert 0.14 < bench.time_until(lambda: not bench.radio.weights.any()) <= 0.25
+
+
+@pytest.mark.parametrize(("limits", "watts"), [({}, 1), ({"max_antenna_power_dbw": -10}, 0.4)])
+def test_pilots_go_alone_and_within_the_limits(limits, watts):
+    bench = Radiating(radio={"max_power_dbw": 0, **limits})
+    bench.send = bench.guard.send_pilots
+    assert bench.run(0.2).radio.pilots_w == pytest.approx(watts) and not bench.radio.weights.any()
+    bench.send = bench.guard.mute
+    assert bench.run(0.04).radio.pilots_w == 0

@@ -23,6 +23,7 @@ TRIGGERS = {
     "preflight is proved once": ("fence breach", [("home-moved", 10, 0)]),
     "stages move at full speed": ("spacing violation", []),
     "boards have no names": ("swapped boards moved", []),
+    "a radio's restart is ignored": ("transmission on unknown chains", [("radio-restart", 10, 0)]),
     "a hold goes unnoticed": ("stuck board unnoticed", []),
 }
 

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from nullwing.config.fields import Floats
 from nullwing.config.problem import Bob, Eve
+from nullwing.config.rig import BOB
 from nullwing.controller.formats.plan_file import plan_from_json
 from nullwing.controller.ground.logs.reader import LogReader
 from nullwing.controller.ground.logs.tables import Columns
@@ -39,6 +40,7 @@ def charts(log: LogReader, tables: dict[str, Columns]) -> Iterator[Chart]:
     yield from _maps(log, tables["vehicle"])
     for title, draw, source, rows in (
         ("Secrecy rate", _rates, "plans", 2),
+        ("SINR on the ground", _sinrs, "receptions", 2),
         ("Received power", _readings, "readings", 1),
         ("Attitude and height", _attitude, "vehicle", 3),
         ("Antenna moves", _antennas, "antennas", 2),
@@ -91,7 +93,9 @@ def _maps(log: LogReader, vehicle: Columns) -> Iterator[Chart]:
 
 def _rates(panels: list[Axes], tables: dict[str, Columns]) -> str:
     """The lower panel is the upper one's top, enlarged."""
-    plans, beam, truth, readings = (tables[key] for key in ("plans", "beam", "truth", "readings"))
+    probed = bool(len(tables["secrecy"]["time_s"]))
+    plans, beam, truth = (tables[key] for key in ("plans", "beam", "truth"))
+    readings = tables["secrecy" if probed else "readings"]
     ends_s = np.append(plans["time_s"], panels[0].get_xlim()[1])
     planned = np.append(plans["rate_at_attitude"], plans["rate_at_attitude"][-1])
     known = np.isfinite(readings["measured_rate"])
@@ -111,10 +115,35 @@ def _rates(panels: list[Axes], tables: dict[str, Columns]) -> str:
     _zoom_to_transmission(panels[0], beam)
     if not known.any():
         return "Nothing was measured: no readings came from Bob while the signal was on."
+    if probed:
+        return (
+            "Measured is Bob's rate less the best probe's. It holds for where the probes "
+            "stand; the other rates are for the worst place in any region."
+        )
     return (
-        "Measured is log₂ of Bob's reading over his noise, less the bound on the Eves' rate. His "
-        "meter cannot tell the signal from artificial noise, so it can read high."
+        "No probe measured an SINR. So Measured is log₂ of Bob's power over his noise, less the "
+        "bound on the Eves' rate. That power includes artificial noise, so it can read high."
     )
+
+
+def _sinrs(panels: list[Axes], tables: dict[str, Columns]) -> str:
+    """Bob has a panel of his own, since he is tens of dB above the probes."""
+    heard, handles = tables["receptions"], []
+    names, known = np.array(heard["receiver"]), np.isfinite(heard["sinr_db"])
+    for index, name in enumerate(dict.fromkeys(names[known])):
+        axes, own, colour = panels[name != BOB], names == name, f"C{index}"
+        _line(axes, heard["time_s"][own], heard["predicted_sinr_db"][own], colour, None)
+        axes.lines[-1].set_alpha(0.4)
+        _line(axes, heard["time_s"][own], heard["sinr_db"][own], colour, None, dots=True)
+        handles.append((colour, f" {name}".replace("$", "")))
+    for colour, label in handles:
+        _line(panels[0], np.empty(0), np.empty(0), colour, label, dots=True)
+    for axes, label in zip(panels, ("Bob (dB)", "Probes (dB)"), strict=True):
+        axes.set(ylabel=label)
+        if not axes.lines:
+            axes.text(0.5, 0.5, "No readings", ha="center", color=GREY, transform=axes.transAxes)
+    _zoom_to_transmission(panels[0], tables["beam"])
+    return "Dots are what each receiver measured. Lines are what was predicted for the same frames."
 
 
 def _readings(panels: list[Axes], tables: dict[str, Columns]) -> str:

@@ -7,14 +7,27 @@ from datetime import UTC, datetime
 import numpy as np
 
 from nullwing.config.fields import Floats
+from nullwing.controller.formats.terminal import transmitted
 from nullwing.controller.ground.logs.reader import LogReader
 from nullwing.controller.ground.logs.tables import Columns
 from nullwing.controller.trial.faults import FAULTS
 from nullwing.controller.trial.jobs import STEP_S
 from nullwing.controller.trial.states import State
 
-NEEDED = "events", "plans", "beam", "readings", "timing", "gps_time", "truth"
+NEEDED = (
+    "events",
+    "plans",
+    "beam",
+    "readings",
+    "receptions",
+    "secrecy",
+    "radio",
+    "timing",
+    "gps_time",
+    "truth",
+)
 SHOWN_NOTES = 4
+SHOWN_RECEIVERS = 8
 Line = tuple[str, str]
 
 
@@ -39,6 +52,7 @@ def summary_lines(log: LogReader, tables: dict[str, Columns]) -> Iterator[Line]:
         yield "Began", _began(tables["gps_time"], header.wall_clock)
     yield "Outcome", _outcome(events, tables["timing"]["time_s"].max(initial=0.0))
     yield from _rates(tables)
+    yield from _receivers(tables["receptions"])
     if header.wall_clock is not None and len(busy_ms := tables["timing"]["busy_s"] * 1000):
         late = np.sum(np.diff(tables["timing"]["time_s"]) > 1.5 * STEP_S)
         median, p99 = np.percentile(busy_ms, [50, 99])
@@ -86,19 +100,46 @@ def _rates(tables: dict[str, Columns]) -> Iterator[Line]:
     if count := len(plans["time_s"]):
         later = f"; {plans['rate_at_attitude'][-1]:.2f} in the last of {count} plans" * (count > 1)
         yield "Planned rate", f"{plans['rate_at_attitude'][0]:5.2f} bit/s/Hz{later}"
-    sent = beam["transmitting"] > 0
+    sent, probed = beam["transmitting"] > 0, tables["secrecy"]["measured_rate"]
     for label, rates, meaning in (
         ("Guaranteed rate", beam["guaranteed_rate"][sent], "onboard bound"),
-        ("Measured rate", tables["readings"]["measured_rate"], "from Bob's meter"),
+        ("Measured rate", probed, "of Bob's less the best probe's")
+        if len(probed)
+        else (
+            "Measured rate",
+            tables["readings"]["measured_rate"],
+            "from Bob's power, with no probe",
+        ),
         ("Delivered rate", tables["truth"]["secrecy_rate"], "true worst case"),
     ):
         if len(known := _known(rates)):
             yield label, f"{known.mean():5.2f} bit/s/Hz, mean {meaning}; {known.min():.2f} at least"
     spells = np.sum(np.diff(sent.astype(int), prepend=0) == 1)
-    yield (
-        "Transmitted",
-        f"{np.sum(sent) * STEP_S:5.1f} s" + f", in {spells} spells" * int(spells > 1),
+    confirmed_s = (
+        float(tables["radio"]["confirmed_s"][-1]) if len(tables["radio"]["time_s"]) else None
     )
+    how_long = transmitted(np.sum(sent) * STEP_S, confirmed_s)
+    yield "Transmitted", how_long + f"; {spells} spells" * int(spells > 1)
+
+
+def _receivers(heard: Columns) -> Iterator[Line]:
+    names, tied = (
+        np.array(heard["receiver"]),
+        np.isfinite(heard["predicted_sinr_db"] + heard["sinr_db"]),
+    )
+    for name in list(dict.fromkeys(names[tied]))[:SHOWN_RECEIVERS]:
+        own = tied & (names == name)
+        measured, predicted = (
+            np.median(heard[key][own]) for key in ("sinr_db", "predicted_sinr_db")
+        )
+        text = f"{measured:5.1f} dB, median SINR; predicted {predicted:.1f}"
+        if bits := heard["bits"][own].sum():
+            text += f"; bit error rate {heard['bit_errors'][own].sum() / bits:.2g}"
+        if clipped := np.sum(heard["clipping"][own] > 0):
+            text += f"; {clipped} readings clipped"
+        yield f"At {name}", text
+    if (more := len(set(names[tied])) - SHOWN_RECEIVERS) > 0:
+        yield "", f"and {more} more receivers"
 
 
 def _known(values: Floats) -> Floats:

@@ -25,11 +25,19 @@ TABLES = {
     "vehicle": ("/vehicle", f"{_POSE} pose_age_s armed mode"),
     "antennas": ("/stages", "antenna x_m y_m moving"),
     "readings": ("/reading", "receiver power_dbw predicted_dbw measured_rate"),
+    "receptions": (
+        "/reception",
+        "receiver locked clipping sinr_db predicted_sinr_db power_db noise_db bits bit_errors "
+        "sent_s",
+    ),
+    "channels": ("/reception", "receiver antenna real imaginary"),
+    "secrecy": ("/secrecy", "measured_rate probe probes"),
+    "radio": ("/radio", "confirmed_s dry clipped frequency_hz sample_rate_hz latency_s"),
     "timing": ("/output", "busy_s"),
     "gps_time": ("/time", "gps_unix_s"),
     "truth": ("/sim/truth", f"{_POSE} secrecy_rate fixed_plan_rate"),
 }
-TEXT_COLUMNS = "name", "text", "method", "mode", "receiver"
+TEXT_COLUMNS = "name", "text", "method", "mode", "receiver", "probe"
 BATCH_ROWS = 256
 
 
@@ -111,6 +119,16 @@ def _row_maker(name: str, keys: tuple[str, ...]) -> Callable[[LogMessage], Itera
             return lambda m: _weight_rows(m["time_s"], [m["signal_weights"], *m["noise_weights"]])
         case "weights":
             return lambda m: _weight_rows(m["time_s"], m["weights"] or [])
+        case "channels":
+            return lambda m: (
+                (m["time_s"], m["receiver"], n, *parts)
+                for n, parts in enumerate(m["channel"] or ())
+            )
+        case "receptions":
+            first = itemgetter(*keys[:-1])
+            return lambda m: [
+                (*first(m), m["sent_s"][len(m["sent_s"]) // 2] if m["sent_s"] else None)
+            ]
         case "plans" | "vehicle" | "truth":
             at, rest = "waypoint_m" if name == "plans" else "position_m", itemgetter(*keys[7:])
             return lambda m: [(m["time_s"], *m[at], *m["attitude_deg"], *rest(m))]

@@ -12,8 +12,8 @@ import zmq
 from pydantic import ValidationError
 
 from nullwing.config.errors import InputError
+from nullwing.config.keys import Keys
 from nullwing.config.links import telemetry_link
-from nullwing.controller.formats.keys import Keys
 from nullwing.controller.formats.operator_messages import FORMAT, MAX_MESSAGE_BYTES, Reply
 
 RESEND_S = 1.0
@@ -74,9 +74,7 @@ class Client:
             socket.maxmsgsize = 2 * MAX_MESSAGE_BYTES
             socket.heartbeat_ivl, socket.heartbeat_timeout = HEARTBEAT_MS, 2 * HEARTBEAT_MS
             if self.keys is not None:
-                socket.curve_secretkey = secret = self.keys.secret_key.encode()
-                socket.curve_publickey = zmq.curve_public(secret)
-                socket.curve_serverkey = self.keys.peer_public_key.encode()
+                self.keys.secure_client(socket)
             if kind == zmq.SUB:
                 socket.conflate = True
                 socket.subscribe(b"")

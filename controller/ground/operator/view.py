@@ -10,7 +10,7 @@ from rich.text import Text
 from nullwing.controller.formats.terminal import one_line
 
 STALE_S = 1.5
-SHOWN_ANTENNAS = 8
+SHOWN_ANTENNAS = SHOWN_RECEIVERS = 8
 StatusMessage = dict[str, Any]
 
 
@@ -53,6 +53,7 @@ def _rows(status: StatusMessage) -> Iterator[tuple[str, str, str]]:
         )
     else:
         yield "Radio", f"muted: {status['muted_by']}", "yellow"
+    yield from _receiver_rows(status)
     armed = "armed" if vehicle["armed"] else "disarmed"
     battery = _number(vehicle["battery_percent"], "{:.0f}%")
     sky = _number(vehicle["satellites"], "{}")
@@ -76,14 +77,29 @@ def _rows(status: StatusMessage) -> Iterator[tuple[str, str, str]]:
         )
     )
     yield "Autopilot", f"{', '.join(ages)}, {_number(links['packet_loss'], '{:.0%}')} lost", ""
+    linked = "confirms" if links.get("radio_confirms") else "linked"
     yield (
         "Payload",
-        f"radio {links['radio_problem'] or 'linked'}, log {links['log_problem'] or 'sound'}, "
+        f"radio {links['radio_problem'] or linked}, log {links['log_problem'] or 'sound'}, "
         f"{links['readings']} readings ({links['refused_readings']} refused)",
         "red" if links["radio_problem"] or links["log_problem"] else "",
     )
     faults = ", ".join(f"{name} [{level}]" for name, level in status["faults"].items())
     yield "Faults", faults or "none", "bold red" if faults else ""
+
+
+def _receiver_rows(status: StatusMessage) -> Iterator[tuple[str, str, str]]:
+    if (rate := status.get("measured_rate")) is not None:
+        yield "Measured", f"{rate:.2f} bit/s/Hz, Bob's rate less the best probe's", ""
+    for name, heard in list(status.get("receivers", {}).items())[:SHOWN_RECEIVERS]:
+        text = _number(
+            heard["sinr_db"], "SINR {:.1f} dB", "pilots" if heard["locked"] else "no lock"
+        )
+        text += _number(heard["predicted_sinr_db"], " (predicted {:.1f})", "")
+        text += _number(heard["bit_error_rate"], ", bit error rate {:.2g}", "")
+        deaf = status["transmitting"] and not heard["locked"]
+        style = "yellow" if deaf or heard["clipping"] else ""
+        yield f"At {one_line(name)}", text + ", CLIPPING" * heard["clipping"], style
 
 
 def _number(value: float | None, pattern: str, unknown: str = "?") -> str:

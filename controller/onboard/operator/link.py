@@ -7,8 +7,8 @@ from typing import Any
 
 from pydantic_core import to_json
 
+from nullwing.config.keys import Keys
 from nullwing.config.scenario import Scenario
-from nullwing.controller.formats.keys import Keys
 from nullwing.controller.formats.operator_messages import MAX_MESSAGE_BYTES, Reply
 from nullwing.controller.onboard.operator import server
 

@@ -15,12 +15,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import zmq
-from zmq.auth.thread import ThreadAuthenticator
 
 from nullwing.config.errors import InputError
+from nullwing.config.keys import Keys
 from nullwing.config.links import telemetry_link
 from nullwing.config.scenario import Scenario
-from nullwing.controller.formats.keys import Keys
 from nullwing.controller.formats.operator_messages import (
     MAX_MESSAGE_BYTES,
     Reply,
@@ -29,6 +28,7 @@ from nullwing.controller.formats.operator_messages import (
     parse_request,
 )
 from nullwing.controller.onboard.workers import ignore_stop_signals
+from nullwing.drivers.zmq_links import admit_only_peer
 
 # Each packet between the server and the loop begins with one of these.
 ORDER, PROBLEM, REPLY, TELEMETRY = b"O", b"P", b"R", b"T"
@@ -56,10 +56,7 @@ def serve_operator(scenario: Scenario, keys: Keys | None, loop: socket.socket) -
     with contextlib.suppress(ConnectionError), contextlib.ExitStack() as cleanup:
         context = cleanup.enter_context(zmq.Context())
         if keys is not None:
-            guard = ThreadAuthenticator(context)
-            guard.start()
-            cleanup.callback(guard.stop)
-            guard.configure_curve_callback(credentials_provider=_OneOperator(keys))
+            cleanup.callback(admit_only_peer(context, keys).stop)
         commands, telemetry = (
             cleanup.enter_context(_socket(context, kind, keys)) for kind in (zmq.ROUTER, zmq.PUB)
         )
@@ -69,21 +66,13 @@ def serve_operator(scenario: Scenario, keys: Keys | None, loop: socket.socket) -
         _Server(scenario, loop, commands, telemetry).run()
 
 
-class _OneOperator:
-    def __init__(self, keys: Keys) -> None:
-        self._key = keys.peer_public_key.encode()
-
-    def callback(self, domain: str, key: bytes) -> bool:
-        return key == self._key
-
-
 def _socket(context: zmq.Context[Any], kind: int, keys: Keys | None) -> zmq.Socket[bytes]:
     made: zmq.Socket[bytes] = context.socket(kind)
     made.maxmsgsize = MAX_MESSAGE_BYTES if kind == zmq.ROUTER else 1024
     made.rcvhwm, made.sndhwm, made.linger = 8, 32, 200
     made.tcp_keepalive, made.tcp_keepalive_idle = 1, 30  # laptops vanish without a word
     if keys is not None:
-        made.curve_secretkey, made.curve_server = keys.secret_key.encode(), True
+        keys.secure_server(made)
     return made
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from nullwing.controller.formats.operator_messages import FORMAT
 from nullwing.controller.trial.reporter import Reporter
 from nullwing.controller.trial.rig import Rig
+from nullwing.controller.trial.transmission.receptions import Heard
 from nullwing.controller.trial.trial import Trial
 from nullwing.drivers.stages import BoardStatus
 
@@ -16,7 +17,7 @@ def status_message(now_s: float, trial: Trial, rig: Rig, reporter: Reporter) -> 
     """What is not known is None, or not finite; either is null in JSON."""
     reported, session = rig.autopilot.telemetry, rig.autopilot.session
     plan, site, stages = trial.current.plan, trial.current.scenario.site, rig.stages.status
-    beam = trial.transmission.on_air
+    beam, receptions = trial.transmission.on_air, trial.transmission.receptions
     return {
         "format": FORMAT,
         "time_s": now_s,
@@ -25,6 +26,8 @@ def status_message(now_s: float, trial: Trial, rig: Rig, reporter: Reporter) -> 
         "muted_by": trial.muted_by,
         "guaranteed_rate": float(beam.rates.secrecy) if beam else 0.0,
         "planned_rate": plan and float(plan.rate_at_attitude),
+        "measured_rate": receptions.recent_rate(now_s),
+        "receivers": {name: _receiver(heard) for name, heard in receptions.recent(now_s).items()},
         "remaining_s": trial.remaining_s,
         "waypoint_m": plan and plan.waypoint_m.tolist(),
         "site": site and site.model_dump(),
@@ -49,12 +52,24 @@ def status_message(now_s: float, trial: Trial, rig: Rig, reporter: Reporter) -> 
             "round_trip_s": session and session.sync.round_trip_s,
             "packet_loss": session and session.loss.share(now_s),
             "radio_problem": rig.radio.problem,
+            "radio_confirms": rig.radio.report is not None and rig.radio.confirmed,
             "readings": rig.receivers.accepted,
             "refused_readings": rig.receivers.refused,
             "log_problem": reporter.log.problem,
         },
         "faults": trial.faults.in_force,
         "events": list(reporter.recent_events),
+    }
+
+
+def _receiver(heard: Heard) -> dict[str, Any]:
+    reception = heard.reception
+    return {
+        "locked": reception.locked,
+        "clipping": reception.clipping,
+        "sinr_db": reception.sinr_db,
+        "predicted_sinr_db": heard.predicted_sinr_db,
+        "bit_error_rate": reception.bit_errors / reception.bits if reception.bits else None,
     }
 
 

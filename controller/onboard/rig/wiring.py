@@ -10,12 +10,12 @@ from pathlib import Path
 
 from nullwing.config.calibration import load_calibration
 from nullwing.config.errors import InputError
+from nullwing.config.keys import Keys, load_keys
 from nullwing.config.links import OFF, SIMULATED, USUAL_MAKES
 from nullwing.config.load import with_changes
 from nullwing.config.places import beside
 from nullwing.config.scenario import Scenario
 from nullwing.config.text import read_text
-from nullwing.controller.formats.keys import load_keys
 from nullwing.controller.onboard.operator.link import NoOperator, ServerLink
 from nullwing.controller.onboard.rig.locks import claim
 from nullwing.controller.onboard.rig.parking import ParkingFile, ParkingInMemory
@@ -194,15 +194,15 @@ def _operator(scenario: Scenario, source: Path, cleanup: ExitStack) -> OperatorL
     config = scenario.operator
     if config.link == OFF:
         return NoOperator()
-    try:
-        keys = (
-            None
-            if config.keys_file is None
-            else load_keys(beside(source, config.keys_file), "vehicle")
-        )
-    except InputError as error:
-        raise InputError(f"{source}: operator.keys_file: {error}") from None
+    keys = _keys(source, "operator", config.keys_file)
     return cleanup.enter_context(closing(ServerLink(scenario, keys)))
+
+
+def _keys(source: Path, table: str, keys_file: str | None) -> Keys | None:
+    try:
+        return None if keys_file is None else load_keys(beside(source, keys_file), "vehicle")
+    except InputError as error:
+        raise InputError(f"{source}: {table}.keys_file: {error}") from None
 
 
 def _inbox(
@@ -214,8 +214,9 @@ def _inbox(
     if world is not None and link == SIMULATED:
         return world.receivers.cable
     connect = makes.RECEIVERS[scenario.receivers.make].connect
+    keys = _keys(source, "receivers", scenario.receivers.keys_file)
     try:
-        return cleanup.enter_context(closing(connect(clock, link, scenario)))
+        return cleanup.enter_context(closing(connect(clock, link, scenario, keys)))
     except OSError as error:
         raise InputError(
             f"{source}: receivers.link: cannot listen there ({error.strerror}); "

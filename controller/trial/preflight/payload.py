@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from nullwing.config.scenario import Scenario
+from nullwing.controller.trial.preflight.radio import radio_checks
 from nullwing.drivers.checks import Check
 from nullwing.drivers.radio_guard import GuardedRadio
 from nullwing.drivers.stages import Stages
@@ -17,7 +18,7 @@ def payload_checks(
     if stages.status.boards:
         yield _ports(scenario)
         yield _homing(scenario, parked)
-    yield from radio.checks()
+    yield from radio_checks(scenario, radio)
 
 
 def _ports(scenario: Scenario) -> Check:

@@ -1,9 +1,9 @@
 """Every check of the rig as a whole, on the ground or after a start in mid-air."""
 
-from nullwing.config.calibration import Calibration
 from nullwing.config.scenario import Scenario
 from nullwing.controller.trial.preflight.aircraft import aircraft_checks
 from nullwing.controller.trial.preflight.payload import payload_checks
+from nullwing.controller.trial.preflight.radio import calibration_check, readings_check
 from nullwing.controller.trial.rig import Rig
 from nullwing.drivers.checks import Check, unless
 
@@ -23,7 +23,8 @@ def rig_checks(scenario: Scenario, rig: Rig, now_s: float) -> list[Check]:
         *aircraft_checks(scenario, rig.autopilot, now_s),
         *payload_checks(scenario, rig.stages, rig.radio, rig.parking.parked),
         _operator_link(scenario, rig.operator.problem),
-        _calibration(rig.calibration, rig.calibration_missing),
+        readings_check(scenario),
+        calibration_check(rig.calibration, rig.calibration_missing, rig.radio.report),
         _disk_space(scenario, rig.free_disk_mb),
     ]
 
@@ -39,14 +40,6 @@ def rejoin_checks(checks: list[Check], stages_greeted: bool, stages_found: bool)
 def _operator_link(scenario: Scenario, problem: str | None) -> Check:
     fault = f"{problem}: stop any other nullwing, or change operator.link"
     return Check.of("operator link", scenario.operator.link, unless(not problem, fault), True)
-
-
-def _calibration(calibration: Calibration | None, missing: str | None) -> Check:
-    found = "not used; the chains are taken to match"
-    if calibration is not None:
-        found = f"{calibration.residual_deg:g}° residual, from {calibration.created}"
-    fault = f"there is no {missing}: run `nullwing calibrate`, or give --uncalibrated"
-    return Check.of("calibration", found, unless(missing is None, fault))
 
 
 def _disk_space(scenario: Scenario, free_mb: float) -> Check:

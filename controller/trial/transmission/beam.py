@@ -13,7 +13,6 @@ from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.plan import Plan
 from nullwing.solver.tracking.tracker import Beam, Tracker
 
-LEAD_S = 0.02  # from a step until its weights are on the air
 WAIT_S = 0.012  # the most that a step waits for its refit
 USABLE_S = 0.045  # a beam outlives the step it was fitted in by two steps at most
 STALLED_S = 0.1
@@ -46,11 +45,8 @@ class Gate:
 
 
 class BeamControl:
-    def __init__(
-        self, channel: LineOfSight, calibration: Calibration | None, worker: Worker, tracking: bool
-    ) -> None:
-        self._channel, self._calibration = channel, calibration
-        self._worker, self._tracking = worker, tracking
+    def __init__(self, channel: LineOfSight, worker: Worker, tracking: bool) -> None:
+        self._channel, self._worker, self._tracking = channel, worker, tracking
         self._gate = Gate(math.inf)
         self._tracker: Tracker | None = None
         self._starting: Job[tuple[Tracker, Beam]] | None = None
@@ -59,9 +55,9 @@ class BeamControl:
         self._job_s = self._beam_s = -math.inf
         self._fresh_s = 0.0
 
-    def adopt(self, scenario: Scenario, plan: Plan) -> None:
+    def adopt(self, scenario: Scenario, plan: Plan, calibration: Calibration | None) -> None:
         def start() -> tuple[Tracker, Beam]:  # sampling large regions takes longer than a step
-            tracker = Tracker(scenario, self._channel, self._calibration)
+            tracker = Tracker(scenario, self._channel, calibration)
             return tracker, tracker.start(plan)
 
         self._gate, self._starting = Gate(scenario.safety.min_rate), self._worker.submit(start)
@@ -80,8 +76,10 @@ class BeamControl:
         self._fresh_s, self._beam_s = now_s, -math.inf
         self._gate.update(0.0)
 
-    def step(self, now_s: float, telemetry: Telemetry, antennas_m: Floats) -> Beam | None:
-        """The beam to radiate now, if any."""
+    def step(
+        self, now_s: float, telemetry: Telemetry, antennas_m: Floats, latency_s: float
+    ) -> Beam | None:
+        """The beam to send now, if any. It will be on the air `latency_s` later."""
         if self._starting is not None and self._starting.ready():
             (self._tracker, self._beam), self._starting = self._starting.get(), None
         if self._tracker is None or self._beam is None:
@@ -90,7 +88,7 @@ class BeamControl:
             self._collect(self._job)
         if self._job is None:
             work = self._tracker.refit if self._tracking else self._tracker.hold
-            pose = predicted_pose(telemetry, now_s + LEAD_S)
+            pose = predicted_pose(telemetry, now_s + latency_s)
             job = self._job = self._worker.submit(partial(work, self._beam, pose, antennas_m))
             self._job_s = now_s
             job.wait(WAIT_S)

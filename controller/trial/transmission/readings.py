@@ -1,13 +1,13 @@
-"""Sets each receiver's readings beside our predictions, and notices when they stay apart."""
+"""Sets each receiver's power beside our predictions, and notices when they stay apart."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from nullwing.config.fields import Floats
 from nullwing.config.rig import BOB
 from nullwing.config.scenario import Scenario
-from nullwing.drivers.receivers import Reading
 from nullwing.solver.model.channel import LineOfSight, bob_site, sites_of
 from nullwing.solver.tracking.tracker import Beam
 
@@ -25,12 +25,16 @@ class _Track:
     heard_s: float
 
 
+def receiver_sites(scenario: Scenario) -> dict[str, Floats]:
+    probes = {p.name: sites_of(scenario, p, p.position_m) for p in scenario.receivers.probe}
+    return {BOB: bob_site(scenario)} | probes
+
+
 class ReadingWatch:
     def __init__(self, scenario: Scenario, channel: LineOfSight) -> None:
         self._channel, self._limit_db = channel, scenario.receivers.mismatch_db
         self._gain_at_1m = 10 ** (scenario.channel.reference_gain_db / 10)
-        probes = {p.name: sites_of(scenario, p, p.position_m) for p in scenario.receivers.probe}
-        self._sites = {BOB: bob_site(scenario)} | probes
+        self._sites = receiver_sites(scenario)
         self._tracks: dict[str, _Track] = {}
         self._on_air: Beam | None = None
         self._muted_s = 0.0
@@ -41,21 +45,25 @@ class ReadingWatch:
             self._muted_s = now_s
             self._tracks.clear()
 
-    def compare(self, now_s: float, reading: Reading) -> float | None:
-        """The predicted power in dBW, if there is a steady beam to predict."""
-        site = self._sites.get(reading.receiver)
+    def compare(
+        self, now_s: float, receiver: str, power_dbw: float, pilot_share: float
+    ) -> float | None:
+        """The predicted power in dBW, if there is a steady beam to predict.
+
+        `pilot_share` of what it measures is pilots, which go out with no beam.
+        """
+        site = self._sites.get(receiver)
         if self._on_air is None or site is None or now_s - self._muted_s < STEADY_S:
             return None
         channel, beam = self._channel, self._on_air
         seen = channel.sight(beam.pose, site)
         (gain,), _ = channel.array.mean_gain(seen.directions)
-        floor_w = NULL_DEPTH * gain * np.sum(np.abs(beam.radiated) ** 2)
-        sent_w = np.sum(channel.powers_w(seen, beam.antennas_m, beam.radiated)) + floor_w
+        beamed_w = np.sum(channel.powers_w(seen, beam.antennas_m, beam.radiated))
+        unbeamed_w = gain * np.sum(np.abs(beam.radiated) ** 2)
+        sent_w = (1 - pilot_share) * beamed_w + (pilot_share + NULL_DEPTH) * unbeamed_w
         predicted_w = float(self._gain_at_1m * site[0, 3] * (1 + sent_w / seen.noise_w()[0]))
-        measured_w = 10 ** (reading.power_dbw / 10)
-        track = self._tracks.setdefault(
-            reading.receiver, _Track(measured_w, predicted_w, now_s, now_s)
-        )
+        measured_w = 10 ** (power_dbw / 10)
+        track = self._tracks.setdefault(receiver, _Track(measured_w, predicted_w, now_s, now_s))
         track.measured_w += SMOOTHING * (measured_w - track.measured_w)
         track.predicted_w += SMOOTHING * (predicted_w - track.predicted_w)
         track.heard_s = now_s

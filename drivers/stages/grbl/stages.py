@@ -16,7 +16,7 @@ from nullwing.drivers.links import Link, open_link
 from nullwing.drivers.stages import StagesStatus
 from nullwing.drivers.stages.grbl.axes import Place
 from nullwing.drivers.stages.grbl.board import Board
-from nullwing.drivers.stages.grbl.checks import board_check
+from nullwing.drivers.stages.grbl.inspection import board_check
 from nullwing.drivers.stages.grbl.pace import Pace, paths
 
 

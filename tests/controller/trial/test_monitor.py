@@ -19,7 +19,7 @@ class Watched(Bench):
     def __init__(self, **tables):
         super().__init__(quick(**tables))
         self.custody, self.telemetry = Custody(self.autopilot), self.autopilot.telemetry
-        self.monitor = Monitor(self.scenario, self.autopilot, self.custody)
+        self.monitor = Monitor(self.scenario, self.autopilot, self.custody, self.rig.radio)
         self.run(0.1).autopilot.session.parameters.want(*parameter_names(ARDUPILOT))
         self.run(1.9)
 
@@ -27,8 +27,8 @@ class Watched(Bench):
         self.custody.listen(self.rig.next_step_s())
         self.custody.speak()
 
-    def found(self, state=State.PLAN, boards=(), radio=None, operator=None):
-        return self.monitor.evidence(state, self.now_s, StagesStatus(boards, None), radio, operator)
+    def found(self, state=State.PLAN, boards=(), operator=None):
+        return self.monitor.evidence(state, self.now_s, StagesStatus(boards, None), operator)
 
 
 @pytest.mark.parametrize(
@@ -170,12 +170,21 @@ def test_after_a_takeover_the_vehicle_is_no_longer_ours_to_judge_but_the_payload
     bench.custody.tell(HolderEvent.RESERVE)
     bench.autopilot.wire.mav.set_mode_send(1, mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, 5)
     bench.strike("gps-loss")
-    found = bench.run(0.5).found(radio="gone", operator="deaf")
+    bench.strike("radio-unplug")
+    found = bench.run(0.5).found(operator="deaf")
     assert found == {
         "pilot-takeover": "it is now LOITER",
-        "radio-unplug": "gone",
+        "radio-unplug": "disconnected",
         "operator-link": "deaf",
     }
+
+
+@pytest.mark.parametrize(("latency_s", "age_s"), [(0.02, 0.15), (0.08, 0.15), (0.14, 0.09)])
+def test_the_radios_latency_counts_in_the_time_to_mute(latency_s, age_s):
+    bench = Watched(radio={"latency_s": latency_s})
+    bench.strike("autopilot-silence")
+    bench.until(lambda: "pose-stale" in bench.found())
+    assert age_s < bench.telemetry.pose_age_s(bench.now_s) <= age_s + 0.021
 
 
 @pytest.mark.parametrize(
@@ -197,4 +206,4 @@ def test_each_boards_trouble_is_named_and_in_preflight_only_a_lost_position(boar
     bench, boards = Watched(), (BoardStatus(), BoardStatus(**board))
     assert bench.found(boards=boards) == found
     for state in CHECKING:
-        assert bench.found(state, boards, "gone", "deaf") == (found if "failure" in board else {})
+        assert bench.found(state, boards, "deaf") == (found if "failure" in board else {})

@@ -1,30 +1,32 @@
-import shutil
-import struct
+import ast
+import os
+import signal
 import subprocess
 import time
-from contextlib import closing
+from contextlib import closing, contextmanager
 
 import numpy as np
 import pytest
 import zmq
 
+from nullwing.controller.ground.link.script import flowgraph_script
+from nullwing.drivers.clock import RealClock
 from nullwing.drivers.radio_guard import GuardedRadio
+from nullwing.drivers.radios.flowgraph.feed import SampleFeed
+from nullwing.drivers.radios.flowgraph.options import parse_options
+from nullwing.drivers.radios.flowgraph.orders import ControllerSocket
 from nullwing.drivers.radios.gnu_radio import GnuRadio, encode_weights
+from nullwing.drivers.waveform.receiver import FrameReceiver
 from nullwing.drivers.zmq_links import ZmqPublisher
-from tests.helpers import ROOT, eventually, free_port, paper
+from tests.helpers import ROOT, command, eventually, free_port, gnu_radio_python, paper
 
 WEIGHTS = np.array([[0.5, 0.4j, -0.3, 0.1], [0.1, -0.2, 0.3j, 0.4]])
-RATE = 50_000
+RATE = 250_000
 
 
 def guarded(link, power_dbw):
     scenario = paper(radio={"max_power_dbw": float(power_dbw)})
     return GuardedRadio(scenario, GnuRadio(scenario, link))
-
-
-def decode(message):
-    rows = [message[5 + 39 * n + 5 :][:34] for n in range(4)]
-    return np.array([struct.unpack(">xddxdd", row) for row in rows]).view(complex)
 
 
 def test_the_message_is_a_pmt_vector_of_rows():
@@ -33,88 +35,110 @@ def test_the_message_is_a_pmt_vector_of_rows():
     assert one.hex() == "0800000001" * 2 + "05" + "3ff0" + "0" * 12 + "c000" + "0" * 12
 
 
-def test_the_publisher_knows_whether_anyone_listens():
-    address = f"tcp://127.0.0.1:{free_port()}"
-    with closing(ZmqPublisher(address)) as publisher, zmq.Context() as context:
-        with closing(ZmqPublisher(address)) as second:
-            assert "in use" in second.problem
-        assert publisher.problem == "no flowgraph is subscribed"
-        with context.socket(zmq.SUB) as subscriber:
-            subscriber.subscribe(b"")
-            subscriber.connect(address)
-            eventually(lambda: publisher.problem is None)
-            guarded(publisher, 0).send(WEIGHTS)
-            np.testing.assert_array_equal(decode(subscriber.recv()), WEIGHTS.T)
-        eventually(lambda: publisher.problem)
+class Publishing:
+    """The real driver on a real socket, in real time."""
 
+    def __init__(self, publisher, address):
+        self.publisher, self.address, self.radio = publisher, address, guarded(publisher, 0)
+        self.clock, self.found = RealClock(), {}
 
-class Flowgraph:
-    def __init__(self, folder, publisher):
-        self.folder, self.publisher = folder, publisher
-
-    def samples(self):
-        outputs = [np.fromfile(self.folder / f"tx-{n}.cf32", np.complex64) for n in range(4)]
-        return np.array([output[: min(map(len, outputs))] for output in outputs])
-
-    def feed(self, message, seconds):
-        end_s = time.monotonic() + seconds
-        while time.monotonic() < end_s:
-            self.publisher.write(message)
-            time.sleep(0.02)
+    def step(self, weights=None):
+        self.radio.poll(self.clock.now_s())
+        self.found |= dict(self.radio.evidence())
+        self.radio.mute() if weights is None else self.radio.send(weights)
+        time.sleep(0.015)
+        return self.radio
 
 
 @pytest.fixture
-def flowgraph(tmp_path):
-    python = shutil.which("python3", path="/usr/bin")
-    if (
-        not python
-        or subprocess.run([python, "-c", "import gnuradio.zeromq"], capture_output=True).returncode
-    ):
-        pytest.skip("GNU Radio is not installed")
-    shutil.copy(ROOT / "drivers/radios/flowgraph.py", tmp_path)
+def controller():
     address = f"tcp://127.0.0.1:{free_port()}"
-    options = f"--weights {address} --antennas 4 --max-power-dbw 0 --sample-rate {RATE} --file tx"
-    with (
-        closing(ZmqPublisher(address)) as publisher,
-        subprocess.Popen([python, "flowgraph.py", *options.split()], cwd=tmp_path) as process,
-    ):
+    with closing(ZmqPublisher(address, b"\x08")) as publisher:
+        yield Publishing(publisher, address)
+
+
+def test_a_plain_subscriber_gets_only_the_bare_weights_even_beside_one_that_reports(controller):
+    with closing(ZmqPublisher(controller.address, b"")) as second:
+        assert "in use" in second.problem
+    assert controller.step().problem == "no flowgraph is subscribed"
+    options = parse_options(["--antennas", "4", "--max-power-dbw", "0", "--zmq", "x"])
+    with zmq.Context() as context, context.socket(zmq.SUB) as subscriber:
+        subscriber.subscribe(b"")
+        subscriber.connect(controller.address)
+        eventually(lambda: controller.step(WEIGHTS).problem is None)
+        with closing(ControllerSocket(controller.address)) as socket:
+            feed = SampleFeed(options, socket, os.urandom)
+
+            def confirmed():
+                feed.samples(now_s := controller.clock.now_s(), now_s, 10**6)
+                return controller.step(WEIGHTS).report and controller.radio.on_air_s > 0.1
+
+            eventually(confirmed)
+        messages = {subscriber.recv() for _ in iter(lambda: subscriber.poll(50), 0)}
+        assert messages == {encode_weights(WEIGHTS.T)} and controller.step().problem is None
+    eventually(lambda: controller.step().problem)
+
+
+def test_the_script_stands_alone_and_its_parts_share_no_name(tmp_path):
+    script = command("flowgraph", ROOT / "examples/n310.toml", cwd=tmp_path).stdout
+    nodes = ast.parse(script, feature_version=(3, 10)).body
+    assigned = [t for n in nodes for t in getattr(n, "targets", ()) for t in ast.walk(t)]
+    names = [n.name for n in nodes if hasattr(n, "name")] + [
+        t.id for t in assigned if hasattr(t, "id")
+    ]
+    assert len(set(names)) == len(names) > 60 and "from nullwing" not in script
+    assert "'frequency_hz': 5800000000.0" in script
+
+
+@contextmanager
+def flowgraph(folder, controller, released=False):
+    """Gives the process, and a function for what it has written."""
+    script = (ROOT / "tests/formats/flowgraph-1.py.txt").read_text()
+    (folder / "tx.py").write_text(script if released else flowgraph_script(None))
+    flags = f"--antennas 4 --max-power-dbw 0 --sample-rate {RATE} --file tx"
+    words = [gnu_radio_python(), "tx.py", "--weights", controller.address, *flags.split()]
+
+    def samples():
+        outputs = [np.fromfile(folder / f"tx-{n}.cf32", np.complex64) for n in range(4)]
+        return np.array([output[: min(map(len, outputs))] for output in outputs])
+
+    with subprocess.Popen(words, cwd=folder) as process:
         try:
-            eventually(lambda: publisher.problem is None and (tmp_path / "tx-3.cf32").exists())
-            yield Flowgraph(tmp_path, publisher)
+            eventually(lambda: controller.step().confirmed and (folder / "tx-3.cf32").exists())
+            yield process, samples
         finally:
+            process.send_signal(signal.SIGCONT)
             process.terminate()
     assert process.returncode == 0
 
 
-def test_gnu_radio_weights_the_signal_and_independent_noise_then_mutes_itself(flowgraph):
-    flowgraph.feed(encode_weights(WEIGHTS.T), 1.5)
-    stopped = flowgraph.samples().shape[1]
-    eventually(lambda: flowgraph.samples().shape[1] > stopped + RATE)
-    samples = flowgraph.samples()
-    on = np.flatnonzero(samples[0])
-    assert (on[-1] - stopped) / RATE < 0.25  # in the flowgraph's own time
-    (signal, noise), residual, *_ = np.linalg.lstsq(WEIGHTS.T, samples[:, on])
-    assert residual.max() < 1e-9
-    np.testing.assert_allclose(np.abs(signal), 1, atol=1e-3)
-    assert np.mean(np.abs(noise) ** 2) == pytest.approx(1, abs=0.05)
-    assert np.mean(np.abs(noise) ** 4) == pytest.approx(2, abs=0.2)  # as for a complex Gaussian
-    assert abs(np.mean(signal * noise.conj())) < 0.03
+@pytest.mark.parametrize("released", [False, True], ids=["today's", "the first release's"])
+def test_gnu_radio_sends_signal_and_noise_and_mutes_itself_when_they_stop(
+    tmp_path, controller, released
+):
+    with flowgraph(tmp_path, controller, released) as (_, samples):
+        eventually(lambda: controller.step(WEIGHTS) and np.count_nonzero(samples()[0]) > RATE)
+        stopped = samples().shape[1]
+        eventually(lambda: samples().shape[1] > stopped + RATE)
+        sent = samples()
+    assert (np.flatnonzero(sent[0])[-1] - stopped) / RATE < 0.25  # in the flowgraph's own time
+    assert (controller.radio.report is None) == released
+    if released:
+        assert np.linalg.lstsq(WEIGHTS.T, sent)[1].max() < 1e-9
+    else:
+        first = next(m for m in FrameReceiver(4, 4, 0, 1e6).feed(sent[0]) if m.frames)
+        assert first.sinr_db == pytest.approx(10 * np.log10(25), abs=0.3) and first.sent_s
 
 
-@pytest.mark.parametrize(
-    "bad",
-    [
-        encode_weights(WEIGHTS.T * np.nan),
-        encode_weights(WEIGHTS.T * 2),
-        encode_weights(WEIGHTS),
-        b"\xff garbage",
-    ],
-    ids=["nan", "too-strong", "wrong-shape", "garbage"],
-)
-def test_gnu_radio_mutes_on_unsound_weights_and_resumes_on_sound_ones(flowgraph, bad):
-    flowgraph.feed(encode_weights(WEIGHTS.T), 0.3)
-    flowgraph.feed(bad, 0.8)
-    samples = flowgraph.samples()
-    assert np.isfinite(samples).all() and not samples[:, -RATE // 5 :].any()
-    flowgraph.feed(encode_weights(WEIGHTS.T), 0.5)
-    assert flowgraph.samples()[:, samples.shape[1] :].any()
+@pytest.mark.parametrize("released", [False, True], ids=["today's", "the first release's"])
+def test_a_flowgraph_that_freezes_with_its_socket_open_is_a_fault(tmp_path, controller, released):
+    with flowgraph(tmp_path, controller, released) as (process, samples):
+        eventually(lambda: controller.step(WEIGHTS) and samples().any())
+        process.send_signal(signal.SIGSTOP)
+        controller.found.clear()
+        eventually(lambda: controller.step(WEIGHTS) and "radio-unplug" in controller.found)
+        assert released or "radio-silence" in controller.found
+        frozen = samples().shape[1] + RATE // 10  # some may wait between its threads
+        process.send_signal(signal.SIGCONT)
+        eventually(lambda: samples().shape[1] > frozen + RATE)
+        assert released or not samples()[:, frozen:].any()

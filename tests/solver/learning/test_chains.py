@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nullwing.solver.learning.chains import estimate_chains, sounding_patterns
+from nullwing.solver.learning.chains import chains_from_channels, estimate_chains, sounding_patterns
 from nullwing.solver.model.array import IdealArray
 
 SEEDS = st.integers(0, 2**32)
@@ -18,3 +18,14 @@ def test_chains_are_recovered_from_power_alone(seed, count):
     fields = sounding_patterns(count, rng) * paths
     ratios = estimate_chains(fields, np.abs(fields @ chains) ** 2 * 1e-9).chains / chains
     np.testing.assert_allclose(ratios, ratios[0], rtol=1e-5)
+
+
+def test_channel_readings_give_the_chains_whatever_their_common_factor_and_a_few_wild_ones():
+    rng = np.random.default_rng(0)
+    chains, expected, factors = (np.exp(2j * np.pi * rng.random(n)) for n in (5, (40, 5), (40, 1)))
+    noise = rng.normal(0, 0.02, (40, 5, 2)) @ [1, 1j]
+    measured = (chains + noise) * expected * factors * rng.uniform(1, 1e3, (40, 1))
+    measured[:6, 2] *= -30
+    found = chains_from_channels(measured, expected)
+    assert abs(found.chains - chains / chains[0]).max() < 0.02
+    assert 0.002 < found.residual_rad < 0.004 and 0.02 < found.misfit < 0.03

@@ -28,6 +28,7 @@ from nullwing.controller.trial.vehicle import flight
 from nullwing.drivers.mavlink.wire import Signing
 from nullwing.sim.faults import Injection
 from nullwing.sim.world import World
+from nullwing.solver.tracking import tracker
 from tests.helpers import ROOT, command, low
 
 NOTES = "=HYPERLINK(1)", '<script>alert("é雨")</script><img src=x>', "two\nlines, \x1b[2J"
@@ -139,7 +140,7 @@ def test_a_replay_agrees_with_an_unchanged_controller(path):
     ("module", "name", "value", "what", "after"),
     [
         (beam, "REOPEN_STEPS", 9, "whether to transmit", "transmit"),
-        (beam, "LEAD_S", 0.03, "the (weights|guaranteed rate)", "transmit"),
+        (tracker, "NEWTON_STEPS", 2, "the (weights|guaranteed rate)", "transmit"),
         (flight, "TAKE_OFF_M", 2.5, "the orders to the autopilot", "take-off"),
     ],
 )

@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nullwing.config.errors import InputError
+from nullwing.config.keys import load_keys, make_keys
 from nullwing.config.links import telemetry_link
-from nullwing.controller.formats.keys import load_keys, make_keys
 from nullwing.controller.formats.operator_messages import Order, Reply, order_of, parse_request
 from nullwing.controller.ground.operator.client import Client, NoAnswerError
 from nullwing.controller.onboard.operator.link import ServerLink

@@ -23,9 +23,9 @@ class Sending(Bench):
         super().__init__(scenario := quick(flight={"duration_s": 9}, **tables))
         channel, self.log = LineOfSight.of(scenario), ListedLog()
         self.plan = plan = brief_search(scenario, channel, attitude_rad=None, uncertainty=None)
-        self.beam = BeamControl(channel, None, self.rig.tracker, tracking)
+        self.beam = BeamControl(channel, self.rig.tracker, tracking)
         self.transmission = Transmission(
-            scenario, channel, self.beam, self.rig.radio, Reporter(self.log, len)
+            scenario, channel, None, self.beam, self.rig.radio, Reporter(self.log, len)
         )
         self.transmission.adopt(scenario, plan)
         position, attitude = (
@@ -38,12 +38,15 @@ class Sending(Bench):
         self.flags = {"due": True, "steady": True, "trusted": True}
 
     def step(self):
+        now_s, (due, steady, trusted) = self.rig.next_step_s(), self.flags.values()
+        self.transmission.sample(now_s, [], checking=now_s < 0.1)
+        doubts = set() if trusted else {"gps-loss"}
         self.transmission.step(
-            self.rig.next_step_s(), self.telemetry, self.antennas_m, **self.flags
+            now_s, self.telemetry, self.antennas_m, due=due, steady=steady, doubts=doubts
         )
 
     def found(self, settled=True):
-        return dict(self.transmission.evidence(self.now_s, settled))
+        return dict(self.transmission.evidence(self.now_s, settled, False))
 
     @property
     def on_air(self):
@@ -87,11 +90,18 @@ def test_weights_that_the_radio_refuses_do_not_count_as_sent():
     assert not bench.run(0.04).on_air and bench.transmission.on_air is None
 
 
-def test_the_beam_is_for_the_moment_that_it_will_be_on_the_air():
-    bench = Sending()
+@pytest.mark.parametrize(
+    ("tables", "latency_s"),
+    [({}, 0.02), ({"radio": {"latency_s": 0.08}}, 0.08), ({"sim": {"radio_latency_s": 0.1}}, 0.1)],
+    ids=["usual", "configured", "reported"],
+)
+def test_the_beam_is_for_the_moment_that_it_will_be_on_the_air(tables, latency_s):
+    bench = Sending(**tables)
     bench.telemetry.position.rate[0] = 0.1
     beam = bench.run(0.3).transmission.on_air
-    assert beam.pose.position_m[0] - bench.plan.waypoint_m[0] == pytest.approx(0.032)
+    assert beam.pose.position_m[0] - bench.plan.waypoint_m[0] == pytest.approx(
+        0.03 + latency_s / 10
+    )
 
 
 def test_the_time_runs_from_the_first_transmission_and_through_a_mute():
@@ -139,7 +149,7 @@ def test_a_stall_is_no_fault_while_no_signal_is_due():
     bench = Sending()
     assert bench.run(0.1).transmission.starved(9)
     bench.flags["due"] = False
-    assert dict(bench.run(0.02).transmission.evidence(9, True)) == {}
+    assert dict(bench.run(0.02).transmission.evidence(9, True, False)) == {}
 
 
 def test_a_new_plan_takes_the_old_beam_off_the_air_at_once():
@@ -153,7 +163,7 @@ def test_a_new_plan_takes_the_old_beam_off_the_air_at_once():
 def test_readings_that_stay_off_the_prediction_are_a_fault_until_a_new_plan():
     bench = Sending().run(1)
     for _ in range(35):
-        bench.run(0.1).transmission.take_readings(bench.now_s, [Reading("bob", 0.0)])
+        bench.run(0.1).transmission.sample(bench.now_s, [Reading("bob", 0.0)], checking=False)
     assert bench.found()["reading-mismatch"].startswith("bob reads +")
     bench.transmission.adopt(bench.scenario, bench.plan)
     assert bench.found() == {}
@@ -186,10 +196,12 @@ class SlowWorker:
 @pytest.mark.parametrize("since", ["a pause", "a new plan"])
 def test_a_step_waits_for_its_refit_and_no_beam_from_before_stands_in_for_a_late_one(since):
     bench, worker = Sending(), SlowWorker()
-    control = BeamControl(LineOfSight.of(bench.scenario), None, worker, tracking=False)
-    control.adopt(bench.scenario, bench.plan)
-    assert control.step(0.02, bench.telemetry, bench.antennas_m) is not None
+    control = BeamControl(LineOfSight.of(bench.scenario), worker, tracking=False)
+    control.adopt(bench.scenario, bench.plan, None)
+    assert control.step(0.02, bench.telemetry, bench.antennas_m, 0.02) is not None
     worker.awake, worker.jobs = False, [] if since == "a new plan" else worker.jobs[:1]
-    control.rest(0.03) if since == "a pause" else control.adopt(bench.scenario, bench.plan)
-    assert not any(control.step(now_s, bench.telemetry, bench.antennas_m) for now_s in (0.04, 0.06))
+    control.rest(0.03) if since == "a pause" else control.adopt(bench.scenario, bench.plan, None)
+    assert not any(
+        control.step(now_s, bench.telemetry, bench.antennas_m, 0.02) for now_s in (0.04, 0.06)
+    )
     assert len(worker.jobs) == 2  # a late refit is not asked for again

@@ -32,6 +32,18 @@ class Keys(Table):
     secret_key: Key = Field(repr=False)
     peer_public_key: Key
 
+    def secure_client(self, socket: zmq.Socket[bytes]) -> None:
+        socket.curve_secretkey = secret = self.secret_key.encode()
+        socket.curve_publickey = zmq.curve_public(secret)
+        socket.curve_serverkey = self.peer_public_key.encode()
+
+    def secure_server(self, socket: zmq.Socket[bytes]) -> None:
+        """It admits any client, unless its context has an authenticator that asks `callback`."""
+        socket.curve_secretkey, socket.curve_server = self.secret_key.encode(), True
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        return key == self.peer_public_key.encode()
+
 
 def make_keys(folder: Path) -> tuple[Path, Path]:
     """The vehicle's file and the operator's, which only their owner can read."""

@@ -1,0 +1,168 @@
+"""Where the receiver's samples come from: a recording, standard input or ZeroMQ."""
+
+import json
+import math
+import os
+import re
+import select
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import zmq
+
+from nullwing.config.errors import InputError
+from nullwing.config.links import network_address
+from nullwing.config.text import read_text
+from nullwing.drivers.waveform.frame import Array
+
+READ_BYTES = 2**18
+WAIT_S = 0.1
+FORMATS = "cf32", "ci16", "ci8", "cu8"
+_SUFFIXES = {name: name for name in FORMATS} | {
+    **dict.fromkeys(("cfile", "fc32"), "cf32"),
+    **dict.fromkeys(("cs16", "sc16"), "ci16"),
+    **dict.fromkeys(("cs8", "sc8"), "ci8"),
+}
+_TAG_HEADER = b"\xf0\x5f\x01"
+
+
+@dataclass(frozen=True)
+class SampleSource:
+    name: str
+    chunks: Iterator[bytes]  # an empty one means that nothing has come for a while
+    part: np.dtype  # of I or Q
+    live: bool
+    rate_hz: float | None = None  # if it says
+    promised: int = 0  # the samples that it says that it has
+
+
+def open_source(text: str, kind: str | None) -> SampleSource:
+    """`kind` is the user's --format."""
+    if text == "-":
+        if sys.stdin.isatty():
+            raise InputError("SOURCE: standard input is a terminal; pipe a capture tool into it")
+        return SampleSource("standard input", _read(0), _part(kind or "cf32", text), live=True)
+    if "://" in text:
+        link = text.lower().replace("://localhost:", "://127.0.0.1:")
+        if (address := network_address(link)) is None or address.scheme != "tcp":
+            raise InputError(f"{text}: write a ZeroMQ sink's address, as in tcp://127.0.0.1:5600")
+        return SampleSource(link, _subscribe(link), _part(kind or "cf32", text), live=True)
+    path = Path(text)
+    suffix = path.suffix.lower()
+    if not path.exists() and Path(f"{text}.sigmf-meta").exists():
+        path, suffix = Path(f"{text}.sigmf-meta"), ".sigmf-meta"
+    if path.is_dir() or not path.exists():
+        raise InputError(f"{path}: there is no such recording; check the path")
+    if suffix == ".sigmf" or ".sigmf." in path.name.lower():
+        raise InputError(f"{path}: is a SigMF archive; unpack it, and give its .sigmf-meta")
+    if suffix == ".sigmf-meta" or (suffix == ".sigmf-data" and kind is None):
+        return _sigmf(path.with_suffix(".sigmf-meta") if suffix == ".sigmf-data" else path)
+    if (kind := kind or _SUFFIXES.get(suffix[1:])) is None:
+        raise InputError(
+            f"{path}: its name does not tell its samples; give --format {'|'.join(FORMATS)}"
+        )
+    return SampleSource(text, _read_file(path), _part(kind, text), live=not path.is_file())
+
+
+class Decoder:
+    """From bytes, however they are cut up, to samples whose full scale is 1."""
+
+    def __init__(self, part: np.dtype) -> None:
+        self._part, self.left_over = part, b""
+        self.samples = self.unsound = 0
+
+    def decode(self, chunk: bytes) -> Array:
+        data, part = self.left_over + chunk, self._part
+        whole = len(data) - len(data) % (2 * part.itemsize)
+        self.left_over = data[whole:]
+        with np.errstate(all="ignore"):
+            values = np.frombuffer(data, part, whole // part.itemsize).astype(np.float32)
+        if part.kind != "f":
+            half = 2.0 ** (8 * part.itemsize - 1)
+            values = (values - (half - 0.5) * (part.kind == "u")) / half
+        elif not (finite := np.isfinite(values)).all():
+            self.unsound += int(np.sum(~finite))
+            values[~finite] = 0
+        self.samples += len(values) // 2
+        return values.view(np.complex64)
+
+
+def _part(kind: str, source: object) -> np.dtype:
+    found = re.fullmatch(r"c(f32|f64|[iu]32|[iu]16|[iu]8)(?:_([lb])e)?", kind.lower())
+    if found is None:
+        raise InputError(f"{source}: cannot read {kind!r:.40} samples; give {', '.join(FORMATS)}")
+    return np.dtype(f"{'>' if found[2] == 'b' else '<'}{found[1][0]}{int(found[1][1:]) // 8}")
+
+
+def _sigmf(meta: Path) -> SampleSource:
+    """The `sigmf` package is not used for this, since it refuses a recording that is cut short."""
+    if not meta.exists():
+        raise InputError(f"{meta}: is missing; put it beside the data, or give --format")
+    try:
+        keys = json.loads(read_text(meta))
+        about, captures = keys["global"], keys.get("captures") or [{}]
+        kind, channels = str(about["core:datatype"]), about.get("core:num_channels", 1)
+        rate_hz = about.get("core:sample_rate") and float(about["core:sample_rate"])
+        data = meta.with_name(about.get("core:dataset") or f"{meta.stem}.sigmf-data")
+        skipped = max(int(captures[0].get("core:header_bytes", 0)), 0)
+        ends = (
+            int(note["core:sample_start"]) + int(note.get("core:sample_count", 0))
+            for note in keys.get("annotations", ())
+        )
+        promised = max(ends, default=0) - int(about.get("core:offset", 0))
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
+        raise InputError(
+            f"{meta}: is not SigMF; it must be JSON with global.core:datatype"
+        ) from None
+    if channels != 1:
+        raise InputError(f"{meta}: core:num_channels: give a recording of one antenna")
+    if rate_hz is not None and not 0 < rate_hz < math.inf:
+        raise InputError(f"{meta}: core:sample_rate: write the samples a second")
+    if not data.is_file():
+        raise InputError(f"{data}: is missing; put it beside {meta.name}")
+    part = _part(kind, f"{meta}: core:datatype")
+    return SampleSource(str(data), _read_file(data, skipped), part, False, rate_hz, promised)
+
+
+def _read_file(path: Path, skipped: int = 0) -> Iterator[bytes]:
+    with path.open("rb", buffering=0) as file:
+        if skipped:
+            file.seek(min(skipped, path.stat().st_size))
+        yield from _read(file.fileno())
+
+
+def _read(descriptor: int) -> Iterator[bytes]:
+    while True:
+        if not select.select([descriptor], [], [], WAIT_S)[0]:
+            yield b""
+        elif chunk := os.read(descriptor, READ_BYTES):
+            yield chunk
+        else:
+            return
+
+
+def _subscribe(link: str) -> Iterator[bytes]:
+    """The sink may publish or push, and only the socket that suits it connects."""
+    with zmq.Context() as context, context.socket(zmq.SUB) as sub, context.socket(zmq.PULL) as pull:
+        poller = zmq.Poller()
+        sub.subscribe(b"")
+        for socket in (sub, pull):
+            socket.linger, socket.rcvhwm = 0, 256
+            try:
+                socket.connect(link)
+            except zmq.ZMQError:
+                raise InputError(f"{link}: is not an address; check the host") from None
+            poller.register(socket, zmq.POLLIN)
+        tagged = 0
+        while True:
+            ready = poller.poll(round(1000 * WAIT_S))
+            chunk = ready[0][0].recv() if ready else b""
+            tagged = tagged + 1 if chunk.startswith(_TAG_HEADER) else 0
+            if tagged > 2:
+                raise InputError(
+                    f"{link}: its samples come with tags; set the sink's Pass Tags to No"
+                )
+            yield chunk

@@ -1,0 +1,85 @@
+"""Checks the radio against the config, by what it says of itself, and against its calibration."""
+
+from collections.abc import Iterator
+
+from nullwing.config.calibration import Calibration
+from nullwing.config.scenario import Scenario
+from nullwing.drivers.checks import Check, unless
+from nullwing.drivers.radio_guard import GuardedRadio
+from nullwing.drivers.radios import RadioReport
+
+MAX_LATENCY_S = 0.15
+MIN_HEADROOM_DB = 9.0
+FREQUENCY_SHARE = 1e-3  # it turns a path difference of 4 wavelengths by 1.4°
+_REPRINT = "print it again with `nullwing flowgraph RIG.toml`"
+
+
+def radio_checks(scenario: Scenario, radio: GuardedRadio) -> Iterator[Check]:
+    report = radio.report
+    faults = unless(radio.confirmed, "it has yet to take our weights: check the radio's settings")
+    if radio.problem is not None:
+        faults = [f"{radio.problem}: check radio.link, and start the flowgraph with that address"]
+    silent = f"it confirms nothing, and sends no frames; if it is our flowgraph, {_REPRINT}"
+    unlike = list(_unlike_the_config(scenario, report)) if report else []
+    found = "it confirms our weights" if report else "it listens"
+    yield Check.of("radio link", found, faults, not unlike, unless(report, silent))
+    if report is not None:
+        tuned = f"{report.frequency_hz / 1e9:.6g} GHz, " if report.frequency_hz else ""
+        found = f"{tuned}{report.sample_rate_hz / 1e6:g} MS/s"
+        found += f", {radio.latency_s * 1000:.0f} ms to the air"
+        clips = f"{report.headroom_db:g} dB of headroom lets samples clip: lower its --scale"
+        advice = unless(report.headroom_db >= MIN_HEADROOM_DB, clips)
+        yield Check.of("radio settings", found, unlike, advice=advice)
+
+
+def calibration_check(
+    calibration: Calibration | None, missing: str | None, report: RadioReport | None
+) -> Check:
+    if calibration is None:
+        fault = f"there is no {missing}: run `nullwing calibrate`, or give --uncalibrated"
+        return Check.of(
+            "calibration", "not used; the chains are taken to match", unless(not missing, fault)
+        )
+    found = f"{calibration.residual_deg:g}° residual, from {calibration.created}"
+    if report is None or calibration.radio_run is None:
+        blind = "it does not say which run of the radio it is for: calibrate again"
+        return Check.of("calibration", found, [], advice=unless(report is None, blind))
+    fault = "the radio has restarted since, which can turn its phases: run `nullwing calibrate`"
+    return Check.of("calibration", found, unless(calibration.radio_run == report.run, fault))
+
+
+def readings_check(scenario: Scenario) -> Check:
+    config = scenario.receivers
+    ignored = (
+        "anyone can send to it, so only the power in a reading counts: make keys with "
+        "`nullwing keys`, and give receivers.keys_file"
+    )
+    return Check.of(
+        "readings link", config.link or "none", [], advice=[ignored] * config.open_to_strangers
+    )
+
+
+def _unlike_the_config(scenario: Scenario, report: RadioReport) -> Iterator[str]:
+    radio = scenario.radio
+    for flag, theirs, ours, share in (
+        ("antennas", report.antennas, scenario.array.antennas, 0.0),
+        ("noise-streams", report.noise_streams, radio.noise_streams, 0.0),
+        ("test-seed", report.test_seed, radio.test_seed, 0.0),
+        ("sample-rate", report.sample_rate_hz, radio.sample_rate_hz, 1e-6),
+        (
+            "frequency-hz",
+            report.frequency_hz or radio.frequency_hz,
+            radio.frequency_hz,
+            FREQUENCY_SHARE,
+        ),
+    ):
+        if abs(theirs - ours) > share * ours:
+            yield f"its --{flag} is {theirs:.10g}, and the config's {ours:.10g}: change one"
+    if report.max_power_dbw < radio.max_power_dbw - 1e-6:
+        yield f"it would mute our weights: give it --max-power-dbw {radio.max_power_dbw:.10g}"
+    chirp_dbw, limit_dbw = report.max_antenna_power_dbw, radio.max_antenna_power_dbw
+    chirp_dbw = radio.max_power_dbw if chirp_dbw is None else min(chirp_dbw, radio.max_power_dbw)
+    if report.pilot_share and limit_dbw is not None and chirp_dbw > limit_dbw + 1e-6:
+        yield f"its chirps would overdrive an antenna: give --max-antenna-power-dbw {limit_dbw:g}"
+    if report.latency_s > MAX_LATENCY_S:
+        yield f"it takes {report.latency_s:g} s to the air: raise its rate, or lower --lead-s"

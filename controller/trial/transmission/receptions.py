@@ -1,0 +1,104 @@
+"""Ties each reading of our frames to the step that sent them, and measures the secrecy rate."""
+
+import bisect
+import math
+from collections import deque
+from dataclasses import dataclass
+
+from nullwing.config.fields import Floats
+from nullwing.config.rig import BOB
+from nullwing.config.scenario import Scenario
+from nullwing.controller.trial.transmission.readings import receiver_sites
+from nullwing.drivers.receivers import Reception
+from nullwing.solver.model.channel import LineOfSight
+from nullwing.solver.model.frames import Pose
+from nullwing.solver.tracking.tracker import Beam
+
+KEPT_S = 2.0  # a reading of older frames is tied to nothing
+TOGETHER_S = 0.5  # how far apart the frames that Bob and a probe have heard may be
+SHOWN_S = 1.0
+
+
+@dataclass(frozen=True)
+class SentStep:
+    time_s: float
+    pose: Pose
+    antennas_m: Floats
+    beam: Beam | None  # None for pilots alone
+
+
+@dataclass(frozen=True)
+class Heard:
+    time_s: float
+    reception: Reception
+    step: SentStep | None  # the middle one of those that it heard
+    predicted_sinr_db: float | None
+
+
+@dataclass(frozen=True)
+class Secrecy:
+    time_s: float
+    rate: float
+    probe: str  # the one that heard the most
+    probes: int  # how many were compared
+
+
+class ReceptionWatch:
+    def __init__(self, scenario: Scenario, channel: LineOfSight) -> None:
+        self._channel, self._sites = channel, receiver_sites(scenario)
+        self._sent: deque[SentStep] = deque()
+        self._latest: dict[str, Heard] = {}
+        self._secrecy: Secrecy | None = None
+
+    def adopt(self, scenario: Scenario) -> None:
+        self._sites = receiver_sites(scenario)
+        self.forget_what_was_sent()
+
+    def forget_what_was_sent(self) -> None:
+        self._sent.clear()
+
+    def note_sent(self, step: SentStep) -> None:
+        self._sent.append(step)
+        while self._sent[0].time_s < step.time_s - KEPT_S:
+            self._sent.popleft()
+
+    def hear(self, now_s: float, receiver: str, reception: Reception) -> Heard:
+        step, site, predicted_db = self._step_of(now_s, reception), self._sites.get(receiver), None
+        if step and step.beam and site is not None:
+            seen = self._channel.sight(step.pose, site)
+            (rate,) = self._channel.rates(seen, step.antennas_m, step.beam.radiated)
+            predicted_db = round(10 * math.log10(max(2**rate - 1, 1e-6)), 2)
+        heard = self._latest[receiver] = Heard(now_s, reception, step, predicted_db)
+        return heard
+
+    def measure(self) -> Secrecy | None:
+        """From Bob's latest reading, and those of the probes that heard about the same frames."""
+        rates = {
+            name: (heard.step.time_s, math.log2(1 + 10 ** (heard.reception.sinr_db / 10)))
+            for name, heard in self._latest.items()
+            if heard.step and heard.predicted_sinr_db is not None
+            if heard.reception.sinr_db is not None and not heard.reception.clipping
+        }
+        bob_s, bob_rate = rates.pop(BOB, (math.inf, 0.0))
+        probes = {name: rate for name, (s, rate) in rates.items() if abs(s - bob_s) <= TOGETHER_S}
+        if not probes:
+            return None
+        best = max(probes, key=probes.__getitem__)
+        rate = max(bob_rate - probes[best], 0.0)
+        self._secrecy = Secrecy(self._latest[BOB].time_s, rate, best, len(probes))
+        return self._secrecy
+
+    def recent(self, now_s: float) -> dict[str, Heard]:
+        return {name: h for name, h in self._latest.items() if now_s - h.time_s <= SHOWN_S}
+
+    def recent_rate(self, now_s: float) -> float | None:
+        last = self._secrecy
+        return last.rate if last and now_s - last.time_s <= SHOWN_S else None
+
+    def _step_of(self, now_s: float, reception: Reception) -> SentStep | None:
+        if not reception.sent_s or not self._sent:
+            return None
+        sent_s = reception.sent_s[len(reception.sent_s) // 2]  # to the millisecond
+        at = bisect.bisect_left(self._sent, sent_s - 6e-4, key=lambda step: step.time_s)
+        step = self._sent[min(at, len(self._sent) - 1)]
+        return step if abs(step.time_s - sent_s) <= 6e-4 and now_s - sent_s <= KEPT_S else None

@@ -1,0 +1,107 @@
+"""The flowgraph itself: one source with an output for each antenna, and its sinks."""
+
+import argparse
+import os
+import signal
+import threading
+import time
+import traceback
+from typing import Any
+
+import pmt
+import zmq
+from gnuradio import blocks, gr, zeromq
+
+from nullwing.drivers.radios.flowgraph.feed import TURN_S, SampleFeed
+from nullwing.drivers.radios.flowgraph.options import parse_options
+from nullwing.drivers.radios.flowgraph.orders import ControllerSocket
+from nullwing.drivers.radios.flowgraph.usrp import Usrp, UsrpError
+
+STOP = threading.Event()
+
+
+class FrameSource(gr.sync_block):  # type: ignore[misc]
+    """All is done on its one thread, so whatever stops the samples stops the reports too."""
+
+    def __init__(self, options: argparse.Namespace) -> None:
+        super().__init__(name="frames", in_sig=None, out_sig=["complex64"] * options.antennas)
+        self._feed = SampleFeed(options, ControllerSocket(options.weights), os.urandom)
+        self.origin_s = time.monotonic()  # when the first sample is on the air
+        self.failed = self._caught_up = False
+        self.set_min_output_buffer(max(8192, min(int(0.05 * options.sample_rate), 2**22)))
+        self.message_port_register_in(pmt.intern("radio"))
+        self.set_msg_handler(pmt.intern("radio"), self.hear_radio)
+
+    def hear_radio(self, message: Any) -> None:
+        text = pmt.write_string(message)
+        self._feed.dry += any(word in text for word in ("underflow", "seq_error"))
+
+    def work(self, _: Any, outputs: Any) -> int:
+        try:
+            time.sleep(TURN_S * self._caught_up)
+            now_s, room = time.monotonic(), len(outputs[0])
+            samples = self._feed.samples(now_s, now_s - self.origin_s, room)
+        except Exception:  # GNU Radio would carry on without this block
+            traceback.print_exc()
+            self.failed = True
+            STOP.set()
+            return -1
+        for output, row in zip(outputs, samples, strict=True):
+            output[: len(row)] = row
+        self._caught_up = samples.shape[1] < room
+        return int(samples.shape[1])
+
+
+class Transmitter(gr.top_block):  # type: ignore[misc]
+    def __init__(self, options: argparse.Namespace) -> None:
+        super().__init__("nullwing")
+        antennas, size = range(options.antennas), gr.sizeof_gr_complex
+        self.usrp = None
+        if options.usrp is not None:
+            from gnuradio import uhd
+
+            self.usrp = Usrp(uhd, options)
+            sinks = [(self.usrp.sink, n) for n in antennas]
+        elif options.zmq is not None:
+            joined = blocks.streams_to_vector(size, options.antennas)
+            self.connect(joined, zeromq.pub_sink(size, options.antennas, options.zmq, 100, False))
+            sinks = [(joined, n) for n in antennas]
+        else:
+            sinks = [(blocks.file_sink(size, f"{options.file}-{n}.cf32"), 0) for n in antennas]
+            for sink, _ in sinks:
+                sink.set_unbuffered(True)
+        self.source = FrameSource(options)
+        for antenna in antennas:
+            self.connect((self.source, antenna), sinks[antenna])
+        if self.usrp is not None:
+            self.msg_connect(self.usrp.sink, "async_msgs", self.source, "radio")
+            self.usrp.start_soon()
+            self.follow_the_radios_clock()
+
+    def follow_the_radios_clock(self) -> None:
+        if self.usrp is not None:
+            asked_s = time.monotonic()  # so a slow answer makes the samples early, never late
+            self.source.origin_s = asked_s - self.usrp.stream_s()
+
+
+def main() -> None:
+    options = parse_options()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: STOP.set())
+    try:
+        transmitter = Transmitter(options)
+    except (UsrpError, RuntimeError, OSError, ValueError, zmq.ZMQError) as error:
+        raise SystemExit(f"cannot build the flowgraph: {error}") from None
+    transmitter.start()
+    print(f"Muted, and waiting for weights from {options.weights}", flush=True)
+    try:
+        while not STOP.wait(1.0):
+            transmitter.follow_the_radios_clock()
+    finally:
+        transmitter.stop()
+        transmitter.wait()
+    raise SystemExit(transmitter.source.failed)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,82 @@
+import json
+import math
+
+import numpy as np
+import pytest
+
+from nullwing.controller.ground.operator.view import line
+from nullwing.controller.onboard.operator.status import status_message
+from tests.quick import QuickTrial
+
+EXACT = {"position_m": 0, "chain_phase_deg": 0}
+PROBES = [{"name": "near", "position_m": [12, 9]}, {"name": "far", "position_m": [-10, 11]}]
+
+
+def sending(**tables):
+    return QuickTrial(flight={"duration_s": 20}, receivers={"probe": PROBES}, **tables).transmit()
+
+
+def hears(quick, name, sinr_db, age_s=0.1, **keys):
+    sent_s = [round(quick.now_s - age_s, 3)]
+    reading = {"format": 2, "receiver": name, "locked": True, "power_db": 0, "noise_db": 0}
+    message = reading | {"sinr_db": sinr_db, "sent_s": sent_s} | keys
+    quick.world.receivers.cable.send(json.dumps(message).encode())
+    return quick.run(0.02).log.topics["/reception"][-1]
+
+
+@pytest.fixture
+def quiet():
+    """Its simulated receivers have fallen silent."""
+    quick = sending()
+    quick.world.receivers.due = lambda _: False
+    quick.run(3).log.topics["/secrecy"].clear()
+    return quick
+
+
+def test_the_measured_rate_is_bobs_less_the_best_probes_for_the_same_frames(quiet):
+    def rates():
+        return [(m["measured_rate"], m["probe"], m["probes"]) for m in quiet.log.topics["/secrecy"]]
+
+    assert hears(quiet, "bob", 30)["predicted_sinr_db"] > 20 and rates() == []
+    hears(quiet, "near", 0), hears(quiet, "far", 10 * math.log10(3)), hears(quiet, "bench", 50)
+    hears(quiet, "bob", 10 * math.log10(63))
+    hears(quiet, "bob", -10)
+    hears(quiet, "far", 20, age_s=1), hears(quiet, "bob", 10 * math.log10(63))
+    assert rates() == [(pytest.approx(4), "far", 2), (0, "far", 2), (pytest.approx(5), "near", 1)]
+
+
+@pytest.mark.parametrize(
+    "unfit",
+    [{"age_s": 2.5}, {"age_s": -1}, {"age_s": 0.11}, {"sent_s": []}, {"clipping": True}],
+    ids=str,
+)
+def test_a_reading_of_other_frames_or_one_that_clips_measures_nothing(quiet, unfit):
+    hears(quiet, "near", 0)
+    logged = hears(quiet, "bob", 30, **unfit)
+    assert (logged["predicted_sinr_db"] is None) != ("clipping" in unfit)
+    assert quiet.log.topics["/secrecy"] == []
+
+
+def test_the_prediction_is_for_the_frames_that_were_heard_however_late_the_reading(quiet):
+    sent_s = [round(quiet.now_s - 0.1, 3)]
+    prompt = hears(quiet, "near", 0, sent_s=sent_s)["predicted_sinr_db"]
+    quiet.order("mute")
+    assert hears(quiet.run(1), "near", 0, sent_s=sent_s)["predicted_sinr_db"] == prompt < 9
+
+
+def test_watch_shows_what_is_measured_until_it_is_old():
+    def shown():
+        return line(status_message(quick.now_s, quick.trial, quick.rig, quick.reporter))
+
+    quick = sending().run(1)
+    assert "| Measured: " in shown() and "| At near: SINR " in shown() and "(predicted" in shown()
+    quick.world.receivers.cable.silent = True
+    quick.run(1.1)
+    assert "Measured" not in shown() and "At near" not in shown()
+
+
+@pytest.mark.parametrize("readings", ["power", "channel"])
+def test_a_power_meter_hears_the_pilots_too_and_the_prediction_allows_for_it(readings):
+    heard = sending(sim={"readings": readings, "errors": EXACT}).run(3).log.topics["/reading"]
+    bobs = [r["power_dbw"] - r["predicted_dbw"] for r in heard[-60:] if r["receiver"] == "bob"]
+    assert abs(np.median(bobs)) < 0.3

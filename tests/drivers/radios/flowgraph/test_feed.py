@@ -1,0 +1,196 @@
+"""The flowgraph's own code, without GNU Radio, against the real driver on the virtual clock."""
+
+import json
+from random import Random
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from nullwing.drivers.radio_guard import GuardedRadio
+from nullwing.drivers.radios.flowgraph.feed import SampleFeed
+from nullwing.drivers.radios.flowgraph.options import parse_options
+from nullwing.drivers.radios.flowgraph.orders import OrderBook
+from nullwing.drivers.radios.gnu_radio import GnuRadio, encode_weights
+from nullwing.drivers.waveform.receiver import FrameReceiver
+from tests.helpers import Stepped, cable, paper
+
+WEIGHTS = np.array([[0.5, 0.4j, -0.3, 0.1], [0.1, -0.2, 0.3j, 0.4]])
+TO_BOB = np.linalg.pinv(WEIGHTS)[:, 0]  # hears the signal, and none of the noise
+RATE = 500_000
+USUAL = f"--antennas 4 --max-power-dbw 0 --sample-rate {RATE}"
+
+
+class Fed(Stepped):
+    now_s = 0.0
+
+    def __init__(self, *flags, sink="--zmq x"):
+        self.link, self.out, self.frozen = cable(), [], False
+        options = parse_options([*f"{USUAL} {sink}".split(), *map(str, flags)])
+        self.feed = SampleFeed(options, self.link, Random(0).randbytes)
+        self.guard = GuardedRadio(paper(), GnuRadio(paper(), self.link))
+        self.send = lambda: self.guard.send(WEIGHTS)
+
+    def step(self):
+        self.now_s = round(self.now_s + 0.02, 6)
+        self.guard.poll(self.now_s)
+        self.send()
+        for part in range(0 if self.frozen else 4):
+            time_s = self.now_s - 0.02 + 0.005 * part
+            self.out.append(self.feed.samples(777 + time_s, time_s, 10**6))
+
+    def next(self, seconds):
+        self.out = [np.zeros((4, 0))]
+        return np.hstack(self.run(seconds).out)
+
+
+def heard(samples):
+    receiver = FrameReceiver(4, 4, 0, RATE)
+    readings = [*receiver.feed((TO_BOB @ samples).astype(np.complex64)), *receiver.finish()]
+    return [found for found in readings if found.frames]
+
+
+def test_each_frame_names_the_step_whose_weights_it_has_and_the_radio_confirms_them():
+    fed = Fed()
+    fed.send = lambda: fed.guard.send(WEIGHTS * [[1], [round(fed.now_s / 0.2) % 2]])
+    receiver = FrameReceiver(4, 4, 0, 1e5)  # a reading for each frame
+    readings = [m for m in receiver.feed(fed.next(1)[3].astype(np.complex64)) if m.sent_s]
+    assert len(readings) > 35 and readings[-1].sent_s[0] > 0.9
+    for found in readings:
+        assert (found.sinr_db < 0) == round(found.sent_s[0] / 0.2) % 2
+    assert fed.guard.confirmed and 0.9 < fed.guard.on_air_s <= 1
+    assert fed.guard.latency_s == pytest.approx(0.0213)
+
+
+def test_a_mute_is_silence_at_once_and_pilots_carry_no_payload():
+    fed = Fed().run(0.3)
+    fed.send = fed.guard.send_pilots
+    assert {found.sinr_db for found in heard(fed.next(0.2))} == {None}
+    on_air_s = fed.guard.on_air_s
+    fed.send = fed.guard.mute
+    assert not fed.next(0.2).any() and fed.guard.on_air_s == on_air_s and fed.guard.confirmed
+
+
+def test_a_payload_does_not_run_on_into_the_pilots():
+    fed = Fed().run(0.3)
+    fed.send = fed.guard.send_pilots
+    assert np.count_nonzero(fed.next(0.02)[:, 0]) == 1  # a chirp
+
+
+def test_noise_alone_has_no_frame_so_that_a_power_meter_hears_only_its_pattern():
+    fed = Fed().run(0.1)
+    fed.send = lambda: fed.guard.send(WEIGHTS * [[0], [1]])
+    samples = fed.next(0.1)
+    np.testing.assert_allclose(samples, np.outer(WEIGHTS[1] / 0.1, samples[0]), atol=1e-5)
+    assert np.mean(np.abs(samples[0]) ** 2) == pytest.approx((0.25 * 0.1) ** 2, rel=0.03)
+
+
+def test_it_mutes_itself_when_the_weights_stop():
+    fed = Fed().run(0.3)
+    fed.send = lambda: None
+    assert 0.08 < np.flatnonzero(fed.next(0.5)[0])[-1] / RATE <= 0.15
+
+
+@pytest.mark.parametrize("where", ["frozen", "on the way", "frozen, with bare weights"])
+def test_old_weights_never_reach_the_air(where):
+    fed = Fed()
+    if "bare" in where:
+        fed.send = lambda: fed.link.write(encode_weights(WEIGHTS.T))
+    assert fed.next(0.4).any()
+    fed.frozen, fed.link.latency_s = "frozen" in where, 9 * ("way" in where)
+    fed.run(1).send = lambda: None
+    fed.run(0.16).frozen, fed.link.now_s = False, 9
+    samples = fed.next(0.4)
+    assert not samples.any() and samples.shape[1] > 0.39 * RATE + ("frozen" in where) * RATE
+    assert fed.feed.dry == ("frozen" in where)
+
+
+def test_a_usrp_is_kept_only_its_lead_ahead_and_has_run_dry_once_that_is_used_up():
+    fed = Fed("--frequency-hz", 3e9, "--lead-s", 0.04, sink="--usrp x")
+    assert fed.next(0.5).shape[1] / RATE == pytest.approx(0.535, abs=1e-3)
+    assert fed.guard.latency_s == pytest.approx(0.0613)
+    for frozen_s, dry in ((0.02, 0), (0.04, 1)):
+        fed.frozen = True
+        fed.run(frozen_s).frozen = False
+        assert fed.run(0.2).guard.report.dry == dry
+
+
+def test_an_upconverter_that_mirrors_the_spectrum_is_given_it_mirrored():
+    low, high = (
+        Fed("--frequency-hz", 28e9, "--upconverter-hz", hz).next(0.2) for hz in (25e9, 31e9)
+    )
+    assert low.any() and np.array_equal(low, high.conj())
+
+
+def test_a_file_is_sent_so_many_times_and_a_block_that_is_cut_is_sent_again(tmp_path):
+    (tmp_path / "f").write_bytes(content := Random(0).randbytes(9000))
+    fed = Fed("--send", tmp_path / "f", "--passes", 2)
+    fed.send = lambda: fed.guard.mute() if fed.now_s == 0.12 else fed.guard.send(WEIGHTS)
+    readings = heard(fed.next(0.6))
+    assert b"".join(block.data for found in readings for block in found.blocks) == content * 2
+    assert sum(found.damaged_frames for found in readings) and readings[-1].bit_errors == 0
+
+
+@pytest.mark.parametrize(("flags", "clips"), [((), False), (("--scale", 1), True)])
+def test_a_gaussian_signal_has_headroom_by_default_and_clipping_is_reported(tmp_path, flags, clips):
+    signal = np.random.default_rng(0).normal(0, 0.5**0.5, 100_000).astype(np.float32)
+    signal.tofile(tmp_path / "own.cf32")
+    fed = Fed("--signal", tmp_path / "own.cf32", *flags)
+    fed.send = lambda: fed.guard.send(np.array([[1, 0, 0, 0]]))
+    samples = fed.next(0.3)[0]
+    sent = samples[samples != 0][:50_000] / (1 if clips else 0.25)
+    np.testing.assert_allclose(sent, signal.view(np.complex64), rtol=1e-5)
+    assert (np.abs(samples).max() > 1) == clips == (fed.guard.report.clipped > 0)
+
+
+def test_the_default_scale_is_never_louder_than_a_square_root_of_a_watt():
+    assert parse_options(["--antennas", "4", "--max-power-dbw", "-25", "--zmq", "x"]).scale == 1
+
+
+def order(book, **changes):
+    keys = {"format": 1, "run": book.run, "sent_s": 1, "until_s": 9, "pilots_w": 0}
+    pairs = np.stack([WEIGHTS.real.T, WEIGHTS.imag.T], -1).tolist()
+    return b"nullwing " + json.dumps(keys | {"weights": pairs} | changes).encode()
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [
+        encode_weights(WEIGHTS.T * np.nan),
+        encode_weights(WEIGHTS.T * 2),
+        encode_weights(WEIGHTS),
+        encode_weights(WEIGHTS.T).replace(b"\x02\x05", b"\x02\x04"),
+        b"\x08 garbage",
+        {"run": "another"},
+        {"format": 2},
+        {"pilots_w": 1.1},
+        {"pilots_w": -1},
+        {"until_s": float("nan")},
+        {"sent_s": -1},
+        {"weights": [[[0.1, 0]]] * 4},
+    ],
+    ids=lambda bad: str(bad)[:30],
+)
+def test_anything_unsound_mutes_until_something_sound_comes(bad):
+    book = OrderBook(4, 2, 1.0)
+    good, bad = (
+        (order(book), order(book, **bad))
+        if isinstance(bad, dict)
+        else (encode_weights(WEIGHTS.T), bad)
+    )
+    found = [book.current([m], n / 10) for n, m in enumerate([good, good, good, bad, good])]
+    assert found[3] is None and np.array_equal(found[2].weights, found[4].weights)
+    assert book.current([], 0.5) and not book.current([], 0.56)
+
+
+def test_bare_weights_cannot_stand_in_for_a_dated_order():
+    book = OrderBook(4, 2, 1.0)
+    book.current([order(book, until_s=0)], 0)
+    assert not any(book.current([encode_weights(WEIGHTS.T)], n / 10) for n in range(1, 5))
+
+
+@given(st.sampled_from([b"", b"\x08", b"nullwing "]), st.binary() | st.just(b"[" * 9999))
+def test_no_message_raises(topic, rest):
+    book = OrderBook(4, 2, 1.0)
+    assert not any(book.current([topic + rest], n / 10) for n in range(3))

@@ -1,0 +1,95 @@
+"""Against a stand-in that behaves as UHD's source does. It is no proof on a real device."""
+
+import subprocess
+from types import SimpleNamespace
+
+import pytest
+
+from nullwing.drivers.radios.flowgraph.options import parse_options
+from nullwing.drivers.radios.flowgraph.usrp import Usrp, UsrpError
+from tests.helpers import gnu_radio_python
+
+
+class Sink:
+    """Like a real one, it takes the nearest that it can do, and raises nothing."""
+
+    def __init__(self, boards=1, unlocked=None):
+        self.boards, self.unlocked, self.calls = boards, unlocked, []
+
+    def __getattr__(self, name):
+        def call(*arguments):
+            self.calls.append((name, *arguments))
+            return self.answer(name, *arguments)
+
+        return call
+
+    def last(self, name):
+        return next(call[1] for call in reversed(self.calls) if call[0] == name)
+
+    def answer(self, name, *arguments):
+        return {
+            "get_num_mboards": lambda: self.boards,
+            "get_samp_rate": lambda: 125e6 / round(125e6 / self.last("set_samp_rate")),
+            "get_center_freq": lambda: min(self.last("set_center_freq"), 6e9),
+            "get_gain": lambda: min(self.last("set_gain"), 65),
+            "get_time_now": lambda: SimpleNamespace(get_real_secs=lambda: 2.0),
+            "get_mboard_sensor_names": lambda: ["ref_locked"],
+            "get_sensor_names": lambda: ["lo_locked"],
+        }.get(name, lambda: SimpleNamespace(to_bool=lambda: arguments[0] != self.unlocked))()
+
+
+def opened(flags, **device):
+    sink = Sink(**device)
+    uhd = SimpleNamespace(
+        usrp_sink=lambda *_: sink, stream_args=lambda *_, **__: 0, time_spec=float, ALL_LOS="all"
+    )
+    options = parse_options(f"--antennas 2 --max-power-dbw 0 --usrp x {flags}".split())
+    Usrp(uhd, options, sleep=lambda _: None).start_soon()
+    return sink.calls
+
+
+SHARED = "--clock-source external --time-source gpsdo"
+EVERYTHING = f"--frequency-hz 28e9 --upconverter-hz 25e9 {SHARED} --lo-export 0 --lo-source"
+
+
+def test_clocks_come_first_and_every_channel_is_tuned_at_one_moment():
+    calls = [c for c in opened(f"{EVERYTHING} external", boards=2) if not c[0].startswith("get")]
+    assert calls == [
+        *[
+            c
+            for n in (0, 1)
+            for c in [("set_clock_source", "external", n), ("set_time_source", "gpsdo", n)]
+        ],
+        ("set_samp_rate", 1e6),
+        ("set_time_unknown_pps", 0),
+        ("set_lo_export_enabled", True, "all", 0),
+        *[("set_lo_source", "external", "all", n) for n in (0, 1)],
+        *[call for n in (0, 1) for call in [("set_center_freq", 3e9, n), ("set_gain", 0, n)]],
+        *[("set_command_time", 2.2, n) for n in (0, 1)],
+        *[("set_center_freq", 3e9, n) for n in (0, 1)],
+        *[("clear_command_time", n) for n in (0, 1)],
+        ("set_start_time", 3),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("flags", "device", "message"),
+    [
+        ("--frequency-hz 30e9", {}, "tunes to 6 GHz, not 30: .* --upconverter-hz"),
+        ("--sample-rate 2e6", {}, "cannot run at 2e.06 samples a second: use 2016129"),
+        ("--gain-db 80", {}, "use 65"),
+        ("--lo-export 2", {}, "from 0 to 1"),
+        ("--clock-source external", {"boards": 2}, "several devices need"),
+        (SHARED, {"unlocked": "ref_locked"}, "does not lock to its reference"),
+        ("", {"unlocked": "lo_locked"}, "oscillator does not lock"),
+    ],
+)
+def test_what_the_device_has_not_done_is_refused(flags, device, message):
+    with pytest.raises(UsrpError, match=message):
+        opened(f"--frequency-hz 3e9 {flags}", **device)
+
+
+def test_gnu_radios_own_sink_has_every_method_that_we_call():
+    names = {call[0] for call in opened(f"{EVERYTHING} internal")}
+    code = f"from gnuradio import uhd; uhd.ALL_LOS; [getattr(uhd.usrp_sink, n) for n in {names}]"
+    assert len(names) >= 20 and subprocess.run([gnu_radio_python(), "-c", code]).returncode == 0
