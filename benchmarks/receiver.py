@@ -1,9 +1,11 @@
 """The receiver's accuracy, speed and memory: python -m benchmarks.receiver"""
 
 import os
+import re
 import subprocess
 import sys
 import tempfile
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -80,11 +82,18 @@ def speed():
             process = subprocess.Popen(
                 ["taskset", "-c", str(min(os.sched_getaffinity(0))), *words], **quiet
             )
-            _, process.returncode, usage = os.wait4(process.pid, 0)
+            peak_kb = 0
+            while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+                found = re.search(
+                    r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text()
+                )
+                peak_kb = int(found[1]) if found else peak_kb
+                time.sleep(0.1)
+            _, process.returncode, usage = ended
             seconds, cpu_s = path.stat().st_size / 8 / RATE_HZ, usage.ru_utime + usage.ru_stime
             print(
                 f"{title}, {seconds:.0f} s: {seconds / cpu_s:.1f} times real time, "
-                f"{usage.ru_maxrss // 1024} MB"
+                f"{peak_kb // 1024} MB"
             )
 
 

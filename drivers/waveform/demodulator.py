@@ -13,7 +13,16 @@ from functools import cache
 
 import numpy as np
 
-from nullwing.drivers.waveform.cells import EARLY, FineSearch, cells_at, unit_phasors
+from nullwing.drivers.waveform.cells import (
+    CARRIERS,
+    EARLY,
+    OPEN_PART,
+    WEIGHTED_PART,
+    FineSearch,
+    Hint,
+    cells_at,
+    unit_phasors,
+)
 from nullwing.drivers.waveform.frame import (
     ALWAYS_TEST,
     FFT_SIZE,
@@ -38,10 +47,16 @@ from nullwing.drivers.waveform.payload import FileBlock, labels_of_test_data
 GAIN_TERMS = 18  # enough for any paths that the prefix holds, to −60 dB
 PHASE_SNR = 200.0  # symbols are averaged until their phase is known this well
 CLOCK_ERROR = 50e-6  # the prior's deviation
-ROUNDS = 2
+CHIRPS_OFFSET = 1.6e-3  # cycles a sample: how far off the chirps' estimate can be
+HARMLESS_OFFSET = 4e-6  # it leaks −60 dB between subcarriers
+KEPT_CLOCK_ERROR = 0.9  # from one frame to the next, so that noise cannot pile up in it
+MAX_FITS, SETTLED = 4, 0.5  # it corrects again while that halves the residuals
 _TINY = 1e-14  # of a window's peak power, which is 1
 _TIMES = np.arange(SYMBOLS) - (SYMBOLS - 1) / 2
-_PER_CLOCK_ERROR = (math.tau * SYMBOL / FFT_SIZE * np.outer(_TIMES, SUBCARRIERS)).astype("f")
+_HEADER_SMOOTHING = np.hanning(11).astype("f")
+_APART = np.abs(_TIMES[:, None] - _TIMES)
+# A clock's error turns a cell by this, times the error, times the symbol's time.
+_BY_CARRIER = (math.tau * SYMBOL / FFT_SIZE * CARRIERS).astype("f")
 
 
 class ForeignFrameError(Exception):
@@ -99,34 +114,37 @@ def _energy(values: Array) -> float:
     return float(np.vdot(values, values).real)
 
 
+class _Pilots:
+    """The open cells that are known: the pilots, and the header's once it has been read."""
+
+    def __init__(self, antennas: int, with_header: bool) -> None:
+        self.antenna, self.known = open_cells(antennas).antenna, ~IS_HEADER | with_header
+        own = (self.antenna.T[:, None] == np.arange(antennas)[:, None]) & self.known.T[:, None]
+        self.own = own.astype(np.complex64)  # (columns, antennas, symbols)
+        self.counts = own.sum(axis=2, dtype=np.float32)
+
+
 class _PilotFit:
-    def __init__(self, cells: Array, pilots: Array, antenna: Array, antennas: int) -> None:
-        """`pilots` is 0 where a cell is not known."""
-        matched, known = cells * pilots.conj(), pilots != 0
-
-        def channel_for(response: Array) -> Array:
-            sums, weights = (matched * response.conj()).ravel(), known * np.abs(response) ** 2
-            real, imaginary, total = (
-                np.bincount(antenna.ravel(), part, antennas)
-                for part in (sums.real, sums.imag, weights.ravel())
-            )
-            return np.asarray((real + 1j * imaginary) / (total + 1e-30), np.complex64)
-
-        through = channel_for(np.ones(len(OPEN), np.complex64))[antenna] * known
-        energies = np.sum(np.abs(through) ** 2, axis=0) + 1e-30
-        response = np.sum(matched * through.conj(), axis=0) / energies
-        noise = _energy(matched - through * response) / known.sum()
+    def __init__(self, cells: Array, values: Array, pilots: _Pilots) -> None:
+        """`values` is 0 where a cell is not known."""
+        matched, counts = cells * values.conj(), pilots.counts
+        sums = (pilots.own @ matched.T[..., None])[..., 0]
+        flat = sums.sum(axis=0) / counts.sum(axis=0)
+        energies = counts @ np.abs(flat) ** 2 + 1e-30
+        response = sums @ flat.conj() / energies
+        noise = (_energy(matched) - float(energies @ np.abs(response) ** 2)) / float(counts.sum())
         ripple = (response - 1) * np.sqrt(energies)
-        self.response = 1 + (response - 1) * _believed(ripple, noise * len(OPEN))
-        self.channel = channel_for(self.response)
-        self.model = self.channel[antenna] * self.response * pilots
-        self.residual = (cells - self.model) * known
-        self.noise = _energy(self.residual) / float(known.sum() - antennas) + _TINY
+        self.response = 1 + (response - 1) * _believed(ripple, max(noise, 0) * len(OPEN))
+        self.channel = self.response.conj() @ sums / (np.abs(self.response) ** 2 @ counts + 1e-30)
+        self.through = self.channel[pilots.antenna] * self.response
+        self.model = self.through * values
+        self.residual = cells * pilots.known - self.model
+        self.noise = _energy(self.residual) / float(counts.sum() - len(flat)) + _TINY
 
 
 class _SignalFit:
     def __init__(self, cells: Array, test: _TestCells) -> None:
-        terms = (np.sum(cells * test.values.conj(), axis=0) / test.roots) @ test.basis.conj()
+        terms = (np.vecdot(test.values, cells, axis=0) / test.roots) @ test.basis.conj()
         self.residual = (cells - (test.basis @ terms / test.roots) * test.values) * test.known
         self.rest = _energy(self.residual) / float(test.known.sum() - GAIN_TERMS) + _TINY
         self.signal = (_energy(terms) - GAIN_TERMS * self.rest) / _energy(test.roots)
@@ -140,38 +158,48 @@ class Demodulator:
         """`bits` is a first guess. The frames' headers have the last word."""
         self._antennas, self._bits, self._seed = antennas, bits, test_seed
         self._open, self._search = open_cells(antennas), FineSearch(antennas)
-        self._pilots = self._open.value.astype(np.complex64)
-        self.damaged = 0  # frames that began well, and then broke off
+        self._values = self._open.value.astype(np.complex64)
+        self._pilots = {known: _Pilots(antennas, known) for known in (False, True)}
+        self._clock_error = self._offset = 0.0  # as the last frame had them
+        self.damaged: set[int] = set()  # roughly where frames began well, and then broke off
 
     def demodulate(
-        self, samples: Array, start: int, offset: float, expected: bool
+        self, samples: Array, start: float, offset: float, hint: Hint
     ) -> HeardFrame | None:
-        """None if there is no whole frame near `start`. Raises `ForeignFrameError`.
-
-        Less proof is asked of one that is `expected`, or only the luckier weak frames would count.
-        """
+        """None if there is no whole frame near `start`. Raises `ForeignFrameError`."""
         everything = _test_cells(self._seed, self._bits, Content.TEST_DATA).values
-        found = self._search.refine(cells_at(samples, start, offset)[0], everything, expected)
-        if found is None:
+        offset = self._offset if abs(offset - self._offset) < CHIRPS_OFFSET else offset
+        cells, constant = cells_at(samples, start, offset)
+        if (found := self._search.refine(cells, everything, hint)) is None:
             return None
-        exact, offset = start + found[0], offset + found[1]
-        cells, constant = cells_at(samples, exact, offset)
-        pilots = self._pilots * ~IS_HEADER
-        header = self._header(cells[:, OPEN], self._fit_pilots(cells, pilots))
-        if header is not None:
-            signs = np.where(IS_HEADER, 1 - 2.0 * header.to_bits()[self._open.header_bit], 1)
-            pilots, self._bits = self._pilots * signs.astype(np.float32), header.bits
-        content = header.content if header else self._likely_content(cells[:, WEIGHTED])
-        test = _test_cells(self._seed, self._bits, content)
-        for last in (False,) * ROUNDS + (True,):
-            pilot, signal = self._fit_pilots(cells, pilots), _SignalFit(cells[:, WEIGHTED], test)
-            if not last:
-                cells, constant = _corrected(cells, constant, pilot, signal)
+        (delay, drift), exact = found, start + found[0]
+        self._offset = offset = offset + drift
+        if abs(drift) > HARMLESS_OFFSET or abs(delay) > 1:
+            (cells, constant), delay, drift = cells_at(samples, exact, offset), 0.0, 0.0
+        self._clock_error *= KEPT_CLOCK_ERROR
+        turn = _undoing(math.tau * SYMBOL * drift * _TIMES, self._clock_error, delay)
+        cells, constant, values = cells * turn, constant * turn, self._values * ~IS_HEADER
+        pilot = _PilotFit(cells[OPEN_PART], values, self._pilots[False])
+        if (header := self._header(cells[OPEN_PART], pilot)) is not None:
+            negated = IS_HEADER & (header.to_bits()[self._open.header_bit] == 1)
+            values, self._bits = np.where(negated, -self._values, self._values), header.bits
+        content = header.content if header else self._likely_content(cells[WEIGHTED_PART])
+        test, before = _test_cells(self._seed, self._bits, content), math.inf
+        for rounds_left in reversed(range(MAX_FITS)):
+            pilot = _PilotFit(cells[OPEN_PART], values, self._pilots[header is not None])
+            signal = _SignalFit(cells[WEIGHTED_PART], test)
+            if not rounds_left or pilot.noise * signal.rest > SETTLED * before:
+                break
+            before = pilot.noise * signal.rest
+            cells, phases_rad, clock_error = _corrections(cells, constant, pilot, signal)
+            turn = _undoing(phases_rad, clock_error)
+            cells, constant = cells * turn, constant * turn
+            self._clock_error = min(max(self._clock_error + clock_error, -3e-4), 3e-4)
         if _breaks_off(pilot):
-            self.damaged += 1
+            self.damaged.add(round(exact / SYMBOL))
             return None
-        weighted, sent = cells[:, WEIGHTED], content is not Content.PILOTS
-        labels = nearest_labels(weighted / (signal.gain + np.float32(1e-20)), self._bits)
+        weighted, sent = cells[WEIGHTED_PART], content is not Content.PILOTS
+        labels = nearest_labels(weighted * (1 / (signal.gain + np.float32(1e-15))), self._bits)
         test_cells = int(test.known.sum()) * sent
         in_file = content is Content.FILE
         # Where the pilots are weak, the signal has chosen the delay and offset that flatter it.
@@ -193,12 +221,9 @@ class Demodulator:
             block=FileBlock.from_labels(labels[~ALWAYS_TEST], self._bits) if in_file else None,
         )
 
-    def _fit_pilots(self, cells: Array, pilots: Array) -> _PilotFit:
-        return _PilotFit(cells[:, OPEN], pilots, self._open.antenna, self._antennas)
-
     def _header(self, cells: Array, fit: _PilotFit) -> FrameHeader | None:
-        matched = cells * (fit.channel[self._open.antenna] * fit.response * self._pilots).conj()
-        phases = np.convolve(np.sum(matched * ~IS_HEADER, axis=1), np.hanning(11), "same")
+        matched = cells * (fit.through * self._values).conj()
+        phases = np.convolve(np.sum(matched * ~IS_HEADER, axis=1), _HEADER_SMOOTHING, "same")
         votes = (matched * phases.conj()[:, None]).real[IS_HEADER]
         bits = np.bincount(self._open.header_bit[IS_HEADER], votes, HEADER_BITS) < 0
         header = FrameHeader.from_bits(bits)
@@ -215,32 +240,30 @@ class Demodulator:
         return Content.TEST_DATA if abs(unsure) > 0.4 * abs(sure) else Content.FILE
 
 
-def _corrected(
+def _corrections(
     cells: Array, constant: Array, pilot: _PilotFit, signal: _SignalFit
-) -> tuple[Array, Array]:
-    """Both grids, with the turn undone, and the cells with the receiver's DC offset taken out."""
-
-    def joined(open_part: Array, weighted_part: Array) -> Array:
-        grid = np.empty_like(cells)
-        grid[:, OPEN], grid[:, WEIGHTED] = open_part, weighted_part
-        return grid
-
-    model, residual = joined(pilot.model, signal.model), joined(pilot.residual, signal.residual)
-    trust = np.full(len(SUBCARRIERS), 1 / signal.rest, np.float32)
-    trust[OPEN] = 1 / pilot.noise
-    seen = constant * (model != 0) * trust
+) -> tuple[Array, Array, float]:
+    """The cells without the receiver's DC offset, each symbol's phase, and the clock's error."""
+    model, residual = (
+        np.hstack([pilot.model, signal.model]),
+        np.hstack([pilot.residual, signal.residual]),
+    )
+    trust = np.repeat(1 / np.array([pilot.noise, signal.rest], "f"), [len(OPEN), len(WEIGHTED)])
+    snrs = (model.real**2 + model.imag**2) * trust
+    seen = constant * ((snrs > 0) * trust)
     level = np.vdot(seen, residual) / (np.vdot(seen, constant).real + float(trust.min()))
     cells = cells - np.complex64(level) * constant
-    matched, snrs = cells * model.conj() * trust, np.abs(model) ** 2 * trust
+    matched = cells * model.conj()
     width = min(PHASE_SNR * SYMBOLS / (snrs.sum() + 1e-9), 1e4)
-    smoothing = np.maximum(1 - np.abs(_TIMES[:, None] - _TIMES) / max(width, 1), 0)
-    phases_rad = np.angle(smoothing @ matched.sum(axis=1))[:, None].astype(np.float32)
-    matched *= unit_phasors(-phases_rad)
-    clock_error = np.vdot(matched.imag, _PER_CLOCK_ERROR) / (
-        np.vdot(snrs, _PER_CLOCK_ERROR**2) + 0.5 / CLOCK_ERROR**2
-    )
-    turn = unit_phasors(-phases_rad - clock_error * _PER_CLOCK_ERROR)
-    return cells * turn, constant * turn
+    phases_rad = np.angle(np.maximum(1 - _APART / max(width, 1), 0) @ (matched @ trust))
+    slopes = (matched @ (trust * _BY_CARRIER) * np.exp(-1j * phases_rad)).imag
+    known = _TIMES**2 @ snrs @ _BY_CARRIER**2 + 0.5 / CLOCK_ERROR**2
+    return cells, phases_rad, float(_TIMES @ slopes / known)
+
+
+def _undoing(phases_rad: Array, clock_error: float, delay: float = 0.0) -> Array:
+    slopes = np.outer((clock_error * _TIMES - delay / SYMBOL).astype("f"), _BY_CARRIER)
+    return unit_phasors(-phases_rad.astype("f")[:, None] - slopes)
 
 
 def _breaks_off(fit: _PilotFit) -> bool:

@@ -65,7 +65,8 @@ def _correlations(samples: Array) -> Array:
     padded = np.pad(samples, (0, -starts % step + CHIRP))
     spectra = fft.fft(np.lib.stride_tricks.sliding_window_view(padded, _BLOCK)[::step])
     found = fft.ifft(spectra * _FILTERS[:, None], overwrite_x=True)[..., :step]
-    running = np.cumsum(np.r_[0, np.abs(samples) ** 2], dtype=float)
+    running = np.zeros(len(samples) + 1)
+    np.cumsum(samples.real**2 + samples.imag**2, dtype=float, out=running[1:])
     # Rounding errors in a silence are kept from looking like a signal.
     energies = running[CHIRP:] - running[:-CHIRP] + 1e-10 * running[-1] + 1e-30
     return np.asarray((np.abs(found) ** 2).reshape(2, -1)[:, :starts] / energies.astype(np.float32))

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nullwing.drivers.waveform.cells import Hint
 from nullwing.drivers.waveform.demodulator import GAIN_TERMS, Demodulator, HeardFrame
 from nullwing.drivers.waveform.finder import MARGIN, FrameFinder
 from nullwing.drivers.waveform.frame import FRAME, NO_TIME, OCCUPANCY, Array
@@ -76,7 +77,7 @@ class FrameReceiver:
         self._needed = self._span + FRAME + 2 * MARGIN
         self._waiting: list[Array] = [np.zeros(2 * MARGIN, np.complex64)]
         self._count, self._done = 2 * MARGIN, 0
-        self._last = -math.inf, 0.0  # the latest frame's start and offset
+        self._last: list[tuple[float, float]] = []  # the latest frame's start and offset
         self._earlier: deque[_Sums] = deque(maxlen=EARLIER_READINGS)
 
     def feed(self, samples: Array) -> Iterator[Measurement]:
@@ -96,8 +97,8 @@ class FrameReceiver:
         parts = np.abs(samples.view(np.float32))
         peak = float(parts.max()) or 1.0
         samples = (samples.view(np.float32) / peak).view(np.complex64)  # for single precision
-        damaged, frames = self._demodulator.damaged, self._find(samples)
-        damaged = self._demodulator.damaged - damaged
+        self._demodulator.damaged.clear()
+        frames, damaged = self._find(samples), len(self._demodulator.damaged)
         self._done += self._span
         time_s, clipping = self._done / self._rate_hz, _piles_up(parts, peak)
 
@@ -128,32 +129,39 @@ class FrameReceiver:
         )
 
     def _find(self, samples: Array) -> list[HeardFrame]:
-        """Next to each frame, the last reading's included, another is expected."""
+        """While clear frames follow one another, their chirps are not even looked for."""
         frames: list[HeardFrame] = []
-        taken, tried = [self._last[0] - self._span], list[int]()
+        earlier = [(start - self._span, offset) for start, offset in self._last if start > -FRAME]
+        taken, tried = [start for start, _ in earlier], list[tuple[Hint, float]]()
 
-        def attempt(start: int, offset: float, expected: bool) -> None:
+        def found(start: float, offset: float, hint: Hint) -> bool:
             within = MARGIN // 2 <= start < MARGIN * 3 // 2 + self._span
             free = within and all(abs(start - at) > FRAME - MARGIN for at in taken)
+            others = [at for kind, at in tried if kind is hint]
             if (
                 not free
-                or len(tried) > 3 * self._frames
-                or any(abs(start - at) < 3 for at in tried)
+                or len(others) > 3 * self._frames
+                or any(abs(start - at) < 3 for at in others)
             ):
-                return
-            tried.append(start)
-            if frame := self._demodulator.demodulate(samples, start, offset, expected):
+                return False
+            tried.append((hint, start))
+            if frame := self._demodulator.demodulate(samples, start, offset, hint):
                 frames.append(frame)
                 taken.append(frame.start)
+            return frame is not None
 
-        for start, offset in self._finder.candidates(samples, self._frames):
-            attempt(start, offset, expected=False)
-        tried.clear()
-        known = [(taken[0], self._last[1])] if taken[0] > -2 * FRAME else []
-        for start, offset in itertools.chain(known, ((f.start, f.offset) for f in frames)):
-            for step in (1, -1, 2):
-                attempt(round(start) + step * FRAME, offset, expected=True)
-        self._last = max(((f.start, f.offset) for f in frames), default=(taken[0], self._last[1]))
+        def each_known() -> Iterator[tuple[float, float]]:
+            return itertools.chain(earlier, ((frame.start, frame.offset) for frame in frames))
+
+        for start, offset in each_known():
+            found(start + FRAME, offset, Hint.FOLLOWS)
+        if not taken or max(taken) + FRAME < MARGIN * 3 // 2 + self._span:
+            for start, offset in self._finder.candidates(samples, self._frames):
+                found(start, offset, Hint.CHIRPS)
+            for start, offset in each_known():
+                for step in (1, -1, 2):
+                    found(start + step * FRAME, offset, Hint.NEIGHBOUR)
+        self._last = sorted(each_known())[-1:]
         return sorted(frames, key=lambda frame: frame.start)
 
     def _sinr_db(self, frames: list[HeardFrame], peak: float) -> tuple[float | None, float | None]:

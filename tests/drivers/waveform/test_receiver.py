@@ -98,6 +98,17 @@ def test_a_frame_that_breaks_off_is_left_out_and_the_next_is_found_wherever_it_b
     assert found.sinr_db == pytest.approx(30, abs=0.5)
 
 
+@pytest.mark.parametrize("gap", [-32, -9, -2, 1, 3, 32, 144])
+def test_samples_lost_or_added_between_frames_cost_no_accuracy(gap):
+    case = Case(35, frames=20, offset=0, clock_ppm=0)
+    sent = case.channel @ np.hstack(list(case.sent()))
+    samples = np.r_[sent[: 10 * FRAME], np.zeros(max(gap, 0)), sent[10 * FRAME + max(-gap, 0) :]]
+    noise = case.rng.normal(0, math.sqrt(case.noise / 1.5), (len(samples), 2)) @ [1, 1j]
+    readings = everything(samples + noise)
+    assert sum(found.frames for found in readings) == 20
+    assert [found.sinr_db for found in readings] == pytest.approx([35] * 3, abs=0.2)
+
+
 def test_pilots_alone_give_the_channel_and_no_sinr():
     case = Case(30)
     (found,) = case.measured(case.received(np.tile(Framer(4, 4, 0).pilots(1.0, 5), 4)))
