@@ -144,7 +144,7 @@ class _PilotFit:
 
 class _SignalFit:
     def __init__(self, cells: Array, test: _TestCells) -> None:
-        terms = (np.vecdot(test.values, cells, axis=0) / test.roots) @ test.basis.conj()
+        terms = (np.vecdot(test.values.T, cells.T) / test.roots) @ test.basis.conj()
         self.residual = (cells - (test.basis @ terms / test.roots) * test.values) * test.known
         self.rest = _energy(self.residual) / float(test.known.sum() - GAIN_TERMS) + _TINY
         self.signal = (_energy(terms) - GAIN_TERMS * self.rest) / _energy(test.roots)

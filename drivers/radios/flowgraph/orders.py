@@ -29,8 +29,9 @@ class ControllerSocket:
 
     def __init__(self, address: str) -> None:
         self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.XSUB)
-        self._socket.immediate, self._socket.sndhwm, self._socket.linger = 1, 4, 0
-        self._socket.maxmsgsize = 65_536
+        limits = {zmq.IMMEDIATE: 1, zmq.SNDHWM: 4, zmq.LINGER: 0, zmq.MAXMSGSIZE: 65_536}
+        for option, value in limits.items():
+            self._socket.setsockopt(option, value)
         for topic in (ORDER_TOPIC, WEIGHTS_TOPIC):
             self._socket.send(b"\x01" + topic)
         self._socket.connect(address)
