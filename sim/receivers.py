@@ -22,7 +22,7 @@ READING_S = 0.1
 FRAME_SAMPLES, TEST_CELLS, PILOT_CELLS = 11_264, 4608, 1536
 CEILING_DB, FLOOR_DB = 57.0, -40.0  # of the SINR that it reads
 POOLED_READINGS, POOLED_TO = 16, 0.023  # a weak signal is averaged until it is known to 0.1 dB
-LOCK_DB, HEADER_DB = -17.0, 0.0  # the pilots' SNR at which it finds frames, and reads their times
+LOCK_DB, HEADER_DB = -20.0, 0.0  # the pilots' SNR at which it finds frames, and reads their times
 _BITS = {"qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
 
 

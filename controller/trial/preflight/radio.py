@@ -29,6 +29,7 @@ def radio_checks(scenario: Scenario, radio: GuardedRadio) -> Iterator[Check]:
         found += f", {radio.latency_s * 1000:.0f} ms to the air"
         clips = f"{report.headroom_db:g} dB of headroom lets samples clip: lower its --scale"
         advice = unless(report.headroom_db >= MIN_HEADROOM_DB, clips)
+        advice += _unlike_the_receivers(scenario, report)
         yield Check.of("radio settings", found, unlike, advice=advice)
 
 
@@ -59,13 +60,21 @@ def readings_check(scenario: Scenario) -> Check:
     )
 
 
+def _unlike_the_receivers(scenario: Scenario, report: RadioReport) -> Iterator[str]:
+    """It is safe to fly so, as a rig with only power meters may."""
+    for flag, theirs, ours in (
+        ("sample-rate", report.sample_rate_hz, scenario.radio.sample_rate_hz),
+        ("test-seed", report.test_seed, scenario.radio.test_seed),
+    ):
+        if theirs != ours:
+            yield f"its --{flag} is {theirs:.10g}, but receivers expect {ours:.10g}"
+
+
 def _unlike_the_config(scenario: Scenario, report: RadioReport) -> Iterator[str]:
     radio = scenario.radio
     for flag, theirs, ours, share in (
         ("antennas", report.antennas, scenario.array.antennas, 0.0),
         ("noise-streams", report.noise_streams, radio.noise_streams, 0.0),
-        ("test-seed", report.test_seed, radio.test_seed, 0.0),
-        ("sample-rate", report.sample_rate_hz, radio.sample_rate_hz, 1e-6),
         (
             "frequency-hz",
             report.frequency_hz or radio.frequency_hz,

@@ -25,10 +25,8 @@ def radio_for(scenario, **changes):
         ({"frequency_hz": None, "max_power_dbw": 0, "modulation": "qpsk"}, None),
         ({"frequency_hz": 30e9}, None),  # for a wavelength of 1 cm
         ({"frequency_hz": 6e9}, "--frequency-hz is 6000000000"),
-        ({"sample_rate_hz": 1.008e6}, "--sample-rate is 1008000"),
         ({"antennas": 3}, "--antennas is 3"),
         ({"noise_streams": 2}, "--noise-streams is 2"),
-        ({"test_seed": 1}, "--test-seed is 1"),
         ({"max_power_dbw": -26}, "--max-power-dbw -25"),
         ({"max_antenna_power_dbw": None}, "--max-antenna-power-dbw -28"),
         ({"max_antenna_power_dbw": -27}, "--max-antenna-power-dbw -28"),
@@ -52,13 +50,15 @@ def test_a_radio_that_takes_no_weights_is_waited_for_unless_its_settings_are_the
 
 
 def test_each_missing_protection_passes_and_says_how_to_gain_it():
-    radio = radio_for(low(), headroom_db=0)
+    radio = radio_for(low(), headroom_db=0, sample_rate_hz=5e4, test_seed=1)
     _, settings = radio_checks(low(), radio)
     radio.report = None
     (link,) = radio_checks(low(), radio)
     readings = readings_check(low(receivers={"link": "tcp://0.0.0.0:5556"}))
     for check, fix in (
         (settings, "--scale"),
+        (settings, "--sample-rate is 50000"),
+        (settings, "--test-seed is 1"),
         (link, "nullwing flowgraph"),
         (readings, "keys_file"),
     ):

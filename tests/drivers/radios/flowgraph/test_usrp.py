@@ -5,9 +5,10 @@ from types import SimpleNamespace
 
 import pytest
 
+from nullwing.controller.ground.link.script import flowgraph_script
 from nullwing.drivers.radios.flowgraph.options import parse_options
 from nullwing.drivers.radios.flowgraph.usrp import Usrp, UsrpError
-from tests.helpers import gnu_radio_python
+from tests.helpers import free_port, gnu_radio_python
 
 
 class Sink:
@@ -93,3 +94,44 @@ def test_gnu_radios_own_sink_has_every_method_that_we_call():
     names = {call[0] for call in opened(f"{EVERYTHING} internal")}
     code = f"from gnuradio import uhd; uhd.ALL_LOS; [getattr(uhd.usrp_sink, n) for n in {names}]"
     assert len(names) >= 20 and subprocess.run([gnu_radio_python(), "-c", code]).returncode == 0
+
+
+IN_GNU_RADIO = """
+import sys, time, types, gnuradio, pmt, tx
+from gnuradio import gr
+
+class Sink(gr.sync_block):
+    began_s, taken = time.monotonic(), 0
+    def __init__(self, *_):
+        super().__init__("usrp", ["complex64"] * 2, None)
+        self.message_port_register_out(pmt.intern("async_msgs"))
+    def work(self, inputs, _):
+        Sink.taken += len(inputs[0])
+        self.message_port_pub(pmt.intern("async_msgs"), pmt.intern("underflow"))
+        return len(inputs[0])
+    def get_time_now(self):
+        return types.SimpleNamespace(get_real_secs=lambda: time.monotonic() - self.began_s)
+
+for name in NAMES - {"get_time_now"}:
+    answer = {"get_num_mboards": 1, "get_samp_rate": 1e5, "get_center_freq": 3e9, "get_gain": 0}
+    setattr(Sink, name, lambda *_, answer=answer.get(name, []): answer)
+gnuradio.uhd = types.SimpleNamespace(
+    usrp_sink=Sink, stream_args=lambda *_, **__: 0, time_spec=float, ALL_LOS=""
+)
+top = tx.Transmitter(tx.parse_options())
+top.start()
+while Sink.taken < 30_000:
+    time.sleep(0.01)
+ahead_s = Sink.taken / 1e5 - top.usrp.stream_s()
+top.stop(), top.wait()
+assert ahead_s < 0.025 and top.source._feed.dry > 5, (ahead_s, top.source._feed.dry)
+"""
+
+
+def test_in_gnu_radio_it_waits_for_the_start_keeps_its_lead_and_hears_of_underflows(tmp_path):
+    (tmp_path / "tx.py").write_text(flowgraph_script(None))
+    names = {call[0] for call in opened(f"{EVERYTHING} internal")}
+    flags = "--antennas 2 --max-power-dbw 0 --usrp x --frequency-hz 3e9 --sample-rate 1e5"
+    words = [gnu_radio_python(), "-c", f"NAMES = {names}{IN_GNU_RADIO}", *flags.split()]
+    words += ["--weights", f"tcp://127.0.0.1:{free_port()}"]
+    assert subprocess.run(words, cwd=tmp_path, timeout=120).returncode == 0
