@@ -133,3 +133,24 @@ def test_a_failsafes_words_are_kept_and_a_mode_that_we_asked_for_is_never_a_fail
     script.autopilot.set_mode(Mode.LAND), script.hears(2.02)
     script.hears(2.04, heartbeat(9), text("Battery Failsafe"))
     assert script.autopilot.modes.failsafe is None
+
+
+def test_heartbeats_that_show_different_old_states_are_no_proof_of_either():
+    script = Scripted().synced()
+    script.hears(1.02, heartbeat(5), heartbeat(6))
+    for step, mode in enumerate((4, 5, 4)):
+        assert script.hears(1.04 + 0.02 * step, heartbeat(mode)).custom_mode == 6
+
+
+def test_a_failsafe_may_pick_the_sticks_and_its_words_then_follow_its_status():
+    script = Scripted().synced()
+    script.hears(1.1, heartbeat(2, status=CRITICAL)), script.hears(1.2, text("EKF Failsafe"))
+    assert script.autopilot.modes.failsafe == '"EKF Failsafe"'
+
+
+def test_an_arming_is_never_a_failsafes_doing():
+    script = Scripted().synced()
+    script.hears(1.1, heartbeat(6), text("Radio Failsafe"))
+    assert script.autopilot.modes.failsafe
+    script.hears(1.2, heartbeat(6, armed=True), text("Battery Failsafe"))
+    assert script.autopilot.modes.chosen_by_a_person
