@@ -17,6 +17,7 @@ from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.ground.dry_run import simulated_run
 from nullwing.controller.onboard.loop import Loop
 from nullwing.controller.onboard.rig.wiring import simulated_connections
+from nullwing.controller.trial.states import State
 from nullwing.sim.world import World
 
 LOW = Path(__file__).with_name("low.toml")
@@ -241,6 +242,8 @@ def fly(
         flown.witness.look()
         if loops and loops[0]._trial.custody.holder.released and flown.witness.forgotten:
             world.pilot.rescue()  # or the trial would take an hour to show it
+        if loops and loops[0]._trial.state is State.AWAIT_HANDOVER and flown.witness.given_up:
+            loops[0].interrupt()  # as its operator would, since it waits for as long as it is let
 
     def run_and_look(loop):
         loops.append(loop)

@@ -40,6 +40,11 @@ class Witness:
         return self.world.stack.hovers and not self.world.pilot.flying
 
     @property
+    def given_up(self):
+        """Whether a pilot who was called has landed, and will not hand over now."""
+        return self.world.pilot.rescued and not self.world.stack.armed
+
+    @property
     def forgotten(self):
         """Whether it has been so for 10 s of asking, with no call."""
         self._forgotten_steps = self._forgotten_steps + 1 if self.unattended else 0

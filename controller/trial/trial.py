@@ -184,6 +184,7 @@ class Trial:
             self._preflight.step(now_s, now_s - self._entered_s, self._checks)
         elif state not in CHECKING | WINDING_DOWN and not self._preflight.failed:
             lapsed = self._recheck.failures(self.current.scenario, self.current.plan)
+            lapsed += self._recheck.radio_failures(self._scenario, self._rig.radio)
             self._preflight.passes(now_s, lapsed)
         if state in CHECKING | WINDING_DOWN or state is State.HOME_STAGES:
             return False

@@ -15,7 +15,13 @@ from nullwing.config.fields import Floats
 from nullwing.config.geodesy import SiteFrame
 from nullwing.drivers.mavlink.arrivals import DATED, Arrivals
 from nullwing.drivers.mavlink.commands import Command, Commands
-from nullwing.drivers.mavlink.firmware import BY_AUTOPILOT, MULTICOPTERS, Firmware, Mode
+from nullwing.drivers.mavlink.firmware import (
+    BY_AUTOPILOT,
+    LANDING_PARAMETERS,
+    MULTICOPTERS,
+    Firmware,
+    Mode,
+)
 from nullwing.drivers.mavlink.modes import SILENT_S, ModeWatch, UnaskedChange
 from nullwing.drivers.mavlink.parameters import Parameters
 from nullwing.drivers.mavlink.places import PlacesReader
@@ -26,6 +32,7 @@ from nullwing.drivers.mavlink.wire import Message, Wire
 
 HEARTBEAT_S = 1.0
 TIMESYNC_S = 0.2
+PROOF_S = 0.6
 MODE_KNOWN_S = 0.25  # with an older heartbeat, the pilot may have taken over unseen
 POSITION_WITH_YAW = 2552
 VELOCITY_ONLY = 3527
@@ -110,6 +117,17 @@ class Autopilot:
         return session is None or session.firmware.return_lands(session.parameters.values)
 
     @property
+    def return_unproved(self) -> bool:
+        """Whether it is returning, by parameters that may have changed unheard."""
+        if self.session is None or not self._returning:
+            return False
+        return bool(self.session.parameters.stale(LANDING_PARAMETERS, self._now_s, PROOF_S))
+
+    @property
+    def _returning(self) -> bool:
+        return self.mode is Mode.RETURN and self.telemetry.armed
+
+    @property
     def coming_down(self) -> bool:
         if self.session is None or (self.mode is Mode.RETURN and not self.return_lands):
             return False
@@ -142,7 +160,7 @@ class Autopilot:
                 self._overhear(message, sender)
 
     def flush(self, *, listen_only: bool) -> None:
-        """Send whatever is due or, with `listen_only`, nothing but heartbeats and time sync."""
+        """Send whatever is due or, with `listen_only`, nothing that could change anything."""
         setpoint, self._setpoint = self._setpoint, None
         try:
             if self.session and setpoint and not (listen_only or self._in_doubt):
@@ -162,6 +180,8 @@ class Autopilot:
             self._timesync_s = now_s
             self._questions_ns.append(round(now_s * 1e9))
             mav.timesync_send(0, self._questions_ns[-1])
+        if self._returning:  # whoever holds it, a return that has ceased to land needs a call
+            session.parameters.keep_fresh(LANDING_PARAMETERS, session.target, now_s)
         if listen_only:
             return
         session.streams.ask(session.target, now_s)
@@ -278,7 +298,7 @@ class Autopilot:
                 if (message.command, message.result) == _TAKE_OFF_BEGUN:
                     session.targets.expect_none(made_s)
             case "PARAM_VALUE":
-                session.parameters.absorb(message)
+                session.parameters.absorb(message, now_s)
             case "MISSION_COUNT" | "MISSION_ITEM_INT" | "MISSION_ACK":
                 session.stored.absorb(message)
             case "POSITION_TARGET_GLOBAL_INT":

@@ -17,6 +17,7 @@ class Mode(Enum):
     HOLD = "hold"  # BRAKE on ArduPilot, whose LOITER would follow a low throttle stick down
 
 
+LANDING_PARAMETERS = "RTL_ALT_FINAL", "RTL_ALT_FINAL_M", "RTL_TYPE", "RTL_LAND_DELAY"
 _MANUAL_MODES = frozenset(
     {"MANUAL", "ALTITUDE", "POSITION", "ACRO", "STABILIZED"}
     | {"STABILIZE", "ALT_HOLD", "LOITER", "POSHOLD"}
@@ -61,7 +62,7 @@ class Firmware:
         return self.mode_name(custom_mode) in _DESCENDING_MODES
 
     def return_lands(self, values: Mapping[str, float]) -> bool:
-        """Whether, with those parameters, a return flies straight and ends on the ground."""
+        """Whether, by its `LANDING_PARAMETERS`, a return flies straight and ends on the ground."""
         hovers = any(values.get(name) for name in ("RTL_ALT_FINAL", "RTL_ALT_FINAL_M"))
         return not (hovers or values.get("RTL_TYPE") or values.get("RTL_LAND_DELAY", 0) < 0)
 

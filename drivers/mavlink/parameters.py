@@ -25,6 +25,7 @@ class Parameters:
         self._needed: dict[str, tuple[str, ...]] = {}
         self._optional: set[str] = set()
         self._asked_s: dict[str, float] = {}
+        self._heard_s: dict[str, float] = {}
         self._tries: Counter[str] = Counter()
         self._refreshed_s = -math.inf
 
@@ -55,15 +56,27 @@ class Parameters:
         name = self.name_of(oldest)
         return self.values[name] / self._firmware.units_per_m(name)
 
-    def absorb(self, message: Message) -> None:
+    def absorb(self, message: Message, now_s: float) -> None:
         value = self._firmware.parameter_value(message)
         if message.param_id in self._asked_s and math.isfinite(value):
-            self.values[message.param_id] = value
+            self.values[message.param_id], self._heard_s[message.param_id] = value, now_s
 
     def ask(self, target: tuple[int, int], now_s: float) -> None:
         names = [n for n in self._unanswered() if now_s - self._asked_s[n] >= RETRY_S]
         if not names and now_s - self._refreshed_s >= REFRESH_S:
             self._refreshed_s, names = now_s, [*self.values, *sorted(self._optional)]
+        self._ask_one(target, now_s, names)
+
+    def stale(self, names: Iterable[str], now_s: float, age_s: float) -> list[str]:
+        """Of those that this autopilot has."""
+        return [name for name in names if now_s - self._heard_s.get(name, math.inf) > age_s]
+
+    def keep_fresh(self, names: Iterable[str], target: tuple[int, int], now_s: float) -> None:
+        """In place of `ask`, when only these still matter."""
+        due = self.stale(names, now_s, RETRY_S)
+        self._ask_one(target, now_s, [n for n in due if now_s - self._asked_s[n] >= RETRY_S])
+
+    def _ask_one(self, target: tuple[int, int], now_s: float, names: list[str]) -> None:
         if name := min(names, key=self._asked_s.__getitem__, default=None):
             self._asked_s[name] = now_s
             self._tries[name] += 1

@@ -38,19 +38,23 @@ class GnuRadio:
         self._link, self._now_s = link, 0.0
         self.report: RadioReport | None = None
         self._ahead_s = -math.inf  # its clock is at least this far ahead of ours
+        self._clock_s: float | None = None  # in a report that the last step read
 
     @property
     def problem(self) -> str | None:
         return self._link.problem
 
     def poll(self, now_s: float) -> None:
-        self._now_s = now_s
+        # A step can stall before it reads, so only the next step's time is surely after a report.
+        if self._clock_s is not None:
+            self._ahead_s = max(self._ahead_s - CLOCK_DRIFT_S, self._clock_s - now_s)
+        self._now_s, self._clock_s = now_s, None
         for line in self._link.read().splitlines()[-1:]:
             with contextlib.suppress(ValueError):
                 report = RadioReport.model_validate_json(line)
-                same = self.report is not None and self.report.run == report.run
-                known_s = self._ahead_s - CLOCK_DRIFT_S if same else -math.inf
-                self.report, self._ahead_s = report, max(known_s, report.clock_s - now_s)
+                if self.report is None or self.report.run != report.run:
+                    self._ahead_s = -math.inf
+                self.report, self._clock_s = report, report.clock_s
 
     def set_weights(self, matrix: Complexes, pilots_w: float, lasts_s: float) -> None:
         if self.report is not None:
@@ -58,7 +62,7 @@ class GnuRadio:
                 "format": 1,
                 "run": self.report.run,
                 "sent_s": self._now_s,
-                "until_s": round(self._now_s + self._ahead_s + lasts_s, 4),
+                "until_s": round(max(self._now_s + self._ahead_s + lasts_s, -1e12), 4),
                 "pilots_w": pilots_w,
                 "weights": matrix.view(float).reshape(*matrix.shape, 2).tolist(),
             }

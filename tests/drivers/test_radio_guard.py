@@ -93,7 +93,7 @@ def test_weights_that_stop_are_off_the_air_within_a_quarter_second_whatever_the_
     bench = Radiating(sim={"radio_latency_s": latency_s}).run(0.5)
     assert bench.guard.latency_s == latency_s and bench.radio.weights.any()
     bench.send = lambda: None
-    assert 0.14 < bench.time_until(lambda: not bench.radio.weights.any()) <= 0.25
+    assert 0.12 < bench.time_until(lambda: not bench.radio.weights.any()) <= 0.25
 
 
 @pytest.mark.parametrize(("limits", "watts"), [({}, 1), ({"max_antenna_power_dbw": -10}, 0.4)])

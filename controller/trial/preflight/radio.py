@@ -8,6 +8,7 @@ from nullwing.drivers.checks import Check, unless
 from nullwing.drivers.radio_guard import GuardedRadio
 from nullwing.drivers.radios import RadioReport
 
+SETTINGS = "radio settings"
 MAX_LATENCY_S = 0.15
 MIN_HEADROOM_DB = 9.0
 FREQUENCY_SHARE = 1e-3  # it turns a path difference of 4 wavelengths by 1.4°
@@ -30,7 +31,7 @@ def radio_checks(scenario: Scenario, radio: GuardedRadio) -> Iterator[Check]:
         clips = f"{report.headroom_db:g} dB of headroom lets samples clip: lower its --scale"
         advice = unless(report.headroom_db >= MIN_HEADROOM_DB, clips)
         advice += _unlike_the_receivers(scenario, report)
-        yield Check.of("radio settings", found, unlike, advice=advice)
+        yield Check.of(SETTINGS, found, unlike, advice=advice)
 
 
 def calibration_check(

@@ -1,11 +1,13 @@
-"""Proves again what preflight has proved of the autopilot, whenever its inputs change."""
+"""Proves again what preflight has proved of the autopilot and the radio, when its inputs change."""
 
 from nullwing.config.scenario import Scenario
 from nullwing.controller.trial.preflight.aircraft import failsafe_check
 from nullwing.controller.trial.preflight.homeward import Homeward
+from nullwing.controller.trial.preflight.radio import SETTINGS, radio_checks
 from nullwing.controller.trial.preflight.route import route_checks
 from nullwing.drivers.checks import Check
 from nullwing.drivers.mavlink.autopilot import Autopilot
+from nullwing.drivers.radio_guard import GuardedRadio
 from nullwing.solver.model.plan import Plan
 
 
@@ -13,6 +15,15 @@ class Recheck:
     def __init__(self, autopilot: Autopilot) -> None:
         self._autopilot = autopilot
         self._inputs: object = None
+        self._radio_run: str | None = None
+
+    def radio_failures(self, scenario: Scenario, radio: GuardedRadio) -> list[Check]:
+        """It may have restarted with other settings."""
+        if radio.run == self._radio_run:
+            return []
+        self._radio_run = radio.run
+        checks = radio_checks(scenario, radio)
+        return [check for check in checks if check.name == SETTINGS and not check.passed]
 
     def failures(self, scenario: Scenario, plan: Plan | None) -> list[Check]:
         """Each is given once. The route is checked from home, as it was before the launch."""

@@ -72,20 +72,31 @@ class ReceptionWatch:
         return heard
 
     def measure(self) -> Secrecy | None:
-        """From Bob's latest reading, and those of the probes that heard about the same frames."""
-        rates = {
-            name: (heard.step.time_s, math.log2(1 + 10 ** (heard.reception.sinr_db / 10)))
-            for name, heard in self._latest.items()
-            if heard.step and heard.predicted_sinr_db is not None
-            if heard.reception.sinr_db is not None and not heard.reception.clipping
-        }
-        bob_s, bob_rate = rates.pop(BOB, (math.inf, 0.0))
-        probes = {name: rate for name, (s, rate) in rates.items() if abs(s - bob_s) <= TOGETHER_S}
+        """From Bob's latest reading, and those of the probes that heard about the same frames.
+
+        One that clips may well be the one that hears best, so then nothing is measured.
+        """
+        bob, probes = self._latest[BOB], {}
+        if bob.step is None or bob.step.beam is None or bob.reception.sinr_db is None:
+            return None
+        for name in self._sites.keys() & self._latest.keys():
+            heard = self._latest[name]
+            # One too weak to read the frames' times may still hear the signal, and must count.
+            sent_s = heard.step.time_s if heard.step else math.inf
+            together = (
+                abs((sent_s if heard.reception.sent_s else heard.time_s) - bob.step.time_s)
+                <= TOGETHER_S
+            )
+            if together and heard.reception.clipping:
+                return None
+            if together and heard.reception.sinr_db is not None:
+                probes[name] = math.log2(1 + 10 ** (heard.reception.sinr_db / 10))
+        bob_rate = probes.pop(BOB)
         if not probes:
             return None
-        best = max(probes, key=probes.__getitem__)
+        best = max(sorted(probes), key=probes.__getitem__)
         rate = max(bob_rate - probes[best], 0.0)
-        self._secrecy = Secrecy(self._latest[BOB].time_s, rate, best, len(probes))
+        self._secrecy = Secrecy(bob.time_s, rate, best, len(probes))
         return self._secrecy
 
     def recent(self, now_s: float) -> dict[str, Heard]:

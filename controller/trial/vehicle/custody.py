@@ -65,7 +65,8 @@ class Custody:
         """Whether the pilot still needs to hear from us. On a dead link, that has an end."""
         patience_s = LOST_LINK_S if stop_signals >= LEAVE_SIGNALS else CALL_BLIND_S
         hopeless = self.silent_s > patience_s or self._now_s - self._calling_s > CALL_S
-        return (self.calling or self._withdrawing) and not hopeless
+        unproved = self._autopilot.return_unproved and self.silent_s <= LOST_LINK_S
+        return (self.calling or self._withdrawing or unproved) and not hopeless
 
     def tell(self, event: HolderEvent) -> None:
         self._holder = next_holder(self._holder, event, self._view())

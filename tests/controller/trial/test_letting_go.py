@@ -45,6 +45,16 @@ def test_a_second_signal_skips_only_the_parking_although_the_first_request_is_lo
         assert quick.trial.antennas.left_out == (signals == 2)
 
 
+@pytest.mark.parametrize("signals", [0, 2])
+def test_a_return_that_ceased_to_land_while_the_link_was_cut_is_found_out(signals):
+    quick = unheeded(QuickTrial("px4").reach("fly"))
+    quick.strike("link-cut", 7)
+    quick.run(1).world.autopilot.set_parameter("RTL_LAND_DELAY", -1)
+    quick.stop_signals = signals
+    assert not any(quick.run(0.02).trial.over for _ in range(600)) and quick.stack.mode == "return"
+    assert quick.trial.custody.calling
+
+
 def test_signals_do_not_end_a_return_that_is_refused_even_past_its_deadline():
     quick = unheeded(QuickTrial().reach("fly"))
     quick.stack.set_mode, quick.stop_signals = lambda _: False, 3

@@ -84,3 +84,13 @@ def test_a_restart_on_the_ground_keeps_it_there():
     quick.strike("radio-restart")
     assert reason(quick.reach("done")) == "radio-restart" and not quick.stack.armed
     assert "calibrate again" in quick.trial.abort_reason
+
+
+def test_one_that_comes_back_on_another_frequency_ends_the_trial():
+    quick = QuickTrial().transmit()
+    quick.world.radio._config = quick.scenario.radio.model_copy(update={"wavelength_m": 0.05})
+    quick.strike("radio-restart")
+    assert silent_until(quick.run(0.02), lambda: quick.state == "return") < 0.1
+    assert reason(quick) == "preflight-failed" and "--frequency-hz" in quick.log.text_of(
+        "check-failed"
+    )

@@ -57,6 +57,16 @@ def test_a_reading_of_other_frames_or_one_that_clips_measures_nothing(quiet, unf
     assert quiet.log.topics["/secrecy"] == []
 
 
+def test_a_probe_that_cannot_read_the_times_counts_and_one_that_clips_voids_the_measurement(quiet):
+    hears(quiet, "near", -9), hears(quiet, "far", 0, sent_s=[]), hears(quiet, "bob", 30)
+    hears(quiet, "far", -20, clipping=True), hears(quiet, "bob", 30)
+    hears(quiet, "far", None, sent_s=[], locked=False), hears(quiet, "bob", 30)
+    hears(quiet, "far", 0, age_s=2.5), hears(quiet, "bob", 30)
+    hears(quiet, "bob", None)
+    found = [(m["probe"], m["probes"]) for m in quiet.log.topics["/secrecy"]]
+    assert found == [("far", 2), ("near", 1), ("near", 1)]
+
+
 def test_the_prediction_is_for_the_frames_that_were_heard_however_late_the_reading(quiet):
     sent_s = [round(quiet.now_s - 0.1, 3)]
     prompt = hears(quiet, "near", 0, sent_s=sent_s)["predicted_sinr_db"]

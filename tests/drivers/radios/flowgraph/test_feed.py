@@ -106,6 +106,16 @@ def test_old_weights_never_reach_the_air(where):
     assert fed.feed.dry == ("frozen" in where)
 
 
+def test_a_step_that_stalls_before_it_reads_the_reports_cannot_give_its_weights_a_late_deadline():
+    fed = Fed().run(0.3)
+    for time_s in np.arange(0.3, 2.3, 0.01):
+        fed.feed.samples(777 + time_s, time_s, 10**6)
+    fed.guard.poll(0.32), fed.send()
+    assert not fed.feed.samples(779.31, 2.31, 10**6).any()
+    fed.now_s = 2.32
+    assert fed.next(0.1).any()
+
+
 def test_a_usrp_is_kept_only_its_lead_ahead_and_has_run_dry_once_that_is_used_up():
     fed = Fed("--frequency-hz", 3e9, "--lead-s", 0.04, sink="--usrp x")
     assert fed.next(0.5).shape[1] / RATE == pytest.approx(0.535, abs=1e-3)
