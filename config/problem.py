@@ -87,7 +87,7 @@ class RadioConfig(Table):
     gain_step_db: Number = Field(default=0.5, ge=0, le=6)
     sample_rate_hz: Annotated[Number, Field(ge=1e4, le=1e9)] = unsaved_default(1e6)
     modulation: Annotated[Modulation, BeforeValidator(_unhyphenated)] = unsaved_default("16qam")
-    test_seed: Annotated[Count, Field(ge=0, lt=2**63)] = unsaved_default(0)
+    test_seed: Annotated[Count, Field(ge=0, le=255)] = unsaved_default(0)
     latency_s: Annotated[Number, Field(ge=0, le=0.15)] = unsaved_default(0.02)
 
     @property

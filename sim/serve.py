@@ -137,10 +137,10 @@ class RadioPort:
         self._socket.maxmsgsize, self._socket.immediate = 65_536, 1
         for topic in (b"\x08", b"nullwing ")[: 1 + radio.reports]:
             self._socket.send(b"\x01" + topic)
-        self._connected = False
+        self._connected, self.waits = False, False
 
     def pump(self) -> None:
-        if self._connected == self._cable.unplugged:
+        if self._connected == (self._cable.unplugged or self.waits):
             (self._socket.disconnect if self._connected else self._socket.connect)(self.link)
             self._connected = not self._connected
         with contextlib.suppress(zmq.Again):
@@ -159,7 +159,7 @@ class AirPort:
 
     def __init__(self, air: Air, world: World) -> None:
         self._air, self._world, self._carried_s = air, world, world.now_s
-        self._context, self.link = zmq.Context(), free_address()
+        self._context, self.link, self.has_samples = zmq.Context(), free_address(), False
         self._input = self._context.socket(zmq.SUB)
         self._input.subscribe(b"")
         self._input.connect(self.link)
@@ -181,6 +181,7 @@ class AirPort:
             while len(parts) < MAX_READS:
                 parts.append(self._input.recv(zmq.NOBLOCK))
         data = b"".join(part for part in parts if len(part) % (8 * antennas) == 0)
+        self.has_samples |= bool(data)
         samples = np.frombuffer(data, np.complex64).reshape(-1, antennas)
         for name, heard in self._air.carry(samples).items():
             if data:
@@ -209,6 +210,8 @@ class Server:
         self._ports += [self.air] if self.air else []
 
     def advance_to(self, time_s: float) -> None:
+        # Alone, the one that listens in would pass for a flowgraph.
+        self.radio.waits = self.air is not None and not self.air.has_samples
         for port in self._ports:
             port.pump()
         self._world.advance_to(time_s)

@@ -52,9 +52,9 @@ def waveform(
         > 1 + 1e-6
     ):
         raise InputError(f"{plan}: its power is over the limits in [radio]; plan afresh")
-    if radio.artificial_noise and len(weights) < 2:
+    if radio.artificial_noise and not weights[1:].any():
         raise InputError(
-            f"{plan}: noise_weights: empty, but radio.artificial_noise is on; plan afresh"
+            f"{plan}: noise_weights: none, but radio.artificial_noise is on; plan afresh"
         )
     if send and pilots:
         raise InputError("--pilots leaves no room for --send; give one of them")
@@ -103,7 +103,7 @@ def receive(
 ) -> None:
     """Measure the frames in an SDR's samples. Prints a line of JSON for each reading."""
     loaded = load_scenario(scenario)
-    if sample_rate is not None and not 0 < sample_rate < math.inf:
+    if sample_rate is not None and not 1 <= sample_rate < math.inf:
         raise InputError("--sample-rate: give the samples a second, as in 2e6")
     if full_scale_dbw is not None and not abs(full_scale_dbw) < 200:
         raise InputError("--full-scale-dbw: give a power from -200 to 200")

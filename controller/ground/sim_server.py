@@ -60,6 +60,7 @@ def serve_simulator(
             show(f"  /usr/bin/python3 transmitter.py --zmq {server.air.link}")
             for name, address in server.air.outputs.items():
                 show(f"  nullwing receive {rig_path} {address} --name {name}")
+            show("Then calibrate, check and run as usual.")
         show(f"Wrote {rig_path}. Serving until Ctrl-C.")
         clock, shown = RealClock(), ""
         while not stop.is_set():

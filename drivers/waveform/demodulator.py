@@ -231,6 +231,8 @@ class Demodulator:
             raise ForeignFrameError(f"its frames are version {header.version}: upgrade nullwing")
         if header is not None and header.antennas != self._antennas:
             raise ForeignFrameError(f"it is from {header.antennas} antennas: set array.antennas")
+        if header is not None and header.seed != self._seed:  # or it would seem to hear nothing
+            raise ForeignFrameError(f"it has other test data: set radio.test_seed to {header.seed}")
         return header
 
     def _likely_content(self, weighted: Array) -> Content:

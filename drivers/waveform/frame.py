@@ -47,11 +47,13 @@ class FrameHeader:
     content: Content
     bits: int  # in each weighted cell
     antennas: int
+    seed: int  # the test data's
     sent_ms: int = NO_TIME  # the trial's time at the step whose weights these are
     version: int = FRAME_VERSION
 
     def to_bits(self) -> Array:
-        fields = _HEADER.pack(self.version, self.content, self.bits, self.antennas, self.sent_ms)
+        kind = self.content << 4 | self.bits
+        fields = _HEADER.pack(self.version, kind, self.antennas, self.seed, self.sent_ms)
         return np.unpackbits(np.frombuffer(with_checksum(fields), np.uint8))
 
     @classmethod
@@ -60,12 +62,13 @@ class FrameHeader:
         fields = without_checksum(np.packbits(bits).tobytes())
         if fields is None:
             return None
-        version, content, cell_bits, antennas, sent_ms = _HEADER.unpack(fields)
+        version, kind, antennas, seed, sent_ms = _HEADER.unpack(fields)
+        content, cell_bits = divmod(kind, 16)
         if version != FRAME_VERSION:
-            return cls(Content.PILOTS, 2, antennas, version=version)
+            return cls(Content.PILOTS, 2, antennas, seed, version=version)
         if content > max(Content) or cell_bits not in BITS_PER_CELL.values():
             return None
-        return cls(Content(content), cell_bits, antennas, sent_ms)
+        return cls(Content(content), cell_bits, antennas, seed, sent_ms)
 
 
 def with_checksum(data: bytes) -> bytes:

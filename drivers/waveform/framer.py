@@ -55,7 +55,7 @@ class Framer:
 
     def pilots(self, power_w: float, sent_ms: int = NO_TIME) -> Array:
         """(N, FRAME), with pilots as strong as beside a payload of `power_w`."""
-        header = FrameHeader(Content.PILOTS, self._bits, self._antennas, sent_ms)
+        header = FrameHeader(Content.PILOTS, self._bits, self._antennas, self._test_seed, sent_ms)
         return self._frame(header, power_w, np.zeros((1, 1, 1)))
 
     def payload(self, weights: Array, sent_ms: int = NO_TIME) -> Array:
@@ -66,7 +66,7 @@ class Framer:
             labels[~ALWAYS_TEST] = self._file.next_block().to_labels(self._bits)
         noise = secret_noise((weights.shape[1] - 1, *labels.shape), self._entropy)
         streams = np.concatenate([constellation(self._bits)[labels][None], noise])
-        header = FrameHeader(content, self._bits, self._antennas, sent_ms)
+        header = FrameHeader(content, self._bits, self._antennas, self._test_seed, sent_ms)
         power_w = float(np.sum(np.abs(weights) ** 2))
         return self._frame(header, power_w, np.einsum("ns,stk->ntk", weights, streams))
 

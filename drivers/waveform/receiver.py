@@ -30,12 +30,12 @@ class Measurement:
     time_s: float  # of its end, in the stream
     power_db: float
     noise_db: float
-    clipping: bool
     damaged_frames: int
+    clipping: bool = False  # for whoever has the samples as they were captured to say
     frames: int = 0
     sinr_db: float | None = None  # None for pilots alone
     sinr_error_db: float | None = None  # one standard deviation
-    channel: Array | None = None
+    channel: Array | None = None  # None too if the pilots do not fit this many antennas
     offset_hz: float | None = None
     sent_s: tuple[float, ...] = ()
     bits: int = 0
@@ -94,13 +94,12 @@ class FrameReceiver:
         return (found for found in self.feed(np.zeros(self._needed, np.complex64)) if found.frames)
 
     def _measure(self, samples: Array) -> Measurement:
-        parts = np.abs(samples.view(np.float32))
-        peak = float(parts.max()) or 1.0
+        peak = float(np.abs(samples.view(np.float32)).max()) or 1.0
         samples = (samples.view(np.float32) / peak).view(np.complex64)  # for single precision
         self._demodulator.damaged.clear()
         frames, damaged = self._find(samples), len(self._demodulator.damaged)
         self._done += self._span
-        time_s, clipping = self._done / self._rate_hz, _piles_up(parts, peak)
+        time_s = self._done / self._rate_hz
 
         def level_db(power: float) -> float:
             return _DB * math.log(max(power, 1e-30)) + 20 * math.log10(peak)
@@ -108,19 +107,20 @@ class FrameReceiver:
         if not frames:
             self._earlier.clear()
             power_db = level_db(OCCUPANCY * float(np.var(samples[: self._span])))
-            return Measurement(time_s, power_db, power_db, clipping, damaged)
+            return Measurement(time_s, power_db, power_db, damaged)
         sinr_db, error_db = self._sinr_db([frame for frame in frames if frame.test_cells], peak)
         sent_ms = {frame.header.sent_ms for frame in frames if frame.header} - {NO_TIME}
+        misfit = all(map(_misfits, frames))
+        channels = np.array([frame.channel for frame in frames], complex)
         return Measurement(
             time_s=time_s,
             power_db=level_db(float(np.mean([frame.power for frame in frames]))),
             noise_db=level_db(float(np.mean([frame.noise for frame in frames]))),
-            clipping=clipping,
             damaged_frames=damaged,
             frames=len(frames),
             sinr_db=sinr_db,
             sinr_error_db=error_db,
-            channel=peak * _mean_channel(np.array([frame.channel for frame in frames], complex)),
+            channel=None if misfit else peak * _mean_channel(channels),
             offset_hz=self._rate_hz * float(np.median([frame.offset for frame in frames])),
             sent_s=tuple(ms / 1000 for ms in sorted(sent_ms)),
             bits=sum(frame.bits for frame in frames),
@@ -185,16 +185,15 @@ class FrameReceiver:
         return _DB * math.log(pooled.sinr), _DB * pooled.deviation(pooled.sinr) / pooled.sinr
 
 
+def _misfits(frame: HeardFrame) -> bool:
+    """Whether its header is unread though strong, or its pilots seem noisier than its payload."""
+    strong = np.mean(np.abs(frame.channel) ** 2) > 10 * frame.noise
+    return frame.header is None and bool(strong or frame.noise > 2 * frame.rest)
+
+
 def _mean_channel(channels: Array) -> Array:
     """Of (frames, N), each with a phase of its own. The first strong antenna's is made 0."""
     mean = np.linalg.svd(channels, full_matrices=False)[2][0]
     mean = np.mean(channels * np.exp(-1j * np.angle(channels @ mean.conj()))[:, None], axis=0)
     first = np.argmax(np.abs(mean) >= np.abs(mean).max() / 2)
     return np.asarray(mean * np.exp(-1j * np.angle(mean[first])))
-
-
-def _piles_up(parts: Array, peak: float) -> bool:
-    """Whether more values sit at the very top than just under it, whatever full scale is."""
-    near = parts[parts > 0.96 * peak]
-    at_the_top = np.count_nonzero(near >= 0.9999 * peak)
-    return bool(at_the_top >= 8 and 0 < len(near) - at_the_top < 2 * at_the_top)

@@ -1,11 +1,15 @@
 """`nullwing receive`: from a source's bytes to readings, with a word whenever something changes."""
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
 
 from nullwing.config.errors import InputError
 from nullwing.config.scenario import Scenario
 from nullwing.controller.ground.link.saved_file import SavedFile
 from nullwing.controller.ground.link.sources import WAIT_S, Decoder, SampleSource
+from nullwing.drivers.waveform.clipping import clips
 from nullwing.drivers.waveform.demodulator import ForeignFrameError
 from nullwing.drivers.waveform.frame import BITS_PER_CELL, FRAME, Array
 from nullwing.drivers.waveform.receiver import FrameReceiver, Measurement
@@ -32,7 +36,8 @@ class GroundReceiver:
         )
         self._frames = self._damaged = self._bits = self._bit_errors = 0
         self._locked: bool | None = None
-        self._clipped_s = -STARVED_S
+        self._captured: list[Array] = []  # since the last reading
+        self._clipping = self._misfit = False
         self.stopped = False
 
     def stop(self) -> None:
@@ -48,8 +53,9 @@ class GroundReceiver:
                 waits = 0 if chunk else waits + 1
                 if waits == round(STARVED_S / WAIT_S):
                     self._say(f"No samples come from {self._source.name}; is it running?")
-                samples = self._resample(self._decoder.decode(chunk))
-                yield from self._noted(self._receiver.feed(samples))
+                if (samples := self._decoder.decode(chunk)).size:
+                    self._captured.append(samples)
+                    yield from self._noted(self._receiver.feed(self._resample(samples)))
             yield from self._noted(self._receiver.finish())
         except ForeignFrameError as error:
             raise InputError(f"{self._source.name}: {error}") from None
@@ -84,6 +90,10 @@ class GroundReceiver:
 
     def _noted(self, measurements: Iterable[Measurement]) -> Iterator[Measurement]:
         for found in measurements:
+            clipped, misfit = self._clipping, self._misfit
+            if self._captured:
+                self._clipping, self._captured = clips(np.concatenate(self._captured)), []
+            self._misfit |= found.frames > 0 and found.channel is None
             self._frames += found.frames
             self._damaged += found.damaged_frames
             self._bits += found.bits
@@ -91,13 +101,14 @@ class GroundReceiver:
             if self._locked != (found.frames > 0):
                 self._locked = found.frames > 0
                 self._say(f"{found.time_s:.1f} s: {'locked' if self._locked else 'no lock'}")
-            if found.clipping and found.time_s - self._clipped_s >= STARVED_S:
+            if self._misfit and not misfit:
+                self._say(f"{found.time_s:.1f} s: the pilots do not fit; check array.antennas")
+            if self._clipping and not clipped:
                 self._say(f"{found.time_s:.1f} s: the input clips; lower the receiver's gain")
-            self._clipped_s = found.time_s if found.clipping else self._clipped_s
             for block in found.blocks:
                 if self._saved is not None and self._saved.add(block):
                     self._say(f"Saved {self._saved.path}: {block.file_bytes} bytes, intact")
-            yield found
+            yield replace(found, clipping=self._clipping)
 
 
 def _resampling(name: str, from_hz: float, to_hz: float) -> Callable[[Array], Array]:

@@ -25,7 +25,7 @@ class SavedFile:
     @property
     def shortfall(self) -> str:
         if self._first is None:
-            return "no block of a file came intact; is the flowgraph given --send?"
+            return "no block of a file came intact; give the flowgraph --send"
         return (
             f"{self._bytes} of {self._first.file_bytes} bytes came, and are in {self._part}; "
             "give the flowgraph more --passes, or a lower radio.modulation"

@@ -105,7 +105,7 @@ def _sigmf(meta: Path) -> SampleSource:
         keys = json.loads(read_text(meta))
         about, captures = keys["global"], keys.get("captures") or [{}]
         kind, channels = str(about["core:datatype"]), about.get("core:num_channels", 1)
-        rate_hz = about.get("core:sample_rate") and float(about["core:sample_rate"])
+        rate_hz = float(about["core:sample_rate"]) if "core:sample_rate" in about else None
         data = meta.with_name(about.get("core:dataset") or f"{meta.stem}.sigmf-data")
         skipped = max(int(captures[0].get("core:header_bytes", 0)), 0)
         ends = (
@@ -115,11 +115,11 @@ def _sigmf(meta: Path) -> SampleSource:
         promised = max(ends, default=0) - int(about.get("core:offset", 0))
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
         raise InputError(
-            f"{meta}: is not SigMF; it must be JSON with global.core:datatype"
+            f"{meta}: is not SigMF; check that it is JSON, and core:datatype and core:sample_rate"
         ) from None
     if channels != 1:
         raise InputError(f"{meta}: core:num_channels: give a recording of one antenna")
-    if rate_hz is not None and not 0 < rate_hz < math.inf:
+    if rate_hz is not None and not 1 <= rate_hz < math.inf:
         raise InputError(f"{meta}: core:sample_rate: write the samples a second")
     if not data.is_file():
         raise InputError(f"{data}: is missing; put it beside {meta.name}")

@@ -7,6 +7,8 @@ from datetime import UTC, datetime
 import numpy as np
 
 from nullwing.config.fields import Floats
+from nullwing.config.rig import BENCH
+from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.terminal import transmitted
 from nullwing.controller.ground.logs.reader import LogReader
 from nullwing.controller.ground.logs.tables import Columns
@@ -52,7 +54,10 @@ def summary_lines(log: LogReader, tables: dict[str, Columns]) -> Iterator[Line]:
         yield "Began", _began(tables["gps_time"], header.wall_clock)
     yield "Outcome", _outcome(events, tables["timing"]["time_s"].max(initial=0.0))
     yield from _rates(tables)
-    yield from _receivers(tables["receptions"])
+    counted, probes = tables["secrecy"]["probes"], len(scenario.receivers.probe)
+    if short := np.sum(counted < probes):
+        yield "Probes missing", f"in {short} of the {len(counted)} measurements of the rate"
+    yield from _receivers(tables["receptions"], scenario)
     if header.wall_clock is not None and len(busy_ms := tables["timing"]["busy_s"] * 1000):
         late = np.sum(np.diff(tables["timing"]["time_s"]) > 1.5 * STEP_S)
         median, p99 = np.percentile(busy_ms, [50, 99])
@@ -122,24 +127,25 @@ def _rates(tables: dict[str, Columns]) -> Iterator[Line]:
     yield "Transmitted", how_long + f"; {spells} spells" * int(spells > 1)
 
 
-def _receivers(heard: Columns) -> Iterator[Line]:
-    names, tied = (
-        np.array(heard["receiver"]),
-        np.isfinite(heard["predicted_sinr_db"] + heard["sinr_db"]),
-    )
-    for name in list(dict.fromkeys(names[tied]))[:SHOWN_RECEIVERS]:
-        own = tied & (names == name)
-        measured, predicted = (
-            np.median(heard[key][own]) for key in ("sinr_db", "predicted_sinr_db")
-        )
-        text = f"{measured:5.1f} dB, median SINR; predicted {predicted:.1f}"
+def _receivers(heard: Columns, scenario: Scenario) -> Iterator[Line]:
+    """Each of the config's, so that one which has measured nothing is not overlooked."""
+    wanted = [name for name in scenario.receivers.names if name != BENCH and heard["receiver"]]
+    names, measured = np.array(heard["receiver"]), np.isfinite(heard["sinr_db"])
+    for name in wanted[:SHOWN_RECEIVERS]:
+        own = measured & (names == name)
+        if not own.any():
+            yield f"At {name}", f"no SINR: {'it never locked' if name in names else 'it sent none'}"
+            continue
+        text = f"{np.median(heard['sinr_db'][own]):5.1f} dB, median SINR"
+        if len(predicted := _known(heard["predicted_sinr_db"][own])):
+            text += f"; predicted {np.median(predicted):.1f}"
         if bits := heard["bits"][own].sum():
             text += f"; bit error rate {heard['bit_errors'][own].sum() / bits:.2g}"
         if clipped := np.sum(heard["clipping"][own] > 0):
             text += f"; {clipped} readings clipped"
         yield f"At {name}", text
-    if (more := len(set(names[tied])) - SHOWN_RECEIVERS) > 0:
-        yield "", f"and {more} more receivers"
+    if len(wanted) > SHOWN_RECEIVERS:
+        yield "", f"and {len(wanted) - SHOWN_RECEIVERS} more receivers"
 
 
 def _known(values: Floats) -> Floats:

@@ -19,6 +19,8 @@ from nullwing.drivers.waveform.payload import FileBlocks
 TURN_S = 0.004
 REPORT_S = 0.04
 STEP_WAIT_S = 0.01  # on average, weights are half a control step old when a frame takes them
+PAUSE_S = 0.1  # between a USRP's bursts, for it to be rid of the late samples
+HEARSAY_S = 0.25  # how late its complaints can come
 FILE_SLACK_S = 0.1  # no sample is too late for a file, but its time must stay about right
 
 
@@ -42,28 +44,47 @@ class SampleFeed:
         if options.signal:
             count = options.signal.stat().st_size // 8
             self._signal = np.memmap(options.signal, np.complex64, "r", shape=count)
-        on_air = options.usrp is not None
+        self._timed = on_air = options.usrp is not None
         self._lead_s: float = options.lead_s if on_air else 0.0
         self._slack_s = 0.0 if on_air else FILE_SLACK_S
         self._rest: Array = np.zeros((options.antennas, 0), np.complex64)  # of the frame under way
         self._rest_is_payload = self._late = False
         self._made = self._signal_samples = self._clipped = 0
         self.dry = 0  # how often the samples have come too late
+        self._troubled, self._burst_s = False, -math.inf
+        self._burst_due = False
+        # Of the samples last made: whether they end a burst, and when one that they begin is due.
+        self.ends_burst = False
+        self.begins_burst_s: float | None = None
         self._taken_s: float | None = None
         self._reported_s = -math.inf
+
+    def radio_complains(self) -> None:
+        """That it has run dry, or that its samples come late or out of order."""
+        self._troubled = True
 
     def samples(self, now_s: float, stream_s: float, most: int) -> Array:
         """(antennas, up to `most`). The first sample was due on the air `stream_s` ago."""
         options, order = self._options, self._orders.current(self._controller.take(), now_s)
-        count = min(int((stream_s + self._lead_s) * options.sample_rate) - self._made, most)
         late = int((stream_s - self._slack_s) * options.sample_rate) > self._made
+        settled = stream_s > self._burst_s + HEARSAY_S
+        late, self._troubled = late or (self._troubled and settled), False
         self.dry, self._late = self.dry + (late and not self._late), late
-        out = np.zeros((options.antennas, max(count, 0)), np.complex64)
-        # Zeros stand in for the samples that were missed, so that the rest keep their times.
+        self.ends_burst, self.begins_burst_s = late and self._timed, None
+        count = min(int((stream_s + self._lead_s) * options.sample_rate) - self._made, most)
+        out = np.zeros((options.antennas, 1 if self.ends_burst else max(count, 0)), np.complex64)
+        # In a file, zeros stand in for the samples that were missed, so the rest keep their times.
         self._fill(out, None if late else order)
-        if count > 0:
-            self._taken_s = order.sent_s if order and not late else None
-        self._made += out.shape[1]
+        if (
+            self.ends_burst
+        ):  # a USRP drops late samples no faster than they come, so never catches up
+            self._made = int((stream_s + self._lead_s + PAUSE_S) * options.sample_rate)
+            self._burst_s, self._burst_due = self._made / options.sample_rate, True
+        elif out.size:
+            self.begins_burst_s, self._burst_due = self._burst_s if self._burst_due else None, False
+            self._made += count
+        if out.size:
+            self._taken_s = order.sent_s if order and settled and not late else None
         out *= options.scale
         self._clipped += int(np.count_nonzero(np.abs(out) > 1))
         if now_s - self._reported_s >= REPORT_S - 1e-6:

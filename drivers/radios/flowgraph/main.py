@@ -23,8 +23,9 @@ STOP = threading.Event()
 class FrameSource(gr.sync_block):  # type: ignore[misc]
     """All is done on its one thread, so whatever stops the samples stops the reports too."""
 
-    def __init__(self, options: argparse.Namespace) -> None:
+    def __init__(self, options: argparse.Namespace, usrp: Usrp | None) -> None:
         super().__init__(name="frames", in_sig=None, out_sig=["complex64"] * options.antennas)
+        self._usrp = usrp
         self._feed = SampleFeed(options, ControllerSocket(options.weights), os.urandom)
         self.origin_s = time.monotonic()  # when the first sample is on the air
         self.failed = self._caught_up = False
@@ -34,13 +35,18 @@ class FrameSource(gr.sync_block):  # type: ignore[misc]
 
     def hear_radio(self, message: Any) -> None:
         text = pmt.write_string(message)
-        self._feed.dry += any(word in text for word in ("underflow", "seq_error"))
+        if any(word in text for word in ("underflow", "seq_error", "time_error")):
+            self._feed.radio_complains()
 
     def work(self, _: Any, outputs: Any) -> int:
         try:
-            time.sleep(TURN_S * self._caught_up)
-            now_s, room = time.monotonic(), len(outputs[0])
-            samples = self._feed.samples(now_s, now_s - self.origin_s, room)
+            while True:  # a source that gives nothing is not asked again for a quarter of a second
+                time.sleep(TURN_S * self._caught_up)
+                now_s, room = time.monotonic(), len(outputs[0])
+                samples = self._feed.samples(now_s, now_s - self.origin_s, room)
+                self._caught_up = samples.shape[1] < room
+                if samples.size or STOP.is_set():
+                    break
         except Exception:  # GNU Radio would carry on without this block
             traceback.print_exc()
             self.failed = True
@@ -48,8 +54,19 @@ class FrameSource(gr.sync_block):  # type: ignore[misc]
             return -1
         for output, row in zip(outputs, samples, strict=True):
             output[: len(row)] = row
-        self._caught_up = samples.shape[1] < room
+        if self._feed.ends_burst:
+            self._tag("tx_eob", pmt.PMT_T)
+        elif self._usrp is not None and self._feed.begins_burst_s is not None:
+            whole_s, fraction_s = self._usrp.device_time(self._feed.begins_burst_s)
+            self._tag("tx_sob", pmt.PMT_T)
+            self._tag(
+                "tx_time", pmt.make_tuple(pmt.from_uint64(whole_s), pmt.from_double(fraction_s))
+            )
         return int(samples.shape[1])
+
+    def _tag(self, key: str, value: Any) -> None:
+        """On the first sample of this turn. The sink reads the first channel's tags for all."""
+        self.add_item_tag(0, self.nitems_written(0), pmt.intern(key), value)
 
 
 class Transmitter(gr.top_block):  # type: ignore[misc]
@@ -70,7 +87,7 @@ class Transmitter(gr.top_block):  # type: ignore[misc]
             sinks = [(blocks.file_sink(size, f"{options.file}-{n}.cf32"), 0) for n in antennas]
             for sink, _ in sinks:
                 sink.set_unbuffered(True)
-        self.source = FrameSource(options)
+        self.source = FrameSource(options, self.usrp)
         for antenna in antennas:
             self.connect((self.source, antenna), sinks[antenna])
         if self.usrp is not None:
@@ -93,6 +110,7 @@ def main() -> None:
     except (UsrpError, RuntimeError, OSError, ValueError, zmq.ZMQError) as error:
         raise SystemExit(f"cannot build the flowgraph: {error}") from None
     transmitter.start()
+    print(f"A weight of 1 is an amplitude of {options.scale:.4g}, which must radiate 1 W")
     print(f"Muted, and waiting for weights from {options.weights}", flush=True)
     try:
         while not STOP.wait(1.0):

@@ -63,6 +63,8 @@ def _problem_with(options: argparse.Namespace) -> str | None:
         return "give finite numbers, and a --max-power-dbw from -100 to 100"
     if not 1 <= options.antennas <= 64 or not 1e4 <= options.sample_rate <= 1e9:
         return "give 1 to 64 --antennas, and a --sample-rate from 1e4 to 1e9"
+    if not 0 <= options.test_seed <= 255:
+        return "give a --test-seed from 0 to 255"
     if options.passes < 1 or not 0.002 <= options.lead_s <= 0.1:
         return "give 1 or more --passes, and a --lead-s from 0.002 to 0.1"
     if options.scale is not None and options.scale <= 0:

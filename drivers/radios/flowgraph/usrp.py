@@ -37,6 +37,11 @@ class Usrp:
         self._start_s = self.sink.get_time_now().get_real_secs() + START_AHEAD_S
         self.sink.set_start_time(self._uhd.time_spec(self._start_s))
 
+    def device_time(self, stream_s: float) -> tuple[int, float]:
+        """In whole seconds and a fraction."""
+        whole_s, fraction_s = divmod(self._start_s + stream_s, 1)
+        return int(whole_s), fraction_s
+
     def stream_s(self) -> float:
         """By the radio's own clock, from which the computer's drifts."""
         return float(self.sink.get_time_now().get_real_secs() - self._start_s)

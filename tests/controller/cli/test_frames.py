@@ -103,6 +103,15 @@ def test_a_spoilt_recording_gets_a_clear_message(tmp_path, heard, spoil, status,
     assert bool(readings(result.stdout)) != status
 
 
+@pytest.mark.parametrize("times", [1, 2])
+def test_clipping_is_seen_at_uneven_rails_and_before_resampling(tmp_path, heard, times):
+    parts = resample_poly(heard, times, 1).astype("F").view(np.float32)
+    np.clip(np.rint(parts / parts.std() * 45), -128, 127).astype("i1").tofile(tmp_path / "a.ci8")
+    result = run("receive", PAPER, tmp_path / "a.ci8", "--sample-rate", times * 1e6)
+    assert {line["clipping"] for line in readings(result.stdout)} == {True}
+    assert result.stderr.count("the input clips") == 1
+
+
 def test_a_cut_sigmf_recording_says_so_and_keeps_what_came_of_the_file(tmp_path, folder, heard):
     heard[:80_000].tofile(tmp_path / "a.sigmf-data")
     (tmp_path / "a.sigmf-meta").write_bytes((folder / "tx-0.sigmf-meta").read_bytes())

@@ -10,6 +10,7 @@ from scipy.special import erfc
 
 from benchmarks.impairments import Case
 from nullwing.drivers.waveform import framer
+from nullwing.drivers.waveform.clipping import clips
 from nullwing.drivers.waveform.demodulator import ForeignFrameError
 from nullwing.drivers.waveform.frame import FRAME, FrameHeader
 from nullwing.drivers.waveform.framer import Framer
@@ -45,7 +46,6 @@ def test_any_delay_offset_clock_error_and_null(case):
     assert case.phase_error_deg(readings[0].channel) < 1
     assert readings[0].offset_hz == pytest.approx(case.offset * 1e6, abs=3)
     assert case.dc or readings[0].noise_db == pytest.approx(-45, abs=2)
-    assert not readings[0].clipping
 
 
 @pytest.mark.parametrize(("pilot_snr_db", "in_file"), [(45, False), (45, True), (None, False)])
@@ -129,7 +129,18 @@ def test_silence_noise_a_tone_and_a_sweep_are_no_lock_ten_times_a_second(rate_hz
 def test_clipping_is_seen_at_any_full_scale(deviations, clipping):
     parts = Case(20, frames=10).received().view(np.float32)[50_000:]
     clipped = np.clip(parts, -deviations * parts.std(), deviations * parts.std())
-    assert everything(clipped.view(np.complex64))[0].clipping == clipping
+    assert clips(clipped.view(np.complex64)) == clipping
+
+
+@pytest.mark.parametrize("antennas", [2, 3, 8])
+def test_another_count_of_antennas_gives_no_channel(antennas):
+    (found,) = (m for m in everything(Case(30, frames=3).received(), antennas) if m.frames)
+    assert found.channel is None
+
+
+def test_other_test_data_is_refused_since_it_would_pass_for_a_deep_null():
+    with pytest.raises(ForeignFrameError, match=r"radio\.test_seed to 0"):
+        list(FrameReceiver(4, 4, 1, 1e6).feed(Case(30, frames=10).received()))
 
 
 def test_frames_of_a_later_version_are_refused(monkeypatch):

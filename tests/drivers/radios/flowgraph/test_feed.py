@@ -126,6 +126,25 @@ def test_a_usrp_is_kept_only_its_lead_ahead_and_has_run_dry_once_that_is_used_up
         assert fed.run(0.2).guard.report.dry == dry
 
 
+def test_a_usrp_that_complains_gets_a_new_burst_and_is_not_confirmed_until_that_goes_well():
+    fed, turns = Fed("--frequency-hz", 3e9, sink="--usrp x").run(0.3), []
+    samples = fed.feed.samples
+
+    def noting(*arguments):
+        out = samples(*arguments)
+        turns.append((out.shape[1], fed.feed.ends_burst, fed.feed.begins_burst_s))
+        return out
+
+    fed.feed.samples = noting
+    for _ in range(60):
+        fed.feed.radio_complains()
+        assert not fed.run(0.02).guard.confirmed or fed.now_s < 0.62
+    assert turns[0] == (1, True, None) and fed.feed.dry == 4
+    count, _, begins_s = next(turn for turn in turns[1:] if turn[0])
+    assert begins_s == pytest.approx(0.42, abs=1e-5) and count <= 0.005 * RATE + 1
+    assert sum(turn[2] is not None for turn in turns) <= 4 and fed.run(0.5).guard.confirmed
+
+
 def test_an_upconverter_that_mirrors_the_spectrum_is_given_it_mirrored():
     low, high = (
         Fed("--frequency-hz", 28e9, "--upconverter-hz", hz).next(0.2) for hz in (25e9, 31e9)

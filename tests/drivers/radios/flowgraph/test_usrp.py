@@ -101,13 +101,19 @@ import sys, time, types, gnuradio, pmt, tx
 from gnuradio import gr
 
 class Sink(gr.sync_block):
-    began_s, taken = time.monotonic(), 0
+    began_s, tags, ahead_s = time.monotonic(), {}, []
     def __init__(self, *_):
         super().__init__("usrp", ["complex64"] * 2, None)
         self.message_port_register_out(pmt.intern("async_msgs"))
     def work(self, inputs, _):
-        Sink.taken += len(inputs[0])
-        self.message_port_pub(pmt.intern("async_msgs"), pmt.intern("underflow"))
+        for tag in self.get_tags_in_window(0, 0, len(inputs[0])):
+            Sink.tags[str(tag.key)] = tag.offset, pmt.to_python(tag.value)
+        if "tx_time" in Sink.tags:
+            offset, (whole_s, fraction_s) = Sink.tags["tx_time"]
+            due_s = whole_s + fraction_s + (self.nitems_read(0) + len(inputs[0]) - offset) / 1e5
+            Sink.ahead_s.append(due_s - self.get_time_now().get_real_secs())
+        else:
+            self.message_port_pub(pmt.intern("async_msgs"), pmt.intern("time_error"))
         return len(inputs[0])
     def get_time_now(self):
         return types.SimpleNamespace(get_real_secs=lambda: time.monotonic() - self.began_s)
@@ -120,18 +126,18 @@ gnuradio.uhd = types.SimpleNamespace(
 )
 top = tx.Transmitter(tx.parse_options())
 top.start()
-while Sink.taken < 30_000:
+while len(Sink.ahead_s) < 30:
     time.sleep(0.01)
-ahead_s = Sink.taken / 1e5 - top.usrp.stream_s()
-top.stop(), top.wait()
-assert ahead_s < 0.025 and top.source._feed.dry > 5, (ahead_s, top.source._feed.dry)
+tx.STOP.set(), top.stop(), top.wait()
+assert {*Sink.tags} == {"tx_eob", "tx_sob", "tx_time"} and top.source._feed.dry
+assert 0 < max(Sink.ahead_s) < 0.04, Sink.ahead_s
 """
 
 
-def test_in_gnu_radio_it_waits_for_the_start_keeps_its_lead_and_hears_of_underflows(tmp_path):
+def test_in_gnu_radio_a_complaint_brings_a_new_timed_burst_that_keeps_its_lead(tmp_path):
     (tmp_path / "tx.py").write_text(flowgraph_script(None))
     names = {call[0] for call in opened(f"{EVERYTHING} internal")}
     flags = "--antennas 2 --max-power-dbw 0 --usrp x --frequency-hz 3e9 --sample-rate 1e5"
     words = [gnu_radio_python(), "-c", f"NAMES = {names}{IN_GNU_RADIO}", *flags.split()]
     words += ["--weights", f"tcp://127.0.0.1:{free_port()}"]
-    assert subprocess.run(words, cwd=tmp_path, timeout=120).returncode == 0
+    assert subprocess.run(words, cwd=tmp_path, timeout=60).returncode == 0
