@@ -84,12 +84,12 @@ SCHEMAS = {
     "/secrecy": _message(measured_rate=_NUMBER, probe=_TEXT, probes=_COUNT),
     "/radio": _message(
         run=_TEXT,
-        confirmed_s=_NUMBER,
-        dry=_COUNT,
-        clipped=_COUNT,
-        frequency_hz=_MAYBE_NUMBER,
+        **dict.fromkeys(("format", "dry", "clipped", "antennas", "noise_streams"), _COUNT),
+        **dict.fromkeys(("confirmed_s", "clock_s", "on_air_s", "latency_s"), _NUMBER),
+        **dict.fromkeys(("max_power_dbw", "headroom_db", "pilot_share"), _NUMBER),
+        **dict.fromkeys(("taken_s", "max_antenna_power_dbw", "frequency_hz"), _MAYBE_NUMBER),
         sample_rate_hz=_NUMBER,
-        latency_s=_NUMBER,
+        test_seed=_COUNT,
     ),
     "/chains": _message(gain_db=_list(_NUMBER), phase_deg=_list(_NUMBER), residual_deg=_NUMBER),
 }

@@ -104,7 +104,7 @@ def _sigmf(meta: Path) -> SampleSource:
     try:
         keys = json.loads(read_text(meta))
         about, captures = keys["global"], keys.get("captures") or [{}]
-        kind, channels = str(about["core:datatype"]), about.get("core:num_channels", 1)
+        kind, channels = str(about["core:datatype"]), int(about.get("core:num_channels", 1))
         rate_hz = float(about["core:sample_rate"]) if "core:sample_rate" in about else None
         data = meta.with_name(about.get("core:dataset") or f"{meta.stem}.sigmf-data")
         skipped = max(int(captures[0].get("core:header_bytes", 0)), 0)
@@ -113,9 +113,13 @@ def _sigmf(meta: Path) -> SampleSource:
             for note in keys.get("annotations", ())
         )
         promised = max(ends, default=0) - int(about.get("core:offset", 0))
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{meta}: line {error.lineno}: is not JSON ({error.msg}); mend it"
+        ) from None
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
         raise InputError(
-            f"{meta}: is not SigMF; check that it is JSON, and core:datatype and core:sample_rate"
+            f"{meta}: is not SigMF; give global.core:datatype, and numbers for rates and counts"
         ) from None
     if channels != 1:
         raise InputError(f"{meta}: core:num_channels: give a recording of one antenna")

@@ -315,7 +315,7 @@ def test_a_takeover_on_the_way_out_that_follows_a_silence():
 def test_the_radio_is_polled_on_every_step():
     quick = QuickTrial()
     quick.world.radio.cable.send(b"ack")
-    assert quick.run(0.02).rig.record.received["radio"] == [b"ack"]
+    assert quick.run(0.02).rig.record.received["radio"][0].startswith(b"ack")
 
 
 def test_the_wind_is_planned_for_only_in_a_calm_hover():

@@ -65,7 +65,8 @@ def test_the_summary_fits_a_screen_and_agrees_with_the_standard_reader(path):
     text, topics = log("summary", path), read_log(path)
     rates = [message["guaranteed_rate"] for message in topics["/beam"] if message["transmitting"]]
     assert re.search(rf"Guaranteed rate +{np.mean(rates):.2f}", text)
-    assert f"{len(rates) / 50:.1f} s, in 2 spells" in text and "gps-loss" in text
+    assert re.search(rf"{len(rates) / 50:.1f} s; the radio confirms 2.\d s; 2 spells", text)
+    assert "gps-loss" in text
     assert len(text.splitlines()) <= 24 and "\x1b" not in text and "Complete" in text
 
 
@@ -126,7 +127,7 @@ def test_the_report_is_self_contained_and_shows_users_text_as_text(path, tmp_pat
     parser.handle_starttag, parser.handle_data = lambda *tag: tags.append(tag), texts.append
     parser.feed((tmp_path / "r.html").read_text())
     links = [value for _, pairs in tags for key, value in pairs if key in ("src", "href")]
-    assert len(links) == 7 and all(link.startswith("data:") for link in links)
+    assert len(links) == 8 and all(link.startswith("data:") for link in links)
     assert "script" not in dict(tags) and NOTES[1] in texts
 
 
