@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from nullwing.config.load import load_scenario, with_changes
+from benchmarks.scenarios import ideal_paper
+from nullwing.config.load import with_changes
 from nullwing.controller.onboard.calibrate import Calibrator
 from nullwing.controller.onboard.rig.recorded_rig import RecordedRig
 from nullwing.controller.onboard.rig.wiring import simulated_connections
@@ -26,7 +27,7 @@ def main():
     places = ("bench probe at 1 m", (0, 0, -1)), ("Bob, 10 m away", None)
     for readings, (name, probe_m) in itertools.product(("channel", "power"), places):
         tables = {"calibration": {"probe_m": probe_m}, "sim": {"readings": readings}}
-        scenario = with_changes(load_scenario(), "benchmark", **tables)
+        scenario = with_changes(ideal_paper(), "benchmark", **tables)
         runs = [calibrate(scenario, seed) for seed in range(20)]
         reported, phases, gains = np.array([(c.residual_deg, p, g) for c, p, g in runs]).T
         print(

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.audit import fly
-from benchmarks.scenarios import ideal
-from nullwing.config.load import load_scenario, with_changes
+from benchmarks.scenarios import ideal, ideal_paper
+from nullwing.config.load import with_changes
 from nullwing.controller.onboard.workers import one_thread
 from nullwing.sim.hover import load_trace
 from nullwing.solver.planning.joint import find_plan
@@ -35,7 +35,7 @@ def trial(condition, seed):
     one_thread()
     traced = isinstance(condition, Path)
     scenario = with_changes(
-        load_scenario(), "benchmark", sim={"wind_m_per_s": 0 if traced else condition}
+        ideal_paper(), "benchmark", sim={"wind_m_per_s": 0 if traced else condition}
     )
     with tempfile.TemporaryDirectory() as folder:
         trace = load_trace(condition) if traced else None
@@ -43,7 +43,7 @@ def trial(condition, seed):
 
 
 def main():
-    level = find_plan(*ideal(load_scenario())).secrecy_rate
+    level = find_plan(*ideal(ideal_paper())).secrecy_rate
     print(f"The level plan: {level:.2f} bit/s/Hz. Means over {len(SEEDS)} seeds (the worst seed).")
     print("| Hover | True rate | Of level | Held fixed | Signal on | Guarantee held | Gap |")
     with Pool() as pool:

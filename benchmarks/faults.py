@@ -28,9 +28,12 @@ from nullwing.solver.planning.joint import Effort
 # The states differ a lot in length, so a fault is aimed at a state, and then at a moment in it.
 STATES = [state.label for state in State if state not in (State.RELEASED, State.DONE)]
 STATE_WEIGHTS = {"connect": 0.3, "preflight": 0.5, "home-stages": 0.5, "plan": 0.5, "transmit": 3}
-STATE_WEIGHTS |= {"await-handover": 2, "place-antennas": 2}
+STATE_WEIGHTS |= {"await-handover": 2, "place-antennas": 2, "survey": 3}
 INSIDE = "stop-signal", "two-signals", "bug"  # these strike nullwing itself
-KINDS = [*DURATIONS_S, *INSIDE, "autopilot-silence", "link-cut", "stage-corruption"]
+# These move the vehicle or an antenna where no sensor sees it; benchmarks.field flies them.
+UNSEEN = "site-height", "barometer-drift", "stage-slip"
+KINDS = [name for name in DURATIONS_S if name not in UNSEEN]
+KINDS += [*INSIDE, "autopilot-silence", "link-cut", "stage-corruption"]
 # nullwing's and the autopilots'. A fault lasts a little less than one of them, or a little more.
 TIMEOUTS_S = 0.15, 0.25, 0.3, 0.6, 1, 2, 2.5, 5, 5.6, 8, 10, 15, 20, 30, 60
 WEIGHTS = 1, 1, 1, 2, 2, 2, 1, 3, 3, 1, 3, 0.3, 0.5, 0.3, 0.2
@@ -90,13 +93,21 @@ def random_scenario(rng):
         if rng.random() < 0.3
         else 0,
     }
+    surveys = rng.random() < 0.3
+    # The fence has no room for plain GPS, nor for a survey of full size.
+    sim |= {"world": "field", "field": {"gps_m": 0.3}} if surveys else {}
     return with_changes(
         load_scenario(LOW),
         "benchmark",
         aav={"altitude_m": 7.0, "heading_deg": -30.0},
         array={"mode": rng.choice(["fmm", "fmm", "zmm"]), "antennas": rng.choice([4, 4, 4, 6])},
         stages={"firmware": rng.choice(["grbl", "grblhal"]), "backlash_m": rng.choice([0, 2e-5])},
-        flight={"duration_s": rng.choice([4, 4, 4, 4, 12, 12, 12, 35])},
+        flight={
+            "duration_s": rng.choice([4, 4, 4, 4, 12, 12, 12, 35]),
+            "survey": surveys,
+            "survey_s": 22,
+        },
+        errors={"position_m": 0.4} if surveys else {},
         sim=sim,
     )
 

@@ -4,10 +4,10 @@ import math
 from contextlib import ExitStack
 from unittest.mock import patch
 
+from nullwing.controller.onboard.chain_verdict import ChainWatch
 from nullwing.controller.trial.monitor import Monitor
 from nullwing.controller.trial.preflight.recheck import Recheck
 from nullwing.controller.trial.states import State
-from nullwing.controller.trial.transmission.chains import ChainWatch
 from nullwing.controller.trial.trial import Trial
 from nullwing.controller.trial.vehicle.custody import Custody
 from nullwing.drivers.mavlink.arrivals import Arrivals

@@ -14,10 +14,16 @@ def ideal(scenario):
     return scenario, LineOfSight.of(scenario)
 
 
+def ideal_paper():
+    """The packaged scenario as the paper has it: in the ideal world, and with no survey."""
+    tables = load_scenario().model_dump(exclude_unset=True, exclude={"sim", "flight"})
+    return parse_scenario(tables, "the paper's scenario")
+
+
 def generate(seed):
     """A name and a scenario. Heading, wavelength, altitude, mode, power and counts all vary."""
     rng, kind = np.random.default_rng(seed), KINDS[seed % len(KINDS)]
-    tables = load_scenario().model_dump(exclude_unset=True)
+    tables = ideal_paper().model_dump(exclude_unset=True)
     height_m, wavelength_m = rng.choice([30, 60, 100]), rng.choice([0.005, 0.01, 0.0517, 0.125])
     reach_m = (0.4 if kind == "bob-outside" else 1.5) * height_m
     turn = np.exp(2j * np.pi * rng.random())

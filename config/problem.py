@@ -122,6 +122,16 @@ class Listener(Table):
     noise_dbw: NoisePower | None = None
     path_loss_exponent: Exponent | None = None
 
+    @property
+    def advantage_db(self) -> float:
+        """What its antennas, all together, gain over those that `[channel]` counts."""
+        return 0.0
+
+    @property
+    def masked(self) -> bool:
+        """Whether artificial noise hinders it. With a second antenna, it can be cancelled."""
+        return True
+
 
 class Bob(Listener):
     position_m: Point
@@ -132,6 +142,16 @@ class Eve(Listener):
     side_m: Number | None = Field(default=None, ge=0, le=MAX_REGION_M)
     radius_m: Number | None = Field(default=None, ge=0, le=MAX_REGION_M / 2)
     polygon_m: Ring | None = None
+    gain_db: Annotated[Number, Field(ge=-30, le=60)] = unsaved_default(0.0)  # over Bob's antenna
+    antennas: Annotated[Count, Field(ge=1, le=1024)] = unsaved_default(1)
+
+    @property
+    def advantage_db(self) -> float:
+        return self.gain_db + 10 * math.log10(self.antennas)
+
+    @property
+    def masked(self) -> bool:
+        return self.antennas == 1
 
     @model_validator(mode="after")
     def _one_shape(self) -> Self:

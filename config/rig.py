@@ -35,6 +35,8 @@ from nullwing.config.problem import Listener
 BOB, BENCH = "bob", "bench"  # the receivers' names in their readings
 AXIS_LETTERS = {"grbl": "XYZ", "grblhal": "XYZABCUV"}
 Sign = Annotated[Literal[1, -1], Unquoted]
+Angle = Annotated[Number, Field(ge=0, le=30)]
+Faint = Annotated[Number, Field(ge=-200, le=-5)]  # in dB, against the direct signal
 
 
 def _not_a_longitude(latitude_deg: float) -> float:
@@ -113,6 +115,10 @@ class FlightConfig(Table):
     climb_m_per_s: Number = Field(default=2.0, ge=0.2, le=5)
     settle_radius_m: Number = Field(default=1.5, ge=0.1, le=10)
     replan: bool = True
+    survey: bool = unsaved_default(False)
+    survey_s: Annotated[Number, Field(ge=10, le=1800)] = unsaved_default(110.0)
+    survey_floor_m: Annotated[Number, Field(ge=3, le=5000)] | None = unsaved_default(None)
+    launch_height_m: Annotated[Number, Field(ge=-1000, le=5000)] = unsaved_default(0.0)
 
 
 class SafetyConfig(Table):
@@ -130,13 +136,18 @@ class SafetyConfig(Table):
 
 
 class ErrorsConfig(Table):
-    """One standard deviation of what the controller cannot see."""
+    """What the user knows of the rig's errors. Where a key is left out, evidence decides."""
 
-    tilt_deg: Number = Field(default=0.15, ge=0, le=10)
-    yaw_deg: Number = Field(default=0.5, ge=0, le=30)
-    position_m: Number = Field(default=0.2, ge=0, le=20)
+    tilt_deg: Annotated[Number, Field(ge=0, le=10)] | None = unsaved_default(None)
+    yaw_deg: Angle | None = unsaved_default(None)
+    position_m: Annotated[Number, Field(ge=0, le=20)] | None = unsaved_default(None)
     antenna_m: Number = Field(default=10e-6, ge=0, le=0.01)
-    chain_phase_deg: Number = Field(default=1.0, ge=0, le=30)
+    chain_phase_deg: Angle = 1.0
+    cable_deg: Angle | None = unsaved_default(None)
+    drift_deg_per_min: Angle | None = unsaved_default(None)
+    coupling_db: Faint | None = unsaved_default(None)
+    scatter_db: Faint | None = unsaved_default(None)
+    distortion_db: Faint | None = unsaved_default(None)
 
 
 class Probe(Listener):
@@ -193,22 +204,3 @@ class CalibrationConfig(Table):
         if self.probe_m is not None and math.hypot(*self.probe_m) < 0.05:
             raise BadKeyError("probe_m", "put the probe at least 0.05 m from the array's centre")
         return self
-
-
-class SimConfig(Table):
-    """The simulated world. Its errors are the truth; `[errors]` is what nullwing assumes."""
-
-    firmware: Annotated[Literal["ardupilot", "px4"], Lowercase] = "ardupilot"
-    generation: Annotated[Literal["oldest", "newest"], Lowercase] = unsaved_default("oldest")
-    wind_m_per_s: Number = Field(default=5.0, ge=0, le=20)
-    wind_from_deg: Number = Field(default=315.0, ge=-360, le=360)
-    launch_m: Point | None = None
-    launch_height_m: Number = Field(default=0.0, ge=-100, le=100)
-    latency_s: Number = Field(default=0.02, ge=0, le=1)
-    ready_after_s: Number = Field(default=3.0, ge=0, le=42)
-    uptime_s: Annotated[Number, Field(ge=0, le=1e7)] = unsaved_default(0.0)
-    reading_snr_db: Number = Field(default=30.0, ge=0, le=100)
-    readings: Annotated[Literal["channel", "power"], Lowercase] = unsaved_default("channel")
-    radio_latency_s: Annotated[Number, Field(ge=0.02, le=1)] = unsaved_default(0.02)
-    errors: ErrorsConfig = ErrorsConfig()
-    parameters: dict[str, Number] = Field(default_factory=dict)

@@ -30,11 +30,11 @@ from nullwing.config.rig import (
     OperatorConfig,
     ReceiversConfig,
     SafetyConfig,
-    SimConfig,
     Site,
     StageAntenna,
     StagesConfig,
 )
+from nullwing.config.sim import SimConfig
 
 MAX_EVES = 200
 MAX_ALL_VERTICES = 20_000
@@ -88,9 +88,10 @@ class Scenario(Table):
         return self.aav.altitudes_m[0] - max(r.height_m for r in (self.bob, *self.eve))
 
     def path_of(self, listener: Listener) -> tuple[float, float]:
-        """A receiver's noise in dBW, and its path-loss exponent."""
+        """A receiver's noise in dBW, less what its antennas gain, and its path-loss exponent."""
         noise_dbw = self.channel.noise_dbw if listener.noise_dbw is None else listener.noise_dbw
-        return noise_dbw, listener.path_loss_exponent or self.channel.path_loss_exponent
+        exponent = listener.path_loss_exponent or self.channel.path_loss_exponent
+        return noise_dbw - listener.advantage_db, exponent
 
     @property
     def lobe_width_m(self) -> float:

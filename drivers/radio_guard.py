@@ -94,10 +94,11 @@ class GuardedRadio:
         self._set(matrix, 0.0)
         return True
 
-    def send_pilots(self) -> None:
-        """With no payload. A radio that has no pilots mutes."""
-        every_antenna_w = self._shape[0] * self._config.max_antenna_power_w
-        self._set(np.zeros(self._shape, complex), min(self._config.max_power_w, every_antenna_w))
+    def send_pilots(self) -> float:
+        """With no payload, at the power in W that it returns. A radio that has no pilots mutes."""
+        pilots_w = min(self._config.max_power_w, self._shape[0] * self._config.max_antenna_power_w)
+        self._set(np.zeros(self._shape, complex), pilots_w)
+        return pilots_w
 
     def mute(self) -> None:
         self._set(np.zeros(self._shape, complex), 0.0)

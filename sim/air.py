@@ -44,12 +44,13 @@ class Air:
             world.vehicle.truth,
             world.stages.positions_m(),
         )
-        gains = ears.gains(motion, antennas_m, on_bench=not world.stack.armed)
+        flags = not world.stack.armed, not samples.any()
+        gains = ears.gains(motion, antennas_m, *flags)
         moved_m = np.add(motion.position_m, np.multiply(motion.velocity_m_per_s, _MOMENT_S))
-        later = ears.gains(
-            replace(motion, position_m=tuple(moved_m)), antennas_m, not world.stack.armed
-        )
-        self._score(gains)
+        later = ears.gains(replace(motion, position_m=tuple(moved_m)), antennas_m, *flags)
+        if not flags[1]:
+            self._score(gains)
+        levels = np.sqrt(np.mean(np.abs(samples) ** 2, axis=0, keepdims=True)) if count else samples
         heard, share = {}, np.linspace(0, 1, count, endpoint=False, dtype=np.float32)
         for name in self.names:
             gain = gains.get(name, np.zeros(len(antennas_m), complex))
@@ -57,12 +58,15 @@ class Air:
             doppler = np.angle(np.vdot(gain, later.get(name, gain))) / math.tau / _MOMENT_S
             now = gain * np.exp(-1j * np.angle(gain[0])) * world.radio.chains / self.scale
             before, self._last[name] = self._last.get(name, now), now
+            before = before if before.any() and now.any() else now
             start, end = (samples @ np.column_stack([before, now]).astype(np.complex64)).T
             step = self._offsets[name] + doppler / self._rate_hz
             turns = self._turns[name] + step * np.arange(count)
             self._turns[name] = (self._turns[name] + step * count) % 1
             noise = self._rng.standard_normal(2 * count, np.float32).view(np.complex64)
-            noise *= math.sqrt(ears.noises_w[name] / OCCUPIED / 2)
+            noise *= math.sqrt(
+                (ears.noises_w[name] + ears.distortion_w(now, levels)) / OCCUPIED / 2
+            )
             arriving = (start + share * (end - start)) * np.exp(1j * math.tau * turns)
             heard[name] = arriving.astype(np.complex64) + noise
         return heard
@@ -75,6 +79,7 @@ class Air:
         )
         for name in gains.keys() - {BENCH} if weights[0].any() else ():
             signal_w, *masking_w = np.abs(weights @ gains[name]) ** 2
+            masking_w.append(self._world.receivers.ears.distortion_w(gains[name], weights))
             rates[name] = math.log2(1 + signal_w / (sum(masking_w) + noises_w[name]))
         if len(rates) > 1:
             self._steps += 1

@@ -9,6 +9,7 @@ import shapely
 from nullwing.config.fields import Complexes, Floats
 from nullwing.config.problem import Eve, Listener
 from nullwing.config.scenario import Scenario
+from nullwing.sim.antennas import TrueAntennas
 from nullwing.sim.vehicle import Motion
 
 _NED_TO_SITE = np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, -1]])
@@ -54,9 +55,15 @@ class TrueChannel:
     """From the array to a fixed list of receivers, of which Bob is the first."""
 
     def __init__(
-        self, scenario: Scenario, others: Sequence[tuple[Listener, Floats]] | None = None
+        self,
+        scenario: Scenario,
+        antennas: TrueAntennas | None = None,
+        others: Sequence[tuple[Listener, Floats]] | None = None,
     ) -> None:
-        """`others` are each a listener with its (M, 2) points: by default, the Eves."""
+        """With no `antennas` they are ideal. `others` are each a listener with its (M, 2) points:
+        by default, the Eves."""
+        self._antennas, field = antennas, scenario.sim.hardships
+        self.distortion = 10 ** (field.distortion_db / 10) if field else 0.0
         self._config, self._wavelength_m = scenario.channel, scenario.radio.wavelength_m
         self._mount = _rotation(*np.radians(scenario.array.rotation_deg))
         self._mount_m = _NED_TO_SITE @ scenario.array.offset_m  # the swap is its own inverse
@@ -64,7 +71,7 @@ class TrueChannel:
             others = [(eve, _eve_points_m(scenario, eve)) for eve in scenario.eve]
         rows = np.array(
             [
-                (x_m, y_m, listener.height_m, *scenario.path_of(listener))
+                (x_m, y_m, listener.height_m, *scenario.path_of(listener), listener.masked)
                 for listener, points_m in [
                     (scenario.bob, np.array([scenario.bob.position_m])),
                     *others,
@@ -72,19 +79,37 @@ class TrueChannel:
                 for x_m, y_m in points_m
             ]
         )
-        self._receivers_m, self._exponents = rows[:, :3], rows[:, 4:]
-        self.noises_w = 10 ** (rows[:, 3] / 10)
+        self._receivers_m, self._exponents = rows[:, :3], rows[:, 4:5]
+        self.noises_w, self._masked = 10 ** (rows[:, 3] / 10), rows[:, 5]
 
     def gains(self, motion: Motion, antennas_m: Floats) -> Complexes:
         """√(path gain)·exp(−j·2π·d/λ), (M, N)."""
         # The body's axes are forward, right and down; the array's are right and forward.
         in_body_m = antennas_m[:, ::-1] @ self._mount[:, :2].T + self._mount_m
-        offsets_m = in_body_m @ (_NED_TO_SITE @ _rotation(*motion.attitude_rad)).T
-        return self._paths(offsets_m, self._receivers_m - motion.position_m, self._exponents)
+        to_site = _NED_TO_SITE @ _rotation(*motion.attitude_rad)
+        rays_m = self._receivers_m - motion.position_m
+        gains = self._paths(in_body_m @ to_site.T, rays_m, self._exponents)
+        if self._antennas is None:
+            return gains
+        in_array_m = (rays_m @ to_site - self._mount_m) @ self._mount @ _NED_TO_SITE
+        return gains * self._over_ideal(in_array_m, antennas_m)
 
     def bench_gains(self, antennas_m: Floats, probe_m: Floats) -> Complexes:
         """To a probe that is fixed in the array's own frame, in free space, (N,)."""
-        return np.asarray(self._paths(antennas_m @ np.eye(2, 3), probe_m[None], 2.0)[0])
+        gains = self._paths(antennas_m @ np.eye(2, 3), probe_m[None], 2.0)
+        return np.asarray((gains * self._over_ideal(probe_m[None], antennas_m))[0])
+
+    def distortion_w(self, gains: Complexes, weights: Complexes) -> Floats:
+        """Each chain's is its own, so no null holds it back."""
+        return np.asarray(
+            self.distortion * np.abs(gains) ** 2 @ np.sum(np.abs(weights) ** 2, axis=0)
+        )
+
+    def _over_ideal(self, rays_m: Floats, antennas_m: Floats) -> Complexes | float:
+        if self._antennas is None:
+            return 1.0
+        directions = rays_m / np.linalg.norm(rays_m, axis=1, keepdims=True)
+        return self._antennas.over_ideal(directions, antennas_m)
 
     def _paths(self, offsets_m: Floats, rays_m: Floats, exponents: Floats | float) -> Complexes:
         squared = np.sum(rays_m**2, axis=1)[:, None] - 2 * rays_m @ offsets_m.T
@@ -96,5 +121,8 @@ class TrueChannel:
     def secrecy_rate(self, gains: Complexes, weights: Complexes) -> float:
         """Bob's rate less the best-placed eavesdropper's, floored at zero."""
         powers_w = np.abs(gains @ weights.T) ** 2
-        sinr = powers_w[:, 0] / (powers_w[:, 1:].sum(axis=1) + self.noises_w)
+        masking_w = powers_w[:, 1:].sum(axis=1)
+        if self.distortion:
+            masking_w += self.distortion_w(gains, weights)
+        sinr = powers_w[:, 0] / (self._masked * masking_w + self.noises_w)
         return max(0.0, math.log2((1 + sinr[0]) / (1 + sinr[1:].max())))

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from nullwing.config.rig import SimConfig
+from nullwing.config.sim import SimConfig
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from nullwing.config.rig import SimConfig
+from nullwing.config.sim import SimConfig
 from nullwing.sim.failsafes import PX4_HOLD_S, Cause, Troubles, action
 from nullwing.sim.firmware import firmware_of
 from nullwing.sim.hover import HoverTrace
@@ -20,11 +20,13 @@ class FlightStack:
     def __init__(self, config: SimConfig, vehicle: Vehicle, trace: HoverTrace | None) -> None:
         self.firmware = firmware_of(config)
         self.parameters = dict(self.firmware.parameters) | config.parameters
-        self.vehicle, self._trace = vehicle, trace
+        self.vehicle, self._trace, self.now_s = vehicle, trace, 0.0
+        if trace is not None:
+            vehicle.estimator.recorded = lambda: trace.errors(self.now_s)
+            vehicle.estimator.precise &= trace.within(config.errors)
         self.mode, self.armed, self.taking_off = "boot", False, False
         self.home_m = vehicle.estimate.position_m
         self.demand = self._here()
-        self.now_s = 0.0
         self.booted_s = config.ready_after_s - max(self.firmware.boot_s, config.ready_after_s)
         self.booted_s -= config.uptime_s
         self.battery_percent = 95.0
@@ -138,11 +140,12 @@ class FlightStack:
             self.battery_percent = max(0.0, self.battery_percent - 100 * step_s / ENDURANCE_S)
             self._failsafes()
             self._navigate()
+        before = self.vehicle.truth
         self.vehicle.step(step_s, self.demand if self.armed else None)
         if self._trace is not None:
             hovering = self.mode == "companion" and not (self.taking_off or self.vehicle.landed)
             demand = self.demand if hovering else None
-            if motions := self._trace.motions(now_s, demand, self.vehicle.estimate):
+            if motions := self._trace.motions(now_s, demand, self.vehicle.estimate, before):
                 self.vehicle.replay(*motions)
         self._flown |= not self.vehicle.landed
         self._idle_s = self._idle_s + step_s if self.vehicle.landed else 0.0

@@ -9,8 +9,9 @@ import numpy as np
 
 from nullwing.config.errors import InputError
 from nullwing.config.fields import Floats
+from nullwing.config.sim import SimErrors
 from nullwing.config.text import read_text
-from nullwing.sim.vehicle import Demand, Motion, body_rates
+from nullwing.sim.vehicle import STEP_S, Demand, Motion, body_rates
 
 MAX_TRACE_BYTES = 100_000_000
 ARRIVAL_S = 0.3  # how long the target must have stood still
@@ -63,7 +64,8 @@ def _number(cell: str, where: str) -> float:
 class HoverTrace:
     """From arrival at a target until departure, repeating as needed.
 
-    Its time runs on during a move to a new waypoint, as the weather would.
+    Its time runs on during a move to a new waypoint or a survey, as the weather would. The errors
+    of its estimate are the vehicle's throughout: until it first arrives, those of the first row.
     """
 
     def __init__(self, rows: Floats) -> None:
@@ -73,10 +75,26 @@ class HoverTrace:
         self._poses, self._rates = poses, np.gradient(poses, self._times_s, axis=0)
         self._target: tuple[complex, float, float | None] | None = None
         self._still_since_s, self._arrived = 0.0, False
-        self._first_arrival_s = math.inf
+        self._first_arrival_s, self._played_s = math.inf, math.inf
 
-    def motions(self, now_s: float, demand: Demand | None, at: Motion) -> tuple[Motion, ...] | None:
-        """The truth and the estimate, while the vehicle hovers at `demand`."""
+    def within(self, errors: SimErrors) -> bool:
+        """Whether its estimate is about as good as that of devices with such errors."""
+        found = np.sqrt(np.mean((self._poses[:, 1] - self._poses[:, 0]) ** 2, axis=0))
+        angles_rad = np.radians([errors.tilt_deg, errors.tilt_deg, errors.yaw_deg])
+        return bool(np.all(found <= 1.5 * np.append([errors.position_m] * 3, angles_rad)))
+
+    def errors(self, now_s: float) -> list[float]:
+        truth, estimate = self._at(self._time_s(now_s))[0]
+        return list(map(float, estimate - truth))
+
+    def motions(
+        self, now_s: float, demand: Demand | None, at: Motion, before: Motion
+    ) -> tuple[Motion, ...] | None:
+        """The truth and the estimate, while the vehicle hovers at `demand`.
+
+        `at` is its estimate now, and `before` the truth of a step ago.
+        """
+        played_s, self._played_s = self._played_s, math.inf
         target = (demand.ground_m, demand.height_m, demand.yaw_rad) if demand else None
         if target != self._target:
             self._target, self._still_since_s, self._arrived = target, now_s, False
@@ -92,12 +110,25 @@ class HoverTrace:
             self._arrived, self._first_arrival_s = True, min(self._first_arrival_s, now_s)
         if not self._arrived:
             return None
+        self._played_s = self._time_s(now_s)
+        poses, rates = self._at(self._played_s)
+        poses = base + poses
+        if self._played_s < played_s:  # a cut: the vehicle leaps, and its sensors feel that
+            leap = poses[0] - [*before.position_m, *before.attitude_rad]
+            leap[5] = math.remainder(leap[5], math.tau)
+            rates = np.tile(leap / STEP_S, (2, 1))
+        return tuple(map(_motion, poses, rates))
+
+    def _time_s(self, now_s: float) -> float:
+        return float((max(now_s - self._first_arrival_s, 0) + 1e-9) % self._times_s[-1])
+
+    def _at(self, time_s: float) -> tuple[Floats, Floats]:
+        """The true and the estimated pose, (2, 6), and their rates."""
         times_s = self._times_s
-        time_s = (now_s - self._first_arrival_s + 1e-9) % times_s[-1]
         row = int(np.searchsorted(times_s, time_s, side="right")) - 1
         share = (time_s - times_s[row]) / (times_s[row + 1] - times_s[row])
-        poses = base + self._poses[row] + share * (self._poses[row + 1] - self._poses[row])
-        return tuple(map(_motion, poses, self._rates[row]))
+        poses = self._poses[row] + share * (self._poses[row + 1] - self._poses[row])
+        return poses, self._rates[row]
 
 
 def _motion(pose: Floats, rates: Floats) -> Motion:

@@ -9,7 +9,8 @@ import numpy as np
 from nullwing.config.fields import Complexes, Floats
 from nullwing.config.scenario import Scenario
 from nullwing.sim.channel import TrueChannel
-from nullwing.sim.world import STEP_S, World
+from nullwing.sim.vehicle import STEP_S
+from nullwing.sim.world import World
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,8 @@ class FixedPlan:
 
 class Judge:
     def __init__(self, scenario: Scenario, world: World) -> None:
-        self._world, self._channel = world, TrueChannel(scenario)
-        self._streams = scenario.radio.streams
+        self._world, self._channel = world, TrueChannel(scenario, world.antennas)
+        self._streams, self._bob_m = scenario.radio.streams, scenario.bob.position_m
         self._steps, self._delivered, self._fixed = 0, 0.0, 0.0
 
     def observe(self, fixed: FixedPlan | None) -> dict[str, Any]:
@@ -58,6 +59,7 @@ class Judge:
             "position_m": motion.position_m,
             "attitude_deg": [math.degrees(angle) for angle in motion.attitude_rad],
             "antenna_positions_m": antennas_m.tolist(),
+            "bob_m": self._bob_m,
             "signal_weights": pairs[0],
             "noise_weights": pairs[1 : self._streams],
             "secrecy_rate": rate,

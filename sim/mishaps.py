@@ -5,14 +5,17 @@ from dataclasses import dataclass
 from random import Random
 
 from nullwing.sim.autopilot import SimAutopilot
-from nullwing.sim.cable import Cable
 from nullwing.sim.pilot import Pilot
 from nullwing.sim.radio import SimRadio
-from nullwing.sim.stage_board import SimBoard
+from nullwing.sim.receivers import SimReceivers
+from nullwing.sim.stage_rig import StageRig
 
 PACKET_LOSS = 0.3
 LOW_BATTERY_PERCENT = 18.0
 HOME_RAISED_M = 10.0
+YAW_RESET_DEG, DISTURBANCE_DEG = 30.0, 15.0
+BAROMETER_M, SITE_ERROR_M, SLIP_M = 3.0, 15.0, 1e-3
+LATE_READINGS_S = 1.0
 GLITCH_HELD_S = 10.0  # by ArduPilot, after the glitch has ended
 RATES_RESET_S, RESET_RATE_HZ = 15.0, 4.0  # as MAVProxy does
 
@@ -30,15 +33,16 @@ class Mishaps:
         self,
         autopilot: SimAutopilot,
         pilot: Pilot,
-        boards: list[SimBoard],
+        stages: StageRig,
         radio: SimRadio,
-        receivers: Cable,
+        receivers: SimReceivers,
         rng: Random,
     ) -> None:
         self.severity = Severity()
         self._autopilot, self._stack, self._pilot = autopilot, autopilot.stack, pilot
-        self._boards, self._radio, self._receivers = boards, radio, receivers
-        self._board = rng.choice(boards) if boards else None
+        self._stages, self._radio, self._receivers = stages, radio, receivers
+        self._estimator = autopilot.stack.vehicle.estimator
+        self._board = rng.choice(stages.boards) if stages.boards else None
         self._rates_s = -math.inf
 
     def step(self, now_s: float, began: list[str], active: set[str]) -> None:
@@ -49,8 +53,10 @@ class Mishaps:
         radio = self._radio
         radio.cable.unplugged, radio.frozen = "radio-unplug" in active, "radio-freeze" in active
         radio.starved, radio.clipping = "radio-dry" in active, "radio-clipping" in active
-        self._receivers.corrupts = "reading-noise" in active
-        for each in self._boards:
+        readings, self._receivers.wild = self._receivers.cable, "readings-wild" in active
+        readings.corrupts, readings.cut = "reading-noise" in active, "readings-lost" in active
+        readings.lag_s = LATE_READINGS_S * ("readings-late" in active)
+        for each in self._stages.boards:
             each.cable.corrupts = "stage-corruption" in active
         if (board := self._board) is not None:
             board.cable.noisy = "stage-noise" in active
@@ -78,6 +84,12 @@ class Mishaps:
                 stack.battery_percent = LOW_BATTERY_PERCENT
             case "target-ignored":
                 stack.fall_back_to_earlier_target(8.0)
+            case "yaw-reset":
+                self._estimator.yaw_reset_rad += math.radians(YAW_RESET_DEG)
+            case "site-height":
+                self._estimator.site_error_m += SITE_ERROR_M
+            case "stage-slip":
+                self._stages.lost_m += SLIP_M
             case "radio-restart":
                 self._radio.restart()
             case "stage-alarm" if board:
@@ -108,5 +120,8 @@ class Mishaps:
         troubles.fence_breached = "fence-failsafe" in active
         troubles.gps_lost_s = min(troubles.gps_lost_s, now_s) if "gps-loss" in active else math.inf
         troubles.rc_lost_s = min(troubles.rc_lost_s, now_s) if "rc-loss" in active else math.inf
+        disturbed = "compass-disturbance" in active
+        self._estimator.disturbance_rad = math.radians(DISTURBANCE_DEG) * disturbed
+        self._estimator.barometer_m = BAROMETER_M * ("barometer-drift" in active)
         if "gps-glitch" in active:
             stack.glitch_until_s = now_s + (0.1 if stack.firmware.is_px4 else GLITCH_HELD_S)

@@ -11,11 +11,11 @@ import numpy as np
 from nullwing.config.fields import Complexes
 from nullwing.config.scenario import Scenario
 from nullwing.sim.cable import Cable
+from nullwing.sim.chains import NEPER_PER_DB
+from nullwing.sim.vehicle import STEP_S
 
 WATCHDOG_S = 0.15
 REPORT_S = 0.04
-STEP_S = 0.02  # weights take this long to reach it, at the least
-RAW_GAIN = math.log(10) / 20  # a deviation of 1 dB
 PILOT_SHARE = 0.386  # of a frame's energy
 _ORDER = b"nullwing "
 
@@ -45,8 +45,11 @@ class SimRadio:
         sigma_rad = math.radians(scenario.sim.errors.chain_phase_deg)
         self.chains = np.exp(1j * np.array([rng.gauss(0, sigma_rad) for _ in range(antennas)]))
         if raw:
-            logs = [complex(rng.gauss(0, RAW_GAIN), rng.uniform(0, math.tau)) for _ in self.chains]
+            logs = [
+                complex(rng.gauss(0, NEPER_PER_DB), rng.uniform(0, math.tau)) for _ in self.chains
+            ]
             self.chains *= np.exp(logs) / np.sqrt(np.mean(np.abs(np.exp(logs)) ** 2))
+        self.ideal = False  # whether it, its cables and its antennas are, as it then reports
         self.reports = True  # a flowgraph that does not also sends no frames
         self.frozen = self.starved = self.clipping = False
         self.runs = 0
@@ -142,6 +145,7 @@ class SimRadio:
             "latency_s": self._latency_s,
             "headroom_db": 12.0,
             "pilot_share": PILOT_SHARE,
+            "ideal": self.ideal,
         }
         self.cable.send(json.dumps(report, separators=(",", ":")).encode() + b"\n")
 

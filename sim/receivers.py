@@ -13,6 +13,7 @@ import numpy as np
 from nullwing.config.fields import Complexes, Floats
 from nullwing.config.rig import BENCH, BOB
 from nullwing.config.scenario import Scenario
+from nullwing.sim.antennas import TrueAntennas
 from nullwing.sim.cable import Cable
 from nullwing.sim.channel import TrueChannel
 from nullwing.sim.radio import PILOT_SHARE, SimRadio
@@ -29,24 +30,35 @@ _BITS = {"qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
 class Ears:
     """Where the receivers are, and what reaches each from each antenna."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, antennas: TrueAntennas | None) -> None:
         probes = scenario.receivers.probe
-        self._channel = TrueChannel(scenario, [(p, np.array([p.position_m])) for p in probes])
+        others = [(p, np.array([p.position_m])) for p in probes]
+        self._channel = TrueChannel(scenario, antennas, others)
+        self.distortion_w = self._channel.distortion_w
         self._names, self._bench_m = [BOB, *(p.name for p in probes)], scenario.calibration.probe_m
         self.noises_w = dict(zip(self._names, self._channel.noises_w.tolist(), strict=True))
         self.noises_w[BENCH] = 10 ** (scenario.channel.noise_dbw / 10)
 
-    def gains(self, motion: Motion, antennas_m: Floats, on_bench: bool) -> dict[str, Complexes]:
+    def gains(
+        self, motion: Motion, antennas_m: Floats, on_bench: bool, silent: bool
+    ) -> dict[str, Complexes]:
+        """While the radio is `silent` all are zero, so that no layout is solved in vain."""
+        names = self._names + [BENCH] * (on_bench and self._bench_m is not None)
+        if silent:
+            return dict.fromkeys(names, np.zeros(len(antennas_m), complex))
         gains = dict(zip(self._names, self._channel.gains(motion, antennas_m), strict=True))
-        if on_bench and self._bench_m is not None:
+        if BENCH in names:
             gains[BENCH] = self._channel.bench_gains(antennas_m, np.array(self._bench_m))
         return gains
 
 
 class SimReceivers:
-    def __init__(self, scenario: Scenario, rng: Random, frame_rng: Random) -> None:
-        self.cable, self.ears = Cable(0.0, rng), Ears(scenario)
-        self._rng, self._due_s = rng, 0.0
+    def __init__(
+        self, scenario: Scenario, antennas: TrueAntennas | None, rng: Random, frame_rng: Random
+    ) -> None:
+        self.cable, self.ears = Cable(0.0, rng), Ears(scenario, antennas)
+        self.wild = False  # one reading in three then has another channel altogether
+        self._rng, self._due_s = rng, math.inf if scenario.sim.readings == "none" else 0.0
         self._deviation = math.sqrt(10 ** (-scenario.sim.reading_snr_db / 10) / 2)
         self._frames = (
             FrameErrors(scenario, frame_rng) if scenario.sim.readings == "channel" else None
@@ -58,8 +70,9 @@ class SimReceivers:
     def report(
         self, now_s: float, motion: Motion, antennas_m: Floats, radio: SimRadio, on_bench: bool
     ) -> None:
-        self.cable.now_s, self._due_s, weights = now_s, now_s + READING_S, radio.weights
-        for name, gain in self.ears.gains(motion, antennas_m, on_bench).items():
+        self._due_s, weights = now_s + READING_S, radio.weights
+        silent = not (radio.pilots_w or weights.any())
+        for name, gain in self.ears.gains(motion, antennas_m, on_bench, silent).items():
             # The power's error is set against what the antennas would bring with unrelated phases.
             typical = math.sqrt(np.sum(np.abs(weights * gain) ** 2))
             error = typical * complex(*(self._rng.gauss(0, self._deviation) for _ in range(2)))
@@ -68,11 +81,14 @@ class SimReceivers:
                 self.ears.noises_w[name],
             )
             pilots = gain * radio.chains * math.sqrt(radio.pilots_w)
+            if self.wild and self._rng.random() < 1 / 3:
+                pilots *= np.exp([1j * self._rng.uniform(0, math.tau) for _ in pilots])
             reading: dict[str, object] = {"format": 1, "receiver": name}
             if self._frames is not None:
-                heard = self._frames.reading(
-                    np.abs(weights @ gain) ** 2, pilots, noise_w, radio.sent_s
+                powers_w = np.append(
+                    np.abs(weights @ gain) ** 2, self.ears.distortion_w(gain, weights)
                 )
+                heard = self._frames.reading(powers_w, pilots, noise_w, radio.sent_s)
                 reading |= {"format": 2, **heard}
             elif radio.pilots_w:  # a meter cannot leave the pilots out
                 power_w += PILOT_SHARE * (np.mean(np.abs(pilots) ** 2) - power_w)
@@ -91,7 +107,7 @@ class FrameErrors:
     def reading(
         self, powers_w: Floats, pilots: Complexes, noise_w: float, sent_s: float | None
     ) -> dict[str, object]:
-        """From what arrives: each stream's power, and each antenna's pilot."""
+        """From what arrives: the signal's power, then each that masks it; and the pilots."""
         rng, pilot_w = self._rng, float(np.mean(np.abs(pilots) ** 2))
         levels = {"power_db": _db(powers_w.sum() + noise_w), "noise_db": _db(noise_w)}
         if pilot_w < noise_w * 10 ** (LOCK_DB / 10):

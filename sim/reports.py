@@ -43,6 +43,8 @@ class Reports:
             242: self._home,
             245: self._landed_state,
         }
+        if px4:
+            self.makers[331] = self._odometry
 
     def from_global(self, latitude: int, longitude: int, altitude_m: float) -> Vector:
         point = pymap3d.geodetic2enu(latitude / 1e7, longitude / 1e7, altitude_m, *self._site)
@@ -112,9 +114,35 @@ class Reports:
     def _gps(self) -> Any:
         stack = self._stack
         fixed = stack.troubles.gps_lost_s == math.inf and stack.uptime_s > stack.firmware.boot_s / 4
-        place = self.to_global(stack.vehicle.estimate.position_m) if fixed else (0, 0, 0)
+        vehicle, estimator = stack.vehicle, stack.vehicle.estimator
+        east, north, up = vehicle.estimate.position_m
+        place = self.to_global((east, north, up - estimator.followed_m)) if fixed else (0, 0, 0)
+        fix, satellites = (6 if estimator.precise else 3, 14) if fixed else (1, 2)
+        accuracy_mm = 50 if estimator.precise else 900  # a receiver flatters itself
+        heading = round(math.degrees(vehicle.truth.attitude_rad[2]) * 100) % 36_000 or 36_000
         return mavlink.MAVLink_gps_raw_int_message(
-            self._boot_ms * 1000, 3 if fixed else 1, *place, 80, 120, 0, 0, 14 if fixed else 2
+            *(self._boot_ms * 1000, fix, *place, 80, 120, 0, 0, satellites),
+            h_acc=accuracy_mm,
+            v_acc=2 * accuracy_mm,
+            yaw=heading * (fixed and estimator.precise),
+        )
+
+    def _odometry(self) -> Any:
+        """Only its variances and its count of resets are filled in. PX4 understates its yaw's."""
+        estimator = self._stack.vehicle.estimator
+        position_m, tilt_deg, yaw_deg = (0.1, 0.1, 0.3) if estimator.precise else (1.5, 0.8, 2.3)
+        yaw_deg = max(yaw_deg, estimator.compass_trouble_deg / 3)
+        sigmas = *[position_m] * 3, *map(math.radians, (tilt_deg, tilt_deg, yaw_deg))
+        covariance = [math.nan] * 21
+        for index, sigma in zip((0, 6, 11, 15, 18, 20), sigmas, strict=True):
+            covariance[index] = sigma**2
+        time_us, resets, level = (
+            self._boot_ms * 1000,
+            int(estimator.yaw_reset_rad != 0),
+            [1, 0, 0, 0],
+        )
+        return mavlink.MAVLink_odometry_message(
+            time_us, 1, 1, 0, 0, 0, level, 0, 0, 0, 0, 0, 0, covariance, [0] * 21, resets
         )
 
     def _attitude(self) -> Any:
@@ -173,7 +201,8 @@ class Reports:
                 self._boot_ms * 1000, flags, *(0.1,) * 8
             )
         flags = 831 | 32_768 * glitch if stack.has_position else 1024 if stack.uptime_s < 4 else 167
-        return mavlink.MAVLink_ekf_status_report_message(flags, *(0.05,) * 5)
+        compass = 0.006 + (max(stack.vehicle.estimator.compass_trouble_deg - 4, 0) / 12) ** 2
+        return mavlink.MAVLink_ekf_status_report_message(flags, 0.05, 0.04, 0.05, compass, 0.05)
 
     def _home(self) -> Any:
         stack = self._stack

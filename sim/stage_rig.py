@@ -28,6 +28,8 @@ class StageRig:
         )
         steps_per_mm = max(800, math.ceil(17e-3 / stages.tolerance_m))
         hal, pull_off_mm = stages.firmware == "grblhal", stages.pull_off_m * 1000
+        self.lost_m = 0.0  # by the first antenna's stage, along both its axes together
+        self._motors_mm: list[list[float]] = []
         self.boards = []
         for index in range(board_count(self._mounts)):
             settings = ready_settings(hal, travel_mm, pull_off_mm, steps_per_mm)
@@ -55,7 +57,20 @@ class StageRig:
             ]
             for mount in self._mounts
         ]
-        return np.array(positions_m) if positions_m else self._fixed_m
+        if not positions_m:
+            return self._fixed_m
+        found_m = np.array(positions_m)
+        found_m[0] -= self.lost_m / math.sqrt(2) * np.array(self._mounts[0].direction)
+        return found_m
+
+    def moved(self) -> list[bool]:
+        """Which antennas' motors have turned since it was last asked."""
+        now_mm = [
+            [self.boards[m.board].carriages.motor_mm[self._letters.index(axis)] for axis in m.axes]
+            for m in self._mounts
+        ]
+        before_mm, self._motors_mm = self._motors_mm or now_mm, now_mm
+        return [before != now for before, now in zip(before_mm, now_mm, strict=True)]
 
     def _true_mm(self, board: int, letter: str) -> float:
         return self.boards[board].carriages.true_mm(self._letters.index(letter))

@@ -5,9 +5,11 @@ import math
 from dataclasses import dataclass
 from random import Random
 
-from nullwing.config.rig import SimConfig
-from nullwing.sim.noise import EstimateError, Wander
+from nullwing.config.sim import SimConfig
+from nullwing.sim.estimator import Estimator
+from nullwing.sim.noise import Wander
 
+STEP_S = 0.02
 GRAVITY = 9.81
 # tan(tilt) per airspeed and per its square: 10° at 5 m/s and 26° at 10 m/s, as ArduCopter leans.
 DRAG = 0.0218, 0.0027
@@ -59,7 +61,9 @@ def _clamped(value: float, low: float, high: float) -> float:
 
 
 class Vehicle:
-    def __init__(self, config: SimConfig, launch_m: Vector, roughness: float, rng: Random) -> None:
+    def __init__(
+        self, config: SimConfig, launch_m: Vector, roughness: float, rng: Random, field_rng: Random
+    ) -> None:
         """`roughness` is 0 for ArduCopter's steady hover and 1 for PX4's."""
         self.ground_level_m = launch_m[2]
         self.truth = self.estimate = Motion(launch_m, (0, 0, 0), (0, 0, 0), (0, 0, 0))
@@ -72,12 +76,7 @@ class Vehicle:
         self._gusts = [Wander(GUSTINESS * config.wind_m_per_s, 3.0, rng) for _ in range(2)]
         self._sway = [Wander(0.25 * roughness, 4.0, rng) for _ in range(2)]
         self._jitter = [Wander(0.025 * roughness, 0.2, rng) for _ in range(2)]
-        errors = config.errors
-        self._position_errors = [EstimateError(errors.position_m, 60.0, rng) for _ in range(3)]
-        self._attitude_errors = [
-            EstimateError(math.radians(sigma_deg), 3.0, rng)
-            for sigma_deg in (errors.tilt_deg, errors.tilt_deg, errors.yaw_deg)
-        ]
+        self.estimator = Estimator(config, rng, field_rng)
         self._rng = rng
         self._observe(0.0)
 
@@ -101,6 +100,8 @@ class Vehicle:
         self.truth, self.estimate = truth, estimate
         self._ground_m, self._height_m = complex(*truth.position_m[:2]), truth.position_m[2]
         self._velocity, self._climb = 0j, 0.0
+        self._attitude_rad = truth.attitude_rad
+        self._heading_rad = truth.attitude_rad[2] - WEATHERVANE * abs(self._tilt) ** 2
 
     def _steer_height(self, step_s: float, demand: Demand) -> None:
         error_m = demand.height_m - self.estimate.position_m[2]
@@ -131,6 +132,8 @@ class Vehicle:
 
     def _steer_heading(self, step_s: float, demand: Demand) -> None:
         wanted_rad = demand.yaw_rad
+        if wanted_rad is not None:
+            wanted_rad -= self.estimator.heading_error_rad
         if wanted_rad is None and abs(self._velocity) > 1:
             wanted_rad = math.atan2(self._velocity.real, self._velocity.imag)
         if wanted_rad is not None:
@@ -151,11 +154,11 @@ class Vehicle:
         position_m = self._ground_m.real, self._ground_m.imag, self._height_m
         velocity = self._velocity.real, self._velocity.imag, self._climb
         self.truth = Motion(position_m, velocity, (roll, pitch, yaw), rates)
-        gauss = self._rng.gauss
+        gauss, errors = self._rng.gauss, self.estimator.errors(step_s, yaw)
         self.estimate = Motion(
-            _plus(position_m, [error.step(step_s) for error in self._position_errors]),
+            _plus(position_m, errors[:3]),
             _plus(velocity, [gauss(0, 0.03) for _ in range(3)]),
-            _plus((roll, pitch, yaw), [error.step(step_s) for error in self._attitude_errors]),
+            _plus((roll, pitch, yaw), errors[3:]),
             _plus(rates, [gauss(0, 0.003) for _ in range(3)]),
         )
 

@@ -10,8 +10,10 @@ import shapely
 from nullwing.config.errors import InputError
 from nullwing.config.fields import Floats
 from nullwing.config.scenario import SIMULATED_SITE, Scenario
+from nullwing.sim.antennas import Dipoles, Patterns, TrueAntennas
 from nullwing.sim.autopilot import SimAutopilot
 from nullwing.sim.cable import Cable
+from nullwing.sim.chains import WanderingChains
 from nullwing.sim.faults import Injection, Schedule
 from nullwing.sim.firmware import firmware_of
 from nullwing.sim.flight_stack import FlightStack
@@ -21,9 +23,7 @@ from nullwing.sim.pilot import Pilot
 from nullwing.sim.radio import SimRadio
 from nullwing.sim.receivers import SimReceivers
 from nullwing.sim.stage_rig import StageRig
-from nullwing.sim.vehicle import Vector, Vehicle
-
-STEP_S = 0.02
+from nullwing.sim.vehicle import STEP_S, Vector, Vehicle
 
 
 class World:
@@ -36,6 +36,7 @@ class World:
         signing_key: bytes | None = None,
         raw_chains: bool = False,
         hover_trace: Floats | None = None,
+        patterns: Patterns | None = None,
     ) -> None:
         def stream(name: str) -> Random:
             return Random(f"{seed} {name}")  # one each, so that no device disturbs another's
@@ -43,7 +44,9 @@ class World:
         config = scenario.sim
         _check_parameters(scenario)
         roughness = float(config.firmware == "px4")
-        self.vehicle = Vehicle(config, _launch_m(scenario), roughness, stream("vehicle"))
+        self.vehicle = Vehicle(
+            config, _launch_m(scenario), roughness, stream("vehicle"), stream("estimator")
+        )
         self.stack = FlightStack(
             config, self.vehicle, None if hover_trace is None else HoverTrace(hover_trace)
         )
@@ -59,14 +62,22 @@ class World:
         self.radio = SimRadio(
             scenario, Cable(0.0, stream("radio cable")), stream("radio"), raw_chains
         )
-        self.receivers = SimReceivers(scenario, stream("receivers"), stream("frames"))
+        self._chains = None
+        if field := config.hardships:
+            patterns = patterns or Dipoles(field, stream("airframe"))
+            self._chains = WanderingChains(field, scenario.array.antennas, stream("chains"))
+            self.radio.chains *= self._chains.start()
+        self.antennas = TrueAntennas(patterns, scenario.radio.wavelength_m) if patterns else None
+        self.radio.ideal = self.antennas is None
+        self.receivers = SimReceivers(
+            scenario, self.antennas, stream("receivers"), stream("frames")
+        )
         self.faults = Schedule(faults)
         self.now_s, self.first_transmission_s = 0.0, math.inf
         self.on_step: Callable[[list[str]], None] | None = None  # given the faults that began
         self._steps = 0
-        wires = self.radio, self.receivers.cable
         self.mishaps = Mishaps(
-            self.autopilot, self.pilot, self.stages.boards, *wires, stream("faults")
+            self.autopilot, self.pilot, self.stages, self.radio, self.receivers, stream("faults")
         )
         if not self.stages.boards and any(fault.name.startswith("stage-") for fault in faults):
             raise InputError("--fault: a fixed array (array.mode fpa) has no stages to fail")
@@ -84,6 +95,11 @@ class World:
             self.pilot.step()
             self.autopilot.step(now_s)
             self.stages.step(now_s)
+            if self._chains is not None:
+                self.radio.chains = self.radio.chains * self._chains.step(
+                    STEP_S, self.stages.moved()
+                )
+            self.receivers.cable.now_s = now_s
             if self.receivers.due(now_s):
                 beam = self.vehicle.truth, self.stages.positions_m(), self.radio
                 self.receivers.report(now_s, *beam, on_bench=not self.stack.armed)

@@ -14,13 +14,21 @@ import numpy as np
 import pytest
 
 from benchmarks.audit import LOW, fly
+from benchmarks.scenarios import ideal_paper
 from nullwing.config.load import load_scenario, with_changes
 from nullwing.controller.onboard.log.writer import encode
 from nullwing.controller.onboard.rig.recorded_rig import RecordedRig
 from nullwing.controller.onboard.rig.wiring import simulated_connections
+from nullwing.controller.trial.learning.assumptions import accuracy_of
+from nullwing.drivers.mavlink.telemetry import Telemetry
 from nullwing.sim.cable import Cable
 from nullwing.sim.faults import Injection
 from nullwing.sim.world import World
+from nullwing.solver.model.accuracy import Accuracy
+from nullwing.solver.model.frames import Pose
+from nullwing.solver.model.knowledge import Basis
+from nullwing.solver.model.uncertainty import Uncertainty
+from nullwing.solver.tracking.tracker import Tracker
 
 ROOT = Path(__file__).parents[1]
 CASES = sorted((ROOT / "tests/cases").glob("*.toml"))
@@ -29,7 +37,7 @@ NULLWING = str(Path(sys.executable).with_name("nullwing"))
 
 
 def paper(**tables):
-    return with_changes(load_scenario(), "test", **tables)
+    return with_changes(ideal_paper(), "test", **tables)
 
 
 def low(**tables):
@@ -226,3 +234,28 @@ def served(folder, *flags, scenario=LOW):
         finally:
             process.terminate()
     assert process.returncode == 0
+
+
+GOOD = Accuracy(tilt_deg=0.15, yaw_deg=0.5, position_m=0.2, height_m=0.2, chain_deg=1.063)
+ORDINARY = accuracy_of(low(), Telemetry(), None, None)
+
+
+def errors_of(scenario, accuracy=GOOD, basis=Basis.ASSUMED):
+    return Uncertainty(scenario, accuracy, basis)
+
+
+def known_at(scenario, channel, plan, accuracy=GOOD):
+    """With nothing measured."""
+    pose = Pose(plan.waypoint_m, plan.attitude_rad)
+    return errors_of(scenario, accuracy).foreseen(channel, pose, plan.antenna_positions_m)
+
+
+def tracked(scenario, channel, plan, pose, steps=30, accuracy=GOOD, calibration=None):
+    tracker, known = (
+        Tracker(scenario, channel, calibration),
+        known_at(scenario, channel, plan, accuracy),
+    )
+    beam = tracker.start(plan, known)
+    for _ in range(steps):
+        beam = tracker.refit(beam, pose, plan.antenna_positions_m, known)
+    return beam

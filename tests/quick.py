@@ -10,6 +10,7 @@ from nullwing.controller.onboard.rig.wiring import simulated_connections
 from nullwing.controller.trial.plans import proposals
 from nullwing.controller.trial.reporter import Reporter
 from nullwing.controller.trial.trial import Trial
+from nullwing.sim.channel import TrueChannel
 from nullwing.sim.world import World
 from nullwing.solver.planning.joint import Effort, find_plan
 from tests.helpers import ROOT, ListedLog, Script, Stepped, low
@@ -30,7 +31,9 @@ _PLANS = {}
 def brief_search(scenario, *arguments, **options):
     """How good a plan is has no bearing on these tests, and most of them ask for the same one."""
     problem = scenario.model_dump_json(include={"aav", "array", "radio", "bob", "eve", "fence"})
-    key = problem, pickle.dumps((arguments, options["attitude_rad"], bool(options["uncertainty"])))
+    errors = options["uncertainty"]
+    kind = errors and (errors.basis, errors.accuracy.scatter)
+    key = problem, pickle.dumps((arguments, options["attitude_rad"], kind))
     if key not in _PLANS:
         _PLANS[key] = find_plan(scenario, *arguments, **options, effort=Effort(0, 1))
     return _PLANS[key]
@@ -58,6 +61,7 @@ class QuickTrial(Stepped):
         self.stack, self.operator = self.world.stack, Script()(self.world)
         connections = simulated_connections(self.scenario, self.world, ROOT)
         self.connections = replace(connections, operator=self.operator)
+        self._truth = None
         self.start()
 
     def start(self, **connections):
@@ -76,7 +80,7 @@ class QuickTrial(Stepped):
         return self.until(lambda: self.state == state, seconds)
 
     def transmit(self):
-        return self.until(lambda: self.on_air)
+        return self.until(lambda: self.on_air, 120)
 
     def order(self, command, **arguments):
         self.operator.orders.append((lambda _: True, {"command": command, **arguments}))
@@ -93,9 +97,50 @@ class QuickTrial(Stepped):
         return self.trial.transmission.on_air is not None
 
     @property
+    def true_rate(self):
+        """Of what is on the air, which the last step but one has sent."""
+        if self._truth is None:
+            self._truth = TrueChannel(self.scenario, self.world.antennas)
+        gains = self._truth.gains(self.world.vehicle.truth, self.world.stages.positions_m())
+        return self._truth.secrecy_rate(gains, self.world.radio.weights)
+
+    def share_held(self, seconds):
+        """Of the steps to come in which the signal is on; 1 if it never is."""
+        held = []
+        for _ in range(round(seconds / 0.02)):
+            sent, claimed = self.on_air, self.trial.transmission.guaranteed_rate
+            self.step()
+            held += [self.true_rate >= claimed] * sent
+        return sum(held) / len(held) if held else 1
+
+    @property
     def faults(self):
         return self.trial.faults.in_force
 
 
 def reason(quick):
     return quick.trial.abort_reason and quick.trial.abort_reason.split(".")[0]
+
+
+def in_the_field(survey=False, firmware="ardupilot", **tables):
+    """From 12 m up, where a quarter of the usual GPS error is twice the usual angle."""
+    fixed = {
+        "aav": {
+            "altitude_m": 12.0,
+            "x_range_m": [-15, 15],
+            "y_range_m": [-15, 15],
+            "heading_deg": 40,
+        },
+        "array": {"mode": "fmm"},
+        "fence": {
+            "keep_in_m": [[-16, -14], [16, -14], [16, 9], [-16, 9]],
+            "keep_out_m": [],
+            "ceiling_m": 20,
+        },
+        "flight": {"survey": survey},
+        "errors": {"position_m": 0.45},
+        "sim": {"world": "field", "wind_m_per_s": 3},
+    }
+    tables = fixed | {name: fixed.get(name, {}) | keys for name, keys in tables.items()}
+    tables["sim"]["field"] = {"gps_m": 0.4} | tables["sim"].get("field", {})
+    return QuickTrial(firmware, **tables)

@@ -19,6 +19,7 @@ from nullwing.controller.formats.small_files import replace_file
 from nullwing.controller.ground.dry_run import simulated_run
 from nullwing.controller.ground.sim_server import serve_simulator
 from nullwing.controller.onboard.calibrate import Calibrator
+from nullwing.controller.onboard.chain_verdict import CalibrationError
 from nullwing.controller.onboard.check import check_rig
 from nullwing.controller.onboard.log.log_files import LOG_FOLDER
 from nullwing.controller.onboard.rig.wiring import (
@@ -30,12 +31,13 @@ from nullwing.controller.onboard.rig.wiring import (
 )
 from nullwing.controller.onboard.run import Outcome, real_run
 from nullwing.controller.onboard.workers import on_stop_signals
-from nullwing.controller.trial.transmission.chains import CalibrationError
 from nullwing.sim.air import Air
+from nullwing.sim.antennas import Patterns, load_patterns
 from nullwing.sim.faults import DURATIONS_S, Injection
 from nullwing.sim.hover import load_trace
 from nullwing.sim.world import World
 from nullwing.solver.model.plan import Method
+from nullwing.solver.planning.limits import Limits
 
 
 class FirmwareName(StrEnum):
@@ -56,6 +58,9 @@ Faults = Annotated[
         metavar="NAME@S[:LASTS]",
         help=f"Inject S seconds after the first transmission: {', '.join(DURATIONS_S)}.",
     ),
+]
+AntennaModel = Annotated[
+    Path | None, typer.Option(metavar="FILE.py", help="The true antennas, in place of the world's.")
 ]
 Parked = Annotated[
     bool, typer.Option("--parked", help="You have seen that every stage stands at its home.")
@@ -81,11 +86,13 @@ def dry_run(
     fault: Faults = None,
     method: Search = Method.JOINT,
     note: Notes = None,
+    antenna_model: AntennaModel = None,
 ) -> None:
     """Fly a whole trial in the simulator, faster than real time."""
     loaded = _with_flags(as_simulated(load_scenario(scenario), scenario), duration, firmware, wind)
     trace = None if hover_trace is None else load_trace(hover_trace)
-    world = World(loaded, seed, tuple(map(Injection.parse, fault or ())), hover_trace=trace)
+    faults, patterns = tuple(map(Injection.parse, fault or ())), _patterns(antenna_model, loaded)
+    world = World(loaded, seed, faults, hover_trace=trace, patterns=patterns)
     options = TrialOptions(
         seed, takeoff=True, tracking=not no_tracking, method=method, notes=tuple(note or ())
     )
@@ -108,13 +115,14 @@ def sim(
     air: Annotated[
         bool, typer.Option("--air", help="Carry a real flowgraph's samples to real receivers.")
     ] = False,
+    antenna_model: AntennaModel = None,
 ) -> None:
     """Serve simulated devices, for `check` and `run`."""
     loaded = _with_flags(as_simulated(load_scenario(scenario), scenario), None, firmware, wind)
     faults = tuple(map(Injection.parse, fault or ()))
     if inside := {fault.name for fault in faults} & {"solver-stall", "disk-full"}:
         raise InputError(f"--fault {min(inside)}: happens inside the controller; use dry-run")
-    if air and (unreal := {f.name for f in faults if f.name.startswith(("radio-", "reading-"))}):
+    if air and (unreal := {f.name for f in faults if f.name.startswith(("radio-", "reading"))}):
         raise InputError(f"--fault {min(unreal)}: with --air, that device is yours to disturb")
     key = None
     if scenario is not None and (key_file := loaded.autopilot.signing_key_file):
@@ -127,7 +135,8 @@ def sim(
     loaded = with_changes(
         loaded, "sim", calibration={"probe_m": loaded.calibration.probe_m or (0, 0, -1)}
     )
-    world = World(loaded, seed, faults, pilot, key, raw_chains=True)
+    patterns = _patterns(antenna_model, loaded)
+    world = World(loaded, seed, faults, pilot, key, raw_chains=True, patterns=patterns)
     serve_simulator(
         loaded, world, Air(loaded, world, seed) if air else None, write_config, typer.echo
     )
@@ -214,6 +223,14 @@ def _with_flags(
     scenario = with_changes(scenario, "--duration", flight={"duration_s": duration})
     scenario = with_changes(scenario, "--firmware", sim={"firmware": firmware and firmware.value})
     return with_changes(scenario, "--wind", sim={"wind_m_per_s": wind})
+
+
+def _patterns(path: Path | None, scenario: Scenario) -> Patterns | None:
+    if path is None:
+        return None
+    return load_patterns(
+        path, Limits.of(scenario, None).valid_layout_m, scenario.radio.wavelength_m
+    )
 
 
 def _finish(outcome: Outcome) -> None:

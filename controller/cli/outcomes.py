@@ -3,16 +3,20 @@
 from collections.abc import Iterator
 
 from nullwing.config.calibration import Calibration
-from nullwing.controller.formats.terminal import row, transmitted
+from nullwing.controller.formats.terminal import rests_on, row, transmitted
 from nullwing.controller.onboard.run import Outcome
 from nullwing.solver.model.plan import Plan
+from nullwing.solver.motion.survey_route import SurveyRoute
 
 
-def plan_summary(plan: Plan) -> Iterator[str]:
+def plan_summary(plan: Plan, survey: SurveyRoute | None) -> Iterator[str]:
     x_m, y_m, z_m = plan.waypoint_m
     powers_w = (abs(plan.weights) ** 2).sum(axis=1)
     yield f"Planned in {plan.solve_time_s:.2f} s."
-    yield row("Secrecy rate", f"{plan.secrecy_rate:.3f} bit/s/Hz, proven over every region")
+    yield row(
+        "Secrecy rate",
+        f"{plan.secrecy_rate:.3f} bit/s/Hz, proven over every region for an ideal rig",
+    )
     yield row("Upper bound", f"{plan.upper_bound:.3f} bit/s/Hz, which no plan can beat")
     if plan.history is not None:
         yield row("The paper's method", plan.history.describe())
@@ -20,6 +24,10 @@ def plan_summary(plan: Plan) -> Iterator[str]:
     yield row("Power", f"{powers_w[0]:.3g} W signal, {powers_w[1:].sum():.3g} W artificial noise")
     for index, (x_mm, y_mm) in enumerate(plan.antenna_positions_m * 1000):
         yield row(f"Antenna {index}", f"({x_mm:.2f}, {y_mm:.2f}) mm")
+    if survey is not None:
+        yield row("Survey", survey.describe())
+        for index, (x_m, y_m, z_m) in enumerate(survey.stops_m):
+            yield row(f"Stop {index}", f"({x_m:.1f}, {y_m:.1f}, {z_m:.1f}) m")
 
 
 def calibration_summary(calibration: Calibration) -> Iterator[str]:
@@ -40,7 +48,10 @@ def trial_summary(outcome: Outcome) -> Iterator[str]:
                 "Delivered rate", f"{score.delivered_rate:5.2f} bit/s/Hz, mean true worst case"
             )
             yield row("Plan held fixed", f"{score.fixed_rate:5.2f} bit/s/Hz, on the same flight")
-        yield row("Guaranteed rate", f"{outcome.guaranteed_rate:5.2f} bit/s/Hz, mean onboard bound")
+        yield row(
+            "Guaranteed rate",
+            f"{outcome.guaranteed_rate:5.2f} bit/s/Hz, mean bound {rests_on(outcome.bases)}",
+        )
     if outcome.measured_rate is not None:
         yield row(
             "Measured rate",

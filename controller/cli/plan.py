@@ -14,6 +14,7 @@ from nullwing.controller.formats.plan_file import load_plan
 from nullwing.controller.formats.small_files import replace_file
 from nullwing.controller.ground.timed_plan import timed_plan
 from nullwing.solver.model.plan import Method, NoPlanError
+from nullwing.solver.motion.survey_route import survey_route
 
 
 def plan(
@@ -49,8 +50,9 @@ def plan(
         fail(f"No secure plan: {error}.")
     if out is not None:
         replace_file(out, json.dumps(found.to_json(), indent=1) + "\n")
-    typer.echo("\n".join(plan_summary(found)))
+    survey = survey_route(loaded, found.waypoint_m, None) if loaded.flight.survey else None
+    typer.echo("\n".join(plan_summary(found, survey)))
     if plot is not None:
-        replace_file(plot, draw_plan(loaded, found, kind))
+        replace_file(plot, draw_plan(loaded, found, survey, kind))
     for path in filter(None, (out, plot)):
         typer.echo(f"Saved {path}")

@@ -1,5 +1,13 @@
 """Text that is safe to show."""
 
+from collections.abc import Mapping
+
+BASES = {
+    "measured": "resting on measurement",
+    "partly-measured": "resting partly on assumption",
+    "assumed": "resting on assumption",
+}
+
 
 def one_line(text: str) -> str:
     """With nothing that a terminal would act on, since a note may hold anything."""
@@ -17,3 +25,12 @@ def transmitted(asked_s: float, confirmed_s: float | None) -> str:
         else f"the radio confirms {confirmed_s:.1f} s"
     )
     return f"{asked_s:5.1f} s" + f"; {said}" * bool(asked_s or confirmed_s)
+
+
+def rests_on(steps: Mapping[str, int]) -> str:
+    """What a guarantee has rested on, from the count of steps with each basis."""
+    total = sum(steps.values())
+    shown = {name: n for name, n in steps.items() if n >= total / 200 and name in BASES}
+    if len(shown) < 2:
+        return BASES[next(iter(shown), "assumed")]
+    return ", ".join(f"{shown[name] / total:.0%} {BASES[name]}" for name in BASES if name in shown)

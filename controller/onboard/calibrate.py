@@ -15,18 +15,19 @@ from nullwing.config.fields import Complexes, Floats
 from nullwing.config.layout import smallest_gap_m
 from nullwing.config.rig import BENCH, BOB
 from nullwing.config.scenario import Scenario
-from nullwing.controller.onboard.rig.recorded_rig import RecordedRig
-from nullwing.controller.trial.antennas import Antennas
-from nullwing.controller.trial.preflight.aircraft import aircraft_checks
-from nullwing.controller.trial.preflight.payload import payload_checks
-from nullwing.controller.trial.transmission.beam import predicted_pose
-from nullwing.controller.trial.transmission.chains import (
+from nullwing.controller.onboard.chain_verdict import (
     CHANNEL_READINGS,
     CalibrationError,
     bob_from_the_array_m,
     calibration_of,
-    usable_channel,
 )
+from nullwing.controller.onboard.rig.recorded_rig import RecordedRig
+from nullwing.controller.trial.antennas import Antennas
+from nullwing.controller.trial.learning.assumptions import accuracy_of
+from nullwing.controller.trial.learning.heard import usable_channel
+from nullwing.controller.trial.preflight.aircraft import aircraft_checks
+from nullwing.controller.trial.preflight.payload import payload_checks
+from nullwing.controller.trial.transmission.beam import predicted_pose
 from nullwing.drivers.checks import Check
 from nullwing.drivers.receivers import Reception
 from nullwing.solver.learning.chains import (
@@ -36,6 +37,7 @@ from nullwing.solver.learning.chains import (
     sounding_patterns,
 )
 from nullwing.solver.model.channel import LineOfSight, bob_site
+from nullwing.solver.model.knowledge import Basis
 from nullwing.solver.model.uncertainty import Uncertainty
 from nullwing.solver.motion.homing import homing_order
 from nullwing.solver.motion.moves import Route
@@ -212,5 +214,7 @@ class Calibrator:
         if telemetry.pose_age_s(now_s) > 1:
             raise CalibrationError("the autopilot's pose stopped")
         pose, bob = predicted_pose(telemetry, now_s), bob_site(scenario)
-        variance = Uncertainty(scenario).pose_variance(self._channel.sight(pose, bob), antennas_m)
-        return bob_from_the_array_m(scenario, self._channel, pose), float(variance[0])
+        errors = Uncertainty(scenario, accuracy_of(scenario, telemetry, None, None), Basis.ASSUMED)
+        (turn,) = errors.spread(self._channel.sight(pose, bob)).direction
+        aperture = (math.tau / scenario.radio.wavelength_m) ** 2 * antennas_m.var(axis=0).sum()
+        return bob_from_the_array_m(scenario, self._channel, pose), float(turn * aperture)

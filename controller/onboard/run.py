@@ -2,7 +2,7 @@
 
 import gc
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -32,6 +32,7 @@ class Outcome:
     abort_reason: str | None
     planned_rate: float | None
     guaranteed_rate: float | None  # the mean while transmitting
+    bases: Mapping[str, int]  # how many steps of it rested on each
     measured_rate: float | None  # the mean of Bob's against the best probe's
     transmitted_s: float
     confirmed_s: float | None  # by a radio that says
@@ -110,6 +111,7 @@ def outcome_of(
         abort_reason=trial.abort_reason,
         planned_rate=trial.current.level_plan.secrecy_rate if trial.current.level_plan else None,
         guaranteed_rate=reporter.guaranteed_sum / steps if steps else None,
+        bases=reporter.bases,
         measured_rate=reporter.measured_sum / reporter.measurements
         if reporter.measurements
         else None,

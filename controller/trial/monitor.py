@@ -21,7 +21,10 @@ _OF_THE_VEHICLE = frozenset(
     {"autopilot-silence", "pose-stale", "gps-loss", "gps-glitch", "return-refused"}
     | {"packet-loss", "stream-rates", "no-ground-station", "foreign-heartbeat"}
 )
-_OF_THE_SIGNAL = frozenset({"not-covered", "solver-stall", "reading-mismatch", "radio-restart"})
+_OF_THE_SIGNAL = frozenset(
+    {"not-covered", "solver-stall", "reading-mismatch", "radio-restart"}
+    | {"readings-unusable", "claim-contradicted", "estimate-jump"}
+)
 Evidence = Iterator[tuple[str, str]]
 
 

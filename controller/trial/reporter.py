@@ -1,24 +1,27 @@
 """Tells the log and the operator's terminal what is happening."""
 
 import math
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, Protocol
 
-from nullwing.config.calibration import Calibration
 from nullwing.config.scenario import Scenario
-from nullwing.controller.formats.terminal import one_line
+from nullwing.controller.formats.learnt_array import array_message, survey_message
+from nullwing.controller.formats.terminal import BASES, one_line
 from nullwing.drivers.checks import Check
 from nullwing.drivers.mavlink.autopilot import Autopilot
 from nullwing.drivers.radio_guard import GuardedRadio
 from nullwing.drivers.receivers import Reception
 from nullwing.drivers.stages import StagesStatus
+from nullwing.solver.bounds.guarantee import RateBounds
+from nullwing.solver.learning.array_filter import ArrayFilter
 from nullwing.solver.model.plan import Plan
+from nullwing.solver.motion.survey_route import SurveyRoute
 from nullwing.solver.tracking.tracker import Beam
 
 PROGRESS_S = 10.0
-RADIO_S = 1.0
+RADIO_S, ARRAY_S = 1.0, 5.0
 RECENT_EVENTS = 8
 
 
@@ -36,10 +39,11 @@ class Reporter:
     def __init__(self, log: LogSink, show: Callable[[str], object]) -> None:
         self.log, self._show = log, show
         self.steps_sent, self.guaranteed_sum = 0, 0.0
+        self.bases = Counter[str]()  # of the steps sent
         self.recent_events: deque[dict[str, Any]] = deque(maxlen=RECENT_EVENTS)
         self.measurements, self.measured_sum = 0, 0.0
         self.confirmed_s: float | None = None
-        self._shown_s, self._radio_s = 0.0, -math.inf
+        self._shown_s, self._radio_s, self._array_s = 0.0, -math.inf, -math.inf
         self._stages: object = None
         self._gps_time: object = None
 
@@ -78,19 +82,37 @@ class Reporter:
         if plan.history is not None:
             self._say(now_s, "", plan.history.describe())
 
-    def beam(self, now_s: float, beam: Beam | None) -> None:
+    def beam(self, now_s: float, beam: Beam | None, rates: RateBounds) -> None:
         message = {
             "transmitting": beam is not None,
-            "guaranteed_rate": beam.rates.secrecy if beam else 0.0,
-            "bob_rate": beam.rates.bob if beam else None,
-            "eve_rate": beam.rates.eve if beam else None,
+            "guaranteed_rate": rates.secrecy if beam else 0.0,
+            "bob_rate": rates.bob if beam else None,
+            "eve_rate": rates.eve if beam else None,
+            "basis": beam.known.basis.value if beam else None,
             "weights": beam.weights if beam else None,
         }
         self.log.write("/beam", now_s, message)
-        if beam is not None:
-            self.steps_sent += 1
-            self.guaranteed_sum += beam.rates.secrecy
-            self.progress(now_s, f"guaranteeing {beam.rates.secrecy:.2f} bit/s/Hz")
+        if beam is None:
+            return
+        self.steps_sent += 1
+        self.guaranteed_sum += rates.secrecy
+        self.bases[beam.known.basis.value] += 1
+        if now_s - self._array_s >= ARRAY_S - 1e-6:
+            self._array_s = now_s
+            self.log.write("/array", now_s, array_message(beam))
+        self.progress(
+            now_s, f"guaranteeing {rates.secrecy:.2f} bit/s/Hz, {BASES[beam.known.basis]}"
+        )
+
+    def survey(self, now_s: float, route: SurveyRoute, fitted: ArrayFilter) -> None:
+        message = survey_message(route, fitted)
+        self.log.write("/survey", now_s, message)
+        text = (
+            f"From {len(message['errors_db'])} readings: the compass is "
+            f"{-math.degrees(fitted.correction[5]):+.1f}° off, and the fit is good to "
+            f"{message['error_db']:.0f} dB on readings that it has not seen"
+        )
+        self.event(now_s, "survey-fitted", text)
 
     def radio(self, now_s: float, radio: GuardedRadio) -> None:
         """What it has confirmed, each second."""
@@ -114,10 +136,6 @@ class Reporter:
     def secrecy(self, now_s: float, rate: float, probe: str, probes: int) -> None:
         self.measurements, self.measured_sum = self.measurements + 1, self.measured_sum + rate
         self.log.write("/secrecy", now_s, {"measured_rate": rate, "probe": probe, "probes": probes})
-
-    def chains(self, now_s: float, found: Calibration) -> None:
-        self.log.write("/chains", now_s, found.model_dump())
-        self.event(now_s, "chains", f"Measured again from Bob, to {found.residual_deg:g}°")
 
     def stages(self, now_s: float, stages: StagesStatus) -> None:
         if stages.positions_m is None:

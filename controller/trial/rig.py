@@ -52,6 +52,7 @@ class Rig:
     operator: OperatorLink
     planner: Worker
     tracker: Worker
+    learner: Worker
     disk: Worker
     parking: ParkingRecord
     restart: RestartRecord

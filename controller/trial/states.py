@@ -18,6 +18,7 @@ class State(Enum):
     FLY = "Flying to the waypoint"
     SETTLE = "Settling"
     PLACE_ANTENNAS = "Placing the antennas"
+    SURVEY = "Surveying the array, with only pilots on the air"
     TRANSMIT = "Transmitting"
     MUTE = "Muted"
     RETURN = "Returning"
@@ -32,7 +33,7 @@ class State(Enum):
 
 CHECKING = frozenset({State.CONNECT, State.PREFLIGHT, State.REJOIN})
 BEFORE_FLIGHT = CHECKING | {State.HOME_STAGES, State.PLAN, State.AWAIT_HANDOVER}
-UNDER_WAY = frozenset({State.FLY, State.SETTLE, State.PLACE_ANTENNAS, State.TRANSMIT})
+UNDER_WAY = frozenset({State.FLY, State.SETTLE, State.PLACE_ANTENNAS, State.SURVEY, State.TRANSMIT})
 HOVERING = frozenset({State.SETTLE, State.TRANSMIT})
 WINDING_DOWN = frozenset({State.MUTE, State.RETURN, State.LAND, State.RELEASED, State.DONE})
 
@@ -59,6 +60,7 @@ _AFTER = {
     State.FLY: State.SETTLE,
     State.SETTLE: State.PLACE_ANTENNAS,
     State.PLACE_ANTENNAS: State.TRANSMIT,
+    State.SURVEY: State.TRANSMIT,
     State.TRANSMIT: State.MUTE,
     State.MUTE: State.RETURN,
     State.RETURN: State.LAND,
@@ -85,6 +87,7 @@ class Situation:
     armed: bool
     airborne: bool
     new_plan: bool  # one has just been adopted
+    survey_due: bool = False
 
 
 def next_state(state: State, now: Situation) -> State:
@@ -109,4 +112,6 @@ def next_state(state: State, now: Situation) -> State:
         return state
     if now.consequence is Consequence.MUTE and state in (State.PLAN, State.SETTLE):
         return state  # neither launch nor move an antenna while something is in doubt
+    if state is State.PLACE_ANTENNAS and now.survey_due:
+        return State.SURVEY
     return State.TAKE_OFF if state is State.PLAN and now.start is Start.TAKE_OFF else _AFTER[state]

@@ -7,11 +7,13 @@ from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.trial.antennas import Antennas
 from nullwing.controller.trial.faults import ActiveFaults, Consequence
+from nullwing.controller.trial.learning.learner import Learner
+from nullwing.controller.trial.learning.survey_flight import SurveyFlight
 from nullwing.controller.trial.monitor import Monitor
 from nullwing.controller.trial.orders import FORGOTTEN, Orders
 from nullwing.controller.trial.plans.current import CurrentPlan
 from nullwing.controller.trial.preflight.recheck import Recheck
-from nullwing.controller.trial.preflight.route import route_checks
+from nullwing.controller.trial.preflight.route import route_checks, survey_check
 from nullwing.controller.trial.preflight.verdict import PreflightVerdict
 from nullwing.controller.trial.preflight.whole_rig import rejoin_checks, rig_checks
 from nullwing.controller.trial.reporter import Reporter
@@ -54,17 +56,21 @@ class Trial:
         self.state, self.faults, self.custody = State.CONNECT, ActiveFaults(), Custody(autopilot)
         self.flight = Flight(autopilot, self.custody, scenario.flight)
         self.antennas = Antennas(rig.stages, rig.parking, rig.disk)
+        learner = self.learner = Learner(scenario, channel, calibration, rig.learner)
+        self._survey = SurveyFlight(autopilot, self.flight, learner, rig.planner, reporter)
         self.current = CurrentPlan(
-            scenario, channel, calibration, autopilot, rig.planner, reporter, options
+            scenario, channel, learner.outlook, autopilot, rig.planner, reporter, options
         )
         beam = BeamControl(channel, rig.tracker, options.tracking)
-        self.transmission = Transmission(scenario, channel, calibration, beam, rig.radio, reporter)
+        self.transmission = Transmission(
+            scenario, channel, calibration, learner, beam, rig.radio, reporter
+        )
         self._orders = Orders(rig.operator, self.current, reporter)
         self._monitor = Monitor(scenario, autopilot, self.custody, rig.radio)
         self._preflight, self._recheck = PreflightVerdict(reporter), Recheck(autopilot)
         self._saver = RestartSaver(rig.restart, rig.disk)
         self._start = Start.TAKE_OFF if options.takeoff else Start.HANDOVER
-        self._cut_short, self._stop_signals = False, 0
+        self._cut_short, self._hovered, self._stop_signals = False, False, 0
         self._now_s = self._entered_s = self._parking_s = 0.0
         reporter.event(0.0, self.state.label, self.state.value)
         for note in options.notes:
@@ -101,6 +107,7 @@ class Trial:
             "the operator": self._orders.muted,
             "no plan covers the new places yet": self.current.plan and not self.current.covered,
             "a fault": self.faults.consequence >= Consequence.MUTE,
+            "the survey": self.state is State.SURVEY,
             "not yet in place": self.state is not State.TRANSMIT,
             "the vehicle is not steady": not self.flight.settled,
         }
@@ -122,15 +129,16 @@ class Trial:
 
         new_plan = self._work()
 
-        telemetry = self._rig.autopilot.telemetry
+        telemetry, finished = self._rig.autopilot.telemetry, self._finished()
         now = Situation(
-            finished=self._finished(),
+            finished=finished,
             consequence=self.faults.consequence,
             holder=self.custody.holder,
             start=self._start,
             armed=telemetry.armed,
             airborne=telemetry.airborne,
             new_plan=new_plan,
+            survey_due=finished and self.state is State.PLACE_ANTENNAS and self._survey_due(),
         )
         if (state := next_state(self.state, now)) is not self.state:
             self._enter(state)
@@ -142,6 +150,8 @@ class Trial:
         rig, now_s = self._rig, self._now_s
         self.custody.listen(now_s)
         rig.stages.poll(now_s)
+        self._hovered |= self.state in HOVERING
+        self.learner.watch(now_s, rig.autopilot.telemetry, rig.stages.status.busy, self._hovered)
         self.transmission.sample(now_s, rig.receivers.poll(), checking=self.state in CHECKING)
         self._orders.step(now_s, self.state)
         disarmed = rig.autopilot.session and not rig.autopilot.telemetry.armed
@@ -183,7 +193,9 @@ class Trial:
         if on_the_ground or state is State.REJOIN:
             self._preflight.step(now_s, now_s - self._entered_s, self._checks)
         elif state not in CHECKING | WINDING_DOWN and not self._preflight.failed:
-            lapsed = self._recheck.failures(self.current.scenario, self.current.plan)
+            lapsed = self._recheck.failures(
+                self.current.scenario, self.current.plan, self._survey.flying
+            )
             lapsed += self._recheck.radio_failures(self._scenario, self._rig.radio)
             self._preflight.passes(now_s, lapsed)
         if state in CHECKING | WINDING_DOWN or state is State.HOME_STAGES:
@@ -207,7 +219,9 @@ class Trial:
             case State.AWAIT_HANDOVER | State.TAKE_OFF:
                 return not flight.busy
             case State.FLY:
-                return flight.guidance is not None and flight.guidance.arrived
+                return flight.arrived
+            case State.SURVEY:
+                return self._survey.finished
             case State.SETTLE:
                 return flight.settled and self.current.has_seen_the_wind
             case State.TRANSMIT:
@@ -229,6 +243,7 @@ class Trial:
             self._cut_short, self._parking_s = bool(self.faults.fatal), self._now_s
             self.antennas.park()
         plan, flight = self.current.plan, self.flight
+        self._survey.cancel()
         if state in (State.RELEASED, State.DONE):
             self.custody.withdraw(even_uninvited=self._rejoining(previous))
             flight.release()
@@ -251,18 +266,24 @@ class Trial:
                 self._set_off(plan, previous)
             case State.PLACE_ANTENNAS if self.current.route:
                 self.antennas.follow(self.current.route)
+            case State.SURVEY if plan and self.current.survey:
+                self._survey.begin(self.current.survey, plan, lambda: self.current.covered)
             case State.MUTE:
                 flight.hand_back(partial(self.safe_mode, previous))
 
     def _control(self, evidence: dict[str, str]) -> None:
         rig, all_clear = self._rig, self.faults.consequence < Consequence.MUTE
         wanted = self.current.covered and not self._orders.keep_muted
+        placed = self.antennas.in_place and "pose-stale" not in evidence
+        if not self.custody.holder.released:
+            self._survey.step(self._now_s, may_start=wanted and all_clear)
         self.transmission.step(
             self._now_s,
             rig.autopilot.telemetry,
-            rig.stages.status.positions_m,
+            rig.stages.status.positions_m if placed else None,
             due=self.state is State.TRANSMIT and wanted,
-            steady=self.flight.settled and self.antennas.in_place and "pose-stale" not in evidence,
+            steady=self.flight.settled,
+            surveying=self.state is State.SURVEY and wanted,
             doubts=self.faults.muting | ({"released"} if self.custody.holder.released else set()),
         )
         self.antennas.step(self._stages_may_move)
@@ -289,7 +310,8 @@ class Trial:
 
     @property
     def _overdue(self) -> bool:
-        return self._now_s - self._entered_s > DEADLINES_S.get(self.state, math.inf)
+        late = self._now_s - self._entered_s > DEADLINES_S.get(self.state, math.inf)
+        return late or self._survey.overdue
 
     @property
     def _stages_may_move(self) -> bool:
@@ -318,6 +340,11 @@ class Trial:
     def _route_checks(self, plan: Plan, from_home: bool) -> list[Check]:
         return route_checks(self._scenario, self._rig.autopilot, plan.waypoint_m, from_home)
 
+    def _survey_due(self) -> bool:
+        current = self.current
+        assert current.plan is not None
+        return self._survey.is_due(current.scenario, current.survey, current.plan, self.remaining_s)
+
     def _set_off(self, plan: Plan, previous: State) -> None:
         """The pilot may have handed over anywhere, and arming has moved home."""
         checks = self._route_checks(plan, from_home=False)
@@ -331,7 +358,7 @@ class Trial:
     def _plan(self, calm: bool) -> bool:
         current, state, now_s = self.current, self.state, self._now_s
         if not current.covered:
-            moving = state in (State.FLY, State.PLACE_ANTENNAS)
+            moving = state in (State.FLY, State.PLACE_ANTENNAS, State.SURVEY)
             adopted = current.cover(now_s, may_adopt=state is State.PLAN or (calm and not moving))
         else:
             wind = now_s, self.flight.settled, self.transmission.starved(now_s), self.remaining_s
@@ -340,5 +367,8 @@ class Trial:
             self.transmission.adopt(current.scenario, current.plan)
             if state is State.PLAN:
                 checks = self._route_checks(current.plan, from_home=self._start is Start.MID_AIR)
+                if current.survey is not None:
+                    way = self._rig.autopilot, current.plan.waypoint_m, current.survey
+                    checks.append(survey_check(self._scenario, *way))
                 self._preflight.passes(now_s, checks)
         return adopted

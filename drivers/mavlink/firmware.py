@@ -48,6 +48,7 @@ class Firmware:
     needs_stream: bool  # whether it leaves our mode when setpoints stop
     fixed_heartbeat: bool  # whether it refuses to stream heartbeats faster than once a second
     echoes_target: bool  # whether it reports the position that it was last told to fly to
+    sends_variances: bool  # of its pose, in ODOMETRY
     forwarding: str  # how to have it pass messages between our port and the ground station's
 
     def newer_name(self, name: str) -> str | None:
@@ -113,6 +114,7 @@ ARDUPILOT = Firmware(
     needs_stream=False,
     fixed_heartbeat=False,
     echoes_target=True,
+    sends_variances=False,
     forwarding='clear "don\'t forward" on both ports (SERIALn_OPTIONS, or MAVn_OPTIONS from 4.7)',
 )
 PX4 = Firmware(
@@ -147,6 +149,7 @@ PX4 = Firmware(
     needs_stream=True,
     fixed_heartbeat=True,
     echoes_target=False,
+    sends_variances=True,
     forwarding="set MAV_1_FORWARD to 1 and restart; MAV_0_FORWARD and MAV_HB_FORW_EN must be 1 too",
 )
 BY_AUTOPILOT = {mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA: ARDUPILOT, mavlink.MAV_AUTOPILOT_PX4: PX4}

@@ -49,6 +49,7 @@ class Streams:
             Stream(mavlink.MAVLINK_MSG_ID_HOME_POSITION, 1, 0),
             Stream(mavlink.MAVLINK_MSG_ID_SYSTEM_TIME, 1, 0),
             *[_TARGET] * firmware.echoes_target,
+            *[Stream(mavlink.MAVLINK_MSG_ID_ODOMETRY, 5, 0)] * firmware.sends_variances,
         )
         self._settable = [
             s for s in self._streams if not (s is _HEARTBEAT and self._polls_heartbeat)

@@ -1,13 +1,14 @@
 """The autopilot's latest word on everything we watch, in the site frame and on our clock."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from nullwing.config.fields import Floats
 from nullwing.config.geodesy import SiteFrame
+from nullwing.drivers.mavlink.estimate import ATTITUDE, POSITION, EstimateSigns, Sample
 from nullwing.drivers.mavlink.firmware import Firmware
 from nullwing.drivers.mavlink.wire import Message
 
@@ -20,15 +21,6 @@ _ESTIMATOR_NEEDS = (
 )
 _UNKNOWN_VOLTAGE = 65_535
 _UNKNOWN_SATELLITES = 255
-
-
-@dataclass(frozen=True)
-class Sample:
-    """A vector and its rate of change, as they were at `time_s`."""
-
-    time_s: float
-    value: Floats
-    rate: Floats
 
 
 @dataclass
@@ -55,6 +47,7 @@ class Telemetry:
     has_rc: bool = False
     fence_off: bool = False  # it has one, which a switch or a command has turned off
     last_warning: str = ""
+    estimate: EstimateSigns = field(default_factory=EstimateSigns)
 
     @property
     def on_ground(self) -> bool:
@@ -82,14 +75,17 @@ class Telemetry:
         self, message: Message, firmware: Firmware, frame: SiteFrame, now_s: float, made_s: float
     ) -> None:
         """Take in one message that the autopilot made at `made_s`. Nonsense is left out."""
+        self.estimate.absorb(message)
         match message.get_type():
             case "ATTITUDE":
-                self.attitude = _newer(self.attitude, _attitude(message, made_s))
+                self.attitude = self._newer(ATTITUDE, self.attitude, _attitude(message, made_s))
             case "GLOBAL_POSITION_INT":
                 point_m = _site_point(frame, message.lat, message.lon, message.alt)
                 if point_m is not None:
                     velocity = np.array([message.vy, message.vx, -message.vz]) / 100
-                    self.position = _newer(self.position, Sample(made_s, point_m, velocity))
+                    self.position = self._newer(
+                        POSITION, self.position, Sample(made_s, point_m, velocity)
+                    )
             case "HOME_POSITION":
                 home_m = _site_point(frame, message.latitude, message.longitude, message.altitude)
                 self.home_m = self.home_m if home_m is None else home_m
@@ -100,6 +96,8 @@ class Telemetry:
                 self.gps_s, self.gps_fix = now_s, message.fix_type
                 count = message.satellites_visible
                 self.satellites = None if count == _UNKNOWN_SATELLITES else count
+                above_m = self._above_m(_site_point(frame, message.lat, message.lon, message.alt))
+                self.estimate.absorb_gps(message, made_s, above_m, self.attitude)
             case "SYSTEM_TIME" if message.time_unix_usec and self.gps_fix >= 2:
                 self.gps_time = made_s, message.time_unix_usec / 1e6  # both set it from GPS
             case "SYS_STATUS":
@@ -121,9 +119,18 @@ class Telemetry:
                 self.estimator_s, self.gps_glitch = now_s, bool(message.flags & firmware.glitch_bit)
                 self.estimator_ok = message.flags & (_ESTIMATOR_NEEDS | faults) == _ESTIMATOR_NEEDS
 
+    def _newer(self, axes: slice, old: Sample | None, new: Sample | None) -> Sample | None:
+        if new is None or (old is not None and new.time_s < old.time_s):
+            return old
+        if old is not None:
+            self.estimate.note_step(axes, old, new)
+        return new
 
-def _newer(old: Sample | None, new: Sample | None) -> Sample | None:
-    return old if new is None or (old is not None and new.time_s < old.time_s) else new
+    def _above_m(self, gps_m: Floats | None) -> float | None:
+        """GPS lags, so in a climb the two cannot be compared."""
+        if gps_m is None or not self.position or abs(self.position.rate[2]) > 0.5:
+            return None
+        return float(self.position.value[2] - gps_m[2])
 
 
 def _site_point(frame: SiteFrame, latitude: int, longitude: int, altitude_mm: int) -> Floats | None:

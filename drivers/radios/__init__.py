@@ -32,6 +32,7 @@ class RadioReport(BaseModel):
     latency_s: float = Field(ge=0)
     headroom_db: float
     pilot_share: float = Field(ge=0, lt=1)
+    ideal: bool = False
 
 
 class Radio(Protocol):

@@ -1,6 +1,6 @@
 """Bounds on a receiver's rate anywhere within a disc of ground. docs/solver.md has the proof."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,16 @@ class Envelope:
     field: Variation
     least_noise_w: Floats  # (M,)
     most_noise_w: Floats
+    masked: Floats  # (M,), as in `Sight`
+
+    def rows(self, chosen: slice) -> "Envelope":
+        """Of those discs alone."""
+        field = replace(
+            self.field, amplitude=self.field.amplitude[chosen], change=self.field.change[chosen]
+        )
+        return Envelope(
+            field, self.least_noise_w[chosen], self.most_noise_w[chosen], self.masked[chosen]
+        )
 
 
 def envelope(
@@ -29,7 +39,7 @@ def envelope(
     sine = radii_m / seen.distances_m
     turns = np.where(sine < 1, np.arcsin(np.minimum(sine, 1)), 2.0)
     field = array.variation(seen.directions, turns, antennas_m, weights)
-    return Envelope(field, seen.noise_w(-radii_m), seen.noise_w(radii_m))
+    return Envelope(field, seen.noise_w(-radii_m), seen.noise_w(radii_m), seen.masked)
 
 
 def highest_rates(discs: Envelope, streams: int) -> Floats:
@@ -38,17 +48,18 @@ def highest_rates(discs: Envelope, streams: int) -> Floats:
     No receiver in a disc gets more. The envelope's weights are C beams of `streams` rows each, and
     the result is (M, C), in bit/s/Hz.
     """
-    return _rates(discs.field.amplitude, discs.field.change, discs.least_noise_w, streams)
+    return _rates(discs, discs.field.change, discs.least_noise_w, streams)
 
 
 def lowest_rates(discs: Envelope, streams: int) -> Floats:
     """log₂(1 + (|f| − Δ)₊² / (Σ(|v| + Δ)² + most noise)), (M, C) in bit/s/Hz: none gets less."""
-    return _rates(discs.field.amplitude, -discs.field.change, discs.most_noise_w, streams)
+    return _rates(discs, -discs.field.change, discs.most_noise_w, streams)
 
 
-def _rates(amplitude: Floats, change: Floats, noise_w: Floats, streams: int) -> Floats:
+def _rates(discs: Envelope, change: Floats, noise_w: Floats, streams: int) -> Floats:
     """With the signal raised by `change`, and every other stream lowered by it."""
+    amplitude = discs.field.amplitude
     signal_w = np.maximum(amplitude + change, 0)[:, ::streams] ** 2
-    lowered_w = np.maximum(amplitude - change, 0) ** 2
+    lowered_w = np.maximum(amplitude - change, 0) ** 2 * discs.masked[:, None]
     masking_w = sum((lowered_w[:, s::streams] for s in range(1, streams)), noise_w[:, None])
     return np.asarray(np.log2(1 + signal_w / masking_w))

@@ -6,13 +6,16 @@ import numpy as np
 
 from nullwing.config.fields import Complexes, Floats
 from nullwing.config.scenario import Scenario
-from nullwing.solver.bounds.envelope import envelope, highest_rates, lowest_rates
+from nullwing.solver.bounds.envelope import Envelope, envelope, highest_rates, lowest_rates
 from nullwing.solver.model.channel import LineOfSight, bob_site, eve_sites
 from nullwing.solver.model.frames import Pose
-from nullwing.solver.model.sampling import eve_cells
-from nullwing.solver.model.uncertainty import Uncertainty
+from nullwing.solver.model.knowledge import Knowledge, sources_of
+from nullwing.solver.model.sampling import anchor_of, anchor_sites, eve_cells
 
-SIGMAS = 2.5  # how many standard deviations each amplitude is moved the wrong way
+# By how many deviations amplitudes are moved the wrong way. Bob's errors and an Eve's are seldom at
+# their worst together, so it is the middle one for both, or the most for one and the least for the
+# other, whichever costs more.
+SIGMAS = np.array([1.0, 2.0, 2.6])
 MAX_CELLS = 1000
 
 
@@ -30,27 +33,60 @@ class RateBounds:
 class Guarantor:
     """Covers the regions once with small cells, so that each bound takes the same work."""
 
-    def __init__(self, scenario: Scenario, channel: LineOfSight, uncertainty: Uncertainty) -> None:
-        self._channel, self._uncertainty = channel, uncertainty
+    def __init__(self, scenario: Scenario, channel: LineOfSight) -> None:
+        self._channel = channel
         covers = eve_cells(scenario, scenario.lobe_width_m / 30, MAX_CELLS)
-        self._sites = np.vstack(
-            [bob_site(scenario), *eve_sites(scenario, [c[:, :2] for c in covers])]
-        )
+        eves = np.vstack(eve_sites(scenario, [c[:, :2] for c in covers]))
+        self._sites = np.vstack([bob_site(scenario), eves])
         self._radii_m = np.append(0.0, np.linalg.norm(np.vstack(covers)[:, 2:], axis=1))
+        self._rows = anchor_of(scenario, anchor_sites(scenario), eves)
 
-    def rates(self, pose: Pose, antennas_m: Floats, candidates: Complexes) -> list[RateBounds]:
+    def rates(
+        self, pose: Pose, antennas_m: Floats, candidates: Complexes, known: Knowledge
+    ) -> list[RateBounds]:
         """The bounds for each of (C, S, N) sets of weights in √W, on an (N, 2) layout in metres.
 
         In each cell, a stream's amplitude |f| is moved the wrong way by as much as it can change
-        there, and by `SIGMAS` times the root of σ²phase·Σₙ|aₙ·wₙ|² + σ²direction·‖∇f‖².
+        there, and by `SIGMAS` times the rms of its error δf = Σₙ aₙ·wₙ·εₙ. Only the half of
+        δf's power that is in phase with f can lower it.
         """
         count, streams, antennas = candidates.shape
-        seen, weights = self._channel.sight(pose, self._sites), candidates.reshape(-1, antennas)
-        cells = envelope(self._channel.array, seen, self._radii_m, antennas_m, weights)
-        field, errors = cells.field, self._uncertainty
-        variance = errors.chain_variance * field.unaligned_w
-        variance = variance + errors.direction_variance(seen)[:, None] * field.slope**2
-        widened = replace(field, change=field.change + SIGMAS * np.sqrt(variance))
-        cells = replace(cells, field=widened)
-        bob, eves = lowest_rates(cells, streams)[0], highest_rates(cells, streams)[1:].max(axis=0)
-        return [RateBounds(float(bob[n]), float(eves[n])) for n in range(count)]
+        array, weights = self._channel.array, candidates.reshape(-1, antennas)
+        seen = self._channel.sight(known.corrected(pose), self._sites)
+        sources_m = sources_of(antennas_m, known.ring_m)
+        cells = envelope(array, seen, self._radii_m, sources_m, weights @ known.excitation.T)
+        fields = known.fields(array, seen.directions, antennas_m)
+        fields[0] *= known.bob.factors
+        terms = fields[:, None] * weights
+        variance = np.einsum("mwn,mwn->mw", terms @ known.covariance[self._rows], terms.conj()).real
+        unaligned_w = np.sum(np.abs(terms[0]) ** 2, axis=1)
+        variance[0] += known.bob.forgotten(seen.directions[0]) * unaligned_w
+        amplitude, scale = cells.field.amplitude, known.noise_scale[self._rows]
+        amplitude[0] = np.abs(terms[0].sum(axis=1))
+        lowered = (np.arange(len(weights)) % streams > 0) == (self._rows > 0)[:, None]
+        errors = np.sqrt(np.maximum(variance, 0) / (1 + lowered))
+        # Distortion masks the Eves too, but no proof leans on that.
+        distortion_w = known.distortion * unaligned_w.reshape(count, streams).sum(axis=1).max()
+        widened = replace(
+            cells.field,
+            amplitude=np.tile(amplitude, len(SIGMAS)),
+            change=np.hstack([cells.field.change + sigmas * errors for sigmas in SIGMAS]),
+        )
+        cells = Envelope(
+            widened,
+            scale * cells.least_noise_w,
+            scale * cells.most_noise_w + distortion_w,
+            cells.masked,
+        )
+        bobs = lowest_rates(cells.rows(slice(1)), streams).reshape(-1, count)
+        eves = highest_rates(cells, streams)[1:].max(axis=0).reshape(-1, count)
+        return [
+            _together(bob.tolist(), eve.tolist()) for bob, eve in zip(bobs.T, eves.T, strict=True)
+        ]
+
+
+def _together(bob: list[float], eve: list[float]) -> RateBounds:
+    """From each side's bounds at the three `SIGMAS`. Neither is given above its middle one."""
+    for_bob = RateBounds(min(bob[1], bob[2] + eve[1] - eve[0]), eve[1])
+    for_eve = RateBounds(bob[1], max(eve[1], eve[2] + bob[1] - bob[0]))
+    return min(for_bob, for_eve, key=lambda rates: rates.bob - rates.eve)

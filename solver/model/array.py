@@ -38,7 +38,6 @@ class Variation:
     amplitude: Floats  # |f|
     slope: Floats  # no less than its steepest change there, per unit of ‖Δu‖, nulls included
     change: Floats  # the most by which |f| can differ anywhere within the given turn
-    unaligned_w: Floats  # no less than Σₙ|aₙ·wₙ|² within the turn; errors add σ²phase times this
 
 
 class ArrayModel(Protocol):
@@ -150,7 +149,6 @@ class IdealArray:
             amplitude=np.abs(fields @ weights.T),
             slope=slope,
             change=slope * turns[:, None] + curvature * turns[:, None] ** 2 / 2,
-            unaligned_w=np.sum(magnitudes**2, axis=1),
         )
 
     def mean_gain(self, directions: Batch) -> tuple[Batch, Batch]:

@@ -97,7 +97,6 @@ class PatternedArray:
             amplitude=size * inner.amplitude,
             slope=size * inner.slope + slope * inner.amplitude,
             change=size * inner.change + change * (inner.amplitude + inner.change),
-            unaligned_w=(size + change) ** 2 * inner.unaligned_w,
         )
 
     def mean_gain(self, directions: Batch) -> tuple[Batch, Batch]:
@@ -160,14 +159,8 @@ class CoupledArray:
     def variation(
         self, directions: Floats, turns: Floats, antennas_m: Floats, weights: Complexes
     ) -> Variation:
-        """That of C·w in the inner model.
-
-        A chain's error acts before the coupling and a stage's after it, so the larger counts.
-        """
-        inner = self.inner.variation(directions, turns, antennas_m, weights @ self.coupling.T)
-        each = self.inner.variation(directions, turns, antennas_m, self.coupling.T)  # of each aₙ
-        before_w = (each.amplitude + each.change) ** 2 @ np.abs(weights.T) ** 2
-        return replace(inner, unaligned_w=np.maximum(before_w, inner.unaligned_w))
+        """That of C·w in the inner model."""
+        return self.inner.variation(directions, turns, antennas_m, weights @ self.coupling.T)
 
     def mean_gain(self, directions: Batch) -> tuple[Batch, Batch]:
         """The inner model's, times Σ|Cₖₙ|²/N. That is exact unless the inner one couples too."""

@@ -11,15 +11,16 @@ from nullwing.solver.model.channel import eve_sites
 from nullwing.solver.model.regions import QUADRANTS, Region, region_of
 
 FINE_POINTS = 6000
+ANCHOR_PITCH, ANCHOR_ENTRIES = 0.1, 200
 
 
 def fine_samples(scenario: Scenario) -> list[Floats]:
-    """Each region as both methods see it while they search: (M, 5) sites, 40 to a lobe."""
+    """Each region as both methods see it while they search: (M, 6) sites, 40 to a lobe."""
     return eve_samples(scenario, scenario.lobe_width_m / 40, FINE_POINTS)
 
 
 def eve_samples(scenario: Scenario, spacing_m: float, budget: int) -> list[Floats]:
-    """Each region's (M, 5) sites, `spacing_m` apart, or as near as `budget` points in all allow."""
+    """Each region's (M, 6) sites, `spacing_m` apart, or as near as `budget` points in all allow."""
     regions = [region_of(eve) for eve in scenario.eve]
     afforded_m = _fitting_spacing_m(regions, spacing_m, budget)
     if afforded_m < 2 * spacing_m:
@@ -68,6 +69,33 @@ def eve_cells(scenario: Scenario, fine_m: float, budget: int) -> list[Floats]:
             touching = region.distance_m(centres_m) <= np.linalg.norm(halves_m, axis=1) + 1e-9
             covers[index] = np.vstack([cells[~wide], np.hstack([centres_m, halves_m])[touching]])
     return covers
+
+
+def anchor_sites(scenario: Scenario) -> Floats:
+    """(A, 6) sites that stand for all the regions, about `ANCHOR_PITCH` apart in direction.
+
+    Each is the one of its neighbours furthest from Bob, where errors count for most.
+    """
+    sites = np.vstack(eve_samples(scenario, scenario.lobe_width_m / 2, 300))
+    cosines, pitch = _cosines(scenario, sites), ANCHOR_PITCH
+    order = np.argsort(-np.linalg.norm(cosines, axis=1), kind="stable")
+    while True:
+        _, firsts = np.unique(np.floor(cosines[order] / pitch), axis=0, return_index=True)
+        if len(firsts) <= max(8, ANCHOR_ENTRIES // scenario.array.antennas):
+            return sites[order[firsts]]
+        pitch *= 1.25
+
+
+def anchor_of(scenario: Scenario, anchors: Floats, sites: Floats) -> np.ndarray:
+    """The row of errors for Bob, which is 0, and for each of (M, 6) sites: 1 + its anchor."""
+    apart = _cosines(scenario, sites)[:, None] - _cosines(scenario, anchors)
+    return np.append(0, 1 + np.sum(apart**2, axis=2).argmin(axis=1))
+
+
+def _cosines(scenario: Scenario, sites: Floats) -> Floats:
+    """Of each one's direction to east and north, from above Bob."""
+    rays_m = sites[:, :3] - [*scenario.bob.position_m, scenario.altitudes_m[0]]
+    return np.asarray(rays_m[:, :2] / np.linalg.norm(rays_m, axis=1, keepdims=True))
 
 
 def _fitting_spacing_m(regions: Sequence[Region], spacing_m: float, budget: int) -> float:

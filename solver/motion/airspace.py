@@ -10,6 +10,7 @@ from nullwing.config.scenario import Scenario
 from nullwing.solver.model.plan import NoPlanError
 from nullwing.solver.model.regions import Box, Region, Shape
 
+ACCELERATION = 1.0  # m/s², of the setpoint along a leg
 MIN_CLIMB_M = 2.0  # from home to the waypoint
 _INSET_M = 0.01  # keeps a waypoint on the edge of its area from failing the check by rounding
 

@@ -68,7 +68,7 @@ class SystemModel:
         return cls(LineOfSight.of(scenario), attitude_rad, power_w, bob_site(scenario))
 
     def with_eves(self, eves: Floats) -> "SystemModel":
-        """With Bob, and these (M, 5) sites as the Eves."""
+        """With Bob, and these (M, 6) sites as the Eves."""
         return replace(self, sites=np.vstack([self.sites[:1], eves]))
 
     def powers(self, design: Design) -> Powers:

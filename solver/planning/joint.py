@@ -7,7 +7,9 @@ import numpy as np
 
 from nullwing.config.fields import Floats
 from nullwing.config.scenario import Scenario
+from nullwing.solver.model.accuracy import Accuracy
 from nullwing.solver.model.channel import LineOfSight
+from nullwing.solver.model.knowledge import Basis
 from nullwing.solver.model.plan import Plan, Solution
 from nullwing.solver.model.sampling import eve_samples, fine_samples
 from nullwing.solver.model.uncertainty import Uncertainty
@@ -116,6 +118,7 @@ def search_jointly(
         winner = race(limits.pinned(layout_m), [winner.best])
     pose, antennas_m, weights = objective.physical(winner.best)
     if np.sum(np.abs(weights) ** 2, axis=0).max() > scenario.radio.max_antenna_power_w:
-        fitter = Fitter(scenario, objective.channel, objective.uncertainty)
-        weights, _ = fitter.converge(pose, antennas_m, weights)
+        errors = objective.uncertainty or Uncertainty(scenario, Accuracy(), Basis.ASSUMED)
+        known = errors.foreseen(objective.channel, pose, antennas_m)
+        weights, _ = Fitter(scenario, objective.channel).converge(pose, antennas_m, weights, known)
     return Solution(pose, antennas_m, weights)

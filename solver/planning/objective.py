@@ -20,11 +20,12 @@ import numpy as np
 
 from nullwing.config.fields import Complexes, Floats
 from nullwing.config.scenario import Scenario
+from nullwing.solver.model.accuracy import closeness
 from nullwing.solver.model.array import Batch
 from nullwing.solver.model.channel import LineOfSight, bob_site
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.plan import Plan
-from nullwing.solver.model.uncertainty import CAUTION, Uncertainty
+from nullwing.solver.model.uncertainty import Uncertainty
 
 
 class Objective:
@@ -81,37 +82,41 @@ class Objective:
         return np.asarray(design)
 
     def steering(self, designs: Batch, eves: Floats) -> Batch:
-        """The field that each of a design's weights gives Bob and (M, 5) sites, (B, 1 + M, N)."""
+        """The field that each of a design's weights gives Bob and (M, 6) sites, (B, 1 + M, N)."""
         waypoints, antennas, _ = self.split(designs)
         return self.channel.array.steered(self._geometry(waypoints, eves)[2], antennas)[0]
 
     def rates(self, designs: Batch, eves: Floats) -> tuple[Batch, Callable[[Batch], Batch]]:
-        """ln(total/masking) in nats, (B, 1 + M), at Bob and (M, 5) sites; and their gradients.
+        """ln(total/masking) in nats, (B, 1 + M), at Bob and (M, 6) sites; and their gradients.
 
         The masking is all that a receiver hears but the signal. The function that is returned maps
         coefficients c, (B, 1 + M), to the gradient of Σ c·rate, (B, D). With one design, the
         identity matrix gives the whole Jacobian.
         """
         waypoints, antennas, weights = self.split(designs)
+        distortion = self.uncertainty.accuracy.distortion if self.uncertainty else 0.0
         rays, squared, directions = self._geometry(waypoints, eves)
         steering, pullback = self.channel.array.steered(directions, antennas)
         fields = steering @ weights.mT
         powers = fields.real**2 + fields.imag**2
-        noise_1m_w, exponent = np.vstack([self.bob, eves])[:, 3:].T
+        noise_1m_w, exponent, masked = np.vstack([self.bob, eves])[:, 3:].T
         at_unit = (noise_1m_w * self.unit_m**exponent / self._power_w).astype(designs.dtype)
-        exponent = exponent.astype(designs.dtype)
+        exponent, masked = exponent.astype(designs.dtype), masked.astype(designs.dtype)
         noise_per_power = at_unit * np.exp(exponent / 2 * np.log(squared))
         shares = np.sum(weights.real**2 + weights.imag**2, axis=2)
         noise = noise_per_power * shares.sum(axis=1, keepdims=True)
         # Scatter counts only where it hurts: as noise at Bob, and as signal at an eavesdropper.
-        fixed, per_aperture = self._phase_variances(eves, designs.dtype)
+        fixed, per_aperture, per_closeness = self._phase_variances(eves, designs.dtype)
         gain, gain_slope = self.channel.array.mean_gain(directions)
         centred = antennas - antennas.mean(axis=1, keepdims=True)
         variance = fixed + per_aperture * np.mean(centred**2, axis=1).sum(axis=1, keepdims=True)
+        if coupled := per_closeness.any():
+            close, close_slope = closeness(antennas)
+            variance += per_closeness * close.sum(axis=(1, 2))[:, None]
         scatter = variance * gain
         signal_share, noise_share = shares[:, :1], shares[:, 1:].sum(axis=1, keepdims=True)
-        masking = noise + powers[..., 1:].sum(axis=2)
-        masking[:, :1] += scatter[:, :1] * noise_share
+        masking = noise + masked * powers[..., 1:].sum(axis=2)
+        masking[:, :1] += scatter[:, :1] * noise_share + distortion * (signal_share + noise_share)
         total = masking + powers[..., 0]
         total[:, 1:] += scatter[:, 1:] * signal_share
 
@@ -120,21 +125,23 @@ class Objective:
             # 1. The powers, and their fields.
             by_signal = coefficients / total
             by_masking = by_signal - coefficients / masking
-            by_power = np.stack([by_signal] + [by_masking] * (self.streams - 1), axis=2)
+            by_power = np.stack([by_signal] + [by_masking * masked] * (self.streams - 1), axis=2)
             by_field = 2 * by_power * fields
             # 2. The weights: through the fields, and through each stream's share of the power.
-            by_scale = np.sum(by_masking * noise_per_power, axis=1)
+            by_scale = np.sum(by_masking * noise_per_power, axis=1) + by_masking[:, 0] * distortion
             by_signal_share = by_scale + np.sum(by_signal[:, 1:] * scatter[:, 1:], axis=1)
             by_noise_share = by_scale + by_masking[:, 0] * scatter[:, 0]
             by_share = np.stack([by_signal_share] + [by_noise_share] * (self.streams - 1), axis=1)
             by_weights = by_field.mT @ steering.conj() + 2 * by_share[..., None] * weights
-            # 3. The antennas: through the array's response, and through the aperture.
+            # 3. The antennas: through the array's response, the aperture and the coupling.
             by_direction, by_antennas = pullback(weights, by_field)
             by_scatter = by_signal * signal_share
             by_scatter[:, :1] = by_masking[:, :1] * noise_share
-            by_aperture = (by_scatter * gain)[:, 1:] @ per_aperture[1:]
-            by_aperture += by_scatter[:, 0] * gain[:, 0] * per_aperture[0]
+            by_variance = by_scatter * gain
+            by_aperture = by_variance @ per_aperture
             by_antennas += by_aperture[:, None, None] * centred * (2 / self.antennas)
+            if coupled:
+                by_antennas += (by_variance @ per_closeness)[:, None, None] * close_slope
             # 4. The waypoint: through each ray's direction, and through its path loss.
             if gain_slope.any():
                 by_direction += (by_scatter * variance)[..., None] * gain_slope
@@ -149,16 +156,17 @@ class Objective:
         seen = self.channel.sight(pose, self.bob)
         return self.channel.array.response(seen.directions, antennas_m).paths
 
-    def _phase_variances(self, eves: Floats, kind: np.dtype[Any]) -> tuple[float, Batch]:
-        """A fixed part, and one for each receiver per squared wavelength of aperture.
+    def _phase_variances(self, eves: Floats, kind: np.dtype[Any]) -> tuple[Batch, ...]:
+        """For each receiver: a fixed part, one per squared wavelength of aperture, and coupling's.
 
         They change little with the waypoint, so they are taken from straight above Bob.
         """
         if self.uncertainty is None:
-            return 0.0, np.zeros(len(eves) + 1, kind)
+            return (np.zeros(len(eves) + 1, kind),) * 3
         seen = self.channel.sight(self._overhead, np.vstack([self.bob, eves]))
-        per_aperture = math.tau**2 * self.uncertainty.direction_variance(seen)
-        return CAUTION * self.uncertainty.chain_variance, (CAUTION * per_aperture).astype(kind)
+        spread = self.uncertainty.spread(seen)
+        parts = spread.fixed, math.tau**2 * spread.direction, spread.coupling / self.antennas
+        return tuple((self.uncertainty.caution * part).astype(kind) for part in parts)
 
     def _geometry(self, waypoints: Batch, eves: Floats) -> tuple[Batch, Batch, Batch]:
         """Rays, squared distances and directions to Bob and the Eves."""

@@ -7,23 +7,27 @@ import numpy as np
 
 from nullwing.config.fields import Complexes, Floats
 from nullwing.config.scenario import Scenario
+from nullwing.solver.model.array import phasors
 from nullwing.solver.model.channel import LineOfSight, bob_site
 from nullwing.solver.model.frames import Pose
-from nullwing.solver.model.sampling import eve_samples
-from nullwing.solver.model.uncertainty import CAUTION, Uncertainty
+from nullwing.solver.model.knowledge import Knowledge
+from nullwing.solver.model.sampling import anchor_of, anchor_sites, eve_samples
 from nullwing.solver.tracking.beamformer import Beamformer
 from nullwing.solver.tracking.newton import Audience, expected_rates, newton_step
 
+# Weights are fitted to this many times the errors' variance: 1 would give the best mean rate, and
+# this, the square of the guarantee's two deviations, gives about the best bound for little less.
+CAUTION = 4.0
 MAX_POINTS = 300
 CONVERGING_STEPS = 80
 
 
 @dataclass(frozen=True)
 class View:
-    """The problem at one pose, with each antenna's phase counted from its path to Bob."""
+    """The problem at one pose, with each antenna's phase counted from that at Bob."""
 
     audience: Audience
-    to_bob: Complexes  # (N,): that path, times the chain, over √(full power)
+    to_bob: Complexes  # (N,): that phase, times the chain, over √(full power)
 
 
 @dataclass(frozen=True)
@@ -36,39 +40,38 @@ class Fit:
 
 class Fitter:
     def __init__(
-        self,
-        scenario: Scenario,
-        channel: LineOfSight,
-        uncertainty: Uncertainty | None,
-        chains: Complexes | None = None,
+        self, scenario: Scenario, channel: LineOfSight, chains: Complexes | None = None
     ) -> None:
-        self._channel, self._uncertainty = channel, uncertainty
-        self._power_w = scenario.radio.max_power_w
+        self._channel, self._power_w = channel, scenario.radio.max_power_w
         ideal = np.ones(scenario.array.antennas, complex)
         self.beamformer = Beamformer(scenario.radio, ideal if chains is None else chains)
-        eves = eve_samples(scenario, scenario.lobe_width_m / 10, MAX_POINTS)
-        self._sites = np.vstack([bob_site(scenario), *eves])
+        eves = np.vstack(eve_samples(scenario, scenario.lobe_width_m / 10, MAX_POINTS))
+        self._sites = np.vstack([bob_site(scenario), eves])
+        self._rows = anchor_of(scenario, anchor_sites(scenario), eves)
 
-    def view(self, pose: Pose, antennas_m: Floats) -> View:
-        """How Bob and the sampled Eves hear an (N, 2) layout in metres, from `pose`.
+    def view(self, pose: Pose, antennas_m: Floats, known: Knowledge) -> View:
+        """How Bob and the sampled Eves hear an (N, 2) layout in metres, from the reported `pose`.
 
-        Errors scatter the share CAUTION·(σ²pose + σ²phase)·mean|aₙ|² of a stream's power to each.
+        Errors scatter the share CAUTION·mean|δaₙ|² of a stream's power to each.
         """
-        channel, errors = self._channel, self._uncertainty
-        seen = channel.sight(pose, self._sites)
-        response = channel.array.response(seen.directions, antennas_m)
-        scatter = np.zeros(len(self._sites))
-        if errors is not None:
-            variance = errors.pose_variance(seen, antennas_m) + errors.chain_variance
-            scatter = CAUTION * variance * channel.array.mean_gain(seen.directions)[0]
-        noise = seen.noise_w() / self._power_w
-        to_bob = response.paths[0] * self.beamformer.chains / math.sqrt(self._power_w)
-        return View(Audience(response.fields * response.paths[0].conj(), noise, scatter), to_bob)
+        channel = self._channel
+        seen = channel.sight(known.corrected(pose), self._sites)
+        fields = known.fields(channel.array, seen.directions, antennas_m)
+        fields[0] *= known.bob.factors
+        variance = np.einsum("ann->a", known.covariance).real[self._rows] / len(antennas_m)
+        variance[0] = known.bobs_variance(seen.directions[0])
+        gain = channel.array.mean_gain(seen.directions)[0]
+        noise = seen.noise_w() * known.noise_scale[self._rows] / self._power_w
+        noise[0] += known.distortion * np.mean(np.abs(fields[0]) ** 2)
+        phases = phasors(np.angle(fields[0]))
+        audience = Audience(fields * phases.conj(), noise, CAUTION * variance * gain, seen.masked)
+        return View(audience, phases * self.beamformer.chains / math.sqrt(self._power_w))
 
-    def start(self, view: View, radiated: Complexes) -> Fit:
-        """A fit of (S, N) weights as radiated, in √W: weights/chains·`to_bob`."""
-        count = len(self.beamformer.limits)
-        return Fit(radiated / self.beamformer.chains * view.to_bob, np.full(count, 1 / count))
+    def start(self, pose: Pose, antennas_m: Floats, radiated: Complexes) -> Fit:
+        """A fit of (S, N) weights in √W, which were made for the array model at that pose."""
+        seen, count = self._channel.sight(pose, self._sites[:1]), len(self.beamformer.limits)
+        phases = phasors(np.angle(self._channel.array.response(seen.directions, antennas_m).fields))
+        return Fit(radiated * phases / math.sqrt(self._power_w), np.full(count, 1 / count))
 
     def improve(self, view: View, fit: Fit, steps: int) -> Fit:
         """The fit after so many Newton steps.
@@ -92,15 +95,21 @@ class Fitter:
         return self.beamformer.at_full_power(fit.weights / view.to_bob)
 
     def converge(
-        self, pose: Pose, antennas_m: Floats, radiated: Complexes
+        self,
+        pose: Pose,
+        antennas_m: Floats,
+        radiated: Complexes,
+        known: Knowledge,
+        made_for: Pose | None = None,
     ) -> tuple[Complexes, float]:
         """The (S, N) weights in √W that tracking would settle on from `radiated`, and their rate.
 
         That is the secrecy rate to expect over the samples, in bit/s/Hz, for the (N, 2) layout.
         """
-        view = self.view(pose, antennas_m)
-        commands = self.commands(
-            view, self.improve(view, self.start(view, radiated), CONVERGING_STEPS)
+        view, fit = (
+            self.view(pose, antennas_m, known),
+            self.start(made_for or pose, antennas_m, radiated),
         )
+        commands = self.commands(view, self.improve(view, fit, CONVERGING_STEPS))
         (rates,) = expected_rates(view.audience, (commands * view.to_bob)[None], rescale=False)
         return commands * self.beamformer.chains, float(rates[0] - rates[1:].max()) / math.log(2)

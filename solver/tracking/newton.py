@@ -22,6 +22,7 @@ class Audience:
     steering: Complexes  # (1 + M, N): the field that a unit weight on each antenna gives each
     noise: Floats  # (1 + M,), as a share of the transmit power
     scatter: Floats  # (1 + M,): the share of a stream's power that errors spread to each
+    masked: Floats  # (1 + M,): 0 for one who can cancel the artificial noise, and 1 for the rest
 
     def loads(self, streams: int) -> tuple[Floats, Floats]:
         """What each stream's power adds to a receiver's total and to its masking, (1 + M, S) each.
@@ -41,7 +42,9 @@ class Audience:
         rates = expected_rates(self, weights[None])[0]
         rows = rates > rates[1:].max() - within
         rows[0] = True
-        return Audience(self.steering[rows], self.noise[rows], self.scatter[rows])
+        return Audience(
+            self.steering[rows], self.noise[rows], self.scatter[rows], self.masked[rows]
+        )
 
 
 def expected_rates(audience: Audience, candidates: Complexes, rescale: bool = True) -> Floats:
@@ -54,7 +57,7 @@ def expected_rates(audience: Audience, candidates: Complexes, rescale: bool = Tr
     received = (np.abs(by_stream @ audience.steering.T) ** 2).reshape(streams, count, -1)
     powers = (np.abs(by_stream) ** 2).sum(axis=1).reshape(streams, count, 1)
     noise_power = powers[1:].sum(axis=0)
-    masking = received[1:].sum(axis=0) + audience.noise * (
+    masking = audience.masked * received[1:].sum(axis=0) + audience.noise * (
         powers[0] + noise_power if rescale else 1
     )
     masking[:, :1] += audience.scatter[0] * noise_power
@@ -77,11 +80,15 @@ def derivatives(audience: Audience, weights: Complexes) -> tuple[Floats, Floats]
     share pₘ ∝ exp(β·rₘ), and adds −β times the covariance of the Eves' gradients under p.
     """
     steering, (streams, count) = audience.steering, weights.shape
-    fields = steering @ weights.T
+    fields, masked = steering @ weights.T, audience.masked
     powers = np.sum(np.abs(weights) ** 2, axis=1)
-    heard = np.ones(streams), np.minimum(np.arange(streams), 1.0)
+    noises = np.outer(masked, np.arange(streams) > 0)
+    heard = noises + (np.arange(streams) == 0), noises
     loads = audience.loads(streams)
-    values = [np.abs(fields) ** 2 @ h + load @ powers for h, load in zip(heard, loads, strict=True)]
+    values = [
+        np.sum(np.abs(fields) ** 2 * h, axis=1) + load @ powers
+        for h, load in zip(heard, loads, strict=True)
+    ]
     rates = np.log(values[0] / values[1])
     shares = np.exp(SHARPNESS * (rates[1:] - rates[1:].max()))
     shares /= shares.sum()
@@ -96,7 +103,7 @@ def derivatives(audience: Audience, weights: Complexes) -> tuple[Floats, Floats]
         slopes += sign * slope
         hessian -= sign * (slope.T * signs) @ slope
         scale = 2 * sign * signs / value
-        blocks += mask[:, None, None] * ((steering.conj().T * scale) @ steering)
+        blocks += (steering.conj().T * (mask.T * scale)[:, None]) @ steering
         blocks += (scale @ load)[:, None, None] * np.eye(count)
     for stream, block in enumerate(blocks):
         part = hessian[2 * count * stream :, 2 * count * stream :][: 2 * count, : 2 * count]

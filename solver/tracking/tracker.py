@@ -10,8 +10,8 @@ from nullwing.config.scenario import Scenario
 from nullwing.solver.bounds.guarantee import Guarantor, RateBounds
 from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.frames import Pose
+from nullwing.solver.model.knowledge import Knowledge
 from nullwing.solver.model.plan import Plan
-from nullwing.solver.model.uncertainty import Uncertainty
 from nullwing.solver.tracking.fitter import Fit, Fitter
 from nullwing.solver.tracking.newton import expected_rates, softened
 
@@ -23,8 +23,9 @@ ROUNDING_NATS = 0.3  # points further below the worst are not lifted above it by
 class Beam:
     weights: Complexes  # for the radio, (S, N): on its steps, and corrected for its chains
     radiated: Complexes  # what they become, as far as the calibration knows
-    pose: Pose
+    pose: Pose  # as reported
     antennas_m: Floats
+    known: Knowledge
     rates: RateBounds
     warm_start: Fit
 
@@ -35,25 +36,23 @@ class Tracker:
     def __init__(
         self, scenario: Scenario, channel: LineOfSight, calibration: Calibration | None = None
     ) -> None:
-        uncertainty = Uncertainty(scenario, calibration)
-        self._guarantor = Guarantor(scenario, channel, uncertainty)
-        chains = calibration.chains if calibration else None
-        self._fitter = Fitter(scenario, channel, uncertainty, chains)
+        self._guarantor = Guarantor(scenario, channel)
+        self._fitter = Fitter(scenario, channel, calibration.chains if calibration else None)
         self._beamformer = self._fitter.beamformer
 
-    def start(self, plan: Plan) -> Beam:
+    def start(self, plan: Plan, known: Knowledge) -> Beam:
         """The plan's own weights, plainly rounded, with their guarantee at its pose."""
         pose, antennas_m = Pose(plan.waypoint_m, plan.attitude_rad), plan.antenna_positions_m
         weights = self._beamformer.plain(plan.weights / self._beamformer.chains)
-        fit = self._fitter.start(self._fitter.view(pose, antennas_m), plan.weights)
-        return self._best([weights], pose, antennas_m, fit)
+        fit = self._fitter.start(pose, antennas_m, plan.weights)
+        return self._best([weights], pose, antennas_m, known, fit)
 
-    def refit(self, previous: Beam, pose: Pose, antennas_m: Floats) -> Beam:
+    def refit(self, previous: Beam, pose: Pose, antennas_m: Floats, known: Knowledge) -> Beam:
         """New weights for `pose` and an (N, 2) layout in m, unless those in use guarantee more.
 
         One Newton step improves the last unrounded weights, and then their best rounding is chosen.
         """
-        view = self._fitter.view(pose, antennas_m)
+        view = self._fitter.view(pose, antennas_m, known)
         fit = self._fitter.improve(view, previous.warm_start, NEWTON_STEPS)
         critical = view.audience.critical(fit.weights, ROUNDING_NATS)
 
@@ -61,14 +60,16 @@ class Tracker:
             return softened(expected_rates(critical, commands * view.to_bob, rescale=False))
 
         weights = self._beamformer.best(self._fitter.commands(view, fit), score)
-        return self._best([previous.weights, weights], pose, antennas_m, fit)
+        return self._best([previous.weights, weights], pose, antennas_m, known, fit)
 
-    def hold(self, beam: Beam, pose: Pose, antennas_m: Floats) -> Beam:
+    def hold(self, beam: Beam, pose: Pose, antennas_m: Floats, known: Knowledge) -> Beam:
         """The same weights, with their guarantee at `pose` and an (N, 2) layout in metres."""
-        return self._best([beam.weights], pose, antennas_m, beam.warm_start)
+        return self._best([beam.weights], pose, antennas_m, known, beam.warm_start)
 
-    def _best(self, choices: list[Complexes], pose: Pose, antennas_m: Floats, fit: Fit) -> Beam:
+    def _best(
+        self, choices: list[Complexes], pose: Pose, antennas_m: Floats, known: Knowledge, fit: Fit
+    ) -> Beam:
         radiated = np.array(choices) * self._beamformer.chains
-        rates = self._guarantor.rates(pose, antennas_m, radiated)
+        rates = self._guarantor.rates(pose, antennas_m, radiated, known)
         best = max(range(len(rates)), key=lambda n: rates[n].bob - rates[n].eve)
-        return Beam(choices[best], radiated[best], pose, antennas_m, rates[best], fit)
+        return Beam(choices[best], radiated[best], pose, antennas_m, known, rates[best], fit)

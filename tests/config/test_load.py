@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from nullwing.config.errors import InputError
 from nullwing.config.fields import Table
 from nullwing.config.layout import antenna_bounds_m, smallest_gap_m, widest_packing_m
-from nullwing.config.load import load_scenario, parse_scenario
+from nullwing.config.load import load_scenario, parse_scenario, with_changes
 from nullwing.config.problem import Listener
 from nullwing.config.scenario import Scenario
 from tests.helpers import CASES, ROOT, paper
@@ -27,7 +27,10 @@ def test_every_case_loads_whole(path):
 
 
 def test_the_default_is_the_papers_scenario():
-    assert load_scenario() == load_scenario(ROOT / "tests/cases/paper-fmm.toml")
+    papers = load_scenario(ROOT / "tests/cases/paper-fmm.toml")
+    assert load_scenario() == with_changes(
+        papers, "", sim={"world": "field"}, flight={"survey": True}
+    )
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,8 @@ from random import Random
 import numpy as np
 import pytest
 
-from nullwing.config.rig import SimConfig, Site
+from nullwing.config.rig import Site
+from nullwing.config.sim import SimConfig
 from nullwing.drivers.mavlink.firmware import Mode
 from nullwing.drivers.radios.gnu_radio import encode_weights
 from nullwing.sim.carriages import Carriages
@@ -20,7 +21,7 @@ ALOFT_M = np.array([-8.0, -6.0, 8.0])
 
 def flown(wind_m_per_s, demand, seconds):
     config = SimConfig(wind_m_per_s=wind_m_per_s, wind_from_deg=270)
-    vehicle, track = Vehicle(config, (0, 0, 0), 0.0, Random(1)), []
+    vehicle, track = Vehicle(config, (0, 0, 0), 0.0, Random(1), Random(2)), []
     for _ in range(seconds * 50):
         vehicle.step(0.02, demand)
         track.append((vehicle.truth, vehicle.estimate))

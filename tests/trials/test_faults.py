@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.audit import fly, read_log
-from benchmarks.faults import audit_group
+from benchmarks.faults import UNSEEN, audit_group
 from nullwing.controller.trial.faults import FAULTS
 from nullwing.controller.trial.transmission.beam import BeamControl
 from nullwing.sim.faults import DURATIONS_S, Injection
@@ -51,15 +51,19 @@ EXPECTED = {
     "radio-dry": (SAME, False, None),
     "radio-clipping": (SAME, False, None),
     "reading-noise": (None, False, None),
+    "readings-late": ("readings-unusable", False, None),
+    "readings-lost": ("readings-unusable", False, None),
+    "readings-wild": ("readings-unusable", False, None),
     "solver-stall": (SAME, True, None),
     "disk-full": (SAME, False, None),
 }
 # PX4 is flown with those that touch the autopilot. Its ground station's "go to" is a takeover.
 OF_THE_PAYLOAD = "stage", "radio", "reading", "solver", "disk"
-CASES = [("ardupilot", name) for name in DURATIONS_S] + [
-    ("px4", name)
-    for name in DURATIONS_S
-    if not name.startswith((*OF_THE_PAYLOAD, "foreign-target"))
+# These make the beam wrong, and tests/controller/trial/learning/ holds the guarantee to each.
+OF_THE_GUARANTEE = {"yaw-reset", "compass-disturbance", *UNSEEN}
+FLOWN = [name for name in DURATIONS_S if name not in OF_THE_GUARANTEE]
+CASES = [("ardupilot", name) for name in FLOWN] + [
+    ("px4", name) for name in FLOWN if not name.startswith((*OF_THE_PAYLOAD, "foreign-target"))
 ]
 
 

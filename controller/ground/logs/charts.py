@@ -1,7 +1,7 @@
-"""The report's pictures."""
+"""The report's pictures, and those of them that run over time."""
 
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,35 +9,23 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nullwing.config.fields import Floats
-from nullwing.config.problem import Bob, Eve
 from nullwing.config.rig import BOB
-from nullwing.controller.formats.plan_file import plan_from_json
+from nullwing.controller.formats.terminal import rests_on
 from nullwing.controller.ground.logs.reader import LogReader
+from nullwing.controller.ground.logs.site_charts import Chart, learnt_array, site_maps
 from nullwing.controller.ground.logs.tables import Columns
-from nullwing.controller.ground.pictures.ground_map import draw_ground
 from nullwing.controller.ground.pictures.plan_plot import picture_of
 from nullwing.controller.trial.jobs import STEP_S
-from nullwing.solver.model.channel import LineOfSight
-from nullwing.solver.model.frames import Pose
-from nullwing.solver.model.plan import Solution
 
 MAX_SPELLS = 1000
-MAX_TRACK_POINTS = 20_000
-MAX_MAPS = 4
 MAX_LEGEND = 8
 BLUE, ORANGE, GREEN, PINK, GREY = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#555555"
 
 
-@dataclass(frozen=True)
-class Chart:
-    title: str
-    caption: str
-    png: bytes
-
-
 def charts(log: LogReader, tables: dict[str, Columns]) -> Iterator[Chart]:
     """Only those that the log has something for."""
-    yield from _maps(log, tables["vehicle"])
+    yield from site_maps(log, tables["vehicle"])
+    yield from learnt_array(log)
     for title, draw, source, rows in (
         ("Secrecy rate", _rates, "plans", 2),
         ("SINR on the ground", _sinrs, "receptions", 2),
@@ -62,35 +50,6 @@ def charts(log: LogReader, tables: dict[str, Columns]) -> Iterator[Chart]:
         yield Chart(title, caption, picture_of(figure, "png", dpi=130))
 
 
-def _maps(log: LogReader, vehicle: Columns) -> Iterator[Chart]:
-    """One for the last plan of each set of places."""
-    scenario, plans = log.header.scenario, {}
-    for topic, message in log.messages(("/plan", "/places")):
-        if topic == "/places":
-            bob, eves = Bob(**message["bob"]), tuple(Eve(**eve) for eve in message["eve"])
-            scenario = scenario.model_copy(update={"bob": bob, "eve": eves})
-        else:
-            plans[scenario.bob, scenario.eve] = scenario, message
-    track_m = np.column_stack([vehicle["x_m"], vehicle["y_m"]])[vehicle["armed"] > 0]
-    track_m = track_m[:: 1 + len(track_m) // MAX_TRACK_POINTS]
-    for scenario, message in list(plans.values())[-MAX_MAPS:]:
-        plan = plan_from_json(message)
-        pose = Pose(plan.waypoint_m, plan.attitude_rad)
-        figure = Figure(figsize=(10, 7), layout="compressed")
-        axes = figure.subplots()
-        axes.plot(*track_m.T, color="black", lw=3)
-        axes.plot(*track_m.T, color="white", lw=1.5, label="Track")
-        beam = Solution(pose, plan.antenna_positions_m, plan.weights)
-        image = draw_ground(
-            axes, scenario, LineOfSight.of(scenario), beam, pixels=400, also_m=track_m
-        )
-        figure.colorbar(image, ax=axes, label="SINR on the ground (dB)", extend="min")
-        figure.legend(loc="outside lower center", ncols=6, facecolor="0.85", edgecolor="none")
-        caption = "The SINR that the plan predicts, at the attitude that it was made for."
-        title = f"The site, with the plan adopted at {message['time_s']:.1f} s"
-        yield Chart(title, caption, picture_of(figure, "png", dpi=110))
-
-
 def _rates(panels: list[Axes], tables: dict[str, Columns]) -> str:
     """The lower panel is the upper one's top, enlarged."""
     probed = bool(len(tables["secrecy"]["time_s"]))
@@ -113,14 +72,15 @@ def _rates(panels: list[Axes], tables: dict[str, Columns]) -> str:
     panels[0].set(ylabel="bit/s/Hz", ylim=(0, None))
     panels[1].set(ylabel="Enlarged", ylim=(low - 0.2, high + 0.2))
     _zoom_to_transmission(panels[0], beam)
+    basis = f"The guarantee is {rests_on(Counter(filter(None, beam['basis'])))}. "
     if not known.any():
-        return "Nothing was measured: no readings came from Bob while the signal was on."
+        return basis + "No readings came from Bob while the signal was on."
     if probed:
-        return (
+        return basis + (
             "Measured is Bob's rate less the best probe's. It holds for where the probes "
             "stand; the other rates are for the worst place in any region."
         )
-    return (
+    return basis + (
         "No probe measured an SINR. So Measured is log₂ of Bob's power over his noise, less the "
         "bound on the Eves' rate. That power includes artificial noise, so it can read high."
     )

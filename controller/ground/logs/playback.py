@@ -35,6 +35,7 @@ def playback_rig(header: LogHeader, keep_plans: bool) -> RecordedRig:
         restart=restart_file,
         planner=_Deferring(record, "planner", keep_plans),
         tracker=_Deferring(record, "tracker"),
+        learner=_Deferring(record, "learner"),
         disk=_Deferring(record, "disk"),
         free_disk_mb=math.inf if start.enough_disk else 0.0,
         calibration=header.calibration,

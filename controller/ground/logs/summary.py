@@ -9,7 +9,7 @@ import numpy as np
 from nullwing.config.fields import Floats
 from nullwing.config.rig import BENCH
 from nullwing.config.scenario import Scenario
-from nullwing.controller.formats.terminal import transmitted
+from nullwing.controller.formats.terminal import rests_on, transmitted
 from nullwing.controller.ground.logs.reader import LogReader
 from nullwing.controller.ground.logs.tables import Columns
 from nullwing.controller.trial.faults import FAULTS
@@ -24,6 +24,7 @@ NEEDED = (
     "receptions",
     "secrecy",
     "radio",
+    "survey",
     "timing",
     "gps_time",
     "truth",
@@ -119,6 +120,11 @@ def _rates(tables: dict[str, Columns]) -> Iterator[Line]:
     ):
         if len(known := _known(rates)):
             yield label, f"{known.mean():5.2f} bit/s/Hz, mean {meaning}; {known.min():.2f} at least"
+    if sent.any():
+        yield "The guarantee", rests_on(Counter(filter(None, beam["basis"])))
+    if len(errors_db := tables["survey"]["error_db"]):
+        error_db = 10 * np.log10(np.mean(10 ** (errors_db / 10)))
+        yield "Survey", f"{len(errors_db)} readings, fitted to {error_db:.0f} dB when withheld"
     spells = np.sum(np.diff(sent.astype(int), prepend=0) == 1)
     confirmed_s = (
         float(tables["radio"]["confirmed_s"][-1]) if len(tables["radio"]["time_s"]) else None

@@ -1,6 +1,7 @@
 """A log as tidy tables: a row for each observation, and a column for each variable."""
 
 import math
+import sys
 from collections.abc import Callable, Collection, Iterable
 from operator import itemgetter
 from typing import Any
@@ -20,7 +21,7 @@ TABLES = {
     "plans": ("/plan", f"{_POSE} secrecy_rate rate_at_attitude upper_bound solve_time_s method"),
     "plan_antennas": ("/plan", "antenna x_m y_m"),
     "plan_weights": ("/plan", "stream antenna real imaginary"),
-    "beam": ("/beam", "transmitting guaranteed_rate bob_rate eve_rate"),
+    "beam": ("/beam", "transmitting guaranteed_rate bob_rate eve_rate basis"),
     "weights": ("/beam", "stream antenna real imaginary"),
     "vehicle": ("/vehicle", f"{_POSE} pose_age_s armed mode"),
     "antennas": ("/stages", "antenna x_m y_m moving"),
@@ -33,11 +34,14 @@ TABLES = {
     "channels": ("/reception", "receiver antenna real imaginary"),
     "secrecy": ("/secrecy", "measured_rate probe probes"),
     "radio": ("/radio", "confirmed_s dry clipped frequency_hz sample_rate_hz latency_s"),
+    "corrections": ("/array", f"{_POSE} bob_error_db eve_error_db basis"),
+    "array": ("/array", "source x_m y_m antenna real imaginary"),
+    "survey": ("/survey", "x y z error_db"),
     "timing": ("/output", "busy_s"),
     "gps_time": ("/time", "gps_unix_s"),
     "truth": ("/sim/truth", f"{_POSE} secrecy_rate fixed_plan_rate"),
 }
-TEXT_COLUMNS = "name", "text", "method", "mode", "receiver", "probe"
+TEXT_COLUMNS = "name", "text", "method", "mode", "receiver", "probe", "basis"
 BATCH_ROWS = 256
 
 
@@ -78,7 +82,7 @@ class _Builder:
         for (key, parts), cells in zip(
             self._parts.items(), zip(*self._rows, strict=True), strict=False
         ):
-            parts += cells if key in TEXT_COLUMNS else [np.array(cells, float)]
+            parts += map(sys.intern, cells) if key in TEXT_COLUMNS else [np.array(cells, float)]
         self._rows.clear()
 
 
@@ -119,6 +123,25 @@ def _row_maker(name: str, keys: tuple[str, ...]) -> Callable[[LogMessage], Itera
             return lambda m: _weight_rows(m["time_s"], [m["signal_weights"], *m["noise_weights"]])
         case "weights":
             return lambda m: _weight_rows(m["time_s"], m["weights"] or [])
+        case "beam":  # a log that does not say is of a controller that measured nothing
+            first = itemgetter(*keys[:-1])
+            return lambda m: [(*first(m), m.get("basis") or "assumed" * m["transmitting"])]
+        case "corrections":
+            rest = itemgetter(*keys[7:])
+            return lambda m: [
+                (m["time_s"], *m["position_correction_m"], *m["attitude_correction_deg"], *rest(m))
+            ]
+        case "array":
+            return lambda m: (
+                (m["time_s"], source, *m["sources_m"][source], antenna, *parts)
+                for _, source, antenna, *parts in _weight_rows(0, m["excitation"])
+                if any(parts)
+            )
+        case "survey":
+            return lambda m: (
+                (m["time_s"], *direction, error_db)
+                for direction, error_db in zip(m["directions"], m["errors_db"], strict=True)
+            )
         case "channels":
             return lambda m: (
                 (m["time_s"], m["receiver"], n, *parts)

@@ -7,7 +7,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from nullwing.controller.formats.terminal import one_line
+from nullwing.controller.formats.terminal import BASES, one_line
 
 STALE_S = 1.5
 SHOWN_ANTENNAS = SHOWN_RECEIVERS = 8
@@ -46,11 +46,9 @@ def _rows(status: StatusMessage) -> Iterator[tuple[str, str, str]]:
     yield "State", f"{status['state']} at {status['time_s']:.1f} s{left}", ""
     planned = _number(status["planned_rate"], " (planned {:.2f})", "")
     if status["transmitting"]:
-        yield (
-            "Radio",
-            f"ON, guaranteeing {status['guaranteed_rate']:.2f} bit/s/Hz{planned}",
-            "green",
-        )
+        basis = BASES.get(status.get("basis", ""), BASES["assumed"])  # an older one does not say
+        rate = f"{status['guaranteed_rate']:.2f} bit/s/Hz{planned}"
+        yield "Radio", f"ON, guaranteeing {rate}, {basis}", "green"
     else:
         yield "Radio", f"muted: {status['muted_by']}", "yellow"
     yield from _receiver_rows(status)

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Rectangle
+from matplotlib.patheffects import withStroke
 
 from nullwing.config.errors import InputError
 from nullwing.config.layout import antenna_bounds_m
@@ -16,6 +17,7 @@ from nullwing.controller.ground.pictures.ground_map import EVE_COLOUR, draw_grou
 from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.plan import Plan, Solution
+from nullwing.solver.motion.survey_route import SurveyRoute
 
 
 def picture_format(path: Path) -> str:
@@ -25,13 +27,25 @@ def picture_format(path: Path) -> str:
     return kind
 
 
-def draw_plan(scenario: Scenario, plan: Plan, kind: str) -> bytes:
+def draw_plan(scenario: Scenario, plan: Plan, survey: SurveyRoute | None, kind: str) -> bytes:
     figure = Figure(figsize=(11.5, 6.2), layout="constrained")
     ground, array = figure.subplots(1, 2, width_ratios=(1.6, 1))
     beam = Solution(
         Pose(plan.waypoint_m, plan.attitude_rad), plan.antenna_positions_m, plan.weights
     )
-    image = draw_ground(ground, scenario, LineOfSight.of(scenario), beam)
+    route_m = None
+    if survey is not None and len(survey.stops_m):
+        route_m = np.vstack([plan.waypoint_m, survey.stops_m, plan.waypoint_m])[:, :2]
+        label = f"Survey, down to {survey.stops_m[:, 2].min():.0f} m"
+        ground.plot(
+            *route_m.T,
+            ".-",
+            color="white",
+            lw=1,
+            path_effects=[withStroke(linewidth=2.5, foreground="black")],
+            label=label,
+        )
+    image = draw_ground(ground, scenario, LineOfSight.of(scenario), beam, also_m=route_m)
     worst = {"ms": 3.5, "color": EVE_COLOUR, "mec": "black", "mew": 0.6, "label": "Worst points"}
     ground.plot(*plan.worst_eve_positions_m.T, "o", **worst)
     figure.colorbar(image, ax=ground, label="SINR on the ground (dB)", extend="min", shrink=0.85)

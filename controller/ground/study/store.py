@@ -11,6 +11,7 @@ from typing import Literal
 from pydantic import TypeAdapter, ValidationError
 
 from nullwing.config.errors import InputError
+from nullwing.config.sim import SimErrors
 from nullwing.solver.study.realisation import Case, Result
 
 VERSION = version("nullwing")
@@ -29,7 +30,17 @@ _RECORDS = TypeAdapter(Record)
 
 def key_of(case: Case) -> str:
     """Everything that a result depends on."""
-    digest = hashlib.sha256((VERSION + case.scenario.model_dump_json()).encode()).hexdigest()
+    scenario = case.scenario
+    # No result depends on these, and keys of format 1 were made with them at their defaults.
+    neutral = {
+        "errors": scenario.errors.model_copy(
+            update=SimErrors().model_dump() | scenario.errors.model_dump()
+        ),
+        "flight": scenario.flight.model_copy(update={"survey": False}),
+        "sim": scenario.sim.model_copy(update={"world": "ideal"}),
+    }
+    text = VERSION + scenario.model_copy(update=neutral).model_dump_json()
+    digest = hashlib.sha256(text.encode()).hexdigest()
     return f"{digest[:24]}-{case.method}-{case.seed}-{case.realisation}"
 
 

@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 from nullwing.controller.formats.operator_messages import FORMAT
+from nullwing.controller.trial.learning.heard import Heard
 from nullwing.controller.trial.reporter import Reporter
 from nullwing.controller.trial.rig import Rig
-from nullwing.controller.trial.transmission.receptions import Heard
 from nullwing.controller.trial.trial import Trial
 from nullwing.drivers.stages import BoardStatus
 
@@ -24,7 +24,8 @@ def status_message(now_s: float, trial: Trial, rig: Rig, reporter: Reporter) -> 
         "state": trial.state.label,
         "transmitting": beam is not None,
         "muted_by": trial.muted_by,
-        "guaranteed_rate": float(beam.rates.secrecy) if beam else 0.0,
+        "guaranteed_rate": float(trial.transmission.guaranteed_rate),
+        "basis": beam and beam.known.basis.value,
         "planned_rate": plan and float(plan.rate_at_attitude),
         "measured_rate": receptions.recent_rate(now_s),
         "receivers": {name: _receiver(heard) for name, heard in receptions.recent(now_s).items()},

@@ -38,6 +38,7 @@ class Connections:
     restart: RestartRecord
     planner: Worker
     tracker: Worker
+    learner: Worker
     disk: Worker
     free_disk_mb: float
     calibration: Calibration | None = None
@@ -67,6 +68,7 @@ class RecordedRig(Rig):
             operator=RecordedOperator(record, to.operator),
             planner=RecordedWorker(record, "planner", to.planner),
             tracker=RecordedWorker(record, "tracker", to.tracker),
+            learner=RecordedWorker(record, "learner", to.learner),
             disk=RecordedWorker(record, "disk", to.disk),
             parking=to.parking,
             restart=to.restart,

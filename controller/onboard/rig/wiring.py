@@ -58,6 +58,7 @@ def simulated_connections(scenario: Scenario, world: World, log_folder: Path) ->
         restart=RestartFile(scenario, None),
         planner=SimulatedSolver(InlineWorker(), world, SIMULATED_PLAN_S),
         tracker=SimulatedSolver(InlineWorker(), world, 0.0),
+        learner=SimulatedSolver(InlineWorker(), world, 0.0),
         disk=InlineWorker(),
         free_disk_mb=_free_disk_mb(log_folder),
     )
@@ -123,6 +124,7 @@ def real_time_rig(
         restart=RestartFile(scenario, restart_path),
         planner=planner,
         tracker=cleanup.enter_context(closing(ThreadWorker())),
+        learner=cleanup.enter_context(closing(ThreadWorker())),
         disk=cleanup.enter_context(closing(ThreadWorker())),
         free_disk_mb=_free_disk_mb(log_folder),
         calibration=calibration,

@@ -1,10 +1,9 @@
 """The plan in use, and the two reasons to replace it: the operator's news, and the wind."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
-from nullwing.config.calibration import Calibration
 from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.trial.jobs import Job, Worker
@@ -17,6 +16,7 @@ from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.plan import NoPlanError, Plan
 from nullwing.solver.model.uncertainty import Uncertainty
 from nullwing.solver.motion.moves import Route
+from nullwing.solver.motion.survey_route import SurveyRoute
 
 SLOW_PLAN_S = 120.0
 
@@ -26,19 +26,20 @@ class CurrentPlan:
         self,
         scenario: Scenario,
         channel: LineOfSight,
-        calibration: Calibration | None,
+        outlook: Callable[[Scenario], Uncertainty],
         autopilot: Autopilot,
         planner: Worker,
         reporter: Reporter,
         options: TrialOptions,
     ) -> None:
-        self._channel, self._calibration, self._options = channel, calibration, options
+        self._channel, self._outlook, self._options = channel, outlook, options
         self._autopilot, self._planner, self._reporter = autopilot, planner, reporter
         self.scenario = scenario  # the one that the plan covers
         self._configured = self._wanted = self._asked = scenario
         self.plan: Plan | None = None
         self.level_plan: Plan | None = None  # the first
         self.route: Route | None = None
+        self.survey: SurveyRoute | None = None
         self._wind = WindWatch(planner, options.tracking and scenario.flight.replan)
         self._job: Job[Proposal] | None = None
         self._asked_s = 0.0
@@ -103,8 +104,11 @@ class CurrentPlan:
     def follow_wind(self, now_s: float, settled: bool, starved: bool, remaining_s: float) -> bool:
         """Whether a plan for the vehicle's steady attitude was adopted."""
         assert self.plan is not None
-        telemetry, seed = self._autopilot.telemetry, self._options.seed
-        replan = partial(plan_for_wind, self.scenario, self._channel, self._calibration, seed)
+        telemetry, scenario, seed = self._autopilot.telemetry, self.scenario, self._options.seed
+
+        def replan() -> Callable[..., Proposal]:
+            return partial(plan_for_wind, scenario, self._channel, self._outlook(scenario), seed)
+
         try:
             proposal = self._wind.step(now_s, telemetry, self.plan, settled, starved, replan)
         except Exception as error:  # even after a bug the plan in use stands, behind its gate
@@ -131,13 +135,13 @@ class CurrentPlan:
             options.method,
             options.seed,
             telemetry.home_m if telemetry.armed else telemetry.position.value,
-            Uncertainty(self._wanted, self._calibration) if options.tracking else None,
+            self._outlook(self._wanted) if options.tracking else None,
             attitude_rad=self._wind.steady_rad,
         )
         self._job, self._asked, self._asked_s = self._planner.submit(work), self._wanted, now_s
 
     def _adopt(self, now_s: float, found: Proposal, asked_s: float) -> None:
-        self.plan, self.route = found.plan, found.route
+        self.plan, self.route, self.survey = found.plan, found.route, found.survey
         self.level_plan = self.level_plan or found.plan
         self._reporter.plan(now_s, found.plan, now_s - asked_s)
 

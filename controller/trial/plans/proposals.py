@@ -6,20 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from nullwing.config.calibration import Calibration
 from nullwing.config.fields import Floats
 from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.plan_file import plan_from_json
-from nullwing.controller.trial.vehicle.guidance import ACCELERATION
-from nullwing.solver.bounds.guarantee import Guarantor
+from nullwing.controller.trial.plans.forecast import dearest_error, forecast
 from nullwing.solver.model.channel import LineOfSight
-from nullwing.solver.model.frames import Pose
+from nullwing.solver.model.knowledge import Basis
 from nullwing.solver.model.plan import Method, NoPlanError, Plan
 from nullwing.solver.model.uncertainty import Uncertainty
+from nullwing.solver.motion.airspace import ACCELERATION
 from nullwing.solver.motion.moves import Route
 from nullwing.solver.motion.routes import route_from_home, route_time_s
+from nullwing.solver.motion.survey_route import SurveyRoute, survey_route
 from nullwing.solver.planning.joint import find_plan
-from nullwing.solver.tracking.fitter import Fitter
 
 SETTLING_S = 3.0
 
@@ -32,11 +31,13 @@ class Proposal:
     rate: float = 0.0  # to expect at the steady attitude, with tracking; 0 if the gate would shut
     rate_if_staying: float = 0.0
     muted_s: float = 0.0
+    survey: SurveyRoute | None = None  # with flight.survey
 
     def to_json(self) -> dict[str, Any]:
         layouts_m = [layout_m.tolist() for layout_m in self.route.layouts_m]
         route = {"roles": self.route.roles, "layouts_m": layouts_m}
-        return vars(self) | {"plan": self.plan.to_json(), "route": route}
+        survey = self.survey and vars(self.survey) | {"stops_m": self.survey.stops_m.tolist()}
+        return vars(self) | {"plan": self.plan.to_json(), "route": route, "survey": survey}
 
     @classmethod
     def from_json(cls, saved: dict[str, Any], asked_rad: Floats | None) -> "Proposal":
@@ -51,7 +52,9 @@ class Proposal:
         exact_rad = np.radians([0, 0, plan.heading_deg]) if asked_rad is None else asked_rad
         if np.degrees(exact_rad).tolist() == saved["plan"]["attitude_deg"]:
             plan = replace(plan, attitude_rad=exact_rad)
-        return cls(**saved | {"plan": plan, "route": route})
+        if survey := saved.get("survey"):
+            survey = SurveyRoute(**survey | {"stops_m": np.reshape(survey["stops_m"], (-1, 3))})
+        return cls(**saved | {"plan": plan, "route": route, "survey": survey})
 
     def describe(self, adopted: bool) -> str:
         roll, pitch, yaw = np.degrees(self.plan.attitude_rad)
@@ -98,47 +101,46 @@ def plan_afresh(
 ) -> Proposal:
     plan = _search(method, scenario, channel, seed, launch_m, uncertainty, attitude_rad)
     if uncertainty is not None:  # a gate that could never open is no reason to fly
-        pose, least = Pose(plan.waypoint_m, plan.attitude_rad), scenario.safety.min_rate
-        (rates,) = Guarantor(scenario, channel, uncertainty).rates(
-            pose, plan.antenna_positions_m, plan.weights[None]
-        )
+        least, (_, rates) = scenario.safety.min_rate, forecast(scenario, channel, uncertainty, plan)
         if rates.secrecy <= least:
             raise NoPlanError(
                 f"of the planned {plan.secrecy_rate:.2f} bit/s/Hz, only {rates.secrecy:.2f} can be "
-                f"guaranteed under [errors], and safety.min_rate is {least:g}; lower that, "
-                "or shrink the regions"
+                f"guaranteed, and safety.min_rate is {least:g}; lower that, or shrink the regions; "
+                + dearest_error(scenario, channel, uncertainty, plan)
             )
     route = route_from_home(scenario, plan.antenna_positions_m, channel.array.interchangeable)
-    return Proposal(plan.reordered(route.roles), route)
+    return Proposal(plan.reordered(route.roles), route, survey=_survey(scenario, plan, launch_m))
+
+
+def _survey(scenario: Scenario, plan: Plan, home_m: Floats) -> SurveyRoute | None:
+    return survey_route(scenario, plan.waypoint_m, home_m) if scenario.flight.survey else None
 
 
 def plan_for_wind(
     scenario: Scenario,
     channel: LineOfSight,
-    calibration: Calibration | None,
+    errors: Uncertainty,
     seed: int,
     home_m: Floats,
     current: Plan,
     attitude_rad: Floats,
 ) -> Proposal:
-    errors = Uncertainty(scenario, calibration)
     new = _search(
         current.method, scenario, channel, seed, home_m, errors, attitude_rad, warm=current
     )
     route = route_from_home(scenario, new.antenna_positions_m, channel.array.interchangeable)
-    fitter, guarantor = Fitter(scenario, channel, errors), Guarantor(scenario, channel, errors)
 
     def rate(plan: Plan) -> float:
-        # Start from weights that keep Bob in phase at the new attitude, as tracking does.
-        made_for = fitter.view(Pose(plan.waypoint_m, plan.attitude_rad), plan.antenna_positions_m)
-        pose = Pose(plan.waypoint_m, attitude_rad)
-        turn = made_for.to_bob / fitter.view(pose, plan.antenna_positions_m).to_bob
-        weights, expected = fitter.converge(pose, plan.antenna_positions_m, plan.weights * turn)
-        (bounds,) = guarantor.rates(pose, plan.antenna_positions_m, weights[None])
+        expected, bounds = forecast(scenario, channel, errors, plan, attitude_rad)
         return expected if bounds.secrecy > scenario.safety.min_rate else 0.0
 
     distance_m = math.dist(current.waypoint_m, new.waypoint_m)
     flying_s = distance_m / scenario.flight.speed_m_per_s + 2 * math.sqrt(distance_m / ACCELERATION)
     placing_s = route_time_s(scenario, route)
     muted_s = max(flying_s + SETTLING_S, placing_s) + placing_s  # the stages go by way of home
-    return Proposal(new.reordered(route.roles), route, rate(new), rate(current), float(muted_s))
+    survey = _survey(scenario, new, home_m)
+    if survey and scenario.mounts and errors.basis is Basis.MEASURED:
+        muted_s += survey.duration_s  # the move spoils what the last one has taught
+    return Proposal(
+        new.reordered(route.roles), route, rate(new), rate(current), float(muted_s), survey
+    )

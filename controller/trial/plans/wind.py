@@ -55,11 +55,12 @@ class WindWatch:
         plan: Plan,
         hovering: bool,
         starved: bool,
-        replan: Callable[..., Proposal],
+        replan: Callable[[], Callable[..., Proposal]],
     ) -> Proposal | None:
         """A finished re-plan, worthwhile or not, or else what it raised.
 
-        `starved` says that the gate stays shut. `replan` takes home, the plan and `attitude_rad`.
+        `starved` says that the gate stays shut. `replan` makes the job's function, which takes
+        home, the plan and `attitude_rad`.
         """
         if self._job is not None:
             self.has_looked |= now_s - self.asked_s > FIRST_WAIT_S
@@ -83,7 +84,7 @@ class WindWatch:
             return None
         self.steady_rad, self.asked_s = steady_rad, now_s
         self._job = self._planner.submit(
-            partial(replan, telemetry.home_m, plan, attitude_rad=steady_rad)
+            partial(replan(), telemetry.home_m, plan, attitude_rad=steady_rad)
         )
         return None
 

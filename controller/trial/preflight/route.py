@@ -1,6 +1,7 @@
 """Checks the way to a waypoint, and the way back."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from nullwing.controller.trial.preflight.homeward import Homeward
 from nullwing.drivers.checks import Check, unless
 from nullwing.drivers.mavlink.autopilot import Autopilot
 from nullwing.solver.motion.airspace import MIN_CLIMB_M, Airspace
+from nullwing.solver.motion.survey_route import SurveyRoute
 
-RETURN_POINTS = 12
+RETURN_POINTS, SURVEY_RETURN_POINTS = 12, 3  # on each leg
 
 
 def route_checks(
@@ -58,3 +60,33 @@ def route_checks(
         Check.of("autopilot fence", f"admits it, with {shapes} stored shape(s)", limits),
         Check.of("return", f"clear, with {len(places.rally)} rally point(s)", returns),
     ]
+
+
+def survey_check(
+    scenario: Scenario, autopilot: Autopilot, waypoint_m: Floats, route: SurveyRoute
+) -> Check:
+    """Each of its legs as the way to a waypoint is checked, and the way back from along it."""
+    if (homeward := Homeward.of(autopilot)) is None:
+        return Check("survey", False, "not checked: fix the autopilot's failures first")
+    margin_m, home_m, faults = scenario.fence.margin_m / 2, homeward.home_m, list[str]()
+    airspace, values = Airspace(scenario, margin_m), homeward.parameters.values
+    redraw = "draw [fence] inside the autopilot's, so that the survey keeps to both"
+    for start_m, end_m in pairwise([waypoint_m, *route.stops_m, waypoint_m]):
+        out_m, up_m = math.dist(end_m[:2], home_m[:2]), end_m[2] - home_m[2]
+        faults += unless(
+            airspace.contains_leg(start_m, end_m), "it leaves the fence: start elsewhere"
+        )
+        faults += unless(
+            up_m >= MIN_CLIMB_M, "it comes down to home's height: raise flight.survey_floor_m"
+        )
+        faults += unless(
+            out_m <= scenario.safety.max_distance_m,
+            "it goes beyond safety.max_distance_m: launch nearer",
+        )
+        faults += unless(
+            homeward.admits(start_m, end_m, margin_m), f"it crosses a stored shape: {redraw}"
+        )
+        faults += failsafes.limit_faults(homeward.firmware, values, out_m, up_m)
+        for at_m in np.linspace(start_m, end_m, SURVEY_RETURN_POINTS, endpoint=False):
+            faults += homeward.faults(at_m, airspace)
+    return Check.of("survey", route.describe(), dict.fromkeys(faults))

@@ -1,6 +1,7 @@
 """Refits the weights on every step, and passes them only while their secrecy holds."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 from nullwing.config.calibration import Calibration
@@ -8,8 +9,10 @@ from nullwing.config.fields import Floats
 from nullwing.config.scenario import Scenario
 from nullwing.controller.trial.jobs import Job, Worker
 from nullwing.drivers.mavlink.telemetry import Telemetry
+from nullwing.solver.bounds.guarantee import RateBounds
 from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.frames import Pose
+from nullwing.solver.model.knowledge import Knowledge
 from nullwing.solver.model.plan import Plan
 from nullwing.solver.tracking.tracker import Beam, Tracker
 
@@ -49,6 +52,8 @@ class BeamControl:
         self._channel, self._worker, self._tracking = channel, worker, tracking
         self._gate = Gate(math.inf)
         self._tracker: Tracker | None = None
+        self.rates = RateBounds(0.0, 0.0)  # of the last beam, sent or not
+        self._start: Callable[[Knowledge], tuple[Tracker, Beam]] | None = None
         self._starting: Job[tuple[Tracker, Beam]] | None = None
         self._beam: Beam | None = None
         self._job: Job[Beam] | None = None
@@ -56,30 +61,38 @@ class BeamControl:
         self._fresh_s = 0.0
 
     def adopt(self, scenario: Scenario, plan: Plan, calibration: Calibration | None) -> None:
-        def start() -> tuple[Tracker, Beam]:  # sampling large regions takes longer than a step
-            tracker = Tracker(scenario, self._channel, calibration)
-            return tracker, tracker.start(plan)
+        def start(known: Knowledge) -> tuple[Tracker, Beam]:
+            tracker = Tracker(scenario, self._channel, calibration)  # it can take over a step
+            return tracker, tracker.start(plan, known)
 
-        self._gate, self._starting = Gate(scenario.safety.min_rate), self._worker.submit(start)
-        self._tracker = self._beam = self._job = None
+        self._gate, self._start = Gate(scenario.safety.min_rate), start
+        self._tracker = self._beam = self._job = self._starting = None
         self._beam_s = -math.inf
-
-    @property
-    def guaranteed_rate(self) -> float:
-        return self._beam.rates.secrecy if self._beam else 0.0
 
     def stalled(self, now_s: float) -> bool:
         return now_s - self._fresh_s > STALLED_S
 
     def rest(self, now_s: float) -> None:
         """A step in which no beam is wanted."""
-        self._fresh_s, self._beam_s = now_s, -math.inf
+        self._fresh_s = now_s
+        self.wait()
+
+    def wait(self) -> None:
+        """A step in which one is wanted, but what it would be made from is out of date."""
+        self._beam_s, self._job = -math.inf, None
         self._gate.update(0.0)
 
     def step(
-        self, now_s: float, telemetry: Telemetry, antennas_m: Floats, latency_s: float
+        self,
+        now_s: float,
+        pose: Pose,
+        antennas_m: Floats,
+        known: Knowledge,
+        allowed: Callable[[RateBounds], RateBounds],
     ) -> Beam | None:
-        """The beam to send now, if any. It will be on the air `latency_s` later."""
+        """The beam to send now, if any. The gate goes by its rates as they are `allowed`."""
+        if self._start is not None:
+            self._starting, self._start = self._worker.submit(partial(self._start, known)), None
         if self._starting is not None and self._starting.ready():
             (self._tracker, self._beam), self._starting = self._starting.get(), None
         if self._tracker is None or self._beam is None:
@@ -88,8 +101,9 @@ class BeamControl:
             self._collect(self._job)
         if self._job is None:
             work = self._tracker.refit if self._tracking else self._tracker.hold
-            pose = predicted_pose(telemetry, now_s + latency_s)
-            job = self._job = self._worker.submit(partial(work, self._beam, pose, antennas_m))
+            job = self._job = self._worker.submit(
+                partial(work, self._beam, pose, antennas_m, known)
+            )
             self._job_s = now_s
             job.wait(WAIT_S)
             if job.ready():
@@ -97,8 +111,8 @@ class BeamControl:
         if now_s - self._beam_s > USABLE_S:
             self._gate.update(0.0)
             return None
-        self._fresh_s = now_s
-        passes = self._gate.update(self._beam.rates.secrecy)
+        self._fresh_s, self.rates = now_s, allowed(self._beam.rates)
+        passes = self._gate.update(self.rates.secrecy)
         return self._beam if passes or not self._tracking else None
 
     def _collect(self, job: Job[Beam]) -> None:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nullwing.config.fields import Floats
 from nullwing.config.rig import BOB
 from nullwing.config.scenario import Scenario
-from nullwing.solver.model.channel import LineOfSight, bob_site, sites_of
+from nullwing.controller.trial.learning.heard import expected_at, receiver_sites
+from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.tracking.tracker import Beam
 
 STEADY_S = 0.5  # readings arrive late, so those just after the signal comes on are not judged
@@ -23,11 +23,6 @@ class _Track:
     predicted_w: float
     agreed_s: float
     heard_s: float
-
-
-def receiver_sites(scenario: Scenario) -> dict[str, Floats]:
-    probes = {p.name: sites_of(scenario, p, p.position_m) for p in scenario.receivers.probe}
-    return {BOB: bob_site(scenario)} | probes
 
 
 class ReadingWatch:
@@ -56,9 +51,9 @@ class ReadingWatch:
         if self._on_air is None or site is None or now_s - self._muted_s < STEADY_S:
             return None
         channel, beam = self._channel, self._on_air
-        seen = channel.sight(beam.pose, site)
+        seen, fields = expected_at(channel, beam, site, receiver == BOB)
         (gain,), _ = channel.array.mean_gain(seen.directions)
-        beamed_w = np.sum(channel.powers_w(seen, beam.antennas_m, beam.radiated))
+        beamed_w = np.sum(np.abs(beam.radiated @ fields) ** 2)
         unbeamed_w = gain * np.sum(np.abs(beam.radiated) ** 2)
         sent_w = (1 - pilot_share) * beamed_w + (pilot_share + NULL_DEPTH) * unbeamed_w
         predicted_w = float(self._gain_at_1m * site[0, 3] * (1 + sent_w / seen.noise_w()[0]))

@@ -5,34 +5,17 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
-from nullwing.config.fields import Floats
+import numpy as np
+
 from nullwing.config.rig import BOB
 from nullwing.config.scenario import Scenario
-from nullwing.controller.trial.transmission.readings import receiver_sites
+from nullwing.controller.trial.learning.heard import Heard, SentStep, expected_at, receiver_sites
 from nullwing.drivers.receivers import Reception
 from nullwing.solver.model.channel import LineOfSight
-from nullwing.solver.model.frames import Pose
-from nullwing.solver.tracking.tracker import Beam
 
 KEPT_S = 2.0  # a reading of older frames is tied to nothing
 TOGETHER_S = 0.5  # how far apart the frames that Bob and a probe have heard may be
 SHOWN_S = 1.0
-
-
-@dataclass(frozen=True)
-class SentStep:
-    time_s: float
-    pose: Pose
-    antennas_m: Floats
-    beam: Beam | None  # None for pilots alone
-
-
-@dataclass(frozen=True)
-class Heard:
-    time_s: float
-    reception: Reception
-    step: SentStep | None  # the middle one of those that it heard
-    predicted_sinr_db: float | None
 
 
 @dataclass(frozen=True)
@@ -65,9 +48,11 @@ class ReceptionWatch:
     def hear(self, now_s: float, receiver: str, reception: Reception) -> Heard:
         step, site, predicted_db = self._step_of(now_s, reception), self._sites.get(receiver), None
         if step and step.beam and site is not None:
-            seen = self._channel.sight(step.pose, site)
-            (rate,) = self._channel.rates(seen, step.antennas_m, step.beam.radiated)
-            predicted_db = round(10 * math.log10(max(2**rate - 1, 1e-6)), 2)
+            seen, fields = expected_at(self._channel, step.beam, site, receiver == BOB)
+            terms = fields * step.beam.radiated
+            signal_w, *masking_w = np.abs(terms.sum(axis=1)) ** 2
+            masking_w += [step.beam.known.distortion * np.sum(np.abs(terms) ** 2), *seen.noise_w()]
+            predicted_db = round(10 * math.log10(max(signal_w / sum(masking_w), 1e-6)), 2)
         heard = self._latest[receiver] = Heard(now_s, reception, step, predicted_db)
         return heard
 

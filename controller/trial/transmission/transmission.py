@@ -3,19 +3,25 @@
 import math
 from collections.abc import Iterator, Set
 
+import numpy as np
+
 from nullwing.config.calibration import Calibration
 from nullwing.config.fields import Floats
 from nullwing.config.rig import BOB
 from nullwing.config.scenario import Scenario
+from nullwing.controller.trial.learning.bobs_margins import BobsMargins
+from nullwing.controller.trial.learning.claims import ClaimWatch
+from nullwing.controller.trial.learning.heard import SentStep
+from nullwing.controller.trial.learning.learner import Learner
 from nullwing.controller.trial.reporter import Reporter
 from nullwing.controller.trial.transmission.beam import BeamControl, predicted_pose
-from nullwing.controller.trial.transmission.chains import ChainWatch
 from nullwing.controller.trial.transmission.readings import ReadingWatch
-from nullwing.controller.trial.transmission.receptions import ReceptionWatch, SentStep
+from nullwing.controller.trial.transmission.receptions import ReceptionWatch
 from nullwing.drivers.mavlink.telemetry import Telemetry
 from nullwing.drivers.radio_guard import GuardedRadio
-from nullwing.drivers.receivers import Reading, Reception
+from nullwing.drivers.receivers import Reading
 from nullwing.solver.model.channel import LineOfSight
+from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.plan import Plan
 from nullwing.solver.tracking.tracker import Beam
 
@@ -30,30 +36,30 @@ class Transmission:
         scenario: Scenario,
         channel: LineOfSight,
         calibration: Calibration | None,
+        learner: Learner,
         beam: BeamControl,
         radio: GuardedRadio,
         reporter: Reporter,
     ) -> None:
-        self._channel, self._beam, self._radio, self._reporter = channel, beam, radio, reporter
-        self._duration_s, self._readings = (
-            scenario.flight.duration_s,
-            ReadingWatch(scenario, channel),
-        )
-        self.receptions, self._chains = (
-            ReceptionWatch(scenario, channel),
-            ChainWatch(channel, calibration),
-        )
-        self._scenario = scenario
-        self._plan: Plan | None = None
+        self._channel, self._calibration, self._learner = channel, calibration, learner
+        self._beam, self._radio, self._reporter = beam, radio, reporter
+        self._duration_s = scenario.flight.duration_s
+        self._readings, self._claims = ReadingWatch(scenario, channel), ClaimWatch(scenario)
+        self._margins = BobsMargins(scenario, channel)
+        self.receptions = ReceptionWatch(scenario, channel)
         self.on_air: Beam | None = None
-        self._first_sent_s = math.inf
+        self._first_sent_s, self._silent_s = math.inf, 0.0
         self._waiting_s: float | None = None  # since when a signal that is due has not gone out
 
+    @property
+    def guaranteed_rate(self) -> float:
+        return self._beam.rates.secrecy if self.on_air else 0.0
+
     def adopt(self, scenario: Scenario, plan: Plan) -> None:
-        self._scenario, self._plan = scenario, plan
-        self._chains.layout_changes()
-        self._beam.adopt(scenario, plan, self._chains.calibration)
-        self._readings = ReadingWatch(scenario, self._channel)
+        self._learner.adopt(scenario)
+        self._beam.adopt(scenario, plan, self._calibration)
+        self._readings, self._claims = ReadingWatch(scenario, self._channel), ClaimWatch(scenario)
+        self._margins = BobsMargins(scenario, self._channel)
         self.receptions.adopt(scenario)
 
     def remaining_s(self, now_s: float) -> float:
@@ -66,9 +72,10 @@ class Transmission:
     def sample(self, now_s: float, readings: list[Reading], checking: bool) -> None:
         """`checking` is whether the preflight checks have yet to pass."""
         self._radio.poll(now_s)
-        if self._chains.watch(self._radio.run, checking):
-            self.receptions.forget_what_was_sent()
         report = self._radio.report
+        if self._learner.watch_radio(self._radio.run, report, checking):
+            self.receptions.forget_what_was_sent()
+            self._margins.forget()
         for reading in readings:
             name, power_dbw = reading.receiver, reading.power_dbw
             if power_dbw is not None:
@@ -76,22 +83,28 @@ class Transmission:
                 predicted_dbw = self._readings.compare(now_s, name, power_dbw, share)
                 self._reporter.reading(now_s, name, power_dbw, predicted_dbw)
             if reading.reception is not None:
-                self._hear(now_s, name, reading.reception)
+                heard = self.receptions.hear(now_s, name, reading.reception)
+                self._reporter.reception(now_s, name, reading.reception, heard.predicted_sinr_db)
+                self._learner.hear(name, heard, vouched=self._claims.hear(name, heard))
+                if name == BOB:
+                    self._margins.hear(heard)
         from_bob = any(reading.receiver == BOB and reading.reception for reading in readings)
         if from_bob and (found := self.receptions.measure()):
             self._reporter.secrecy(now_s, found.rate, found.probe, found.probes)
 
     def evidence(self, now_s: float, settled: bool, grounded: bool) -> Iterator[tuple[str, str]]:
         """On the way to the waypoint, unknown chains do no harm, and cannot yet be measured."""
-        if not self._chains.known and (grounded or self._waiting_s is not None):
-            waiting = "calibrate again" if grounded else "sending pilots for Bob to measure"
-            yield RESTART, self._chains.refusal or waiting
+        if not self._learner.chains_known and (grounded or self._waiting_s is not None):
+            yield RESTART, "calibrate again" if grounded else "sending pilots for Bob to measure"
         if self._waiting_s is not None and self._beam.stalled(now_s):
             yield "solver-stall", ""
         if mismatch := self._readings.mismatch(now_s):
             yield "reading-mismatch", mismatch
+        yield from self._learner.evidence(now_s - self._silent_s)
+        if self._waiting_s is not None:
+            yield from self._claims.evidence()
         if self.starved(now_s, SHUT_GATE_S):
-            shut = f"the guarantee is {self._beam.guaranteed_rate:.2f}; see safety.min_rate"
+            shut = f"the guarantee is {self._beam.rates.secrecy:.2f}; see safety.min_rate"
             yield "timeout", shut if settled else "the vehicle does not settle"
 
     def step(
@@ -102,38 +115,49 @@ class Transmission:
         *,
         due: bool,
         steady: bool,
+        surveying: bool,
         doubts: Set[str],
     ) -> None:
-        """It goes out only if it is due and steady, with no `doubts`, and the gate agrees."""
-        beam, radio = None, self._radio
-        antennas_m = antennas_m if due and steady else None
-        if antennas_m is not None and self._chains.known:
-            beam = self._beam.step(now_s, telemetry, antennas_m, radio.latency_s)
-        else:
+        """It goes out only if it is due and steady, with no `doubts`, and the gate agrees.
+
+        Pilots go alone while `surveying`, and when only what they can teach keeps the signal back.
+        `antennas_m` is None unless they are in place and the pose is fresh.
+        """
+        beam, radio, learner = None, self._radio, self._learner
+        if antennas_m is None or not (surveying or (due and steady)):
             self._beam.rest(now_s)
-        if beam and not doubts and radio.send(beam.weights):
-            self._first_sent_s = min(self._first_sent_s, now_s)
-            self.receptions.note_sent(SentStep(now_s, beam.pose, beam.antennas_m, beam))
-        elif antennas_m is not None and doubts == {RESTART} and not self._chains.known:
-            radio.send_pilots()
-            pose = predicted_pose(telemetry, now_s + radio.latency_s)
-            self.receptions.note_sent(SentStep(now_s, pose, antennas_m, None))
+            sent = None
         else:
-            beam = None
+            pose = predicted_pose(telemetry, now_s + radio.latency_s)
+            beam = self._beam_for(now_s, pose, antennas_m, surveying)
+            if beam and not doubts and radio.send(beam.weights):
+                self._first_sent_s = min(self._first_sent_s, now_s)
+                sent = SentStep(now_s, beam.pose, float(np.sum(np.abs(beam.weights) ** 2)), beam)
+            elif doubts <= {RESTART} and (learner.hears_bob or not learner.chains_known):
+                sent = SentStep(now_s, pose, radio.send_pilots(), None)
+            else:
+                sent = None
+        if sent is None:
             radio.mute()
+            self._silent_s = now_s
+        else:
+            self.receptions.note_sent(sent)
+        beam = self.on_air = sent.beam if sent else None
         if not due or beam or self._waiting_s is None:
             self._waiting_s = now_s if due else None
-        self.on_air = beam
         self._readings.note_beam(now_s, beam)
-        self._reporter.beam(now_s, beam)
+        self._reporter.beam(now_s, beam, self._beam.rates)
         self._reporter.radio(now_s, radio)
 
-    def _hear(self, now_s: float, receiver: str, reception: Reception) -> None:
-        heard = self.receptions.hear(now_s, receiver, reception)
-        self._reporter.reception(now_s, receiver, reception, heard.predicted_sinr_db)
-        step, chains = heard.step, self._chains
-        if receiver != BOB or step is None or self._plan is None:
-            return
-        if found := chains.hear(self._scenario, reception, step.pose, step.antennas_m):
-            self._reporter.chains(now_s, found)
-            self._beam.adopt(chains.with_their_error(self._scenario), self._plan, found)
+    def _beam_for(
+        self, now_s: float, pose: Pose, antennas_m: Floats, surveying: bool
+    ) -> Beam | None:
+        known = self._learner.step(pose, antennas_m, self._radio.latency_s)
+        if surveying or not self._learner.chains_known:
+            self._beam.rest(now_s)
+        elif known is None:
+            self._beam.wait()
+        else:
+            known = self._margins.applied(now_s, known)
+            return self._beam.step(now_s, pose, antennas_m, known, self._claims.allowed)
+        return None

@@ -11,8 +11,8 @@ from nullwing.controller.trial.vehicle.custody import Custody
 from nullwing.controller.trial.vehicle.guidance import Guidance
 from nullwing.controller.trial.vehicle.holder import Holder, HolderEvent
 from nullwing.drivers.mavlink.autopilot import Autopilot
+from nullwing.drivers.mavlink.estimate import Sample
 from nullwing.drivers.mavlink.firmware import Mode
-from nullwing.drivers.mavlink.telemetry import Sample
 from nullwing.drivers.tasks import Task, run_step
 
 SETPOINT_S = 0.04
@@ -38,6 +38,10 @@ class Flight:
         return self._task is not None
 
     @property
+    def arrived(self) -> bool:
+        return self.guidance is not None and self.guidance.arrived
+
+    @property
     def position(self) -> Sample:
         assert self._autopilot.telemetry.position is not None
         return self._autopilot.telemetry.position
@@ -57,7 +61,12 @@ class Flight:
         home_m = self._autopilot.telemetry.home_m
         assert self.guidance is not None and home_m is not None
         corners_m = [self.guidance.point_m, *[home_m] * via_home, waypoint_m]
-        self.guidance.go([np.append(at_m[:2], waypoint_m[2]) for at_m in corners_m], heading_deg)
+        self.fly_through([np.append(at_m[:2], waypoint_m[2]) for at_m in corners_m], heading_deg)
+
+    def fly_through(self, corners_m: list[Floats], heading_deg: float) -> None:
+        """In straight lines, with a stop at each."""
+        assert self.guidance is not None
+        self.guidance.go(corners_m, heading_deg)
         self.settled = False
 
     def hand_back(self, safe_mode: Callable[[], Mode]) -> None:

@@ -7,8 +7,8 @@ import numpy as np
 
 from nullwing.config.fields import Floats
 from nullwing.config.rig import FlightConfig
+from nullwing.solver.motion.airspace import ACCELERATION
 
-ACCELERATION = 1.0  # m/s²
 TURN_DEG_PER_S = 30.0
 PROGRESS_M = 0.5
 NO_PROGRESS_S = 8.0
@@ -33,7 +33,8 @@ class Guidance:
 
     @property
     def arrived(self) -> bool:
-        return np.array_equal(self.point_m, self.goal_m) and self.heading_deg == self._goal_deg
+        there = len(self._corners_m) == 1 and np.array_equal(self.point_m, self.goal_m)
+        return there and self.heading_deg == self._goal_deg
 
     @property
     def ignored(self) -> bool:

@@ -3,9 +3,9 @@ import pytest
 from benchmarks.calibration import calibrate
 from nullwing.config.calibration import load_calibration
 from nullwing.controller.onboard.calibrate import Calibrator
+from nullwing.controller.onboard.chain_verdict import CalibrationError
 from nullwing.controller.onboard.rig.recorded_rig import RecordedRig
 from nullwing.controller.onboard.rig.wiring import simulated_connections
-from nullwing.controller.trial.transmission.chains import CalibrationError
 from nullwing.sim.faults import Injection
 from nullwing.sim.world import World
 from tests.helpers import ROOT, low

@@ -82,7 +82,6 @@ def test_no_direction_within_the_turn_changes_more_than_it_says(model, seed, tur
     changes = np.abs(amplitudes - amplitudes[0]).max(axis=0)
     assert np.all(changes <= found.change + 1e-12)
     assert turn > 1e-3 or np.all(changes <= (1.1 * found.slope + 2) * turns[:, None])
-    assert np.all(np.abs(fields) ** 2 @ np.abs(weights.T) ** 2 <= found.unaligned_w + 1e-12)
 
 
 @each_model

@@ -35,7 +35,7 @@ def test_the_plane_wave_agrees_with_the_simulators_exact_paths(seed):
     pose = Pose(rng.uniform([-50, -50, 60], 120), rng.uniform(-1, 1, 3) * [0.6, 0.6, 3.1])
     antennas_m, ground_m = rng.uniform(-0.02, 0.02, (4, 2)), rng.uniform(-100, 100, (5, 2))
     motion = Motion(tuple(pose.position_m), (0, 0, 0), tuple(pose.attitude_rad), (0, 0, 0))
-    truth = TrueChannel(scenario, [(ODD_ONE, ground_m)])
+    truth = TrueChannel(scenario, None, [(ODD_ONE, ground_m)])
     exact, channel = truth.gains(motion, antennas_m), LineOfSight.of(scenario)
     seen = channel.sight(
         pose, np.vstack([bob_site(scenario), sites_of(scenario, ODD_ONE, ground_m)])

@@ -9,21 +9,19 @@ from scipy.optimize import minimize
 
 from benchmarks.scenarios import ideal
 from nullwing.config.problem import Eve
-from nullwing.config.rig import ErrorsConfig
 from nullwing.controller.ground.pictures.ground_map import draw_ground
 from nullwing.solver.bounds.certificate import certify, worst_leak
 from nullwing.solver.bounds.guarantee import Guarantor
+from nullwing.solver.model.accuracy import Accuracy
 from nullwing.solver.model.array import IdealArray
 from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.plan import Solution
 from nullwing.solver.model.real_antennas import PatternedArray
 from nullwing.solver.model.sampling import fine_samples
-from nullwing.solver.model.uncertainty import Uncertainty
 from nullwing.solver.planning.joint import find_plan
 from nullwing.solver.planning.objective import Objective
-from nullwing.solver.tracking.tracker import Tracker
-from tests.helpers import paper
+from tests.helpers import errors_of, known_at, paper, tracked
 from tests.quick import MOVABLE, QuickTrial
 from tests.solver.real_array import real_channel, true_rates, true_secrecy
 
@@ -42,14 +40,6 @@ def beam_of(plan):
 
 def weights_of(x):
     return (x / np.linalg.norm(x)).view(complex).reshape(2, 4)
-
-
-def tracked(scenario, channel, plan, pose):
-    tracker = Tracker(scenario, channel)
-    beam = tracker.start(plan)
-    for _ in range(30):
-        beam = tracker.refit(beam, pose, plan.antenna_positions_m)
-    return beam
 
 
 def test_the_plan_is_good_and_its_certificate_is_true_and_tight(plan):
@@ -95,10 +85,9 @@ def test_tracking_wins_back_a_tilt_and_its_guarantee_holds_under_the_configured_
 
 
 def test_with_no_errors_and_no_rounding_tracking_matches_a_general_optimiser(plan):
-    errors = dict.fromkeys(ErrorsConfig.model_fields, 0)
-    exact = paper(radio={"phase_bits": 0, "gain_step_db": 0}, errors=errors)
+    exact = paper(radio={"phase_bits": 0, "gain_step_db": 0})
     pose, antennas_m = Pose(plan.waypoint_m, np.radians([7, 7, 2])), plan.antenna_positions_m
-    beam = tracked(exact, CHANNEL, plan, pose)
+    beam = tracked(exact, CHANNEL, plan, pose, accuracy=Accuracy())
     best = minimize(
         lambda x: -true_secrecy(SCENARIO, pose, antennas_m, weights_of(x), points=2),
         beam.weights.view(float).ravel(),
@@ -116,11 +105,11 @@ def test_nothing_assumes_the_size_of_an_antennas_field(plan):
     loud = paper(channel={"noise_dbw": SCENARIO.channel.noise_dbw + 20 * np.log10(16)})
     pose, results, found = Pose(plan.waypoint_m, np.radians([3, 0, 0])), [], []
     for scenario, channel in ((SCENARIO, CHANNEL), (loud, real_channel(loud, peak=32.0))):
-        errors = Uncertainty(scenario)
+        errors = errors_of(scenario)
         objective = Objective(scenario, channel, plan.attitude_rad, errors)
         (expected,), _ = objective.rates(objective.design_of(plan)[None], fine_samples(scenario)[0])
-        (bound,) = Guarantor(scenario, channel, errors).rates(
-            *beam_of(plan)[:2], plan.weights[None]
+        (bound,) = Guarantor(scenario, channel).rates(
+            *beam_of(plan)[:2], plan.weights[None], known_at(scenario, channel, plan)
         )
         proven = certify(scenario, channel, *beam_of(plan)).secrecy_rate
         tracked_rate = tracked(scenario, channel, plan, pose).rates.secrecy
@@ -144,7 +133,7 @@ def test_the_picture_shows_what_these_antennas_do(plan):
 def test_a_trial_takes_its_model_from_one_place_and_keeps_each_antenna_in_its_role(monkeypatch):
     monkeypatch.setattr(LineOfSight, "of", real_channel)
     eves = [{"center_m": [12, 9], "side_m": 1}]
-    quick = QuickTrial(array=MOVABLE)
+    quick = QuickTrial(array=MOVABLE, sim={"readings": "none"})  # its antennas are not these
     quick.scenario = quick.scenario.model_validate(quick.scenario.model_dump() | {"eve": eves})
     trial = quick.start().transmit().trial
     beam, plan = trial.transmission.on_air, trial.current.plan
@@ -167,5 +156,5 @@ class Whip:
 def test_a_pattern_with_a_null_straight_down_is_planned_for_from_the_side():
     scenario = paper(aav={"x_range_m": [0, 150], "y_range_m": [0, 150]})  # many starts clip to Bob
     channel = replace(CHANNEL, array=PatternedArray(IdealArray(0.01), Whip()))
-    plan = find_plan(scenario, channel, uncertainty=Uncertainty(scenario))
+    plan = find_plan(scenario, channel, uncertainty=errors_of(scenario))
     assert np.hypot(*plan.waypoint_m[:2]) > 80 and plan.secrecy_rate > 8

@@ -4,10 +4,9 @@ from hypothesis import strategies as st
 
 from nullwing.config.problem import Listener
 from nullwing.solver.model.channel import sites_of
-from nullwing.solver.model.uncertainty import Uncertainty
 from nullwing.solver.planning.climb import crowding
 from nullwing.solver.planning.objective import Objective
-from tests.helpers import differences, paper
+from tests.helpers import ORDINARY, differences, errors_of, paper
 from tests.solver.real_array import IDEAL, real_channel
 
 MOUNT = {"offset_m": [0.1, -0.3, -0.2], "rotation_deg": [5, -20, 100]}
@@ -26,7 +25,9 @@ TILTED = np.radians([12, -7, 30])
 def random_problem(rng, objective):
     design = rng.normal(size=objective.weights_start + 8 * objective.streams)
     design[2] = rng.uniform(0.5, 2)
-    return design, sites_of(paper(), ODD_ONE, rng.uniform(-99, 99, (3, 2)))
+    eves = sites_of(paper(), ODD_ONE, rng.uniform(-99, 99, (3, 2)))
+    eves[0, 5] = 0  # she cancels the noise
+    return design, eves
 
 
 @given(SEEDS, st.booleans(), st.booleans(), CHANNELS)
@@ -34,7 +35,7 @@ def test_design_gradients_match_finite_differences(seed, noise, robust, channel)
     rng = np.random.default_rng(seed)
     scenario = paper(array=MOUNT, radio={"artificial_noise": noise, "noise_streams": 2})
     objective = Objective(
-        scenario, channel(scenario), TILTED, Uncertainty(scenario) if robust else None
+        scenario, channel(scenario), TILTED, errors_of(scenario, ORDINARY) if robust else None
     )
     design, eves = random_problem(rng, objective)
     jacobian = objective.rates(design[None], eves)[1](np.eye(4))

@@ -12,7 +12,9 @@ SEEDS = st.integers(0, 2**32)
 def test_the_trackers_gradient_and_hessian_match_finite_differences(seed, streams):
     rng = np.random.default_rng(seed)
     steering = np.exp(1j * rng.uniform(0, 7, (6, 4)))
-    receivers = Audience(steering, rng.uniform(0.05, 0.5, 6), rng.uniform(0, 0.1, 6))
+    receivers = Audience(
+        steering, rng.uniform(0.05, 0.5, 6), rng.uniform(0, 0.1, 6), np.arange(6) != 3
+    )
     x = rng.normal(size=8 * streams)
 
     def weights(x):

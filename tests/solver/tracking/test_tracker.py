@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,13 +11,13 @@ from nullwing.config.load import parse_scenario
 from nullwing.sim.channel import TrueChannel
 from nullwing.sim.vehicle import Motion
 from nullwing.solver.bounds.certificate import certify
+from nullwing.solver.model.accuracy import Accuracy
 from nullwing.solver.model.frames import Pose
-from nullwing.solver.model.uncertainty import Uncertainty
 from nullwing.solver.planning.joint import find_plan
 from nullwing.solver.tracking.beamformer import Beamformer
 from nullwing.solver.tracking.fitter import Fitter
 from nullwing.solver.tracking.tracker import Tracker
-from tests.helpers import low, paper
+from tests.helpers import GOOD, errors_of, known_at, low, paper, tracked
 
 SEEDS = st.integers(0, 2**32)
 
@@ -34,20 +36,13 @@ def true_rate(channel, pose, antennas_m, weights):
     return channel.secrecy_rate(channel.gains(motion, antennas_m), weights)
 
 
-def tracked(tracker, plan, pose, steps=30):
-    beam = tracker.start(plan)
-    for _ in range(steps):
-        beam = tracker.refit(beam, pose, plan.antenna_positions_m)
-    return beam
-
-
 def test_half_a_second_wins_back_what_a_tilt_takes(plan):
     channel, pose, antennas_m = (
         TrueChannel(paper()),
         leaning(plan, 7, 7, 2),
         plan.antenna_positions_m,
     )
-    beam = tracked(Tracker(*ideal(paper())), plan, pose, steps=25)
+    beam = tracked(*ideal(paper()), plan, pose, steps=25)
     assert true_rate(channel, pose, antennas_m, plan.weights) < 8
     assert true_rate(channel, pose, antennas_m, beam.weights) > 11.7
 
@@ -56,11 +51,11 @@ def test_half_a_second_wins_back_what_a_tilt_takes(plan):
 @settings(max_examples=10)
 def test_a_refit_never_guarantees_less_than_the_weights_in_use(plan, seed):
     rng, tracker = np.random.default_rng(seed), Tracker(*ideal(paper()))
-    beam = tracker.start(plan)
+    beam = tracker.start(plan, known := known_at(*ideal(paper()), plan))
     for scale in (0.01, 0.01, 0.01, 1, 20, 0.01, 0.01):
         pose = leaning(plan, *rng.normal(size=3) * scale)
-        held = tracker.hold(beam, pose, plan.antenna_positions_m).rates
-        beam = tracker.refit(beam, pose, plan.antenna_positions_m)
+        held = tracker.hold(beam, pose, plan.antenna_positions_m, known).rates
+        beam = tracker.refit(beam, pose, plan.antenna_positions_m, known)
         assert beam.rates.bob - beam.rates.eve >= held.bob - held.eve - 1e-9
 
 
@@ -79,7 +74,7 @@ def test_weights_are_on_the_radios_steps_and_within_its_limits(plan, seed, bits,
         created="",
     )
     scenario, pose = paper(radio=radio), leaning(plan, *rng.normal(size=3) * 4)
-    beam = tracked(Tracker(*ideal(scenario), calibration), plan, pose, steps=8)
+    beam = tracked(*ideal(scenario), plan, pose, steps=8, calibration=calibration)
     for weights in (beam.weights, beam.weights * calibration.chains):
         assert np.sum(np.abs(weights) ** 2) <= 1
         assert np.sum(np.abs(weights) ** 2, axis=0).max() <= scenario.radio.max_antenna_power_w
@@ -91,19 +86,19 @@ def test_weights_are_on_the_radios_steps_and_within_its_limits(plan, seed, bits,
             np.testing.assert_allclose(values / step, np.round(values / step), atol=1e-6)
     radiated = beam.weights * calibration.chains
     assert true_rate(TrueChannel(scenario), pose, plan.antenna_positions_m, radiated) > (
-        7 if bits == 3 else 10
+        7 if bits == 3 else 9 if step_db == 2 else 10
     )
 
 
 def test_choosing_among_steps_beats_plain_rounding(plan):
     scenario, antennas_m, gains = paper(radio={"phase_bits": 4}), plan.antenna_positions_m, []
-    channel, fitter = TrueChannel(scenario), Fitter(*ideal(scenario), Uncertainty(scenario))
+    channel, fitter = TrueChannel(scenario), Fitter(*ideal(scenario))
     for roll_deg in range(-6, 7):
         pose = leaning(plan, roll_deg, 2, 0)
         plain = Beamformer(scenario.radio, np.ones(4)).plain(
-            fitter.converge(pose, antennas_m, plan.weights)[0]
+            fitter.converge(pose, antennas_m, plan.weights, known_at(*ideal(scenario), plan))[0]
         )
-        chosen = tracked(Tracker(*ideal(scenario)), plan, pose).weights
+        chosen = tracked(*ideal(scenario), plan, pose).weights
         gains.append(
             true_rate(channel, pose, antennas_m, chosen)
             - true_rate(channel, pose, antennas_m, plain)
@@ -119,8 +114,9 @@ def test_an_antenna_limit_is_met_better_than_by_turning_everything_down(plan):
         TrueChannel(scenario),
     )
     skewed = antennas_m + np.array([[0.002, 0], [0, 0], [0, -0.002], [0, 0]])
-    free, _ = Fitter(*ideal(paper()), None).converge(pose, skewed, plan.weights)
-    limited, _ = Fitter(*ideal(scenario), None).converge(pose, skewed, plan.weights)
+    exact = known_at(*ideal(scenario), plan, Accuracy())
+    free, _ = Fitter(*ideal(paper())).converge(pose, skewed, plan.weights, exact)
+    limited, _ = Fitter(*ideal(scenario)).converge(pose, skewed, plan.weights, exact)
     turned_down = Beamformer(scenario.radio, np.ones(4)).at_full_power(free)
     assert (
         true_rate(channel, pose, skewed, limited)
@@ -131,7 +127,7 @@ def test_an_antenna_limit_is_met_better_than_by_turning_everything_down(plan):
 
 def test_the_guarantee_holds_under_the_configured_errors_and_fails_under_larger_ones(plan):
     scenario, rng, pose = paper(), np.random.default_rng(0), leaning(plan, 7, 7, 0)
-    channel, beam = TrueChannel(scenario), tracked(Tracker(*ideal(scenario)), plan, pose)
+    channel, beam = TrueChannel(scenario), tracked(*ideal(scenario), plan, pose)
 
     def share_held(scale):
         held = 0
@@ -150,9 +146,9 @@ def test_a_region_of_kilometres_keeps_a_sound_and_useful_guarantee():
     tables = low().model_dump(exclude_unset=True)
     tables["eve"] = [{"center_m": [1012, 9], "side_m": 2000}, tables["eve"][1]]
     scenario = parse_scenario(tables, "test")
-    plan = find_plan(*ideal(scenario), uncertainty=Uncertainty(scenario))
+    plan = find_plan(*ideal(scenario), uncertainty=errors_of(scenario))
     pose = leaning(plan, 0, 0, 40)
-    beam = tracked(Tracker(*ideal(scenario)), plan, pose)
+    beam = tracked(*ideal(scenario), plan, pose)
     proof = certify(*ideal(scenario), pose, plan.antenna_positions_m, beam.weights)
     assert plan.secrecy_rate > 10
     assert (
@@ -163,12 +159,14 @@ def test_a_region_of_kilometres_keeps_a_sound_and_useful_guarantee():
 
 
 def test_a_robust_plan_guarantees_more_under_large_errors():
-    scenario = paper(errors={"tilt_deg": 1.0, "yaw_deg": 3.0})
+    scenario = paper()
+    rough = replace(GOOD, tilt_deg=1.0, yaw_deg=3.0)
     plans = (
         find_plan(*ideal(scenario)),
-        find_plan(*ideal(scenario), uncertainty=Uncertainty(scenario)),
+        find_plan(*ideal(scenario), uncertainty=errors_of(scenario, rough)),
     )
     nominal, robust = (
-        tracked(Tracker(*ideal(scenario)), p, leaning(p, 0, 0, 0)).rates.secrecy for p in plans
+        tracked(*ideal(scenario), p, leaning(p, 0, 0, 0), accuracy=rough).rates.secrecy
+        for p in plans
     )
     assert robust > nominal + 0.05

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from nullwing.controller.trial.preflight.aircraft import aircraft_checks
-from nullwing.drivers.mavlink.telemetry import Sample
+from nullwing.drivers.mavlink.estimate import Sample
 from tests.helpers import Bench, both
 from tests.quick import quick
 
@@ -38,7 +38,7 @@ def test_a_ready_vehicle_passes_them_all_and_they_say_what_was_found():
     found = {check.name: check.text for check in checks(ready()) if check.passed}
     assert ",".join(found) == ALL
     assert found["stream rates"] == "ATTITUDE 50 Hz, GLOBAL_POSITION_INT 50 Hz"
-    assert (found["GPS"], found["battery"]) == ("fix type 3, 14 satellites", "95%, 16.7 V")
+    assert (found["GPS"], found["battery"]) == ("fix type 6, 14 satellites", "95%, 16.7 V")
 
 
 @pytest.mark.parametrize(
@@ -46,7 +46,7 @@ def test_a_ready_vehicle_passes_them_all_and_they_say_what_was_found():
     [
         ({"heartbeat_s": 0.1}, "autopilot link", "wait no heartbeat"),
         ({"gps_fix": 2, "satellites": None}, "GPS", "wait fix type 2, unknown satellites"),
-        ({"satellites": 7}, "GPS", "wait fix type 3, 7"),
+        ({"satellites": 7}, "GPS", "wait fix type 6, 7"),
         ({"satellites": None}, None, ""),
         ({"estimator_ok": False, **at(99, 0, 0)}, "estimator", "wait no trusted"),
         ({"gps_glitch": True}, "estimator", "wait no trusted"),

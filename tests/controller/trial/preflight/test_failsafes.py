@@ -1,6 +1,6 @@
 import pytest
 
-from nullwing.config.rig import SimConfig
+from nullwing.config.sim import SimConfig
 from nullwing.controller.trial.preflight.failsafes import (
     failsafe_faults,
     limit_faults,

@@ -6,26 +6,37 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from nullwing.controller.trial.learning.learner import Learner
 from nullwing.controller.trial.reporter import Reporter
 from nullwing.controller.trial.transmission.beam import BeamControl, predicted_pose
 from nullwing.controller.trial.transmission.transmission import Transmission
-from nullwing.drivers.mavlink.telemetry import Sample, Telemetry
+from nullwing.drivers.mavlink.estimate import Sample
+from nullwing.drivers.mavlink.telemetry import Telemetry
 from nullwing.drivers.receivers import Reading
 from nullwing.solver.model.channel import LineOfSight
-from tests.helpers import Bench, ListedLog
+from tests.helpers import Bench, ListedLog, known_at
 from tests.quick import brief_search, quick
+
+STATED = {"tilt_deg": 0.15, "yaw_deg": 0.5, "position_m": 0.2}
 
 
 class Sending(Bench):
     """At the plan's own pose, which the test can change."""
 
     def __init__(self, tracking=True, **tables):
-        super().__init__(scenario := quick(flight={"duration_s": 9}, **tables))
+        super().__init__(scenario := quick(flight={"duration_s": 9}, errors=STATED, **tables))
         channel, self.log = LineOfSight.of(scenario), ListedLog()
         self.plan = plan = brief_search(scenario, channel, attitude_rad=None, uncertainty=None)
         self.beam = BeamControl(channel, self.rig.tracker, tracking)
+        self.learner = Learner(scenario, channel, None, self.rig.learner)
         self.transmission = Transmission(
-            scenario, channel, None, self.beam, self.rig.radio, Reporter(self.log, len)
+            scenario,
+            channel,
+            None,
+            self.learner,
+            self.beam,
+            self.rig.radio,
+            Reporter(self.log, len),
         )
         self.transmission.adopt(scenario, plan)
         position, attitude = (
@@ -39,10 +50,17 @@ class Sending(Bench):
 
     def step(self):
         now_s, (due, steady, trusted) = self.rig.next_step_s(), self.flags.values()
+        self.learner.watch(now_s, self.telemetry, stages_moving=False, hovered=True)
         self.transmission.sample(now_s, [], checking=now_s < 0.1)
         doubts = set() if trusted else {"gps-loss"}
         self.transmission.step(
-            now_s, self.telemetry, self.antennas_m, due=due, steady=steady, doubts=doubts
+            now_s,
+            self.telemetry,
+            self.antennas_m,
+            due=due,
+            steady=steady,
+            surveying=False,
+            doubts=doubts,
         )
 
     def found(self, settled=True):
@@ -118,7 +136,7 @@ def test_the_gate_shuts_on_a_poor_guarantee_except_for_the_baseline(tracking):
     before = bench.world.radio.weights
     bench.antennas_m = bench.antennas_m * 0  # all in one place, so that no beam can be formed
     bench.telemetry.position.value[:] = 12, 9, 5  # over an Eve
-    assert bench.run(0.04).on_air != tracking and bench.beam.guaranteed_rate == 0
+    assert bench.run(0.04).on_air != tracking and bench.beam.rates.secrecy == 0
     assert tracking or (bench.world.radio.weights == before).all()
 
 
@@ -156,7 +174,7 @@ def test_a_new_plan_takes_the_old_beam_off_the_air_at_once():
     bench = Sending().run(0.5)
     bench.strike("solver-stall", 0.3)
     bench.run(0.02).transmission.adopt(bench.scenario, bench.plan)
-    assert not bench.run(0.04).on_air and bench.beam.guaranteed_rate == 0
+    assert not bench.run(0.04).on_air and bench.transmission.guaranteed_rate == 0
     assert bench.time_until(lambda: bench.on_air) == pytest.approx(0.48)
 
 
@@ -177,7 +195,7 @@ def test_the_weights_follow_a_tilt_except_for_the_baseline(tracking):
         bench.telemetry.attitude.value[0] += 0.005
         beam = bench.run(0.02).transmission.on_air
     assert np.array_equal(beam.weights, before) != tracking
-    assert bench.beam.guaranteed_rate == beam.rates.secrecy > 0
+    assert bench.transmission.guaranteed_rate == beam.rates.secrecy > 0
 
 
 class SlowWorker:
@@ -197,11 +215,11 @@ class SlowWorker:
 def test_a_step_waits_for_its_refit_and_no_beam_from_before_stands_in_for_a_late_one(since):
     bench, worker = Sending(), SlowWorker()
     control = BeamControl(LineOfSight.of(bench.scenario), worker, tracking=False)
+    known = known_at(bench.scenario, LineOfSight.of(bench.scenario), bench.plan)
+    inputs = predicted_pose(bench.telemetry, 0), bench.antennas_m, known, lambda rates: rates
     control.adopt(bench.scenario, bench.plan, None)
-    assert control.step(0.02, bench.telemetry, bench.antennas_m, 0.02) is not None
+    assert control.step(0.02, *inputs) is not None
     worker.awake, worker.jobs = False, [] if since == "a new plan" else worker.jobs[:1]
     control.rest(0.03) if since == "a pause" else control.adopt(bench.scenario, bench.plan, None)
-    assert not any(
-        control.step(now_s, bench.telemetry, bench.antennas_m, 0.02) for now_s in (0.04, 0.06)
-    )
+    assert not any(control.step(now_s, *inputs) for now_s in (0.04, 0.06))
     assert len(worker.jobs) == 2  # a late refit is not asked for again

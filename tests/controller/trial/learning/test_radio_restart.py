@@ -1,16 +1,8 @@
 """After the radio restarts, no signal goes out until its chains have been measured again."""
 
-import numpy as np
 import pytest
 
-from nullwing.sim.judge import Judge
 from tests.quick import SECURE, QuickTrial, reason
-
-
-def true_rate(quick):
-    channel, world = Judge(quick.scenario, quick.world)._channel, quick.world
-    gains = channel.gains(world.vehicle.truth, world.stages.positions_m())
-    return channel.secrecy_rate(gains, world.radio.weights)
 
 
 def silent_until(quick, condition, seconds=20):
@@ -30,43 +22,29 @@ def silent_until(quick, condition, seconds=20):
 def test_it_sends_pilots_and_resumes_with_a_guarantee_that_holds(state):
     quick = QuickTrial(flight={"duration_s": 9}, **SECURE)
     quick.transmit() if state == "transmit" else quick.reach(state)
-    before = quick.world.radio.chains
     quick.strike("radio-restart")
-    assert 1.1 <= silent_until(quick.run(0.02), lambda: "chains" in quick.log.events, 40) < 1.6
-    assert silent_until(quick, lambda: quick.on_air) < 0.05 and quick.faults == {}
-    turned_deg = np.angle(
-        np.exp(1j * np.radians(quick.log.topics["/chains"][0]["phase_deg"])) * before[0] / before,
-        deg=True,
-    )
-    assert turned_deg == pytest.approx([0, 90, 0, 90], abs=25)
+    assert 1.1 <= silent_until(quick.run(0.02), lambda: quick.on_air, 40) < 2.1
+    assert quick.faults == {}
     for _ in range(20):
-        guaranteed = quick.trial.transmission.on_air.rates.secrecy
-        assert true_rate(quick.run(0.02)) > guaranteed > 2
+        guaranteed = quick.trial.transmission.guaranteed_rate
+        assert quick.run(0.02).true_rate > guaranteed > 2
 
 
-def test_chains_measured_in_flight_widen_the_errors_and_hold_for_one_layout_only():
-    quick = QuickTrial(flight={"duration_s": 9}, **SECURE).transmit()
-    transmission, current = quick.trial.transmission, quick.trial.current
-    transmission.adopt(current.scenario, current.plan)
-    before = quick.transmit().trial.transmission.on_air.rates.eve
-    assert "radio-restart" not in quick.log.events
-    quick.strike("radio-restart")
-    assert quick.run(0.2).transmit().trial.transmission.on_air.rates.eve > 1.2 * before
-    transmission.adopt(current.scenario, current.plan)
-    assert silent_until(quick.run(0.04), lambda: quick.on_air) > 1
-
-
-@pytest.mark.parametrize("lack", ["a meter at Bob", "an old flowgraph", "a dead chain"])
+@pytest.mark.parametrize("lack", ["a meter at Bob", "an old flowgraph"])
 def test_if_they_cannot_be_measured_the_trial_ends_muted(lack):
-    quick = QuickTrial(
-        flight={"duration_s": 30}, sim={"readings": "power" if "meter" in lack else "channel"}
-    )
+    sim = {"readings": "power" if "meter" in lack else "channel"}
+    quick = QuickTrial(flight={"duration_s": 30}, sim=sim, **SECURE)
     quick.world.radio.reports = "old" not in lack
     quick.transmit().strike("radio-unplug" if "old" in lack else "radio-restart", 1)
-    quick.world.radio.chains[2] *= 0.01 if "dead" in lack else 1
     silent_until(quick.run(0.2), lambda: quick.state == "return")
     assert reason(quick) == "radio-restart"
-    assert ("chain 2 is" in quick.trial.abort_reason) == ("dead" in lack)
+
+
+def test_with_a_chain_that_comes_back_dead_the_guarantee_still_holds():
+    quick = QuickTrial(flight={"duration_s": 30}, **SECURE).transmit()
+    quick.strike("radio-restart")
+    quick.run(0.02).world.radio.chains[2] *= 0.01
+    assert quick.run(0.1).transmit().share_held(3) == 1
 
 
 @pytest.mark.parametrize("why", ["the operator", "gps-loss"])

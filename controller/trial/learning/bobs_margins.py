@@ -1,0 +1,88 @@
+"""Sizes Bob's margins by how his readings have differed from what each beam expected."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from nullwing.config.scenario import Scenario
+from nullwing.controller.trial.learning.heard import Heard, expected_at, usable_channel
+from nullwing.solver.learning.array_filter import log_ratios
+from nullwing.solver.model.channel import LineOfSight, bob_site
+from nullwing.solver.model.knowledge import Knowledge
+
+MEMORY, FIRST_READINGS = 30, 4
+MAX_LEAK = 3.0  # beside more artificial noise than this, Bob's own floor cannot be told
+MAX_SURPRISE = 20.0  # one wild reading must not speak for the next thirty
+ERROR_MARGIN, LEAST_SHARE = 1.3, 0.1
+FRESH_S = 0.5
+
+
+class _Running:
+    """A mean and a deviation that forget, over about `MEMORY` values."""
+
+    def __init__(self) -> None:
+        self.count, self.mean, self._variance = 0, 0.0, 0.0
+
+    def add(self, value: float) -> None:
+        self.count += 1
+        share, surprise = 1 / min(self.count, MEMORY), float(value) - self.mean
+        self.mean += share * surprise
+        self._variance = (1 - share) * (self._variance + share * surprise**2)
+
+    @property
+    def high(self) -> float:
+        return self.mean + math.sqrt(self._variance)
+
+
+class BobsMargins:
+    def __init__(self, scenario: Scenario, channel: LineOfSight) -> None:
+        self._channel, self._site = channel, bob_site(scenario)
+        self.forget()
+
+    def forget(self) -> None:
+        self._floor = _Running()  # his noise and the distortion, over what was assumed
+        self._error = _Running()  # of his channel, over what the filter expected
+        self._heard_s = -math.inf
+
+    def hear(self, heard: Heard) -> None:
+        """Each beam was made before its reading was, so that is a fair test of it."""
+        step, channel, sinr_db = (
+            heard.step,
+            usable_channel(heard.reception),
+            heard.reception.sinr_db,
+        )
+        if step is None or step.beam is None or channel is None or sinr_db is None:
+            return
+        beam, self._heard_s = step.beam, step.time_s
+        seen, fields = expected_at(self._channel, beam, self._site, is_bob=True)
+        terms, heard_w = fields * beam.radiated, np.abs(beam.weights @ channel) ** 2
+        # The chains' calibration is in the radiated weights, and not in the pilots.
+        expected = fields * beam.radiated[0] / (beam.weights[0] + 1e-300)
+        error = np.mean(np.abs(log_ratios(channel, expected)) ** 2) if expected.all() else 0.0
+        foreseen = beam.known.bobs_variance(seen.directions[0]) / beam.known.bob_scales[0]
+        self._error.add(min(error / (foreseen + 1e-12), MAX_SURPRISE * max(self._error.mean, 1)))
+        distortion = beam.known.distortion / beam.known.bob_scales[1]
+        assumed = (seen.noise_w()[0] + distortion * np.sum(np.abs(terms) ** 2)) / abs(
+            terms[0].sum()
+        ) ** 2
+        leak = heard_w[1:].sum() / heard_w[0]
+        if leak <= MAX_LEAK * assumed:
+            self._floor.add(min((10 ** (-sinr_db / 10) - leak) / assumed, 1e3))
+
+    def applied(self, now_s: float, known: Knowledge) -> Knowledge:
+        """Without fresh readings, the filter's own account of the error stands, if it is larger."""
+        error = ERROR_MARGIN * self._error.mean if self._error.count >= MEMORY / 3 else 1.0
+        error = max(error, LEAST_SHARE if now_s - self._heard_s <= FRESH_S else 1.0)
+        covariance, scales, floor = known.covariance.copy(), known.noise_scale.copy(), 1.0
+        covariance[0] *= error
+        if self._floor.count >= FIRST_READINGS:
+            floor = scales[0] = max(self._floor.high, LEAST_SHARE)
+        return replace(
+            known,
+            bob=replace(known.bob, variance=error * known.bob.variance),
+            covariance=covariance,
+            noise_scale=scales,
+            distortion=floor * known.distortion,
+            bob_scales=(error, floor),
+        )

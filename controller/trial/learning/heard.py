@@ -1,0 +1,53 @@
+"""A receiver's reading of our frames, with the step that sent them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nullwing.config.fields import Complexes, Floats
+from nullwing.config.rig import BOB
+from nullwing.config.scenario import Scenario
+from nullwing.drivers.receivers import Reception
+from nullwing.solver.model.channel import LineOfSight, Sight, bob_site, sites_of
+from nullwing.solver.model.frames import Pose
+from nullwing.solver.tracking.tracker import Beam
+
+
+@dataclass(frozen=True)
+class SentStep:
+    time_s: float
+    pose: Pose  # as reported
+    pilots_w: float
+    beam: Beam | None  # None for pilots alone
+
+
+@dataclass(frozen=True)
+class Heard:
+    time_s: float
+    reception: Reception
+    step: SentStep | None  # the middle one of those that it heard
+    predicted_sinr_db: float | None
+
+
+def receiver_sites(scenario: Scenario) -> dict[str, Floats]:
+    probes = {p.name: sites_of(scenario, p, p.position_m) for p in scenario.receivers.probe}
+    return {BOB: bob_site(scenario)} | probes
+
+
+def usable_channel(reception: Reception) -> Complexes | None:
+    if (
+        reception.channel is None
+        or reception.clipping
+        or not np.any(reception.channel, axis=1).all()
+    ):
+        return None
+    return np.asarray(np.array(reception.channel) @ [1, 1j])
+
+
+def expected_at(
+    channel: LineOfSight, beam: Beam, site: Floats, is_bob: bool
+) -> tuple[Sight, Complexes]:
+    """How a (1, 6) site looked when the beam was made, and the (N,) fields expected there."""
+    seen = channel.sight(beam.known.corrected(beam.pose), site)
+    (fields,) = beam.known.fields(channel.array, seen.directions, beam.antennas_m)
+    return seen, fields * beam.known.bob.factors if is_bob else fields

@@ -1,0 +1,328 @@
+"""Learns the array and the pose's errors together, from readings of each antenna's channel.
+
+A receiver hears ln yₙ = ln bₙ(u) + gainₙ + scatterₙ + a common term, where u is its direction from
+the reported pose plus its correction. docs/learning.md explains each part, and what spoils it.
+"""
+
+import copy
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.linalg import helmert
+
+from nullwing.config.fields import Complexes, Floats
+from nullwing.solver.learning.belief import Belief
+from nullwing.solver.learning.soundings import Coverage, Sounding
+from nullwing.solver.learning.sources import Sources
+from nullwing.solver.model.accuracy import MAX_YAW_WANDER_DEG, MEMORY_S, Accuracy, scatter_shape
+from nullwing.solver.model.channel import LineOfSight, Sight
+from nullwing.solver.model.frames import Pose
+
+BIAS, WANDER = "bias", "wander"  # of the pose
+GAIN, DRIFT, SHAPE = "gain", "drift", "shape"  # of each antenna
+SLOW, FAST = "slow", "fast"  # the scatter towards each receiver
+# Scatter changes with direction: half of it within a gust, and half only once that is left behind.
+FAST_REACH, SLOW_REACH, LEASH = 0.04, 0.06, 0.04
+PROBE_VARIANCE = 0.01  # for a probe that stands a metre from where the config says
+JITTER = 0.02  # the variance of the attitude's white noise, as a share of its wander's
+ADAPTING, RESTORING, SCALES = 0.015, 0.2, (0.1, 30.0)
+CONFIRMATIONS = 3  # wild readings that agree with each other show that something has changed
+RELOCK_READINGS = 12
+MIN_ASIDE, ASIDE_SIGMAS = 0.3, 4.0
+TURN_LEASH_RAD = math.radians(10)
+
+
+@dataclass(frozen=True)
+class Track:
+    """Of one receiver's readings."""
+
+    direction: Floats | None = None  # of the last, by the reported pose
+    centre: Floats | None = None  # of the patch in which those have stayed
+    wild: Complexes | None = None  # the last one's surprise, if it was left out
+    agreeing: int = 0
+    heard_s: float = -math.inf  # when one was last taken in
+
+
+class ArrayFilter:
+    """An extended Kalman filter. Its methods change it, so a job works on a `copy`."""
+
+    def __init__(
+        self, channel: LineOfSight, accuracy: Accuracy, sites: Floats, antennas_m: Floats
+    ) -> None:
+        """`sites` are Bob's and then the probes', (R, 6). The layout is (N, 2), in metres."""
+        self.channel, self.accuracy, self.sites = channel, accuracy, sites
+        self.sources = Sources(channel.array, antennas_m, accuracy.coupling)
+        self.scatter = accuracy.scatter + self.sources.left_out
+        self.coverage: Coverage | None = None
+        self.spoilt = False  # something has jumped since the survey
+        self.tracks = [Track()] * len(sites)
+        self.unrest = self.churn = 1.0  # measured, on the attitude's wander and the fast scatter
+        self.level = 1.0  # of Bob's pilots, over the link budget's
+        self.time_s = 0.0
+        self.unlocked = 0  # how many of Bob's readings it still needs, after a restart of the radio
+        self.changes = 0  # how often readings have shown one that nothing else announced
+        self._heading_rad: float | None = None
+        self._jumps = np.zeros(6)
+        count = self.antennas = len(antennas_m)
+        self._contrasts = helmert(count) if count > 1 else np.zeros((0, 1))
+        # A calibration takes the mismatch, coupling and scatter of one layout and direction for
+        # the chains' own.
+        self._mismatch = accuracy.coupling + accuracy.scatter / 2
+        phase = math.radians(math.hypot(accuracy.chain_deg, accuracy.cable_deg)) ** 2
+        self.belief = Belief(
+            {
+                BIAS: accuracy.pose_variances - accuracy.wander_variances,
+                WANDER: accuracy.wander_variances,
+                GAIN: np.repeat([self._mismatch, self._mismatch + phase], count),
+                DRIFT: np.full(count, math.radians(accuracy.drift_deg_per_min / 60) ** 2),
+                SHAPE: self.shape_variances,
+                **{
+                    (kind, row): np.full(
+                        2 * count, self.scatter / 4 + PROBE_VARIANCE * (row and kind == SLOW)
+                    )
+                    for row in range(len(sites))
+                    for kind in (SLOW, FAST)
+                },
+            }
+        )
+
+    def copy(self) -> Self:
+        """One that can learn on without changing this."""
+        twin = copy.copy(self)
+        twin.belief, twin.tracks = self.belief.copy(), list(self.tracks)
+        return twin
+
+    @property
+    def correction(self) -> Floats:
+        """(6,), to add to the reported position in m and attitude in rad."""
+        return self.belief[BIAS] + self.belief[WANDER]
+
+    @property
+    def gains(self) -> Complexes:
+        """(N,). Only their ratios are measured, so the middle one is taken to be as budgeted."""
+        logs = self.belief.complexes(GAIN)
+        return np.asarray(np.exp(logs - np.sort(logs.real)[len(logs) // 2]))
+
+    @property
+    def shapes(self) -> Complexes:
+        """(N, F): how much of each other source's field each antenna has."""
+        return self.belief.complexes(SHAPE).reshape(self.antennas, -1)
+
+    @property
+    def shape_variances(self) -> Floats:
+        """Of their real and imaginary parts, before anything is measured."""
+        return np.tile(self.sources.variances.ravel() / 2, 2)
+
+    @property
+    def wander_variances(self) -> Floats:
+        """An estimator that is restless in tilt, which Bob sees, is taken to be so in yaw."""
+        yaw = 1 if self.accuracy.disturbed_deg > MAX_YAW_WANDER_DEG else max(self.unrest, 1)
+        scales = [1, 1, 1, self.unrest, self.unrest, yaw]
+        return self.accuracy.wander_variances * scales
+
+    def advance(self, time_s: float) -> None:
+        """Lets the pose's errors wander, and the chains drift, until then."""
+        step_s, belief = max(time_s - self.time_s, 0.0), self.belief
+        self.time_s += step_s
+        belief.fade(WANDER, np.exp(-step_s / MEMORY_S), self.wander_variances)
+        phases = slice(belief.at[GAIN].start + self.antennas, belief.at[GAIN].stop)
+        belief.add(phases, DRIFT, step_s)
+        rate = math.radians(self.accuracy.drift_deg_per_min / 60) ** 2
+        belief.fade(DRIFT, math.exp(-step_s / 1800), rate)
+
+    def note_jumps(self, jumps: Floats) -> None:
+        """`jumps` sums the (6,) variances of all that the estimate has made so far."""
+        self._pose_jumped(np.maximum(jumps - self._jumps, 0))
+        self._jumps = np.maximum(jumps, self._jumps)
+
+    def _pose_jumped(self, variances: Floats) -> None:
+        """By (6,) variances, in m² and rad². Which side of the jump was right is not known."""
+        self.belief.widen(BIAS, variances)
+        self.spoilt |= bool(variances[5] > self.wander_variances[5])
+
+    def radio_restarted(self) -> None:
+        """Its phases are new, but the antennas and the pose's errors are as they were."""
+        self.unlocked = RELOCK_READINGS * (self.antennas > 1)
+
+    def rearranged(self, antennas_m: Floats | None, sites: Floats) -> None:
+        """For new receivers' sites and, if the stages have moved, a new layout.
+
+        That spoils the coupling, the scatter and the cables, but not the pose or the drift.
+        """
+        belief, self.sites = self.belief, sites
+        if antennas_m is not None:
+            self.sources = Sources(self.channel.array, antennas_m, self.accuracy.coupling)
+            self.coverage, self.spoilt = None, False
+            belief.fade(SHAPE, 0.0, self.shape_variances)
+            cable = math.radians(self.accuracy.cable_deg) ** 2
+            belief.widen(GAIN, np.repeat([self._mismatch, self._mismatch + cable], self.antennas))
+        self.tracks = [Track()] * len(sites)
+
+    def slopes(self, pose: Pose, sites: Floats) -> tuple[Sight, Complexes, Complexes]:
+        """For (M, 6) sites: their sight, the (M, N) fields, and the logs' (M, N, D) derivatives.
+
+        The scatter in each one's own direction is left out. The derivatives are taken with nothing
+        learnt. If they moved with the estimate, errors that no reading can tell apart, such as a
+        tilt and a slope of phase across the chains, would seem to have been told apart.
+        """
+        belief, count, correction = self.belief, self.antennas, self.correction
+        reported, each = self.channel.sight(pose, sites), np.eye(count)
+        slopes = np.zeros((len(sites), count, len(belief.mean)), complex)
+        by_pose = self.sources.by_direction @ self.channel.direction_slopes(pose, reported)[:, :2]
+        slopes[..., belief.at[BIAS]] = slopes[..., belief.at[WANDER]] = by_pose
+        slopes[..., belief.at[GAIN]] = np.hstack([each, 1j * each])
+        by_shape = each[:, :, None] * self.sources.by_shape(reported.directions)[:, None]
+        by_shape = by_shape.reshape(len(sites), count, -1)
+        slopes[..., belief.at[SHAPE]] = np.concatenate([by_shape, 1j * by_shape], axis=2)
+        pose = Pose(pose.position_m + correction[:3], pose.attitude_rad + correction[3:])
+        seen = self.channel.sight(pose, sites)
+        return seen, self.sources.fields(seen.directions, self.shapes) * self.gains, slopes
+
+    def scatter_at(self, row: int, slopes: Complexes) -> Complexes:
+        """That receiver's (N,) factors. It fills in their part of its (N, D) `slopes`."""
+        belief = self.belief
+        slopes[:, belief.at[SLOW, row]] = slopes[:, belief.at[FAST, row]] = slopes[
+            :, belief.at[GAIN]
+        ]
+        return np.exp(belief.complexes((SLOW, row)) + belief.complexes((FAST, row)))
+
+    def hear(self, sounding: Sounding) -> bool:
+        """Whether it was taken in. A wild one is not, unless more bear it out."""
+        belief, row = self.belief, sounding.receiver
+        if self.antennas == 1 or (self.unlocked and row):
+            return self.antennas == 1
+        self.advance(sounding.time_s)
+        self.note_jumps(sounding.jumps)
+        self._follow(row, sounding.pose)
+        seen, (fields,), (slopes,) = self.slopes(sounding.pose, self.sites[row : row + 1])
+        surprise = log_ratios(sounding.channel, fields * self.scatter_at(row, slopes))
+        if self.unlocked == RELOCK_READINGS:
+            surprise = self._take_as_gains(surprise)
+        by_state, miss = self._real(slopes), self._real(surprise)
+        by_tilt = by_state[:, belief.at[WANDER]][:, 3:5]
+        noise = JITTER * self.wander_variances[3] * by_tilt @ by_tilt.T
+        noise += np.kron(np.eye(2), self._contrasts * sounding.noise / 2 @ self._contrasts.T)
+        shared, inverse = belief.weigh(by_state, noise)
+        if not row and np.abs(surprise).max() < 0.5:
+            self.unrest = _adapted(self.unrest, by_tilt, inverse, miss)
+            self.churn = _adapted(self.churn, self._across(by_tilt, inverse), inverse, miss)
+        if _is_wild(miss, inverse):
+            if not self._confirmed(row, surprise):
+                return False
+            miss = self._real(self._allow_for_change(surprise, by_tilt, inverse, seen))
+            shared, inverse = belief.weigh(by_state, noise)
+        belief.update(shared, inverse, miss, self._unseen(seen))
+        self.tracks[row] = replace(self.tracks[row], wild=None, agreeing=0, heard_s=sounding.time_s)
+        if not row:
+            self.unlocked = max(self.unlocked - 1, 0)
+            self.level += 0.1 * (level_of(sounding, seen, fields) - self.level)
+        return True
+
+    def _unseen(self, seen: Sight) -> list[int]:
+        """Nearly below, a receiver hardly shows height or yaw, and what it seems to show is false.
+
+        That depends on how far to the side it is, which is just what GPS does not know.
+        """
+        aside = math.sqrt(max(1 - float(seen.steepness[0]) ** 2, 0))
+        if (
+            aside > MIN_ASIDE
+            and aside * seen.distances_m[0] > ASIDE_SIGMAS * self.accuracy.position_m
+        ):
+            return []
+        return [self.belief.at[name].start + axis for name in (BIAS, WANDER) for axis in (2, 5)]
+
+    def _real(self, values: Complexes) -> Floats:
+        """Of (N, ...) values, the 2N − 2 real differences that no common factor changes."""
+        differences = self._contrasts @ values
+        return np.concatenate([differences.real, differences.imag])
+
+    def _follow(self, row: int, pose: Pose) -> None:
+        """Forget the scatter as the direction turns, and the compass's error as the nose does."""
+        belief, track = self.belief, self.tracks[row]
+        (direction,) = self.channel.sight(pose, self.sites[row : row + 1]).directions
+        variance, centre = self.scatter * float(scatter_shape(direction)) / 4, direction
+        turn = dragged = math.inf
+        if track.direction is not None and track.centre is not None:
+            turn, away = math.dist(direction, track.direction), math.dist(direction, track.centre)
+            dragged = max(away - LEASH, 0.0)
+            centre = track.centre + (direction - track.centre) * dragged / max(away, LEASH)
+        belief.fade((FAST, row), math.exp(-turn / FAST_REACH), variance * self.churn)
+        if dragged:
+            variance += PROBE_VARIANCE * bool(row)
+            belief.fade((SLOW, row), math.exp(-dragged / SLOW_REACH), variance)
+        self.tracks[row] = replace(track, direction=direction, centre=centre)
+        heading_rad = float(pose.attitude_rad[2])
+        if self._heading_rad is None:
+            self._heading_rad = heading_rad
+        if (
+            abs(turned := math.remainder(heading_rad - self._heading_rad, math.tau))
+            > TURN_LEASH_RAD
+        ):
+            self._heading_rad = heading_rad
+            belief.widen(BIAS, self.accuracy.pose_variances * [0, 0, 0, 0, 0, turned**2])
+
+    def _confirmed(self, row: int, surprise: Complexes) -> bool:
+        track = self.tracks[row]
+        agrees = track.wild is not None and bool(
+            np.linalg.norm(log_ratios(np.exp(surprise), np.exp(track.wild)))
+            < 0.6 * np.linalg.norm(surprise)
+        )
+        self.tracks[row] = replace(track, wild=surprise, agreeing=1 + track.agreeing * agrees)
+        return self.tracks[row].agreeing >= CONFIRMATIONS
+
+    def _allow_for_change(
+        self, surprise: Complexes, by_tilt: Floats, inverse: Floats, seen: Sight
+    ) -> Complexes:
+        """Widens whatever could have caused the surprise, and returns what is left of it."""
+        self.changes += 1
+        miss, size = self._real(surprise), float(np.mean(np.abs(surprise) ** 2))
+        turn = np.linalg.lstsq(by_tilt.T @ inverse @ by_tilt, by_tilt.T @ inverse @ miss)[0]
+        if not _is_wild(miss - by_tilt @ turn, inverse):
+            squared_m = float(seen.distances_m[0]) ** 2
+            self._pose_jumped(float(turn @ turn) * np.repeat([squared_m, 1.0], 3))
+            if self.antennas > 3:  # with fewer, a turn explains nearly anything
+                return surprise
+        # Near the array's axis, an antenna that has slipped shows only a little of its error.
+        off_axis = max(1 - float(seen.directions[0, 2]) ** 2, 0.05)
+        self.belief.widen(SHAPE, min(size / off_axis, 1.0) / 2 / max(self.shapes.shape[1], 1))
+        self.spoilt = True
+        return self._take_as_gains(surprise)
+
+    def _take_as_gains(self, surprise: Complexes) -> Complexes:
+        self.belief[GAIN][:] += np.append(surprise.real, surprise.imag)
+        self.belief.widen(GAIN, 1.0)
+        return np.zeros_like(surprise)
+
+    @staticmethod
+    def _across(by_tilt: Floats, inverse: Floats) -> Floats:
+        """Columns that span the surprises which no turn explains."""
+        weighted = inverse @ by_tilt
+        return np.asarray(
+            np.eye(len(inverse)) - by_tilt @ np.linalg.pinv(by_tilt.T @ weighted) @ weighted.T
+        )
+
+
+def log_ratios(heard: Complexes, expected: Complexes) -> Complexes:
+    """ln(heard/expected), (N,), less what all antennas have in common."""
+    ratios = heard / expected
+    logs = np.log(ratios * np.exp(-1j * np.angle(np.sum(ratios / np.abs(ratios)))))
+    return np.asarray(logs - logs.mean())
+
+
+def level_of(sounding: Sounding, seen: Sight, fields: Complexes) -> float:
+    """The pilots' power, over what the link budget gives for those (N,) fields."""
+    return sounding.snr_per_w * float(seen.noise_w()[0] / np.mean(np.abs(fields) ** 2))
+
+
+def _is_wild(miss: Floats, inverse: Floats) -> bool:
+    return bool(miss @ inverse @ miss > 5 * len(miss) + 10)
+
+
+def _adapted(scale: float, slopes: Floats, inverse: Floats, miss: Floats) -> float:
+    """A step up the likelihood of a noise that enters by H: ‖Hᵀ·S⁻¹·miss‖² against its mean."""
+    weighted = inverse @ slopes
+    ratio = float(np.sum((miss @ weighted) ** 2) / (np.sum(slopes * weighted) + 1e-300))
+    step = min(ratio - 1, 8) - RESTORING * math.log(scale)
+    return min(max(scale * math.exp(ADAPTING * step), SCALES[0]), SCALES[1])

@@ -1,0 +1,72 @@
+"""Turns what the filter has learnt into what a beam is made from."""
+
+import numpy as np
+
+from nullwing.config.fields import Floats
+from nullwing.solver.learning.array_filter import FAST_REACH, JITTER, WANDER, ArrayFilter
+from nullwing.solver.learning.soundings import VISITED
+from nullwing.solver.model.accuracy import scatter_shape
+from nullwing.solver.model.frames import Pose
+from nullwing.solver.model.knowledge import Basis, BobsScatter, Knowledge, with_curvature
+
+FRESH_S = 5.0  # for so long after Bob's last reading, his side still counts as measured
+LEVEL_MARGIN = 1.12  # half a dB, on a level that a survey has measured
+
+
+def knowledge_of(
+    learnt: ArrayFilter, anchors: Floats, time_s: float, pose: Pose, doubting: bool = False
+) -> Knowledge:
+    """For that time and reported pose, at Bob and (A, 6) anchors.
+
+    When `doubting`, a reading that was left out as wild may yet be right, and counts as an error.
+    """
+    ahead, count = learnt.copy(), learnt.antennas
+    ahead.advance(time_s)
+    belief, accuracy, bob = ahead.belief, ahead.accuracy, ahead.tracks[0]
+    seen, _, slopes = ahead.slopes(pose, np.vstack([ahead.sites[:1], anchors]))
+    factors = ahead.scatter_at(0, slopes[0])
+    slopes -= slopes.mean(axis=1, keepdims=True)  # what all antennas share moves no null
+    flat = slopes.reshape(-1, slopes.shape[2])
+    spread = (flat.real @ belief.covariance + 1j * (flat.imag @ belief.covariance)).reshape(
+        slopes.shape
+    )
+    by_tilt = slopes[..., belief.at[WANDER]][..., 3:5]
+    covariance = spread @ slopes.conj().mT
+    covariance += JITTER * ahead.wander_variances[3] * by_tilt @ by_tilt.conj().mT
+    for track in ahead.tracks:
+        if doubting and track.wild is not None:
+            covariance += np.outer(track.wild, track.wild.conj())
+    covariance = with_curvature(covariance)
+
+    eves, basis = seen.directions[1:], Basis.ASSUMED
+    scatter = ahead.scatter * max(1.0, ahead.churn / 2)
+    level = accuracy.gain_margin * max(ahead.level, 1.0)
+    errors, levels = scatter * scatter_shape(eves), np.full(len(eves), level)
+    fresh = time_s - bob.heard_s < FRESH_S
+    if fresh or ahead.coverage is not None:
+        basis = Basis.PARTLY
+    if ahead.coverage is not None:
+        scatter = max(scatter, accuracy.scatter)
+        errors, levels, readings = ahead.coverage.towards(eves, scatter, level)
+        # A weak level may be the fault of Bob's receiver, so no Eve is taken to share it.
+        levels = LEVEL_MARGIN * np.maximum(levels / min(ahead.level, 1.0), 1.0)
+        if fresh and readings.min() >= VISITED and not ahead.spoilt:
+            basis = Basis.MEASURED
+    covariance[1:] += errors[:, None, None] * np.eye(count)
+
+    direction = seen.directions[0]
+    variance = ahead.scatter * float(scatter_shape(direction)) * ahead.churn / 2
+    if bob.direction is not None:  # as the corrected pose has it
+        direction = (
+            direction + bob.direction - ahead.channel.sight(pose, ahead.sites[:1]).directions[0]
+        )
+    return Knowledge(
+        basis=basis,
+        correction=ahead.correction,
+        ring_m=ahead.sources.ring_m,
+        excitation=ahead.sources.excitation(ahead.shapes) * ahead.gains,
+        bob=BobsScatter(factors, direction, variance, FAST_REACH),
+        covariance=covariance,
+        noise_scale=np.append(accuracy.gain_margin, 1 / levels),
+        distortion=accuracy.distortion,
+    )

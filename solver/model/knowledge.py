@@ -1,0 +1,78 @@
+"""What is known of the array and the pose at one moment, and how well. Beams are made from it."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+
+from nullwing.config.fields import Complexes, Floats
+from nullwing.solver.model.array import ArrayModel
+from nullwing.solver.model.frames import Pose
+
+
+class Basis(StrEnum):
+    """What a guarantee's margins rest on."""
+
+    ASSUMED = "assumed"
+    PARTLY = "partly-measured"  # towards Bob, but not towards every Eve
+    MEASURED = "measured"
+
+
+@dataclass(frozen=True)
+class BobsScatter:
+    """What the airframe adds in Bob's very direction, which is forgotten as that turns."""
+
+    factors: Complexes  # (N,), on each antenna's field
+    direction: Floats  # (3,), where it was last heard
+    variance: float
+    reach: float  # the turn ‖Δu‖ over which it changes
+
+    def forgotten(self, direction: Floats) -> float:
+        """The variance that it has gained by that (3,) direction."""
+        turn = float(np.linalg.norm(direction - self.direction))
+        return 2 * self.variance * min(turn / self.reach, 1.0)
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    """Antenna n's field is aₙ(u) = Σₚ bₚ(u)·excitation[p, n], for the array model's response b.
+
+    The P *sources* are the antennas, and then a ring of points round each. Errors are given at Bob
+    and at A *anchors*, which stand for the regions' cells near them.
+    """
+
+    basis: Basis
+    correction: Floats  # (6,), to add to the reported position and attitude
+    ring_m: Floats  # (K, 2), from each antenna; P = N·(1 + K)
+    excitation: Complexes  # (P, N)
+    bob: BobsScatter
+    covariance: Complexes  # (1 + A, N, N): E[εₙ·conj(εₘ)], for the errors εₙ = δaₙ/aₙ
+    noise_scale: Floats  # (1 + A,), on each one's noise: more for Bob, and less for an Eve
+    distortion: float  # at Bob, as a share of the power
+    bob_scales: tuple[float, float] = 1.0, 1.0  # what his readings made of his error and distortion
+
+    def fields(self, array: ArrayModel, directions: Floats, antennas_m: Floats) -> Complexes:
+        """a(u), (M, N), for (M, 3) directions and an (N, 2) layout, without Bob's scatter."""
+        sources_m = sources_of(antennas_m, self.ring_m)
+        return np.asarray(array.response(directions, sources_m).fields @ self.excitation)
+
+    def bobs_variance(self, direction: Floats) -> float:
+        """The mean over the antennas, in that (3,) direction."""
+        own = float(np.trace(self.covariance[0]).real) / self.covariance.shape[1]
+        return float(own + self.bob.forgotten(direction))
+
+    def corrected(self, pose: Pose) -> Pose:
+        """The best estimate of the true pose."""
+        return Pose(pose.position_m + self.correction[:3], pose.attitude_rad + self.correction[3:])
+
+
+def sources_of(antennas_m: Floats, ring_m: Floats) -> Floats:
+    """(P, 2) in metres, for an (N, 2) layout and a (K, 2) ring."""
+    return np.concatenate([antennas_m, (antennas_m[:, None] + ring_m).reshape(-1, 2)])
+
+
+def with_curvature(covariance: Complexes) -> Complexes:
+    """(..., N, N) first-order errors, and their squares: exp(ε) = 1 + ε + ε²/2 + …"""
+    count = covariance.shape[-1]
+    each = np.einsum("...nn->...n", covariance).real
+    return np.asarray(covariance + 0.75 * each[..., None] ** 2 * np.eye(count))

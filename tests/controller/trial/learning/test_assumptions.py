@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+
+from nullwing.controller.trial.learning.assumptions import JumpCount, accuracy_of
+from nullwing.drivers.mavlink.estimate import EstimateSigns
+from nullwing.drivers.mavlink.telemetry import Telemetry
+from nullwing.solver.model.accuracy import Accuracy
+from tests.helpers import GOOD, ORDINARY, both, low
+from tests.quick import QuickTrial
+
+AIDED = {"rtk": True, "heading_gap_rad": 0.0}
+
+
+@both
+def test_the_ideal_worlds_devices_show_that_they_are_good_and_the_fields_do_not(firmware):
+    good, plain = (
+        QuickTrial(firmware, sim={"world": world}, array={"mode": "fmm"})
+        .reach("home-stages")
+        .trial.learner.accuracy
+        for world in ("ideal", "field")
+    )
+    assert vars(good) == pytest.approx(vars(GOOD), abs=0.01)
+    assert vars(plain) == pytest.approx(vars(ORDINARY), rel=0.25) and plain.yaw_deg >= 4
+
+
+@pytest.mark.parametrize(
+    ("errors", "signs", "home_m", "key", "expected"),
+    [
+        ({"yaw_deg": 1}, {}, 0, "yaw_deg", 1),
+        ({"yaw_deg": 1}, {"compass_misfit": 0.25}, 0, "yaw_deg", 10),
+        ({}, {"compass_misfit": 0.25}, 0, "disturbed_deg", 9.17),
+        ({}, {"compass_misfit": 0.25, **AIDED}, 0, "yaw_deg", 0.5),
+        ({}, AIDED | {"heading_gap_rad": -0.1}, 0, "yaw_deg", 2.86),
+        ({}, {"deviations": np.radians([0, 0, 0, 0, 2, 6])}, 0, "yaw_deg", 9),
+        ({}, {"deviations": np.radians([0, 0, 0, 0, 2, 6])}, 0, "tilt_deg", 3),
+        ({}, {"heading_gap_rad": 0.0}, 0, "tilt_deg", 1),
+        ({}, {"gps_accuracy_m": (0.3, 0.3)}, 0, "position_m", 1.5),
+        ({"position_m": 0.1}, {"gps_accuracy_m": (3, 5)}, 0, "position_m", 3),
+        ({}, {"gps_accuracy_m": (3, 5)}, 0, "height_m", 5),
+        ({}, {"deviations": np.array([4, 0, 0, 0, 0, 0])}, 0, "position_m", 4),
+        ({}, AIDED | {"height_gap_m": -3}, 0, "height_m", 1.5),
+        ({}, AIDED, -15, "height_m", 7.5),
+        ({"distortion_db": -40}, {}, 0, "distortion", 1e-4),
+    ],
+)
+def test_a_stated_error_replaces_the_default_and_evidence_of_worse_replaces_both(
+    errors, signs, home_m, key, expected
+):
+    telemetry = Telemetry(home_m=np.array([0, 0, home_m]), estimate=EstimateSigns(**signs))
+    found = accuracy_of(low(errors=errors), telemetry, None, None)
+    assert getattr(found, key) == pytest.approx(expected, rel=0.01)
+
+
+def test_a_launch_from_a_stated_height_is_no_error():
+    telemetry = Telemetry(home_m=np.array([0, 0, 15]), estimate=EstimateSigns(**AIDED))
+    assert accuracy_of(low(flight={"launch_height_m": 15}), telemetry, None, None).height_m == 0.2
+
+
+def test_jumps_count_from_the_first_hover_and_a_worse_accuracy_counts_once():
+    count = JumpCount()
+    assert not count.note_jumps(np.ones(6), counting=False)
+    assert count.note_jumps(np.full(6, 3.0), counting=True) and (count.total == 2).all()
+    worse = [count.note_accuracy(s, Accuracy(height_m=m)) for s, m in enumerate([1, 1.1, 3, 1, 3])]
+    assert worse == [False, False, True, False, False] and count.total[2] == 10

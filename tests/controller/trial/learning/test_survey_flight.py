@@ -1,0 +1,124 @@
+"""The survey is a flight like any other: only if asked for, and under every rule."""
+
+import math
+
+import numpy as np
+import pytest
+
+from nullwing.controller.trial.learning import survey_flight
+from nullwing.controller.trial.plans.proposals import plan_for_wind
+from nullwing.solver.model.channel import LineOfSight
+from nullwing.solver.motion.airspace import Airspace
+from tests.helpers import both
+from tests.quick import in_the_field, reason
+
+
+def away_m(quick):
+    return math.dist(quick.trial.flight.position.value, quick.trial.current.plan.waypoint_m)
+
+
+def under_way(**tables):
+    quick = in_the_field(True, **tables).reach("survey")
+    return quick.until(lambda: away_m(quick) > 3)
+
+
+@both
+def test_it_flies_its_route_in_time_with_only_pilots_on_the_air(firmware):
+    quick = in_the_field(True, firmware=firmware).reach("survey")
+    route, airspace, track_m = quick.trial.current.survey, Airspace(quick.scenario, 1), []
+    while quick.state == "survey":
+        track_m.append(quick.run(0.02).trial.flight.position.value)
+        assert not quick.world.radio.weights.any() and airspace.contains(track_m[-1])
+        assert quick.world.radio.pilots_w or len(track_m) < 3
+    assert np.linalg.norm(route.stops_m[:, None] - track_m, axis=2).min(axis=1).max() < 1.6
+    assert 0.02 * len(track_m) < 1.1 * route.duration_s and away_m(quick) < 1.5
+    assert "readings that it has not seen" in quick.log.text_of("survey-fitted")
+    heading_deg = math.degrees(quick.run(2).world.vehicle.truth.attitude_rad[2])
+    assert heading_deg == pytest.approx(quick.scenario.aav.heading_deg, abs=2)
+
+
+def test_a_config_that_does_not_ask_for_one_never_leaves_the_waypoint():
+    quick = in_the_field(False).transmit()
+    assert quick.trial.current.survey is None and not [e for e in quick.log.events if "survey" in e]
+
+
+@pytest.mark.parametrize(
+    ("fault", "ending"),
+    [
+        ("pilot-takeover",) * 2,
+        ("low-battery",) * 2,
+        ("stage-alarm",) * 2,
+        ("parameter-change", "preflight-failed"),
+    ],
+)
+def test_a_fault_ends_it_with_nothing_on_the_air(fault, ending):
+    quick = under_way()
+    quick.strike(fault)
+    assert reason(quick.run(1)) == ending and not quick.world.radio.pilots_w
+    assert quick.stack.mode != "companion"
+
+
+def test_an_autopilot_fence_that_it_would_cross_keeps_it_on_the_ground_or_ends_it():
+    grounded = in_the_field(True, sim={"parameters": {"FENCE_RADIUS": 14}}).reach("done")
+    assert "survey" in grounded.trial.abort_reason and not grounded.stack.armed
+    quick = under_way()
+    quick.world.autopilot.set_parameter("FENCE_RADIUS", 14)
+    assert "survey" in quick.run(1).trial.abort_reason
+
+
+def test_it_waits_while_the_operator_has_muted():
+    quick = in_the_field(True).reach("place-antennas")
+    quick.order("mute")
+    assert away_m(quick.reach("survey").run(15)) < 1.5 and not quick.world.radio.pilots_w
+    quick.order("resume")
+    assert away_m(quick.run(6)) > 3 and quick.world.radio.pilots_w
+
+
+def test_it_is_skipped_if_the_battery_would_not_last():
+    quick = in_the_field(True).reach("settle")
+    quick.stack.battery_percent = 45
+    assert "battery" in quick.reach("transmit").log.text_of("survey-skipped")
+
+
+def test_new_places_while_it_waits_are_planned_for_and_then_surveyed():
+    quick = in_the_field(True).reach("place-antennas")
+    quick.order("mute")
+    quick.reach("survey").order("bob", bob={"position_m": [1, 0]})
+    quick.order("resume")
+    assert quick.transmit().log.events.count("survey-fitted") == 1
+    assert "changed" in quick.log.text_of("survey-skipped")
+
+
+def test_it_is_not_flown_again_for_the_last_seconds_of_a_trial():
+    quick = in_the_field(True, flight={"duration_s": 40}).transmit()
+    quick.order("bob", bob={"position_m": [1, 0]})
+    assert quick.run(0.1).transmit().log.topics["/beam"][-1]["basis"] == "partly-measured"
+    assert "too little" in quick.log.text_of("survey-skipped") and quick.share_held(2) >= 0.99
+
+
+@pytest.mark.parametrize("why", ["could be used", "ZeroDivisionError"])
+def test_if_its_fit_fails_the_trial_goes_on_and_claims_less(monkeypatch, why):
+    quick = under_way()
+    if "Error" in why:
+        monkeypatch.setattr(survey_flight, "fit_survey", lambda *_: 1 / 0)
+    else:
+        quick.strike("readings-lost", quick.trial.current.survey.duration_s - 8)
+    assert why in quick.transmit().log.text_of("survey-failed") and quick.share_held(2) >= 0.99
+    assert quick.log.topics["/beam"][-1]["basis"] != "measured"
+
+
+@pytest.mark.parametrize("fault", ["radio-restart", "yaw-reset"])
+def test_what_strikes_on_the_way_does_not_make_the_guarantee_false(fault):
+    quick = under_way().run(8)
+    quick.strike(fault)
+    assert quick.transmit().share_held(4) >= 0.99
+
+
+def test_a_replan_counts_the_time_to_survey_again():
+    quick = in_the_field(True).reach("settle")
+    scenario, current = quick.scenario, quick.trial.current
+    errors, lean_rad = quick.trial.learner.outlook(scenario), np.radians([15, 0, 40])
+    found = plan_for_wind(
+        scenario, LineOfSight.of(scenario), errors, 0, np.zeros(3), current.plan, lean_rad
+    )
+    assert found.muted_s > found.survey.duration_s > 20
