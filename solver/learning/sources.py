@@ -14,7 +14,7 @@ from nullwing.solver.model.array import ArrayModel
 from nullwing.solver.model.knowledge import sources_of
 
 RING_POINTS, RING_WAVELENGTHS = 5, 0.3
-NEIGHBOURS = 5
+NEIGHBOURS, NEGLIGIBLE = 5, 1e-7
 MAX_SHAPED = 16  # antennas. With more, the filter would be too slow, and coupling counts as scatter
 
 
@@ -23,7 +23,7 @@ class Sources:
 
     def __init__(self, array: ArrayModel, antennas_m: Floats, coupling: float) -> None:
         count, self._array = len(antennas_m), array
-        shaped = coupling > 0 and count <= MAX_SHAPED
+        shaped = coupling > NEGLIGIBLE and count <= MAX_SHAPED
         angles = np.arange(RING_POINTS * shaped) * math.tau / RING_POINTS
         radius_m = RING_WAVELENGTHS * array.wavelength_m
         self.ring_m = radius_m * np.column_stack([np.cos(angles), np.sin(angles)])

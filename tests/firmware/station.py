@@ -35,18 +35,23 @@ class GroundStation:
     def __init__(self, link):
         self.link, self.latest, self.sticks = link, {}, True
         self.notices, self.changed, self.to_upload = [], {}, []
+        self.period_s = 0.1
         self.mav = mavlink.MAVLink(link, 255, 190)
         self.mav.robust_parsing = True
         self.stop, self.lock = threading.Event(), threading.Lock()
 
     def listen(self):
-        while not self.stop.wait(0.1):
+        spoke_s = 0.0
+        while not self.stop.wait(self.period_s):
             with self.lock:
                 for message in self.mav.parse_buffer(self.link.read()) or []:
                     if message.get_srcComponent() == 1:
                         self._hear(message)
                     elif message.get_type() == "STATUSTEXT":
                         self.notices.append(message.text)
+                if time.monotonic() - spoke_s < 0.1:
+                    continue
+                spoke_s = time.monotonic()
                 self.mav.heartbeat_send(6, 8, 0, 0, 4)
                 if (
                     self.sticks and self.latest.get("HEARTBEAT") and self.px4

@@ -114,7 +114,7 @@ class SurveyFlight:
                 raise NoFitError("the fit took too long")
             fitted = job.get()
         except Exception as error:  # even after a bug, what was known before it stands
-            why = error if isinstance(error, NoFitError | OSError) else repr(error)
+            why = str(error) if isinstance(error, NoFitError | OSError) else repr(error)
             reporter.event(self._now_s, "survey-failed", f"The array stays unmeasured: {why}")
         else:
             learner.take_back(fitted)
