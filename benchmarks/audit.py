@@ -16,6 +16,7 @@ from benchmarks.witness import FLIGHT_COMMANDS, POSE_MESSAGES, Witness
 from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.ground.dry_run import simulated_run
 from nullwing.controller.onboard.loop import Loop
+from nullwing.controller.onboard.rig.simulated import FollowedOperator
 from nullwing.controller.onboard.rig.wiring import simulated_connections
 from nullwing.controller.trial.states import State
 from nullwing.sim.world import World
@@ -255,7 +256,7 @@ def fly(
     world.advance_to = bounded_advance
     connections = simulated_connections(scenario, world, Path(log_path).parent)
     if operator:
-        connections = replace(connections, operator=operator(world))
+        connections = replace(connections, operator=FollowedOperator(operator(world), world))
     if swapped:
         connections = replace(
             connections, boards=[*connections.boards[1::-1], *connections.boards[2:]]

@@ -4,7 +4,7 @@ import math
 from contextlib import ExitStack
 from unittest.mock import patch
 
-from nullwing.controller.onboard.chain_verdict import ChainWatch
+from nullwing.controller.trial.learning.learner import Learner
 from nullwing.controller.trial.monitor import Monitor
 from nullwing.controller.trial.preflight.recheck import Recheck
 from nullwing.controller.trial.states import State
@@ -45,6 +45,10 @@ def _absent(self, *_, **__):
     return None
 
 
+def _deaf_to_restarts(self, run, report, checking, watch=Learner.watch_radio):
+    return watch(self, run, report, checking=True)
+
+
 _NO_CALL = Custody, "calling", property(lambda _: False)
 OLD_FAULTS = {
     "no call to the pilot": [_NO_CALL],
@@ -67,7 +71,7 @@ OLD_FAULTS = {
         (Axes, "off_line", _off_line_three_reports_late),
     ],
     "boards have no names": [(inspection, "_named_as", lambda _: None)],
-    "a radio's restart is ignored": [(ChainWatch, "watch", _absent)],
+    "a radio's restart is ignored": [(Learner, "watch_radio", _deaf_to_restarts)],
     "a hold goes unnoticed": [(board, "_WILL_NOT_MOVE", ()), (travel, "STUCK_S", math.inf)],
 }
 

@@ -32,7 +32,7 @@ class FixedPlan:
 class Judge:
     def __init__(self, scenario: Scenario, world: World) -> None:
         self._world, self._channel = world, TrueChannel(scenario, world.antennas)
-        self._streams, self._bob_m = scenario.radio.streams, scenario.bob.position_m
+        self._streams = scenario.radio.streams
         self._steps, self._delivered, self._fixed = 0, 0.0, 0.0
 
     def observe(self, fixed: FixedPlan | None) -> dict[str, Any]:
@@ -59,7 +59,7 @@ class Judge:
             "position_m": motion.position_m,
             "attitude_deg": [math.degrees(angle) for angle in motion.attitude_rad],
             "antenna_positions_m": antennas_m.tolist(),
-            "bob_m": self._bob_m,
+            "bob_m": world.bob.position_m,
             "signal_weights": pairs[0],
             "noise_weights": pairs[1 : self._streams],
             "secrecy_rate": rate,

@@ -9,6 +9,7 @@ import shapely
 
 from nullwing.config.errors import InputError
 from nullwing.config.fields import Floats
+from nullwing.config.problem import Bob
 from nullwing.config.scenario import SIMULATED_SITE, Scenario
 from nullwing.sim.antennas import Dipoles, Patterns, TrueAntennas
 from nullwing.sim.autopilot import SimAutopilot
@@ -21,7 +22,7 @@ from nullwing.sim.hover import HoverTrace
 from nullwing.sim.mishaps import Mishaps
 from nullwing.sim.pilot import Pilot
 from nullwing.sim.radio import SimRadio
-from nullwing.sim.receivers import SimReceivers
+from nullwing.sim.receivers import Ears, SimReceivers
 from nullwing.sim.stage_rig import StageRig
 from nullwing.sim.vehicle import STEP_S, Vector, Vehicle
 
@@ -41,7 +42,7 @@ class World:
         def stream(name: str) -> Random:
             return Random(f"{seed} {name}")  # one each, so that no device disturbs another's
 
-        config = scenario.sim
+        self._scenario, self.bob, config = scenario, scenario.bob, scenario.sim
         _check_parameters(scenario)
         roughness = float(config.firmware == "px4")
         self.vehicle = Vehicle(
@@ -81,6 +82,13 @@ class World:
         )
         if not self.stages.boards and any(fault.name.startswith("stage-") for fault in faults):
             raise InputError("--fault: a fixed array (array.mode fpa) has no stages to fail")
+
+    def move_bob(self, bob: Bob) -> None:
+        """His receiver is carried to where the operator has said that he is."""
+        if bob != self.bob:
+            self.bob = bob
+            moved = self._scenario.model_copy(update={"bob": bob})
+            self.receivers.ears = Ears(moved, self.antennas)
 
     def advance_to(self, time_s: float) -> None:
         while (self._steps + 1) * STEP_S <= time_s + 1e-9:

@@ -100,7 +100,7 @@ class QuickTrial(Stepped):
     def true_rate(self):
         """Of what is on the air, which the last step but one has sent."""
         if self._truth is None:
-            self._truth = TrueChannel(self.scenario, self.world.antennas)
+            self._truth = TrueChannel(self.trial.current.scenario, self.world.antennas)
         gains = self._truth.gains(self.world.vehicle.truth, self.world.stages.positions_m())
         return self._truth.secrecy_rate(gains, self.world.radio.weights)
 

@@ -5,6 +5,7 @@ from typing import Any
 LOG_FORMAT = 1
 AUTOPILOT = "autopilot"  # its link's name in `/input` and `/output`
 Schema = dict[str, Any]
+_NEWER = "The first logs of this format lack it"
 
 
 def _list(items: Schema, length: int | None = None) -> Schema:
@@ -14,7 +15,8 @@ def _list(items: Schema, length: int | None = None) -> Schema:
 
 def _message(**fields: Schema) -> Schema:
     properties = {"time_s": _NUMBER, **fields}
-    return {"type": "object", "properties": properties, "required": list(properties)}
+    required = [key for key, schema in properties.items() if schema.get("description") != _NEWER]
+    return {"type": "object", "properties": properties, "required": required}
 
 
 _NUMBER: Schema = {"type": "number"}
@@ -48,7 +50,7 @@ SCHEMAS = {
         guaranteed_rate=_NUMBER,
         bob_rate=_MAYBE_NUMBER,
         eve_rate=_MAYBE_NUMBER,
-        basis={"type": ["string", "null"]},
+        basis={"type": ["string", "null"], "description": _NEWER},
         weights={**_list(_PAIRS), "type": ["array", "null"]},
     ),
     "/event": _message(name=_TEXT, text=_TEXT),
@@ -66,7 +68,7 @@ SCHEMAS = {
         attitude_deg=_TRIPLE,
         secrecy_rate=_MAYBE_NUMBER,
         fixed_plan_rate=_MAYBE_NUMBER,
-        bob_m=_list(_NUMBER, 2),
+        bob_m=_list(_NUMBER, 2) | {"description": _NEWER},
         **_BEAM,
     ),
     "/sim/fault": _message(name=_TEXT),
@@ -92,7 +94,7 @@ SCHEMAS = {
         **dict.fromkeys(("taken_s", "max_antenna_power_dbw", "frequency_hz"), _MAYBE_NUMBER),
         sample_rate_hz=_NUMBER,
         test_seed=_COUNT,
-        ideal=_FLAG,
+        ideal=_FLAG | {"description": _NEWER},
     ),
     "/array": _message(
         basis=_TEXT,

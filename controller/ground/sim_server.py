@@ -2,16 +2,22 @@
 
 import tempfile
 import threading
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Generator
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
+from typing import Any
 
 import tomli_w
+from pydantic import ValidationError
 
 from nullwing.config.errors import InputError
+from nullwing.config.links import OFF
 from nullwing.config.load import with_changes
+from nullwing.config.problem import Bob
+from nullwing.config.rig import OperatorConfig
 from nullwing.config.scenario import SIMULATED_SITE, Scenario
 from nullwing.controller.formats.small_files import replace_file
+from nullwing.controller.ground.operator.client import Client
 from nullwing.controller.onboard.rig.parking import ParkingFile
 from nullwing.controller.onboard.workers import on_stop_signals
 from nullwing.drivers.clock import RealClock
@@ -32,6 +38,7 @@ def serve_simulator(
         on_stop_signals(stop.set),
         tempfile.TemporaryDirectory(prefix="nullwing-") as folder,
         closing(Server(world, Path(folder), air)) as server,
+        ExitStack() as cleanup,
     ):
         ready_s = scenario.sim.ready_after_s + 1
         world.advance_to(ready_s)
@@ -63,7 +70,11 @@ def serve_simulator(
             show("Then calibrate, check and run as usual.")
         show(f"Wrote {rig_path}. Serving until Ctrl-C.")
         clock, shown = RealClock(), ""
+        statuses = cleanup.enter_context(closing(_overheard(rig.operator)))
         while not stop.is_set():
+            with suppress(ValidationError):  # an older nullwing does not say
+                if said := next(statuses, None):
+                    world.move_bob(Bob.model_validate(said.get("bob")))
             server.advance_to(ready_s + clock.now_s())
             stack, radio = world.stack, "on" if world.radio.weights.any() else "muted"
             status = f"mode {stack.mode}, {'armed' if stack.armed else 'disarmed'}, radio {radio}"
@@ -73,6 +84,12 @@ def serve_simulator(
             clock.sleep_until(clock.now_s() + PUMP_S)
     if air is not None and air.true_rate is not None:
         show(f"True rate: {air.true_rate:.2f} bit/s/Hz, mean of Bob's less the best probe's.")
+
+
+def _overheard(operator: OperatorConfig) -> Generator[dict[str, Any] | None, None, None]:
+    """The trial's telemetry, by which the simulated Bob goes where the operator says that he is."""
+    if operator.link != OFF and operator.keys_file is None:
+        yield from Client(operator.link).telemetry(every_s=0)
 
 
 def _refuse_foreign_file(path: Path) -> None:

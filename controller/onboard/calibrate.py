@@ -214,7 +214,9 @@ class Calibrator:
         if telemetry.pose_age_s(now_s) > 1:
             raise CalibrationError("the autopilot's pose stopped")
         pose, bob = predicted_pose(telemetry, now_s), bob_site(scenario)
-        errors = Uncertainty(scenario, accuracy_of(scenario, telemetry, None, None), Basis.ASSUMED)
+        errors = Uncertainty(
+            scenario, accuracy_of(scenario, telemetry, None, None, in_flight=False), Basis.ASSUMED
+        )
         (turn,) = errors.spread(self._channel.sight(pose, bob)).direction
         aperture = (math.tau / scenario.radio.wavelength_m) ** 2 * antennas_m.var(axis=0).sum()
         return bob_from_the_array_m(scenario, self._channel, pose), float(turn * aperture)

@@ -109,7 +109,8 @@ class Reporter:
         self.log.write("/survey", now_s, message)
         text = (
             f"From {len(message['errors_db'])} readings: the compass is "
-            f"{-math.degrees(fitted.correction[5]):+.1f}° off, and the fit is good to "
+            f"{-math.degrees(fitted.correction[5]):+.1f}° off, GPS or Bob's place "
+            f"{math.hypot(*fitted.correction[:2]):.1f} m, and the fit is good to "
             f"{message['error_db']:.0f} dB on readings that it has not seen"
         )
         self.event(now_s, "survey-fitted", text)

@@ -16,6 +16,7 @@ from nullwing.config.fields import Complexes, Floats
 from nullwing.solver.learning.belief import Belief
 from nullwing.solver.learning.soundings import Coverage, Sounding
 from nullwing.solver.learning.sources import Sources
+from nullwing.solver.learning.surprise import across, adapted, is_wild, level_of, log_ratios
 from nullwing.solver.model.accuracy import MAX_YAW_WANDER_DEG, MEMORY_S, Accuracy, scatter_shape
 from nullwing.solver.model.channel import LineOfSight, Sight
 from nullwing.solver.model.frames import Pose
@@ -27,9 +28,9 @@ SLOW, FAST = "slow", "fast"  # the scatter towards each receiver
 FAST_REACH, SLOW_REACH, LEASH = 0.04, 0.06, 0.04
 PROBE_VARIANCE = 0.01  # for a probe that stands a metre from where the config says
 JITTER = 0.02  # the variance of the attitude's white noise, as a share of its wander's
-ADAPTING, RESTORING, SCALES = 0.015, 0.2, (0.1, 30.0)
 CONFIRMATIONS = 3  # wild readings that agree with each other show that something has changed
 RELOCK_READINGS = 12
+MIN_FACING, MAX_TURN_RAD, UNDOING_S = math.cos(math.radians(70)), math.radians(20), 10.0
 MIN_ASIDE, ASIDE_SIGMAS = 0.3, 4.0
 TURN_LEASH_RAD = math.radians(10)
 
@@ -65,6 +66,7 @@ class ArrayFilter:
         self.changes = 0  # how often readings have shown one that nothing else announced
         self._heading_rad: float | None = None
         self._jumps = np.zeros(6)
+        self._unchanged: Self | None = None
         count = self.antennas = len(antennas_m)
         self._contrasts = helmert(count) if count > 1 else np.zeros((0, 1))
         # A calibration takes the mismatch, coupling and scatter of one layout and direction for
@@ -126,6 +128,8 @@ class ArrayFilter:
         """Lets the pose's errors wander, and the chains drift, until then."""
         step_s, belief = max(time_s - self.time_s, 0.0), self.belief
         self.time_s += step_s
+        if self._unchanged and self.time_s - self._unchanged.time_s > UNDOING_S:
+            self._unchanged = None
         belief.fade(WANDER, np.exp(-step_s / MEMORY_S), self.wander_variances)
         phases = slice(belief.at[GAIN].start + self.antennas, belief.at[GAIN].stop)
         belief.add(phases, DRIFT, step_s)
@@ -144,14 +148,14 @@ class ArrayFilter:
 
     def radio_restarted(self) -> None:
         """Its phases are new, but the antennas and the pose's errors are as they were."""
-        self.unlocked = RELOCK_READINGS * (self.antennas > 1)
+        self.unlocked, self._unchanged = RELOCK_READINGS * (self.antennas > 1), None
 
     def rearranged(self, antennas_m: Floats | None, sites: Floats) -> None:
         """For new receivers' sites and, if the stages have moved, a new layout.
 
         That spoils the coupling, the scatter and the cables, but not the pose or the drift.
         """
-        belief, self.sites = self.belief, sites
+        belief, self.sites, self._unchanged = self.belief, sites, None
         if antennas_m is not None:
             self.sources = Sources(self.channel.array, antennas_m, self.accuracy.coupling)
             self.coverage, self.spoilt = None, False
@@ -189,10 +193,12 @@ class ArrayFilter:
         return np.exp(belief.complexes((SLOW, row)) + belief.complexes((FAST, row)))
 
     def hear(self, sounding: Sounding) -> bool:
-        """Whether it was taken in. A wild one is not, unless more bear it out."""
+        """False if it is wild. Then it is left out, unless more bear it out."""
         belief, row = self.belief, sounding.receiver
         if self.antennas == 1 or (self.unlocked and row):
-            return self.antennas == 1
+            return True
+        if not self.faces(sounding):
+            return True
         self.advance(sounding.time_s)
         self.note_jumps(sounding.jumps)
         self._follow(row, sounding.pose)
@@ -206,12 +212,17 @@ class ArrayFilter:
         noise += np.kron(np.eye(2), self._contrasts * sounding.noise / 2 @ self._contrasts.T)
         shared, inverse = belief.weigh(by_state, noise)
         if not row and np.abs(surprise).max() < 0.5:
-            self.unrest = _adapted(self.unrest, by_tilt, inverse, miss)
-            self.churn = _adapted(self.churn, self._across(by_tilt, inverse), inverse, miss)
-        if _is_wild(miss, inverse):
+            self.unrest = adapted(self.unrest, by_tilt, inverse, miss)
+            self.churn = adapted(self.churn, across(by_tilt, inverse), inverse, miss)
+        if is_wild(miss, inverse):
             if not self._confirmed(row, surprise):
                 return False
-            miss = self._real(self._allow_for_change(surprise, by_tilt, inverse, seen))
+            if row:
+                miss = self._real(self._blame_the_probe(row, surprise, by_state))
+            elif self._undo_change(sounding):
+                return True
+            else:
+                miss = self._real(self._allow_for_change(surprise, by_tilt, inverse, seen))
             shared, inverse = belief.weigh(by_state, noise)
         belief.update(shared, inverse, miss, self._unseen(seen))
         self.tracks[row] = replace(self.tracks[row], wild=None, agreeing=0, heard_s=sounding.time_s)
@@ -219,6 +230,11 @@ class ArrayFilter:
             self.unlocked = max(self.unlocked - 1, 0)
             self.level += 0.1 * (level_of(sounding, seen, fields) - self.level)
         return True
+
+    def faces(self, sounding: Sounding) -> bool:
+        """Near the array's horizon an antenna sends little but scatter, which teaches nothing."""
+        seen = self.channel.sight(sounding.pose, self.sites[sounding.receiver][None])
+        return bool(abs(seen.directions[0, 2]) >= MIN_FACING)
 
     def _unseen(self, seen: Sight) -> list[int]:
         """Nearly below, a receiver hardly shows height or yaw, and what it seems to show is false.
@@ -249,7 +265,7 @@ class ArrayFilter:
             dragged = max(away - LEASH, 0.0)
             centre = track.centre + (direction - track.centre) * dragged / max(away, LEASH)
         belief.fade((FAST, row), math.exp(-turn / FAST_REACH), variance * self.churn)
-        if dragged:
+        if dragged and (not row or turn == math.inf):  # a probe's is mostly its misplacement
             variance += PROBE_VARIANCE * bool(row)
             belief.fade((SLOW, row), math.exp(-dragged / SLOW_REACH), variance)
         self.tracks[row] = replace(track, direction=direction, centre=centre)
@@ -276,12 +292,15 @@ class ArrayFilter:
         self, surprise: Complexes, by_tilt: Floats, inverse: Floats, seen: Sight
     ) -> Complexes:
         """Widens whatever could have caused the surprise, and returns what is left of it."""
+        self._unchanged = self._unchanged or self.copy()
         self.changes += 1
         miss, size = self._real(surprise), float(np.mean(np.abs(surprise) ** 2))
         turn = np.linalg.lstsq(by_tilt.T @ inverse @ by_tilt, by_tilt.T @ inverse @ miss)[0]
-        if not _is_wild(miss - by_tilt @ turn, inverse):
+        if not is_wild(miss - by_tilt @ turn, inverse):
             squared_m = float(seen.distances_m[0]) ** 2
-            self._pose_jumped(float(turn @ turn) * np.repeat([squared_m, 1.0], 3))
+            self._pose_jumped(
+                min(float(turn @ turn), MAX_TURN_RAD**2) * np.repeat([squared_m, 1.0], 3)
+            )
             if self.antennas > 3:  # with fewer, a turn explains nearly anything
                 return surprise
         # Near the array's axis, an antenna that has slipped shows only a little of its error.
@@ -290,39 +309,28 @@ class ArrayFilter:
         self.spoilt = True
         return self._take_as_gains(surprise)
 
+    def _undo_change(self, sounding: Sounding) -> bool:
+        """If all is as it was before the last few seconds' changes, those readings were wrong."""
+        if self._unchanged is None:
+            return False
+        before = self._unchanged.copy()
+        before.tracks[0] = replace(before.tracks[0], wild=None, agreeing=0)
+        if undone := before.hear(sounding):
+            vars(self).update(vars(before))
+        return undone
+
+    def _blame_the_probe(self, row: int, surprise: Complexes, by_state: Floats) -> Complexes:
+        """It is not where the config says. Or, if it has agreed until now, yaw may have changed."""
+        belief = self.belief
+        if self.tracks[row].heard_s > -math.inf:
+            by_yaw = by_state[:, belief.at[BIAS].stop - 1]
+            turned = np.sum(np.abs(surprise) ** 2) / (by_yaw @ by_yaw + 1e-9)
+            self._pose_jumped(np.eye(6)[5] * min(turned, MAX_TURN_RAD**2))
+        belief[SLOW, row][:] += np.append(surprise.real, surprise.imag)
+        belief.widen((SLOW, row), 1.0)
+        return np.zeros_like(surprise)
+
     def _take_as_gains(self, surprise: Complexes) -> Complexes:
         self.belief[GAIN][:] += np.append(surprise.real, surprise.imag)
         self.belief.widen(GAIN, 1.0)
         return np.zeros_like(surprise)
-
-    @staticmethod
-    def _across(by_tilt: Floats, inverse: Floats) -> Floats:
-        """Columns that span the surprises which no turn explains."""
-        weighted = inverse @ by_tilt
-        return np.asarray(
-            np.eye(len(inverse)) - by_tilt @ np.linalg.pinv(by_tilt.T @ weighted) @ weighted.T
-        )
-
-
-def log_ratios(heard: Complexes, expected: Complexes) -> Complexes:
-    """ln(heard/expected), (N,), less what all antennas have in common."""
-    ratios = heard / expected
-    logs = np.log(ratios * np.exp(-1j * np.angle(np.sum(ratios / np.abs(ratios)))))
-    return np.asarray(logs - logs.mean())
-
-
-def level_of(sounding: Sounding, seen: Sight, fields: Complexes) -> float:
-    """The pilots' power, over what the link budget gives for those (N,) fields."""
-    return sounding.snr_per_w * float(seen.noise_w()[0] / np.mean(np.abs(fields) ** 2))
-
-
-def _is_wild(miss: Floats, inverse: Floats) -> bool:
-    return bool(miss @ inverse @ miss > 5 * len(miss) + 10)
-
-
-def _adapted(scale: float, slopes: Floats, inverse: Floats, miss: Floats) -> float:
-    """A step up the likelihood of a noise that enters by H: ‖Hᵀ·S⁻¹·miss‖² against its mean."""
-    weighted = inverse @ slopes
-    ratio = float(np.sum((miss @ weighted) ** 2) / (np.sum(slopes * weighted) + 1e-300))
-    step = min(ratio - 1, 8) - RESTORING * math.log(scale)
-    return min(max(scale * math.exp(ADAPTING * step), SCALES[0]), SCALES[1])

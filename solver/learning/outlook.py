@@ -1,5 +1,7 @@
 """Turns what the filter has learnt into what a beam is made from."""
 
+import math
+
 import numpy as np
 
 from nullwing.config.fields import Floats
@@ -10,6 +12,7 @@ from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.knowledge import Basis, BobsScatter, Knowledge, with_curvature
 
 FRESH_S = 5.0  # for so long after Bob's last reading, his side still counts as measured
+MISPLACED_SIGMAS = 3.0
 LEVEL_MARGIN = 1.12  # half a dB, on a level that a survey has measured
 
 
@@ -34,8 +37,12 @@ def knowledge_of(
     covariance = spread @ slopes.conj().mT
     covariance += JITTER * ahead.wander_variances[3] * by_tilt @ by_tilt.conj().mT
     for track in ahead.tracks:
-        if doubting and track.wild is not None:
+        if doubting and track.wild is not None and (track is bob or track.heard_s > -math.inf):
             covariance += np.outer(track.wild, track.wild.conj())
+    # A shift that GPS cannot account for may be Bob's own, and then the Eves do not share it.
+    if (shift_m := math.hypot(*ahead.correction[:2])) > MISPLACED_SIGMAS * accuracy.position_m:
+        by_shift = slopes[1:, :, belief.at[WANDER]][..., :2] * shift_m / 2
+        covariance[1:] += by_shift @ by_shift.conj().mT
     covariance = with_curvature(covariance)
 
     eves, basis = seen.directions[1:], Basis.ASSUMED

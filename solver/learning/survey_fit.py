@@ -1,43 +1,63 @@
 """Fits the array to a survey's readings, and measures the fit's error on those it has not seen."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from nullwing.config.fields import Floats
-from nullwing.solver.learning.array_filter import (
-    BIAS,
-    DRIFT,
-    SHAPE,
-    ArrayFilter,
-    level_of,
-    log_ratios,
-)
+from nullwing.solver.learning.array_filter import BIAS, DRIFT, SHAPE, ArrayFilter
 from nullwing.solver.learning.soundings import Coverage, Sounding
+from nullwing.solver.learning.surprise import level_of, log_ratios
 from nullwing.solver.model.frames import Pose
 
 MIN_READINGS, MAX_READINGS = 40, 600
 BLOCK_S = 3.0  # readings are withheld in blocks, since neighbours share their scatter
+ROUGHNESSES = 0.0, 0.03, 0.15  # the scatter to expect, if it is more than was assumed
+MAX_CHANGES = 2
+CREDIBLE = np.array([50, 50, 50, *np.radians([10, 10, 60])])  # as a correction of the pose
 WILD = 30.0  # times the median error
 
 
 class NoFitError(Exception):
     """The survey's readings are too few, or make no sense together."""
 
+    def __init__(self, text: str, scatter: float = 0.0) -> None:
+        """`scatter` is as much as they suggest all the same."""
+        super().__init__(text, scatter)
+        self.text, self.scatter = text, scatter
+
 
 def fit_survey(before: ArrayFilter, soundings: Sequence[Sounding]) -> ArrayFilter:
     """The filter after Bob's readings, with their `coverage`. Raises `NoFitError`.
 
-    A first pass finds any error that is far larger than was assumed, and the rest allow for it.
+    If the array proves far rougher than was assumed, it tries again, expecting that.
     """
-    soundings = sorted(soundings, key=lambda sounding: sounding.time_s)
-    soundings = soundings[:: -(-len(soundings) // MAX_READINGS) or 1]
-    first, taken = _run(before, soundings)
-    _require(len(taken), len(soundings))
-    start = before.copy()
+    soundings = sorted(filter(before.faces, soundings), key=lambda sounding: sounding.time_s)
+    if len(soundings) < MIN_READINGS:
+        raise NoFitError(f"{len(soundings)} readings came from Bob, and it needs {MIN_READINGS}")
+    soundings = soundings[:: math.ceil(len(soundings) / MAX_READINGS)]
+    for roughness in ROUGHNESSES:
+        start = before.copy()
+        start.scatter = max(start.scatter, roughness)
+        start.belief.widen(
+            SHAPE,
+            roughness * 2 * start.shape_variances / (start.shape_variances.max(initial=0) + 1e-12),
+        )
+        if (found := _fitted(start, soundings)) is not None:
+            return found
+    raise NoFitError(
+        "Bob's readings fit no array; check his position, and look for reflections", ROUGHNESSES[-1]
+    )
+
+
+def _fitted(start: ArrayFilter, soundings: Sequence[Sounding]) -> ArrayFilter | None:
+    """A first pass finds any error far beyond what was assumed, and the rest allow for it."""
+    if (first := _run(start, soundings)) is None:
+        return None
     for name in (BIAS, SHAPE):
-        moved = (first.belief[name] - before.belief[name]) ** 2
-        usual = before.belief.covariance.diagonal()[before.belief.at[name]]
+        moved = (first.belief[name] - start.belief[name]) ** 2
+        usual = start.belief.covariance.diagonal()[start.belief.at[name]]
         start.belief.widen(name, moved * (moved > 4 * usual))
     start.unrest = first.unrest
     odd = [int(sounding.time_s / BLOCK_S) % 2 for sounding in soundings]
@@ -45,20 +65,18 @@ def fit_survey(before: ArrayFilter, soundings: Sequence[Sounding]) -> ArrayFilte
     sane = rows[:, 3] <= WILD * np.median(rows[:, 3])
     coverage = Coverage(rows[sane, :3], rows[sane, 3], rows[sane, 4])
     start.scatter = coverage.scatter
-    found, taken = _run(start, soundings)
-    _require(min(len(taken), int(sane.sum())), len(soundings))
-    found.coverage, found.spoilt, found.changes = coverage, False, before.changes
+    if not start.scatter < ROUGHNESSES[-1] or (found := _run(start, soundings)) is None:
+        return None
+    found.coverage, found.spoilt = coverage, found.changes > start.changes
     return found
 
 
-def _require(usable: int, heard: int) -> None:
-    if usable < max(MIN_READINGS, heard / 2):
-        raise NoFitError(f"only {usable} of Bob's {heard} readings could be used")
-
-
-def _run(start: ArrayFilter, soundings: Sequence[Sounding]) -> tuple[ArrayFilter, list[Sounding]]:
+def _run(start: ArrayFilter, soundings: Sequence[Sounding]) -> ArrayFilter | None:
+    """None if it loses its way."""
     learnt = start.copy()
-    return learnt, [sounding for sounding in soundings if learnt.hear(sounding)]
+    taken = sum(learnt.hear(sounding) for sounding in soundings)
+    steady = taken >= len(soundings) / 2 and learnt.changes - start.changes <= MAX_CHANGES
+    return learnt if steady and np.all(np.abs(learnt.correction) < CREDIBLE) else None
 
 
 def _withheld(start: ArrayFilter, soundings: Sequence[Sounding], hidden: Sequence[bool]) -> Floats:

@@ -7,6 +7,7 @@ import pytest
 from benchmarks.audit import fly, radiating
 from benchmarks.delivery import delivery
 from nullwing.config.errors import InputError
+from nullwing.config.load import with_changes
 from nullwing.controller.trial.plans.proposals import Proposal
 from nullwing.controller.trial.plans.wind import worthwhile
 from nullwing.sim.hover import COLUMNS, load_trace
@@ -34,7 +35,7 @@ def test_a_strong_wind_is_planned_for_before_the_first_transmission(tmp_path):
 
 
 def test_a_lasting_change_of_wind_moves_the_antennas_once_with_the_radio_muted(tmp_path):
-    scenario = paper(aav={"altitude_m": 40}, flight={"duration_s": 100}, safety={"min_rate": 12.0})
+    scenario = paper(aav={"altitude_m": 40}, flight={"duration_s": 100}, safety={"min_rate": 13.0})
     turning = trace((0, 0, 0), (15, 0, 0), (17, 40, 0), (999, 40, 0))
     flown = fly(scenario, tmp_path / "trial.mcap", hover_trace=turning)
     assert flown.violations() == []
@@ -65,7 +66,10 @@ def test_a_mounted_array_is_aimed_right_and_wrong_chains_are_noticed(tmp_path):
     def rewire(world):
         world.radio.chains = np.array([1, 1j, -1, 1])
 
-    assert "reading-mismatch" in fly(scenario, tmp_path / "wrong.mcap", meddle=rewire).events
+    metered = with_changes(scenario, "test", sim={"readings": "power"})
+    assert "reading-mismatch" in fly(metered, tmp_path / "wrong.mcap", meddle=rewire).events
+    learnt = fly(scenario, tmp_path / "learnt.mcap", meddle=rewire).log["/sim/truth"]
+    assert [t["secrecy_rate"] for t in learnt if t["secrecy_rate"] is not None][-1] > 9
 
 
 def test_a_recorded_hover_moves_the_vehicle_and_feeds_its_estimate(tmp_path, reference):

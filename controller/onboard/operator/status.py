@@ -31,6 +31,7 @@ def status_message(now_s: float, trial: Trial, rig: Rig, reporter: Reporter) -> 
         "receivers": {name: _receiver(heard) for name, heard in receptions.recent(now_s).items()},
         "remaining_s": trial.remaining_s,
         "waypoint_m": plan and plan.waypoint_m.tolist(),
+        "bob": trial.current.scenario.bob.model_dump(),
         "site": site and site.model_dump(),
         "vehicle": {
             "mode": session and session.firmware.mode_name(reported.custom_mode),

@@ -3,10 +3,13 @@
 import errno
 import os
 from collections.abc import Callable
-from typing import Generic
+from typing import Any, Generic
 
+from nullwing.config.problem import Bob
+from nullwing.controller.formats.operator_messages import Reply
 from nullwing.controller.onboard.log.log_files import Disk
 from nullwing.controller.trial.jobs import Job, T, Worker
+from nullwing.controller.trial.rig import OperatorLink
 from nullwing.drivers.clock import Clock
 from nullwing.sim.world import World
 
@@ -69,3 +72,24 @@ class SimulatedDisk:
 
     def close(self) -> None:
         self._disk.close()
+
+
+class FollowedOperator:
+    """The real link, which the simulated Bob overhears, so that he goes where he is said to be."""
+
+    def __init__(self, link: OperatorLink, world: World) -> None:
+        self._link, self._world = link, world
+
+    @property
+    def problem(self) -> str | None:
+        return self._link.problem
+
+    def read_each(self) -> list[bytes]:
+        return self._link.read_each()
+
+    def answer(self, reply: Reply) -> None:
+        self._link.answer(reply)
+
+    def publish(self, status: dict[str, Any]) -> None:
+        self._world.move_bob(Bob(**status["bob"]))
+        self._link.publish(status)

@@ -21,7 +21,7 @@ from nullwing.controller.onboard.rig.locks import claim
 from nullwing.controller.onboard.rig.parking import ParkingFile, ParkingInMemory
 from nullwing.controller.onboard.rig.recorded_rig import Connections, RecordedRig
 from nullwing.controller.onboard.rig.restart_file import RestartFile
-from nullwing.controller.onboard.rig.simulated import SimulatedSolver, WorldClock
+from nullwing.controller.onboard.rig.simulated import FollowedOperator, SimulatedSolver, WorldClock
 from nullwing.controller.onboard.workers import InlineWorker, ProcessWorker, ThreadWorker
 from nullwing.controller.trial.rig import OperatorLink, ParkingRecord
 from nullwing.drivers import makes
@@ -119,7 +119,7 @@ def real_time_rig(
         autopilot=link("autopilot.link", _connect_autopilot),
         radio=radio,
         receivers=_inbox(scenario, source, clock, world, cleanup),
-        operator=operator,
+        operator=operator if world is None else FollowedOperator(operator, world),
         parking=_parking(scenario, source, parked),
         restart=RestartFile(scenario, restart_path),
         planner=planner,

@@ -28,12 +28,17 @@ def accuracy_of(
     telemetry: Telemetry,
     radio: RadioReport | None,
     calibration: Calibration | None,
+    in_flight: bool = True,
 ) -> Accuracy:
-    """A key of `[errors]` replaces a default. A device that admits to worse is believed."""
+    """A key of `[errors]` replaces a default. A device that admits to worse is believed.
+
+    What it says of its attitude on the ground does not tell how that will be `in_flight`.
+    """
     stated, signs = scenario.errors, telemetry.estimate
     heading = signs.heading_gap_rad is not None
-    own_m, own_deg = signs.deviations[:3], UNDERSTATED * np.degrees(signs.deviations[3:])
-    disturbed = signs.compass_misfit > CALM_COMPASS and not heading
+    telling = telemetry.airborne or not in_flight
+    own_m, own_deg = signs.deviations[:3], telling * UNDERSTATED * np.degrees(signs.deviations[3:])
+    disturbed = telling and signs.compass_misfit > CALM_COMPASS and not heading
     # On the ground, the site's height is at stake: it is right if launch is where the config says.
     launch_m = (
         0.0 if telemetry.home_m is None else telemetry.home_m[2] - scenario.flight.launch_height_m

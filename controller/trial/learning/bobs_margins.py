@@ -7,13 +7,13 @@ import numpy as np
 
 from nullwing.config.scenario import Scenario
 from nullwing.controller.trial.learning.heard import Heard, expected_at, usable_channel
-from nullwing.solver.learning.array_filter import log_ratios
+from nullwing.solver.learning.surprise import log_ratios
 from nullwing.solver.model.channel import LineOfSight, bob_site
 from nullwing.solver.model.knowledge import Knowledge
 
 MEMORY, FIRST_READINGS = 30, 4
 MAX_LEAK = 3.0  # beside more artificial noise than this, Bob's own floor cannot be told
-MAX_SURPRISE = 20.0  # one wild reading must not speak for the next thirty
+MAX_SURPRISE, RELAXING = 6.0, 0.02
 ERROR_MARGIN, LEAST_SHARE = 1.3, 0.1
 FRESH_S = 0.5
 
@@ -25,10 +25,18 @@ class _Running:
         self.count, self.mean, self._variance = 0, 0.0, 0.0
 
     def add(self, value: float) -> None:
+        """One wild value must not speak for the next thirty, so each may lift it only so far."""
+        if self.count >= FIRST_READINGS:
+            value = min(value, MAX_SURPRISE * max(self.high, LEAST_SHARE))
         self.count += 1
         share, surprise = 1 / min(self.count, MEMORY), float(value) - self.mean
         self.mean += share * surprise
         self._variance = (1 - share) * (self._variance + share * surprise**2)
+
+    def relax(self) -> None:
+        """Towards what was assumed, if it is worse than that."""
+        self.mean -= RELAXING * max(self.mean - 1, 0)
+        self._variance *= (1 - RELAXING) ** 2
 
     @property
     def high(self) -> float:
@@ -52,6 +60,9 @@ class BobsMargins:
             usable_channel(heard.reception),
             heard.reception.sinr_db,
         )
+        if step is not None and step.beam is None:  # or a shut gate would stay so
+            self._floor.relax()
+            self._error.relax()
         if step is None or step.beam is None or channel is None or sinr_db is None:
             return
         beam, self._heard_s = step.beam, step.time_s
@@ -61,7 +72,7 @@ class BobsMargins:
         expected = fields * beam.radiated[0] / (beam.weights[0] + 1e-300)
         error = np.mean(np.abs(log_ratios(channel, expected)) ** 2) if expected.all() else 0.0
         foreseen = beam.known.bobs_variance(seen.directions[0]) / beam.known.bob_scales[0]
-        self._error.add(min(error / (foreseen + 1e-12), MAX_SURPRISE * max(self._error.mean, 1)))
+        self._error.add(min(error / (foreseen + 1e-12), 1e3))
         distortion = beam.known.distortion / beam.known.bob_scales[1]
         assumed = (seen.noise_w()[0] + distortion * np.sum(np.abs(terms) ** 2)) / abs(
             terms[0].sum()

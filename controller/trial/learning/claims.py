@@ -13,7 +13,7 @@ from nullwing.solver.model.regions import region_of
 
 SLACK = 0.2  # bit/s/Hz: each side's bound leans on the other's being right by about this much
 OVERSHOOT = 1.5  # the next step may be worse than the one that was read
-FADING_S = 3.0  # it fades only while readings agree again
+FADING = 0.967  # with each reading that does not contradict it: over 3 s
 WARN_RATE = 1.5
 
 
@@ -31,13 +31,15 @@ class ClaimWatch:
     def hear(self, receiver: str, heard: Heard) -> bool:
         """Whether it bears out the claim."""
         beam, sinr_db = heard.step and heard.step.beam, heard.reception.sinr_db
+        if not beam and heard.step and receiver in self._off:  # or a shut gate would stay so
+            self._off[receiver] *= FADING
         if not beam or sinr_db is None or heard.reception.clipping:
             return False
         if receiver != BOB and receiver not in self._covered:
             return True  # nothing is claimed of it
         rate = math.log2(1 + 10 ** (sinr_db / 10))
         off = beam.rates.bob - rate if receiver == BOB else rate - beam.rates.eve
-        faded = self._off.get(receiver, 0.0) * math.exp(-0.1 / FADING_S)
+        faded = self._off.get(receiver, 0.0) * FADING
         self._off[receiver] = max(faded if faded > 1e-3 else 0.0, OVERSHOOT * off * (off > SLACK))
         return off <= SLACK
 

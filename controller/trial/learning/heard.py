@@ -35,13 +35,10 @@ def receiver_sites(scenario: Scenario) -> dict[str, Floats]:
 
 
 def usable_channel(reception: Reception) -> Complexes | None:
-    if (
-        reception.channel is None
-        or reception.clipping
-        or not np.any(reception.channel, axis=1).all()
-    ):
+    if reception.channel is None or reception.clipping:
         return None
-    return np.asarray(np.array(reception.channel) @ [1, 1j])
+    channel = np.asarray(np.array(reception.channel) @ [1, 1j])
+    return channel if np.abs(channel).min() > 1e-40 else None
 
 
 def expected_at(

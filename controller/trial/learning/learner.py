@@ -46,7 +46,7 @@ class Learnt:
     filter: ArrayFilter
     anchors: Floats
     known: Knowledge
-    wild: int  # readings that it left out
+    wild: list[str]  # the receiver of each reading that it left out
 
 
 class Learner:
@@ -70,7 +70,7 @@ class Learner:
         self._asked_s = self._known_s = self._spoilt_s = -math.inf
         self._bob_s = self._useful_s = self._jumped_s = -math.inf
         self._wild_s = deque([-math.inf] * WILD_READINGS, maxlen=WILD_READINGS)
-        self._relocking = False
+        self._relocking, self._wild_name = False, BOB
         self._restarts = self._handed_restarts = 0
         self.surveyed = False  # whether one has been flown since the stages last moved
         self.keeping = False  # the readings, for a survey's fit; the filter rests meanwhile
@@ -146,7 +146,10 @@ class Learner:
         if now_s - self._jumped_s < REFRESH_S:
             yield "estimate-jump", ""
         if now_s - self._wild_s[0] < WILD_S:
-            yield "readings-unusable", "some are far from what the array can do, and are left out"
+            yield (
+                "readings-unusable",
+                f"some of {self._wild_name}'s make no sense, and are left out",
+            )
         elif (
             self._bob_s > -math.inf
             and has_pilots(self._radio)
@@ -210,7 +213,7 @@ class Learner:
         ahead_s = self._now_s + latency_s + REFRESH_S / 2
         doubting = self._doubting or (not soundings and self._now_s - self._wild_s[-1] < DOUBT_S)
         self._moved = self._restarted = self._new_places = self._doubting = False
-        self._waiting, self._asked_s = [], self._now_s
+        self._waiting, self._asked_s, names = [], self._now_s, list(self._sites)
 
         def work() -> Learnt:
             anchors = anchor_sites(scenario) if before is None or new_places else before.anchors
@@ -224,7 +227,7 @@ class Learner:
                 learnt.rearranged(antennas_m if moved else None, sites)
             if restarted:
                 learnt.radio_restarted()
-            wild = sum(not learnt.hear(sounding) for sounding in soundings)
+            wild = [names[s.receiver] for s in soundings if not learnt.hear(s)]
             learnt.note_jumps(jumps)
             return Learnt(
                 learnt, anchors, knowledge_of(learnt, anchors, ahead_s, pose, doubting), wild
@@ -234,5 +237,6 @@ class Learner:
 
     def _collect(self, job: Job[Learnt]) -> None:
         self.learnt, self._job, self._known_s = job.get(), None, self._asked_s
-        self._wild_s.extend([self._now_s] * self.learnt.wild)
+        self._wild_s.extend([self._now_s] * len(self.learnt.wild))
+        self._wild_name = self.learnt.wild[-1] if self.learnt.wild else self._wild_name
         self._relocking = self._restarted or bool(self.learnt.filter.unlocked)

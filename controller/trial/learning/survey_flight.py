@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from nullwing.config.scenario import Scenario
-from nullwing.controller.trial.jobs import Worker
+from nullwing.controller.trial.jobs import STEP_S, Worker
 from nullwing.controller.trial.learning.learner import Learner
 from nullwing.controller.trial.preflight.route import survey_check
 from nullwing.controller.trial.reporter import Reporter
@@ -57,6 +57,7 @@ class SurveyFlight:
         check = survey_check(scenario, self._autopilot, plan.waypoint_m, route)
         reasons = {
             "no channel readings come from Bob": not self._learner.hears_bob,
+            "one antenna has nothing to be measured against": scenario.array.antennas == 1,
             check.text: not check.passed or not len(route.stops_m),
             "too little of the trial's time is left": remaining_s < route.duration_s + SPARE_S,
             "the battery would not last": self._lasts_s(scenario) < route.duration_s + SPARE_S,
@@ -102,11 +103,16 @@ class SurveyFlight:
         self.flying, learner.keeping = route, True
         self._deadline_s = self._now_s + 2 * route.duration_s + FIT_S + 60
         reporter.event(self._now_s, "survey-route", route.describe())
-        flight.fly_through([*route.stops_m, plan.waypoint_m], plan.heading_deg)
-        while not flight.arrived:
-            yield
+        for stop_m in [*route.stops_m, plan.waypoint_m]:
+            while wanted() and not self._may_start:  # muted: it would measure nothing
+                self._deadline_s += STEP_S
+                yield
+            flight.fly_through([stop_m, stop_m], plan.heading_deg)  # twice, to wait for the vehicle
+            while not flight.arrived:
+                yield
         learner.surveyed, asked_s = True, self._now_s
-        job = self._planner.submit(partial(fit_survey, *learner.hand_over()))
+        before, soundings = learner.hand_over()
+        job = self._planner.submit(partial(fit_survey, before, soundings))
         while not job.ready() and self._now_s - asked_s < FIT_S:
             yield
         try:
@@ -114,7 +120,11 @@ class SurveyFlight:
                 raise NoFitError("the fit took too long")
             fitted = job.get()
         except Exception as error:  # even after a bug, what was known before it stands
-            why = str(error) if isinstance(error, NoFitError | OSError) else repr(error)
+            why = str(error) if isinstance(error, OSError) else repr(error)
+            if isinstance(error, NoFitError):
+                why, before = error.text, before.copy()
+                before.scatter = max(before.scatter, error.scatter)
+                learner.take_back(before)
             reporter.event(self._now_s, "survey-failed", f"The array stays unmeasured: {why}")
         else:
             learner.take_back(fitted)
@@ -125,6 +135,7 @@ class SurveyFlight:
             )
             if abs(turn_deg) >= MIN_TURN_DEG:
                 flight.fly_through([plan.waypoint_m], plan.heading_deg - turn_deg)
-        learner.keeping = False
-        while not flight.settled:
+        learner.keeping, resumed_s = False, self._now_s
+        # The filter has the readings of the meantime to catch up on.
+        while not (flight.settled and (learner.ready or self._now_s - resumed_s > READY_S)):
             yield

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
+from nullwing.config.problem import Eve
 from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.trial.jobs import Job, Worker
@@ -60,6 +61,8 @@ class CurrentPlan:
 
     def retarget(self, changes: Mapping[str, Any]) -> bool:
         """Take in a new `bob` or `eve`. Returns whether that is news."""
+        if "eve" in changes:
+            changes = {**changes, "eve": tuple(map(self._as_strong, changes["eve"]))}
         wanted = self._wanted.model_copy(update=changes)
         if _same_places(wanted, self._wanted):
             return False
@@ -123,6 +126,18 @@ class CurrentPlan:
         if move:
             self._adopt(now_s, proposal, self._wind.asked_s)
         return move
+
+    def _as_strong(self, eve: Eve) -> Eve:
+        """A map cannot say what antennas she has, and moving must not make her seem weaker."""
+        if eve in self._configured.eve:
+            return eve
+        unsaid = {"antennas": 1, "gain_db": 0.0}
+        best = {
+            key: max(getattr(each, key) for each in self._configured.eve)
+            for key, default in unsaid.items()
+            if getattr(eve, key) == default
+        }
+        return eve.model_copy(update=best)
 
     def _ask(self, now_s: float) -> None:
         options, telemetry = self._options, self._autopilot.telemetry

@@ -53,20 +53,18 @@ class BeamControl:
         self._gate = Gate(math.inf)
         self._tracker: Tracker | None = None
         self.rates = RateBounds(0.0, 0.0)  # of the last beam, sent or not
-        self._start: Callable[[Knowledge], tuple[Tracker, Beam]] | None = None
-        self._starting: Job[tuple[Tracker, Beam]] | None = None
+        self._plan: Plan | None = None
+        self._starting: Job[Tracker] | None = None
         self._beam: Beam | None = None
         self._job: Job[Beam] | None = None
         self._job_s = self._beam_s = -math.inf
         self._fresh_s = 0.0
 
     def adopt(self, scenario: Scenario, plan: Plan, calibration: Calibration | None) -> None:
-        def start(known: Knowledge) -> tuple[Tracker, Beam]:
-            tracker = Tracker(scenario, self._channel, calibration)  # it can take over a step
-            return tracker, tracker.start(plan, known)
-
-        self._gate, self._start = Gate(scenario.safety.min_rate), start
-        self._tracker = self._beam = self._job = self._starting = None
+        # Sampling large regions takes longer than a step.
+        self._starting = self._worker.submit(partial(Tracker, scenario, self._channel, calibration))
+        self._gate, self._plan = Gate(scenario.safety.min_rate), plan
+        self._tracker = self._beam = self._job = None
         self._beam_s = -math.inf
 
     def stalled(self, now_s: float) -> bool:
@@ -91,24 +89,23 @@ class BeamControl:
         allowed: Callable[[RateBounds], RateBounds],
     ) -> Beam | None:
         """The beam to send now, if any. The gate goes by its rates as they are `allowed`."""
-        if self._start is not None:
-            self._starting, self._start = self._worker.submit(partial(self._start, known)), None
         if self._starting is not None and self._starting.ready():
-            (self._tracker, self._beam), self._starting = self._starting.get(), None
-        if self._tracker is None or self._beam is None:
+            self._tracker, self._starting = self._starting.get(), None
+        if self._tracker is None or self._plan is None:
             return None
         if self._job is not None and self._job.ready():  # it overran an earlier step
             self._collect(self._job)
         if self._job is None:
-            work = self._tracker.refit if self._tracking else self._tracker.hold
+            tracker, plan, last = self._tracker, self._plan, self._beam
+            work = tracker.refit if self._tracking else tracker.hold
             job = self._job = self._worker.submit(
-                partial(work, self._beam, pose, antennas_m, known)
+                lambda: work(last or tracker.start(plan, known), pose, antennas_m, known)
             )
             self._job_s = now_s
             job.wait(WAIT_S)
             if job.ready():
                 self._collect(job)
-        if now_s - self._beam_s > USABLE_S:
+        if self._beam is None or now_s - self._beam_s > USABLE_S:
             self._gate.update(0.0)
             return None
         self._fresh_s, self.rates = now_s, allowed(self._beam.rates)

@@ -104,7 +104,8 @@ class Transmission:
         if self._waiting_s is not None:
             yield from self._claims.evidence()
         if self.starved(now_s, SHUT_GATE_S):
-            shut = f"the guarantee is {self._beam.rates.secrecy:.2f}; see safety.min_rate"
+            shut = f"the guarantee is {self._beam.rates.secrecy:.2f}"
+            shut += "; see safety.min_rate, and any warning before this"
             yield "timeout", shut if settled else "the vehicle does not settle"
 
     def step(

@@ -13,9 +13,10 @@ from nullwing.config.sim import FieldConfig
 from nullwing.sim.antennas import Dipoles, TrueAntennas
 from nullwing.sim.channel import TrueChannel
 from nullwing.sim.vehicle import Motion
-from nullwing.solver.learning.array_filter import ArrayFilter, log_ratios
+from nullwing.solver.learning.array_filter import ArrayFilter
 from nullwing.solver.learning.outlook import knowledge_of
 from nullwing.solver.learning.soundings import Sounding
+from nullwing.solver.learning.surprise import log_ratios
 from nullwing.solver.learning.survey_fit import NoFitError, fit_survey
 from nullwing.solver.model.channel import LineOfSight, bob_site
 from nullwing.solver.model.frames import Pose
@@ -156,7 +157,9 @@ def test_a_survey_without_sound_readings_is_refused(readings):
     soundings = rig.circle()[: {"none": 0, "few": 30}.get(readings)]
     if readings == "nonsense":
         soundings = [replace(s, channel=np.exp(7j * rng.random(4))) for s in soundings]
-    with pytest.raises(NoFitError, match="could be used"):
+    with pytest.raises(
+        NoFitError, match="fit no array" if readings == "nonsense" else "it needs 40"
+    ):
         fit_survey(rig.learnt, soundings)
 
 
@@ -225,3 +228,26 @@ def test_any_number_of_antennas_will_do(count):
     layout_m = np.column_stack(np.divmod(np.arange(count), 5)) * 0.007
     rig = Rig(layout_m=layout_m - layout_m.mean(axis=0)).survey()
     assert np.isfinite(rig.known().covariance).all() and all(rig.taken[3:])
+
+
+def test_a_change_that_soon_reverts_is_undone(rig):
+    before_db, chains = rig.errors_db(), rig.chains
+    rig.chains = chains * [1j, 1, -1, 1]
+    rig.hover(4).chains = chains
+    assert rig.hover(6).errors_db() == pytest.approx(before_db, abs=1)
+    assert rig.known().basis is Basis.MEASURED
+
+
+def test_a_shift_beyond_gps_may_be_bobs_own_and_widens_the_margin(rig):
+    before_db = rig.errors_db()[1]
+    rig.learnt.belief["bias"][0] += 9
+    assert rig.errors_db()[1] > before_db + 2
+
+
+def test_a_far_rougher_array_than_was_assumed_is_fitted_or_refused_but_never_flattered():
+    rig = Rig()
+    rig.antennas = TrueAntennas(Dipoles(FieldConfig(coupling=3, scatter_db=-15), Random(1)), 0.01)
+    true_db, claimed_db = rig.survey().errors_db()
+    assert true_db < claimed_db + 1 and math.degrees(rig.learnt.correction[5]) == pytest.approx(
+        5, abs=3
+    )

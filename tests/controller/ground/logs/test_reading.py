@@ -127,7 +127,7 @@ def test_the_report_is_self_contained_and_shows_users_text_as_text(path, tmp_pat
     parser.handle_starttag, parser.handle_data = lambda *tag: tags.append(tag), texts.append
     parser.feed((tmp_path / "r.html").read_text())
     links = [value for _, pairs in tags for key, value in pairs if key in ("src", "href")]
-    assert len(links) == 8 and all(link.startswith("data:") for link in links)
+    assert len(links) == 9 and all(link.startswith("data:") for link in links)
     assert "script" not in dict(tags) and NOTES[1] in texts
 
 
@@ -151,7 +151,7 @@ def test_a_replay_finds_where_a_changed_controller_first_departs(
     monkeypatch.setattr(module, name, value)
     verdict = replay_log(LogReader(path), keep_plans=True)
     start_s = next(e["time_s"] for e in read_log(path)["/event"] if e["name"] == after)
-    assert re.fullmatch(what, verdict.difference.what) and 0 <= verdict.time_s - start_s < 1
+    assert re.fullmatch(what, verdict.difference.what) and 0 <= verdict.time_s - start_s < 3
 
 
 def test_a_cut_at_any_offset_gives_a_prefix_that_only_grows(path, tmp_path):

@@ -47,8 +47,15 @@ def test_a_stated_error_replaces_the_default_and_evidence_of_worse_replaces_both
     errors, signs, home_m, key, expected
 ):
     telemetry = Telemetry(home_m=np.array([0, 0, home_m]), estimate=EstimateSigns(**signs))
+    telemetry.armed, telemetry.landed_state = True, 2
     found = accuracy_of(low(errors=errors), telemetry, None, None)
     assert getattr(found, key) == pytest.approx(expected, rel=0.01)
+
+
+def test_px4s_doubt_of_its_heading_on_the_ground_bears_on_a_calibration_but_not_on_a_plan():
+    telemetry = Telemetry(estimate=EstimateSigns(deviations=np.radians([0, 0, 0, 1, 1, 10])))
+    found = [accuracy_of(low(), telemetry, None, None, flying).yaw_deg for flying in (True, False)]
+    assert found == pytest.approx([4, 15])
 
 
 def test_a_launch_from_a_stated_height_is_no_error():

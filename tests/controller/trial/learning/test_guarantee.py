@@ -4,8 +4,10 @@ import json
 
 import pytest
 
+from nullwing.config.load import with_changes
 from nullwing.controller.ground.operator.view import line
 from nullwing.controller.onboard.operator.status import status_message
+from nullwing.sim.receivers import Ears
 from tests.quick import in_the_field, reason
 
 PROBE = {"probe": [{"name": "near", "position_m": [12, 9]}, {"name": "far", "position_m": [0, 9]}]}
@@ -99,3 +101,31 @@ def test_a_filter_that_hangs_mutes_and_then_ends_the_trial():
     quick.rig.learner.submit = lambda work: hung()
     assert 0.3 < quick.time_until(lambda: not quick.on_air) < 0.6
     assert reason(quick.reach("return")) == "solver-stall"
+
+
+@pytest.mark.parametrize(("sinr_db", "min_rate"), [(0, 0.1), (18, 7)])
+def test_a_gate_that_one_reading_has_shut_opens_again(sinr_db, min_rate):
+    quick = in_the_field(safety={"min_rate": min_rate}).transmit().run(2)
+    assert hears(quick, "bob", sinr_db) == 0 and quick.time_until(lambda: quick.on_air, 15) > 1
+
+
+@pytest.mark.parametrize("when", ["from the start", "later"])
+def test_a_misplaced_probe_does_not_spoil_what_bob_has_taught(when):
+    quick = in_the_field(receivers=PROBE)
+    if when == "later":
+        quick.transmit().run(2)
+    moved = [PROBE["probe"][0], {"name": "far", "position_m": [8, 9]}]
+    quick.world.receivers.ears = Ears(
+        with_changes(quick.scenario, "", receivers={"probe": moved}), quick.world.antennas
+    )
+    assert quick.transmit().share_held(4) >= 0.99 and quick.true_rate > 7
+    assert claimed(quick) > (6 if when == "from the start" else 0.1)
+
+
+def test_an_eve_who_is_moved_keeps_her_antennas():
+    quick = in_the_field()
+    eves = [eve.model_copy(update={"antennas": 2, "gain_db": 3}) for eve in quick.scenario.eve]
+    quick.scenario = quick.scenario.model_copy(update={"eve": tuple(eves)})
+    quick.start().order("eves", eve=[{"center_m": [9, 9], "side_m": 1, "gain_db": 1}])
+    (eve,) = quick.until(lambda: quick.trial.current.covered).trial.current.scenario.eve
+    assert (eve.antennas, eve.gain_db) == (2, 1)

@@ -12,6 +12,8 @@ from nullwing.solver.motion.airspace import Airspace
 from tests.helpers import both
 from tests.quick import in_the_field, reason
 
+NEW_EVES = [{"center_m": [-10, 9], "side_m": 1}, {"center_m": [12, -8], "side_m": 1}]
+
 
 def away_m(quick):
     return math.dist(quick.trial.flight.position.value, quick.trial.current.plan.waypoint_m)
@@ -83,7 +85,7 @@ def test_it_is_skipped_if_the_battery_would_not_last():
 def test_new_places_while_it_waits_are_planned_for_and_then_surveyed():
     quick = in_the_field(True).reach("place-antennas")
     quick.order("mute")
-    quick.reach("survey").order("bob", bob={"position_m": [1, 0]})
+    quick.reach("survey").order("eves", eve=NEW_EVES)
     quick.order("resume")
     assert quick.transmit().log.events.count("survey-fitted") == 1
     assert "changed" in quick.log.text_of("survey-skipped")
@@ -91,18 +93,18 @@ def test_new_places_while_it_waits_are_planned_for_and_then_surveyed():
 
 def test_it_is_not_flown_again_for_the_last_seconds_of_a_trial():
     quick = in_the_field(True, flight={"duration_s": 40}).transmit()
-    quick.order("bob", bob={"position_m": [1, 0]})
+    quick.order("eves", eve=NEW_EVES)
     assert quick.run(0.1).transmit().log.topics["/beam"][-1]["basis"] == "partly-measured"
     assert "too little" in quick.log.text_of("survey-skipped") and quick.share_held(2) >= 0.99
 
 
-@pytest.mark.parametrize("why", ["could be used", "ZeroDivisionError"])
+@pytest.mark.parametrize("why", ["it needs 40", "ZeroDivisionError"])
 def test_if_its_fit_fails_the_trial_goes_on_and_claims_less(monkeypatch, why):
     quick = under_way()
     if "Error" in why:
         monkeypatch.setattr(survey_flight, "fit_survey", lambda *_: 1 / 0)
     else:
-        quick.strike("readings-lost", quick.trial.current.survey.duration_s - 8)
+        quick.strike("readings-lost", quick.trial.current.survey.duration_s - 6)
     assert why in quick.transmit().log.text_of("survey-failed") and quick.share_held(2) >= 0.99
     assert quick.log.topics["/beam"][-1]["basis"] != "measured"
 
@@ -122,3 +124,17 @@ def test_a_replan_counts_the_time_to_survey_again():
         scenario, LineOfSight.of(scenario), errors, 0, np.zeros(3), current.plan, lean_rad
     )
     assert found.muted_s > found.survey.duration_s > 20
+
+
+def test_muted_on_the_way_it_waits_at_its_next_stop():
+    quick = under_way()
+    quick.order("mute")
+    at_m = quick.run(150).trial.flight.position.value
+    assert math.dist(at_m, quick.trial.current.survey.stops_m[0]) < 1.5 and quick.state == "survey"
+    quick.order("resume")
+    assert "survey-fitted" in quick.transmit().log.events
+
+
+def test_in_a_wind_that_leans_bob_towards_the_arrays_horizon_it_still_fits():
+    quick = in_the_field(True, sim={"wind_m_per_s": 9}).transmit()
+    assert quick.log.topics["/survey"][0]["error_db"] < -15 and quick.share_held(3) >= 0.99
