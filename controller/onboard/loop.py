@@ -16,7 +16,7 @@ from nullwing.controller.trial.vehicle.custody import CALL_S, CALLING
 from nullwing.controller.trial.vehicle.holder import HolderEvent
 from nullwing.drivers.mavlink.firmware import Mode
 
-LAST_RESORT_S = 8.0
+LAST_RESORT_S, SILENT_S = 8.0, 2.0
 
 
 class Loop:
@@ -75,7 +75,8 @@ class Loop:
         if state not in BEFORE_FLIGHT or state is State.AWAIT_HANDOVER:
             _attempt(flight.hand_back, safe_mode)
         deadline_s = rig.clock.now_s() + LAST_RESORT_S
-        while flight.busy and rig.clock.now_s() < deadline_s:
+        # On a silent link no return can be asked for, so the call must not wait for one.
+        while flight.busy and rig.clock.now_s() < deadline_s and custody.silent_s < SILENT_S:
             _attempt(self._step, step)
         _attempt(custody.tell, HolderEvent.LET_GO)
         deadline_s = rig.clock.now_s() + CALL_S

@@ -325,7 +325,7 @@ class Autopilot:
             session.commands.cancel(mavlink.MAV_CMD_DO_SET_MODE)  # a resend could undo the pilot
             session.targets = TargetWatch(made_s)
         elif made_s > session.targets.foreign_s and not self.modes.retargeted:
-            self.modes.retargeted = True
+            self.modes.retargeted = not session.targets.may_be_ours
             self._on_surprise(ForeignTarget())
         if change is not None:
             self._on_surprise(change)

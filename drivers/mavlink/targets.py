@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from itertools import takewhile
 
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
@@ -10,6 +11,7 @@ from nullwing.drivers.mavlink.wire import Message
 SAME_M = 0.3  # the autopilot rounds what it reports
 FOREIGN_M = 1.0
 REMEMBER_S = 10.0  # a setpoint of ours may reach it this late
+REORDERED_S = 1.0
 ECHO_S = 0.3
 _GO_TO = 2  # as a mission item's `current`
 Target = tuple[float, float, float]  # latitude, longitude and metres above sea level
@@ -22,10 +24,12 @@ class TargetWatch:
         """For one stay in our mode, which began then."""
         self._sent: deque[tuple[float, Target]] = deque()
         self._echo: Target | None = None
+        self._reached_s = -math.inf  # it has had what we sent until then
         self._echo_s, self._since_s, self._taking_off = -math.inf, since_s, False
         # When it reported a target that is not ours. A return has its own, so a later heartbeat
         # must show that it is still in our mode.
         self.foreign_s = math.inf
+        self.may_be_ours = False  # then nobody may be flying it
 
     def expect_none(self, from_s: float) -> None:
         """In a take-off it reports no target, until it is given one."""
@@ -50,11 +54,18 @@ class TargetWatch:
             return
         self._echo, self._echo_s = echo, made_s
         changed = before is None or _apart_m(echo, before) > SAME_M
-        foreign = changed and all(
-            _apart_m(echo, ours) > FOREIGN_M for _, ours in reversed(self._sent)
+        near_s = (s for s, ours in reversed(self._sent) if _apart_m(echo, ours) <= FOREIGN_M)
+        sent_s = next(near_s, -math.inf)
+        # A step back to one that later ones have replaced may be either's, and the pilot wins.
+        foreign = changed and not self._reached_s - REORDERED_S < sent_s
+        # It may have any of the ones near the echo, so only the earliest of that run is certain.
+        near = takewhile(
+            lambda sent: _apart_m(echo, sent[1]) <= FOREIGN_M,
+            (sent for sent in reversed(self._sent) if sent[0] <= sent_s),
         )
+        self._reached_s = max(self._reached_s, min((s for s, _ in near), default=-math.inf))
         if foreign and (self._sent or self._taking_off):
-            self.foreign_s = min(self.foreign_s, made_s)
+            self.foreign_s, self.may_be_ours = min(self.foreign_s, made_s), sent_s > -math.inf
 
 
 def gives_a_target(message: Message, system_id: int) -> bool:

@@ -35,7 +35,7 @@ def test_a_strong_wind_is_planned_for_before_the_first_transmission(tmp_path):
 
 
 def test_a_lasting_change_of_wind_moves_the_antennas_once_with_the_radio_muted(tmp_path):
-    scenario = paper(aav={"altitude_m": 40}, flight={"duration_s": 100}, safety={"min_rate": 13.0})
+    scenario = paper(aav={"altitude_m": 40}, flight={"duration_s": 100}, safety={"min_rate": 14.2})
     turning = trace((0, 0, 0), (15, 0, 0), (17, 40, 0), (999, 40, 0))
     flown = fly(scenario, tmp_path / "trial.mcap", hover_trace=turning)
     assert flown.violations() == []

@@ -98,3 +98,12 @@ def test_a_bug_after_a_restart_in_mid_air_goes_on_calling():
     quick = QuickTrial().reach("fly").start().reach("rejoin")
     crash(quick)
     assert quick.stack.mode == "pilot" and not quick.orders(176)[1:]
+
+
+def test_after_a_bug_on_a_silent_link_the_pilot_is_called_without_waiting_for_a_return():
+    quick, calls_s = QuickTrial().transmit(), []
+    quick.strike("autopilot-silence", 7)
+    start_s, tell = quick.now_s, quick.rig.autopilot.tell_pilot
+    quick.rig.autopilot.tell_pilot = lambda *a, **k: calls_s.append(quick.now_s) or tell(*a, **k)
+    crash(quick)
+    assert calls_s and calls_s[0] - start_s < 2.3

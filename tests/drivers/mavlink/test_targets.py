@@ -131,3 +131,17 @@ def test_it_has_our_target_only_if_we_have_given_one_and_it_has_said_so():
     assert not script.autopilot.has_our_target
     script.hears(1.04, echo(101.04, 0))
     assert script.autopilot.has_our_target
+
+
+@pytest.mark.parametrize(("back_to", "foreign"), [(7, False), (1, True)])
+def test_a_step_far_back_along_our_track_is_let_go_of_but_not_taken_for_the_pilots(
+    back_to, foreign
+):
+    script = guiding()
+    for step in range(1, 9):
+        now_s = 1 + step / 2
+        script.hears(now_s, HEARTBEAT)
+        script.autopilot.aim_at(HERE_M + np.array([0, 3 * step, 0]), 0)
+        script.hears(now_s + 0.02), script.hears(now_s + 0.04, echo(100.04 + now_s, 3 * step))
+    script.hears(5.06, echo(105.06, 3 * back_to)), script.hears(5.08, HEARTBEAT)
+    assert script.surprises == [ForeignTarget()] * foreign and not script.autopilot.modes.retargeted
