@@ -39,7 +39,7 @@ TURN_LEASH_RAD = math.radians(10)
 class Track:
     """Of one receiver's readings."""
 
-    direction: Floats | None = None  # of the last, by the reported pose
+    direction: Floats | None = None  # of the last
     centre: Floats | None = None  # of the patch in which those have stayed
     wild: Complexes | None = None  # the last one's surprise, if it was left out
     agreeing: int = 0
@@ -171,7 +171,7 @@ class ArrayFilter:
         learnt. If they moved with the estimate, errors that no reading can tell apart, such as a
         tilt and a slope of phase across the chains, would seem to have been told apart.
         """
-        belief, count, correction = self.belief, self.antennas, self.correction
+        belief, count = self.belief, self.antennas
         reported, each = self.channel.sight(pose, sites), np.eye(count)
         slopes = np.zeros((len(sites), count, len(belief.mean)), complex)
         by_pose = self.sources.by_direction @ self.channel.direction_slopes(pose, reported)[:, :2]
@@ -180,8 +180,7 @@ class ArrayFilter:
         by_shape = each[:, :, None] * self.sources.by_shape(reported.directions)[:, None]
         by_shape = by_shape.reshape(len(sites), count, -1)
         slopes[..., belief.at[SHAPE]] = np.concatenate([by_shape, 1j * by_shape], axis=2)
-        pose = Pose(pose.position_m + correction[:3], pose.attitude_rad + correction[3:])
-        seen = self.channel.sight(pose, sites)
+        seen = self.channel.sight(self._corrected(pose), sites)
         return seen, self.sources.fields(seen.directions, self.shapes) * self.gains, slopes
 
     def scatter_at(self, row: int, slopes: Complexes) -> Complexes:
@@ -213,7 +212,8 @@ class ArrayFilter:
         shared, inverse = belief.weigh(by_state, noise)
         if not row and np.abs(surprise).max() < 0.5:
             self.unrest = adapted(self.unrest, by_tilt, inverse, miss)
-            self.churn = adapted(self.churn, across(by_tilt, inverse), inverse, miss)
+            # Over the small turns of a calm hover scatter changes smoothly, but it is no smaller.
+            self.churn = max(adapted(self.churn, across(by_tilt, inverse), inverse, miss), 1.0)
         if is_wild(miss, inverse):
             if not self._confirmed(row, surprise):
                 return False
@@ -249,6 +249,10 @@ class ArrayFilter:
             return []
         return [self.belief.at[name].start + axis for name in (BIAS, WANDER) for axis in (2, 5)]
 
+    def _corrected(self, pose: Pose) -> Pose:
+        correction = self.correction
+        return Pose(pose.position_m + correction[:3], pose.attitude_rad + correction[3:])
+
     def _real(self, values: Complexes) -> Floats:
         """Of (N, ...) values, the 2N − 2 real differences that no common factor changes."""
         differences = self._contrasts @ values
@@ -257,7 +261,9 @@ class ArrayFilter:
     def _follow(self, row: int, pose: Pose) -> None:
         """Forget the scatter as the direction turns, and the compass's error as the nose does."""
         belief, track = self.belief, self.tracks[row]
-        (direction,) = self.channel.sight(pose, self.sites[row : row + 1]).directions
+        (direction,) = self.channel.sight(
+            self._corrected(pose), self.sites[row : row + 1]
+        ).directions
         variance, centre = self.scatter * float(scatter_shape(direction)) / 4, direction
         turn = dragged = math.inf
         if track.direction is not None and track.centre is not None:
@@ -296,7 +302,14 @@ class ArrayFilter:
         self.changes += 1
         miss, size = self._real(surprise), float(np.mean(np.abs(surprise) ** 2))
         turn = np.linalg.lstsq(by_tilt.T @ inverse @ by_tilt, by_tilt.T @ inverse @ miss)[0]
-        if not is_wild(miss - by_tilt @ turn, inverse):
+        # A turn also brings other scatter into view.
+        left, scatter = (
+            miss - by_tilt @ turn,
+            self.scatter * float(scatter_shape(seen.directions[0])),
+        )
+        fresh = 2 * scatter * min(math.hypot(*turn) / FAST_REACH, 1)
+        if not is_wild(left, inverse) or left @ left < fresh * self.antennas:
+            self.belief.widen((FAST, 0), fresh / 2)
             squared_m = float(seen.distances_m[0]) ** 2
             self._pose_jumped(
                 min(float(turn @ turn), MAX_TURN_RAD**2) * np.repeat([squared_m, 1.0], 3)

@@ -61,12 +61,8 @@ def knowledge_of(
             basis = Basis.MEASURED
     covariance[1:] += errors[:, None, None] * np.eye(count)
 
-    direction = seen.directions[0]
+    direction = seen.directions[0] if bob.direction is None else bob.direction
     variance = ahead.scatter * float(scatter_shape(direction)) * ahead.churn / 2
-    if bob.direction is not None:  # as the corrected pose has it
-        direction = (
-            direction + bob.direction - ahead.channel.sight(pose, ahead.sites[:1]).directions[0]
-        )
     return Knowledge(
         basis=basis,
         correction=ahead.correction,

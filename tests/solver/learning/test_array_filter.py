@@ -251,3 +251,10 @@ def test_a_far_rougher_array_than_was_assumed_is_fitted_or_refused_but_never_fla
     assert true_db < claimed_db + 1 and math.degrees(rig.learnt.correction[5]) == pytest.approx(
         5, abs=3
     )
+
+
+def test_a_leap_of_gps_that_nothing_announces_costs_the_pose_but_not_the_array(rig):
+    before_db = rig.errors_db()[1]
+    rig.bias[0] += 4
+    true_db, claimed_db = rig.hover(40).errors_db()
+    assert rig.learnt.changes == 1 and true_db < claimed_db < before_db + 10
