@@ -66,7 +66,7 @@ class ArrayFilter:
         self.changes = 0  # how often readings have shown one that nothing else announced
         self._heading_rad: float | None = None
         self._jumps = np.zeros(6)
-        self._unchanged: Self | None = None
+        self._unchanged: ArrayFilter | None = None
         count = self.antennas = len(antennas_m)
         self._contrasts = helmert(count) if count > 1 else np.zeros((0, 1))
         # A calibration takes the mismatch, coupling and scatter of one layout and direction for
