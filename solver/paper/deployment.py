@@ -23,7 +23,7 @@ def waypoint_slopes(model: SystemModel, design: Design) -> Floats:
     by_field = 1j * (powers.channels[:, None] * design.weights) @ design.antennas  # by the wave
     by_wave = 2 * (powers.fields.conj()[..., None] * by_field).real
     along_ray = np.einsum("msk,mk->ms", by_wave, powers.waves)
-    fading = model.sites[:, 4:] * np.abs(powers.fields) ** 2
+    fading = model.sites[:, 4:5] * np.abs(powers.fields) ** 2
     by_stream = (along_ray + fading)[..., None] * rays[:, None] - math.tau * by_wave @ axes[:2, :2]
     of_total = by_stream.sum(axis=1) / powers.total[:, None]
     of_masking = by_stream[:, 1:].sum(axis=1) / powers.masking[:, None]

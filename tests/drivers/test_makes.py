@@ -17,7 +17,7 @@ from nullwing.controller.trial.preflight.radio import radio_checks
 from nullwing.drivers import makes
 from nullwing.drivers.links import open_link
 from tests.helpers import command
-from tests.quick import QuickTrial, quick
+from tests.quick import SECURE, QuickTrial, quick
 
 
 class LineRadio:
@@ -75,7 +75,7 @@ def test_a_new_radio_is_opened_checked_and_kept_to_the_power_limit(tmp_path):
 
 
 def test_a_new_radio_carries_a_trial_and_its_faults():
-    quick, lines = QuickTrial(radio={"make": "line"}), []
+    quick, lines = QuickTrial(radio={"make": "line"}, **SECURE), []
     quick.world.radio.cable.write, quick.world.radio.reports = lines.append, False
     beam = quick.transmit().trial.transmission.on_air
     np.testing.assert_allclose(decoded(lines[-1]), beam.weights)

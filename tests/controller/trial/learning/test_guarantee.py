@@ -50,8 +50,9 @@ def test_it_falls_at_once_when_the_heading_goes_wrong(firmware, fault):
     quick = in_the_field(firmware=firmware).transmit().run(1)
     before = claimed(quick)
     quick.strike(fault, 99)
-    assert quick.share_held(0.3) == 1 and claimed(quick) < before - 0.2
+    assert quick.share_held(0.3) == 1 and claimed(quick) < before
     assert "estimate-jump" in quick.faults and quick.share_held(6) >= 0.99
+    assert claimed(quick) < before - 0.5
 
 
 @pytest.mark.parametrize("fault", ["readings-lost", "readings-late"])
