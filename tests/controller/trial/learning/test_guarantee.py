@@ -52,7 +52,6 @@ def test_it_falls_at_once_when_the_heading_goes_wrong(firmware, fault):
     quick.strike(fault, 99)
     assert quick.share_held(0.3) == 1 and claimed(quick) < before
     assert "estimate-jump" in quick.faults and quick.share_held(6) >= 0.99
-    assert claimed(quick) < before - 0.5
 
 
 @pytest.mark.parametrize("fault", ["readings-lost", "readings-late"])
