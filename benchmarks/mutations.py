@@ -32,7 +32,7 @@ SAFETY_CODE = {
         + ["controller/onboard/loop.py"]
         + [f"{TRIAL}preflight/{name}.py" for name in ("aircraft", "failsafes", "route", "verdict")]
         + [f"{TRIAL}preflight/{name}.py" for name in ("homeward", "recheck", "radio")]
-        + [f"{TRIAL}transmission/{name}.py" for name in ("chains", "receptions")]
+        + [f"{TRIAL}transmission/receptions.py"]
         + ["drivers/radios/flowgraph/feed.py", "drivers/radios/flowgraph/usrp.py"]
         + ["drivers/receivers/zeromq.py"]
         + [f"{MAVLINK}{name}.py" for name in ("arrivals", "targets", "parameters", "places")]
@@ -57,7 +57,7 @@ SAFETY_CODE = {
         f"{TRIAL}transmission/test_transmission.py",
     ),
     f"{TRIAL}transmission/transmission.py": tuple(
-        f"{TRIAL}transmission/test_{name}.py" for name in ("transmission", "chains", "receptions")
+        f"{TRIAL}transmission/test_{name}.py" for name in ("transmission", "receptions")
     ),
     "drivers/radios/flowgraph/orders.py": ("drivers/radios/flowgraph/test_feed.py",),
     f"{MAVLINK}commands.py": (f"{MAVLINK}test_autopilot.py",),
