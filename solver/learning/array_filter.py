@@ -180,7 +180,7 @@ class ArrayFilter:
         by_shape = each[:, :, None] * self.sources.by_shape(reported.directions)[:, None]
         by_shape = by_shape.reshape(len(sites), count, -1)
         slopes[..., belief.at[SHAPE]] = np.concatenate([by_shape, 1j * by_shape], axis=2)
-        seen = self.channel.sight(self._corrected(pose), sites)
+        seen = self.channel.sight(pose.shifted(self.correction), sites)
         return seen, self.sources.fields(seen.directions, self.shapes) * self.gains, slopes
 
     def scatter_at(self, row: int, slopes: Complexes) -> Complexes:
@@ -249,10 +249,6 @@ class ArrayFilter:
             return []
         return [self.belief.at[name].start + axis for name in (BIAS, WANDER) for axis in (2, 5)]
 
-    def _corrected(self, pose: Pose) -> Pose:
-        correction = self.correction
-        return Pose(pose.position_m + correction[:3], pose.attitude_rad + correction[3:])
-
     def _real(self, values: Complexes) -> Floats:
         """Of (N, ...) values, the 2N − 2 real differences that no common factor changes."""
         differences = self._contrasts @ values
@@ -262,7 +258,7 @@ class ArrayFilter:
         """Forget the scatter as the direction turns, and the compass's error as the nose does."""
         belief, track = self.belief, self.tracks[row]
         (direction,) = self.channel.sight(
-            self._corrected(pose), self.sites[row : row + 1]
+            pose.shifted(self.correction), self.sites[row : row + 1]
         ).directions
         variance, centre = self.scatter * float(scatter_shape(direction)) / 4, direction
         turn = dragged = math.inf

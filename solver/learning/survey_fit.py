@@ -9,7 +9,6 @@ from nullwing.config.fields import Floats
 from nullwing.solver.learning.array_filter import BIAS, DRIFT, SHAPE, ArrayFilter
 from nullwing.solver.learning.soundings import Coverage, Sounding
 from nullwing.solver.learning.surprise import level_of, log_ratios
-from nullwing.solver.model.frames import Pose
 
 MIN_READINGS, MAX_READINGS = 40, 600
 BLOCK_S = 3.0  # readings are withheld in blocks, since neighbours share their scatter
@@ -93,8 +92,7 @@ def _withheld(start: ArrayFilter, soundings: Sequence[Sounding], hidden: Sequenc
             learnt.hear(sounding)
     rows, count = [], learnt.antennas
     for sounding, correction in waiting:
-        shift = correction - learnt.correction
-        pose = Pose(sounding.pose.position_m + shift[:3], sounding.pose.attitude_rad + shift[3:])
+        pose = sounding.pose.shifted(correction - learnt.correction)
         seen, (fields,), (slopes,) = learnt.slopes(pose, learnt.sites[:1])
         fields = fields * np.exp(1j * learnt.belief[DRIFT] * (sounding.time_s - learnt.time_s))
         by_tilt = slopes[:, learnt.belief.at[BIAS]][:, 3:5]

@@ -18,6 +18,10 @@ class Pose:
         """With no roll or pitch, and the nose `heading_deg` clockwise from north."""
         return cls(position_m, np.array([0.0, 0.0, math.radians(heading_deg)]))
 
+    def shifted(self, by: Floats) -> "Pose":
+        """With (6,) added: east, north and up in metres, then roll, pitch and yaw in radians."""
+        return Pose(self.position_m + by[:3], self.attitude_rad + by[3:])
+
     def axes(self) -> Floats:
         """Right, forward and up, (3, 3), as rows of unit vectors in the site frame.
 

@@ -63,7 +63,7 @@ class Knowledge:
 
     def corrected(self, pose: Pose) -> Pose:
         """The best estimate of the true pose."""
-        return Pose(pose.position_m + self.correction[:3], pose.attitude_rad + self.correction[3:])
+        return pose.shifted(self.correction)
 
 
 def sources_of(antennas_m: Floats, ring_m: Floats) -> Floats:

@@ -61,10 +61,10 @@ def survey_route(scenario: Scenario, waypoint_m: Floats, home_m: Floats | None) 
     of a second rises until the route is short enough. Every leg keeps to where a waypoint may be.
     """
     area, bob_m = waypoint_area(scenario, home_m), _bob_m(scenario)
-    wanted = _cosines(anchor_sites(scenario)[:, :3] - waypoint_m)
+    to_eves = _unit(anchor_sites(scenario)[:, :3] - waypoint_m)
     heights_m = np.linspace(waypoint_m[2], floor_m(scenario, waypoint_m, home_m), LEVELS)
     columns, misses = [waypoint_m[None]], [np.zeros(1)]
-    for aim in _aims(wanted):
+    for aim in _aims(to_eves[:, :2]):
         points_m = np.vstack([waypoint_m, _choices_m(aim, bob_m, heights_m, area)])
         if home_m is not None:
             reach_m = scenario.safety.max_distance_m - scenario.fence.margin_m
@@ -84,9 +84,7 @@ def survey_route(scenario: Scenario, waypoint_m: Floats, home_m: Floats | None) 
     path_m = np.array([column[pick] for column, pick in zip(columns, picks, strict=True)])
     stops_m = path_m[1:][np.any(np.diff(path_m, axis=0), axis=1)][:-1]
     flown_m = np.linspace(path_m[:-1], path_m[1:], 20).reshape(-1, 3)
-    nearest = (_unit(anchor_sites(scenario)[:, :3] - waypoint_m) @ _unit(bob_m - flown_m).T).max(
-        axis=1
-    )
+    nearest = (to_eves @ _unit(bob_m - flown_m).T).max(axis=1)
     miss_deg = math.degrees(math.acos(min(nearest.min(), 1.0)))
     return SurveyRoute(stops_m, float(duration_s + ENDING_S) * bool(len(stops_m)), miss_deg)
 
