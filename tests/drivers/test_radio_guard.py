@@ -103,3 +103,11 @@ def test_pilots_go_alone_and_within_the_limits(limits, watts):
     assert bench.run(0.2).radio.pilots_w == pytest.approx(watts) and not bench.radio.weights.any()
     bench.send = bench.guard.mute
     assert bench.run(0.04).radio.pilots_w == 0
+
+
+def test_an_unplugged_radio_is_a_fault_and_a_silent_one_is_given_time_to_speak_again():
+    bench = Radiating(reports=False).run(1)
+    bench.strike("radio-unplug", 0.2)
+    assert [*bench.run(0.1).found] == ["radio-unplug"]
+    assert not bench.until(lambda: not bench.found, 1).guard.confirmed
+    assert bench.run(0.32).guard.confirmed

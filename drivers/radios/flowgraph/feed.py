@@ -75,9 +75,8 @@ class SampleFeed:
         out = np.zeros((options.antennas, 1 if self.ends_burst else max(count, 0)), np.complex64)
         # In a file, zeros stand in for the samples that were missed, so the rest keep their times.
         self._fill(out, None if late else order)
-        if (
-            self.ends_burst
-        ):  # a USRP drops late samples no faster than they come, so never catches up
+        # A USRP drops late samples no faster than they come, so it never catches up.
+        if self.ends_burst:
             self._made = int((stream_s + self._lead_s + PAUSE_S) * options.sample_rate)
             self._burst_s, self._burst_due = self._made / options.sample_rate, True
         elif out.size:

@@ -77,4 +77,30 @@ def test_a_calibration_holds_for_one_run_of_the_radio(request):
     )
     assert old.passed and "calibrate again" in old.advice and same.passed and not same.advice
     assert not other.passed and "restarted" in other.text
-    assert calibration_check(saved, None, None).passed
+    assert calibration_check(saved.model_copy(update={"radio_run": "any"}), None, None).passed
+
+
+def test_what_passes_says_what_was_found():
+    radio = radio_for(low(), frequency_hz=30e9)
+    assert [check.text for check in radio_checks(low(), radio)] == [
+        "it confirms our weights",
+        "30 GHz, 1 MS/s, 20 ms to the air",
+    ]
+    radio.report = None
+    assert next(radio_checks(low(), radio)).text == "it listens"
+    for link in (None, "tcp://127.0.0.1:5556"):
+        scenario = low(receivers={"link": link})
+        assert readings_check(scenario).text == (link or "none")
+
+
+def test_an_unplugged_radio_fails_with_the_key_to_check():
+    radio = radio_for(low())
+    radio.problem = "nothing listens"
+    link, _ = radio_checks(low(), radio)
+    assert not link.passed and "nothing listens: check radio.link" in link.text
+
+
+def test_a_missing_calibration_fails_unless_it_was_waived():
+    missing = calibration_check(None, "rig.calibration.json", None)
+    assert not missing.passed and "no rig.calibration.json" in missing.text
+    assert calibration_check(None, None, None).passed

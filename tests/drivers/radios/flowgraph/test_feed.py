@@ -29,7 +29,8 @@ class Fed(Stepped):
         self.link, self.out, self.frozen = cable(), [], False
         options = parse_options([*f"{USUAL} {sink}".split(), *map(str, flags)])
         self.feed = SampleFeed(options, self.link, Random(0).randbytes)
-        self.guard = GuardedRadio(paper(), GnuRadio(paper(), self.link))
+        self.radio = GnuRadio(paper(), self.link)
+        self.guard = GuardedRadio(paper(), self.radio)
         self.send = lambda: self.guard.send(WEIGHTS)
 
     def step(self):
@@ -84,6 +85,29 @@ def test_noise_alone_has_no_frame_so_that_a_power_meter_hears_only_its_pattern()
     samples = fed.next(0.1)
     np.testing.assert_allclose(samples, np.outer(WEIGHTS[1] / 0.1, samples[0]), atol=1e-5)
     assert np.mean(np.abs(samples[0]) ** 2) == pytest.approx((0.25 * 0.1) ** 2, rel=0.03)
+    noise = (WEIGHTS * [[0], [1]]).T.copy()
+    fed.send = lambda: fed.radio.set_weights(noise, 0.5, 0.15)  # pilots would drown it
+    assert np.count_nonzero(fed.next(0.1)) == samples.size
+
+
+def test_a_frame_that_a_mute_has_cut_is_not_finished_afterwards():
+    fed = Fed().run(0.1)
+    for send in (fed.guard.mute, fed.guard.send_pilots, fed.guard.mute):
+        fed.send = send
+        fed.run(0.06)
+    fed.send = fed.guard.send_pilots
+    start = fed.next(0.02)[:, :200]
+    np.testing.assert_allclose(np.abs(start).sum(axis=0), 0.25, rtol=1e-4)  # one antenna's chirp
+
+
+def test_samples_that_were_missed_are_zeros_and_one_gap_counts_once():
+    fed = Fed().run(0.3)
+    fed.frozen = True
+    fed.run(0.5)
+    missed = [fed.feed.samples(777.8, 0.8, 1000) for _ in range(3)]
+    fed.step()
+    missed.append(fed.feed.samples(777.82, 0.82, 1000))
+    assert not np.any(missed) and fed.feed.dry == 1
 
 
 def test_it_mutes_itself_when_the_weights_stop():
@@ -171,6 +195,11 @@ def test_a_gaussian_signal_has_headroom_by_default_and_clipping_is_reported(tmp_
     sent = samples[samples != 0][:50_000] / (1 if clips else 0.25)
     np.testing.assert_allclose(sent, signal.view(np.complex64), rtol=1e-5)
     assert (np.abs(samples).max() > 1) == clips == (fed.guard.report.clipped > 0)
+
+
+def test_headroom_is_from_the_loudest_antenna_to_full_scale():
+    fed = Fed("--scale", 0.5, "--max-antenna-power-dbw", -3).run(0.1)
+    assert fed.guard.report.headroom_db == 9
 
 
 def test_the_default_scale_is_never_louder_than_a_square_root_of_a_watt():
