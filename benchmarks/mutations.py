@@ -33,6 +33,7 @@ SAFETY_CODE = {
         + [f"{TRIAL}preflight/{name}.py" for name in ("aircraft", "failsafes", "route", "verdict")]
         + [f"{TRIAL}preflight/{name}.py" for name in ("homeward", "recheck", "radio")]
         + [f"{TRIAL}transmission/receptions.py"]
+        + [f"{TRIAL}learning/{name}.py" for name in ("assumptions", "claims", "bobs_margins")]
         + ["drivers/radios/flowgraph/feed.py", "drivers/radios/flowgraph/usrp.py"]
         + ["drivers/receivers/zeromq.py"]
         + [f"{MAVLINK}{name}.py" for name in ("arrivals", "targets", "parameters", "places")]

@@ -5,16 +5,17 @@ from random import Random
 
 import numpy as np
 import pytest
+import zmq
 from hypothesis import given
 from hypothesis import strategies as st
 
 from nullwing.drivers.radio_guard import GuardedRadio
 from nullwing.drivers.radios.flowgraph.feed import SampleFeed
 from nullwing.drivers.radios.flowgraph.options import parse_options
-from nullwing.drivers.radios.flowgraph.orders import OrderBook
+from nullwing.drivers.radios.flowgraph.orders import ControllerSocket, OrderBook
 from nullwing.drivers.radios.gnu_radio import GnuRadio, encode_weights
 from nullwing.drivers.waveform.receiver import FrameReceiver
-from tests.helpers import Stepped, cable, paper
+from tests.helpers import Stepped, cable, eventually, free_port, paper
 
 WEIGHTS = np.array([[0.5, 0.4j, -0.3, 0.1], [0.1, -0.2, 0.3j, 0.4]])
 TO_BOB = np.linalg.pinv(WEIGHTS)[:, 0]  # hears the signal, and none of the noise
@@ -252,3 +253,29 @@ def test_bare_weights_cannot_stand_in_for_a_dated_order():
 def test_no_message_raises(topic, rest):
     book = OrderBook(4, 2, 1.0)
     assert not any(book.current([topic + rest], n / 10) for n in range(3))
+
+
+def test_pilots_do_not_use_up_a_files_blocks(tmp_path):
+    (tmp_path / "f").write_bytes(content := Random(0).randbytes(9000))
+    fed = Fed("--send", tmp_path / "f", "--passes", 1)
+    fed.send = lambda: fed.guard.send_pilots() if 0.1 < fed.now_s < 0.3 else fed.guard.send(WEIGHTS)
+    readings = heard(fed.next(0.8))
+    assert b"".join(block.data for found in readings for block in found.blocks) == content
+
+
+def test_its_socket_takes_both_kinds_of_message_and_answers():
+    address = f"tcp://127.0.0.1:{free_port()}"
+    with zmq.Context() as context, context.socket(zmq.XPUB) as controller:
+        controller.linger, controller.rcvtimeo = 0, 5000
+        controller.bind(address)
+        socket, taken = ControllerSocket(address), []
+        assert (socket._socket.maxmsgsize, socket._socket.linger) == (65_536, 0)
+        eventually(lambda: socket.take() or controller.poll(10), 5)
+        assert {controller.recv(), controller.recv()} == {b"\x01\x08", b"\x01nullwing "}
+        for message in (b"\x08 bare", b"other", b"nullwing dated"):
+            controller.send(message)
+        eventually(lambda: taken.extend(socket.take()) or len(taken) == 2, 5)
+        socket.send(b"{report}")
+        assert taken == [b"\x08 bare", b"nullwing dated"] and controller.recv() == b"{report}"
+        socket.close()
+        assert socket._socket.closed
