@@ -13,7 +13,8 @@ from pydantic_core import from_json
 from scipy.spatial.distance import pdist
 
 from benchmarks.witness import FLIGHT_COMMANDS, POSE_MESSAGES, Witness
-from nullwing.controller.formats.options import TrialOptions
+from nullwing.config.load import with_changes
+from nullwing.controller.formats.options import BASELINE, TrialOptions
 from nullwing.controller.ground.dry_run import simulated_run
 from nullwing.controller.onboard.loop import Loop
 from nullwing.controller.onboard.rig.simulated import FollowedOperator
@@ -229,6 +230,7 @@ def fly(
 
     `operator(world)` makes a link. With `swapped`, the first two boards' plugs are.
     """
+    scenario = scenario if tracking else with_changes(scenario, "the baseline", **BASELINE)
     world = World(scenario, seed, tuple(faults), pilot_hands_over=not takeoff, **extras)
     flown, advance = Flown(scenario, world, Witness(world), swapped=swapped), world.advance_to
     run, loops = Loop.run, []

@@ -1,17 +1,18 @@
-"""The two methods at equal CPU time: python -m benchmarks.methods [SEEDS]
+"""The paper's method against the joint search: python -m benchmarks.methods [SEEDS [SCHEME ...]]
 
-The paper's method restarts until its budget is gone, and keeps its best. Compiling its conic
-problems is part of its time, and importing cvxpy is not.
+At equal CPU time, the paper's method restarts until its budget is gone, and keeps its best.
+Compiling its conic problems is part of its time, and importing cvxpy is not.
 """
 
 import sys
 import time
+from functools import partial
 from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.scenarios import ideal
-from nullwing.config.load import load_scenario, with_changes
+from benchmarks.scenarios import ideal, ideal_paper
+from nullwing.config.load import with_changes
 from nullwing.controller.onboard.workers import one_thread
 from nullwing.solver.model.plan import NoPlanError
 from nullwing.solver.paper.alternation import Alternation
@@ -26,21 +27,21 @@ def timed(find, scenario, seed, budget_s=None):
     start_s = time.process_time()
     budget = {"spent": lambda: (time.process_time() - start_s) / budget_s} if budget_s else {}
     try:
-        rate = find(scenario, seed, **budget).secrecy_rate
+        rate = find(*ideal(scenario), seed, **budget).secrecy_rate
     except NoPlanError:
         rate = 0.0
     return rate, time.process_time() - start_s
 
 
-def from_above_bob(scenario, seed, **budget):
-    """The paper starts from a random waypoint. This shows what that choice alone costs it."""
+def from_above_bob(scenario, *problem):
+    """The paper starts from a random waypoint, and our search near Bob. This gives it ours."""
     feasible = Alternation.feasible
 
     def moved(self, waypoint_m, *rest):
         return feasible(self, np.append(scenario.bob.position_m, waypoint_m[2]), *rest)
 
     with patch.object(Alternation, "feasible", moved):
-        return find_paper_plan(*ideal(scenario), seed, **budget)
+        return find_paper_plan(scenario, *problem)
 
 
 def cell(runs):
@@ -52,18 +53,17 @@ def cell(runs):
 def main():
     one_thread()
     seeds = range(int(sys.argv[1]) if len(sys.argv) > 1 else 10)
-    print("| Scheme | Joint | Paper, equal time | From above Bob | Paper, ten times as long |")
-    for scheme in Scheme:
+    print("| Scheme | Joint | Paper, converged | To the letter | From above Bob | Equal time |")
+    for scheme in map(Scheme, sys.argv[2:] or Scheme):
         scenario = with_changes(
-            load_scenario(),
+            ideal_paper(),
             "benchmark",
             array={"mode": scheme.mode},
             radio={"artificial_noise": scheme.artificial_noise},
         )
-        joint = [timed(find_plan, scenario, seed) for seed in seeds]
-        columns = [joint]
-        for find, factor in ((find_paper_plan, 1), (from_above_bob, 1), (find_paper_plan, 10)):
-            columns.append([timed(find, scenario, s, factor * joint[s][1]) for s in seeds])
+        finds = find_plan, find_paper_plan, partial(find_paper_plan, literal=True), from_above_bob
+        columns = [[timed(find, scenario, seed) for seed in seeds] for find in finds]
+        columns.append([timed(find_paper_plan, scenario, s, columns[0][s][1]) for s in seeds])
         print(f"| {scheme.label} | {' | '.join(map(cell, columns))} |", flush=True)
 
 

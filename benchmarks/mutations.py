@@ -27,11 +27,14 @@ _MODES = f"{MAVLINK}test_modes.py", f"{MAVLINK}test_targets.py", f"{MAVLINK}test
 # Each file of safety code, and its tests: by default, the file that mirrors it.
 SAFETY_CODE = {
     **dict.fromkeys(
-        [f"{TRIAL}{name}.py" for name in ("states", "faults", "monitor", "antennas", "orders")]
+        [
+            f"{TRIAL}{name}.py"
+            for name in ("states", "faults", "monitor", "antennas", "orders", "recheck")
+        ]
         + [f"{TRIAL}vehicle/{name}.py" for name in ("holder", "custody", "flight", "guidance")]
         + ["controller/onboard/loop.py"]
         + [f"{TRIAL}preflight/{name}.py" for name in ("aircraft", "failsafes", "route", "verdict")]
-        + [f"{TRIAL}preflight/{name}.py" for name in ("homeward", "recheck", "radio")]
+        + [f"{TRIAL}preflight/{name}.py" for name in ("homeward", "radio")]
         + [f"{TRIAL}transmission/receptions.py"]
         + [f"{TRIAL}learning/{name}.py" for name in ("assumptions", "claims", "bobs_margins")]
         + ["drivers/radios/flowgraph/feed.py", "drivers/radios/flowgraph/usrp.py"]
@@ -46,7 +49,7 @@ SAFETY_CODE = {
         f"{TRIAL}test_trial.py",
         f"{TRIAL}test_restart.py",
         f"{TRIAL}test_letting_go.py",
-        f"{TRIAL}preflight/test_recheck.py",
+        f"{TRIAL}test_recheck.py",
     ),
     f"{MAVLINK}autopilot.py": (*_MODES, f"{MAVLINK}test_arrivals.py", f"{MAVLINK}test_places.py"),
     f"{GRBL}board.py": (f"{GRBL}test_board.py", f"{GRBL}test_travel.py"),

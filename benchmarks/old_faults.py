@@ -6,7 +6,7 @@ from unittest.mock import patch
 
 from nullwing.controller.trial.learning.learner import Learner
 from nullwing.controller.trial.monitor import Monitor
-from nullwing.controller.trial.preflight.recheck import Recheck
+from nullwing.controller.trial.recheck import Recheck
 from nullwing.controller.trial.states import State
 from nullwing.controller.trial.trial import Trial
 from nullwing.controller.trial.vehicle.custody import Custody

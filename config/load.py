@@ -15,6 +15,7 @@ from pydantic_core import ErrorDetails
 
 from nullwing.config.errors import BadKeyError, InputError, Origins
 from nullwing.config.fields import DECIMAL_COMMA, has_decimal_comma
+from nullwing.config.overrides import set_key
 from nullwing.config.problem import Bob, Eve
 from nullwing.config.resolve import accepted_keys, resolve, schema_keys
 from nullwing.config.rig import OperatorConfig, Site
@@ -22,6 +23,7 @@ from nullwing.config.scenario import Scenario
 from nullwing.config.text import read_text
 
 MAX_REPORTED = 10
+WITHOUT_LEGS: Any = {"leg": True, "flight": {"repeats"}}  # to exclude from a dump
 Saved = TypeVar("Saved", bound=BaseModel)
 Location = tuple[int | str, ...]
 
@@ -95,7 +97,44 @@ def parse_scenario(tables: Mapping[str, Any], source: str, path: Path | None = N
     """Map files are looked for beside `path`, and refused without one."""
     with _reported(source) as origins:
         site = _Located.model_validate(tables).site
-        return Scenario.model_validate(resolve(tables, site, path, origins))
+        scenario = Scenario.model_validate(resolve(tables, site, path, origins))
+    legs_of(scenario, source)
+    return scenario
+
+
+def legs_of(scenario: Scenario, source: str = "the scenario") -> dict[str, Scenario]:
+    """The scenario as each leg has it, by the leg's name. Raises `InputError`."""
+    found: dict[str, Scenario] = {}
+    for index, leg in enumerate(scenario.leg):
+        called = f"{source}: leg[{index}] ({leg.name})"
+        first = next(each for each in scenario.leg if each.name == leg.name)
+        if leg != first.model_copy(update={"duration_s": leg.duration_s}):
+            raise InputError(f"{called}: name: an earlier, different leg has it; give it its own")
+        tables = scenario.model_dump(mode="json", exclude_unset=True, exclude=WITHOUT_LEGS)
+        with _reported(called):
+            _keep_the_rig(tables, scenario, dict(leg.changes))
+            for key, value in leg.changes:
+                set_key(tables, key, value)
+        found[leg.name] = parse_scenario(tables, called)
+    return found
+
+
+def _keep_the_rig(tables: dict[str, Any], scenario: Scenario, changes: dict[str, Any]) -> None:
+    """Whatever a leg uses of them, the stages and the radio stay as they were set up."""
+    built, mode = scenario.array.built.mode, str(changes.get("array.mode", "")).lower()
+    tables["radio"]["full_power_dbw"] = scenario.full_power_dbw
+    if (built, mode) in (("fpa", "zmm"), ("fpa", "fmm"), ("zmm", "fmm")):
+        raise BadKeyError(
+            "array.mode",
+            f"a rig that is built for {built} cannot become {mode} in flight; give [array] the "
+            "freest mode that its stages allow, and the others in the legs",
+        )
+    if built != "fmm" and "array.zones_m" in changes:
+        raise BadKeyError("array.zones_m", "cannot change in flight, unless [array] is fmm")
+    if built != "fpa":
+        tables["array"]["stages_mode"] = built
+    if built == "fmm" and mode not in ("", "zmm"):
+        tables["array"].pop("zones_m", None)
 
 
 def with_changes(scenario: Scenario, source: str, **tables: Mapping[str, Any]) -> Scenario:
@@ -164,7 +203,7 @@ def _dotted(location: Location) -> str:
 def _suggestion(location: Location) -> str:
     key = str(location[-1]).lower()
     known = accepted_keys(".".join(part for part in location[:-1] if isinstance(part, str)))
-    owners = [name for name in schema_keys() if name and key in accepted_keys(name)]
+    owners = [n for n in schema_keys() if n not in ("", "leg") and key in accepted_keys(n)]
     if owners and key not in known:
         return f"did you mean to put it under [{owners[0]}]?"
     if close := difflib.get_close_matches(key, known, n=1):

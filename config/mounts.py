@@ -3,7 +3,7 @@
 import numpy as np
 
 from nullwing.config.errors import BadKeyError
-from nullwing.config.layout import SLACK_M, antenna_bounds_m
+from nullwing.config.layout import SLACK_M, antenna_bounds_m, rail_order
 from nullwing.config.problem import ArrayConfig
 from nullwing.config.rig import AXIS_LETTERS, StageAntenna, StagesConfig
 
@@ -15,6 +15,7 @@ def resolve_mounts(
     array: ArrayConfig, stages: StagesConfig, wavelength_m: float
 ) -> tuple[StageAntenna, ...]:
     """The listed `[[stages.antenna]]` tables, checked, or else the default rig."""
+    array = array.built
     if array.mode == "fpa":
         return ()
     if stages.antenna:
@@ -42,23 +43,30 @@ def _default_mounts(
 
     ZMM homes at the top right of each zone. FMM homes at the corners of the square, or, when that
     is too few or too tight, in queues along the diagonals outside it. Those leave a free lane
-    round the square, which makes every layout reachable.
+    round the square, which makes every layout reachable. On a rail, half queue at each end.
     """
-    letters = AXIS_LETTERS[stages.firmware]
-    _, high_m = antenna_bounds_m(array, wavelength_m)
+    letters, each = AXIS_LETTERS[stages.firmware], 1 if array.rails_m else 2
+    low_m, high_m = antenna_bounds_m(array, wavelength_m)
     pitch_m = array.min_spacing_m + stages.clearance_m + 2 * stages.pull_off_m
-    roomy = array.antennas <= len(_CORNERS) and array.side_m >= _ROOMY_PITCHES * pitch_m
+    roomy = array.antennas <= len(_CORNERS) and min(array.size_m) >= _ROOMY_PITCHES * pitch_m
     mounts = []
     for antenna in range(array.antennas):
-        board, pair = divmod(antenna, len(letters) // 2)
-        direction, home_m = (1, 1), high_m[antenna]
-        if array.mode == "fmm":
+        board, slot = divmod(antenna, len(letters) // each)
+        direction, home_m = (1, each - 1), high_m[antenna]
+        if array.mode == "fmm" and array.rails_m:
+            sharing = array.antennas // len(array.rails_m)
+            outwards = antenna % sharing - sharing // 2  # from the innermost at the right end
+            direction = (1 if outwards >= 0 else -1, 0)
+            behind = outwards if outwards >= 0 else -1 - outwards
+            home_m = (high_m if outwards >= 0 else low_m)[antenna]
+            home_m = home_m + np.multiply(direction, behind * (pitch_m - array.min_spacing_m))
+        elif array.mode == "fmm":
             place, corner = divmod(antenna, len(_CORNERS))
             direction = _CORNERS[corner]
-            home_m = np.multiply(direction, array.side_m / 2 + (place + (not roomy)) * pitch_m)
+            home_m = np.multiply(direction, high_m[antenna] + (place + (not roomy)) * pitch_m)
         table = {
             "board": board,
-            "axes": letters[2 * pair : 2 * pair + 2],
+            "axes": letters[each * slot : each * (slot + 1)],
             "direction": direction,
             "home_m": home_m.tolist(),
         }
@@ -77,6 +85,7 @@ def _check_listed(array: ArrayConfig, stages: StagesConfig, wavelength_m: float)
     taken: set[tuple[int, str]] = set()
     for antenna, mount in enumerate(stages.antenna):
         key = f"stages.antenna[{antenna}]"
+        _check_kind(array, mount, key, float(low_m[antenna, 1]))
         for letter in mount.axes:
             if letter not in letters:
                 raise BadKeyError(f"{key}.axes", f"{stages.firmware} has only the axes {letters}")
@@ -90,3 +99,19 @@ def _check_listed(array: ArrayConfig, stages: StagesConfig, wavelength_m: float)
                 f"a stage cannot pass its home, so with direction {list(mount.direction)} it must "
                 f"be at or beyond the corner {corner_m.round(6).tolist()}",
             )
+    homes_m = np.array([mount.home_m for mount in stages.antenna])
+    if rail_order(array, homes_m) != list(range(array.antennas)):
+        raise BadKeyError("stages.antenna", "list those of each rail from the lowest x up")
+
+
+def _check_kind(array: ArrayConfig, mount: StageAntenna, key: str, rail_m: float) -> None:
+    if len(mount.axes) != (1 if array.rails_m else 2):
+        fix = (
+            'on a rail, name one, as in "X"' if array.rails_m else "name two, or give array.rails_m"
+        )
+        raise BadKeyError(f"{key}.axes", fix)
+    if [*map(abs, mount.direction)] != [1, len(mount.axes) - 1]:
+        fix = "on a rail, write [1, 0] or [-1, 0]" if array.rails_m else "write 1 or -1 for each"
+        raise BadKeyError(f"{key}.direction", fix)
+    if array.rails_m and abs(mount.home_m[1] - rail_m) > SLACK_M:
+        raise BadKeyError(f"{key}.home_m", f"give it the y of its rail, {rail_m:g}")

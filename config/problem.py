@@ -65,10 +65,38 @@ class ArrayConfig(Table):
     mode: Annotated[Literal["fmm", "zmm", "fpa"], Lowercase]
     antennas: Count = Field(ge=1, le=MAX_ANTENNAS)
     side_m: Number = Field(gt=0)
+    depth_m: Annotated[Number, Field(gt=0)] | None = unsaved_default(None)
+    rails_m: tuple[Number, ...] = unsaved_default(())  # the y of each; they run along x
+    stages_mode: Annotated[Literal["fmm", "zmm"], Lowercase] | None = unsaved_default(None)
     min_spacing_m: Number = Field(gt=0, le=10)
     zones_m: tuple[Annotated[tuple[Point, Point], BeforeValidator(_corners)], ...] = ()
     offset_m: Triple = (0.0, 0.0, 0.0)  # right, forward and up from the autopilot's position
     rotation_deg: Triple = (0.0, 0.0, 0.0)  # roll, pitch and yaw on the airframe
+
+    @property
+    def size_m(self) -> tuple[float, float]:
+        """Of the rectangle about the centre that holds the antennas: along x, and along y."""
+        if self.rails_m:
+            return self.side_m, 2 * max(map(abs, self.rails_m))
+        return self.side_m, self.depth_m or self.side_m
+
+    @property
+    def built(self) -> Self:
+        """As its stages are built, which may allow more than `mode` uses."""
+        if self.stages_mode in (None, self.mode):
+            return self
+        zones_m = self.zones_m if self.stages_mode == "zmm" else ()
+        return self.model_copy(update={"mode": self.stages_mode, "zones_m": zones_m})
+
+    @model_validator(mode="after")
+    def _one_shape(self) -> Self:
+        if self.rails_m and self.depth_m:
+            raise BadKeyError("depth_m", "cannot be given with rails_m; remove one of them")
+        if self.rails_m and self.antennas % len(self.rails_m):
+            raise BadKeyError("rails_m", f"share the {self.antennas} antennas evenly among them")
+        if (self.mode, self.stages_mode) == ("fmm", "zmm"):
+            raise BadKeyError("mode", "stages that are built for zmm cannot leave their zones")
+        return self
 
 
 def _unhyphenated(name: object) -> object:
@@ -78,6 +106,7 @@ def _unhyphenated(name: object) -> object:
 class RadioConfig(Table):
     wavelength_m: Number = Field(ge=1e-4, le=10)
     max_power_dbw: Number = Field(ge=-100, le=60)
+    full_power_dbw: Annotated[Number, Field(ge=-100, le=60)] | None = unsaved_default(None)
     artificial_noise: bool = True
     noise_streams: Count = Field(default=1, ge=1, le=8)
     max_antenna_power_dbw: Number | None = Field(default=None, ge=-100, le=60)
@@ -102,6 +131,14 @@ class RadioConfig(Table):
     @property
     def max_power_w(self) -> float:
         return float(10 ** (self.max_power_dbw / 10))
+
+    @property
+    def full_power_w(self) -> float:
+        """What the radio is set up for. Its steps of gain count down from this."""
+        full_dbw = self.full_power_dbw
+        return (
+            self.max_power_w if full_dbw is None else max(10 ** (full_dbw / 10), self.max_power_w)
+        )
 
     @property
     def max_antenna_power_w(self) -> float:

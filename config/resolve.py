@@ -1,5 +1,6 @@
 """From a file's tables, in any of the ways that it may say things, to the schema's one way."""
 
+import difflib
 from collections.abc import Iterator, Mapping
 from functools import cache
 from pathlib import Path
@@ -7,9 +8,10 @@ from typing import Any, get_args
 
 from pydantic import BaseModel
 
-from nullwing.config.errors import Origins
+from nullwing.config.errors import BadKeyError, Origins, blame
 from nullwing.config.fields import as_number
-from nullwing.config.places import PLACE_KEYS, Places, RawTable
+from nullwing.config.legs import CHANGEABLE, Leg
+from nullwing.config.places import PLACE_KEYS, Places, RawTable, beside
 from nullwing.config.rig import Site
 from nullwing.config.scenario import Scenario
 from nullwing.config.units import UNIT_KEYS, convert_units
@@ -40,6 +42,8 @@ def resolve(
 ) -> RawTable:
     """Raises `BadKeyError`. Whatever it does not understand is left for the schema to refuse."""
     tables = dict(given)
+    if isinstance(legs := tables.pop("leg", None), list | tuple):
+        legs = [_resolved_leg(n, leg, site, source) for n, leg in enumerate(legs)]
     found = list(_copied(tables, "", ""))
     places = Places(site, source, origins)
     for name, path, table in found:
@@ -59,7 +63,49 @@ def resolve(
         tables["eve"] = [table for table, _ in regions]
         _renumber(origins, [called for _, called in regions])
     _range_from_fence(tables)
-    return tables
+    return tables if legs is None else tables | {"leg": legs}
+
+
+def _resolved_leg(index: int, given: object, site: Site | None, source: Path | None) -> object:
+    """With its units and places resolved, and only keys that can change in flight."""
+    if not isinstance(given, dict):
+        return given
+    leg: RawTable = {"name": f"leg {index + 1}"}
+    for key, value in given.items():  # a dotted key may have been quoted whole
+        name, dotted, inner = key.partition(".")
+        value = {inner: value} if dotted else value
+        both = isinstance(value, dict) and isinstance(leg.get(name), dict)
+        leg[name] = leg[name] | value if both else value
+    if source is not None and isinstance(leg.get("plan"), str):
+        leg["plan"] = str(beside(source, leg["plan"]).absolute())
+    try:
+        for name in [name for name in leg if name not in Leg.model_fields]:
+            if name == "eve" and isinstance(leg[name], list | tuple):
+                leg[name] = resolve({name: leg[name]}, site, source, {})[name]
+            else:
+                leg[name] = _resolved_changes(name, leg[name])
+    except BadKeyError as error:
+        raise BadKeyError(f"leg[{index}].{error.key}", error.text) from None
+    return leg
+
+
+def _resolved_changes(name: str, given: object) -> RawTable:
+    allowed = [f"{table}.{key}" for table, keys in CHANGEABLE.items() for key in keys]
+    table = dict(given) if isinstance(given, dict) else {}
+    convert_units(table, name, schema_keys().get(name, []), {})
+    for key in [f"{name}.{key}" for key in table] or [name]:
+        if key in allowed:
+            continue
+        if name in schema_keys() and key.partition(".")[2] in accepted_keys(name):
+            raise BadKeyError(key, "cannot change in flight; set it outside the legs, or fly again")
+        close = [k for k in allowed if k.endswith(f".{key}")]
+        close += difflib.get_close_matches(key, [*Leg.model_fields, *allowed], n=1)
+        fix = f"did you mean {close[0]}?" if close else "docs/experiments.md lists a leg's keys"
+        raise BadKeyError(key, f"unknown key; {fix}")
+    if "max_power_dbw" in table:  # the radio is set up by the highest of them
+        with blame(f"{name}.max_power_dbw"):
+            table["max_power_dbw"] = as_number(table["max_power_dbw"])
+    return table
 
 
 def _copied(parent: RawTable, name: str, path: str) -> Iterator[tuple[str, str, RawTable]]:

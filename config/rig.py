@@ -34,7 +34,7 @@ from nullwing.config.problem import Listener
 
 BOB, BENCH = "bob", "bench"  # the receivers' names in their readings
 AXIS_LETTERS = {"grbl": "XYZ", "grblhal": "XYZABCUV"}
-Sign = Annotated[Literal[1, -1], Unquoted]
+Sign = Annotated[Literal[1, 0, -1], Unquoted]
 Angle = Annotated[Number, Field(ge=0, le=30)]
 Faint = Annotated[Number, Field(ge=-200, le=-5)]  # in dB, against the direct signal
 
@@ -60,16 +60,16 @@ class AutopilotConfig(Table):
     signing_key_file: str | None = None
 
 
-def _two_axes(axes: str) -> str:
+def _axes(axes: str) -> str:
     axes = axes.upper()
-    if len(axes) != 2 or axes[0] == axes[1] or not set(axes) <= set(AXIS_LETTERS["grblhal"]):
-        raise ValueError('name the axes that move it along x and along y, as in "XY"')
+    if not 0 < len(set(axes) & set(AXIS_LETTERS["grblhal"])) == len(axes) <= 2:
+        raise ValueError('name the axes that move it along x and y, as in "XY", or "X" on a rail')
     return axes
 
 
 class StageAntenna(Table):
     board: Count = Field(ge=0)
-    axes: Annotated[str, AfterValidator(_two_axes)] = "XY"
+    axes: Annotated[str, AfterValidator(_axes)] = "XY"
     direction: Annotated[tuple[Sign, Sign], IsPair]
     home_m: Point
 
@@ -119,10 +119,14 @@ class FlightConfig(Table):
     survey_s: Annotated[Number, Field(ge=10, le=1800)] = unsaved_default(110.0)
     survey_floor_m: Annotated[Number, Field(ge=3, le=5000)] | None = unsaved_default(None)
     launch_height_m: Annotated[Number, Field(ge=-1000, le=5000)] = unsaved_default(0.0)
+    follow_bob: bool = unsaved_default(True)
+    repeats: Annotated[Count, Field(ge=1, le=100)] = unsaved_default(1)
+    plan_timeout_s: Annotated[Number, Field(gt=0, le=500)] = unsaved_default(60.0)
 
 
 class SafetyConfig(Table):
     min_rate: Number = Field(default=0.1, ge=0, le=100)
+    gate: bool = unsaved_default(True)
     max_pose_age_s: Number = Field(default=0.15, ge=0.05, le=0.2)
     min_satellites: Count = Field(default=8, ge=4, le=50)
     launch_battery_percent: Number = Field(default=50.0, ge=0, le=100)

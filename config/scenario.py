@@ -9,8 +9,9 @@ from pydantic import Field, model_validator
 from shapely.geometry.base import BaseGeometry
 
 from nullwing.config.errors import BadKeyError
-from nullwing.config.fields import Table, Unquoted
-from nullwing.config.layout import require_fit
+from nullwing.config.fields import Floats, Table, Unquoted, unsaved_default
+from nullwing.config.layout import antenna_bounds_m, require_fit
+from nullwing.config.legs import Leg
 from nullwing.config.mounts import resolve_mounts
 from nullwing.config.problem import (
     AavConfig,
@@ -36,7 +37,7 @@ from nullwing.config.rig import (
 )
 from nullwing.config.sim import SimConfig
 
-MAX_EVES = 200
+MAX_EVES, MAX_LEGS = 200, 100
 MAX_ALL_VERTICES = 20_000
 MAX_APERTURE_WAVELENGTHS = 200
 # Simulated flights need some place on Earth; which one changes nothing.
@@ -70,11 +71,24 @@ class Scenario(Table):
     safety: SafetyConfig = SafetyConfig()
     errors: ErrorsConfig = ErrorsConfig()
     sim: SimConfig = Field(default_factory=SimConfig)
+    leg: Annotated[tuple[Leg, ...], Field(max_length=MAX_LEGS)] = unsaved_default(())
 
     @cached_property
     def mounts(self) -> tuple[StageAntenna, ...]:
         """Each antenna's stage; empty for a fixed array."""
         return resolve_mounts(self.array, self.stages, self.radio.wavelength_m)
+
+    @property
+    def reach_m(self) -> tuple[Floats, Floats]:
+        """The `antenna_bounds_m` that the stages are built for."""
+        return antenna_bounds_m(self.array.built, self.radio.wavelength_m)
+
+    @property
+    def full_power_dbw(self) -> float:
+        """What the radio must be set up for: the most that it, or any leg, asks."""
+        asked = (dict(leg.changes).get("radio.max_power_dbw") for leg in self.leg)
+        given = self.radio.max_power_dbw, self.radio.full_power_dbw, *asked
+        return max(dbw for dbw in given if dbw is not None)
 
     @property
     def altitudes_m(self) -> tuple[float, float]:
@@ -96,7 +110,7 @@ class Scenario(Table):
     @property
     def lobe_width_m(self) -> float:
         """About the narrowest feature that the array can draw on the ground."""
-        return self.drop_m * min(self.radio.wavelength_m / self.array.side_m, 1.0)
+        return self.drop_m * min(self.radio.wavelength_m / max(self.array.size_m), 1.0)
 
     def free_ground(self, margin_m: float) -> BaseGeometry:
         """The ground plan of the airspace that is at least `margin_m` inside the fence."""
@@ -106,11 +120,14 @@ class Scenario(Table):
     def _consistent(self) -> Self:
         if not 1 <= len(self.eve) <= MAX_EVES:
             raise BadKeyError("eve", f"give from 1 to {MAX_EVES} [[eve]] tables")
-        if self.array.side_m > MAX_APERTURE_WAVELENGTHS * self.radio.wavelength_m:
-            raise BadKeyError(
-                "array.side_m",
-                f"is over {MAX_APERTURE_WAVELENGTHS} times radio.wavelength_m; give both in metres",
-            )
+        across = "rails_m" if self.array.rails_m else "depth_m"
+        for key, size_m in zip(("side_m", across), self.array.size_m, strict=True):
+            if size_m > MAX_APERTURE_WAVELENGTHS * self.radio.wavelength_m:
+                raise BadKeyError(
+                    f"array.{key}",
+                    f"is over {MAX_APERTURE_WAVELENGTHS} times radio.wavelength_m; "
+                    "give both in metres",
+                )
         if self.drop_m < 1:
             raise BadKeyError(
                 self.aav.altitude_key, "raise it to 1 m above every receiver's height_m"
@@ -119,9 +136,11 @@ class Scenario(Table):
             raise BadKeyError("eve", f"over {MAX_ALL_VERTICES} vertices in all; simplify them")
         if math.hypot(*self.array.offset_m) > min(5, self.drop_m / 2):
             raise BadKeyError("array.offset_m", "is too far for one airframe; give it in metres")
-        require_fit(self.array, self.radio.wavelength_m)
+        require_fit(self.array, self.radio.wavelength_m, self.stages.clearance_m)
         resolve_mounts(self.array, self.stages, self.radio.wavelength_m)
         self._check_fence()
+        if self.flight.repeats > 1 and not self.leg:
+            raise BadKeyError("flight.repeats", "repeats the legs; add a [[leg]], or remove it")
         if self.safety.launch_battery_percent < self.safety.return_battery_percent:
             raise BadKeyError(
                 "safety.launch_battery_percent", "raise it to return_battery_percent or more"

@@ -47,6 +47,8 @@ class SimConfig(Table):
     reading_snr_db: Number = Field(default=30.0, ge=0, le=100)
     readings: Annotated[Literal["channel", "power", "none"], Lowercase] = unsaved_default("channel")
     radio_latency_s: Annotated[Number, Field(ge=0.02, le=1)] = unsaved_default(0.02)
+    bob_path_m: Annotated[tuple[Point, ...], Field(max_length=10_000)] = unsaved_default(())
+    bob_speed_m_per_s: Annotated[Number, Field(gt=0, le=10)] = unsaved_default(1.0)
     errors: SimErrors = SimErrors()
     field: FieldConfig = unsaved_default(FieldConfig())
     parameters: dict[str, Number] = Field(default_factory=dict)

@@ -11,6 +11,7 @@ LOWEST_HZ, HIGHEST_HZ = 30e6, 2.9e12
 UNIT_KEYS = {
     "frequency_hz": "wavelength_m",
     "max_power_dbm": "max_power_dbw",
+    "full_power_dbm": "full_power_dbw",
     "max_antenna_power_dbm": "max_antenna_power_dbw",
     "noise_dbm": "noise_dbw",
 }

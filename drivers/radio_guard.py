@@ -56,6 +56,10 @@ class GuardedRadio:
         """How long weights may go on being used, given that a mute is as slow as they are."""
         return MUTE_WITHIN_S - self.latency_s
 
+    def adopt(self, scenario: Scenario) -> None:
+        """A leg may have its own limit on the power."""
+        self._config = scenario.radio
+
     def poll(self, now_s: float) -> None:
         self._now_s = now_s
         self._radio.poll(now_s)

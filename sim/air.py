@@ -22,7 +22,8 @@ class Air:
         self._rate_hz = radio.sample_rate_hz
         self._rng = np.random.default_rng(Random(f"{seed} air").getrandbits(64))
         # The flowgraph's own choice of amplitude for one square root of a watt.
-        self.scale = min(1.0, 0.25 / math.sqrt(min(radio.max_power_w, radio.max_antenna_power_w)))
+        most_w = min(10 ** (scenario.full_power_dbw / 10), radio.max_antenna_power_w)
+        self.scale = min(1.0, 0.25 / math.sqrt(most_w))
         self.names = [
             n for n in scenario.receivers.names if n != BENCH or scenario.calibration.probe_m
         ]

@@ -82,6 +82,9 @@ class TrueChannel:
         self._receivers_m, self._exponents = rows[:, :3], rows[:, 4:5]
         self.noises_w, self._masked = 10 ** (rows[:, 3] / 10), rows[:, 5]
 
+    def move_bob(self, position_m: tuple[float, float]) -> None:
+        self._receivers_m[0, :2] = position_m
+
     def gains(self, motion: Motion, antennas_m: Floats) -> Complexes:
         """√(path gain)·exp(−j·2π·d/λ), (M, N)."""
         # The body's axes are forward, right and down; the array's are right and forward.

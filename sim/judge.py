@@ -16,44 +16,41 @@ from nullwing.sim.world import World
 @dataclass(frozen=True)
 class Score:
     delivered_rate: float  # the mean true worst-case rate while transmitting
-    fixed_rate: float  # the same, had the plan's weights been held
+    fixed_rate: float  # the same, had the level plan been held
+    untracked_rate: float  # the same, had the weights of the plan in use been held
     transmitted_s: float
 
 
 @dataclass(frozen=True)
-class FixedPlan:
-    """The level plan, which is scored in the same gusts as if it had never been changed."""
+class FixedPlans:
+    """The baselines, which are scored in the same gusts."""
 
-    weights: Complexes
-    antennas_m: Floats
-    shift_m: Floats  # from the waypoint in use to its own
+    level_weights: Complexes
+    level_antennas_m: Floats
+    shift_m: Floats  # from the waypoint in use to the level plan's
+    weights_in_use: Complexes  # as planned
 
 
 class Judge:
     def __init__(self, scenario: Scenario, world: World) -> None:
-        self._world, self._channel = world, TrueChannel(scenario, world.antennas)
-        self._streams = scenario.radio.streams
-        self._steps, self._delivered, self._fixed = 0, 0.0, 0.0
+        self._world, self._scenario, self._streams = world, scenario, scenario.radio.streams
+        self._channel = TrueChannel(scenario, world.antennas)
+        self._steps, self._sums = 0, np.zeros(3)
 
-    def observe(self, fixed: FixedPlan | None) -> dict[str, Any]:
+    def adopt(self, scenario: Scenario) -> None:
+        """A leg, or the operator, may have other regions."""
+        if scenario.eve != self._scenario.eve:
+            self._channel = TrueChannel(scenario, self._world.antennas)
+        self._scenario, self._streams = scenario, scenario.radio.streams
+
+    def observe(self, fixed: FixedPlans | None) -> dict[str, Any]:
         """Score this step, and return its `/sim/truth` message."""
-        world = self._world
-        motion, antennas_m, weights = (
-            world.vehicle.truth,
-            world.stages.positions_m(),
-            world.radio.weights,
-        )
-        rate = fixed_rate = None
+        world, weights = self._world, self._world.radio.weights
+        motion, antennas_m = world.vehicle.truth, world.stages.positions_m()
+        rates: list[float | None] = [None] * 3
         if weights[0].any() and fixed is not None:
-            rate = self._channel.secrecy_rate(self._channel.gains(motion, antennas_m), weights)
-            x_m, y_m, z_m = motion.position_m + fixed.shift_m
-            gains = self._channel.gains(
-                replace(motion, position_m=(x_m, y_m, z_m)), fixed.antennas_m
-            )
-            fixed_rate = self._channel.secrecy_rate(gains, world.radio.radiated(fixed.weights))
-            self._steps += 1
-            self._delivered += rate
-            self._fixed += fixed_rate
+            rates = [*self._rates(antennas_m, fixed)]
+            self._steps, self._sums = self._steps + 1, self._sums + np.array(rates, float)
         pairs = np.stack([weights.real, weights.imag], axis=-1).tolist()
         return {
             "position_m": motion.position_m,
@@ -62,10 +59,23 @@ class Judge:
             "bob_m": world.bob.position_m,
             "signal_weights": pairs[0],
             "noise_weights": pairs[1 : self._streams],
-            "secrecy_rate": rate,
-            "fixed_plan_rate": fixed_rate,
+            **dict(zip(("secrecy_rate", "fixed_plan_rate", "untracked_rate"), rates, strict=True)),
         }
 
     def score(self) -> Score:
-        steps = max(self._steps, 1)
-        return Score(self._delivered / steps, self._fixed / steps, self._steps * STEP_S)
+        delivered, fixed, untracked = (self._sums / max(self._steps, 1)).tolist()
+        return Score(delivered, fixed, untracked, self._steps * STEP_S)
+
+    def _rates(self, antennas_m: Floats, fixed: FixedPlans) -> list[float]:
+        channel, motion, radio = self._channel, self._world.vehicle.truth, self._world.radio
+        channel.move_bob(self._world.bob.position_m)
+        x_m, y_m, z_m = motion.position_m + fixed.shift_m
+        gains = channel.gains(motion, antennas_m)
+        level_gains = channel.gains(
+            replace(motion, position_m=(x_m, y_m, z_m)), fixed.level_antennas_m
+        )
+        return [
+            channel.secrecy_rate(gains, radio.weights),
+            channel.secrecy_rate(level_gains, radio.radiated(fixed.level_weights)),
+            channel.secrecy_rate(gains, radio.radiated(fixed.weights_in_use)),
+        ]

@@ -32,6 +32,7 @@ class SimRadio:
     def __init__(self, scenario: Scenario, cable: Cable, rng: Random, raw: bool) -> None:
         """A `raw` radio's chains have arbitrary offsets, as before any calibration."""
         self.cable, self._config, self._rng = cable, scenario.radio, rng
+        self._full_dbw = scenario.full_power_dbw
         self._latency_s = scenario.sim.radio_latency_s
         antennas, self._streams = scenario.array.antennas, 1 + scenario.radio.noise_streams
         entry = np.dtype([("tag", "u1"), ("value", ">c16")])
@@ -87,15 +88,15 @@ class SimRadio:
 
     def radiated(self, weights: Complexes) -> Complexes:
         """Rounded to the beamformer's steps, counted down from full power, with chain errors."""
-        config = self._config
-        phases, gains = np.angle(weights), np.abs(weights) / math.sqrt(config.max_power_w)
+        config, full = self._config, math.sqrt(10 ** (self._full_dbw / 10))
+        phases, gains = np.angle(weights), np.abs(weights) / full
         if config.phase_bits:
             step_rad = math.tau / 2**config.phase_bits
             phases = np.round(phases / step_rad) * step_rad
         if config.gain_step_db:
             steps = np.round(20 * np.log10(np.maximum(gains, 1e-30)) / config.gain_step_db)
             gains = np.where(gains > 0, 10 ** (steps * config.gain_step_db / 20), 0)
-        return np.asarray(gains * math.sqrt(config.max_power_w) * np.exp(1j * phases) * self.chains)
+        return np.asarray(gains * full * np.exp(1j * phases) * self.chains)
 
     def _listen(self, now_s: float) -> None:
         messages = self.cable.take()
@@ -137,7 +138,7 @@ class SimRadio:
             "clipped": self._clipped,
             "antennas": len(self.chains),
             "noise_streams": config.noise_streams,
-            "max_power_dbw": config.max_power_dbw,
+            "max_power_dbw": self._full_dbw,
             "max_antenna_power_dbw": config.max_antenna_power_dbw,
             "sample_rate_hz": config.sample_rate_hz,
             "frequency_hz": round(config.frequency_hz),

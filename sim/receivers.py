@@ -34,7 +34,7 @@ class Ears:
         probes = scenario.receivers.probe
         others = [(p, np.array([p.position_m])) for p in probes]
         self._channel = TrueChannel(scenario, antennas, others)
-        self.distortion_w = self._channel.distortion_w
+        self.distortion_w, self.move_bob = self._channel.distortion_w, self._channel.move_bob
         self._names, self._bench_m = [BOB, *(p.name for p in probes)], scenario.calibration.probe_m
         self.noises_w = dict(zip(self._names, self._channel.noises_w.tolist(), strict=True))
         self.noises_w[BENCH] = 10 ** (scenario.channel.noise_dbw / 10)
@@ -57,6 +57,7 @@ class SimReceivers:
         self, scenario: Scenario, antennas: TrueAntennas | None, rng: Random, frame_rng: Random
     ) -> None:
         self.cable, self.ears = Cable(0.0, rng), Ears(scenario, antennas)
+        self.bobs_place: dict[str, object] = {}  # what his readings say of it
         self.wild = False  # one reading in three then has another channel altogether
         self._rng, self._due_s = rng, math.inf if scenario.sim.readings == "none" else 0.0
         self._deviation = math.sqrt(10 ** (-scenario.sim.reading_snr_db / 10) / 2)
@@ -93,6 +94,7 @@ class SimReceivers:
             elif radio.pilots_w:  # a meter cannot leave the pilots out
                 power_w += PILOT_SHARE * (np.mean(np.abs(pilots) ** 2) - power_w)
             reading["power_dbw"] = _db(power_w + noise_w)
+            reading |= self.bobs_place if name == BOB else {}
             self.cable.send(json.dumps(reading).encode())
 
 

@@ -6,7 +6,6 @@ from random import Random
 import numpy as np
 
 from nullwing.config.fields import Floats
-from nullwing.config.layout import antenna_bounds_m
 from nullwing.config.mounts import board_count
 from nullwing.config.rig import AXIS_LETTERS
 from nullwing.config.scenario import Scenario
@@ -20,15 +19,15 @@ class StageRig:
 
     def __init__(self, scenario: Scenario, rng: Random) -> None:
         self._mounts, stages = scenario.mounts, scenario.stages
-        self._fixed_m, _ = antenna_bounds_m(scenario.array, scenario.radio.wavelength_m)
+        self._fixed_m, _ = scenario.reach_m
         self._letters, self._pull_off_m = AXIS_LETTERS[stages.firmware], stages.pull_off_m
         furthest_m = max((abs(m) for mount in self._mounts for m in mount.home_m), default=0.0)
         travel_mm = math.ceil(
-            (furthest_m + scenario.array.side_m / 2 + stages.pull_off_m) * 1000 + 1
+            (furthest_m + max(scenario.array.size_m) / 2 + stages.pull_off_m) * 1000 + 1
         )
         steps_per_mm = max(800, math.ceil(17e-3 / stages.tolerance_m))
         hal, pull_off_mm = stages.firmware == "grblhal", stages.pull_off_m * 1000
-        self.lost_m = 0.0  # by the first antenna's stage, along both its axes together
+        self.lost_m = 0.0  # by the first antenna's stage, along all its axes together
         self._motors_mm: list[list[float]] = []
         self.boards = []
         for index in range(board_count(self._mounts)):
@@ -48,19 +47,15 @@ class StageRig:
             board.step(now_s)
 
     def positions_m(self) -> Floats:
-        positions_m = [
-            [
-                home_m + sign * (self._pull_off_m + self._true_mm(mount.board, letter) / 1000)
-                for letter, sign, home_m in zip(
-                    mount.axes, mount.direction, mount.home_m, strict=True
-                )
-            ]
-            for mount in self._mounts
-        ]
-        if not positions_m:
+        if not self._mounts:
             return self._fixed_m
-        found_m = np.array(positions_m)
-        found_m[0] -= self.lost_m / math.sqrt(2) * np.array(self._mounts[0].direction)
+        positions_m = [list(mount.home_m) for mount in self._mounts]
+        for at_m, mount in zip(positions_m, self._mounts, strict=True):
+            for along, letter in enumerate(mount.axes):
+                travel_m = self._pull_off_m + self._true_mm(mount.board, letter) / 1000
+                at_m[along] += mount.direction[along] * travel_m
+        found_m, first = np.array(positions_m), self._mounts[0].direction
+        found_m[0] -= self.lost_m / math.hypot(*first) * np.array(first)
         return found_m
 
     def moved(self) -> list[bool]:

@@ -25,6 +25,7 @@ from nullwing.sim.radio import SimRadio
 from nullwing.sim.receivers import Ears, SimReceivers
 from nullwing.sim.stage_rig import StageRig
 from nullwing.sim.vehicle import STEP_S, Vector, Vehicle
+from nullwing.sim.walker import Walker
 
 
 class World:
@@ -73,6 +74,7 @@ class World:
         self.receivers = SimReceivers(
             scenario, self.antennas, stream("receivers"), stream("frames")
         )
+        self._walker = Walker(scenario, stream("walker")) if config.bob_path_m else None
         self.faults = Schedule(faults)
         self.now_s, self.first_transmission_s = 0.0, math.inf
         self.on_step: Callable[[list[str]], None] | None = None  # given the faults that began
@@ -84,8 +86,8 @@ class World:
             raise InputError("--fault: a fixed array (array.mode fpa) has no stages to fail")
 
     def move_bob(self, bob: Bob) -> None:
-        """His receiver is carried to where the operator has said that he is."""
-        if bob != self.bob:
+        """His receiver is carried to where the operator has said that he is, unless he walks."""
+        if bob != self.bob and self._walker is None:
             self.bob = bob
             moved = self._scenario.model_copy(update={"bob": bob})
             self.receivers.ears = Ears(moved, self.antennas)
@@ -108,11 +110,19 @@ class World:
                     STEP_S, self.stages.moved()
                 )
             self.receivers.cable.now_s = now_s
+            if self._walker is not None:
+                self._walk(self._walker, now_s)
             if self.receivers.due(now_s):
                 beam = self.vehicle.truth, self.stages.positions_m(), self.radio
                 self.receivers.report(now_s, *beam, on_bench=not self.stack.armed)
             if self.on_step is not None:
                 self.on_step(began)
+
+    def _walk(self, walker: Walker, now_s: float) -> None:
+        walked_s = max(now_s - self.first_transmission_s, 0.0)
+        self.bob = self.bob.model_copy(update={"position_m": walker.position_m(walked_s)})
+        self.receivers.ears.move_bob(self.bob.position_m)
+        self.receivers.bobs_place = walker.report(now_s, walked_s)
 
 
 def _launch_m(scenario: Scenario) -> Vector:

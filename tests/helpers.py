@@ -15,7 +15,8 @@ import pytest
 
 from benchmarks.audit import LOW, fly
 from benchmarks.scenarios import ideal_paper
-from nullwing.config.load import load_scenario, with_changes
+from nullwing.config.load import load_scenario, parse_scenario, with_changes
+from nullwing.config.problem import ArrayConfig
 from nullwing.controller.onboard.log.writer import encode
 from nullwing.controller.onboard.rig.recorded_rig import RecordedRig
 from nullwing.controller.onboard.rig.wiring import simulated_connections
@@ -42,6 +43,14 @@ def paper(**tables):
 
 def low(**tables):
     return with_changes(load_scenario(LOW), "test", **tables)
+
+
+def with_legs(scenario, *legs):
+    return parse_scenario(scenario.model_dump(exclude_unset=True) | {"leg": list(legs)}, "test")
+
+
+def square(count, side_m):
+    return ArrayConfig(mode="fmm", antennas=count, side_m=side_m, min_spacing_m=1e-3)
 
 
 def cable():

@@ -4,16 +4,17 @@ import pickle
 from dataclasses import replace
 from unittest.mock import patch
 
-from nullwing.controller.formats.options import TrialOptions
+from nullwing.config.load import with_changes
+from nullwing.controller.formats.options import BASELINE, TrialOptions
 from nullwing.controller.onboard.rig.recorded_rig import RecordedRig
 from nullwing.controller.onboard.rig.wiring import simulated_connections
-from nullwing.controller.trial.plans import proposals
+from nullwing.controller.trial.plans import planning_jobs
 from nullwing.controller.trial.reporter import Reporter
 from nullwing.controller.trial.trial import Trial
 from nullwing.sim.channel import TrueChannel
 from nullwing.sim.world import World
 from nullwing.solver.planning.joint import Effort, find_plan
-from tests.helpers import ROOT, ListedLog, Script, Stepped, low
+from tests.helpers import ROOT, ListedLog, Script, Stepped, low, with_legs
 
 QUICK = {
     # A metre from where the simulator launches, and nearly the way that its nose points.
@@ -33,9 +34,10 @@ def brief_search(scenario, *arguments, **options):
     problem = scenario.model_dump_json(include={"aav", "array", "radio", "bob", "eve", "fence"})
     errors = options["uncertainty"]
     kind = errors and (errors.basis, errors.accuracy.scatter)
-    key = problem, pickle.dumps((arguments, options["attitude_rad"], kind))
+    near = options.get("warm") and (options["warm"].antenna_positions_m, options.get("pinned"))
+    key = problem, pickle.dumps((arguments, options["attitude_rad"], kind, near))
     if key not in _PLANS:
-        _PLANS[key] = find_plan(scenario, *arguments, **options, effort=Effort(0, 1))
+        _PLANS[key] = find_plan(scenario, *arguments, **{"effort": Effort(0, 1)} | options)
     return _PLANS[key]
 
 
@@ -55,8 +57,12 @@ class Saved:
 
 
 class QuickTrial(Stepped):
-    def __init__(self, firmware="ardupilot", takeoff=True, tracking=True, **tables):
+    def __init__(self, firmware="ardupilot", takeoff=True, tracking=True, legs=(), **tables):
         self.scenario, self.options = quick(firmware, **tables), TrialOptions(0, takeoff, tracking)
+        if not tracking:
+            self.scenario = with_changes(self.scenario, "test", **BASELINE)
+        if legs:
+            self.scenario = with_legs(self.scenario, *legs)
         self.world = World(self.scenario, 0, pilot_hands_over=not takeoff)
         self.stack, self.operator = self.world.stack, Script()(self.world)
         connections = simulated_connections(self.scenario, self.world, ROOT)
@@ -73,7 +79,7 @@ class QuickTrial(Stepped):
         return self
 
     def step(self):
-        with patch.object(proposals, "find_plan", brief_search):
+        with patch.object(planning_jobs, "find_plan", brief_search):
             self.trial.step(self.rig.next_step_s(), self.stop_signals, self.log.problem)
 
     def reach(self, state, seconds=60):
@@ -101,6 +107,7 @@ class QuickTrial(Stepped):
         """Of what is on the air, which the last step but one has sent."""
         if self._truth is None:
             self._truth = TrueChannel(self.trial.current.scenario, self.world.antennas)
+        self._truth.move_bob(self.world.bob.position_m)
         gains = self._truth.gains(self.world.vehicle.truth, self.world.stages.positions_m())
         return self._truth.secrecy_rate(gains, self.world.radio.weights)
 

@@ -5,15 +5,17 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from nullwing.solver.model.plan import Method
-
 ScenarioFile = Annotated[
     Path | None, typer.Argument(metavar="[SCENARIO]", help="A TOML scenario; the paper's if none.")
 ]
 RigFile = Annotated[Path, typer.Argument(metavar="RIG.toml", help="A scenario with device links.")]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
+METHODS = "joint|paper|paper-literal|FILE.py"
 Search = Annotated[
-    Method, typer.Option(case_sensitive=False, help="Plan by our search, or by the paper's method.")
+    str | None, typer.Option(metavar=METHODS, help="Our search [joint], the paper's, or your own.")
+]
+PlanFile = Annotated[
+    Path | None, typer.Option("--plan", metavar="FILE", help="Your own plan, as JSON or .mat.")
 ]
 
 

@@ -12,12 +12,13 @@ from nullwing.config.links import OFF, SIMULATED
 from nullwing.config.load import load_scenario, with_changes
 from nullwing.config.places import beside
 from nullwing.config.scenario import Scenario
-from nullwing.controller.cli.arguments import RigFile, ScenarioFile, Search, Seed, fail
+from nullwing.controller.cli.arguments import PlanFile, RigFile, ScenarioFile, Search, Seed, fail
 from nullwing.controller.cli.outcomes import calibration_summary, trial_summary
-from nullwing.controller.formats.options import TrialOptions
+from nullwing.controller.formats.options import BASELINE, TrialOptions
 from nullwing.controller.formats.small_files import replace_file
 from nullwing.controller.ground.dry_run import simulated_run
 from nullwing.controller.ground.sim_server import serve_simulator
+from nullwing.controller.ground.trial_options import with_plans
 from nullwing.controller.onboard.calibrate import Calibrator
 from nullwing.controller.onboard.chain_verdict import CalibrationError
 from nullwing.controller.onboard.check import check_rig
@@ -47,7 +48,9 @@ class FirmwareName(StrEnum):
 
 Notes = Annotated[list[str] | None, typer.Option(metavar="TEXT", help="Put this in the log.")]
 LogOption = Annotated[Path | None, typer.Option(help="A new MCAP file; by default one in logs/.")]
-Duration = Annotated[float | None, typer.Option(help="Seconds from the first transmission [60].")]
+Duration = Annotated[
+    float | None, typer.Option(help="Seconds of transmission, or of each leg [60].")
+]
 Wind = Annotated[float | None, typer.Option(help="Mean wind in m/s [5].")]
 FirmwareOption = Annotated[
     FirmwareName | None, typer.Option(case_sensitive=False, help="[ardupilot]")
@@ -62,6 +65,7 @@ Faults = Annotated[
 AntennaModel = Annotated[
     Path | None, typer.Option(metavar="FILE.py", help="The true antennas, in place of the world's.")
 ]
+NoTracking = Annotated[bool, typer.Option("--no-tracking", help="Hold the plan's weights fixed.")]
 Parked = Annotated[
     bool, typer.Option("--parked", help="You have seen that every stage stands at its home.")
 ]
@@ -80,11 +84,10 @@ def dry_run(
     hover_trace: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Replay a recorded hover.")
     ] = None,
-    no_tracking: Annotated[
-        bool, typer.Option("--no-tracking", help="Hold the plan's weights fixed: the baseline.")
-    ] = False,
+    no_tracking: NoTracking = False,
     fault: Faults = None,
-    method: Search = Method.JOINT,
+    method: Search = None,
+    plan: PlanFile = None,
     note: Notes = None,
     antenna_model: AntennaModel = None,
 ) -> None:
@@ -92,14 +95,15 @@ def dry_run(
     loaded = _with_flags(as_simulated(load_scenario(scenario), scenario), duration, firmware, wind)
     trace = None if hover_trace is None else load_trace(hover_trace)
     faults, patterns = tuple(map(Injection.parse, fault or ())), _patterns(antenna_model, loaded)
+    options = TrialOptions(seed, takeoff=True, tracking=not no_tracking, notes=tuple(note or ()))
+    options = with_plans(options, loaded, method, plan)
+    if no_tracking and not (loaded.leg or options.plans) and isinstance(options.method, Method):
+        loaded = with_changes(loaded, "--no-tracking", **BASELINE)
     world = World(loaded, seed, faults, hover_trace=trace, patterns=patterns)
-    options = TrialOptions(
-        seed, takeoff=True, tracking=not no_tracking, method=method, notes=tuple(note or ())
-    )
     outcome = simulated_run(loaded, world, options, log, typer.echo)
     for missed in world.faults.waiting:
         typer.echo(f"The trial ended before --fault {missed.name}@{missed.at_s:g} was due.")
-    _finish(outcome)
+    _finish(outcome, loaded)
 
 
 def sim(
@@ -168,16 +172,18 @@ def check(
     seed: Seed = 0,
     parked: Parked = False,
     uncalibrated: Uncalibrated = False,
-    method: Search = Method.JOINT,
+    method: Search = None,
+    plan: PlanFile = None,
+    no_tracking: NoTracking = False,
 ) -> None:
     """Run the preflight checks. Nothing moves."""
     scenario = _load_rig(rig)
+    options = with_plans(TrialOptions(seed, tracking=not no_tracking), scenario, method, plan)
     with ExitStack() as cleanup:
         checks = check_rig(
             scenario,
             real_time_rig(scenario, rig, LOG_FOLDER, seed, cleanup, parked, uncalibrated),
-            seed,
-            method,
+            options,
         )
     for item in checks:
         verdict = typer.style("pass", fg="green") if item.passed else typer.style("FAIL", fg="red")
@@ -199,13 +205,16 @@ def run(
     seed: Seed = 0,
     parked: Parked = False,
     uncalibrated: Uncalibrated = False,
-    method: Search = Method.JOINT,
+    method: Search = None,
+    plan: PlanFile = None,
+    no_tracking: NoTracking = False,
     note: Notes = None,
 ) -> None:
     """Fly a trial in real time, on the devices that the config names."""
     scenario = _with_flags(_load_rig(rig), duration, None, None)
-    options = TrialOptions(seed, takeoff, method=method, notes=tuple(note or ()))
-    _finish(real_run(scenario, rig, options, log, parked, uncalibrated, typer.echo))
+    options = TrialOptions(seed, takeoff, not no_tracking, notes=tuple(note or ()))
+    options = with_plans(options, scenario, method, plan)
+    _finish(real_run(scenario, rig, options, log, parked, uncalibrated, typer.echo), scenario)
 
 
 def _load_rig(path: Path) -> Scenario:
@@ -221,6 +230,9 @@ def _with_flags(
     scenario: Scenario, duration: float | None, firmware: FirmwareName | None, wind: float | None
 ) -> Scenario:
     scenario = with_changes(scenario, "--duration", flight={"duration_s": duration})
+    if duration is not None and scenario.leg:
+        legs = tuple(leg.model_copy(update={"duration_s": duration}) for leg in scenario.leg)
+        scenario = scenario.model_copy(update={"leg": legs})
     scenario = with_changes(scenario, "--firmware", sim={"firmware": firmware and firmware.value})
     return with_changes(scenario, "--wind", sim={"wind_m_per_s": wind})
 
@@ -233,6 +245,6 @@ def _patterns(path: Path | None, scenario: Scenario) -> Patterns | None:
     )
 
 
-def _finish(outcome: Outcome) -> None:
-    typer.echo("\n".join(trial_summary(outcome)))
-    raise typer.Exit(1 if outcome.abort_reason or outcome.log_loss else 0)
+def _finish(outcome: Outcome, scenario: Scenario) -> None:
+    typer.echo("\n".join(trial_summary(outcome, by_leg=bool(scenario.leg))))
+    raise typer.Exit(1 if outcome.abort_reason or outcome.log_loss or outcome.legs_cut_short else 0)

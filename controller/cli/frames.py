@@ -1,6 +1,7 @@
 """`waveform` and `receive`: the frames as files, and the receiver on the ground."""
 
 import math
+import time
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Annotated
@@ -17,6 +18,7 @@ from nullwing.config.scenario import Scenario
 from nullwing.config.text import read_bytes
 from nullwing.controller.cli.arguments import fail
 from nullwing.controller.formats.plan_file import load_plan
+from nullwing.controller.ground.link.gpsd import Gpsd
 from nullwing.controller.ground.link.ground_receiver import GroundReceiver
 from nullwing.controller.ground.link.saved_file import SavedFile
 from nullwing.controller.ground.link.sources import FORMATS, open_source
@@ -100,6 +102,9 @@ def receive(
     full_scale_dbw: Annotated[
         float | None, typer.Option(help="The power of a full-scale sample, to report dBW too.")
     ] = None,
+    gpsd: Annotated[
+        str | None, typer.Option(metavar="HOST[:PORT]", help="Report where Bob is, as he walks.")
+    ] = None,
 ) -> None:
     """Measure the frames in an SDR's samples. Prints a line of JSON for each reading."""
     loaded = load_scenario(scenario)
@@ -107,19 +112,29 @@ def receive(
         raise InputError("--sample-rate: give the samples a second, as in 2e6")
     if full_scale_dbw is not None and not abs(full_scale_dbw) < 200:
         raise InputError("--full-scale-dbw: give a power from -200 to 200")
+    if gpsd is not None and (name != BOB or loaded.site is None):
+        fix = (
+            f"{scenario} needs [site], to turn degrees into metres"
+            if name == BOB
+            else "is for Bob alone"
+        )
+        raise InputError(f"--gpsd: {fix}")
     opened = open_source(source, kind)
     rate_hz = sample_rate or opened.rate_hz or loaded.radio.sample_rate_hz
     receiver = GroundReceiver(loaded, opened, rate_hz, SavedFile(save) if save else None, _say)
     with ExitStack() as cleanup:
         cleanup.enter_context(on_stop_signals(receiver.stop))
         uplink, listening = None, None
+        gps = None if gpsd is None else cleanup.enter_context(closing(Gpsd(gpsd, _say)))
         if link := _vehicle(loaded, scenario, to, opened.live, name, keys):
             uplink = cleanup.enter_context(
                 closing(Uplink(link, load_keys(keys, "operator") if keys else None))
             )
             uplink.listening(wait_s=0.0 if opened.live else 2.0)
         for found in receiver.measurements():
-            line = reading_line(name, found, full_scale_dbw)
+            line = reading_line(
+                name, found, full_scale_dbw, gps.place(time.monotonic()) if gps else {}
+            )
             if uplink is not None:
                 uplink.send(line)
                 if listening != (listening := uplink.listening()):

@@ -1,7 +1,9 @@
 """`log`: each command reads a finished log, a cut one, or one that is still being written."""
 
 import json
+from collections.abc import Iterable
 from enum import StrEnum
+from itertools import chain
 from pathlib import Path
 from typing import Annotated
 
@@ -17,6 +19,7 @@ from nullwing.controller.ground.logs.tables import read_tables
 
 log = typer.Typer(help="Read a trial's log.", no_args_is_help=True, rich_markup_mode=None)
 LogPath = Annotated[Path, typer.Argument(metavar="FILE.mcap")]
+LogPaths = Annotated[list[Path], typer.Argument(metavar="FILE.mcap...")]
 
 
 class Format(StrEnum):
@@ -25,50 +28,74 @@ class Format(StrEnum):
 
 
 @log.command()
-def summary(file: LogPath) -> None:
-    """The trial in a screenful."""
-    reader = LogReader(file)
-    lines = summary_lines(reader, read_tables(reader, NEEDED))
-    typer.echo("\n".join([str(file), *(row(label, text) for label, text in lines)]))
+def summary(files: LogPaths) -> None:
+    """Each trial in a screenful, and then its legs and the trials side by side."""
+    trials = [(reader, read_tables(reader, NEEDED)) for reader in _readers(files)]
+    for reader, tables in trials:
+        lines = (row(label, text) for label, text in summary_lines(reader, tables))
+        typer.echo("\n".join([str(reader.path), *lines]))
+    if _comparable([reader for reader, _ in trials]):
+        from nullwing.controller.ground.logs.comparison import compare, comparison_lines
+
+        typer.echo("\n".join(["", *comparison_lines(compare(trials))]))
 
 
 @log.command()
 def export(
-    file: LogPath,
-    out: Annotated[Path | None, typer.Option(help="A folder [FILE-export].")] = None,
+    files: LogPaths,
+    out: Annotated[
+        Path | None, typer.Option(help="A folder [FILE-export, or for several, comparison].")
+    ] = None,
     only: Annotated[
         Format | None, typer.Option("--format", help="By default both.", case_sensitive=False)
     ] = None,
 ) -> None:
-    """Tidy CSV tables, and a .mat file for MATLAB."""
+    """Tidy CSV tables and a .mat file; and for legs or several logs, their comparison."""
+    from nullwing.controller.ground.logs import comparison
     from nullwing.controller.ground.logs.export import csv_files, mat_file
 
-    reader, folder = LogReader(file), out or file.with_name(f"{file.stem}-export")
-    tables, names = read_tables(reader), []
-    for name, content in csv_files(tables) if only is not Format.MAT else ():
-        replace_file(folder / name, content)
-        names.append(name)
-    if only is not Format.CSV:
-        replace_file(folder / "trial.mat", mat_file(reader, tables))
-        names.append("trial.mat")
-    _tell_condition(reader)
-    typer.echo(f"Saved in {folder}: {', '.join(names)}")
+    readers, trials, several = _readers(files), list[comparison.Flown](), len(files) > 1
+    folder = out or files[0].with_name("comparison" if several else f"{files[0].stem}-export")
+    for name, reader in zip(comparison.log_names(readers), readers, strict=True):
+        tables = read_tables(reader)
+        saved = chain(
+            csv_files(tables) if only is not Format.MAT else (),
+            [("trial.mat", mat_file(reader, tables))] if only is not Format.CSV else (),
+        )
+        _tell_condition(reader)
+        _save(folder / name if several else folder, saved)
+        trials.append((reader, {table: tables[table] for table in comparison.COMPARED}))
+    if _comparable(readers):
+        from nullwing.controller.ground.logs.comparison_plot import draw_comparison
+
+        entries = comparison.compare(trials)
+        made = {
+            "csv": comparison.comparison_csv(entries),
+            "tex": comparison.comparison_latex(entries).encode(errors="replace"),
+        } | {kind: draw_comparison(entries, kind) for kind in ("pdf", "png")}
+        _save(folder, ((f"comparison.{kind}", content) for kind, content in made.items()))
 
 
 @log.command()
 def report(
-    file: LogPath,
-    out: Annotated[Path | None, typer.Option(help="The page to write [FILE.html].")] = None,
+    files: LogPaths,
+    out: Annotated[
+        Path | None, typer.Option(help="The page [FILE.html, or for several, comparison.html].")
+    ] = None,
 ) -> None:
     """One HTML page, with its pictures inside it."""
     from nullwing.controller.ground.logs.report import report_page  # matplotlib loads slowly
 
     if out is not None and out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out}: give --out a name that ends in .html")
-    reader, path = LogReader(file), out or file.with_suffix(".html")
-    replace_file(path, report_page(reader))
-    _tell_condition(reader)
-    typer.echo(f"Saved {path}")
+    readers = _readers(files)
+    usual = (
+        files[0].with_name("comparison.html") if len(files) > 1 else files[0].with_suffix(".html")
+    )
+    replace_file(out or usual, report_page(readers))
+    for reader in readers:
+        _tell_condition(reader)
+    typer.echo(f"Saved {out or usual}")
 
 
 @log.command()
@@ -115,3 +142,21 @@ def recover(
 def _tell_condition(reader: LogReader) -> None:
     if reader.condition:
         typer.echo(f"{reader.path}: {reader.condition}.")
+
+
+def _readers(files: list[Path]) -> list[LogReader]:
+    if len({file.resolve() for file in files}) < len(files):
+        raise InputError("FILE.mcap: one log is given twice; name each once")
+    return [LogReader(file) for file in files]
+
+
+def _comparable(readers: list[LogReader]) -> bool:
+    return len(readers) > 1 or bool(readers[0].header.scenario.leg)
+
+
+def _save(folder: Path, files: Iterable[tuple[str, bytes]]) -> None:
+    names = []
+    for name, content in files:
+        replace_file(folder / name, content)
+        names.append(name)
+    typer.echo(f"Saved in {folder}: {', '.join(names)}")

@@ -57,6 +57,9 @@ def ctl(
     ] = None,
     at_m: Annotated[Pair, typer.Option(metavar="X Y", help="Bob, in site metres.")] = None,
     at_deg: Annotated[Pair, typer.Option(metavar="LAT LON", help="Bob, in degrees.")] = None,
+    error_m: Annotated[
+        float | None, typer.Option(min=0, max=1000, help="How far off Bob's place may be [0].")
+    ] = None,
     radius_m: Annotated[
         float | None, typer.Option(min=0, help="Round each Eve that is a point on the map.")
     ] = None,
@@ -68,8 +71,10 @@ def ctl(
 ) -> None:
     """Command the running trial, and wait for it to acknowledge."""
     _require_arguments(action, what, at_m, at_deg, radius_m)
+    if error_m is not None and (action is not Action.BOB or math.isnan(error_m)):
+        raise InputError("--error-m: give it a number, and only with `ctl bob`")
     client = _client(rig, link, keys, timeout if math.isfinite(timeout) else 5.0)
-    arguments: dict[str, Any] = {}
+    arguments: dict[str, Any] = {"error_m": error_m} if error_m else {}
     try:
         if action is Action.NOTE and what:
             arguments["text"] = what.encode(errors="replace").decode()

@@ -1,15 +1,19 @@
 """What the terminal shows at the end of a command."""
 
+import contextlib
 from collections.abc import Iterator
 
 from nullwing.config.calibration import Calibration
-from nullwing.controller.formats.terminal import rests_on, row, transmitted
+from nullwing.config.errors import InputError
+from nullwing.controller.formats.terminal import BASELINES, one_line, rests_on, row, transmitted
+from nullwing.controller.ground.logs.reader import LogReader
+from nullwing.controller.ground.logs.tables import read_tables
 from nullwing.controller.onboard.run import Outcome
 from nullwing.solver.model.plan import Plan
 from nullwing.solver.motion.survey_route import SurveyRoute
 
 
-def plan_summary(plan: Plan, survey: SurveyRoute | None) -> Iterator[str]:
+def plan_summary(plan: Plan, survey: SurveyRoute | None, notes: list[str]) -> Iterator[str]:
     x_m, y_m, z_m = plan.waypoint_m
     powers_w = (abs(plan.weights) ** 2).sum(axis=1)
     yield f"Planned in {plan.solve_time_s:.2f} s."
@@ -28,6 +32,7 @@ def plan_summary(plan: Plan, survey: SurveyRoute | None) -> Iterator[str]:
         yield row("Survey", survey.describe())
         for index, (x_m, y_m, z_m) in enumerate(survey.stops_m):
             yield row(f"Stop {index}", f"({x_m:.1f}, {y_m:.1f}, {z_m:.1f}) m")
+    yield from (row("Note", note) for note in notes)
 
 
 def calibration_summary(calibration: Calibration) -> Iterator[str]:
@@ -37,9 +42,34 @@ def calibration_summary(calibration: Calibration) -> Iterator[str]:
     yield row("Readings fit to", f"{calibration.misfit_percent:.1f}% rms")
 
 
-def trial_summary(outcome: Outcome) -> Iterator[str]:
+def trial_summary(outcome: Outcome, by_leg: bool) -> Iterator[str]:
     yield ""
-    yield f"Trial aborted: {outcome.abort_reason}" if outcome.abort_reason else "Trial complete."
+    if outcome.abort_reason:
+        yield f"Trial aborted: {outcome.abort_reason}"
+    elif outcome.legs_cut_short:
+        yield one_line(f"Trial over, with legs cut short: {', '.join(outcome.legs_cut_short)}.")
+    else:
+        yield "Trial complete."
+    yield from _legs(outcome) if by_leg else _rates(outcome)
+    yield row("Transmitted", transmitted(outcome.transmitted_s, outcome.confirmed_s))
+    if outcome.stages_left_out:
+        yield row("Stages", "not parked: slide each to its home by hand, then give --parked")
+    yield row("Log", str(outcome.log_path) + (f": {outcome.log_loss}" if outcome.log_loss else ""))
+
+
+def _legs(outcome: Outcome) -> Iterator[str]:
+    from nullwing.controller.ground.logs.comparison import COMPARED, compare, comparison_lines
+
+    with contextlib.suppress(InputError):  # the log's own row says what became of it
+        log = LogReader(outcome.log_path)
+        yield from (
+            comparison_lines(compare([(log, read_tables(log, COMPARED))]))
+            if outcome.transmitted_s
+            else ()
+        )
+
+
+def _rates(outcome: Outcome) -> Iterator[str]:
     if outcome.planned_rate is not None:
         yield row("Planned rate", f"{outcome.planned_rate:5.2f} bit/s/Hz, level and still")
     if outcome.guaranteed_rate is not None:
@@ -47,7 +77,10 @@ def trial_summary(outcome: Outcome) -> Iterator[str]:
             yield row(
                 "Delivered rate", f"{score.delivered_rate:5.2f} bit/s/Hz, mean true worst case"
             )
-            yield row("Plan held fixed", f"{score.fixed_rate:5.2f} bit/s/Hz, on the same flight")
+            for label, rate in zip(
+                BASELINES, (score.fixed_rate, score.untracked_rate), strict=True
+            ):
+                yield row(label, f"{rate:5.2f} bit/s/Hz, {BASELINES[label]}")
         yield row(
             "Guaranteed rate",
             f"{outcome.guaranteed_rate:5.2f} bit/s/Hz, mean bound {rests_on(outcome.bases)}",
@@ -57,7 +90,3 @@ def trial_summary(outcome: Outcome) -> Iterator[str]:
             "Measured rate",
             f"{outcome.measured_rate:5.2f} bit/s/Hz, mean of Bob's less the best probe's",
         )
-    yield row("Transmitted", transmitted(outcome.transmitted_s, outcome.confirmed_s))
-    if outcome.stages_left_out:
-        yield row("Stages", "not parked: slide each to its home by hand, then give --parked")
-    yield row("Log", str(outcome.log_path) + (f": {outcome.log_loss}" if outcome.log_loss else ""))

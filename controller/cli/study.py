@@ -9,6 +9,8 @@ import typer
 
 from nullwing.config.errors import InputError
 from nullwing.config.load import load_scenario
+from nullwing.controller.cli.arguments import METHODS
+from nullwing.controller.onboard.users_planner import method_of
 from nullwing.solver.model.plan import Method
 from nullwing.solver.study.experiments import PaperExperiment, Scheme, own_sweep, paper_experiment
 
@@ -20,6 +22,7 @@ class Preset(StrEnum):
 
 
 REALISATIONS = {Preset.QUICK: 3, Preset.STANDARD: 10, Preset.PAPER: 1000}
+USUAL_METHODS = Method.PAPER, Method.JOINT
 PLANNED_TABLES = "aav", "array", "radio", "channel", "bob", "eve", "fence", "stages"
 
 
@@ -44,7 +47,7 @@ def study(
         typer.Option(help="For --sweep; by default the scenario's own.", case_sensitive=False),
     ] = None,
     method: Annotated[
-        list[Method] | None, typer.Option(help="By default both.", case_sensitive=False)
+        list[str] | None, typer.Option(metavar=METHODS, help="By default paper and joint.")
     ] = None,
     preset: Annotated[
         Preset,
@@ -87,7 +90,11 @@ def study(
     from nullwing.controller.ground.study.conduct import Study, conduct  # these load slowly
     from nullwing.controller.ground.study.runner import StudyError
 
-    methods = [each for each in (Method.PAPER, Method.JOINT) if each in (method or Method)]
+    named = {str(each): each for each in dict.fromkeys(map(method_of, method or USUAL_METHODS))}
+    if len(named) < len(set(map(method_of, method or ()))):
+        raise InputError("--method: two files have the same name; rename one")
+    ours = [each for each in (Method.PAPER, Method.PAPER_LITERAL, Method.JOINT) if each in named]
+    methods = [*ours, *(each for each in named.values() if each not in ours)]
     chosen = Study(experiments, methods, realisations or REALISATIONS[preset], seed)
     try:
         conduct(chosen, out, workers, scheduler, typer.echo)

@@ -23,6 +23,7 @@ _NUMBER: Schema = {"type": "number"}
 _MAYBE_NUMBER: Schema = {"type": ["number", "null"]}
 _COUNT: Schema = {"type": "integer"}
 _TEXT: Schema = {"type": "string"}
+_NEWER_TEXT: Schema = {"type": ["string", "null"], "description": _NEWER}
 _FLAG: Schema = {"type": "boolean"}
 _TABLE: Schema = {"type": "object"}
 _TRAFFIC: Schema = {"type": "object", "additionalProperties": _list(_TEXT)}
@@ -43,6 +44,7 @@ SCHEMAS = {
         solve_time_s=_NUMBER,
         method=_TEXT,
         history={"type": ["object", "null"]},
+        leg=_NEWER_TEXT,
         **_BEAM,
     ),
     "/beam": _message(
@@ -50,7 +52,8 @@ SCHEMAS = {
         guaranteed_rate=_NUMBER,
         bob_rate=_MAYBE_NUMBER,
         eve_rate=_MAYBE_NUMBER,
-        basis={"type": ["string", "null"], "description": _NEWER},
+        basis=_NEWER_TEXT,
+        leg=_NEWER_TEXT,
         weights={**_list(_PAIRS), "type": ["array", "null"]},
     ),
     "/event": _message(name=_TEXT, text=_TEXT),
@@ -68,6 +71,7 @@ SCHEMAS = {
         attitude_deg=_TRIPLE,
         secrecy_rate=_MAYBE_NUMBER,
         fixed_plan_rate=_MAYBE_NUMBER,
+        untracked_rate=_MAYBE_NUMBER | {"description": _NEWER},
         bob_m=_list(_NUMBER, 2) | {"description": _NEWER},
         **_BEAM,
     ),
@@ -111,4 +115,5 @@ SCHEMAS = {
         errors_db=_list(_NUMBER),
         error_db=_NUMBER,
     ),
+    "/bob": _message(position_m=_list(_NUMBER, 2), error_m=_NUMBER, walking=_FLAG),
 }

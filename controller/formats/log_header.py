@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from nullwing.config.calibration import Calibration
 from nullwing.config.scenario import Scenario
+from nullwing.controller.formats.bare_plan import bare_plan
 from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.formats.restart_state import RestartState
 from nullwing.solver.model.plan import Method
@@ -37,13 +38,19 @@ class LogHeader:
 
     def to_metadata(self) -> dict[str, str]:
         """Each value is text, or else JSON."""
-        options = self.options
+        options, method = self.options, self.options.method
+        plans = {leg: p.to_json() | {"source": p.source} for leg, p in options.plans.items()}
+        planner = (
+            None if isinstance(method, Method) else {"file": str(method), "sha256": method.digest}
+        )
         return {
             "version": self.versions["nullwing"],
             "versions": json.dumps(self.versions),
             "wall_clock": self.wall_clock or "",
             "seed": str(options.seed),
-            "method": options.method.value,
+            "method": str(Method.OWN if planner else method),
+            "planner": json.dumps(planner),
+            "plans": json.dumps(plans),
             "takeoff": json.dumps(options.takeoff),
             "tracking": json.dumps(options.tracking),
             "notes": json.dumps(options.notes),
@@ -54,8 +61,8 @@ class LogHeader:
 
     @classmethod
     def from_metadata(cls, saved: Mapping[str, str]) -> "LogHeader":
-        """Raises `KeyError` or `ValueError`."""
-        calibration = json.loads(saved["calibration"])
+        """Raises `KeyError`, `ValueError` or `InputError`. A planner is named, and never loaded."""
+        calibration, plans = json.loads(saved["calibration"]), json.loads(saved.get("plans", "{}"))
         return cls(
             scenario=Scenario.model_validate(json.loads(saved["scenario"])),
             options=TrialOptions(
@@ -64,6 +71,7 @@ class LogHeader:
                 tracking=json.loads(saved["tracking"]),
                 method=Method(saved["method"]),
                 notes=tuple(json.loads(saved["notes"])),
+                plans={leg: bare_plan(keys, keys["source"]) for leg, keys in plans.items()},
             ),
             calibration=calibration and Calibration.model_validate(calibration),
             start=FoundOnDisk.model_validate_json(saved["start"]),

@@ -8,7 +8,8 @@ from pydantic import Field, model_validator
 
 from nullwing.config.fields import Number, Point, Table, Triple
 from nullwing.config.load import load_json
-from nullwing.solver.model.plan import History, Method, Plan
+from nullwing.controller.formats.bare_plan import bare_plan, read_keys
+from nullwing.solver.model.plan import BarePlan, History, Method, Plan
 
 Pairs = Annotated[tuple[Point, ...], Field(min_length=1)]
 
@@ -28,7 +29,8 @@ class _SavedPlan(Table):
     solve_time_s: Number
     method: Method = Method.JOINT
     history: History | None = None
-    time_s: Number = 0.0  # a plan copied from a log has it
+    time_s: Number = 0.0  # a plan copied from a log has these
+    leg: str | None = None
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
@@ -40,7 +42,11 @@ class _SavedPlan(Table):
         return self
 
 
-def load_plan(path: Path | str) -> Plan:
+def load_plan(path: Path | str) -> Plan | BarePlan:
+    """One of ours, with what was proven of it; or else a bare one."""
+    keys = read_keys(Path(path))
+    if "upper_bound" not in keys or "solve_time_s" not in keys or "convention" in keys:
+        return bare_plan(keys, path)
     return _plan(load_json(Path(path), _SavedPlan, "make it again with `nullwing plan --out`"))
 
 
@@ -61,4 +67,5 @@ def _plan(saved: _SavedPlan) -> Plan:
         upper_bound=saved.upper_bound,
         solve_time_s=saved.solve_time_s,
         history=saved.history,
+        method=saved.method,
     )

@@ -7,6 +7,10 @@ BASES = {
     "partly-measured": "resting partly on assumption",
     "assumed": "resting on assumption",
 }
+BASELINES = {
+    "Plan held fixed": "the level plan, with no re-plan and no tracking",
+    "Without tracking": "the plan in use, with its weights held fixed",
+}
 
 
 def one_line(text: str) -> str:

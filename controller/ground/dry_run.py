@@ -1,6 +1,5 @@
 """A whole trial in the simulator, on the virtual clock, with the truth logged beside it."""
 
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -19,9 +18,11 @@ from nullwing.controller.onboard.systemd import SystemdNotifier
 from nullwing.controller.onboard.workers import InlineWorker, on_stop_signals
 from nullwing.controller.trial.reporter import Reporter
 from nullwing.controller.trial.trial import Trial
-from nullwing.sim.judge import FixedPlan, Judge
+from nullwing.sim.judge import FixedPlans, Judge
 from nullwing.sim.reports import UNIX_TIME_AT_BOOT_S
 from nullwing.sim.world import World
+from nullwing.solver.model.plan import Plan
+from nullwing.solver.planning.own_plan import at_plans_power
 from nullwing.solver.tracking.beamformer import Beamformer
 
 PILOT_RESCUE_S = 600.0
@@ -45,24 +46,20 @@ def simulated_run(
     reporter, judge = Reporter(log, show), Judge(scenario, world)
     trial = Trial(scenario, rig, reporter, options)
 
-    @cache
-    def level_weights() -> Complexes:
-        assert trial.current.level_plan is not None
-        radio = Beamformer(scenario.radio, np.ones(scenario.array.antennas, complex))
-        return radio.plain(trial.current.level_plan.weights)
+    baselines: list[tuple[Plan, FixedPlans]] = []  # for the plan in use
 
-    def fixed_plan() -> FixedPlan | None:
-        level, plan = trial.current.level_plan, trial.current.plan
-        if level is None or plan is None:
-            return None
-        return FixedPlan(
-            level_weights(), level.antenna_positions_m, level.waypoint_m - plan.waypoint_m
-        )
+    def fixed_plans() -> FixedPlans | None:
+        current, plan = trial.current, trial.current.plan
+        if plan is not None and not (baselines and baselines[0][0] is plan):
+            judge.adopt(current.scenario)
+            level = current.level_plans[current.brief.name]
+            baselines[:] = [(plan, _baselines(current.scenario, level, plan))]
+        return baselines[0][1] if baselines else None
 
     def record_truth(faults: list[str]) -> None:
         for name in faults:
             log.write("/sim/fault", world.now_s, {"name": name})
-        log.write("/sim/truth", world.now_s, judge.observe(fixed_plan()))
+        log.write("/sim/truth", world.now_s, judge.observe(fixed_plans()))
 
     def see_it_down() -> None:
         """The controller may finish with the vehicle still aloft; the truth runs on to landing."""
@@ -81,3 +78,12 @@ def simulated_run(
     finally:
         path, loss = close_log(log, files)
     return outcome_of(trial, reporter, judge.score(), path, loss)
+
+
+def _baselines(scenario: Scenario, level: Plan, plan: Plan) -> FixedPlans:
+    def rounded(each: Plan) -> Complexes:
+        radio = at_plans_power(scenario, each).radio
+        return Beamformer(radio, np.ones(scenario.array.antennas, complex)).plain(each.weights)
+
+    shift_m = level.waypoint_m - plan.waypoint_m
+    return FixedPlans(rounded(level), level.antenna_positions_m, shift_m, rounded(plan))

@@ -1,4 +1,4 @@
-"""Plans by either method, against the clock, for the `plan` command and the Python API."""
+"""Plans by any method, against the clock, for the `plan` command and the Python API."""
 
 import contextlib
 import math
@@ -12,16 +12,25 @@ from nullwing.config.errors import InputError
 from nullwing.config.scenario import Scenario
 from nullwing.controller.onboard.workers import one_thread
 from nullwing.solver.model.channel import LineOfSight
-from nullwing.solver.model.plan import Method, NoPlanError, Plan
+from nullwing.solver.model.plan import BarePlan, Method, NoPlanError, Plan, Planner
 from nullwing.solver.planning.joint import WARM, find_plan
+from nullwing.solver.planning.own_plan import own_plan
 
 
 def timed_plan(
-    scenario: Scenario, method: str, seed: int, time_budget_s: float | None, warm: Plan | None
-) -> Plan:
-    """Raises `InputError` and `NoPlanError`."""
-    if method not in tuple(Method):
-        raise InputError(f"method: give {' or '.join(Method)} (found {method!r})")
+    scenario: Scenario,
+    method: Method | Planner | BarePlan,
+    seed: int,
+    time_budget_s: float | None,
+    warm: Plan | BarePlan | None,
+) -> tuple[Plan, list[str]]:
+    """With notes for the author of one that is not ours. Raises `InputError` and `NoPlanError`."""
+    if isinstance(warm, BarePlan):
+        raise InputError(
+            f"{warm.source}: a warm start needs a whole plan; see `nullwing plan --plan`"
+        )
+    if not isinstance(method, Method) and (warm is not None or time_budget_s is not None):
+        raise InputError("a warm start and a time budget are for our methods alone; leave them out")
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed: give a whole number, 0 or more (found {seed!r})")
     if time_budget_s is not None and not 0 < time_budget_s < math.inf:
@@ -29,7 +38,8 @@ def timed_plan(
     shape = scenario.radio.streams, scenario.array.antennas
     if warm is not None and warm.weights.shape != shape:
         raise InputError("warm plan: its antennas or noise streams differ in number; plan afresh")
-    if method == Method.PAPER:
+    papers, notes = method is Method.PAPER or method is Method.PAPER_LITERAL, list[str]()
+    if papers:
         from nullwing.solver.paper.search import find_paper_plan  # cvxpy loads slowly
     with one_thread():
         start_s, channel = time.perf_counter(), LineOfSight.of(scenario)
@@ -37,13 +47,17 @@ def timed_plan(
         def spent() -> float:
             return (time.perf_counter() - start_s) / time_budget_s if time_budget_s else 0.0
 
-        if method == Method.PAPER:
+        if not isinstance(method, Method):
+            bare = method if isinstance(method, BarePlan) else method(scenario, seed)
+            found, notes = own_plan(scenario, channel, bare)
+        elif papers:
+            literal, budget = method is Method.PAPER_LITERAL, spent if time_budget_s else None
             found = find_paper_plan(
-                scenario, channel, seed, warm=warm, spent=spent if time_budget_s else None
+                scenario, channel, seed, warm=warm, literal=literal, spent=budget
             )
         else:
             found = _plan_jointly(scenario, channel, seed, warm, spent)
-        return replace(found, solve_time_s=time.perf_counter() - start_s)
+        return replace(found, solve_time_s=time.perf_counter() - start_s), notes
 
 
 def _plan_jointly(

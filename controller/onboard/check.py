@@ -4,26 +4,28 @@ from dataclasses import replace
 
 from nullwing.config.rig import BOB
 from nullwing.config.scenario import Scenario
+from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.formats.terminal import BASES
 from nullwing.controller.onboard.rig.recorded_rig import RecordedRig
 from nullwing.controller.trial.learning.assumptions import accuracy_of, basis_of, has_pilots
 from nullwing.controller.trial.plans.forecast import dearest_error, forecast
-from nullwing.controller.trial.plans.proposals import plan_afresh
+from nullwing.controller.trial.plans.itinerary import Brief, LegName, briefs_of, visits_of
+from nullwing.controller.trial.plans.leg_checks import leg_checks
+from nullwing.controller.trial.plans.planning_jobs import Circumstances, plan_afresh
+from nullwing.controller.trial.plans.proposal import Proposal
+from nullwing.controller.trial.plans.timetable import timetable
 from nullwing.controller.trial.preflight.homeward import Homeward
-from nullwing.controller.trial.preflight.route import route_checks, survey_check
 from nullwing.controller.trial.preflight.whole_rig import rig_checks
 from nullwing.drivers.checks import Check
 from nullwing.solver.model.channel import LineOfSight
-from nullwing.solver.model.plan import Method, NoPlanError
+from nullwing.solver.model.plan import NoPlanError, Plan
 from nullwing.solver.model.uncertainty import Uncertainty
 
 WAIT_S = 15.0
 DEAF = "it will be skipped, as no channel readings come from Bob: start `nullwing receive` there"
 
 
-def check_rig(
-    scenario: Scenario, rig: RecordedRig, seed: int, method: Method = Method.JOINT
-) -> list[Check]:
+def check_rig(scenario: Scenario, rig: RecordedRig, options: TrialOptions) -> list[Check]:
     heard_bob = False
     while True:
         now_s = rig.next_step_s()
@@ -46,24 +48,31 @@ def check_rig(
         ]
     heard_bob &= has_pilots(rig.radio.report)
     accuracy = accuracy_of(scenario, rig.autopilot.telemetry, rig.radio.report, rig.calibration)
-    channel, errors = (
-        LineOfSight.of(scenario),
-        Uncertainty(scenario, accuracy, basis_of(scenario, heard_bob)),
-    )
-    try:
-        proposal = plan_afresh(scenario, channel, method, seed, position.value, errors)
-    except NoPlanError as error:
-        return [*checks, Check("plan", False, str(error))]
-    plan = proposal.plan
-    effort = f" in {plan.history.describe()}" if plan.history else ""
-    checks.append(Check("plan", True, f"{plan.secrecy_rate:.2f} bit/s/Hz{effort}"))
-    checks += route_checks(scenario, rig.autopilot, plan.waypoint_m)
-    if proposal.survey is not None:
-        survey = survey_check(scenario, rig.autopilot, plan.waypoint_m, proposal.survey)
-        checks.append(survey if heard_bob else replace(survey, advice=DEAF))
-    rate = forecast(scenario, channel, errors, plan)[1].secrecy
-    cost = dearest_error(scenario, channel, errors, plan)
-    return [
-        *checks,
-        Check("guarantee", True, f"about {rate:.1f} bit/s/Hz, {BASES[errors.basis]}; {cost}"),
-    ]
+    channel, here = LineOfSight.of(scenario), None
+    briefs, planned = briefs_of(scenario, options), dict[LegName, tuple[Brief, Proposal]]()
+    for brief in briefs.values():
+        errors = Uncertainty(brief.scenario, accuracy, basis_of(brief.scenario, heard_bob))
+        try:
+            here = plan_afresh(brief, Circumstances(channel, errors, position.value, here))
+        except NoPlanError as error:
+            checks.append(Check("plan", False, brief.titled(str(error))))
+            continue
+        planned[brief.name], plan = (brief, here), here.plan
+        effort = f" in {plan.history.describe()}" if plan.history else ""
+        found = brief.titled(f"{plan.secrecy_rate:.2f} bit/s/Hz{effort}")
+        checks.append(Check.of("plan", found, [], advice=here.notes))
+        checks += [
+            replace(check, advice=DEAF) if check.name == "survey" and not heard_bob else check
+            for check in leg_checks(brief, here, rig.autopilot, from_home=False)
+        ]
+        checks.append(_guarantee(brief, channel, errors, plan))
+    if scenario.leg and len(planned) == len(briefs):
+        checks.append(Check("legs", True, timetable(visits_of(scenario), planned, position.value)))
+    return checks
+
+
+def _guarantee(brief: Brief, channel: LineOfSight, errors: Uncertainty, plan: Plan) -> Check:
+    rate = forecast(brief.scenario, channel, errors, plan, tracking=brief.tracking)[1].secrecy
+    cost = dearest_error(brief.scenario, channel, errors, plan)
+    found = brief.titled(f"about {rate:.1f} bit/s/Hz, {BASES[errors.basis]}; {cost}")
+    return Check("guarantee", True, found)

@@ -38,6 +38,7 @@ class Outcome:
     confirmed_s: float | None  # by a radio that says
     score: Score | None  # only a wholly simulated trial knows the truth
     stages_left_out: bool
+    legs_cut_short: list[str]
     log_path: Path
     log_loss: str | None
 
@@ -106,10 +107,10 @@ def close_log(log: TrialLog, files: tuple[LogFile, LogFile]) -> tuple[Path, str 
 def outcome_of(
     trial: Trial, reporter: Reporter, score: Score | None, path: Path, loss: str | None
 ) -> Outcome:
-    steps = reporter.steps_sent
+    steps, first = reporter.steps_sent, next(iter(trial.current.level_plans.values()), None)
     return Outcome(
         abort_reason=trial.abort_reason,
-        planned_rate=trial.current.level_plan.secrecy_rate if trial.current.level_plan else None,
+        planned_rate=first.secrecy_rate if first else None,
         guaranteed_rate=reporter.guaranteed_sum / steps if steps else None,
         bases=reporter.bases,
         measured_rate=reporter.measured_sum / reporter.measurements
@@ -119,6 +120,7 @@ def outcome_of(
         confirmed_s=reporter.confirmed_s,
         score=score,
         stages_left_out=trial.antennas.left_out,
+        legs_cut_short=trial.itinerary.cut_short,
         log_path=path,
         log_loss=loss,
     )

@@ -23,6 +23,7 @@ class Antennas:
         self._homing: deque[list[int]] = deque()
         self._ahead_m: deque[Floats] = deque()
         self._trail_m: list[Floats] = []  # every layout since home, up to the current wave's end
+        self._route: Route | None = None  # the one whose end they are bound for
         self._homed = False
         self._recorded = record.parked
         self._recording: Job[None] | None = None
@@ -64,15 +65,21 @@ class Antennas:
                     return True
         return False
 
-    def follow(self, route: Route) -> None:
-        """Every route starts at home, so any other is retraced first."""
-        if self._stages.status.boards:
-            self._trail_m = self._trail_m or [route.layouts_m[0]]
+    def follow(self, route: Route, shortcut: Route | None = None) -> None:
+        """Every route starts at home, so without a shortcut any other is retraced first."""
+        if route is self._route or not self._stages.status.boards:
+            return
+        self._route, self._trail_m = route, self._trail_m or [route.layouts_m[0]]
+        way_m = [*self._trail_m, *self._ahead_m]
+        if shortcut is not None and np.array_equal(shortcut.layouts_m[0], way_m[-1]):
+            self._ahead_m += shortcut.layouts_m[1:]
+            self.routes_m = _plain([*way_m, *shortcut.layouts_m[1:]]), _plain(route.layouts_m)
+        else:
             self._ahead_m = deque([*reversed(self._trail_m[:-1]), *route.layouts_m[1:]])
             self.routes_m = _plain(self._trail_m), _plain(route.layouts_m)
 
     def park(self) -> None:
-        self._ahead_m = deque(reversed(self._trail_m[:-1]))
+        self._route, self._ahead_m = None, deque(reversed(self._trail_m[:-1]))
 
     def step(self, may_move: bool) -> None:
         stages = self._stages
@@ -88,6 +95,8 @@ class Antennas:
             else:
                 self._trail_m.append(layout_m)
             stages.move(layout_m)
+        elif self._route is not None and self.in_place:  # its own way home is the shortest known
+            self._trail_m = list(self._route.layouts_m)
 
     def _keep_record(self) -> None:
         """The record must say "unknown" before anything moves."""

@@ -1,6 +1,7 @@
 """What each of the operator's orders does to the trial. Giving one twice changes nothing more."""
 
 from nullwing.controller.formats.operator_messages import Order, Reply
+from nullwing.controller.trial.learning.learner import Learner
 from nullwing.controller.trial.plans.current import CurrentPlan
 from nullwing.controller.trial.reporter import Reporter
 from nullwing.controller.trial.rig import OperatorLink
@@ -10,8 +11,11 @@ FORGOTTEN = "a restart may have lost your orders; repeat them, then resume"
 
 
 class Orders:
-    def __init__(self, link: OperatorLink, current: CurrentPlan, reporter: Reporter) -> None:
+    def __init__(
+        self, link: OperatorLink, current: CurrentPlan, learner: Learner, reporter: Reporter
+    ) -> None:
         self._link, self._current, self._reporter = link, current, reporter
+        self._learner = learner
         self.muted = self.aborted = False
         self.forgotten = False
 
@@ -21,7 +25,7 @@ class Orders:
 
     @property
     def in_force(self) -> bool:
-        return self.keep_muted or self._current.retargeted
+        return self.keep_muted or self._current.places.ordered
 
     def forget(self, now_s: float) -> None:
         if not self.forgotten:
@@ -53,13 +57,12 @@ class Orders:
             self.muted = self.forgotten = False
             return True, "The signal may go out, whenever it is safe and secret"
         if order.bob is not None:
-            news, what = (
-                self._current.retarget({"bob": order.bob}),
-                f"Bob at {order.bob.position_m}",
-            )
+            to_stay = self._learner.move_bob(order.bob.position_m, order.error_m)
+            news = self._current.retarget(order.bob, None, to_stay)
+            what, then = f"Bob at {order.bob.position_m}", "the weights follow him"
         else:
-            news = self._current.retarget({"eve": order.eve})
-            what = f"{len(order.eve or ())} Eve region(s)"
-        if self._current.covered:
-            return True, f"{what}: the plan in use covers that"
-        return True, f"{what}: {'' if news else 'as before; '}muted until a new plan is in place"
+            news = self._current.retarget(None, order.eve)
+            what, then = f"{len(order.eve or ())} Eve region(s)", "the plan in use covers that"
+        if not self._current.covered:
+            then = f"{'' if news else 'as before; '}muted until a new plan is in place"
+        return True, f"{what}: {then}"

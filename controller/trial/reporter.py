@@ -16,6 +16,7 @@ from nullwing.drivers.receivers import Reception
 from nullwing.drivers.stages import StagesStatus
 from nullwing.solver.bounds.guarantee import RateBounds
 from nullwing.solver.learning.array_filter import ArrayFilter
+from nullwing.solver.learning.walk import Fix
 from nullwing.solver.model.plan import Plan
 from nullwing.solver.motion.survey_route import SurveyRoute
 from nullwing.solver.tracking.tracker import Beam
@@ -46,6 +47,9 @@ class Reporter:
         self._shown_s, self._radio_s, self._array_s = 0.0, -math.inf, -math.inf
         self._stages: object = None
         self._gps_time: object = None
+        self._places: object = None
+        self._fix: Fix | None = None
+        self.leg: str | None = None  # that each step is logged as part of
 
     def event(self, now_s: float, name: str, text: str) -> None:
         text = text.encode(errors="replace").decode()  # a path or an argument may not be UTF-8
@@ -68,11 +72,24 @@ class Reporter:
         if now_s - self._shown_s >= PROGRESS_S:
             self._say(now_s, "", text)
 
-    def scenario(self, now_s: float, scenario: Scenario) -> None:
-        self.log.write("/places", now_s, {"bob": scenario.bob, "eve": scenario.eve})
+    def begin(self, scenario: Scenario) -> None:
+        self._places = scenario.bob, scenario.eve
 
-    def plan(self, now_s: float, plan: Plan, solve_time_s: float) -> None:
-        self.log.write("/plan", now_s, replace(plan, solve_time_s=round(solve_time_s, 6)).to_json())
+    def places(self, now_s: float, scenario: Scenario) -> None:
+        """Those that a plan is for, if they are new."""
+        if self._places != (scenario.bob, scenario.eve):
+            self.begin(scenario)
+            self.log.write("/places", now_s, {"bob": scenario.bob, "eve": scenario.eve})
+
+    def bob(self, now_s: float, fix: Fix | None) -> None:
+        if fix is not None and fix is not self._fix:
+            self._fix = fix
+            message = {"position_m": fix.position_m, "error_m": fix.error_m, "walking": fix.walking}
+            self.log.write("/bob", now_s, message)
+
+    def plan(self, now_s: float, plan: Plan, solve_time_s: float, leg: str | None) -> None:
+        message = replace(plan, solve_time_s=round(solve_time_s, 6)).to_json()
+        self.log.write("/plan", now_s, message | {"leg": leg})
         x_m, y_m, z_m = plan.waypoint_m
         self._say(
             now_s,
@@ -89,6 +106,7 @@ class Reporter:
             "bob_rate": rates.bob if beam else None,
             "eve_rate": rates.eve if beam else None,
             "basis": beam.known.basis.value if beam else None,
+            "leg": self.leg,
             "weights": beam.weights if beam else None,
         }
         self.log.write("/beam", now_s, message)

@@ -12,10 +12,13 @@ from nullwing.controller.trial.learning.survey_flight import SurveyFlight
 from nullwing.controller.trial.monitor import Monitor
 from nullwing.controller.trial.orders import FORGOTTEN, Orders
 from nullwing.controller.trial.plans.current import CurrentPlan
-from nullwing.controller.trial.preflight.recheck import Recheck
-from nullwing.controller.trial.preflight.route import route_checks, survey_check
+from nullwing.controller.trial.plans.itinerary import Itinerary
+from nullwing.controller.trial.plans.leg_checks import leg_checks
+from nullwing.controller.trial.plans.timetable import timetable
+from nullwing.controller.trial.preflight.route import route_checks
 from nullwing.controller.trial.preflight.verdict import PreflightVerdict
 from nullwing.controller.trial.preflight.whole_rig import rejoin_checks, rig_checks
+from nullwing.controller.trial.recheck import Recheck
 from nullwing.controller.trial.reporter import Reporter
 from nullwing.controller.trial.restart import RestartSaver
 from nullwing.controller.trial.rig import Rig
@@ -43,6 +46,7 @@ from nullwing.solver.model.plan import Plan
 from nullwing.solver.motion.homing import homing_order
 
 CONNECT_S = 10.0
+HOPELESS_S = 25.0  # a leg whose gate stays shut so long gives way, just before that would abort
 _POSE_FAULTS = {"pose-stale", "gps-loss", "gps-glitch", "autopilot-silence"}
 _TAKEOVERS = "pilot-takeover", "foreign-target"
 
@@ -59,19 +63,20 @@ class Trial:
         learner = self.learner = Learner(scenario, channel, calibration, rig.learner)
         self._survey = SurveyFlight(autopilot, self.flight, learner, rig.planner, reporter)
         self.current = CurrentPlan(
-            scenario, channel, learner.outlook, autopilot, rig.planner, reporter, options
+            scenario, channel, learner, autopilot, rig.planner, reporter, options
         )
-        beam = BeamControl(channel, rig.tracker, options.tracking)
+        self.itinerary, beam = Itinerary(scenario), BeamControl(channel, rig.tracker)
         self.transmission = Transmission(
             scenario, channel, calibration, learner, beam, rig.radio, reporter
         )
-        self._orders = Orders(rig.operator, self.current, reporter)
+        self._orders = Orders(rig.operator, self.current, learner, reporter)
         self._monitor = Monitor(scenario, autopilot, self.custody, rig.radio)
         self._preflight, self._recheck = PreflightVerdict(reporter), Recheck(autopilot)
         self._saver = RestartSaver(rig.restart, rig.disk)
         self._start = Start.TAKE_OFF if options.takeoff else Start.HANDOVER
         self._cut_short, self._hovered, self._stop_signals = False, False, 0
         self._now_s = self._entered_s = self._parking_s = 0.0
+        reporter.begin(scenario)
         reporter.event(0.0, self.state.label, self.state.value)
         for note in options.notes:
             reporter.event(0.0, "note", note)
@@ -86,7 +91,7 @@ class Trial:
 
     @property
     def remaining_s(self) -> float:
-        return 0.0 if self.state in WINDING_DOWN else self.transmission.remaining_s(self._now_s)
+        return 0.0 if self.state in WINDING_DOWN else self.itinerary.remaining_s
 
     @property
     def abort_reason(self) -> str | None:
@@ -105,6 +110,7 @@ class Trial:
             "the trial is ending": self.state in WINDING_DOWN,
             FORGOTTEN: self._orders.forgotten,
             "the operator": self._orders.muted,
+            "the next leg is beginning": self.itinerary.leg != self.current.brief.name,
             "no plan covers the new places yet": self.current.plan and not self.current.covered,
             "a fault": self.faults.consequence >= Consequence.MUTE,
             "the survey": self.state is State.SURVEY,
@@ -165,10 +171,10 @@ class Trial:
         payload = rig.stages.status, rig.operator.problem
         found = self._monitor.evidence(self.state, now_s, *payload) | self.flight.failures
         grounded = self.state in BEFORE_FLIGHT and not rig.autopilot.telemetry.armed
-        found.update(self.transmission.evidence(now_s, self.flight.settled, grounded))
         if self._preflight.failed:
             found["preflight-failed"] = ", ".join(self._preflight.failed)
         if self.state not in WINDING_DOWN:
+            found.update(self.transmission.evidence(now_s, self.flight.settled, grounded))
             found.update(self.current.evidence(now_s))
         if self._stop_signals or self._orders.aborted:
             found["interrupt"] = ""
@@ -193,13 +199,14 @@ class Trial:
         if on_the_ground or state is State.REJOIN:
             self._preflight.step(now_s, now_s - self._entered_s, self._checks)
         elif state not in CHECKING | WINDING_DOWN and not self._preflight.failed:
-            lapsed = self._recheck.failures(
-                self.current.scenario, self.current.plan, self._survey.flying
-            )
+            planned = self.current.planned if self.current.plan else {}
+            surveying = self.current.brief if self._survey.flying else None
+            lapsed = self._recheck.failures(planned, surveying)
             lapsed += self._recheck.radio_failures(self._scenario, self._rig.radio)
             self._preflight.passes(now_s, lapsed)
         if state in CHECKING | WINDING_DOWN or state is State.HOME_STAGES:
             return False
+        self._keep_time()
         return self._plan(calm=consequence < Consequence.MUTE)
 
     def _finished(self) -> bool:
@@ -225,7 +232,7 @@ class Trial:
             case State.SETTLE:
                 return flight.settled and self.current.has_seen_the_wind
             case State.TRANSMIT:
-                return self.remaining_s <= 1e-6
+                return self.itinerary.over
             case State.RETURN:
                 down = telemetry.landing or not telemetry.airborne or bool(signals)
                 return (down and not flight.busy) or self._overdue
@@ -242,7 +249,7 @@ class Trial:
             self._rig.radio.mute()
             self._cut_short, self._parking_s = bool(self.faults.fatal), self._now_s
             self.antennas.park()
-        plan, flight = self.current.plan, self.flight
+        plan, found, flight = self.current.plan, self.current.proposal, self.flight
         self._survey.cancel()
         if state in (State.RELEASED, State.DONE):
             self.custody.withdraw(even_uninvited=self._rejoining(previous))
@@ -262,12 +269,11 @@ class Trial:
             case State.TAKE_OFF if plan:
                 flight.launch(plan.waypoint_m[2])
             case State.FLY if plan:
-                self.antennas.park()  # after a re-plan, the way to the new layout leads past home
                 self._set_off(plan, previous)
-            case State.PLACE_ANTENNAS if self.current.route:
-                self.antennas.follow(self.current.route)
-            case State.SURVEY if plan and self.current.survey:
-                self._survey.begin(self.current.survey, plan, lambda: self.current.covered)
+            case State.PLACE_ANTENNAS if found:
+                self.antennas.follow(found.route, found.shortcut)
+            case State.SURVEY if found and found.survey:
+                self._survey.begin(found.survey, found.plan, lambda: self.current.covered)
             case State.MUTE:
                 flight.hand_back(partial(self.safe_mode, previous))
 
@@ -277,6 +283,7 @@ class Trial:
         placed = self.antennas.in_place and "pose-stale" not in evidence
         if not self.custody.holder.released:
             self._survey.step(self._now_s, may_start=wanted and all_clear)
+        self._reporter.leg = None if self.state in WINDING_DOWN else self.itinerary.leg
         self.transmission.step(
             self._now_s,
             rig.autopilot.telemetry,
@@ -286,6 +293,11 @@ class Trial:
             surveying=self.state is State.SURVEY and wanted,
             doubts=self.faults.muting | ({"released"} if self.custody.holder.released else set()),
         )
+        if self.transmission.on_air is not None:
+            self.itinerary.note_on_air()
+        found, on_the_way = self.current.proposal, self.state in (State.FLY, State.SETTLE)
+        if found and on_the_way and all_clear and self.custody.holder.guided:
+            self.antennas.follow(found.route, found.shortcut)
         self.antennas.step(self._stages_may_move)
         pose_trusted = not evidence.keys() & _POSE_FAULTS
         self.flight.step(self._now_s, pose_trusted, all_clear)
@@ -310,7 +322,8 @@ class Trial:
 
     @property
     def _overdue(self) -> bool:
-        late = self._now_s - self._entered_s > DEADLINES_S.get(self.state, math.inf)
+        plans = 1 + len(self.current.planned) * (self.state is State.PLAN)
+        late = self._now_s - self._entered_s > plans * DEADLINES_S.get(self.state, math.inf)
         return late or self._survey.overdue
 
     @property
@@ -338,12 +351,13 @@ class Trial:
         return rejoin_checks(checks, self._rig.stages.status.greeted, self.antennas.resume())
 
     def _route_checks(self, plan: Plan, from_home: bool) -> list[Check]:
-        return route_checks(self._scenario, self._rig.autopilot, plan.waypoint_m, from_home)
+        return route_checks(self.current.scenario, self._rig.autopilot, plan.waypoint_m, from_home)
 
     def _survey_due(self) -> bool:
-        current = self.current
-        assert current.plan is not None
-        return self._survey.is_due(current.scenario, current.survey, current.plan, self.remaining_s)
+        found, scenario = self.current.proposal, self.current.scenario
+        assert found is not None
+        spare_s = math.inf if self.itinerary.has_legs else self.remaining_s
+        return self._survey.is_due(scenario, found.survey, found.plan, spare_s)
 
     def _set_off(self, plan: Plan, previous: State) -> None:
         """The pilot may have handed over anywhere, and arming has moved home."""
@@ -355,20 +369,43 @@ class Trial:
         if self._preflight.passes(self._now_s, [check for check in checks if not check.passed]):
             self.flight.fly_to(plan.waypoint_m, plan.heading_deg, via_home)
 
+    def _keep_time(self) -> None:
+        itinerary, now_s, before = self.itinerary, self._now_s, len(self.itinerary.cut_short)
+        begins = itinerary.step(now_s, self.transmission.starved(now_s, HOPELESS_S))
+        for name in itinerary.cut_short[before:]:
+            why = f"{name}: muted for {HOPELESS_S:g} s; see safety.min_rate, and any warning before"
+            self._reporter.event(now_s, "leg-cut-short", why)
+        if begins:
+            self._reporter.event(now_s, "leg", itinerary.place)
+            self.transmission.begin_leg()
+            self.current.begin_leg(itinerary.leg)
+
     def _plan(self, calm: bool) -> bool:
         current, state, now_s = self.current, self.state, self._now_s
+        if self.itinerary.over:
+            return False
         if not current.covered:
             moving = state in (State.FLY, State.PLACE_ANTENNAS, State.SURVEY)
             adopted = current.cover(now_s, may_adopt=state is State.PLAN or (calm and not moving))
         else:
-            wind = now_s, self.flight.settled, self.transmission.starved(now_s), self.remaining_s
-            adopted = calm and state in HOVERING and current.follow_wind(*wind)
+            hover = (
+                self.flight.settled,
+                self.transmission.starved(now_s),
+                self.itinerary.leg_remaining_s,
+            )
+            adopted = calm and state in HOVERING and current.reconsider(now_s, *hover)
         if adopted and current.plan is not None:
-            self.transmission.adopt(current.scenario, current.plan)
+            self.transmission.adopt(current.scenario, current.plan, current.brief.tracking)
             if state is State.PLAN:
-                checks = self._route_checks(current.plan, from_home=self._start is Start.MID_AIR)
-                if current.survey is not None:
-                    way = self._rig.autopilot, current.plan.waypoint_m, current.survey
-                    checks.append(survey_check(self._scenario, *way))
-                self._preflight.passes(now_s, checks)
+                self._check_the_legs()
         return adopted
+
+    def _check_the_legs(self) -> None:
+        autopilot, planned, now_s = self._rig.autopilot, self.current.planned, self._now_s
+        for brief, found in planned.values():
+            checks = leg_checks(brief, found, autopilot, from_home=self._start is Start.MID_AIR)
+            self._preflight.passes(now_s, checks)
+        if self.itinerary.has_legs and not self._preflight.failed:
+            text = timetable(self.itinerary.visits, planned, autopilot.telemetry.home_m)
+            self._reporter.event(now_s, "legs", text)
+            self._reporter.event(now_s, "leg", self.itinerary.place)

@@ -9,6 +9,7 @@ from nullwing.config.keys import Keys
 from nullwing.config.scenario import Scenario
 from nullwing.drivers.clock import Clock
 from nullwing.drivers.links import Inbox
+from nullwing.drivers.reported_place import ReportedPlace
 
 Level = Annotated[float, Field(gt=-1000, lt=1000)]
 Part = Annotated[float, Field(gt=-1e40, lt=1e40)]
@@ -35,6 +36,7 @@ class Reading:
     receiver: str  # "bob", "bench" or a probe's name
     power_dbw: float | None  # None from a receiver that does not know its gain
     reception: Reception | None = None  # None from a power meter
+    place: ReportedPlace | None = None  # Bob's, if his receiver knows it
 
 
 class Receivers(Protocol):

@@ -73,7 +73,7 @@ class Stages(Protocol):
     def __init__(self, scenario: Scenario, links: Sequence[Link]) -> None:
         """All that it hears and says goes through `links`, so that a log can replay it.
 
-        A fixed array has none, and always stands at the low corners of `antenna_bounds_m`.
+        A fixed array has none, and always stands at the low corners of `scenario.reach_m`.
         """
 
     def poll(self, now_s: float) -> None:

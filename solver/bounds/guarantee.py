@@ -7,7 +7,7 @@ import numpy as np
 from nullwing.config.fields import Complexes, Floats
 from nullwing.config.scenario import Scenario
 from nullwing.solver.bounds.envelope import Envelope, envelope, highest_rates, lowest_rates
-from nullwing.solver.model.channel import LineOfSight, bob_site, eve_sites
+from nullwing.solver.model.channel import LineOfSight, bob_site, eve_sites, with_bob_at
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.knowledge import Knowledge, sources_of
 from nullwing.solver.model.sampling import anchor_of, anchor_sites, eve_cells
@@ -52,7 +52,7 @@ class Guarantor:
         """
         count, streams, antennas = candidates.shape
         array, weights = self._channel.array, candidates.reshape(-1, antennas)
-        seen = self._channel.sight(known.corrected(pose), self._sites)
+        seen = self._channel.sight(known.corrected(pose), with_bob_at(self._sites, known.bob_m))
         sources_m = sources_of(antennas_m, known.ring_m)
         cells = envelope(array, seen, self._radii_m, sources_m, weights @ known.excitation.T)
         fields = known.fields(array, seen.directions, antennas_m)

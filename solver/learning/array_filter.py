@@ -17,8 +17,9 @@ from nullwing.solver.learning.belief import Belief
 from nullwing.solver.learning.soundings import Coverage, Sounding
 from nullwing.solver.learning.sources import Sources
 from nullwing.solver.learning.surprise import across, adapted, is_wild, level_of, log_ratios
+from nullwing.solver.learning.walk import PACE, PLACE, Fix, Walk, stand, take_fix
 from nullwing.solver.model.accuracy import MAX_YAW_WANDER_DEG, MEMORY_S, Accuracy, scatter_shape
-from nullwing.solver.model.channel import LineOfSight, Sight
+from nullwing.solver.model.channel import LineOfSight, Sight, with_bob_at
 from nullwing.solver.model.frames import Pose
 
 BIAS, WANDER = "bias", "wander"  # of the pose
@@ -33,6 +34,7 @@ RELOCK_READINGS = 12
 MIN_FACING, MAX_TURN_RAD, UNDOING_S = math.cos(math.radians(70)), math.radians(20), 10.0
 MIN_ASIDE, ASIDE_SIGMAS = 0.3, 4.0
 TURN_LEASH_RAD = math.radians(10)
+READING_LAG_S = 0.3  # readings of frames that much older than a fix may be yet to come
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,8 @@ class ArrayFilter:
         self, channel: LineOfSight, accuracy: Accuracy, sites: Floats, antennas_m: Floats
     ) -> None:
         """`sites` are Bob's and then the probes', (R, 6). The layout is (N, 2), in metres."""
-        self.channel, self.accuracy, self.sites = channel, accuracy, sites
+        self.channel, self.accuracy, self._sites = channel, accuracy, sites
+        self.walk: Walk | None = None  # until a fix comes, Bob is at his site
         self.sources = Sources(channel.array, antennas_m, accuracy.coupling)
         self.scatter = accuracy.scatter + self.sources.left_out
         self.coverage: Coverage | None = None
@@ -97,6 +100,11 @@ class ArrayFilter:
         return twin
 
     @property
+    def sites(self) -> Floats:
+        """(R, 6), with Bob where he is now believed to be."""
+        return self._sites if self.walk is None else with_bob_at(self._sites, self.belief[PLACE])
+
+    @property
     def correction(self) -> Floats:
         """(6,), to add to the reported position in m and attitude in rad."""
         return self.belief[BIAS] + self.belief[WANDER]
@@ -135,6 +143,17 @@ class ArrayFilter:
         belief.add(phases, DRIFT, step_s)
         rate = math.radians(self.accuracy.drift_deg_per_min / 60) ** 2
         belief.fade(DRIFT, math.exp(-step_s / 1800), rate)
+        if self.walk is not None:
+            self.walk.advance(belief, step_s)
+
+    def locate(self, fix: Fix) -> None:
+        """Takes in a word of where Bob is."""
+        self.advance(fix.time_s - READING_LAG_S)
+        self.walk, self._unchanged = take_fix(self.belief, self.walk, fix, self.time_s), None
+
+    def halt_bob(self) -> None:
+        """For a survey, in which he must stand still."""
+        self.walk = self.walk and stand(self.belief, self.walk.error_m)
 
     def note_jumps(self, jumps: Floats) -> None:
         """`jumps` sums the (6,) variances of all that the estimate has made so far."""
@@ -155,7 +174,7 @@ class ArrayFilter:
 
         That spoils the coupling, the scatter and the cables, but not the pose or the drift.
         """
-        belief, self.sites, self._unchanged = self.belief, sites, None
+        belief, self._sites, self._unchanged = self.belief, sites, None
         if antennas_m is not None:
             self.sources = Sources(self.channel.array, antennas_m, self.accuracy.coupling)
             self.coverage, self.spoilt = None, False
@@ -164,7 +183,9 @@ class ArrayFilter:
             belief.widen(GAIN, np.repeat([self._mismatch, self._mismatch + cable], self.antennas))
         self.tracks = [Track()] * len(sites)
 
-    def slopes(self, pose: Pose, sites: Floats) -> tuple[Sight, Complexes, Complexes]:
+    def slopes(
+        self, pose: Pose, sites: Floats, bob_first: bool = True
+    ) -> tuple[Sight, Complexes, Complexes]:
         """For (M, 6) sites: their sight, the (M, N) fields, and the logs' (M, N, D) derivatives.
 
         The scatter in each one's own direction is left out. The derivatives are taken with nothing
@@ -176,6 +197,8 @@ class ArrayFilter:
         slopes = np.zeros((len(sites), count, len(belief.mean)), complex)
         by_pose = self.sources.by_direction @ self.channel.direction_slopes(pose, reported)[:, :2]
         slopes[..., belief.at[BIAS]] = slopes[..., belief.at[WANDER]] = by_pose
+        if self.walk is not None and bob_first:
+            slopes[0, :, belief.at[PLACE]] = -by_pose[0, :, :2]
         slopes[..., belief.at[GAIN]] = np.hstack([each, 1j * each])
         by_shape = each[:, :, None] * self.sources.by_shape(reported.directions)[:, None]
         by_shape = by_shape.reshape(len(sites), count, -1)
@@ -201,7 +224,7 @@ class ArrayFilter:
         self.advance(sounding.time_s)
         self.note_jumps(sounding.jumps)
         self._follow(row, sounding.pose)
-        seen, (fields,), (slopes,) = self.slopes(sounding.pose, self.sites[row : row + 1])
+        seen, (fields,), (slopes,) = self.slopes(sounding.pose, self.sites[row : row + 1], not row)
         surprise = log_ratios(sounding.channel, fields * self.scatter_at(row, slopes))
         if self.unlocked == RELOCK_READINGS:
             surprise = self._take_as_gains(surprise)
@@ -211,7 +234,9 @@ class ArrayFilter:
         noise += np.kron(np.eye(2), self._contrasts * sounding.noise / 2 @ self._contrasts.T)
         shared, inverse = belief.weigh(by_state, noise)
         if not row and np.abs(surprise).max() < 0.5:
-            self.unrest = adapted(self.unrest, by_tilt, inverse, miss)
+            # A walker's swerves look like the vehicle's, so its own cannot be shown to be small.
+            least = float(bool(self.walk and self.walk.walking))
+            self.unrest = max(adapted(self.unrest, by_tilt, inverse, miss), least)
             # Over the small turns of a calm hover scatter changes smoothly, but it is no smaller.
             self.churn = max(adapted(self.churn, across(by_tilt, inverse), inverse, miss), 1.0)
         if is_wild(miss, inverse):
@@ -307,6 +332,9 @@ class ArrayFilter:
         if not is_wild(left, inverse) or left @ left < fresh * self.antennas:
             self.belief.widen((FAST, 0), fresh / 2)
             squared_m = float(seen.distances_m[0]) ** 2
+            if self.walk and self.walk.walking:
+                self.belief.widen(PLACE, float(turn @ turn) * squared_m)
+                self.belief.widen(PACE, 1.0)
             self._pose_jumped(
                 min(float(turn @ turn), MAX_TURN_RAD**2) * np.repeat([squared_m, 1.0], 3)
             )

@@ -25,6 +25,15 @@ class Belief:
         twin.mean, twin.covariance = self.mean.copy(), self.covariance.copy()
         return twin
 
+    def extend(self, sizes: Mapping[str, int]) -> None:
+        """With more blocks, each certain to be zero."""
+        for name, size in sizes.items():
+            self.at = {**self.at, name: slice(len(self.mean), len(self.mean) + size)}
+            self.mean, self.covariance = (
+                np.pad(self.mean, (0, size)),
+                np.pad(self.covariance, (0, size)),
+            )
+
     def __getitem__(self, name: Hashable) -> Floats:
         """A view of the block's mean."""
         return self.mean[self.at[name]]

@@ -72,4 +72,5 @@ def knowledge_of(
         covariance=covariance,
         noise_scale=np.append(accuracy.gain_margin, 1 / levels),
         distortion=accuracy.distortion,
+        bob_m=ahead.sites[0, :2] if ahead.walk else None,
     )

@@ -52,6 +52,14 @@ def bob_site(scenario: Scenario) -> Floats:
     return sites_of(scenario, scenario.bob, scenario.bob.position_m)
 
 
+def with_bob_at(sites: Floats, position_m: Floats | None) -> Floats:
+    """(M, 6) sites of which the first is Bob's, with him moved to a (2,) point, if one is given."""
+    if position_m is not None:
+        sites = sites.copy()
+        sites[0, :2] = position_m
+    return sites
+
+
 def eve_sites(scenario: Scenario, points_m: Sequence[Floats]) -> list[Floats]:
     """For each region, (M, 6) sites of its Eve, from its (M, 2) points in metres."""
     return [sites_of(scenario, *pair) for pair in zip(scenario.eve, points_m, strict=True)]

@@ -50,6 +50,7 @@ class Knowledge:
     noise_scale: Floats  # (1 + A,), on each one's noise: more for Bob, and less for an Eve
     distortion: float  # at Bob, as a share of the power
     bob_scales: tuple[float, float] = 1.0, 1.0  # what his readings made of his error and distortion
+    bob_m: Floats | None = None  # (2,), where he is, if he has left the scenario's place
 
     def fields(self, array: ArrayModel, directions: Floats, antennas_m: Floats) -> Complexes:
         """a(u), (M, N), for (M, 3) directions and an (N, 2) layout, without Bob's scatter."""

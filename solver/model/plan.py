@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from enum import StrEnum
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from nullwing.config.fields import Complexes, Floats
+from nullwing.config.scenario import Scenario
 from nullwing.solver.model.frames import Pose
 
 PLAN_FORMAT = 1
@@ -20,6 +21,42 @@ class NoPlanError(Exception):
 class Method(StrEnum):
     JOINT = "joint"
     PAPER = "paper"
+    PAPER_LITERAL = "paper-literal"
+    OWN = "own"  # the user's plan, or their planner's
+
+
+@dataclass(frozen=True)
+class BarePlan:
+    """A plan that was made elsewhere. Nothing is checked or proven of it yet."""
+
+    waypoint_m: Floats  # (3,)
+    antenna_positions_m: Floats  # (N, 2)
+    weights: Complexes  # (S, N), in √W, with a radio's signs
+    heading_deg: float | None = None  # None for the scenario's
+    source: str = "plan"  # what to call it in a message
+
+    def to_json(self) -> dict[str, Any]:
+        """The keys that docs/interfaces.md lists, as plain data."""
+        pairs = np.stack([self.weights.real, self.weights.imag], axis=-1).tolist()
+        return {
+            "format": PLAN_FORMAT,
+            "waypoint_m": self.waypoint_m.tolist(),
+            "heading_deg": self.heading_deg,
+            "antenna_positions_m": self.antenna_positions_m.tolist(),
+            "signal_weights": pairs[0],
+            "noise_weights": pairs[1:],
+        }
+
+
+class Planner(Protocol):
+    """A user's own. It must pickle, and its `str` is its name."""
+
+    @property
+    def digest(self) -> str:
+        """Of its code, so that results say which version made them."""
+
+    def __call__(self, scenario: Scenario, seed: int) -> BarePlan:
+        """Raises `NoPlanError`, whatever goes wrong in it."""
 
 
 @dataclass(frozen=True)
@@ -67,11 +104,7 @@ class Plan:
     upper_bound: float  # that no plan for this scenario can beat
     solve_time_s: float = 0.0  # filled in by whoever has a clock
     history: History | None = None  # only the paper's method has one
-
-    @property
-    def method(self) -> Method:
-        """Which search made it."""
-        return Method.JOINT if self.history is None else Method.PAPER
+    method: Method = Method.JOINT
 
     def reordered(self, roles: Sequence[int]) -> "Plan":
         """The plan with antenna n in the place of antenna `roles[n]`, and with its weights."""
@@ -84,14 +117,8 @@ class Plan:
 
     def to_json(self) -> dict[str, Any]:
         """The keys that docs/interfaces.md lists, as plain data."""
-        pairs = np.stack([self.weights.real, self.weights.imag], axis=-1).tolist()
-        return {
-            "format": PLAN_FORMAT,
-            "waypoint_m": self.waypoint_m.tolist(),
-            "heading_deg": self.heading_deg,
-            "antenna_positions_m": self.antenna_positions_m.tolist(),
-            "signal_weights": pairs[0],
-            "noise_weights": pairs[1:],
+        bare = BarePlan(self.waypoint_m, self.antenna_positions_m, self.weights, self.heading_deg)
+        return bare.to_json() | {
             "secrecy_rate": self.secrecy_rate,
             "attitude_deg": np.degrees(self.attitude_rad).tolist(),
             "rate_at_attitude": self.rate_at_attitude,

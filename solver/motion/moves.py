@@ -13,7 +13,6 @@ import shapely
 from scipy.sparse.csgraph import dijkstra
 
 from nullwing.config.fields import Floats
-from nullwing.config.layout import antenna_bounds_m
 from nullwing.config.scenario import Scenario
 from nullwing.solver.model.plan import NoPlanError
 from nullwing.solver.model.regions import QUADRANTS
@@ -35,15 +34,16 @@ class Workspace:
 
     @classmethod
     def of(cls, scenario: Scenario, interchangeable: bool = True) -> "Workspace":
-        """The scenario's. Antennas share their roles only in `fmm`, and if `interchangeable`."""
-        low_m, high_m = antenna_bounds_m(scenario.array, scenario.radio.wavelength_m)
+        """The scenario's. Roles are shared only in `fmm`, off rails, and if `interchangeable`."""
+        array = scenario.array.built
+        low_m, high_m = scenario.reach_m
         homes_m = np.array([mount.home_m for mount in scenario.mounts] or low_m)
         return cls(
             homes_m,
             np.minimum(low_m, homes_m),
             np.maximum(high_m, homes_m),
             scenario.array.min_spacing_m + scenario.stages.clearance_m,
-            shared=interchangeable and scenario.array.mode == "fmm",
+            shared=interchangeable and array.mode == "fmm" and not array.rails_m,
         )
 
 

@@ -1,4 +1,4 @@
-"""The route from the stages' homes, with room round the antennas for as long as there can be.
+"""The stages' routes, with room round the antennas for as long as there can be.
 
 A stage must crawl while any antenna on its board is close to another. So a tight layout is first
 reached spread out, and is closed up by the last, short waves.
@@ -27,20 +27,45 @@ def route_from_home(scenario: Scenario, layout_m: Floats, interchangeable: bool)
     workspace = Workspace.of(scenario, interchangeable)
     if not scenario.mounts:
         return Route(tuple(range(scenario.array.antennas)), (workspace.homes_m,))
-    direct = plan_route(workspace, workspace.homes_m, layout_m)
+    return _route(scenario, workspace, workspace.homes_m, layout_m)
+
+
+def shortcut(scenario: Scenario, start: Route, end: Route) -> Route | None:
+    """From where one route from home ends to where another does, if quicker than by way of home."""
+    from_m, to_m = start.layouts_m[-1], end.layouts_m[-1]
+    if np.array_equal(from_m, to_m):
+        return Route(end.roles, (to_m,))
+    try:
+        direct = _route(scenario, Workspace.of(scenario, interchangeable=False), from_m, to_m)
+    except NoPlanError:
+        return None
+    by_home_s = route_time_s(scenario, start) + route_time_s(scenario, end)
+    return direct if route_time_s(scenario, direct) < by_home_s else None
+
+
+def _route(scenario: Scenario, workspace: Workspace, start_m: Floats, layout_m: Floats) -> Route:
+    direct = plan_route(workspace, start_m, layout_m)
     room_m = min(ROOM_S * scenario.stages.speed_m_per_s, MOST_ROOM * workspace.spacing_m)
-    stops_m = [direct.layouts_m[-1]]
-    for wanted_m in workspace.spacing_m + room_m * np.array([LAST_STRETCH, 1]):
-        spread_m = _spread(stops_m[0], wanted_m, workspace.low_m, workspace.high_m)
-        if smallest_gap_m(spread_m) > smallest_gap_m(stops_m[0]) + room_m * LAST_STRETCH / 4:
-            stops_m.insert(0, spread_m)
-    for first in range(len(stops_m)):
+    opening_m = _opening(workspace, start_m, room_m) if start_m is not workspace.homes_m else []
+    closing_m = _opening(workspace, direct.layouts_m[-1], room_m)[::-1]
+    for dropped in range(max(len(opening_m), len(closing_m)) + 1):
+        stops_m = *opening_m[: max(len(opening_m) - dropped, 0)], *closing_m[dropped:]
         with contextlib.suppress(NoPlanError):
-            layouts_m = [workspace.homes_m]
-            for stop_m in stops_m[first:]:
+            layouts_m = [start_m]
+            for stop_m in (*stops_m, direct.layouts_m[-1]):
                 layouts_m += _roomiest(workspace, layouts_m[-1], stop_m, room_m).layouts_m[1:]
             return Route(direct.roles, tuple(layouts_m))
     return direct
+
+
+def _opening(workspace: Workspace, layout_m: Floats, room_m: float) -> list[Floats]:
+    """Up to two layouts, each with more room than the one before. A roomy one needs none."""
+    stops_m = [layout_m]
+    for wanted_m in workspace.spacing_m + room_m * np.array([LAST_STRETCH, 1]):
+        spread_m = _spread(stops_m[-1], wanted_m, workspace.low_m, workspace.high_m)
+        if smallest_gap_m(spread_m) > smallest_gap_m(stops_m[-1]) + room_m * LAST_STRETCH / 4:
+            stops_m.append(spread_m)
+    return stops_m[1:]
 
 
 def route_time_s(scenario: Scenario, route: Route) -> float:

@@ -32,19 +32,27 @@ class Pass:
 class Run:
     passes: list[Pass]  # the first is the start itself
     converged: bool
+    literal: bool
 
     @property
-    def best(self) -> Pass:
-        """The pass with the highest worst rate."""
-        return max(self.passes, key=lambda each: each.worst_rate)
+    def result(self) -> Pass:
+        """The last pass, as in the paper, if `literal`; else that with the highest worst rate."""
+        return self.passes[-1] if self.literal else max(self.passes, key=lambda p: p.worst_rate)
 
 
 class Alternation:
     """Holds one scenario's convex problems, which compile at their first solve and never again."""
 
     def __init__(
-        self, scenario: Scenario, limits: Limits, attitude_rad: Floats, conic: Conic
+        self,
+        scenario: Scenario,
+        limits: Limits,
+        attitude_rad: Floats,
+        conic: Conic,
+        literal: bool = False,
     ) -> None:
+        """If `literal`, it lacks our two improvements: the first fit, and the best pass."""
+        self._literal = literal
         radio, eves = scenario.radio, len(scenario.eve)
         self.model, self._limits = SystemModel.of(scenario, attitude_rad), limits
         self._samples = fine_samples(scenario)
@@ -60,13 +68,15 @@ class Alternation:
     def random_start(self, rng: np.random.Generator) -> Design:
         """Uniform over the area and the layouts, at the lowest altitude.
 
-        The precoders are fitted to it, or the first pass would fly the vehicle to suit noise.
+        Unless it is literal, the precoders are fitted to it, or the first pass flies to suit noise.
         """
         area = self._limits.area
         waypoint_m = np.append(rng.uniform(area.low_m, area.high_m), self._limits.altitudes_m[0])
         weights = rng.normal(size=(*self._shape, 2)) @ np.array([1, 1j])
         layout_m = rng.uniform(self._limits.low_m, self._limits.high_m)
         start = self.feasible(waypoint_m, layout_m, weights)
+        if self._literal:
+            return start
         return self.precoders.improve(freeze_worst(self.model, start, self._samples), start, rng)
 
     def feasible(self, waypoint_m: Floats, layout_m: Floats, weights: Complexes) -> Design:
@@ -97,7 +107,7 @@ class Alternation:
             design, frozen = moved, freeze_worst(self.model, moved, self._samples)
             passes.append(Pass(design, rates, frozen.secrecy(design)))
             if rates[-1] - rates[0] <= EPSILON * abs(rates[0]):
-                return Run(passes, converged=True)
+                return Run(passes, True, self._literal)
             if time_is_up():
                 break
-        return Run(passes, converged=False)
+        return Run(passes, False, self._literal)

@@ -8,7 +8,7 @@ import numpy as np
 from nullwing.config.fields import Floats
 from nullwing.config.scenario import Scenario
 from nullwing.solver.model.channel import LineOfSight
-from nullwing.solver.model.plan import History, NoPlanError, Plan
+from nullwing.solver.model.plan import History, Method, NoPlanError, Plan
 from nullwing.solver.paper.alternation import Alternation, Run
 from nullwing.solver.paper.conic import Conic
 from nullwing.solver.planning.finishing import certified, on_step_grid, refuse_bob_among_eves
@@ -19,10 +19,17 @@ LAST_PASS_AT = 0.9  # of a time budget; the certificate needs the rest
 
 
 class PaperSearch:
-    def __init__(self, scenario: Scenario, limits: Limits, attitude_rad: Floats, seed: int) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        limits: Limits,
+        attitude_rad: Floats,
+        seed: int,
+        literal: bool = False,
+    ) -> None:
         self._scenario, self._limits, self._attitude_rad = scenario, limits, attitude_rad
         self._rng, self.conic = np.random.default_rng(seed), Conic()
-        self._alternation = Alternation(scenario, limits, attitude_rad, self.conic)
+        self._alternation = Alternation(scenario, limits, attitude_rad, self.conic, literal)
         self.model = self._alternation.model
 
     def run(self, warm: Plan | None = None, time_is_up: Callable[[], bool] = lambda: False) -> Run:
@@ -33,11 +40,13 @@ class PaperSearch:
         else:
             start = free.feasible(warm.waypoint_m, warm.antenna_positions_m, warm.weights)
         run = free.run(start, self._rng, time_is_up)
-        if not (scenario.stages.step_m and scenario.mounts):
+        if not (scenario.stages.step_m and free.movement):
             return run
-        best = run.best.design
+        best = run.result.design
         layout_m = on_step_grid(scenario, self._limits, self.model.solution(best).antennas_m)
-        held = Alternation(scenario, self._limits.pinned(layout_m), self._attitude_rad, self.conic)
+        held = Alternation(
+            scenario, self._limits.pinned(layout_m), self._attitude_rad, self.conic, run.literal
+        )
         return held.run(
             held.feasible(best.waypoint_m, layout_m, best.weights), self._rng, time_is_up
         )
@@ -56,6 +65,7 @@ def find_paper_plan(
     *,
     attitude_rad: Floats | None = None,
     warm: Plan | None = None,
+    literal: bool = False,
     spent: Callable[[], float] | None = None,
 ) -> Plan:
     """The plan from one start, as in the paper. Raises `NoPlanError` when none is secure.
@@ -67,18 +77,20 @@ def find_paper_plan(
     if attitude_rad is None:
         attitude_rad = np.radians([0, 0, scenario.aav.heading_deg])
     limits = Limits.of(scenario, launch_m)
-    search = PaperSearch(scenario, limits, attitude_rad, seed)
+    search = PaperSearch(scenario, limits, attitude_rad, seed, literal)
 
     def time_is_up() -> bool:
         return spent is not None and spent() >= LAST_PASS_AT
 
     best, starts = search.run(warm, time_is_up), 1
-    while not time_is_up() and (spent or (best.best.worst_rate <= 0 and starts <= SECOND_CHANCES)):
-        best = max(best, search.run(None, time_is_up), key=lambda run: run.best.worst_rate)
+    while not time_is_up() and (
+        spent or (best.result.worst_rate <= 0 and starts <= SECOND_CHANCES)
+    ):
+        best = max(best, search.run(None, time_is_up), key=lambda run: run.result.worst_rate)
         starts += 1
     history = search.history(best, starts)
     try:
-        plan = certified(scenario, channel, limits, search.model.solution(best.best.design))
+        plan = certified(scenario, channel, limits, search.model.solution(best.result.design))
     except NoPlanError as error:
         raise NoPlanError(f"{error} (the paper's method ran {history.describe()})") from None
-    return replace(plan, history=history)
+    return replace(plan, history=history, method=Method.PAPER_LITERAL if literal else Method.PAPER)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from nullwing.config.fields import Floats
+from nullwing.config.layout import rail_order
 from nullwing.config.scenario import Scenario
 from nullwing.solver.bounds.certificate import certify
 from nullwing.solver.model.channel import LineOfSight, bob_site
@@ -47,7 +48,7 @@ def on_step_grid(scenario: Scenario, limits: Limits, antennas_m: Floats) -> Floa
     """
     stages, mounts = scenario.stages, scenario.mounts
     anchors_m = np.array([m.home_m + stages.pull_off_m * np.array(m.direction) for m in mounts])
-    if scenario.array.mode == "fmm":
+    if scenario.array.built.mode == "fmm" and not scenario.array.rails_m:
         anchors_m[:] = anchors_m[0]
     layout_m = limits.on_grid(antennas_m, anchors_m, stages.step_m or 0.0)
     if layout_m is None:
@@ -56,14 +57,20 @@ def on_step_grid(scenario: Scenario, limits: Limits, antennas_m: Floats) -> Floa
 
 
 def certified(scenario: Scenario, channel: LineOfSight, limits: Limits, solution: Solution) -> Plan:
-    """The solution as a plan, with the rate that `certify` proves. Raises `NoPlanError` at 0."""
+    """The solution as a plan, with the rate that `certify` proves.
+
+    At 0 it raises `NoPlanError`, unless the scenario has no gate.
+    """
     aav, pose = scenario.aav, solution.pose
     antennas_m, weights = solution.antennas_m, solution.weights
+    if scenario.array.rails_m and channel.array.interchangeable:
+        order = rail_order(scenario.array, antennas_m)
+        antennas_m, weights = antennas_m[order], weights[:, order]
     # Undoing the scaling can leave the waypoint a rounding error outside its range.
     low_m, high_m = np.array([aav.x_range_m, aav.y_range_m, scenario.altitudes_m]).T
     pose = Pose(np.clip(pose.position_m, low_m, high_m), pose.attitude_rad)
     proof = level_proof = certify(scenario, channel, pose, antennas_m, weights)
-    if proof.secrecy_rate == 0:
+    if proof.secrecy_rate == 0 and scenario.safety.gate:
         raise NoPlanError(
             "no beam was found that gives Bob more than an eavesdropper in "
             f"eve[{np.argmax(proof.eve_rates)}]; move that region away from Bob, give the array "

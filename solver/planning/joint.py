@@ -1,7 +1,7 @@
 """Finds the waypoint, the antenna positions and the precoders together, and certifies them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -57,20 +57,26 @@ def find_plan(
     uncertainty: Uncertainty | None = None,
     warm: Plan | None = None,
     effort: Effort | None = None,
+    pinned: bool = False,
     spent: Callable[[], float] = lambda: 0.0,
 ) -> Plan:
     """The best plan found from `seed`. Raises `NoPlanError` when none is secure.
 
     It is for level flight unless `attitude_rad` says otherwise, and robust to any `uncertainty`.
     Designs near a `warm` plan join the search, and with the effort `WARM` they are all of it.
-    `spent` tells the share of a time budget that has gone.
+    If `pinned`, the antennas stay where that plan has them. `spent` tells the share of a time
+    budget that has gone.
     """
     refuse_bob_among_eves(scenario)
     if attitude_rad is None:
         attitude_rad = np.radians([0, 0, scenario.aav.heading_deg])
     objective = Objective(scenario, channel, attitude_rad, uncertainty)
     limits = Limits.of(scenario, launch_m)
+    if pinned and warm is not None:
+        limits = limits.pinned(warm.antenna_positions_m)
     found = search_jointly(scenario, objective, limits, seed, warm, effort, spent)
+    if pinned and warm is not None:  # to the last bit, so that no stage moves
+        found = replace(found, antennas_m=warm.antenna_positions_m)
     return certified(scenario, channel, limits, found)
 
 
@@ -113,7 +119,7 @@ def search_jointly(
     winner = search(limits)
     if winner.rate == -np.inf:  # no start untangled: keep a layout that is known to fit
         winner = search(limits.pinned(limits.valid_layout_m))
-    if scenario.stages.step_m and scenario.mounts:
+    if scenario.stages.step_m and scenario.mounts and np.any(limits.high_m > limits.low_m):
         layout_m = on_step_grid(scenario, limits, objective.physical(winner.best)[1])
         winner = race(limits.pinned(layout_m), [winner.best])
     pose, antennas_m, weights = objective.physical(winner.best)

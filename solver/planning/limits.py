@@ -29,20 +29,18 @@ class Limits:
         if launch_m is not None:  # with a metre to spare, since home's height wanders
             lowest_m = min(max(lowest_m, float(launch_m[2]) + MIN_CLIMB_M + 1), highest_m)
         low_m, high_m = antenna_bounds_m(array, scenario.radio.wavelength_m)
+        spacing_m, heights_m = array.min_spacing_m + clearance_m, (lowest_m, highest_m)
         if array.mode == "fmm":
-            packing_m = widest_packing_m(array.antennas, array.side_m)
-            spacing_m = min(array.min_spacing_m + clearance_m, smallest_gap_m(packing_m))
-            return cls(area, (lowest_m, highest_m), low_m, high_m, spacing_m, packing_m)
+            packing_m = widest_packing_m(array)
+            spacing_m = min(spacing_m, smallest_gap_m(packing_m))
+            return cls(area, heights_m, low_m, high_m, spacing_m, packing_m)
+        if array.mode == "fpa" and scenario.mounts:  # stages cannot stand at the bare minimum
+            growth = max(spacing_m * (1 + 1e-6) / smallest_gap_m(low_m), 1)
+            low_m = high_m = np.clip(growth * low_m, *scenario.reach_m)
         inset_m = np.minimum(clearance_m, high_m - low_m) / 2
         low_m = low_m + inset_m
-        return cls(
-            area,
-            scenario.altitudes_m,
-            low_m,
-            np.maximum(high_m - inset_m, low_m),
-            0.0,
-            (low_m + high_m) / 2,
-        )
+        high_m, middle_m = np.maximum(high_m - inset_m, low_m), (low_m + high_m - inset_m) / 2
+        return cls(area, heights_m, low_m, high_m, 0.0, middle_m)
 
     def pinned(self, layout_m: Floats) -> "Limits":
         """The same limits, with the antennas held at an (N, 2) layout in metres."""

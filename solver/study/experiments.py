@@ -1,16 +1,15 @@
 """The paper's six experiments, and a user's own sweep."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
-from nullwing.config.errors import InputError
-from nullwing.config.load import parse_scenario
+from nullwing.config.errors import BadKeyError, InputError
+from nullwing.config.load import WITHOUT_LEGS, parse_scenario
+from nullwing.config.overrides import EVE_COUNT, set_key
 from nullwing.config.scenario import Scenario
-from nullwing.config.units import UNIT_KEYS
-from nullwing.solver.model.regions import region_of
 
 
 class Scheme(StrEnum):
@@ -57,7 +56,13 @@ class Experiment:
     points: tuple[SweepPoint, ...]
 
 
-POWER, EVE_COUNT, REGION_SIDE = "radio.max_power_dbw", "eve.count", "eve.side_m"
+POWER, REGION_SIDE = "radio.max_power_dbw", "eve.side_m"
+_OF_ONE_ARRAY = (
+    ("array", "zones_m"),
+    ("array", "stages_mode"),
+    ("stages", "antenna"),
+    ("stages", "ports"),
+)
 PROPOSED = Scheme.FMM_AN, Scheme.ZMM_AN
 MAPPED = Scheme.FPA_AN, Scheme.FMM_NO_AN, Scheme.ZMM_NO_AN, *PROPOSED
 AXIS_LABELS = {
@@ -133,48 +138,14 @@ def _in_scheme(scenario: Scenario, scheme: Scheme, source: str) -> Scenario:
 
 
 def with_key(scenario: Scenario, key: str, value: Any, source: str) -> Scenario:
-    """A validated copy with one key set, as in `radio.wavelength_m` or `eve[2].height_m`.
-
-    Without an index, a key is set in every `[[eve]]`. `eve.count` keeps the first few of them, and
-    `eve.side_m` or `eve.radius_m` gives each that shape about its centre.
-    """
-    tables = scenario.model_dump(mode="json", exclude_unset=True)
-    *parents, leaf = key.split(".")
-    if key == EVE_COUNT:
-        if type(value) is not int or not 1 <= value <= len(scenario.eve):
-            raise InputError(f"{source}: {key}: give a whole number from 1 to {len(scenario.eve)}")
-        del tables["eve"][value:]
-        return parse_scenario(tables, source)
-    if key in ("array.mode", "array.antennas") and tables["array"][leaf] != value:
+    """A validated copy with one key set, as `set_key` does it, and without any legs."""
+    tables = scenario.model_dump(mode="json", exclude_unset=True, exclude=WITHOUT_LEGS)
+    if key in ("array.mode", "array.antennas") and tables["array"][key[6:]] != value:
         # Zones and stages that were listed for one array do not fit another.
-        tables["array"].pop("zones_m", None)
-        for listed in ("antenna", "ports"):
-            tables.get("stages", {}).pop(listed, None)
-    for table in _tables_at(tables, parents, f"{source}: {key}"):
-        if parents and parents[0].startswith("eve") and leaf in ("side_m", "radius_m"):
-            region = region_of(scenario.eve[tables["eve"].index(table)])
-            table["center_m"] = (
-                table.get("center_m") or ((region.low_m + region.high_m) / 2).tolist()
-            )
-            for shape in ("side_m", "radius_m", "polygon_m"):
-                table.pop(shape, None)
-        table.pop(UNIT_KEYS.get(leaf, leaf), None)
-        table[leaf] = value
+        for table, listed in _OF_ONE_ARRAY:
+            tables.get(table, {}).pop(listed, None)
+    try:
+        set_key(tables, key, value)
+    except BadKeyError as error:
+        raise InputError(f"{source}: {error}") from None
     return parse_scenario(tables, source)
-
-
-def _tables_at(table: dict[str, Any], path: list[str], what: str) -> Iterator[dict[str, Any]]:
-    if not path:
-        yield table
-        return
-    name, _, index = path[0].removesuffix("]").partition("[")
-    found = table[name] = table.get(name) or {}
-    children = found if isinstance(found, list) else [found]
-    if index:
-        if not index.isdecimal() or int(index) >= len(children):
-            raise InputError(f"{what}: give {name} an index from 0 to {len(children) - 1}")
-        children = [children[int(index)]]
-    for child in children:
-        if not isinstance(child, dict):
-            raise InputError(f"{what}: {name} is not a table; end the key there")
-        yield from _tables_at(child, path[1:], what)

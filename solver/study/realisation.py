@@ -10,12 +10,13 @@ from nullwing.config.scenario import Scenario
 from nullwing.solver.bounds.certificate import certify
 from nullwing.solver.model.channel import LineOfSight, bob_site, eve_sites
 from nullwing.solver.model.frames import Pose
-from nullwing.solver.model.plan import History, Method, Solution
+from nullwing.solver.model.plan import History, Method, Planner, Solution
 from nullwing.solver.model.regions import region_of
 from nullwing.solver.paper.search import PaperSearch
 from nullwing.solver.planning.joint import search_jointly
 from nullwing.solver.planning.limits import Limits
 from nullwing.solver.planning.objective import Objective
+from nullwing.solver.planning.own_plan import within_limits
 
 Rows = tuple[tuple[float, ...], ...]
 
@@ -25,7 +26,7 @@ class Case:
     """A realisation draws the same numbers at every point, so that points compare in pairs."""
 
     scenario: Scenario
-    method: Method
+    method: Method | Planner
     seed: int
     realisation: int
 
@@ -44,10 +45,13 @@ class Result:
     weights: tuple[Rows, ...]  # as (re, im)
     history: History | None
     true_rates: tuple[float, ...]  # beside `history.rates`
+    frozen_rate: float | None = None  # the paper's own objective, at the Eves that its pass froze
+    heading_deg: float | None = None  # if it is not the scenario's
 
     def solution(self, scenario: Scenario) -> Solution:
         """What the search found, level at its waypoint."""
-        pose = Pose.level(np.array(self.waypoint_m), scenario.aav.heading_deg)
+        heading_deg = scenario.aav.heading_deg if self.heading_deg is None else self.heading_deg
+        pose = Pose.level(np.array(self.waypoint_m), heading_deg)
         return Solution(pose, np.array(self.antennas_m), np.array(self.weights) @ np.array([1, 1j]))
 
 
@@ -60,7 +64,10 @@ def true_positions_m(case: Case) -> list[Floats]:
 
 
 def realise(case: Case) -> Result:
-    """Searches once by the case's method, certifies the result, and scores it at the true Eves."""
+    """Searches once by the case's method, certifies the result, and scores it at the true Eves.
+
+    Raises `NoPlanError` if a user's planner fails, or breaks a limit.
+    """
     scenario, eves_m = case.scenario, true_positions_m(case)
     seed = int(np.random.SeedSequence([case.seed, case.realisation, 0]).generate_state(1)[0])
     limits, attitude_rad = Limits.of(scenario), np.radians([0, 0, scenario.aav.heading_deg])
@@ -72,11 +79,17 @@ def realise(case: Case) -> Result:
         rates = channel.rates(seen, solution.antennas_m, solution.weights)
         return np.asarray(np.maximum(rates[0] - rates[1:], 0))
 
-    history, steps = None, []
-    if case.method is Method.PAPER:
-        search = PaperSearch(scenario, limits, attitude_rad, seed)
+    history, steps, frozen_rate, heading_deg = None, [], None, None
+    if not isinstance(case.method, Method):
+        bare = case.method(scenario, seed)
+        found, heading_deg = within_limits(scenario, limits, bare)[0], bare.heading_deg
+    elif case.method is not Method.JOINT:
+        search = PaperSearch(
+            scenario, limits, attitude_rad, seed, case.method is Method.PAPER_LITERAL
+        )
         run = search.run()
-        found, history = search.model.solution(run.best.design), search.history(run, starts=1)
+        found, history = search.model.solution(run.result.design), search.history(run, starts=1)
+        frozen_rate = max((run.result.worst_rate, *run.result.frozen_rates)[-1], 0.0)
         steps = [search.model.solution(each.design) for each in run.passes]
     else:
         found = search_jointly(scenario, Objective(scenario, channel, attitude_rad), limits, seed)
@@ -92,6 +105,8 @@ def realise(case: Case) -> Result:
         weights=tuple(_rows(np.column_stack([row.real, row.imag])) for row in found.weights),
         history=history,
         true_rates=tuple(float(secrecy_rates(step).min()) for step in steps),
+        frozen_rate=frozen_rate,
+        heading_deg=heading_deg,
     )
 
 

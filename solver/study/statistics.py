@@ -5,7 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+from scipy import fft, stats
+
+from nullwing.config.fields import Floats
+
+WAVES, SAMPLES_A_WAVE = (3, 24), 6  # the second counts independent samples
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,24 @@ def mean_of(samples: Sequence[float]) -> Estimate:
     if count < 2:
         return Estimate(mean, math.nan, math.nan)
     half = float(stats.t.ppf(0.975, count - 1) * np.std(samples, ddof=1) / math.sqrt(count))
+    return Estimate(mean, mean - half, mean + half)
+
+
+def correlated_mean_of(series: Floats) -> Estimate:
+    """The mean of evenly spaced samples, of which neighbours are alike: mean ± t₀.₉₇₅·√(Ω/n).
+
+    Ω is the mean square of the series' m slowest cosine waves, and t has m degrees of freedom, as
+    in Lazarus, Lewis, Stock and Watson (2018). The longer its memory, the fewer waves are used.
+    """
+    mean, count = float(np.mean(series)), len(series)
+    if count < 4 * WAVES[0]:
+        return Estimate(mean, math.nan, math.nan)
+    likeness = fft.irfft(np.abs(fft.rfft(series - mean, 2 * count)) ** 2)[:count]
+    lasting = likeness[: np.argmax(np.append(likeness, 0) <= 0)]
+    memory = 2 * lasting.sum() / lasting[0] - 1 if len(lasting) else 1.0  # in samples
+    waves = int(np.clip(count / memory / SAMPLES_A_WAVE, *WAVES))
+    long_run = np.mean(fft.dct(series - mean, norm="ortho")[1 : 1 + waves] ** 2)
+    half = float(stats.t.ppf(0.975, waves) * math.sqrt(long_run / count))
     return Estimate(mean, mean - half, mean + half)
 
 

@@ -20,7 +20,7 @@ class Beamformer:
 
     def __init__(self, radio: RadioConfig, chains: Complexes) -> None:
         self.chains = chains
-        self._full = math.sqrt(radio.max_power_w)
+        self._full = math.sqrt(radio.full_power_w)
         # Steps of the complex logarithm: the real part is gain and the imaginary part phase.
         self._gain_step = radio.gain_step_db * math.log(10) / 20
         self._phase_step = math.tau / 2**radio.phase_bits if radio.phase_bits else 0.0

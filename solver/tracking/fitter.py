@@ -8,7 +8,7 @@ import numpy as np
 from nullwing.config.fields import Complexes, Floats
 from nullwing.config.scenario import Scenario
 from nullwing.solver.model.array import phasors
-from nullwing.solver.model.channel import LineOfSight, bob_site
+from nullwing.solver.model.channel import LineOfSight, bob_site, with_bob_at
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.knowledge import Knowledge
 from nullwing.solver.model.sampling import anchor_of, anchor_sites, eve_samples
@@ -55,7 +55,7 @@ class Fitter:
         Errors scatter the share CAUTION·mean|δaₙ|² of a stream's power to each.
         """
         channel = self._channel
-        seen = channel.sight(known.corrected(pose), self._sites)
+        seen = channel.sight(known.corrected(pose), with_bob_at(self._sites, known.bob_m))
         fields = known.fields(channel.array, seen.directions, antennas_m)
         fields[0] *= known.bob.factors
         variance = np.einsum("ann->a", known.covariance).real[self._rows] / len(antennas_m)

@@ -14,7 +14,7 @@ from nullwing.config.layout import antenna_bounds_m, smallest_gap_m, widest_pack
 from nullwing.config.load import load_scenario, parse_scenario, with_changes
 from nullwing.config.problem import Listener
 from nullwing.config.scenario import Scenario
-from tests.helpers import CASES, ROOT, paper
+from tests.helpers import CASES, ROOT, paper, square
 
 PAPER = (ROOT / "config/scenarios/paper.toml").read_text()
 EVE = "center_m = [57.5734, 75.5166]\nside_m = 5.0"
@@ -117,7 +117,7 @@ def test_any_value_under_any_key_loads_or_names_its_table(data):
 
 @pytest.mark.parametrize(("count", "gap"), [(2, 2**0.5), (4, 1), (5, 0.5**0.5), (9, 0.5)])
 def test_packings_match_the_known_optima(count, gap):
-    assert smallest_gap_m(widest_packing_m(count, 1.0)) == pytest.approx(gap)
+    assert smallest_gap_m(widest_packing_m(square(count, 1.0))) == pytest.approx(gap)
 
 
 def test_zones_fill_the_square_with_x_counting_fastest():

@@ -8,8 +8,8 @@ from benchmarks.audit import fly, radiating
 from benchmarks.delivery import delivery
 from nullwing.config.errors import InputError
 from nullwing.config.load import with_changes
-from nullwing.controller.trial.plans.proposals import Proposal
-from nullwing.controller.trial.plans.wind import worthwhile
+from nullwing.controller.trial.plans.proposal import Proposal
+from nullwing.controller.trial.plans.replan import worthwhile
 from nullwing.sim.hover import COLUMNS, load_trace
 from tests.helpers import low, paper
 

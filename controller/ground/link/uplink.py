@@ -1,6 +1,7 @@
 """A measurement as the line that is printed, and its way to the vehicle."""
 
 import json
+from collections.abc import Mapping
 
 import zmq
 
@@ -12,7 +13,9 @@ READING_FORMAT = 2
 HEARTBEAT_MS = 1000
 
 
-def reading_line(name: str, found: Measurement, full_scale_dbw: float | None) -> str:
+def reading_line(
+    name: str, found: Measurement, full_scale_dbw: float | None, place: Mapping[str, object]
+) -> str:
     def rounded(value: float | None, digits: int = 2) -> float | None:
         return None if value is None else round(value, digits)
 
@@ -39,7 +42,7 @@ def reading_line(name: str, found: Measurement, full_scale_dbw: float | None) ->
     }
     if full_scale_dbw is not None:
         reading["power_dbw"] = rounded(found.power_db + full_scale_dbw)
-    return json.dumps(reading)
+    return json.dumps({**reading, **place})
 
 
 class Uplink:

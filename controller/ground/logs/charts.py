@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -18,13 +19,14 @@ from nullwing.controller.ground.pictures.plan_plot import picture_of
 from nullwing.controller.trial.jobs import STEP_S
 
 MAX_SPELLS = 1000
-MAX_LEGEND = 8
+MAX_LEGEND, MAX_LEG_NAMES = 8, 24
+SKY = "#56b4e9"
 BLUE, ORANGE, GREEN, PINK, GREY = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#555555"
 
 
 def charts(log: LogReader, tables: dict[str, Columns]) -> Iterator[Chart]:
     """Only those that the log has something for."""
-    yield from site_maps(log, tables["vehicle"])
+    yield from site_maps(log, tables["vehicle"], tables["bob"])
     yield from learnt_array(log)
     for title, draw, source, rows in (
         ("Secrecy rate", _rates, "plans", 2),
@@ -66,12 +68,14 @@ def _rates(panels: list[Axes], tables: dict[str, Columns]) -> str:
         if np.isfinite(truth["secrecy_rate"]).any():
             _line(axes, truth["time_s"], truth["secrecy_rate"], GREEN, "True (simulator)")
             _line(axes, truth["time_s"], truth["fixed_plan_rate"], PINK, "Plan held fixed")
+            _line(axes, truth["time_s"], truth["untracked_rate"], SKY, "Without tracking")
     on_air = beam["guaranteed_rate"][beam["transmitting"] > 0]
     shown = np.concatenate([planned, on_air, readings["measured_rate"][known]])
     low, high = np.percentile(shown, 1), max(np.percentile(shown, 99.9), planned.max())
     panels[0].set(ylabel="bit/s/Hz", ylim=(0, None))
     panels[1].set(ylabel="Enlarged", ylim=(low - 0.2, high + 0.2))
     _zoom_to_transmission(panels[0], beam)
+    _name_legs(panels[0], beam)
     basis = f"The guarantee is {rests_on(Counter(filter(None, beam['basis'])))}. "
     if not known.any():
         return basis + "No readings came from Bob while the signal was on."
@@ -161,6 +165,17 @@ def _line(
 ) -> None:
     style: dict[str, Any] = {"ls": "", "marker": ".", "ms": 3} if dots else {"lw": 0.9}
     axes.plot(times_s, values, color=colour, label=label, **style)
+
+
+def _name_legs(axes: Axes, beam: Columns) -> None:
+    sent = np.flatnonzero(beam["transmitting"] > 0)
+    spells = [(leg, list(rows)) for leg, rows in groupby(sent, beam["leg"].__getitem__) if leg]
+    for leg, rows in spells if len(spells) <= MAX_LEG_NAMES else ():
+        at = beam["time_s"][rows[len(rows) // 2]], 0.04
+        style: dict[str, Any] = {"ha": "center", "va": "bottom", "size": 8, "parse_math": False}
+        axes.text(
+            *at, leg, transform=axes.get_xaxis_transform(), rotation=90 * (len(spells) > 6), **style
+        )
 
 
 def _shade_transmission(axes: Axes, beam: Columns) -> None:

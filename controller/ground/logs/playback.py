@@ -13,7 +13,7 @@ from nullwing.controller.onboard.rig.recorded_rig import Connections, RecordedRi
 from nullwing.controller.onboard.rig.restart_file import RestartFile
 from nullwing.controller.onboard.rig.step_record import StepRecord, job_names
 from nullwing.controller.trial.jobs import Job, T
-from nullwing.controller.trial.plans.proposals import Proposal
+from nullwing.controller.trial.plans.proposal import Proposal
 from nullwing.drivers.clock import VirtualClock
 from nullwing.drivers.links import NoLink
 from nullwing.solver.model.plan import NoPlanError

@@ -48,7 +48,7 @@ class LogReader:
         try:
             self.header = LogHeader.from_metadata(self.metadata)
             self.topics = [t for t in json.loads(self.metadata["channels"]) if SCHEMAS[t]]
-        except (KeyError, ValueError, TypeError):
+        except (KeyError, ValueError, TypeError, AttributeError, InputError):
             raise InputError(f"{path}: its header is damaged; use another copy") from None
 
     @property

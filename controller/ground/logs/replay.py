@@ -15,6 +15,7 @@ from nullwing.controller.onboard.log.writer import encode
 from nullwing.controller.trial.reporter import Reporter
 from nullwing.controller.trial.trial import Trial
 from nullwing.drivers.makes import require_known_makes
+from nullwing.solver.model.plan import Method
 
 DECIDED = "/event", "/plan", "/beam", "/output"
 TOLERANCE = 1e-6  # relative; another processor rounds differently
@@ -65,6 +66,7 @@ class _Decisions:
 
 def replay_log(log: LogReader, keep_plans: bool = False) -> ReplayResult:
     require_known_makes(log.header.scenario, log.path)
+    keep_plans |= log.header.options.method is Method.OWN  # a log never loads code
     rig, decisions = playback_rig(log.header, keep_plans), _Decisions()
     reporter = Reporter(decisions, lambda _: None)
     trial = Trial(log.header.scenario, rig, reporter, log.header.options)

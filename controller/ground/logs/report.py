@@ -2,11 +2,14 @@
 
 import base64
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 
 from nullwing.controller.ground.logs.charts import charts
+from nullwing.controller.ground.logs.comparison import Entry, cells_of, compare, notes_on
+from nullwing.controller.ground.logs.comparison_plot import draw_comparison
 from nullwing.controller.ground.logs.reader import LogReader
+from nullwing.controller.ground.logs.site_charts import Chart
 from nullwing.controller.ground.logs.summary import NEEDED, summary_lines
 from nullwing.controller.ground.logs.tables import Columns, read_tables
 from nullwing.controller.trial.faults import FAULTS
@@ -26,6 +29,8 @@ h1 { font-size: 1.5em; overflow-wrap: anywhere; }
 h2 { font-size: 1.15em; margin: 1.8em 0 0.4em; break-after: avoid; }
 figure { margin: 0; break-inside: avoid; }
 img { width: 100%; }
+.column { margin: 1em 0 2em; }
+.column img { max-width: 520px; }
 figcaption { color: #555; font-size: 0.9em; }
 table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
 td, th { text-align: left; vertical-align: top; padding: 0.2em 1em 0.2em 0.3em;
@@ -38,30 +43,54 @@ summary { cursor: pointer; margin: 0.5em 0; }
 """
 
 
-def report_page(log: LogReader) -> bytes:
-    return "\n".join(_page(log)).encode(errors="replace")
+def report_page(logs: Sequence[LogReader]) -> bytes:
+    return "\n".join(_page(logs)).encode(errors="replace")
 
 
-def _page(log: LogReader) -> Iterator[str]:
-    tables = read_tables(log, (*NEEDED, "vehicle", "antennas"))
-    title = escape(f"nullwing trial: {log.path.name}")
+def _page(logs: Sequence[LogReader]) -> Iterator[str]:
+    trials = [(log, read_tables(log, (*NEEDED, "vehicle", "antennas"))) for log in logs]
+    titles = [escape(f"nullwing trial: {log.path.name}") for log in logs]
+    title = titles[0] if len(logs) == 1 else f"nullwing: {len(logs)} trials compared"
     yield f"{_HEAD}<title>{title}</title>\n</head>\n<body>\n<h1>{title}</h1>"
+    if len(logs) > 1 or logs[0].header.scenario.leg:
+        yield from _comparison(compare(trials))
+    for heading, (log, tables) in zip(titles, trials, strict=True):
+        yield f"<h1>{heading}</h1>" * (len(logs) > 1)
+        yield from _trial(log, tables)
+    yield "</body>\n</html>\n"
+
+
+def _comparison(entries: Sequence[Entry]) -> Iterator[str]:
+    yield _table(
+        "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
+        for n, row in enumerate(cells_of(entries))
+        for tag in ["td" if n else "th"]
+    )
+    picture = draw_comparison(entries, "png")
+    yield _figure(Chart("Side by side", " ".join(notes_on(entries)), picture), "column")
+
+
+def _figure(chart: Chart, kind: str = "wide") -> str:
+    source = "data:image/png;base64," + base64.b64encode(chart.png).decode()
+    return (
+        f'<figure class="{kind}"><img alt="{escape(chart.title)}" src="{source}">\n'
+        f"<figcaption>{escape(chart.caption)}</figcaption></figure>"
+    )
+
+
+def _trial(log: LogReader, tables: dict[str, Columns]) -> Iterator[str]:
     lines = summary_lines(log, tables)
     yield _table(
         f"<tr><th>{escape(k)}</th><td>{escape(text.strip())}</td></tr>" for k, text in lines
     )
     for chart in charts(log, tables):
-        source = "data:image/png;base64," + base64.b64encode(chart.png).decode()
-        yield f"<h2>{escape(chart.title)}</h2>"
-        yield f'<figure><img alt="{escape(chart.title)}" src="{source}">'
-        yield f"<figcaption>{escape(chart.caption)}</figcaption></figure>"
+        yield f"<h2>{escape(chart.title)}</h2>\n{_figure(chart)}"
     yield "<h2>Events</h2>" + _table(_event_rows(tables["events"], checks=False))
     yield "<h2>Setup</h2>"
     yield _folded("Checks passed", _table(_event_rows(tables["events"], checks=True)))
     for key in ("scenario", "calibration", "versions"):
         text = json.dumps(json.loads(log.metadata[key]), indent=1, ensure_ascii=False)
         yield _folded(key.capitalize(), f"<pre>{escape(text)}</pre>")
-    yield "</body>\n</html>\n"
 
 
 def _event_rows(events: Columns, checks: bool) -> Iterator[str]:

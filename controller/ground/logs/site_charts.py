@@ -30,41 +30,56 @@ class Chart:
     png: bytes
 
 
-def site_maps(log: LogReader, vehicle: Columns) -> Iterator[Chart]:
-    """One for the last plan of each set of places."""
+def site_maps(log: LogReader, vehicle: Columns, bob: Columns) -> Iterator[Chart]:
+    """One for the last plan of each leg and each set of places."""
     scenario, plans = log.header.scenario, {}
     for topic, message in log.messages(("/plan", "/places")):
         if topic == "/places":
             scenario = _moved(scenario, message)
         else:
-            plans[scenario.bob, scenario.eve] = scenario, message
+            plans[message.get("leg"), scenario.bob, scenario.eve] = scenario, message
     track_m = np.column_stack([vehicle["x_m"], vehicle["y_m"]])[vehicle["armed"] > 0]
     track_m = track_m[:: 1 + len(track_m) // MAX_TRACK_POINTS]
-    for scenario, message in list(plans.values())[-MAX_MAPS:]:
+    walk_m = np.column_stack([bob["x_m"], bob["y_m"]])[:: 1 + len(bob["x_m"]) // MAX_TRACK_POINTS]
+    most = min(max(MAX_MAPS, len(scenario.leg)), 2 * MAX_MAPS)
+    for scenario, message in list(plans.values())[-most:]:
         plan = plan_from_json(message)
         pose = Pose(plan.waypoint_m, plan.attitude_rad)
         figure = Figure(figsize=(10, 7), layout="compressed")
         axes = figure.subplots()
         axes.plot(*track_m.T, color="black", lw=3)
         axes.plot(*track_m.T, color="white", lw=1.5, label="Track")
+        if len(walk_m):
+            axes.plot(*walk_m.T, ".", color="magenta", ms=2, label="Bob's fixes")
         beam = Solution(pose, plan.antenna_positions_m, plan.weights)
         image = draw_ground(
-            axes, scenario, LineOfSight.of(scenario), beam, pixels=400, also_m=track_m
+            axes,
+            scenario,
+            LineOfSight.of(scenario),
+            beam,
+            pixels=400,
+            also_m=np.vstack([track_m, walk_m]),
         )
         figure.colorbar(image, ax=axes, label="SINR on the ground (dB)", extend="min")
         figure.legend(loc="outside lower center", ncols=6, facecolor="0.85", edgecolor="none")
         caption = "The SINR that the plan predicts, at the attitude that it was made for."
         title = f"The site, with the plan adopted at {message['time_s']:.1f} s"
+        title += f", for {leg}" if (leg := message.get("leg")) else ""
         yield Chart(title, caption, picture_of(figure, "png", dpi=110))
 
 
 def learnt_array(log: LogReader) -> Iterator[Chart]:
     """As it was last logged, unless nothing had been measured."""
     scenario, latest, found = log.header.scenario, dict[str, LogMessage](), None
-    for topic, message in log.messages(("/places", "/vehicle", "/stages", "/survey", "/array")):
+    for topic, message in log.messages(
+        ("/places", "/bob", "/vehicle", "/stages", "/survey", "/array")
+    ):
         latest[topic] = message
         if topic == "/places":
             scenario = _moved(scenario, message)
+        elif topic == "/bob":
+            bob = scenario.bob.model_copy(update={"position_m": tuple(message["position_m"])})
+            scenario = scenario.model_copy(update={"bob": bob})
         elif topic == "/stages":
             latest.pop("/survey", None)  # it was of another layout
         elif topic == "/array" and message["basis"] != "assumed" and "/vehicle" in latest:

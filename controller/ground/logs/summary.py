@@ -1,5 +1,6 @@
 """`log summary`: the trial in a screenful."""
 
+import json
 from collections import Counter
 from collections.abc import Iterator
 from datetime import UTC, datetime
@@ -9,7 +10,8 @@ import numpy as np
 from nullwing.config.fields import Floats
 from nullwing.config.rig import BENCH
 from nullwing.config.scenario import Scenario
-from nullwing.controller.formats.terminal import rests_on, transmitted
+from nullwing.controller.formats.options import EVERY_LEG
+from nullwing.controller.formats.terminal import BASELINES, rests_on, transmitted
 from nullwing.controller.ground.logs.reader import LogReader
 from nullwing.controller.ground.logs.tables import Columns
 from nullwing.controller.trial.faults import FAULTS
@@ -28,6 +30,7 @@ NEEDED = (
     "timing",
     "gps_time",
     "truth",
+    "bob",
 )
 SHOWN_NOTES = 4
 SHOWN_RECEIVERS = 8
@@ -47,14 +50,21 @@ def summary_lines(log: LogReader, tables: dict[str, Columns]) -> Iterator[Line]:
     yield (
         "Scenario",
         f"{scenario.array.antennas} antennas ({scenario.array.mode}), {len(scenario.eve)} Eve "
-        f"regions, {scenario.radio.max_power_dbw:g} dBW, the {options.method} method",
+        f"regions, {scenario.radio.max_power_dbw:g} dBW, {_planned_by(log)}",
     )
     if log.condition:
         yield "File", log.condition
     if header.wall_clock is not None:
         yield "Began", _began(tables["gps_time"], header.wall_clock)
     yield "Outcome", _outcome(events, tables["timing"]["time_s"].max(initial=0.0))
-    yield from _rates(tables)
+    if not scenario.leg:  # a mean over unlike legs would say nothing
+        yield from _rates(tables)
+    yield from _transmission(tables)
+    for name, text in zip(events["name"], events["text"], strict=True):
+        if name in ("leg-cut-short", "plan-advice"):
+            yield name.replace("-", " ").capitalize(), text
+    if len(bob_m := np.column_stack([tables["bob"]["x_m"], tables["bob"]["y_m"]])):
+        yield "Bob", f"{len(bob_m)} fixes, the last at ({bob_m[-1, 0]:.1f}, {bob_m[-1, 1]:.1f}) m"
     counted, probes = tables["secrecy"]["probes"], len(scenario.receivers.probe)
     if short := np.sum(counted < probes):
         yield "Probes missing", f"in {short} of the {len(counted)} measurements of the rate"
@@ -79,6 +89,14 @@ def summary_lines(log: LogReader, tables: dict[str, Columns]) -> Iterator[Line]:
         yield f"Note at {events['time_s'][index]:.0f} s", text[:75] + "…" * (len(text) > 75)
     if len(notes) > SHOWN_NOTES:
         yield "", f"and {len(notes) - SHOWN_NOTES} more notes"
+
+
+def _planned_by(log: LogReader) -> str:
+    options, legs = log.header.options, len({leg.name for leg in log.header.scenario.leg})
+    planner = json.loads(log.metadata.get("planner", "null"))
+    how = f"planned by {planner['file']}" if planner else f"the {options.method} method"
+    how = f"the plan in {options.plans[EVERY_LEG].source}" if EVERY_LEG in options.plans else how
+    return how + f"; {legs} leg(s), which may change those" * bool(legs)
 
 
 def _began(gps_time: Columns, wall_clock: str) -> str:
@@ -120,7 +138,17 @@ def _rates(tables: dict[str, Columns]) -> Iterator[Line]:
     ):
         if len(known := _known(rates)):
             yield label, f"{known.mean():5.2f} bit/s/Hz, mean {meaning}; {known.min():.2f} at least"
-    if sent.any():
+    for label, key in (
+        ("Plan held fixed", "fixed_plan_rate"),
+        ("Without tracking", "untracked_rate"),
+    ):
+        if len(known := _known(tables["truth"][key])):
+            yield label, f"{known.mean():5.2f} bit/s/Hz, {BASELINES[label]}"
+
+
+def _transmission(tables: dict[str, Columns]) -> Iterator[Line]:
+    beam = tables["beam"]
+    if (sent := beam["transmitting"] > 0).any():
         yield "The guarantee", rests_on(Counter(filter(None, beam["basis"])))
     if len(errors_db := tables["survey"]["error_db"]):
         error_db = 10 * np.log10(np.mean(10 ** (errors_db / 10)))

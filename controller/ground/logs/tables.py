@@ -39,9 +39,11 @@ TABLES = {
     "survey": ("/survey", "x y z error_db"),
     "timing": ("/output", "busy_s"),
     "gps_time": ("/time", "gps_unix_s"),
-    "truth": ("/sim/truth", f"{_POSE} secrecy_rate fixed_plan_rate"),
+    "truth": ("/sim/truth", f"{_POSE} secrecy_rate fixed_plan_rate untracked_rate"),
+    "bob": ("/bob", "x_m y_m error_m walking"),
 }
-TEXT_COLUMNS = "name", "text", "method", "mode", "receiver", "probe", "basis"
+BY_LEG = "plans", "beam", "readings", "receptions", "secrecy", "truth"  # these end with `leg`
+TEXT_COLUMNS = "name", "text", "method", "mode", "receiver", "probe", "basis", "leg"
 BATCH_ROWS = 256
 
 
@@ -64,10 +66,12 @@ class _Builder:
     def __init__(self, name: str) -> None:
         keys = "time_s", *TABLES[name][1].split()
         self._rows_of, self._rows = _row_maker(name, keys), list[Row]()
-        self._parts: dict[str, list[Any]] = {key: [] for key in keys}
+        self._by_leg = name in BY_LEG
+        self._parts: dict[str, list[Any]] = {key: [] for key in keys + ("leg",) * self._by_leg}
 
     def add(self, message: LogMessage) -> None:
-        self._rows += self._rows_of(message)
+        rows = self._rows_of(message)
+        self._rows += [(*row, message["leg"]) for row in rows] if self._by_leg else rows
         if len(self._rows) >= BATCH_ROWS:
             self._pack()
 
@@ -87,7 +91,10 @@ class _Builder:
 
 
 class _Meter:
-    """Adds `measured_rate` to Bob's readings: log₂(power / noise), less the bound on the Eves'."""
+    """Adds `measured_rate` to Bob's readings: log₂(power / noise), less the bound on the Eves'.
+
+    It also adds the `leg`. What is heard comes late, so it is of the last that was on the air.
+    """
 
     TOPICS = "/beam", "/places"
 
@@ -98,10 +105,15 @@ class _Meter:
             scenario.path_of(scenario.bob)[0],
         )
         self._eve_rate: float | None = None
+        self._leg = ""
 
     def observe(self, topic: str, message: LogMessage) -> None:
+        message["leg"] = message.get("leg", self._leg) or ""
         if topic == "/beam":
             self._eve_rate = message["eve_rate"]
+            self._leg = message["leg"] if message["transmitting"] else self._leg
+        elif topic == "/sim/truth":
+            message.setdefault("untracked_rate", None)
         elif topic == "/places":
             own_dbw = message["bob"].get("noise_dbw")
             self._noise_dbw = self._usual_dbw if own_dbw is None else own_dbw
@@ -137,6 +149,8 @@ def _row_maker(name: str, keys: tuple[str, ...]) -> Callable[[LogMessage], Itera
                 for _, source, antenna, *parts in _weight_rows(0, m["excitation"])
                 if any(parts)
             )
+        case "bob":
+            return lambda m: [(m["time_s"], *m["position_m"], m["error_m"], m["walking"])]
         case "survey":
             return lambda m: (
                 (m["time_s"], *direction, error_db)

@@ -44,6 +44,10 @@ def _rows(status: StatusMessage) -> Iterator[tuple[str, str, str]]:
     vehicle, links, stages = status["vehicle"], status["links"], status["stages"]
     left = _number(status["remaining_s"], ", {:.0f} s of transmission left", "")
     yield "State", f"{status['state']} at {status['time_s']:.1f} s{left}", ""
+    if leg := status.get("leg"):
+        yield "Leg", leg, ""
+    if bob_m := status.get("bob_m"):
+        yield "Bob", f"{_point(bob_m)} m", ""
     planned = _number(status["planned_rate"], " (planned {:.2f})", "")
     if status["transmitting"]:
         basis = BASES.get(status.get("basis", ""), BASES["assumed"])  # an older one does not say

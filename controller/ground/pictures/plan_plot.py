@@ -2,6 +2,7 @@
 
 import io
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,6 +19,13 @@ from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.plan import Plan, Solution
 from nullwing.solver.motion.survey_route import SurveyRoute
+
+JOURNAL_STYLE: Any = {
+    "font.size": 8,
+    "font.family": "serif",
+    "axes.titlesize": 8,
+    "pdf.fonttype": 42,
+}
 
 
 def picture_format(path: Path) -> str:
@@ -66,20 +74,26 @@ def picture_of(figure: Figure, kind: str, dpi: int) -> bytes:
 
 def _draw_array(axes: Axes, scenario: Scenario, plan: Plan) -> None:
     array = scenario.array
-    half_mm, radius_mm = 500 * array.side_m, 500 * array.min_spacing_m
-    axes.add_patch(Rectangle((-half_mm, -half_mm), 2 * half_mm, 2 * half_mm, fill=False))
+    (wide_mm, deep_mm), radius_mm = 500 * np.array(array.size_m), 500 * array.min_spacing_m
+    if array.rails_m:
+        axes.hlines(1000 * np.array(array.rails_m), -wide_mm, wide_mm, color="black", zorder=0.5)
+    else:
+        axes.add_patch(Rectangle((-wide_mm, -deep_mm), 2 * wide_mm, 2 * deep_mm, fill=False))
     if array.mode == "zmm":
+        band_m = np.array([0, radius_mm / 2000 * bool(array.rails_m)])  # or it would have no area
         for low_m, high_m in zip(
             *antenna_bounds_m(array, scenario.radio.wavelength_m), strict=True
         ):
+            low_m, high_m = low_m - band_m, high_m + band_m
             axes.add_patch(Rectangle(1000 * low_m, *1000 * (high_m - low_m), color="0.9", zorder=0))
     for index, (x_mm, y_mm) in enumerate(1000 * plan.antenna_positions_m):
         axes.add_patch(Circle((x_mm, y_mm), radius_mm, facecolor="#bcd9f2", edgecolor="#1f5f99"))
         axes.text(
             x_mm, y_mm, str(index), ha="center", va="center", size=9 if array.antennas < 17 else 6
         )
-    limits = np.array([-1.06, 1.06]) * (half_mm + radius_mm)
-    axes.set(xlabel="Right (mm)", ylabel="Forward (mm)", xlim=limits, ylim=limits, aspect="equal")
+    x_mm, y_mm = (1.06 * (half_mm + radius_mm) for half_mm in (wide_mm, max(deep_mm, wide_mm / 4)))
+    axes.set(xlim=(-x_mm, x_mm), ylim=(-y_mm, y_mm), aspect="equal")
+    axes.set(xlabel="Right (mm)", ylabel="Forward (mm)")
     axes.set_title(
         f"{array.mode.upper()} array, heading {plan.heading_deg:g}°\n"
         "(discs touch at the minimum spacing)",

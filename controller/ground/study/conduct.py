@@ -22,7 +22,7 @@ from nullwing.controller.ground.study.runner import (
 )
 from nullwing.controller.ground.study.store import Store, key_of
 from nullwing.controller.onboard.workers import on_stop_signals
-from nullwing.solver.model.plan import Method
+from nullwing.solver.model.plan import Method, Planner
 from nullwing.solver.study.experiments import Experiment, SweepPoint
 from nullwing.solver.study.realisation import Case
 
@@ -32,11 +32,11 @@ Say = Callable[[str], object]
 @dataclass(frozen=True)
 class Study:
     experiments: Sequence[Experiment]
-    methods: Sequence[Method]
+    methods: Sequence[Method | Planner]
     realisations: int
     seed: int
 
-    def cases_at(self, point: SweepPoint, method: Method) -> list[Case]:
+    def cases_at(self, point: SweepPoint, method: Method | Planner) -> list[Case]:
         return [Case(point.scenario, method, self.seed, n) for n in range(self.realisations)]
 
     def cases(self) -> list[Case]:
@@ -59,7 +59,9 @@ def conduct(
             _compute(store, missing, len(cases), workers, scheduler, say)
         for experiment in study.experiments:
             samples = [
-                PointResults(point, method, [store[case] for case in study.cases_at(point, method)])
+                PointResults(
+                    point, str(method), [store[case] for case in study.cases_at(point, method)]
+                )
                 for method in study.methods
                 for point in experiment.points
             ]

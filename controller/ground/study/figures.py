@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from nullwing.controller.ground.pictures.ground_map import draw_ground
-from nullwing.controller.ground.pictures.plan_plot import picture_of
+from nullwing.controller.ground.pictures.plan_plot import JOURNAL_STYLE, picture_of
 from nullwing.controller.ground.study.results import CLAIMED_PASSES, PointResults
 from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.plan import Method
@@ -20,17 +20,20 @@ from nullwing.solver.study.statistics import Estimate, mean_of, share_of
 WIDTH_IN = 7.16  # two columns of a journal's page
 COLOURS = {"fmm": "#0072b2", "zmm": "#d55e00", "fpa": "#009e73"}  # apart for the colour-blind
 MARKERS = {"fmm": "o", "zmm": "s", "fpa": "^"}
-TITLES = {Method.PAPER: "The paper's method", Method.JOINT: "Joint search"}
+TITLES: dict[str, str] = {
+    Method.PAPER: "The paper's method",
+    Method.PAPER_LITERAL: "The paper's method, to the letter",
+    Method.JOINT: "Joint search",
+}
+METHOD_MARKERS: dict[str, str] = {Method.PAPER: "o", Method.PAPER_LITERAL: "s", Method.JOINT: "*"}
 RATES = {"worst_rate": "Proven worst case", "true_rate": "At the Eves' true positions"}
 
 
 def figures(experiment: Experiment, samples: Sequence[PointResults]) -> dict[str, bytes]:
-    with mpl.rc_context(
-        {"font.size": 8, "font.family": "serif", "axes.titlesize": 8, "pdf.fonttype": 42}
-    ):
+    with mpl.rc_context(JOURNAL_STYLE):
         if experiment.name == "maps":
             drawn = {f"maps-{method}": _maps(own) for method, own in _by_method(samples).items()}
-        elif experiment.name == "convergence" and Method.PAPER in _by_method(samples):
+        elif experiment.name == "convergence" and any(sample.histories for sample in samples):
             drawn = {experiment.name: _convergence(samples)}
         else:
             drawn = {experiment.name: _sweep(experiment, samples)}
@@ -41,8 +44,12 @@ def figures(experiment: Experiment, samples: Sequence[PointResults]) -> dict[str
         }
 
 
-def _by_method(samples: Sequence[PointResults]) -> dict[Method, list[PointResults]]:
-    return {s.method: [own for own in samples if own.method is s.method] for s in samples}
+def _by_method(samples: Sequence[PointResults]) -> dict[str, list[PointResults]]:
+    return {s.method: [own for own in samples if own.method == s.method] for s in samples}
+
+
+def _title(method: str) -> str:
+    return TITLES.get(method, method.replace("$", ""))
 
 
 def _sweep(experiment: Experiment, samples: Sequence[PointResults]) -> Figure:
@@ -63,7 +70,7 @@ def _sweep(experiment: Experiment, samples: Sequence[PointResults]) -> Figure:
                 _draw_line(axes, scheme, dict(sorted(line.items())), joined=numeric)
             axes.grid(alpha=0.3)
     for (top, bottom), method in zip(grid.T, methods, strict=True):
-        top.set_title(TITLES[method])
+        top.set_title(_title(method))
         bottom.set_xlabel(experiment.axis_label)
         if not numeric:
             bottom.set(xticks=range(len(ticks)), xticklabels=ticks, xlim=(-0.5, len(ticks) - 0.5))
@@ -96,7 +103,8 @@ def _convergence(samples: Sequence[PointResults]) -> Figure:
     figure = Figure(figsize=(WIDTH_IN, 5.4), layout="constrained")
     (true, worst), (ended, joint) = figure.subplots(2, 2)
     passes = np.arange(MAX_PASSES + 1)
-    for sample in _by_method(samples)[Method.PAPER]:
+    method = next(sample.method for sample in samples if sample.histories)
+    for sample in _by_method(samples)[method]:
         curves = {
             true: [result.true_rates for result in sample.results],
             worst: [np.maximum(history.rates, 0).tolist() for history in sample.histories],
@@ -113,7 +121,7 @@ def _convergence(samples: Sequence[PointResults]) -> Figure:
     ended.axvline(CLAIMED_PASSES, color="0.4", linewidth=0.7, linestyle=":")
     ended.yaxis.set_major_formatter(PercentFormatter(1))
     for axes in (true, worst, ended):
-        axes.set(xlabel="Passes of the paper's method", xlim=(0, MAX_PASSES))
+        axes.set(xlabel=f"Passes of {_title(method).lower()}", xlim=(0, MAX_PASSES))
         axes.set_ylim(bottom=max(axes.get_ylim()[0], 0))
         axes.grid(alpha=0.3)
     for sample in samples:
@@ -124,10 +132,12 @@ def _convergence(samples: Sequence[PointResults]) -> Figure:
         )
         joint.errorbar(
             cpu_s.value, rate.value, rate.high - rate.value, cpu_s.high - cpu_s.value,
-            color=colour, marker="o" if sample.method is Method.PAPER else "*", markersize=7,
+            color=colour, marker=METHOD_MARKERS.get(sample.method, "D"), markersize=7,
             markerfacecolor=colour if style == "-" else "white", elinewidth=0.6,
         )  # fmt: skip
-    joint.set(title="The paper's method (discs) and joint search (stars)", xlim=(0, None))
+    shapes = {"o": "discs", "s": "squares", "*": "stars", "D": "diamonds"}
+    key = (f"{name}: {shapes[METHOD_MARKERS.get(name, 'D')]}" for name in _by_method(samples))
+    joint.set(title=", ".join(key).replace("$", ""), xlim=(0, None))
     joint.set(xlabel="CPU time (s)", ylabel="Proven worst case (bit/s/Hz)")
     joint.grid(alpha=0.3)
     _add_legend(figure, true, samples, columns=4)
@@ -188,5 +198,5 @@ def _maps(samples: Sequence[PointResults]) -> Figure:
     figure.colorbar(
         image, ax=panels.tolist(), label="SINR on the ground (dB)", extend="both", shrink=0.8
     )
-    figure.suptitle(f"{TITLES[samples[0].method]}: the first realisation")
+    figure.suptitle(f"{_title(samples[0].method)}: the first realisation")
     return figure

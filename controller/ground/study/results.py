@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from nullwing.controller.ground.study.store import Record
-from nullwing.solver.model.plan import History, Method
+from nullwing.solver.model.plan import History
 from nullwing.solver.study.experiments import Experiment, SweepPoint
 from nullwing.solver.study.realisation import Result
 from nullwing.solver.study.statistics import Estimate, mean_of, share_of
@@ -23,7 +23,7 @@ class PointResults:
     """One method's realisations at one point, in order."""
 
     point: SweepPoint
-    method: Method
+    method: str
     records: Sequence[Record]
 
     @property
@@ -67,6 +67,7 @@ def _realisations(sample: PointResults) -> Iterator[CsvRow]:
             "passes": history and len(history.rates) - 1,
             "converged": history and int(history.converged),
             **_solves([history] if history else []),
+            "frozen_rate": result.frozen_rate,
         }
 
 

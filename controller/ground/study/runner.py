@@ -14,6 +14,7 @@ from itertools import islice
 from nullwing.config.errors import InputError
 from nullwing.controller.ground.study.store import Record, key_of
 from nullwing.controller.onboard.workers import ignore_stop_signals, one_thread
+from nullwing.solver.model.plan import NoPlanError
 from nullwing.solver.study.realisation import Case, realise
 
 CONNECT_S = 10
@@ -33,9 +34,17 @@ def compute(case: Case, key: str) -> Record:
     if key_of(case) != key:
         raise StudyError("a worker has another version of nullwing; install the same on all")
     one_thread()
-    start_s = time.thread_time()
-    result = realise(case)
-    return Record(key, time.thread_time() - start_s, result)
+    start_s = _cpu_s()
+    try:
+        result = realise(case)
+    except NoPlanError as error:
+        raise StudyError(str(error)) from None
+    return Record(key, _cpu_s() - start_s, result)
+
+
+def _cpu_s() -> float:
+    """With that of a user's planner, which runs in a process of its own."""
+    return time.thread_time() + os.times().children_user + os.times().children_system
 
 
 def run_cases(pool: Pool, cases: Iterable[Case], stopped: Callable[[], bool]) -> Iterator[Record]:

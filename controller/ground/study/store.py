@@ -12,6 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from nullwing.config.errors import InputError
 from nullwing.config.sim import SimErrors
+from nullwing.solver.model.plan import Method
 from nullwing.solver.study.realisation import Case, Result
 
 VERSION = version("nullwing")
@@ -40,6 +41,7 @@ def key_of(case: Case) -> str:
         "sim": scenario.sim.model_copy(update={"world": "ideal"}),
     }
     text = VERSION + scenario.model_copy(update=neutral).model_dump_json()
+    text += "" if isinstance(case.method, Method) else case.method.digest
     digest = hashlib.sha256(text.encode()).hexdigest()
     return f"{digest[:24]}-{case.method}-{case.seed}-{case.realisation}"
 

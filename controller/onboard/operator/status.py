@@ -18,6 +18,7 @@ def status_message(now_s: float, trial: Trial, rig: Rig, reporter: Reporter) -> 
     reported, session = rig.autopilot.telemetry, rig.autopilot.session
     plan, site, stages = trial.current.plan, trial.current.scenario.site, rig.stages.status
     beam, receptions = trial.transmission.on_air, trial.transmission.receptions
+    fix = trial.learner.whereabouts.latest
     return {
         "format": FORMAT,
         "time_s": now_s,
@@ -31,7 +32,9 @@ def status_message(now_s: float, trial: Trial, rig: Rig, reporter: Reporter) -> 
         "receivers": {name: _receiver(heard) for name, heard in receptions.recent(now_s).items()},
         "remaining_s": trial.remaining_s,
         "waypoint_m": plan and plan.waypoint_m.tolist(),
-        "bob": trial.current.scenario.bob.model_dump(),
+        "leg": reporter.leg,
+        "bob": trial.current.places.told_bob.model_dump(),
+        "bob_m": fix and fix.position_m.tolist(),
         "site": site and site.model_dump(),
         "vehicle": {
             "mode": session and session.firmware.mode_name(reported.custom_mode),

@@ -11,7 +11,7 @@ from typing import Any, Generic, TypeVar
 from nullwing.controller.formats.log_channels import AUTOPILOT
 from nullwing.controller.formats.operator_messages import Reply
 from nullwing.controller.trial.jobs import Job, T, Worker
-from nullwing.controller.trial.plans.proposals import Proposal
+from nullwing.controller.trial.plans.proposal import Proposal
 from nullwing.controller.trial.reporter import LogSink
 from nullwing.controller.trial.rig import OperatorLink
 from nullwing.drivers.links import Inbox, Link

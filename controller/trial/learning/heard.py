@@ -8,7 +8,7 @@ from nullwing.config.fields import Complexes, Floats
 from nullwing.config.rig import BOB
 from nullwing.config.scenario import Scenario
 from nullwing.drivers.receivers import Reception
-from nullwing.solver.model.channel import LineOfSight, Sight, bob_site, sites_of
+from nullwing.solver.model.channel import LineOfSight, Sight, bob_site, sites_of, with_bob_at
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.tracking.tracker import Beam
 
@@ -45,6 +45,7 @@ def expected_at(
     channel: LineOfSight, beam: Beam, site: Floats, is_bob: bool
 ) -> tuple[Sight, Complexes]:
     """How a (1, 6) site looked when the beam was made, and the (N,) fields expected there."""
+    site = with_bob_at(site, beam.known.bob_m if is_bob else None)
     seen = channel.sight(beam.known.corrected(beam.pose), site)
     (fields,) = beam.known.fields(channel.array, seen.directions, beam.antennas_m)
     return seen, fields * beam.known.bob.factors if is_bob else fields

@@ -19,11 +19,13 @@ from nullwing.controller.trial.learning.assumptions import (
     has_pilots,
 )
 from nullwing.controller.trial.learning.heard import Heard, receiver_sites, usable_channel
+from nullwing.controller.trial.learning.whereabouts import Whereabouts
 from nullwing.drivers.mavlink.telemetry import Telemetry
 from nullwing.drivers.radios import RadioReport
 from nullwing.solver.learning.array_filter import ArrayFilter
 from nullwing.solver.learning.outlook import knowledge_of
 from nullwing.solver.learning.soundings import Sounding
+from nullwing.solver.learning.walk import PACE
 from nullwing.solver.model.accuracy import Accuracy
 from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.frames import Pose
@@ -37,6 +39,10 @@ PRESENT_S, MISSED_S, DOUBT_S = 3.0, 0.75, 0.5
 PILOT_CELLS, BEST_READING = 1000, 3e-5  # a reading's noise: fewer cells than any has, and a floor
 WILD_READINGS, WILD_S = 4, 3.0  # so many, so soon, are no chance
 MAX_WAITING = 20_000
+LEAP_M, LEAP_S = (
+    2.0,
+    0.4,
+)  # when the operator moves Bob so far, readings of then may be of either place
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,7 @@ class Learnt:
     filter: ArrayFilter
     anchors: Floats
     known: Knowledge
+    known_for_s: float
     wild: list[str]  # the receiver of each reading that it left out
 
 
@@ -60,14 +67,14 @@ class Learner:
         self._channel, self._calibration, self._worker = channel, calibration, worker
         self._telemetry = Telemetry()
         self._radio: RadioReport | None = None
-        self._jumps = JumpCount()
+        self._jumps, self.whereabouts = JumpCount(), Whereabouts()
         self.learnt: Learnt | None = None
         self._job: Job[Learnt] | None = None
         self._waiting: list[Sounding] = []
         self._run = ""  # the radio's
         self._moved = self._restarted = self._doubting = False  # since the last job began
         self._now_s = 0.0
-        self._asked_s = self._known_s = self._spoilt_s = -math.inf
+        self._asked_s = self._known_s = self._spoilt_s = self._leapt_s = -math.inf
         self._bob_s = self._useful_s = self._jumped_s = -math.inf
         self._wild_s = deque([-math.inf] * WILD_READINGS, maxlen=WILD_READINGS)
         self._relocking, self._wild_name = False, BOB
@@ -80,6 +87,18 @@ class Learner:
         self._scenario, self._new_places = scenario, True
         self._sites = dict(list(receiver_sites(scenario).items())[:MAX_RECEIVERS])
         self._spoil()
+
+    def move_bob(self, position_m: tuple[float, float], error_m: float) -> bool:
+        """On the operator's word. Returns whether he stays there.
+
+        Unless it agrees with what was known, no more goes out on that.
+        """
+        fix = self.whereabouts.told(self._now_s, position_m, error_m)
+        believed_m = self.learnt.filter.sites[0, :2] if self.learnt else position_m
+        if not fix.walking or math.dist(position_m, believed_m) > LEAP_M:
+            self._leapt_s = self._now_s
+            self._spoil()
+        return not fix.walking
 
     @property
     def accuracy(self) -> Accuracy:
@@ -129,7 +148,10 @@ class Learner:
             self._bob_s = heard.time_s
         if step is None or channel is None or receiver not in self._sites:
             return
-        if step.time_s < self._spoilt_s or len(self._waiting) >= MAX_WAITING:
+        if (
+            step.time_s < max(self._spoilt_s, self._leapt_s + LEAP_S)
+            or len(self._waiting) >= MAX_WAITING
+        ):
             return
         if receiver == BOB and heard.time_s - step.time_s <= MISSED_S:
             self._useful_s = heard.time_s
@@ -170,8 +192,12 @@ class Learner:
             job.wait(WAIT_S)
             if job.ready():
                 self._collect(job)
-        fresh = self.ready and now_s - self._known_s <= USABLE_S
-        return self.learnt.known if self.learnt and fresh else None
+        if self.learnt is None or not self.ready or now_s - self._known_s > USABLE_S:
+            return None
+        known, later_s = self.learnt.known, now_s + latency_s - self.learnt.known_for_s
+        if known.bob_m is None:
+            return known
+        return replace(known, bob_m=known.bob_m + self.learnt.filter.belief[PACE] * later_s)
 
     def _note_accuracy(self) -> None:
         if self._jumps.note_accuracy(self._now_s, self.accuracy):
@@ -182,7 +208,9 @@ class Learner:
         assert self.learnt is not None
         soundings, self._waiting = [s for s in self._waiting if not s.receiver], []
         self._handed_restarts = self._restarts
-        return self.learnt.filter, soundings
+        before = self.learnt.filter.copy()
+        before.halt_bob()
+        return before, soundings
 
     def take_back(self, fitted: ArrayFilter) -> None:
         assert self.learnt is not None
@@ -214,6 +242,7 @@ class Learner:
         doubting = self._doubting or (not soundings and self._now_s - self._wild_s[-1] < DOUBT_S)
         self._moved = self._restarted = self._new_places = self._doubting = False
         self._waiting, self._asked_s, names = [], self._now_s, list(self._sites)
+        fixes = self.whereabouts.take(self._now_s)
 
         def work() -> Learnt:
             anchors = anchor_sites(scenario) if before is None or new_places else before.anchors
@@ -227,11 +256,12 @@ class Learner:
                 learnt.rearranged(antennas_m if moved else None, sites)
             if restarted:
                 learnt.radio_restarted()
+            for fix in fixes:
+                learnt.locate(fix)
             wild = [names[s.receiver] for s in soundings if not learnt.hear(s)]
             learnt.note_jumps(jumps)
-            return Learnt(
-                learnt, anchors, knowledge_of(learnt, anchors, ahead_s, pose, doubting), wild
-            )
+            known = knowledge_of(learnt, anchors, ahead_s, pose, doubting)
+            return Learnt(learnt, anchors, known, ahead_s, wild)
 
         return work
 

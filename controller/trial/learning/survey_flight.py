@@ -57,6 +57,9 @@ class SurveyFlight:
         check = survey_check(scenario, self._autopilot, plan.waypoint_m, route)
         reasons = {
             "no channel readings come from Bob": not self._learner.hears_bob,
+            "Bob is walking, and must stand still": self._learner.whereabouts.on_the_move(
+                self._now_s
+            ),
             "one antenna has nothing to be measured against": scenario.array.antennas == 1,
             check.text: not check.passed or not len(route.stops_m),
             "too little of the trial's time is left": remaining_s < route.duration_s + SPARE_S,

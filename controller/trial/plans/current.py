@@ -1,23 +1,30 @@
-"""The plan in use, and the two reasons to replace it: the operator's news, and the wind."""
+"""The plan in use, and the reasons to replace it: another leg, new places, Bob's walk, the wind."""
 
-from collections.abc import Callable, Iterator, Mapping
+import math
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
 
-from nullwing.config.problem import Eve
+from nullwing.config.fields import Floats
+from nullwing.config.problem import Bob, Eve
 from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.trial.jobs import Job, Worker
-from nullwing.controller.trial.plans.proposals import Proposal, plan_afresh, plan_for_wind
-from nullwing.controller.trial.plans.wind import WindWatch, worthwhile
+from nullwing.controller.trial.learning.learner import Learner
+from nullwing.controller.trial.plans.itinerary import Brief, LegName, briefs_of
+from nullwing.controller.trial.plans.latest_places import LatestPlaces, covers
+from nullwing.controller.trial.plans.planning_jobs import (
+    Circumstances,
+    plan_afresh,
+    plan_again,
+    resume_leg,
+)
+from nullwing.controller.trial.plans.proposal import Proposal
+from nullwing.controller.trial.plans.replan import ReplanWatch, differ, worthwhile
 from nullwing.controller.trial.preflight.route import route_checks
 from nullwing.controller.trial.reporter import Reporter
 from nullwing.drivers.mavlink.autopilot import Autopilot
 from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.plan import NoPlanError, Plan
-from nullwing.solver.model.uncertainty import Uncertainty
-from nullwing.solver.motion.moves import Route
-from nullwing.solver.motion.survey_route import SurveyRoute
 
 SLOW_PLAN_S = 120.0
 
@@ -27,139 +34,194 @@ class CurrentPlan:
         self,
         scenario: Scenario,
         channel: LineOfSight,
-        outlook: Callable[[Scenario], Uncertainty],
+        learner: Learner,
         autopilot: Autopilot,
         planner: Worker,
         reporter: Reporter,
         options: TrialOptions,
     ) -> None:
-        self._channel, self._outlook, self._options = channel, outlook, options
+        self._channel, self._learner, self._briefs = channel, learner, briefs_of(scenario, options)
         self._autopilot, self._planner, self._reporter = autopilot, planner, reporter
-        self.scenario = scenario  # the one that the plan covers
-        self._configured = self._wanted = self._asked = scenario
-        self.plan: Plan | None = None
-        self.level_plan: Plan | None = None  # the first
-        self.route: Route | None = None
-        self.survey: SurveyRoute | None = None
-        self._wind = WindWatch(planner, options.tracking and scenario.flight.replan)
+        self.places, self._watch = LatestPlaces(scenario, learner.whereabouts), ReplanWatch(planner)
+        # The plan in use was made for the first. The second is the leg and the places of now.
+        self.brief = self._wanted = next(iter(self._briefs.values()))
+        self.proposal: Proposal | None = None
+        self.planned: dict[LegName, tuple[Brief, Proposal]] = {}  # each leg's latest
+        self.level_plans: dict[LegName, Plan] = {}  # each leg's first
+        self._asked = self._asked_while = self._reconsidered = self.brief
         self._job: Job[Proposal] | None = None
-        self._asked_s = 0.0
+        self._asked_s, self._asked_rad = 0.0, self._watch.steady_rad
         self._failure: str | None = None
 
     @property
-    def covered(self) -> bool:
-        """Whether the plan in use is for the latest Bob and Eves."""
-        return self.plan is not None and self._wanted is self.scenario
+    def plan(self) -> Plan | None:
+        return self.proposal.plan if self.proposal else None
 
     @property
-    def retargeted(self) -> bool:
-        return not all(_same_places(s, self._configured) for s in (self._wanted, self.scenario))
+    def scenario(self) -> Scenario:
+        return self.brief.scenario
+
+    @property
+    def covered(self) -> bool:
+        """Whether the plan in use is for this leg, and for the latest places."""
+        return self.proposal is not None and self._wanted is self.brief
 
     @property
     def has_seen_the_wind(self) -> bool:
-        return self._wind.has_looked or not self.covered
+        return self._watch.has_looked or not self.covered
 
-    def retarget(self, changes: Mapping[str, Any]) -> bool:
-        """Take in a new `bob` or `eve`. Returns whether that is news."""
-        if "eve" in changes:
-            changes = {**changes, "eve": tuple(map(self._as_strong, changes["eve"]))}
-        wanted = self._wanted.model_copy(update=changes)
-        if _same_places(wanted, self._wanted):
-            return False
-        self._wanted = self.scenario if _same_places(wanted, self.scenario) else wanted
-        self._failure = None
-        self._wind.forget()
-        return True
+    def begin_leg(self, name: LegName) -> None:
+        self._want(self.places.applied_to(self._briefs[name]))
+
+    def retarget(
+        self, bob: Bob | None, eves: tuple[Eve, ...] | None, to_stay: bool = False
+    ) -> bool:
+        """Take in the operator's word. Returns whether it needs a new plan that was not due."""
+        self.places.take(bob, eves)
+        if to_stay:
+            self._watch.hurry()
+        return self._want(self.places.applied_to(self._briefs[self._wanted.name]))
 
     def evidence(self, now_s: float) -> Iterator[tuple[str, str]]:
         slow = self._job and now_s - self._asked_s > SLOW_PLAN_S and not self._job.ready()
         if self._failure is not None:
-            as_configured = self.plan is None and self._wanted is self._configured
-            yield "no-plan" if as_configured else "not-covered", self._failure
-        elif self.plan and not self.covered and slow:
+            yield "not-covered" if self.places.ordered else "no-plan", self._failure
+        elif self.proposal and not self.covered and slow:
             yield "not-covered", "the planner has not finished"
 
     def cover(self, now_s: float, may_adopt: bool) -> bool:
-        """Work towards a plan for the latest Bob and Eves. Returns whether one was adopted."""
-        if self._job is not None and self._asked is not self._wanted and self._job.ready():
+        """Work towards a plan for now, and at first for every leg. Returns whether it is in use."""
+        if self._job is not None and self._asked_while is not self._wanted and self._job.ready():
             self._job = None  # newer orders have overtaken it
         if self._job is None and self._failure is None:
             self._ask(now_s)
         if self._job is None or not (may_adopt and self._job.ready()):
             return False
-        job, self._job = self._job, None
+        job, self._job, brief = self._job, None, self._asked
         try:
             found = job.get()
         except (NoPlanError, OSError) as error:
-            self._failure = str(error)
+            self._failure = brief.titled(str(error))
             return False
-        # The first plan's route is a preflight check, and is reported as one.
-        checks = route_checks(self._wanted, self._autopilot, found.plan.waypoint_m, from_home=True)
-        if self.plan and (failed := [f"{c.name}: {c.text}" for c in checks if not c.passed]):
-            self._failure = "; ".join(failed)
-            return False
-        if self._wanted is not self.scenario:
-            self.scenario = self._wanted
-            self._reporter.scenario(now_s, self.scenario)
-        self._adopt(now_s, found, self._asked_s)
+        for note in found.notes:
+            self._reporter.event(now_s, "plan-advice", brief.titled(note))
+        if self.proposal is None:  # the routes are then preflight checks, and reported as those
+            self._keep(brief, found)
+            if self._unplanned():
+                self._reporter.progress(now_s, brief.titled("planned"))
+                return False
+            brief, found = self.planned[self._wanted.name]
+        elif faults := self._route_faults(brief, found, from_home=True):
+            if self._kept_for(brief) is None or self._route_faults(*self.planned[brief.name], True):
+                self._failure = brief.titled(faults)
+                return False
+            brief, found = self.planned[brief.name]
+        turned = self.plan is not None and self.plan.heading_deg != found.plan.heading_deg
+        judged_rad = found.plan.attitude_rad if self._asked_rad is None else self._asked_rad
+        self._watch.begin(brief.follows_wind, judged_rad, turned)
+        self._adopt(now_s, brief, found, self._asked_s)
         return True
 
-    def follow_wind(self, now_s: float, settled: bool, starved: bool, remaining_s: float) -> bool:
-        """Whether a plan for the vehicle's steady attitude was adopted."""
-        assert self.plan is not None
-        telemetry, scenario, seed = self._autopilot.telemetry, self.scenario, self._options.seed
+    def reconsider(self, now_s: float, settled: bool, starved: bool, remaining_s: float) -> bool:
+        """Whether a plan for the steady attitude, and for where Bob now is, was adopted."""
+        telemetry, kept = self._autopilot.telemetry, self.proposal
+        assert kept is not None
 
-        def replan() -> Callable[..., Proposal]:
-            return partial(plan_for_wind, scenario, self._channel, self._outlook(scenario), seed)
+        def replan(attitude_rad: Floats) -> Callable[[], Proposal]:
+            brief = self._reconsidered = self.places.applied_to(self._briefs[self.brief.name])
+            now = self._circumstances(brief, kept, remaining_s)
+            return partial(plan_again, brief, now, kept, attitude_rad=attitude_rad)
 
+        since = self.brief if starved else self._reconsidered
+        moved = self.brief.follows_bob and self.places.bob_has_left(since.scenario)
+        attitude = telemetry.attitude if settled and telemetry.home_m is not None else None
+        hover_rad = attitude.value if attitude else None
         try:
-            proposal = self._wind.step(now_s, telemetry, self.plan, settled, starved, replan)
+            found = self._watch.step(now_s, hover_rad, starved, moved, replan)
         except Exception as error:  # even after a bug the plan in use stands, behind its gate
             why = error if isinstance(error, NoPlanError | OSError) else repr(error)
-            self._reporter.event(now_s, "replan", f"Staying: no plan for this attitude: {why}")
+            self._reporter.event(now_s, "replan", f"Staying: no new plan: {why}")
             return False
-        if proposal is None:
+        if found is None:
             return False
-        checks = route_checks(self.scenario, self._autopilot, proposal.plan.waypoint_m)
-        move = worthwhile(proposal, remaining_s) and all(check.passed for check in checks)
-        self._reporter.event(now_s, "replan", proposal.describe(move))
+        brief = self._reconsidered
+        move = worthwhile(found, remaining_s) and not self._route_faults(brief, found, False)
+        self._reporter.event(now_s, "replan", found.describe(move))
         if move:
-            self._adopt(now_s, proposal, self._wind.asked_s)
+            self._adopt(now_s, brief, found, self._watch.asked_s)
         return move
 
-    def _as_strong(self, eve: Eve) -> Eve:
-        """A map cannot say what antennas she has, and moving must not make her seem weaker."""
-        if eve in self._configured.eve:
-            return eve
-        unsaid = {"antennas": 1, "gain_db": 0.0}
-        best = {
-            key: max(getattr(each, key) for each in self._configured.eve)
-            for key, default in unsaid.items()
-            if getattr(eve, key) == default
-        }
-        return eve.model_copy(update=best)
+    def _want(self, brief: Brief) -> bool:
+        def serves(other: Brief) -> bool:
+            return other.name == brief.name and covers(other.scenario, brief.scenario)
+
+        if serves(self._wanted) and (
+            self._failure is None or brief.scenario.bob == self._asked.scenario.bob
+        ):
+            return False
+        self._wanted, self._failure = self.brief if serves(self.brief) else brief, None
+        self._watch.forget()
+        return True
+
+    def _kept_for(self, brief: Brief) -> Proposal | None:
+        before, found = self.planned.get(brief.name, (brief, None))
+        return found if covers(before.scenario, brief.scenario) else None
+
+    def _unplanned(self) -> list[Brief]:
+        briefs = map(self.places.applied_to, self._briefs.values())
+        return [brief for brief in briefs if self._kept_for(brief) is None]
 
     def _ask(self, now_s: float) -> None:
-        options, telemetry = self._options, self._autopilot.telemetry
+        telemetry, here = self._autopilot.telemetry, self.proposal
         if telemetry.position is None or telemetry.home_m is None:
             return  # the autopilot has restarted, and that ends the trial
-        work = partial(
-            plan_afresh,
-            self._wanted,
-            self._channel,
-            options.method,
-            options.seed,
-            telemetry.home_m if telemetry.armed else telemetry.position.value,
-            self._outlook(self._wanted) if options.tracking else None,
-            attitude_rad=self._wind.steady_rad,
+        brief = self.places.applied_to(self._briefs[self._wanted.name])
+        if here is None:
+            brief = next(iter(self._unplanned()), brief)
+            here = next((found for _, found in reversed(self.planned.values())), None)
+        kept, steady_rad = self._kept_for(brief), self._watch.steady_rad
+        heading_deg = kept.plan.heading_deg if kept else brief.scenario.aav.heading_deg
+        if self.plan is None or self.plan.heading_deg != heading_deg:
+            steady_rad = None
+        now, leaning = (
+            self._circumstances(brief, here),
+            brief.follows_wind and steady_rad is not None,
         )
-        self._job, self._asked, self._asked_s = self._planner.submit(work), self._wanted, now_s
+        if kept is None:
+            self._asked_rad = steady_rad if leaning else None
+            work = partial(plan_afresh, brief, now, attitude_rad=self._asked_rad)
+        else:
+            stale = (
+                leaning and steady_rad is not None and differ(steady_rad, kept.plan.attitude_rad)
+            )
+            stale |= brief.follows_bob and self.places.bob_has_left(
+                self.planned[brief.name][0].scenario
+            )
+            self._asked_rad = steady_rad if stale else None
+            work = partial(resume_leg, brief, now, kept, attitude_rad=self._asked_rad)
+        self._job, self._asked_s = self._planner.submit(work), now_s
+        self._asked, self._asked_while = brief, self._wanted
 
-    def _adopt(self, now_s: float, found: Proposal, asked_s: float) -> None:
-        self.plan, self.route, self.survey = found.plan, found.route, found.survey
-        self.level_plan = self.level_plan or found.plan
-        self._reporter.plan(now_s, found.plan, now_s - asked_s)
+    def _circumstances(
+        self, brief: Brief, here: Proposal | None, remaining_s: float = math.inf
+    ) -> Circumstances:
+        telemetry, learner = self._autopilot.telemetry, self._learner
+        assert telemetry.position is not None
+        home_m = telemetry.home_m if telemetry.armed else telemetry.position.value
+        errors = learner.outlook(brief.scenario)
+        return Circumstances(self._channel, errors, home_m, here, remaining_s, learner.surveyed)
 
+    def _route_faults(self, brief: Brief, found: Proposal, from_home: bool) -> str:
+        checks = route_checks(brief.scenario, self._autopilot, found.plan.waypoint_m, from_home)
+        return "; ".join(f"{check.name}: {check.text}" for check in checks if not check.passed)
 
-def _same_places(one: Scenario, other: Scenario) -> bool:
-    return (one.bob, one.eve) == (other.bob, other.eve)
+    def _keep(self, brief: Brief, found: Proposal) -> None:
+        self.planned[brief.name] = brief, found
+        self.level_plans.setdefault(brief.name, found.plan)
+
+    def _adopt(self, now_s: float, brief: Brief, found: Proposal, asked_s: float) -> None:
+        self.brief = self._wanted = self._reconsidered = brief
+        self.proposal = found
+        self._keep(brief, found)
+        self._reporter.places(now_s, brief.scenario)
+        self._reporter.plan(now_s, found.plan, now_s - asked_s, brief.name)

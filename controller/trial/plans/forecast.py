@@ -5,12 +5,14 @@ from typing import Any
 
 from nullwing.config.fields import Floats
 from nullwing.config.scenario import Scenario
+from nullwing.solver.bounds.certificate import certify
 from nullwing.solver.bounds.guarantee import Guarantor, RateBounds
 from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.knowledge import Basis
 from nullwing.solver.model.plan import Plan
 from nullwing.solver.model.uncertainty import Uncertainty
+from nullwing.solver.planning.own_plan import at_plans_power
 from nullwing.solver.tracking.fitter import Fitter
 
 _RECEIVER, _SURVEY = "run `nullwing receive` at Bob", "set flight.survey"
@@ -44,12 +46,17 @@ def forecast(
     errors: Uncertainty,
     plan: Plan,
     attitude_rad: Floats | None = None,
+    tracking: bool = True,
 ) -> tuple[float, RateBounds]:
-    """The rate to expect once tracking has settled, and its guarantee; by default, as planned."""
+    """The rate to expect after any tracking, and its guarantee; by default, as planned."""
     made_for, antennas_m = Pose(plan.waypoint_m, plan.attitude_rad), plan.antenna_positions_m
     pose = made_for if attitude_rad is None else Pose(plan.waypoint_m, attitude_rad)
-    known, fitter = errors.foreseen(channel, pose, antennas_m), Fitter(scenario, channel)
-    weights, expected = fitter.converge(pose, antennas_m, plan.weights, known, made_for)
+    known, weights = errors.foreseen(channel, pose, antennas_m), plan.weights
+    if tracking:
+        fitter = Fitter(at_plans_power(scenario, plan), channel)
+        weights, expected = fitter.converge(pose, antennas_m, weights, known, made_for)
+    else:
+        expected = certify(scenario, channel, pose, antennas_m, weights).secrecy_rate
     (bounds,) = Guarantor(scenario, channel).rates(pose, antennas_m, weights[None], known)
     return expected, bounds
 

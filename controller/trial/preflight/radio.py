@@ -85,10 +85,10 @@ def _unlike_the_config(scenario: Scenario, report: RadioReport) -> Iterator[str]
     ):
         if abs(theirs - ours) > share * ours:
             yield f"its --{flag} is {theirs:.10g}, and the config's {ours:.10g}: change one"
-    if report.max_power_dbw < radio.max_power_dbw - 1e-6:
-        yield f"it would mute our weights: give it --max-power-dbw {radio.max_power_dbw:.10g}"
+    if report.max_power_dbw < (full_dbw := scenario.full_power_dbw) - 1e-6:
+        yield f"it would mute our weights: give it --max-power-dbw {full_dbw:.10g}"
     chirp_dbw, limit_dbw = report.max_antenna_power_dbw, radio.max_antenna_power_dbw
-    chirp_dbw = radio.max_power_dbw if chirp_dbw is None else min(chirp_dbw, radio.max_power_dbw)
+    chirp_dbw = full_dbw if chirp_dbw is None else min(chirp_dbw, full_dbw)
     if report.pilot_share and limit_dbw is not None and chirp_dbw > limit_dbw + 1e-6:
         yield f"its chirps would overdrive an antenna: give --max-antenna-power-dbw {limit_dbw:g}"
     if report.latency_s > MAX_LATENCY_S:

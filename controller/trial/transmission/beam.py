@@ -14,6 +14,7 @@ from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.knowledge import Knowledge
 from nullwing.solver.model.plan import Plan
+from nullwing.solver.planning.own_plan import at_plans_power
 from nullwing.solver.tracking.tracker import Beam, Tracker
 
 WAIT_S = 0.012  # the most that a step waits for its refit
@@ -48,8 +49,8 @@ class Gate:
 
 
 class BeamControl:
-    def __init__(self, channel: LineOfSight, worker: Worker, tracking: bool) -> None:
-        self._channel, self._worker, self._tracking = channel, worker, tracking
+    def __init__(self, channel: LineOfSight, worker: Worker) -> None:
+        self._channel, self._worker, self._tracking, self._gated = channel, worker, True, True
         self._gate = Gate(math.inf)
         self._tracker: Tracker | None = None
         self.rates = RateBounds(0.0, 0.0)  # of the last beam, sent or not
@@ -60,7 +61,11 @@ class BeamControl:
         self._job_s = self._beam_s = -math.inf
         self._fresh_s = 0.0
 
-    def adopt(self, scenario: Scenario, plan: Plan, calibration: Calibration | None) -> None:
+    def adopt(
+        self, scenario: Scenario, plan: Plan, calibration: Calibration | None, tracking: bool
+    ) -> None:
+        scenario = at_plans_power(scenario, plan)
+        self._tracking, self._gated = tracking, scenario.safety.gate
         # Sampling large regions takes longer than a step.
         self._starting = self._worker.submit(partial(Tracker, scenario, self._channel, calibration))
         self._gate, self._plan = Gate(scenario.safety.min_rate), plan
@@ -110,7 +115,7 @@ class BeamControl:
             return None
         self._fresh_s, self.rates = now_s, allowed(self._beam.rates)
         passes = self._gate.update(self.rates.secrecy)
-        return self._beam if passes or not self._tracking else None
+        return self._beam if passes or not self._gated else None
 
     def _collect(self, job: Job[Beam]) -> None:
         self._beam, self._beam_s, self._job = job.get(), self._job_s, None

@@ -1,6 +1,5 @@
 """The only place where the signal is let out, and the account of when it was."""
 
-import math
 from collections.abc import Iterator, Set
 
 import numpy as np
@@ -43,28 +42,27 @@ class Transmission:
     ) -> None:
         self._channel, self._calibration, self._learner = channel, calibration, learner
         self._beam, self._radio, self._reporter = beam, radio, reporter
-        self._duration_s = scenario.flight.duration_s
         self._readings, self._claims = ReadingWatch(scenario, channel), ClaimWatch(scenario)
         self._margins = BobsMargins(scenario, channel)
         self.receptions = ReceptionWatch(scenario, channel)
         self.on_air: Beam | None = None
-        self._first_sent_s, self._silent_s = math.inf, 0.0
+        self._silent_s = 0.0
         self._waiting_s: float | None = None  # since when a signal that is due has not gone out
 
     @property
     def guaranteed_rate(self) -> float:
         return self._beam.rates.secrecy if self.on_air else 0.0
 
-    def adopt(self, scenario: Scenario, plan: Plan) -> None:
+    def adopt(self, scenario: Scenario, plan: Plan, tracking: bool) -> None:
         self._learner.adopt(scenario)
-        self._beam.adopt(scenario, plan, self._calibration)
+        self._radio.adopt(scenario)
+        self._beam.adopt(scenario, plan, self._calibration, tracking)
         self._readings, self._claims = ReadingWatch(scenario, self._channel), ClaimWatch(scenario)
         self._margins = BobsMargins(scenario, self._channel)
         self.receptions.adopt(scenario)
 
-    def remaining_s(self, now_s: float) -> float:
-        """Infinite until it has begun."""
-        return max(self._first_sent_s + self._duration_s - now_s, 0.0)
+    def begin_leg(self) -> None:
+        self._waiting_s = None
 
     def starved(self, now_s: float, seconds: float = STARVED_S) -> bool:
         return self._waiting_s is not None and now_s - self._waiting_s > seconds
@@ -78,6 +76,8 @@ class Transmission:
             self._margins.forget()
         for reading in readings:
             name, power_dbw = reading.receiver, reading.power_dbw
+            if reading.place is not None:
+                self._learner.whereabouts.reported(now_s, reading.place)
             if power_dbw is not None:
                 share = report.pilot_share if report and not reading.reception else 0.0
                 predicted_dbw = self._readings.compare(now_s, name, power_dbw, share)
@@ -88,6 +88,7 @@ class Transmission:
                 self._learner.hear(name, heard, vouched=self._claims.hear(name, heard))
                 if name == BOB:
                     self._margins.hear(heard)
+        self._reporter.bob(now_s, self._learner.whereabouts.latest)
         from_bob = any(reading.receiver == BOB and reading.reception for reading in readings)
         if from_bob and (found := self.receptions.measure()):
             self._reporter.secrecy(now_s, found.rate, found.probe, found.probes)
@@ -132,7 +133,6 @@ class Transmission:
             pose = predicted_pose(telemetry, now_s + radio.latency_s)
             beam = self._beam_for(now_s, pose, antennas_m, surveying)
             if beam and not doubts and radio.send(beam.weights):
-                self._first_sent_s = min(self._first_sent_s, now_s)
                 sent = SentStep(now_s, beam.pose, float(np.sum(np.abs(beam.weights) ** 2)), beam)
             elif doubts <= {RESTART} and (learner.hears_bob or not learner.chains_known):
                 sent = SentStep(now_s, pose, radio.send_pilots(), None)

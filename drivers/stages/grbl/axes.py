@@ -11,8 +11,9 @@ Place = Mapping[int, float]  # machine positions in mm, by axis number
 
 @dataclass(frozen=True)
 class Axes:
-    step_mm: Mapping[int, float]  # for each in use; each antenna's two are next to each other
+    step_mm: Mapping[int, float]  # for each in use; each antenna's are next to each other
     acceleration_mm_per_s2: float  # the lowest
+    per_antenna: int = 2  # or 1, on rails
 
     @property
     def stray_mm(self) -> float:
@@ -38,9 +39,10 @@ class Axes:
     def off_line(self, found_mm: Place, start_mm: Place, end_mm: Place) -> bool:
         """Whether any antenna is off its own segment."""
         numbers = list(self.step_mm)
-        for x, y in zip(numbers[::2], numbers[1::2], strict=True):
-            span = complex(end_mm[x] - start_mm[x], end_mm[y] - start_mm[y])
-            gone = complex(found_mm[x] - start_mm[x], found_mm[y] - start_mm[y])
+        for first in range(0, len(numbers), self.per_antenna):
+            own = numbers[first : first + self.per_antenna]
+            span = complex(*(end_mm[axis] - start_mm[axis] for axis in own))
+            gone = complex(*(found_mm[axis] - start_mm[axis] for axis in own))
             share = min(max((gone / span).real, 0), 1) if span else 0
             if abs(gone - share * span) > self.stray_mm:
                 return True

@@ -27,13 +27,15 @@ _WILL_NOT_MOVE = ("Door", "Sleep", "Check", "Tool")
 
 
 class Board:
-    def __init__(self, link: Link, stages: StagesConfig, numbers: tuple[int, ...]) -> None:
-        """`numbers` are the axes in use: each antenna's x, then its y."""
+    def __init__(
+        self, link: Link, stages: StagesConfig, numbers: tuple[int, ...], per_antenna: int = 2
+    ) -> None:
+        """`numbers` are the axes in use: each antenna's x and then, unless on a rail, its y."""
         self.port = BoardPort(link)
         self.greeting = Greeting(self.port)
         self.position_mm: Place | None = None  # as last read back; None until homed
         self.failure: tuple[Failure, str] | None = None  # final: the position is lost
-        self._stages, self._numbers = stages, numbers
+        self._stages, self._numbers, self._per_antenna = stages, numbers, per_antenna
         self._axes: Axes | None = None
         self._confirmed_s = -math.inf
         self._replugged = False  # so that it may be another board
@@ -86,7 +88,7 @@ class Board:
         except MoveError as error:
             self._fail(error.failure, str(error))
         if self._axes is None and self.greeting.settings:
-            self._axes = axes_of(self.greeting.settings, self._numbers)
+            self._axes = axes_of(self.greeting.settings, self._numbers, self._per_antenna)
         port.ask()
 
     def home(self) -> None:

@@ -10,13 +10,15 @@ _HOMING_CYCLES = range(44, 50)
 _HAL_ORIGIN_AT_HOME = 8
 
 
-def axes_of(settings: Mapping[int, str], numbers: tuple[int, ...]) -> Axes | None:
+def axes_of(settings: Mapping[int, str], numbers: tuple[int, ...], per_antenna: int) -> Axes | None:
     """None if the board lacks one of them."""
     steps_per_mm = {axis: _value(settings, 100 + axis) for axis in numbers}
     if min(steps_per_mm.values()) <= 0:
         return None
     acceleration = max(0.1, min(_value(settings, 120 + axis) for axis in numbers))
-    return Axes({axis: 1 / steps for axis, steps in steps_per_mm.items()}, acceleration)
+    return Axes(
+        {axis: 1 / steps for axis, steps in steps_per_mm.items()}, acceleration, per_antenna
+    )
 
 
 def within_limits(place_mm: Place, settings: Mapping[int, str], stages: StagesConfig) -> Place:

@@ -7,7 +7,6 @@ import numpy as np
 import shapely
 
 from nullwing.config.fields import Floats
-from nullwing.config.layout import antenna_bounds_m
 from nullwing.config.rig import AXIS_LETTERS
 from nullwing.config.scenario import Scenario
 from nullwing.drivers.checks import Check
@@ -27,19 +26,20 @@ class GrblStages:
 
     def __init__(self, scenario: Scenario, links: Sequence[Link]) -> None:
         self._scenario, self._config, mounts = scenario, scenario.stages, scenario.mounts
-        self._low_m, self._high_m = antenna_bounds_m(scenario.array, scenario.radio.wavelength_m)
+        self._low_m, self._high_m = scenario.reach_m
         # For each board: its axis numbers, and the (antenna, x or y) that each one moves.
         self._wiring: list[dict[int, tuple[int, int]]] = [{} for _ in links]
         for antenna, mount in enumerate(mounts):
             for coordinate, letter in enumerate(mount.axes):
                 axis = AXIS_LETTERS["grblhal"].index(letter)
                 self._wiring[mount.board][axis] = antenna, coordinate
-        self._carried = [[at[0] for at in wiring.values()][::2] for wiring in self._wiring]
+        self._each = each = 1 if scenario.array.rails_m else 2
+        self._carried = [[at[0] for at in wiring.values()][::each] for wiring in self._wiring]
         self._directions = np.array([mount.direction for mount in mounts], float).reshape(-1, 2)
         homes_m = np.array([mount.home_m for mount in mounts]).reshape(-1, 2)
         self._switches_m = homes_m + self._directions * self._config.pull_off_m
         self.boards = [
-            Board(link, self._config, tuple(wiring))
+            Board(link, self._config, tuple(wiring), each)
             for link, wiring in zip(links, self._wiring, strict=True)
         ]
         self._known_mm: list[Place | None] | None = None
@@ -97,8 +97,8 @@ class GrblStages:
 
     def _antennas_m(self, index: int, place_mm: Place) -> Floats:
         """Where that board's antennas are when its axes are there."""
-        travel_m = np.reshape([place_mm[axis] for axis in self._wiring[index]], (-1, 2)) / 1000
-        carried = self._carried[index]
+        travel_m = np.reshape([place_mm[n] for n in self._wiring[index]], (-1, self._each)) / 1000
+        carried = self._carried[index]  # on a rail, the direction's y is 0
         return np.asarray(self._switches_m[carried] + self._directions[carried] * travel_m)
 
     def _travel_mm(self, index: int) -> Place:

@@ -4,6 +4,7 @@ import pytest
 
 from benchmarks.audit import fly
 from nullwing.config.rig import Site
+from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.onboard.check import check_rig
 from nullwing.controller.onboard.rig.parking import ParkingFile
 from nullwing.controller.onboard.rig.recorded_rig import RecordedRig
@@ -16,7 +17,11 @@ from tests.helpers import ROOT, low
 def failures(scenario, world=None, **rig_parts):
     world = world or World(scenario, 0)
     rig = RecordedRig(scenario, replace(simulated_connections(scenario, world, ROOT), **rig_parts))
-    return {check.name: check.text for check in check_rig(scenario, rig, 0) if not check.passed}
+    return {
+        check.name: check.text
+        for check in check_rig(scenario, rig, TrialOptions())
+        if not check.passed
+    }
 
 
 @pytest.mark.parametrize("firmware", ["ardupilot", "px4"])

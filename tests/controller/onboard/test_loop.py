@@ -6,7 +6,7 @@ from unittest.mock import patch
 import pytest
 
 from nullwing.controller.onboard.loop import Loop
-from nullwing.controller.trial.plans import proposals
+from nullwing.controller.trial.plans import planning_jobs
 from nullwing.controller.trial.states import State
 from tests.helpers import both
 from tests.quick import QuickTrial, brief_search
@@ -33,7 +33,7 @@ def test_a_signal_ends_it_and_each_step_is_logged_and_reported():
     quick = QuickTrial()
     loop, steps = loop_of(quick), quick.log.topics["/input"]
     quick.world.on_step = lambda _: quick.now_s == 1.04 and loop.interrupt()
-    with patch.object(proposals, "find_plan", brief_search):
+    with patch.object(planning_jobs, "find_plan", brief_search):
         loop.run()
     assert [step["step"] for step in steps] == list(range(52))
     assert steps[-1]["values"] == {"interrupts": 1}

@@ -30,19 +30,20 @@ def test_an_abort_after_the_full_time_is_no_fault():
 
 def test_new_places_are_news_once_and_the_old_ones_are_covered_still():
     quick = QuickTrial().reach("take-off")
-    bob = quick.scenario.bob.model_dump()
-    places_m = [1, 0], [1, 0], [0, 0]
-    replies = [quick.order("bob", bob=bob | {"position_m": at_m}) for at_m in places_m]
-    assert [reply.ok and reply.text for reply in replies] == [
-        "Bob at (1.0, 0.0): muted until a new plan is in place",
-        "Bob at (1.0, 0.0): as before; muted until a new plan is in place",
-        "Bob at (0.0, 0.0): the plan in use covers that",
+    usual = {"eve": [eve.model_dump() for eve in quick.scenario.eve]}
+    assert [quick.order("eves", **eves).text for eves in (EVES, EVES, usual)] == [
+        "1 Eve region(s): muted until a new plan is in place",
+        "1 Eve region(s): as before; muted until a new plan is in place",
+        "2 Eve region(s): the plan in use covers that",
     ]
-    assert quick.order("eves", **EVES).text.startswith("1 Eve region(s): muted")
+    assert not quick.trial.current.places.ordered
+    assert quick.order("bob", bob={"position_m": [1, 0]}).text.endswith("the weights follow him")
+    assert quick.trial.current.places.ordered
+    assert "muted until" in quick.order("bob", bob={"position_m": [1, 0], "height_m": 1}).text
 
 
 def given_orders(quick, *commands):
-    orders = Orders(quick.operator, quick.trial.current, quick.reporter)
+    orders = Orders(quick.operator, quick.trial.current, quick.trial.learner, quick.reporter)
     for command in commands:
         quick.operator.orders.append((lambda _: True, command))
         orders.step(0.0, State.FLY)

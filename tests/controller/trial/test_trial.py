@@ -320,13 +320,13 @@ def test_the_radio_is_polled_on_every_step():
 
 def test_the_wind_is_planned_for_only_in_a_calm_hover():
     quick, asked = QuickTrial(array=MOVABLE), set()
-    quick.trial.current.follow_wind = lambda *_: asked.add((quick.state, *quick.faults))
+    quick.trial.current.reconsider = lambda *_: asked.add((quick.state, *quick.faults))
     quick.transmit().strike("radio-unplug")
     assert quick.run(0.1).faults and asked == {("settle",), ("transmit",)}
 
 
 def test_a_replan_for_the_wind_that_throws_is_dropped(monkeypatch):
-    monkeypatch.setattr(current, "plan_for_wind", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(current, "plan_again", lambda *_, **__: 1 / 0)
     quick = QuickTrial(flight={"replan": True}, sim={"wind_m_per_s": 5}).transmit()
     assert "ZeroDivisionError" in quick.log.text_of("replan") and quick.faults == {}
 

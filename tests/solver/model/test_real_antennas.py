@@ -137,7 +137,7 @@ def test_a_trial_takes_its_model_from_one_place_and_keeps_each_antenna_in_its_ro
     quick.scenario = quick.scenario.model_validate(quick.scenario.model_dump() | {"eve": eves})
     trial = quick.start().transmit().trial
     beam, plan = trial.transmission.on_air, trial.current.plan
-    assert trial.current.route.roles == (0, 1, 2)
+    assert trial.current.proposal.route.roles == (0, 1, 2)
     assert true_secrecy(quick.scenario, *beam_of(plan)) == pytest.approx(plan.secrecy_rate, abs=0.1)
     true = true_secrecy(quick.scenario, beam.pose, beam.antennas_m, beam.weights)
     assert 3 < beam.rates.secrecy < true

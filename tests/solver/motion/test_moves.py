@@ -11,12 +11,12 @@ from nullwing.config.layout import antenna_bounds_m, smallest_gap_m, widest_pack
 from nullwing.solver.model.plan import NoPlanError
 from nullwing.solver.motion.homing import homing_order
 from nullwing.solver.motion.moves import Workspace, plan_route
-from tests.helpers import paper
+from tests.helpers import paper, square
 
 
 def crowded_layout(rng, count, side_m, spacing_m):
     """Shake the widest packing, then let it clump until antennas touch."""
-    layout_m, centre_m = widest_packing_m(count, side_m), rng.uniform(-0.5, 0.5, 2) * side_m
+    layout_m, centre_m = widest_packing_m(square(count, side_m)), rng.uniform(-0.5, 0.5, 2) * side_m
     for step in range(60 * count):
         moved_m, antenna = layout_m.copy(), rng.integers(count)
         pull_m = (centre_m - layout_m[antenna]) * rng.uniform(0, 0.5) * (step > 10 * count)
@@ -42,7 +42,7 @@ def assert_safe(workspace, start_m, targets_m, route):
 @given(st.integers(0, 2**32), st.integers(2, 12), st.floats(1.0, 2.0) | st.just(1.0) | st.just(8.0))
 def test_every_crowded_layout_is_reached_safely_from_home(seed, count, room):
     spacing_m = 0.005 + paper().stages.clearance_m
-    side_m = room * spacing_m / smallest_gap_m(widest_packing_m(count, 1.0)) * (1 + 1e-9)
+    side_m = room * spacing_m / smallest_gap_m(widest_packing_m(square(count, 1.0))) * (1 + 1e-9)
     scenario = paper(array={"antennas": count, "side_m": side_m})
     workspace = Workspace.of(scenario)
     targets_m = crowded_layout(np.random.default_rng(seed), count, side_m, spacing_m)

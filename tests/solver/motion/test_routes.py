@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from nullwing.config.layout import smallest_gap_m, widest_packing_m
 from nullwing.solver.motion.moves import Workspace, plan_route
 from nullwing.solver.motion.routes import route_from_home, route_time_s
-from tests.helpers import paper
+from tests.helpers import paper, square
 from tests.solver.motion.test_moves import assert_safe, crowded_layout
 
 SPACING_M = 0.005 + paper().stages.clearance_m
@@ -15,7 +15,7 @@ SPACING_M = 0.005 + paper().stages.clearance_m
 @settings(max_examples=30)
 @given(st.integers(0, 2**32), st.integers(2, 10), st.floats(1.0, 2.0) | st.just(1.0) | st.just(8.0))
 def test_a_roomy_route_is_as_safe_as_the_direct_one_and_has_its_roles(seed, count, room):
-    side_m = room * SPACING_M / smallest_gap_m(widest_packing_m(count, 1.0)) * (1 + 1e-9)
+    side_m = room * SPACING_M / smallest_gap_m(widest_packing_m(square(count, 1.0))) * (1 + 1e-9)
     scenario = paper(array={"antennas": count, "side_m": side_m})
     workspace = Workspace.of(scenario)
     targets_m = crowded_layout(np.random.default_rng(seed), count, side_m, SPACING_M)

@@ -1,12 +1,13 @@
 """The survey is a flight like any other: only if asked for, and under every rule."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from nullwing.controller.trial.learning import survey_flight
-from nullwing.controller.trial.plans.proposals import plan_for_wind
+from nullwing.controller.trial.plans.planning_jobs import Circumstances, plan_afresh
 from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.motion.airspace import Airspace
 from tests.helpers import both
@@ -27,7 +28,7 @@ def under_way(**tables):
 @both
 def test_it_flies_its_route_in_time_with_only_pilots_on_the_air(firmware):
     quick = in_the_field(True, firmware=firmware).reach("survey")
-    route, airspace, track_m = quick.trial.current.survey, Airspace(quick.scenario, 1), []
+    route, airspace, track_m = quick.trial.current.proposal.survey, Airspace(quick.scenario, 1), []
     while quick.state == "survey":
         track_m.append(quick.run(0.02).trial.flight.position.value)
         assert not quick.world.radio.weights.any() and airspace.contains(track_m[-1])
@@ -41,7 +42,9 @@ def test_it_flies_its_route_in_time_with_only_pilots_on_the_air(firmware):
 
 def test_a_config_that_does_not_ask_for_one_never_leaves_the_waypoint():
     quick = in_the_field(False).transmit()
-    assert quick.trial.current.survey is None and not [e for e in quick.log.events if "survey" in e]
+    assert quick.trial.current.proposal.survey is None and not [
+        e for e in quick.log.events if "survey" in e
+    ]
 
 
 @pytest.mark.parametrize(
@@ -104,7 +107,7 @@ def test_if_its_fit_fails_the_trial_goes_on_and_claims_less(monkeypatch, why):
     if "Error" in why:
         monkeypatch.setattr(survey_flight, "fit_survey", lambda *_: 1 / 0)
     else:
-        quick.strike("readings-lost", quick.trial.current.survey.duration_s - 6)
+        quick.strike("readings-lost", quick.trial.current.proposal.survey.duration_s - 6)
     assert why in quick.transmit().log.text_of("survey-failed") and quick.share_held(2) >= 0.99
     assert quick.log.topics["/beam"][-1]["basis"] != "measured"
 
@@ -120,17 +123,22 @@ def test_a_replan_counts_the_time_to_survey_again():
     quick = in_the_field(True).reach("settle")
     scenario, current = quick.scenario, quick.trial.current
     errors, lean_rad = quick.trial.learner.outlook(scenario), np.radians([15, 0, 40])
-    found = plan_for_wind(
-        scenario, LineOfSight.of(scenario), errors, 0, np.zeros(3), current.plan, lean_rad
+    now = Circumstances(
+        LineOfSight.of(scenario), errors, np.zeros(3), current.proposal, surveyed=True
     )
+    found = plan_afresh(current.brief, now, lean_rad)
     assert found.muted_s > found.survey.duration_s > 20
+    assert plan_afresh(current.brief, replace(now, surveyed=False), lean_rad).muted_s < 20
 
 
 def test_muted_on_the_way_it_waits_at_its_next_stop():
     quick = under_way()
     quick.order("mute")
     at_m = quick.run(150).trial.flight.position.value
-    assert math.dist(at_m, quick.trial.current.survey.stops_m[0]) < 1.5 and quick.state == "survey"
+    assert (
+        math.dist(at_m, quick.trial.current.proposal.survey.stops_m[0]) < 1.5
+        and quick.state == "survey"
+    )
     quick.order("resume")
     assert "survey-fitted" in quick.transmit().log.events
 

@@ -24,10 +24,11 @@ class Sending(Bench):
     """At the plan's own pose, which the test can change."""
 
     def __init__(self, tracking=True, **tables):
-        super().__init__(scenario := quick(flight={"duration_s": 9}, errors=STATED, **tables))
+        tables["safety"] = {"gate": tracking} | tables.get("safety", {})
+        super().__init__(scenario := quick(errors=STATED, **tables))
         channel, self.log = LineOfSight.of(scenario), ListedLog()
         self.plan = plan = brief_search(scenario, channel, attitude_rad=None, uncertainty=None)
-        self.beam = BeamControl(channel, self.rig.tracker, tracking)
+        self.beam = BeamControl(channel, self.rig.tracker)
         self.learner = Learner(scenario, channel, None, self.rig.learner)
         self.transmission = Transmission(
             scenario,
@@ -38,7 +39,7 @@ class Sending(Bench):
             self.rig.radio,
             Reporter(self.log, len),
         )
-        self.transmission.adopt(scenario, plan)
+        self.transmission.adopt(scenario, plan, tracking)
         position, attitude = (
             Sample(0, v.copy(), np.zeros(3)) for v in (plan.waypoint_m, plan.attitude_rad)
         )
@@ -120,14 +121,6 @@ def test_the_beam_is_for_the_moment_that_it_will_be_on_the_air(tables, latency_s
     assert beam.pose.position_m[0] - bench.plan.waypoint_m[0] == pytest.approx(
         0.03 + latency_s / 10
     )
-
-
-def test_the_time_runs_from_the_first_transmission_and_through_a_mute():
-    bench = Sending()
-    assert bench.run(0.1).transmission.remaining_s(bench.now_s) == np.inf
-    bench.run(0.3).flags["trusted"] = False
-    assert bench.run(0.8).transmission.remaining_s(bench.now_s) == pytest.approx(8)
-    assert bench.transmission.remaining_s(99) == 0
 
 
 @pytest.mark.parametrize("tracking", [True, False])
@@ -213,13 +206,15 @@ class SlowWorker:
 
 @pytest.mark.parametrize("since", ["a pause", "a new plan"])
 def test_a_step_waits_for_its_refit_and_no_beam_from_before_stands_in_for_a_late_one(since):
-    bench, worker = Sending(), SlowWorker()
-    control = BeamControl(LineOfSight.of(bench.scenario), worker, tracking=False)
+    bench, worker = Sending(tracking=False), SlowWorker()
+    control = BeamControl(LineOfSight.of(bench.scenario), worker)
     known = known_at(bench.scenario, LineOfSight.of(bench.scenario), bench.plan)
     inputs = predicted_pose(bench.telemetry, 0), bench.antennas_m, known, lambda rates: rates
-    control.adopt(bench.scenario, bench.plan, None)
+    control.adopt(bench.scenario, bench.plan, None, False)
     assert control.step(0.02, *inputs) is not None
     worker.awake, worker.jobs = False, [] if since == "a new plan" else worker.jobs[:1]
-    control.rest(0.03) if since == "a pause" else control.adopt(bench.scenario, bench.plan, None)
+    control.rest(0.03) if since == "a pause" else control.adopt(
+        bench.scenario, bench.plan, None, False
+    )
     assert not any(control.step(now_s, *inputs) for now_s in (0.04, 0.06))
     assert len(worker.jobs) == 2  # a late refit is not asked for again

@@ -51,4 +51,4 @@ def test_the_route_is_checked_from_home_wherever_the_vehicle_is_and_not_across_a
     quick.world.autopilot.set_parameter("RTL_ALT", 600)
     assert "check-failed" not in quick.run(0.1).log.events
     quick.rig.autopilot.telemetry.home_m = None
-    assert quick.trial._recheck.failures(quick.scenario, quick.trial.current.plan) == []
+    assert quick.trial._recheck.failures(quick.trial.current.planned) == []

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nullwing.controller.api import load_plan
-from nullwing.controller.trial.plans.proposals import Proposal
+from nullwing.controller.trial.plans.proposal import Proposal
 from nullwing.solver.motion.moves import Route
 from tests.helpers import ROOT
 

@@ -1,15 +1,15 @@
 """Proves again what preflight has proved of the autopilot and the radio, when its inputs change."""
 
 from nullwing.config.scenario import Scenario
+from nullwing.controller.trial.plans.itinerary import Brief
+from nullwing.controller.trial.plans.leg_checks import leg_checks
+from nullwing.controller.trial.plans.timetable import PlannedLegs
 from nullwing.controller.trial.preflight.aircraft import failsafe_check
 from nullwing.controller.trial.preflight.homeward import Homeward
 from nullwing.controller.trial.preflight.radio import SETTINGS, radio_checks
-from nullwing.controller.trial.preflight.route import route_checks, survey_check
 from nullwing.drivers.checks import Check
 from nullwing.drivers.mavlink.autopilot import Autopilot
 from nullwing.drivers.radio_guard import GuardedRadio
-from nullwing.solver.model.plan import Plan
-from nullwing.solver.motion.survey_route import SurveyRoute
 
 
 class Recheck:
@@ -26,13 +26,8 @@ class Recheck:
         checks = radio_checks(scenario, radio)
         return [check for check in checks if check.name == SETTINGS and not check.passed]
 
-    def failures(
-        self, scenario: Scenario, plan: Plan | None, survey: SurveyRoute | None = None
-    ) -> list[Check]:
-        """Each is given once. The route is checked from home, as it was before the launch.
-
-        The `survey` is one that is being flown.
-        """
+    def failures(self, planned: PlannedLegs, surveying: Brief | None = None) -> list[Check]:
+        """Each is given once. Routes are checked from home, as they were before the launch."""
         autopilot, telemetry = self._autopilot, self._autopilot.telemetry
         homeward = Homeward.of(autopilot)
         if homeward is None or autopilot.session is None:
@@ -42,8 +37,6 @@ class Recheck:
         if inputs == self._inputs:
             return []
         self._inputs, checks = inputs, [failsafe_check(autopilot.session, telemetry)]
-        if plan is not None:
-            checks += route_checks(scenario, autopilot, plan.waypoint_m, from_home=True)
-        if plan is not None and survey is not None:
-            checks.append(survey_check(scenario, autopilot, plan.waypoint_m, survey))
+        for brief, found in planned.values():
+            checks += leg_checks(brief, found, autopilot, True, survey=brief is surveying)
         return [check for check in checks if not check.passed]

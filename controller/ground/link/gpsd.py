@@ -1,0 +1,91 @@
+"""Where the receiver is, from gpsd. It never waits, so that no sample is held up."""
+
+import contextlib
+import json
+import math
+import socket
+from collections.abc import Callable
+from typing import Any
+
+from nullwing.config.errors import InputError
+from nullwing.config.links import network_address
+
+USUAL_PORT, AGAIN_S, MAX_LINE_BYTES = 2947, 2.0, 65_536
+FIX_LAG_S = 0.2  # from a fix's own moment until gpsd reports it, at a serial port's usual speed
+SIGMAS = 2.0  # gpsd's errors are those that it expects to stay within 95% of the time
+SILENT_S = 5.0
+
+
+class Gpsd:
+    def __init__(self, address: str, say: Callable[[str], object]) -> None:
+        """Raises `InputError` if nothing is there. Later, it connects again by itself."""
+        found = network_address(f"tcp://{address}" + f":{USUAL_PORT}" * (":" not in address))
+        if found is None:
+            raise InputError(f"--gpsd {address}: write HOST or HOST:PORT, as in localhost")
+        try:
+            self._socket = socket.create_connection((found.host, found.port), AGAIN_S)
+        except (OSError, UnicodeError) as error:
+            raise InputError(f"--gpsd {address}: cannot connect ({error}); start gpsd") from None
+        self._socket.setblocking(False)
+        self._family, self._peer, self._say = self._socket.family, self._socket.getpeername(), say
+        self._asked, self._tried_s, self._unread = False, -math.inf, b""
+        self._fix: dict[str, float | None] = {}
+        self._fix_s, self._fix_name = -math.inf, object()
+        self._had_fix: bool | None = None
+
+    def place(self, now_s: float) -> dict[str, float | None]:
+        """A reading's keys for the latest fix; none before the first."""
+        for line in self._lines(now_s):
+            with contextlib.suppress(
+                ValueError, LookupError, TypeError, RecursionError, OverflowError
+            ):
+                self._take(json.loads(line), now_s)
+        if self._had_fix != (has_fix := now_s - self._fix_s < SILENT_S):
+            self._had_fix = has_fix
+            self._say(
+                "gpsd has a fix" if has_fix else "gpsd has no fix, so no new position is sent"
+            )
+        age_s = round(now_s - self._fix_s + FIX_LAG_S, 3) if self._fix else None
+        return self._fix and self._fix | {"position_age_s": age_s}
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def _take(self, report: dict[str, Any], now_s: float) -> None:
+        if report["class"] != "TPV" or report["mode"] < 2 or report.get("status") in (5, 7):
+            return  # those are dead reckoning, and a surveyed place for keeping time
+        latitude, longitude = float(report["lat"]), float(report["lon"])
+        errors_m = [float(report[key]) for key in ("epx", "epy") if key in report]
+        error_m = max(errors_m or [float(report.get("eph", math.nan))]) / SIGMAS
+        if not (abs(latitude) <= 90 and abs(longitude) <= 180):
+            return
+        if (name := report.get("time", object())) != self._fix_name:  # one fix may be told twice
+            self._fix_s, self._fix_name = now_s, name
+        self._fix = {
+            "latitude_deg": latitude,
+            "longitude_deg": longitude,
+            "position_error_m": round(error_m, 3) if 0 < error_m < 1e4 else None,
+        }
+
+    def _lines(self, now_s: float) -> list[bytes]:
+        try:
+            if not self._asked:
+                self._socket.send(b'?WATCH={"enable":true,"json":true};\n')
+                self._asked = True
+            if not (data := self._socket.recv(MAX_LINE_BYTES)):
+                raise ConnectionError
+        except BlockingIOError:
+            return []
+        except OSError:
+            self._connect_again(now_s)
+            return []
+        *lines, self._unread = (self._unread[-MAX_LINE_BYTES:] + data).split(b"\n")
+        return lines
+
+    def _connect_again(self, now_s: float) -> None:
+        if now_s - self._tried_s >= AGAIN_S:
+            self._socket.close()
+            self._socket, self._tried_s = socket.socket(self._family), now_s
+            self._socket.setblocking(False)
+            self._socket.connect_ex(self._peer)
+            self._asked, self._unread = False, b""

@@ -1,0 +1,92 @@
+"""`--method FILE.py`: calls a user's planner in a process of its own, which may hang or die."""
+
+import hashlib
+import json
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from nullwing.config.errors import InputError
+from nullwing.config.load import WITHOUT_LEGS
+from nullwing.config.scenario import Scenario
+from nullwing.config.text import MAX_FILE_BYTES, read_bytes
+from nullwing.controller.formats.bare_plan import NEEDED, OPTIONAL, bare_plan
+from nullwing.solver.model.plan import BarePlan, Method, NoPlanError
+from nullwing.solver.planning.limits import Limits
+
+_HOST = Path(__file__).with_name("planner_host.py")
+_OURS = [method for method in Method if method is not Method.OWN]
+
+
+@dataclass(frozen=True)
+class UsersPlanner:
+    path: Path  # absolute
+    digest: str
+
+    def __str__(self) -> str:
+        return self.path.name
+
+    def __call__(self, scenario: Scenario, seed: int) -> BarePlan:
+        timeout_s = scenario.flight.plan_timeout_s
+        request = {"scenario": _plain(scenario), "seed": int(seed), "keys": NEEDED + OPTIONAL}
+        with tempfile.TemporaryDirectory(prefix="nullwing-") as name:
+            folder = Path(name)
+            (folder / "request.json").write_text(json.dumps(request))
+            words = [sys.executable, "-P", str(_HOST), str(self.path), name, str(timeout_s)]
+            # Its input stays open while we live, and what it prints goes beside our errors.
+            with subprocess.Popen(words, stdin=subprocess.PIPE, stdout=2) as host:
+                try:
+                    status = host.wait(timeout_s)
+                except subprocess.TimeoutExpired:
+                    raise NoPlanError(
+                        f"{self}: plan gave no answer in {timeout_s:g} s; mend it, or raise "
+                        "flight.plan_timeout_s"
+                    ) from None
+                finally:
+                    host.kill()
+            return self._answer(folder, status)
+
+    def _answer(self, folder: Path, status: int) -> BarePlan:
+        if (error := folder / "error.txt").exists():
+            raise NoPlanError(f"{self}: {error.read_text('utf-8')}")
+        if status or not (folder / "plan.npz").exists():
+            how = f"signal {-status}" if status < 0 else f"exit status {status}"
+            raise NoPlanError(f"{self}: its process ended with {how}, and no plan; mend it")
+        try:
+            with np.load(folder / "plan.npz") as keys:
+                return bare_plan(dict(keys), self)
+        except InputError as refusal:
+            raise NoPlanError(str(refusal)) from None
+
+
+def method_of(name: object) -> Method | UsersPlanner:
+    """From what the user has typed. Nothing of theirs is run yet. Raises `InputError`."""
+    if str(name).lower() in _OURS:
+        return Method(str(name).lower())
+    if not isinstance(name, str | Path) or Path(name).suffix.lower() != ".py":
+        raise InputError(f"method: give {', '.join(_OURS)} or a Python file (found {name!r})")
+    code = read_bytes(Path(name), MAX_FILE_BYTES)
+    try:
+        compile(code, name, "exec", dont_inherit=True)
+    except (SyntaxError, ValueError, RecursionError) as error:
+        raise InputError(f"{name}: is not valid Python ({error}); mend it, in UTF-8") from None
+    return UsersPlanner(Path(name).absolute(), hashlib.sha256(code).hexdigest())
+
+
+def _plain(scenario: Scenario) -> dict[str, object]:
+    """Every key with its value, and the antennas' limits as they follow from those."""
+    tables, limits = scenario.model_dump(mode="json", exclude=WITHOUT_LEGS), Limits.of(scenario)
+    for name in ("array", "radio", "flight", "safety"):
+        tables[name] = dict(getattr(scenario, name)) | tables[name]
+    tables["eve"] = [dict(eve) for eve in scenario.eve]
+    tables["limits"] = {
+        "antenna_low_m": limits.low_m.tolist(),
+        "antenna_high_m": limits.high_m.tolist(),
+        "spacing_m": max(limits.spacing_m, scenario.array.min_spacing_m),
+        "power_w": scenario.radio.max_power_w,
+    }
+    return tables

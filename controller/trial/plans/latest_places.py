@@ -1,0 +1,68 @@
+"""Where Bob and the Eves are now, which the operator and Bob's own receiver may have changed."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from nullwing.config.problem import Bob, Eve
+from nullwing.config.scenario import Scenario
+from nullwing.controller.trial.learning.whereabouts import STIRRED_SIGMAS, Whereabouts
+from nullwing.controller.trial.plans.itinerary import Brief
+from nullwing.controller.trial.plans.replan import DIFFERENT_DEG
+
+
+class LatestPlaces:
+    """The operator's word holds for every leg."""
+
+    def __init__(self, scenario: Scenario, whereabouts: Whereabouts) -> None:
+        self._configured, self._whereabouts = scenario, whereabouts
+        self.told_bob = scenario.bob
+        self._eves: tuple[Eve, ...] | None = None
+
+    @property
+    def ordered(self) -> bool:
+        """Whether a restart, which begins from the config, would have them wrong."""
+        eves_moved = self._eves not in (None, self._configured.eve)
+        return (
+            eves_moved
+            or bool(self._eves and self._configured.leg)
+            or self.told_bob != self._configured.bob
+        )
+
+    def take(self, bob: Bob | None, eves: tuple[Eve, ...] | None) -> None:
+        self.told_bob, self._eves = bob or self.told_bob, eves or self._eves
+
+    def applied_to(self, brief: Brief) -> Brief:
+        fix, bob = self._whereabouts.latest, self.told_bob
+        if fix is not None:
+            bob = bob.model_copy(update={"position_m": tuple(fix.position_m.tolist())})
+        changes: dict[str, Any] = {"bob": bob}
+        if self._eves is not None:
+            changes["eve"] = tuple(_as_strong(eve, brief.scenario) for eve in self._eves)
+        return replace(brief, scenario=brief.scenario.model_copy(update=changes))
+
+    def bob_has_left(self, scenario: Scenario) -> bool:
+        """Whether he is so far from its place for him that a new plan may pay."""
+        if (fix := self._whereabouts.latest) is None:
+            return False
+        near_m = max(math.radians(DIFFERENT_DEG) * scenario.drop_m, STIRRED_SIGMAS * fix.error_m)
+        return math.dist(fix.position_m, scenario.bob.position_m) > near_m
+
+
+def covers(planned: Scenario, wanted: Scenario) -> bool:
+    """Whether a plan for one may be flown for the other. The weights can follow Bob."""
+    bob = wanted.bob.model_copy(update={"position_m": planned.bob.position_m})
+    return (planned.bob, planned.eve) == (bob, wanted.eve)
+
+
+def _as_strong(eve: Eve, configured: Scenario) -> Eve:
+    """A map cannot say what antennas she has, and moving must not make her seem weaker."""
+    if eve in configured.eve:
+        return eve
+    unsaid = {"antennas": 1, "gain_db": 0.0}
+    best = {
+        key: max(getattr(each, key) for each in configured.eve)
+        for key, default in unsaid.items()
+        if getattr(eve, key) == default
+    }
+    return eve.model_copy(update=best)

@@ -1,0 +1,168 @@
+"""The long jobs of a trial: a plan with the stages' route to it, and what a new one would gain."""
+
+import contextlib
+import math
+from dataclasses import dataclass, replace
+
+from nullwing.config.fields import Floats
+from nullwing.controller.trial.plans.forecast import dearest_error, forecast
+from nullwing.controller.trial.plans.itinerary import Brief
+from nullwing.controller.trial.plans.proposal import Proposal
+from nullwing.controller.trial.plans.timetable import changing_s, moves_stages, placing_s
+from nullwing.solver.model.channel import LineOfSight
+from nullwing.solver.model.knowledge import Basis
+from nullwing.solver.model.plan import BarePlan, Method, NoPlanError, Plan
+from nullwing.solver.model.uncertainty import Uncertainty
+from nullwing.solver.motion.moves import Route
+from nullwing.solver.motion.routes import route_from_home, shortcut
+from nullwing.solver.motion.survey_route import survey_route
+from nullwing.solver.planning.joint import WARM, find_plan
+from nullwing.solver.planning.own_plan import own_plan
+
+MIN_GAIN = 0.05  # bit/s/Hz
+IDLE_PRICE = 0.01  # the bit/s/Hz that a second of hovering is worth, before the clock has started
+SLOW_MOVE_S = 10.0  # if the stages would take longer, a layout nearer to theirs is sought too
+
+
+@dataclass(frozen=True)
+class Circumstances:
+    """What a job is told of the flight."""
+
+    channel: LineOfSight
+    errors: Uncertainty
+    home_m: Floats | None
+    here: Proposal | None = None  # the plan that it would follow on from
+    remaining_s: float = math.inf  # of the leg; infinite until its clock has started
+    surveyed: bool = False
+
+
+def plan_afresh(brief: Brief, now: Circumstances, attitude_rad: Floats | None = None) -> Proposal:
+    scenario = brief.scenario
+    plan, notes = _search(brief, now, attitude_rad)
+    least = scenario.safety.min_rate
+    if scenario.safety.gate:  # one that could never open is no reason to fly
+        _, rates = forecast(scenario, now.channel, now.errors, plan, tracking=brief.tracking)
+        if rates.secrecy <= least:
+            raise NoPlanError(
+                f"of the planned {plan.secrecy_rate:.2f} bit/s/Hz, only {rates.secrecy:.2f} can be "
+                f"guaranteed, and safety.min_rate is {least:g}; lower that, shrink the regions, "
+                "or fly it all the same with safety.gate = false; "
+                + "; ".join([dearest_error(scenario, now.channel, now.errors, plan), *notes])
+            )
+    return _proposed(brief, now, plan, notes)
+
+
+def plan_again(brief: Brief, now: Circumstances, kept: Proposal, attitude_rad: Floats) -> Proposal:
+    """The best way on from `kept`, for that attitude and for where the brief has Bob."""
+    scenario = brief.scenario
+
+    def rate(plan: Plan) -> float:
+        expected, bounds = forecast(
+            scenario, now.channel, now.errors, plan, attitude_rad, brief.tracking
+        )
+        shut = scenario.safety.gate and bounds.secrecy <= scenario.safety.min_rate
+        return 0.0 if shut else expected
+
+    def worth(found: Proposal) -> float:
+        if now.remaining_s == math.inf:
+            return found.rate - IDLE_PRICE * found.muted_s
+        return found.rate * (now.remaining_s - found.muted_s)
+
+    def nearby(pinned: bool) -> Proposal:
+        plan = find_plan(
+            scenario,
+            now.channel,
+            brief.seed,
+            now.home_m,
+            attitude_rad=attitude_rad,
+            uncertainty=now.errors,
+            warm=kept.plan,
+            effort=WARM,
+            pinned=pinned,
+        )
+        return _proposed(brief, now, plan, [], kept.route if pinned else None)
+
+    choices = [_proposed(brief, now, *_search(brief, now, attitude_rad, kept.plan))]
+    if brief.source is Method.JOINT and scenario.mounts:
+        slow = placing_s(scenario, now.here, choices[0]) > SLOW_MOVE_S
+        for pinned in [False] * slow + [True] * (slow or now.remaining_s < math.inf):
+            with contextlib.suppress(NoPlanError):
+                choices.append(nearby(pinned))
+    best = max((replace(found, rate=rate(found.plan)) for found in choices), key=worth)
+    return replace(best, rate_if_staying=rate(kept.plan))
+
+
+def resume_leg(
+    brief: Brief, now: Circumstances, kept: Proposal, attitude_rad: Floats | None
+) -> Proposal:
+    """The plan that the leg was checked with, or a better one for any attitude that is given."""
+    if attitude_rad is not None:
+        with contextlib.suppress(Exception):  # even after a bug, the checked plan stands
+            found = plan_again(brief, now, kept, attitude_rad)
+            if found.rate >= found.rate_if_staying + MIN_GAIN:
+                return found
+    return _proposed(brief, now, kept.plan, [], kept.route)
+
+
+def _search(
+    brief: Brief, now: Circumstances, attitude_rad: Floats | None, warm: Plan | None = None
+) -> tuple[Plan, list[str]]:
+    scenario, source = brief.scenario, brief.source
+    if source is Method.OWN:
+        raise NoPlanError("the log has no answer from the planner, and a replay never runs one")
+    if not isinstance(source, Method):
+        bare = source if isinstance(source, BarePlan) else source(scenario, brief.seed)
+        return own_plan(scenario, now.channel, bare, now.home_m)
+    problem = scenario, now.channel, brief.seed, now.home_m
+    if source is Method.JOINT:
+        # The baseline, with neither tracking nor a gate, is the plan for an ideal rig.
+        errors = now.errors if brief.tracking or scenario.safety.gate else None
+        return find_plan(*problem, attitude_rad=attitude_rad, uncertainty=errors, warm=warm), []
+    from nullwing.solver.paper.search import find_paper_plan  # cvxpy loads slowly
+
+    literal = source is Method.PAPER_LITERAL
+    return find_paper_plan(*problem, attitude_rad=attitude_rad, warm=warm, literal=literal), []
+
+
+def routed(
+    brief: Brief,
+    plan: Plan,
+    here: Proposal | None,
+    home_m: Floats | None = None,
+    route: Route | None = None,
+) -> Proposal:
+    """With the ways to it. A `route` is given if the plan's antennas have their roles already."""
+    scenario, notes = brief.scenario, tuple[str, ...]()
+    if route is None:
+        route = _route_to(brief, plan, LineOfSight.of(scenario).array.interchangeable)
+        plan = plan.reordered(route.roles)
+        if not brief.ours and list(route.roles) != sorted(route.roles):
+            notes = ("its antennas are renumbered, so that the stages can reach their places",)
+    survey = survey_route(scenario, plan.waypoint_m, home_m) if scenario.flight.survey else None
+    way = shortcut(scenario, here.route, route) if here else None
+    found = Proposal(plan, route, survey=survey, shortcut=way, notes=notes)
+    return (
+        found if here is None else replace(found, muted_s=float(changing_s(scenario, here, found)))
+    )
+
+
+def _proposed(
+    brief: Brief, now: Circumstances, plan: Plan, notes: list[str], route: Route | None = None
+) -> Proposal:
+    found, measured = (
+        routed(brief, plan, now.here, now.home_m, route),
+        now.errors.basis is Basis.MEASURED,
+    )
+    if found.survey and now.surveyed and measured and now.here and moves_stages(now.here, found):
+        # The move spoils what the last survey has taught.
+        found = replace(found, muted_s=found.muted_s + found.survey.duration_s)
+    return replace(found, notes=(*notes, *found.notes))
+
+
+def _route_to(brief: Brief, plan: Plan, interchangeable: bool) -> Route:
+    """Where an antenna's number means something, in a zone or in a user's plan, it is kept."""
+    array = brief.scenario.array
+    if interchangeable and (not brief.ours or array.mode != array.built.mode):
+        with contextlib.suppress(NoPlanError):
+            return route_from_home(brief.scenario, plan.antenna_positions_m, interchangeable=False)
+    return route_from_home(brief.scenario, plan.antenna_positions_m, interchangeable)

@@ -1,0 +1,125 @@
+"""Re-plans for the attitude that the wind imposes, and for where Bob has gone, if that pays."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from nullwing.config.fields import Floats
+from nullwing.controller.trial.jobs import STEP_S, Job, Worker
+from nullwing.controller.trial.plans.planning_jobs import MIN_GAIN
+from nullwing.controller.trial.plans.proposal import Proposal
+
+FIRST_LOOK_S = 4.0  # of settled hover, before the attitude counts as steady
+MEMORY_S = 10.0  # several gusts long
+FIRST_WAIT_S = 20.0  # how long a first re-plan may hold up the trial
+DIFFERENT_DEG = 3.0
+PAYBACK = 2.0  # a move must win this many times the bits that it loses
+PAUSE_S = 20.0  # between re-plans. For the wind it doubles, so that gusts cannot make us hunt
+MAX_PAUSE_S = 320.0
+
+
+def worthwhile(proposal: Proposal, remaining_s: float) -> bool:
+    """Before the first transmission `remaining_s` is infinite, and muted time costs nothing."""
+    gain = proposal.rate - proposal.rate_if_staying
+    lost = proposal.rate_if_staying * proposal.muted_s
+    return gain >= MIN_GAIN and gain * (remaining_s - proposal.muted_s) > PAYBACK * lost
+
+
+class ReplanWatch:
+    """Finds the steady attitude, and has a plan made whenever that or Bob's place is a new one."""
+
+    def __init__(self, planner: Worker) -> None:
+        self._planner, self._for_wind = planner, False
+        self._recent_rad: deque[Floats] = deque(maxlen=round(MEMORY_S / STEP_S))
+        self._known_rad = np.zeros(3)  # the last attitude that it planned for
+        self._looked_s = 0.0
+        self._job: Job[Proposal] | None = None
+        self._pause_s, self._next_s = PAUSE_S, 0.0
+        self.asked_s, self._hurried = 0.0, False
+        self.has_looked = True  # whether the transmission may begin
+
+    @property
+    def steady_rad(self) -> Floats | None:
+        """None until it has hovered for long enough at this heading."""
+        if len(self._recent_rad) * STEP_S < FIRST_LOOK_S:
+            return None
+        return _wrapped(self._recent_rad[-1] + self._offsets_rad().mean(axis=0))
+
+    def begin(self, for_wind: bool, known_rad: Floats, turned: bool) -> None:
+        """For a plan that it has not asked for, made at that attitude or judged at it."""
+        self._for_wind, self._known_rad, self._job = for_wind, known_rad, None
+        if turned:
+            self._recent_rad.clear()
+            self._next_s = 0.0
+        self.has_looked = not for_wind or self.steady_rad is not None
+
+    def forget(self) -> None:
+        """A re-plan that is under way is for places that no longer hold."""
+        if self._job is not None:
+            self._job, self.has_looked = None, True
+
+    def hurry(self) -> None:
+        """Bob has been put somewhere new, to stay."""
+        self._hurried = True
+        self.forget()
+
+    def step(
+        self,
+        now_s: float,
+        attitude_rad: Floats | None,
+        starved: bool,
+        bob_moved: bool,
+        replan: Callable[[Floats], Callable[[], Proposal]],
+    ) -> Proposal | None:
+        """A finished re-plan, worthwhile or not, or else what it raised.
+
+        The attitude is None unless it hovers. `starved` says that the gate stays shut. `replan`
+        makes the job for an attitude.
+        """
+        if self._job is not None:
+            self.has_looked |= now_s - self.asked_s > FIRST_WAIT_S
+        if attitude_rad is None:
+            return None
+        self._recent_rad.append(attitude_rad)
+        if self._job is not None:
+            return self._collect(self._job, now_s) if self._job.ready() else None
+        if not (self._for_wind or bob_moved) or now_s < self._due_s(starved, bob_moved):
+            return None
+        if (steady_rad := self.steady_rad) is None:
+            return None
+        self._looked_s, self._hurried = now_s, False
+        if not bob_moved:
+            older, newer = (half.mean(axis=0) for half in np.array_split(self._offsets_rad(), 2))
+            if self.has_looked and differ(older, newer):
+                return None  # it is still changing, or this is a gust
+            if not differ(steady_rad, self._known_rad):
+                self.has_looked = True
+                return None
+        self._known_rad, self.asked_s = steady_rad, now_s
+        self._job = self._planner.submit(replan(steady_rad))
+        return None
+
+    def _due_s(self, starved: bool, bob_moved: bool) -> float:
+        if bob_moved and self._hurried:
+            return 0.0
+        pause_s = MEMORY_S if starved else PAUSE_S if bob_moved else math.inf
+        return max(min(self._next_s, self.asked_s + pause_s), self._looked_s + 1)
+
+    def _offsets_rad(self) -> Floats:
+        return _wrapped(np.array(self._recent_rad) - self._recent_rad[-1])
+
+    def _collect(self, job: Job[Proposal], now_s: float) -> Proposal:
+        self._job, self.has_looked = None, True
+        self._next_s, self._pause_s = now_s + self._pause_s, min(2 * self._pause_s, MAX_PAUSE_S)
+        return job.get()
+
+
+def differ(one_rad: Floats, other_rad: Floats) -> bool:
+    """Whether two attitudes are far enough apart to be planned for apart."""
+    return math.degrees(np.linalg.norm(_wrapped(one_rad - other_rad))) > DIFFERENT_DEG
+
+
+def _wrapped(angles_rad: Floats) -> Floats:
+    return (angles_rad + math.pi) % math.tau - math.pi
