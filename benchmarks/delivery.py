@@ -18,7 +18,7 @@ SEEDS = range(5)
 
 
 def delivery(flown):
-    """From the log: mean rate, fixed-plan rate, share on, share guaranteed, and the mean gap."""
+    """From the log: mean rate, both baselines' rates, share on, share held, and the mean gap."""
     sent = [truth for truth in flown.log["/sim/truth"] if truth["secrecy_rate"] is not None]
     rates = np.array([truth["secrecy_rate"] for truth in sent])
     # Weights reach the air one step after they are published.
@@ -27,8 +27,8 @@ def delivery(flown):
     }
     gaps = rates - [promised[round(truth["time_s"] * 50)] for truth in sent]
     share_on = len(sent) / 50 / (flown.time_of("mute") + 0.02 - sent[0]["time_s"])
-    fixed = np.mean([truth["fixed_plan_rate"] for truth in sent])
-    return rates.mean(), fixed, share_on, np.mean(gaps >= 0), gaps.mean()
+    fixed = [np.mean([t[key] for t in sent]) for key in ("fixed_plan_rate", "untracked_rate")]
+    return rates.mean(), *fixed, share_on, np.mean(gaps >= 0), gaps.mean()
 
 
 def trial(condition, seed):
@@ -45,10 +45,10 @@ def trial(condition, seed):
 def main():
     level = find_plan(*ideal(ideal_paper())).secrecy_rate
     print(f"The level plan: {level:.2f} bit/s/Hz. Means over {len(SEEDS)} seeds (the worst seed).")
-    print("| Hover | True rate | Of level | Held fixed | Signal on | Guarantee held | Gap |")
+    print("| Hover | True rate | Of level | Held fixed | Untracked | On | Held | Gap |")
     with Pool() as pool:
         for condition in [*map(Path, sys.argv[1:]), 0, 5, 10]:
-            rate, fixed, on, held, gap = np.array(
+            rate, fixed, untracked, on, held, gap = np.array(
                 pool.starmap(trial, [(condition, s) for s in SEEDS])
             ).T
             name = f"`{condition.name}`" if isinstance(condition, Path) else f"{condition} m/s"
@@ -56,6 +56,7 @@ def main():
                 f"{rate.mean():.2f}",
                 f"{rate.mean() / level:.1%} ({rate.min() / level:.1%})",
                 f"{fixed.mean():.2f}",
+                f"{untracked.mean():.2f}",
                 f"{on.mean():.1%} ({on.min():.1%})",
                 f"{held.mean():.2%} ({held.min():.2%})",
                 f"{gap.mean():.2f} ({gap.max():.2f})",

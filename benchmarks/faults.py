@@ -18,10 +18,11 @@ from unittest.mock import patch
 from benchmarks.audit import LOW, PlantedError, fly
 from benchmarks.branching import Branches
 from benchmarks.old_faults import OLD_FAULTS, put_back
-from nullwing.config.load import load_scenario, with_changes
+from nullwing.config.load import load_scenario, parse_scenario, with_changes
 from nullwing.controller.onboard.workers import one_thread
 from nullwing.controller.trial.states import State
 from nullwing.sim.faults import DURATIONS_S, Injection
+from nullwing.sim.judge import Judge
 from nullwing.sim.mishaps import Severity
 from nullwing.solver.planning.joint import Effort
 
@@ -112,6 +113,21 @@ def random_scenario(rng):
     )
 
 
+def as_an_experiment(scenario, rng):
+    """Some rigs get a rail, a Bob who walks, or a second leg with a fixed array."""
+    if rng.random() < 0.2:
+        scenario = with_changes(scenario, "benchmark", array={"rails_m": [0], "side_m": 0.06})
+    if rng.random() < 0.2:
+        walk = {"bob_path_m": [(-3, -1), (0, -3)], "bob_speed_m_per_s": 0.3}
+        scenario = with_changes(scenario, "benchmark", sim=walk)
+    if rng.random() > 0.3:
+        return scenario
+    second = {"array": {"mode": "fpa"}} if scenario.array.mode == "fmm" else {}
+    second |= {"radio": {"max_power_dbw": -28}, "flight": {"survey": False}}
+    legs = [{"duration_s": scenario.flight.duration_s / 2} | keys for keys in ({}, second)]
+    return parse_scenario(scenario.model_dump(exclude_unset=True) | {"leg": legs}, "benchmark")
+
+
 def random_duration_s(rng, name):
     if name == "two-signals":
         return rng.choice([0.02, 0.02, 0.5, 3])  # between them
@@ -186,13 +202,16 @@ def fly_branches(flight, draws):
     return branches.results
 
 
-# How good the plan is has no bearing on safety, and a full search would take half the time.
+# How good the plan is has no bearing on safety. A full search, and scoring it, would take most of
+# the time.
+@patch.object(Judge, "_rates", lambda *_: [0.0] * 3)
 @patch.object(Effort, "usual", lambda _: Effort(generations=0, finalists=1))
 def audit_group(group, trials=GROUP, old_fault=None, only=None):
     """Trials that share a rig and a seed, each as `judged` gives it."""
     one_thread()
     rng = Random(group)
     scenario, takeoff = random_scenario(rng), rng.random() < 0.7
+    scenario = as_an_experiment(scenario, Random(f"{group} experiment"))
     flight = partial(fly, scenario, seed=group, takeoff=takeoff)
     with tempfile.TemporaryDirectory() as folder, put_back(old_fault):
         calm = flight(Path(folder, "calm.mcap"))

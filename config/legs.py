@@ -26,12 +26,20 @@ def _no_code(method: object) -> object:
     return method
 
 
+def _plain_name(name: object) -> str:
+    if not isinstance(name, str | int | float) or not (
+        0 < len(str(name)) <= 40 and str(name).isprintable()
+    ):
+        raise ValueError("write from 1 to 40 printable characters")
+    return str(name)
+
+
 class Leg(Table):
     """Its changes are its extra keys, by table. `legs_of` checks their values."""
 
     model_config = ConfigDict(extra="allow", frozen=True, allow_inf_nan=False)
 
-    name: str = Field(pattern=r"^[^\x00-\x1f\x7f]{1,40}$")
+    name: Annotated[str, BeforeValidator(_plain_name)]
     duration_s: Annotated[Number, Field(gt=0, le=86_400)] | None = None
     waypoint_m: Triple | None = None
     plan: Annotated[str | None, BeforeValidator(_no_code)] = None
@@ -58,4 +66,7 @@ class Leg(Table):
         for key in ("method", "waypoint_m"):
             if self.plan is not None and getattr(self, key) is not None:
                 raise BadKeyError(key, "cannot be given with plan, which settles it; remove one")
+        placed = (self.model_extra or {}).get("aav", {}).keys() - {"heading_deg"}
+        if self.waypoint_m is not None and placed:
+            raise BadKeyError("waypoint_m", f"cannot be given with aav.{min(placed)}; remove one")
         return self

@@ -26,9 +26,10 @@ def trace(*rows):
 def test_a_strong_wind_is_planned_for_before_the_first_transmission(tmp_path):
     scenario = paper(sim={"wind_m_per_s": 10}, flight={"duration_s": 30, "climb_m_per_s": 2.5})
     flown = fly(scenario, tmp_path / "trial.mcap")
-    rate, fixed, share_on, share_held, gap = delivery(flown)
+    rate, fixed, untracked, share_on, share_held, gap = delivery(flown)
     assert flown.violations() == [] and len(flown.log["/plan"]) == 2
     assert np.hypot(*flown.log["/plan"][1]["attitude_deg"][:2]) == pytest.approx(26, abs=6)
+    assert 6 < untracked < rate - 1
     assert rate > 11.6 and fixed < 1 and share_on > 0.99 and share_held > 0.99 and gap < 1.5
     for truth in flown.log["/sim/truth"]:
         assert np.sum(np.square([truth["signal_weights"], *truth["noise_weights"]])) <= 1

@@ -59,11 +59,13 @@ def test_an_abort_given_twice_still_parks_and_sees_the_vehicle_down(tmp_path, fi
 @pytest.mark.parametrize(
     "order", [{"eve": NEW_EVES}, {"bob": {"position_m": [-9.0, -3.0]}}], ids=["eves", "bob"]
 )
-def test_new_places_mute_at_once_and_are_secret_from_the_first_step_back_on_air(tmp_path, order):
+def test_new_places_take_effect_at_once_and_are_secret_from_the_first_step_back_on_air(
+    tmp_path, order
+):
     message = {"command": "bob" if "bob" in order else "eves", **order}
     script = Script((1, message), (1.5, message), (30, message))
     flown = faulty(tmp_path, "px4", seconds=32, operator=script)
-    assert ended_by(flown) is None and len(flown.log["/places"]) == 1
+    assert ended_by(flown) is None and flown.log["/bob" if "bob" in order else "/places"]
     scenario = low().model_validate(low().model_dump() | order)
     rates = list(true_rates(flown, scenario, script.sent_s[0]))
     assert len(rates) > 20 and min(rates) > 6

@@ -178,3 +178,15 @@ def test_a_fixed_array_is_always_in_place():
     antennas.recall((), ())
     antennas.follow(Route((0,), (np.zeros((1, 2)), np.ones((1, 2)))))
     assert antennas.resume() and antennas.in_place
+
+
+def test_a_shortcut_is_taken_only_from_its_start_and_the_way_home_is_then_the_routes_own():
+    bench = Staged().homed()
+    direct = Route((0, 1), bench.route(0.8, 0.6).layouts_m[1:])
+    bench.antennas.follow(bench.route(0.9, 0.8))
+    bench.run(0.1).antennas.follow(second := bench.route(0.7, 0.6), direct)  # while under way
+    assert [len(route_m) for route_m in bench.antennas.routes_m] == [4, 3]
+    bench.rest().antennas.follow(second, direct)
+    bench.rest().antennas.follow(bench.route(0.5), direct)
+    bench.rest().antennas.park()
+    assert bench.rest().visited == [1, 0.9, 0.8, 0.6, 0.7, 1, 0.5, 1]

@@ -108,3 +108,15 @@ def test_with_keys_only_their_holder_is_heard(tmp_path):
         eventually(enough)
         assert (plain.listening(), other.listening(), holder.listening()) == (False, False, True)
     assert set(heard) == {b"holder"}
+
+
+@pytest.mark.parametrize(
+    ("name", "link", "taken"),
+    [("bob", "127.0.0.1", True), ("bench", "127.0.0.1", False), ("bob", "0.0.0.0", False)],
+)
+def test_only_bobs_place_counts_and_only_on_a_link_that_strangers_cannot_use(name, link, taken):
+    inbox = cable()
+    receivers = ZmqReceivers(low(receivers={"link": f"tcp://{link}:5556"}), inbox)
+    inbox.send(json.dumps({"receiver": name, "power_dbw": -70, "position_m": [1, 2]}).encode())
+    (reading,) = receivers.poll()
+    assert (reading.place and reading.place.position_m) == ((1, 2) if taken else None)

@@ -1,0 +1,118 @@
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.io import savemat
+
+from nullwing.config.errors import InputError
+from nullwing.controller import api
+from nullwing.controller.formats.bare_plan import NEEDED, OPTIONAL, bare_plan
+from tests.helpers import ROOT, paper
+
+WHOLE = api.load_plan(ROOT / "tests/formats/plan-1.json")
+KEYS = {key: WHOLE.to_json()[key] for key in NEEDED}
+SIGNAL, NOISE = WHOLE.weights
+MATLAB = KEYS | {"signal_weights": SIGNAL[:, None], "noise_weights": NOISE[:, None]}
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        KEYS,
+        MATLAB | {"comment": "mine", "x": np.eye(3)},
+        {"plan": MATLAB | {"antenna_positions_m": WHOLE.antenna_positions_m.T}},
+        MATLAB
+        | {"signal_weights": SIGNAL.conj(), "noise_weights": NOISE.conj(), "convention": "Paper"},
+    ],
+)
+def test_a_mat_file_in_any_usual_shape_scores_as_the_whole_plan_does(tmp_path, saved):
+    savemat(tmp_path / "plan.mat", saved, do_compression=True)
+    plan = api.load_plan(tmp_path / "plan.mat")
+    np.testing.assert_array_equal(plan.weights, WHOLE.weights)
+    assert api.evaluate(paper(), plan).secrecy_rate == pytest.approx(WHOLE.secrecy_rate, abs=0.005)
+
+
+def test_json_and_a_dict_score_alike_and_the_papers_signs_get_a_word(tmp_path):
+    (tmp_path / "plan.json").write_bytes(json.dumps(KEYS).encode("utf-16"))
+    rates = [
+        api.evaluate(paper(), p).secrecy_rate for p in (KEYS, api.load_plan(tmp_path / "plan.json"))
+    ]
+    assert rates == pytest.approx([WHOLE.secrecy_rate] * 2, abs=0.005)
+    with pytest.warns(UserWarning, match=r"would score 12\.1\d .*convention"):
+        api.evaluate(
+            paper(), MATLAB | {"signal_weights": SIGNAL.conj(), "noise_weights": NOISE.conj()}
+        )
+
+
+@pytest.mark.parametrize(
+    ("changes", "layout", "weights"),
+    [
+        ({"noise_weights": []}, (4, 2), (1, 4)),
+        ({"noise_weights": None, "signal_weights": [1, 0, 0, 1]}, (4, 2), (1, 4)),
+        ({"noise_weights": KEYS["noise_weights"][0]}, (4, 2), (2, 4)),
+        ({"noise_weights": np.column_stack([NOISE] * 3)}, (4, 2), (4, 4)),
+        ({"antenna_positions_m": [-0.1, 0, 0.1, 0.2]}, (4, 2), (2, 4)),
+        (dict(zip(NEEDED[1:], ([[0, 0]], [[1, 0]], []), strict=True)), (1, 2), (1, 1)),
+        (dict(zip(NEEDED[1:], ([0, 1], [1j, 1], [1, 1j]), strict=True)), (2, 2), (2, 2)),
+    ],
+)
+def test_shapes(changes, layout, weights):
+    plan = bare_plan(KEYS | changes, "p")
+    assert (plan.antenna_positions_m.shape, plan.weights.shape) == (layout, weights)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"waypoint_m": [0, 0]}, "waypoint_m: give three"),
+        ({"waypoint_m": [0, 0, "1,5"]}, "decimal point"),
+        ({"waypoint_m": [0, 0, 1j]}, "give real numbers"),
+        ({"waypoint_m": [0, 0, float("nan")]}, "give finite numbers"),
+        ({"antenna_positions_m": np.ones((4, 3))}, "give [x, y] for each"),
+        ({"signal_weights": [[1, 0], [1]]}, "signal_weights: give numbers, in even rows"),
+        ({"signal_weights": SIGNAL[:3]}, "for each of 4 antennas"),
+        ({"signal_weights": 0 * SIGNAL}, "not all 0"),
+        ({"convention": "mine"}, 'write "radio" or "paper"'),
+        ({"heading_deg": 400}, "from -360 to 360"),
+        ({"format": 2}, "upgrade it"),
+    ],
+)
+def test_nonsense_names_the_key(changes, message):
+    with pytest.raises(InputError, match=r"^p\.json: ") as refusal:
+        bare_plan(KEYS | changes, "p.json")
+    assert message in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("p.mat", b"MATLAB 7.3 MAT-file" + bytes(500), "'-v7'"),
+        ("p.mat", b"# Created by Octave", "'-v7'"),
+        ("p.json", b"[1]", "write one object"),
+        ("p.json", b"{}", "waypoint_m: missing"),
+        ("p.json", b"{", "not valid JSON"),
+    ],
+)
+def test_a_file_that_is_no_plan(tmp_path, name, content, message):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(InputError, match=message):
+        api.load_plan(tmp_path / name)
+
+
+SCALARS = st.none() | st.booleans() | st.floats() | st.integers() | st.text(max_size=4)
+ANYTHING = st.recursive(
+    SCALARS, lambda v: st.lists(v, max_size=4) | st.dictionaries(st.just("a"), v)
+)
+
+
+@given(st.dictionaries(st.sampled_from(NEEDED + OPTIONAL), ANYTHING, min_size=1, max_size=2))
+def test_anything_is_a_whole_plan_or_a_message(changes):
+    try:
+        plan = bare_plan(KEYS | changes, "p")
+    except InputError:
+        return
+    assert (
+        plan.weights.shape[1] == len(plan.antenna_positions_m) and np.isfinite(plan.weights).all()
+    )

@@ -1,0 +1,79 @@
+import csv
+import time
+
+import pytest
+
+from benchmarks.audit import LOW, read_log
+from nullwing.config.errors import InputError
+from nullwing.controller import api
+from nullwing.controller.onboard.users_planner import method_of
+from nullwing.solver.model.plan import NoPlanError
+from tests.helpers import ROOT, command, low, paper
+
+EXAMPLE = ROOT / "examples/my_planner.py"
+HEAD = "import ctypes, os, sys, time\n\n\ndef plan(scenario, seed):\n    "
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ("time.sleep(99)", "no answer in 2 s; mend it, or raise flight.plan_timeout_s"),
+        ("1 / 0", "line 5: ZeroDivisionError"),
+        ("sys.exit(0)", "line 5: SystemExit"),
+        ("input()", "EOFError"),
+        ("os._exit(0)", "exit status 0, and no plan"),
+        ("ctypes.string_at(0)", "signal 11"),
+        ("return None", "plan returned None; return a dict of waypoint_m"),
+        ("return {'waypoint_m': [[1], [1, 2]]}", "waypoint_m: return numbers in even rows"),
+        ("return {'waypoint_m': [0, 0, 10]}", "antenna_positions_m: missing"),
+        ("pass\nplan = 3", "plan: missing; define plan(scenario, seed)"),
+    ],
+)
+def test_a_planner_that_goes_wrong_costs_one_line(tmp_path, body, message):
+    (tmp_path / "mine.py").write_text(HEAD + body)
+    start_s, timeout_s = time.monotonic(), 2 if "sleep" in body else 50
+    with pytest.raises(NoPlanError, match=r"^mine\.py: ") as failure:
+        method_of(tmp_path / "mine.py")(low(flight={"plan_timeout_s": timeout_s}), 0)
+    assert message in str(failure.value) and time.monotonic() - start_s < 60
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [("a.py", "not valid Python"), ("b.py", "cannot read"), ("best", "give joint")],
+)
+def test_what_is_no_planner_is_bad_input(tmp_path, name, message):
+    (tmp_path / "a.py").write_text("def plan(:")
+    with pytest.raises(InputError, match=message):
+        method_of(tmp_path / name)
+
+
+def test_it_gets_every_key_its_seed_and_its_own_modules(tmp_path):
+    (tmp_path / "helper.py").write_text("NAME = 'helper'")
+    keys = "scenario['eve'][0]['antennas'], scenario['array']['rails_m'], scenario['limits']['power_w']"
+    (tmp_path / "mine.py").write_text(
+        f"from helper import NAME\n{HEAD}raise OSError(NAME, ({keys}, seed))"
+    )
+    with pytest.raises(NoPlanError, match=r"'helper', \(1, \[\], 1\.0, 7\)"):
+        method_of(tmp_path / "mine.py")(paper(), 7)
+
+
+def test_the_example_plans_through_the_api_and_a_study(tmp_path):
+    assert api.plan(paper(), method=EXAMPLE).secrecy_rate > 9
+    flags = "--sweep", "array.antennas=4,5", "--realisations", 1, "--workers", 1
+    assert command("study", *flags, "--method", EXAMPLE, cwd=tmp_path).returncode == 0
+    with (tmp_path / "study/sweep-array-antennas.csv").open() as file:
+        assert [(r["method"], float(r["worst_rate"]) > 9) for r in csv.DictReader(file)] == [
+            ("my_planner.py", True)
+        ] * 2
+    (tmp_path / "my_planner.py").write_text(HEAD + "1 / 0")  # a change is not taken for the old one
+    done = command("study", *flags, "--method", "my_planner.py", cwd=tmp_path)
+    assert done.returncode == 1 and "line 5" in done.stderr and "Traceback" not in done.stderr
+
+
+def test_a_trial_whose_planner_fails_stays_on_the_ground_and_a_replay_runs_no_code(tmp_path):
+    (tmp_path / "mine.py").write_text(HEAD + "open('ran', 'a').write('x'), 1 / 0")
+    done = command("dry-run", LOW, "--method", "mine.py", "--log", "t.mcap", cwd=tmp_path)
+    assert done.returncode == 1 and "mine.py: line 5" in done.stdout and done.stderr == ""
+    assert not any(pose["armed"] for pose in read_log(tmp_path / "t.mcap")["/vehicle"])
+    assert command("log", "replay", "t.mcap", cwd=tmp_path).returncode == 0
+    assert (tmp_path / "ran").read_text() == "x"

@@ -1,0 +1,118 @@
+"""A Bob who walks."""
+
+import json
+
+import numpy as np
+import pytest
+
+from nullwing.controller.trial.learning.whereabouts import Whereabouts
+from nullwing.drivers.reported_place import ReportedPlace
+from tests.quick import SECURE, QuickTrial, in_the_field
+
+HIGH = {
+    "array": {"mode": "fmm"},
+    "aav": {"altitude_m": 30, "x_range_m": [-5, 5], "y_range_m": [-5, 5]},
+    "fence": {"ceiling_m": 40},
+    "flight": {"climb_m_per_s": 5},
+    "radio": {"max_power_dbw": -12},
+}
+
+
+def claimed(quick):
+    return quick.trial.transmission.guaranteed_rate
+
+
+@pytest.mark.parametrize(
+    ("orders", "walking"),
+    [
+        ([(0, 4)], False),
+        ([(0, 4), (4, 8)], True),
+        ([(0, 4), (4, 8), (8, 8)], False),
+        ([(0, 4), (4, 40)], False),
+        ([(0, 4), (16, 8)], False),
+        ([(0, 4), (0, 5)], False),
+    ],
+)
+def test_orders_tell_of_a_walk_only_if_they_come_often_and_at_a_walkers_speed(orders, walking):
+    where = Whereabouts()
+    fixes = [where.told(time_s, (x_m, 0), 0.4) for time_s, x_m in orders]
+    assert (fixes[-1].walking, where.on_the_move(orders[-1][0])) == (walking, walking)
+    assert fixes[-1].error_m == pytest.approx(0.5 if walking else 0.4)
+    assert where.take(orders[-1][0] + 14) == fixes and where.take(orders[-1][0] + 14) == []
+    lapsed = where.take(orders[-1][0] + 16)
+    assert [(fix.walking, fix.position_m[0]) for fix in lapsed] == [(False, 8)] * walking
+
+
+def test_a_reported_fix_counts_once_is_dated_by_its_age_and_never_lapses():
+    where = Whereabouts()
+    for tenth in range(20):
+        where.reported(
+            5 + tenth / 10, ReportedPlace((tenth // 10 * 5, 0), 2.0, 0.2 + tenth % 10 / 10)
+        )
+    assert [fix.time_s for fix in where.take(7)] == pytest.approx([4.75, 5.75])
+    assert not where.on_the_move(7) and where.take(99) == []
+    where.reported(8, ReportedPlace((7, 0), 2.0, 0))
+    assert where.on_the_move(8) and not where.on_the_move(22)
+
+
+@pytest.mark.parametrize("readings", ["channel", "power"])
+def test_the_weights_follow_him_round_a_corner_and_the_guarantee_holds(readings):
+    sim = {"bob_path_m": [(-3, -3), (0, -6)], "readings": readings}
+    quick = QuickTrial(sim=sim, **HIGH).transmit()
+    assert quick.share_held(8) >= 0.99 and quick.reporter.steps_sent > 395
+    assert quick.world.bob.position_m[1] < -5 and quick.true_rate > 6
+    assert quick.log.topics["/bob"][-1]["position_m"] == pytest.approx(
+        quick.world.bob.position_m, abs=1
+    )
+
+
+def test_the_age_and_the_error_of_his_place_lower_the_guarantee():
+    quick = QuickTrial(sim={"readings": "none"}, flight={"follow_bob": False}, **SECURE).transmit()
+
+    def after(error_m, wait_s=0.3):
+        for _ in range(4):
+            reading = {"receiver": "bob", "position_m": [0, 0], "position_error_m": error_m}
+            quick.world.receivers.cable.send(json.dumps(reading).encode())
+            quick.run(0.3)
+        return quick.run(wait_s - 0.3).trial.transmission._beam.rates.bob
+
+    fresh = after(0.02)
+    assert after(0.02, 2) < fresh - 1 and after(0.6) < fresh - 0.5
+    assert not quick.run(8).on_air
+
+
+def test_orders_every_four_seconds_keep_the_signal_on():
+    quick = QuickTrial(**HIGH).transmit()
+    for step in range(1, 4):
+        quick.order("bob", bob={"position_m": [0, -2.0 * step]})
+        quick.world.move_bob(quick.trial.current.places.told_bob)
+        assert quick.run(0.04).share_held(3.94) >= 0.99
+    assert quick.reporter.steps_sent > 0.9 * 600 and quick.true_rate > 6
+
+
+def test_nothing_goes_out_on_what_was_known_before_the_operator_moved_him():
+    quick = QuickTrial(**SECURE).transmit()
+    quick.strike("solver-stall", 0.06)
+    quick.run(0.02).order("bob", bob={"position_m": [12, 9]})
+    assert not any(quick.run(0.02).on_air for _ in range(50))
+
+
+@pytest.mark.parametrize("follow", [True, False])
+def test_the_vehicle_follows_him_where_that_pays_and_only_if_it_may(follow):
+    tables = SECURE | {"aav": {"altitude_m": 10, "x_range_m": [-11, 6], "y_range_m": [-9, 5]}}
+    quick = QuickTrial(flight={"follow_bob": follow, "duration_s": 999}, **tables).transmit().run(4)
+    quick.order("bob", bob={"position_m": [-14, -12]})
+    quick.world.move_bob(quick.trial.current.places.told_bob)
+    away_m = np.hypot(*quick.run(2).trial.current.plan.waypoint_m[:2] - [-14, -12])
+    assert (away_m < 9, "replan" in quick.log.events) == (follow, follow)
+
+
+def test_a_survey_needs_him_to_stand_still_and_takes_his_gps_in_its_stride():
+    quick = in_the_field(True, sim={"bob_path_m": [(0, 0)]}).transmit()
+    assert (
+        "survey-fitted" in quick.log.events and quick.share_held(3) >= 0.99 and claimed(quick) > 4
+    )
+    quick = in_the_field(True).reach("settle")
+    quick.order("bob", bob={"position_m": [-1, -1]})
+    quick.run(1).order("bob", bob={"position_m": [1, 0]})
+    assert "Bob is walking" in quick.reach("transmit").log.text_of("survey-skipped")
