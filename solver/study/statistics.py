@@ -38,8 +38,9 @@ def correlated_mean_of(series: Floats) -> Estimate:
     if count < 4 * WAVES[0]:
         return Estimate(mean, math.nan, math.nan)
     likeness = fft.irfft(np.abs(fft.rfft(series - mean, 2 * count)) ** 2)[:count]
-    lasting = likeness[: np.argmax(np.append(likeness, 0) <= 0)]
-    memory = 2 * lasting.sum() / lasting[0] - 1 if len(lasting) else 1.0  # in samples
+    # Lag 0 is left out: a reading's own noise there would hide a slow drift beneath it.
+    lasting = likeness[1 : np.argmax(np.append(likeness, 0) <= 0)]
+    memory = 2 * lasting.sum() / lasting[:5].mean() if len(lasting) else 1.0  # in samples
     waves = int(np.clip(count / memory / SAMPLES_A_WAVE, *WAVES))
     long_run = np.mean(fft.dct(series - mean, norm="ortho")[1 : 1 + waves] ** 2)
     half = float(stats.t.ppf(0.975, waves) * math.sqrt(long_run / count))

@@ -81,7 +81,8 @@ def test_the_compass_errs_with_the_heading_and_gps_wanders():
 
 
 def test_cables_turn_when_their_stages_move_and_chains_drift_between():
-    quick = QuickTrial(array=MOVABLE, sim={"world": "field"}, aav={"altitude_m": 10}).reach("fly")
+    quick = QuickTrial(array=MOVABLE, sim={"world": "field"}, aav={"altitude_m": 10})
+    quick.reach("take-off")
 
     def turned_deg(action):
         before = quick.world.radio.chains

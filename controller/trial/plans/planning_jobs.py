@@ -85,9 +85,9 @@ def plan_again(brief: Brief, now: Circumstances, kept: Proposal, attitude_rad: F
     choices = [_proposed(brief, now, *_search(brief, now, attitude_rad, kept.plan))]
     if brief.source is Method.JOINT and scenario.mounts:
         slow = placing_s(scenario, now.here, choices[0]) > SLOW_MOVE_S
-        for pinned in [False] * slow + [True] * (slow or now.remaining_s < math.inf):
+        for pinned, wanted in (False, slow), (True, slow or now.remaining_s < math.inf):
             with contextlib.suppress(NoPlanError):
-                choices.append(nearby(pinned))
+                choices += [nearby(pinned)] if wanted else []
     best = max((replace(found, rate=rate(found.plan)) for found in choices), key=worth)
     return replace(best, rate_if_staying=rate(kept.plan))
 

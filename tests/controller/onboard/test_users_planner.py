@@ -49,7 +49,8 @@ def test_what_is_no_planner_is_bad_input(tmp_path, name, message):
 
 def test_it_gets_every_key_its_seed_and_its_own_modules(tmp_path):
     (tmp_path / "helper.py").write_text("NAME = 'helper'")
-    keys = "scenario['eve'][0]['antennas'], scenario['array']['rails_m'], scenario['limits']['power_w']"
+    keys = "scenario['eve'][0]['antennas'], scenario['array']['rails_m'], "
+    keys += "scenario['limits']['power_w']"
     (tmp_path / "mine.py").write_text(
         f"from helper import NAME\n{HEAD}raise OSError(NAME, ({keys}, seed))"
     )

@@ -254,7 +254,7 @@ def test_a_pilot_who_arms_early_does_not_hold_up_the_homing():
 @pytest.mark.parametrize("barred", [True, False])
 def test_the_way_to_a_new_waypoint_leads_past_home_only_round_a_keep_out_area(barred):
     quick = QuickTrial(aav={"x_range_m": [-7, -6]}).transmit()
-    quick.order("bob", bob={"position_m": [-13, -6]})
+    quick.order("eves", eve=[{"center_m": [-2, -6], "side_m": 1}])
     quick.run(0.9).drop(33)
     quick.run(0.04).rig.autopilot.telemetry.position.value[:] = (7 if barred else -6), -9, 5
     quick.reach("fly", 0.15).drop()

@@ -65,5 +65,5 @@ def test_no_gpsd_is_bad_input():
     ],
 )
 def test_an_unsound_place_is_refused(keys, frame):
-    with pytest.raises(ValueError, match="."):
+    with pytest.raises(ValueError, match=r"\w"):
         reported_place(keys, frame)

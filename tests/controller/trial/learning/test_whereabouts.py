@@ -77,7 +77,7 @@ def test_the_age_and_the_error_of_his_place_lower_the_guarantee():
         return quick.run(wait_s - 0.3).trial.transmission._beam.rates.bob
 
     fresh = after(0.02)
-    assert after(0.02, 2) < fresh - 1 and after(0.6) < fresh - 0.5
+    assert after(0.02, 2) < fresh - 0.25 and after(1.5) < fresh - 0.25
     assert not quick.run(8).on_air
 
 

@@ -166,7 +166,7 @@ def test_a_stall_is_no_fault_while_no_signal_is_due():
 def test_a_new_plan_takes_the_old_beam_off_the_air_at_once():
     bench = Sending().run(0.5)
     bench.strike("solver-stall", 0.3)
-    bench.run(0.02).transmission.adopt(bench.scenario, bench.plan)
+    bench.run(0.02).transmission.adopt(bench.scenario, bench.plan, tracking=True)
     assert not bench.run(0.04).on_air and bench.transmission.guaranteed_rate == 0
     assert bench.time_until(lambda: bench.on_air) == pytest.approx(0.48)
 
@@ -176,7 +176,7 @@ def test_readings_that_stay_off_the_prediction_are_a_fault_until_a_new_plan():
     for _ in range(35):
         bench.run(0.1).transmission.sample(bench.now_s, [Reading("bob", 0.0)], checking=False)
     assert bench.found()["reading-mismatch"].startswith("bob reads +")
-    bench.transmission.adopt(bench.scenario, bench.plan)
+    bench.transmission.adopt(bench.scenario, bench.plan, tracking=True)
     assert bench.found() == {}
 
 
