@@ -38,6 +38,7 @@ SAFETY_CODE = {
         + [f"{TRIAL}transmission/receptions.py"]
         + [f"{TRIAL}learning/{name}.py" for name in ("assumptions", "claims", "bobs_margins")]
         + ["drivers/radios/flowgraph/feed.py", "drivers/radios/flowgraph/usrp.py"]
+        + [f"{TRIAL}plans/itinerary.py", "solver/planning/own_plan.py"]
         + ["drivers/receivers/zeromq.py"]
         + [f"{MAVLINK}{name}.py" for name in ("arrivals", "targets", "parameters", "places")]
         + [f"{GRBL}{name}.py" for name in ("greeting", "travel", "pace", "inspection")]
@@ -51,6 +52,7 @@ SAFETY_CODE = {
         f"{TRIAL}test_letting_go.py",
         f"{TRIAL}test_recheck.py",
     ),
+    f"{TRIAL}programme.py": (f"{TRIAL}test_trial.py", f"{TRIAL}plans/test_current.py"),
     f"{MAVLINK}autopilot.py": (*_MODES, f"{MAVLINK}test_arrivals.py", f"{MAVLINK}test_places.py"),
     f"{GRBL}board.py": (f"{GRBL}test_board.py", f"{GRBL}test_travel.py"),
     f"{MAVLINK}modes.py": _MODES,

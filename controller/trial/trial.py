@@ -13,11 +13,9 @@ from nullwing.controller.trial.monitor import Monitor
 from nullwing.controller.trial.orders import FORGOTTEN, Orders
 from nullwing.controller.trial.plans.current import CurrentPlan
 from nullwing.controller.trial.plans.itinerary import Itinerary
-from nullwing.controller.trial.plans.leg_checks import leg_checks
-from nullwing.controller.trial.plans.timetable import timetable
-from nullwing.controller.trial.preflight.route import route_checks
 from nullwing.controller.trial.preflight.verdict import PreflightVerdict
 from nullwing.controller.trial.preflight.whole_rig import rejoin_checks, rig_checks
+from nullwing.controller.trial.programme import Programme
 from nullwing.controller.trial.recheck import Recheck
 from nullwing.controller.trial.reporter import Reporter
 from nullwing.controller.trial.restart import RestartSaver
@@ -42,11 +40,9 @@ from nullwing.controller.trial.vehicle.holder import HolderEvent
 from nullwing.drivers.checks import Check
 from nullwing.drivers.mavlink.firmware import Mode
 from nullwing.solver.model.channel import LineOfSight
-from nullwing.solver.model.plan import Plan
 from nullwing.solver.motion.homing import homing_order
 
 CONNECT_S = 10.0
-HOPELESS_S = 25.0  # a leg whose gate stays shut so long gives way, just before that would abort
 _POSE_FAULTS = {"pose-stale", "gps-loss", "gps-glitch", "autopilot-silence"}
 _TAKEOVERS = "pilot-takeover", "foreign-target"
 
@@ -72,6 +68,8 @@ class Trial:
         self._orders = Orders(rig.operator, self.current, learner, reporter)
         self._monitor = Monitor(scenario, autopilot, self.custody, rig.radio)
         self._preflight, self._recheck = PreflightVerdict(reporter), Recheck(autopilot)
+        parts = self.itinerary, self.current, self.transmission, self.flight
+        self._programme = Programme(*parts, autopilot, self._preflight, reporter)
         self._saver = RestartSaver(rig.restart, rig.disk)
         self._start = Start.TAKE_OFF if options.takeoff else Start.HANDOVER
         self._cut_short, self._hovered, self._stop_signals = False, False, 0
@@ -206,8 +204,8 @@ class Trial:
             self._preflight.passes(now_s, lapsed)
         if state in CHECKING | WINDING_DOWN or state is State.HOME_STAGES:
             return False
-        self._keep_time()
-        return self._plan(calm=consequence < Consequence.MUTE)
+        calm, mid_air = consequence < Consequence.MUTE, self._start is Start.MID_AIR
+        return self._programme.step(now_s, state, calm, mid_air)
 
     def _finished(self) -> bool:
         """Whether the current state's work is done."""
@@ -269,7 +267,7 @@ class Trial:
             case State.TAKE_OFF if plan:
                 flight.launch(plan.waypoint_m[2])
             case State.FLY if plan:
-                self._set_off(plan, previous)
+                self._programme.set_off(self._now_s, plan, previous)
             case State.PLACE_ANTENNAS if found:
                 self.antennas.follow(found.route, found.shortcut)
             case State.SURVEY if found and found.survey:
@@ -350,62 +348,8 @@ class Trial:
             return checks
         return rejoin_checks(checks, self._rig.stages.status.greeted, self.antennas.resume())
 
-    def _route_checks(self, plan: Plan, from_home: bool) -> list[Check]:
-        return route_checks(self.current.scenario, self._rig.autopilot, plan.waypoint_m, from_home)
-
     def _survey_due(self) -> bool:
         found, scenario = self.current.proposal, self.current.scenario
         assert found is not None
         spare_s = math.inf if self.itinerary.has_legs else self.remaining_s
         return self._survey.is_due(scenario, found.survey, found.plan, spare_s)
-
-    def _set_off(self, plan: Plan, previous: State) -> None:
-        """The pilot may have handed over anywhere, and arming has moved home."""
-        checks = self._route_checks(plan, from_home=False)
-        # Every waypoint is in a clear line from home, but not always from the one before.
-        via_home = previous in HOVERING and not all(check.passed for check in checks)
-        if via_home:
-            checks = self._route_checks(plan, from_home=True)
-        if self._preflight.passes(self._now_s, [check for check in checks if not check.passed]):
-            self.flight.fly_to(plan.waypoint_m, plan.heading_deg, via_home)
-
-    def _keep_time(self) -> None:
-        itinerary, now_s, before = self.itinerary, self._now_s, len(self.itinerary.cut_short)
-        begins = itinerary.step(now_s, self.transmission.starved(now_s, HOPELESS_S))
-        for name in itinerary.cut_short[before:]:
-            why = f"{name}: muted for {HOPELESS_S:g} s; see safety.min_rate, and any warning before"
-            self._reporter.event(now_s, "leg-cut-short", why)
-        if begins:
-            self._reporter.event(now_s, "leg", itinerary.place)
-            self.transmission.begin_leg()
-            self.current.begin_leg(itinerary.leg)
-
-    def _plan(self, calm: bool) -> bool:
-        current, state, now_s = self.current, self.state, self._now_s
-        if self.itinerary.over:
-            return False
-        if not current.covered:
-            moving = state in (State.FLY, State.PLACE_ANTENNAS, State.SURVEY)
-            adopted = current.cover(now_s, may_adopt=state is State.PLAN or (calm and not moving))
-        else:
-            hover = (
-                self.flight.settled,
-                self.transmission.starved(now_s),
-                self.itinerary.leg_remaining_s,
-            )
-            adopted = calm and state in HOVERING and current.reconsider(now_s, *hover)
-        if adopted and current.plan is not None:
-            self.transmission.adopt(current.scenario, current.plan, current.brief.tracking)
-            if state is State.PLAN:
-                self._check_the_legs()
-        return adopted
-
-    def _check_the_legs(self) -> None:
-        autopilot, planned, now_s = self._rig.autopilot, self.current.planned, self._now_s
-        for brief, found in planned.values():
-            checks = leg_checks(brief, found, autopilot, from_home=self._start is Start.MID_AIR)
-            self._preflight.passes(now_s, checks)
-        if self.itinerary.has_legs and not self._preflight.failed:
-            text = timetable(self.itinerary.visits, planned, autopilot.telemetry.home_m)
-            self._reporter.event(now_s, "legs", text)
-            self._reporter.event(now_s, "leg", self.itinerary.place)
