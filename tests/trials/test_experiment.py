@@ -46,7 +46,7 @@ def test_the_legs_are_flown_in_about_the_time_foretold_and_replay(folder):
     )
     words = next(e["text"] for e in log["/event"] if e["name"] == "legs").split()
     armed_s = 0.02 * sum(pose["armed"] for pose in log["/vehicle"])
-    assert 60 * int(words[3]) + int(words[5]) == pytest.approx(armed_s, rel=0.25)
+    assert 0 < 60 * int(words[3]) + int(words[5]) - armed_s < 30  # a real landing is slower
     assert "No decision differs" in command("log", "replay", "a.mcap", cwd=folder).stdout
 
 

@@ -50,7 +50,7 @@ def test_bob_gets_a_file_the_probe_gets_noise_and_the_log_has_the_true_rate(tmp_
             return
         for name, heard in air.carry(samples.T).items():
             for found in receivers[name].feed(heard):
-                from_ground.send(reading_line(name, found, 0.0).encode())
+                from_ground.send(reading_line(name, found, 0.0, {}).encode())
                 assert name != "eve" or not found.blocks
                 for block in found.blocks:
                     saved.add(block)
