@@ -119,7 +119,7 @@ class FlightConfig(Table):
     survey_s: Annotated[Number, Field(ge=10, le=1800)] = unsaved_default(110.0)
     survey_floor_m: Annotated[Number, Field(ge=3, le=5000)] | None = unsaved_default(None)
     launch_height_m: Annotated[Number, Field(ge=-1000, le=5000)] = unsaved_default(0.0)
-    follow_bob: bool = unsaved_default(True)
+    follow_bob: bool | None = unsaved_default(None)
     repeats: Annotated[Count, Field(ge=1, le=100)] = unsaved_default(1)
     plan_timeout_s: Annotated[Number, Field(gt=0, le=500)] = unsaved_default(60.0)
 

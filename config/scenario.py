@@ -84,6 +84,12 @@ class Scenario(Table):
         return antenna_bounds_m(self.array.built, self.radio.wavelength_m)
 
     @property
+    def follows_bobs_receiver(self) -> bool:
+        """Only a config that speaks of a walking Bob lets a reading move the vehicle."""
+        asked = self.flight.follow_bob
+        return bool(self.sim.bob_path_m) if asked is None else asked
+
+    @property
     def full_power_dbw(self) -> float:
         """What the radio must be set up for: the most that it, or any leg, asks."""
         asked = (dict(leg.changes).get("radio.max_power_dbw") for leg in self.leg)

@@ -198,7 +198,7 @@ class Trial:
             self._preflight.step(now_s, now_s - self._entered_s, self._checks)
         elif state not in CHECKING | WINDING_DOWN and not self._preflight.failed:
             planned = self.current.planned if self.current.plan else {}
-            surveying = self.current.brief if self._survey.flying else None
+            surveying = self.current.brief if state is State.SURVEY else None
             lapsed = self._recheck.failures(planned, surveying)
             lapsed += self._recheck.radio_failures(self._scenario, self._rig.radio)
             self._preflight.passes(now_s, lapsed)

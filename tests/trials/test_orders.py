@@ -104,7 +104,7 @@ def test_the_way_to_a_waypoint_behind_a_keep_out_area_leads_past_home(tmp_path):
         "keep_in_m": [[-30, -30], [30, -30], [30, 30], [-30, 30]],
         "keep_out_m": [[[-1, -2], [1, -2], [1, 29], [-1, 29]]],
     }
-    script = Script((1, {"command": "bob", "bob": {"position_m": [14.0, 1.0]}}))
+    script = Script((1, {"command": "bob", "bob": {"position_m": [14, 1], "height_m": 0.1}}))
     tables = {"fence": fence, "bob": {"position_m": [-14, 1]}, "sim": {"launch_m": [0, -14]}}
     flown = faulty(tmp_path, "ardupilot", seconds=50, operator=script, **tables)
     assert ended_by(flown) is None and flown.log["/plan"][-1]["waypoint_m"][0] > 4

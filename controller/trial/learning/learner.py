@@ -39,10 +39,8 @@ PRESENT_S, MISSED_S, DOUBT_S = 3.0, 0.75, 0.5
 PILOT_CELLS, BEST_READING = 1000, 3e-5  # a reading's noise: fewer cells than any has, and a floor
 WILD_READINGS, WILD_S = 4, 3.0  # so many, so soon, are no chance
 MAX_WAITING = 20_000
-LEAP_M, LEAP_S = (
-    2.0,
-    0.4,
-)  # when the operator moves Bob so far, readings of then may be of either place
+LEAP_M = 2.0  # when the operator moves Bob so far, the weights need some steps to find him
+LEAP_S = 0.4  # for so long after an order, readings may be of either place
 
 
 @dataclass(frozen=True)
@@ -74,7 +72,7 @@ class Learner:
         self._run = ""  # the radio's
         self._moved = self._restarted = self._doubting = False  # since the last job began
         self._now_s = 0.0
-        self._asked_s = self._known_s = self._spoilt_s = self._leapt_s = -math.inf
+        self._asked_s = self._known_s = self._spoilt_s = self._leapt_s = self._ordered_s = -math.inf
         self._bob_s = self._useful_s = self._jumped_s = -math.inf
         self._wild_s = deque([-math.inf] * WILD_READINGS, maxlen=WILD_READINGS)
         self._relocking, self._wild_name = False, BOB
@@ -95,8 +93,10 @@ class Learner:
         """
         fix = self.whereabouts.told(self._now_s, position_m, error_m)
         believed_m = self.learnt.filter.sites[0, :2] if self.learnt else position_m
-        if not fix.walking or math.dist(position_m, believed_m) > LEAP_M:
+        if math.dist(position_m, believed_m) > LEAP_M:
             self._leapt_s = self._now_s
+        if not fix.walking or self._leapt_s == self._now_s:
+            self._ordered_s = self._now_s
             self._spoil()
         return not fix.walking
 
@@ -148,10 +148,8 @@ class Learner:
             self._bob_s = heard.time_s
         if step is None or channel is None or receiver not in self._sites:
             return
-        if (
-            step.time_s < max(self._spoilt_s, self._leapt_s + LEAP_S)
-            or len(self._waiting) >= MAX_WAITING
-        ):
+        stale = step.time_s < max(self._spoilt_s, self._ordered_s + LEAP_S)
+        if stale or len(self._waiting) >= MAX_WAITING:
             return
         if receiver == BOB and heard.time_s - step.time_s <= MISSED_S:
             self._useful_s = heard.time_s
@@ -192,7 +190,8 @@ class Learner:
             job.wait(WAIT_S)
             if job.ready():
                 self._collect(job)
-        if self.learnt is None or not self.ready or now_s - self._known_s > USABLE_S:
+        stale = now_s - self._known_s > USABLE_S or now_s == self._leapt_s  # that shuts the gate
+        if self.learnt is None or not self.ready or stale:
             return None
         known, later_s = self.learnt.known, now_s + latency_s - self.learnt.known_for_s
         if known.bob_m is None:

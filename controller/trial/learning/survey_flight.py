@@ -38,7 +38,6 @@ class SurveyFlight:
         self._now_s, self._deadline_s = 0.0, math.inf
         self._charge: tuple[float, float] | None = None  # when it was first airborne, and how much
         self._may_start = False
-        self.flying: SurveyRoute | None = None
 
     @property
     def finished(self) -> bool:
@@ -55,11 +54,10 @@ class SurveyFlight:
         if route is None or self._learner.surveyed:
             return False
         check = survey_check(scenario, self._autopilot, plan.waypoint_m, route)
+        walking = self._learner.whereabouts.on_the_move(self._now_s)
         reasons = {
             "no channel readings come from Bob": not self._learner.hears_bob,
-            "Bob is walking, and must stand still": self._learner.whereabouts.on_the_move(
-                self._now_s
-            ),
+            "Bob is walking, and must stand still": walking,
             "one antenna has nothing to be measured against": scenario.array.antennas == 1,
             check.text: not check.passed or not len(route.stops_m),
             "too little of the trial's time is left": remaining_s < route.duration_s + SPARE_S,
@@ -74,7 +72,7 @@ class SurveyFlight:
         self._task = self._fly(route, plan, wanted)
 
     def cancel(self) -> None:
-        self._task, self.flying, self._deadline_s = None, None, math.inf
+        self._task, self._deadline_s = None, math.inf
         self._learner.keeping = False
 
     def step(self, now_s: float, may_start: bool) -> None:
@@ -103,7 +101,7 @@ class SurveyFlight:
                 reporter.event(self._now_s, "survey-skipped", why)
                 return
             yield
-        self.flying, learner.keeping = route, True
+        learner.keeping = True
         self._deadline_s = self._now_s + 2 * route.duration_s + FIT_S + 60
         reporter.event(self._now_s, "survey-route", route.describe())
         for stop_m in [*route.stops_m, plan.waypoint_m]:

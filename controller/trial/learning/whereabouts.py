@@ -20,7 +20,7 @@ class Whereabouts:
     def __init__(self) -> None:
         self._recent: deque[Fix] = deque(maxlen=round(LOOKING_BACK_S / FIXES_APART_S))
         self._waiting: deque[Fix] = deque(maxlen=MAX_WAITING)
-        self._order: Fix | None = None
+        self.order: Fix | None = None  # the operator's last
         self._reported_s = -math.inf
 
     @property
@@ -37,13 +37,13 @@ class Whereabouts:
 
     def told(self, now_s: float, position_m: tuple[float, float], error_m: float) -> Fix:
         """By the operator. One order alone means that he stands there."""
-        speed, last = 0.0, self._order
+        speed, last = 0.0, self.order
         if last is not None and 0 < now_s - last.time_s <= ORDERS_APART_S:
             speed = math.dist(position_m, last.position_m) / (now_s - last.time_s)
         walking = 0 < speed <= WALKER_M_PER_S
         error_m = math.hypot(error_m, ORDER_TIMING_S * speed * walking)
-        self._order = self._add(Fix(now_s, np.array(position_m), error_m, walking))
-        return self._order
+        self.order = self._add(Fix(now_s, np.array(position_m), error_m, walking))
+        return self.order
 
     def reported(self, now_s: float, place: ReportedPlace) -> None:
         """By his receiver, which repeats each fix until it has the next."""
@@ -55,7 +55,7 @@ class Whereabouts:
     def take(self, now_s: float) -> list[Fix]:
         """Those that the filter has yet to hear. Once orders cease, he stands at the last."""
         last = self.latest
-        if last and last is self._order and last.walking and now_s - last.time_s > ORDERS_APART_S:
+        if last and last is self.order and last.walking and now_s - last.time_s > ORDERS_APART_S:
             self._add(Fix(now_s, last.position_m, last.error_m, False))
         fixes = list(self._waiting)
         self._waiting.clear()

@@ -32,7 +32,8 @@ class Brief:
 
     @property
     def follows_bob(self) -> bool:
-        return self.scenario.flight.follow_bob and not isinstance(self.source, BarePlan)
+        forbidden = self.scenario.flight.follow_bob is False
+        return not (forbidden or isinstance(self.source, BarePlan))
 
     def titled(self, text: str) -> str:
         return text if self.name is None else f"{self.name}: {text}"

@@ -43,7 +43,8 @@ class LatestPlaces:
 
     def bob_has_left(self, scenario: Scenario) -> bool:
         """Whether he is so far from its place for him that a new plan may pay."""
-        if (fix := self._whereabouts.latest) is None:
+        asked = scenario.follows_bobs_receiver or self._whereabouts.order is not None
+        if (fix := self._whereabouts.latest) is None or not asked:
             return False
         near_m = max(math.radians(DIFFERENT_DEG) * scenario.drop_m, STIRRED_SIGMAS * fix.error_m)
         return math.dist(fix.position_m, scenario.bob.position_m) > near_m

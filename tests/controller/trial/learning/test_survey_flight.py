@@ -71,6 +71,13 @@ def test_an_autopilot_fence_that_it_would_cross_keeps_it_on_the_ground_or_ends_i
     assert "survey" in quick.run(1).trial.abort_reason
 
 
+def test_a_fence_that_changes_while_it_waits_is_checked_too():
+    quick = in_the_field(True).reach("place-antennas")
+    quick.order("mute")
+    quick.reach("survey").run(1).world.autopilot.set_parameter("FENCE_RADIUS", 14)
+    assert "survey" in quick.run(1).trial.abort_reason
+
+
 def test_it_waits_while_the_operator_has_muted():
     quick = in_the_field(True).reach("place-antennas")
     quick.order("mute")

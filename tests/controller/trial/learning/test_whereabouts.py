@@ -90,6 +90,14 @@ def test_orders_every_four_seconds_keep_the_signal_on():
     assert quick.reporter.steps_sent > 0.9 * 600 and quick.true_rate > 6
 
 
+def test_a_leap_shuts_the_gate_until_the_weights_have_found_him():
+    quick = QuickTrial(**SECURE).transmit()
+    quick.order("bob", bob={"position_m": [-0.5, 0]})
+    assert quick.on_air
+    quick.run(0.1).order("bob", bob={"position_m": [-3, -1]})
+    assert not quick.on_air and not quick.run(0.16).on_air and quick.run(0.1).on_air
+
+
 def test_nothing_goes_out_on_what_was_known_before_the_operator_moved_him():
     quick = QuickTrial(**SECURE).transmit()
     quick.strike("solver-stall", 0.06)
@@ -97,14 +105,27 @@ def test_nothing_goes_out_on_what_was_known_before_the_operator_moved_him():
     assert not any(quick.run(0.02).on_air for _ in range(50))
 
 
-@pytest.mark.parametrize("follow", [True, False])
-def test_the_vehicle_follows_him_where_that_pays_and_only_if_it_may(follow):
+@pytest.mark.parametrize(
+    ("keys", "by_order", "follows"),
+    [
+        ({}, True, True),
+        ({"follow_bob": False}, True, False),
+        ({}, False, False),
+        ({"follow_bob": True}, False, True),
+    ],
+)
+def test_the_vehicle_follows_him_where_that_pays_and_only_if_asked(keys, by_order, follows):
     tables = SECURE | {"aav": {"altitude_m": 10, "x_range_m": [-11, 6], "y_range_m": [-9, 5]}}
-    quick = QuickTrial(flight={"follow_bob": follow, "duration_s": 999}, **tables).transmit().run(4)
-    quick.order("bob", bob={"position_m": [-14, -12]})
-    quick.world.move_bob(quick.trial.current.places.told_bob)
-    away_m = np.hypot(*quick.run(2).trial.current.plan.waypoint_m[:2] - [-14, -12])
-    assert (away_m < 9, "replan" in quick.log.events) == (follow, follow)
+    quick = QuickTrial(flight=keys | {"duration_s": 999}, sim={"readings": "none"}, **tables)
+    quick.transmit().run(4 if by_order else 16)
+    if by_order:
+        quick.order("bob", bob={"position_m": [-14, -12]})
+    for _ in range(12):
+        reading = {"receiver": "bob", "position_m": [-14, -12], "position_error_m": 0.1}
+        quick.world.receivers.cable.send(json.dumps(reading).encode() * (not by_order))
+        quick.run(0.3)
+    away_m = np.hypot(*quick.trial.current.plan.waypoint_m[:2] - [-14, -12])
+    assert (away_m < 9, "replan" in quick.log.events) == (follows, follows)
 
 
 def test_a_survey_needs_him_to_stand_still_and_takes_his_gps_in_its_stride():
