@@ -24,16 +24,19 @@ HOUSEKEEPING = 511, 512  # asking for a stream, and for one message
 class Restart:
     """Flies to `state`, drops the controller, and starts another 3 s later, with --takeoff."""
 
-    def __init__(self, folder, firmware, state=State.TRANSMIT, orders=(), steps=50):
+    def __init__(self, folder, firmware, state=State.TRANSMIT, orders=(), steps=50, moving=False):
         parameters = {"COM_OBL_RC_ACT": 5} if firmware == "px4" else {}  # hold
-        self.scenario = scenario = low(sim={"firmware": firmware, "parameters": parameters})
+        slow = {"climb_m_per_s": 0.5} if state is State.FLY else {}  # the stages get there first
+        sim = {"firmware": firmware, "parameters": parameters}
+        self.scenario = scenario = low(sim=sim, flight=slow)
         self.folder, self.world = folder, World(scenario, 0)
         self.connections = simulated_connections(scenario, self.world, folder)
         rig = RecordedRig(scenario, self._connections(Script(*orders)))
         trial = Trial(scenario, rig, Reporter(ListedLog(), len), TrialOptions(takeoff=True))
         while steps:
             trial.step(rig.next_step_s())
-            steps -= trial.state is state
+            stages_so = state is not State.FLY or trial.antennas.in_place != moving
+            steps -= trial.state is state and stages_so
         self.world.advance_to(self.world.now_s + 3)
         for cable in (
             self.connections.autopilot,
@@ -115,9 +118,13 @@ def test_with_no_handover_it_stays_silent_and_parks_once_the_pilot_has_landed(tm
     assert b"G1" not in second.sent_to_stages(landed_s) and not second.outcome.stages_left_out
 
 
-def test_stages_that_lost_their_position_are_never_homed_and_a_handover_is_refused(tmp_path):
-    restart = Restart(tmp_path, "ardupilot")
-    restart.world.stages.boards[1].power_cycle()
+@pytest.mark.parametrize("midway", [False, True])
+def test_stages_that_lost_their_position_are_never_homed_and_a_handover_is_refused(
+    tmp_path, midway
+):
+    restart = Restart(tmp_path, "ardupilot", State.FLY if midway else State.TRANSMIT, moving=midway)
+    if not midway:
+        restart.world.stages.boards[1].power_cycle()
     second = restart.run(HANDOVER | {20: "land"})
     assert "stage positions" in second.outcome.abort_reason and second.outcome.stages_left_out
     assert not second.on_air_s and not second.flight_orders(float("inf"))
