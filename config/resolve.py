@@ -92,11 +92,13 @@ def _resolved_leg(index: int, given: object, site: Site | None, source: Path | N
 def _resolved_changes(name: str, given: object) -> RawTable:
     allowed = [f"{table}.{key}" for table, keys in CHANGEABLE.items() for key in keys]
     table = dict(given) if isinstance(given, dict) else {}
+    typed = [f"{name}.{key}" for key in table]
     convert_units(table, name, schema_keys().get(name, []), {})
-    for key in [f"{name}.{key}" for key in table] or [name]:
-        if key in allowed:
+    for key in typed or [name]:
+        leaf = key.partition(".")[2]
+        if f"{name}.{UNIT_KEYS.get(leaf, leaf)}" in allowed:
             continue
-        if name in schema_keys() and key.partition(".")[2] in accepted_keys(name):
+        if name in schema_keys() and leaf in accepted_keys(name):
             raise BadKeyError(key, "cannot change in flight; set it outside the legs, or fly again")
         close = [k for k in allowed if k.endswith(f".{key}")]
         close += difflib.get_close_matches(key, [*Leg.model_fields, *allowed], n=1)

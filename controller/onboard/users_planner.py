@@ -1,5 +1,6 @@
 """`--method FILE.py`: calls a user's planner in a process of its own, which may hang or die."""
 
+import ast
 import hashlib
 import json
 import subprocess
@@ -69,12 +70,26 @@ def method_of(name: object) -> Method | UsersPlanner:
         return Method(str(name).lower())
     if not isinstance(name, str | Path) or Path(name).suffix.lower() != ".py":
         raise InputError(f"method: give {', '.join(_OURS)} or a Python file (found {name!r})")
-    code = read_bytes(Path(name), MAX_FILE_BYTES)
-    try:
-        compile(code, name, "exec", dont_inherit=True)
-    except (SyntaxError, ValueError, RecursionError) as error:
-        raise InputError(f"{name}: is not valid Python ({error}); mend it, in UTF-8") from None
-    return UsersPlanner(Path(name).absolute(), hashlib.sha256(code).hexdigest())
+    return UsersPlanner(Path(name).absolute(), _digest(Path(name)))
+
+
+def _digest(first: Path) -> str:
+    """Of its code, and then that of the modules beside it which it imports."""
+    digest, files = hashlib.sha256(), [first]
+    for path in files:
+        digest.update(code := read_bytes(path, MAX_FILE_BYTES))
+        try:
+            tree = ast.parse(code, path)
+        except (SyntaxError, ValueError, RecursionError) as error:
+            raise InputError(f"{path}: is not valid Python ({error}); mend it, in UTF-8") from None
+        for node in ast.walk(tree):
+            names = [each.name for each in node.names] if isinstance(node, ast.Import) else []
+            names += [node.module] if isinstance(node, ast.ImportFrom) and node.module else []
+            for top in (first.parent / name.partition(".")[0] for name in names):
+                package = sorted(top.rglob("*.py")) if (top / "__init__.py").exists() else []
+                found = top.with_suffix(".py"), *package
+                files += [file for file in found if file.is_file() and file not in files]
+    return digest.hexdigest()
 
 
 def _plain(scenario: Scenario) -> dict[str, object]:

@@ -9,6 +9,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
+import shapely
 
 from nullwing.config.fields import Floats
 from nullwing.config.layout import smallest_gap_m
@@ -19,7 +20,8 @@ from nullwing.solver.motion.moves import Route, Workspace, plan_route
 ROOM_S = 0.25  # the room wanted is this long at full speed
 MOST_ROOM = 0.4  # and at most this share of the spacing
 LAST_STRETCH = 0.15  # of that room
-WAVE_PAUSE_S = 0.5
+WAVE_PAUSE_S, HOP_FACTOR = 0.8, 1.25  # each hop keeps to its tightest part's speed, and stops
+_SHARES = (np.arange(20) + 0.5) / 20
 
 
 def route_from_home(scenario: Scenario, layout_m: Floats, interchangeable: bool) -> Route:
@@ -69,13 +71,17 @@ def _opening(workspace: Workspace, layout_m: Floats, room_m: float) -> list[Floa
 
 
 def route_time_s(scenario: Scenario, route: Route) -> float:
-    """A rough estimate, with each wave at the speed that the mean of its ends' room allows."""
+    """An estimate: each goes as fast as the least room between any antenna and another's path."""
     stages, spacing_m = scenario.stages, Workspace.of(scenario).spacing_m
     total_s = 0.0
-    for ends_m in pairwise(route.layouts_m):
-        room_m = np.mean([smallest_gap_m(layout_m) - spacing_m for layout_m in ends_m])
-        speed = min(stages.speed_m_per_s, max(float(room_m), stages.tolerance_m) / ROOM_S)
-        total_s += np.linalg.norm(ends_m[1] - ends_m[0], axis=1).max() / speed + WAVE_PAUSE_S
+    for start_m, end_m in pairwise(route.layouts_m):
+        paths = shapely.convex_hull(shapely.multipoints(np.stack([start_m, end_m], axis=1)))
+        places = shapely.points(start_m + _SHARES[:, None, None] * (end_m - start_m))
+        gaps_m = shapely.distance(np.asarray(places)[..., None], paths) + np.eye(len(start_m))
+        room_m = np.maximum(gaps_m.min(axis=(1, 2)) - spacing_m, stages.tolerance_m)
+        speeds = np.minimum(room_m / ROOM_S, stages.speed_m_per_s)
+        length_m = np.linalg.norm(end_m - start_m, axis=1).max()
+        total_s += float(length_m * np.mean(HOP_FACTOR / speeds)) + WAVE_PAUSE_S
     return total_s
 
 

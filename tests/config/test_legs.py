@@ -63,7 +63,7 @@ def test_each_leg_changes_only_its_own_keys_and_the_rig_stays(tmp_path):
     ("text", "message"),
     [
         ("array.antennas = 6", "leg[0].array.antennas: cannot change in flight"),
-        ("radio.frequency_hz = 5e9", "cannot change in flight"),
+        ("radio.frequency_hz = 5e9", "radio.frequency_hz: cannot change in flight"),
         ("fence.ceiling_m = 99", "leg[0].fence.ceiling_m: cannot change in flight"),
         ("bob.position_m = [1, 1]", "cannot change in flight"),
         ("safety.return_battery_percent = 0", "cannot change in flight"),

@@ -15,15 +15,17 @@ from nullwing.controller.ground.logs.export import as_text
 from nullwing.controller.ground.logs.reader import LogReader
 from nullwing.controller.ground.logs.tables import Columns
 from nullwing.controller.trial.jobs import STEP_S
+from nullwing.controller.trial.states import State
 from nullwing.solver.study.statistics import Estimate, correlated_mean_of
 
-COMPARED = "plans", "beam", "readings", "secrecy", "truth"  # the tables that it needs
+COMPARED = "events", "plans", "beam", "readings", "secrecy", "truth"  # the tables that it needs
 RATES = "measured", "guaranteed", "planned", "delivered"
 INTERVALS = (
     "Mean secrecy rates on the air, in bit/s/Hz, with 95% intervals that allow for correlation in "
     "time. They hold for that flight's wind and errors, and not from one flight to the next."
 )
 NO_PROBE = "† No probe measured an SINR, so this is from Bob's power alone, and can read high."
+OFTEN, OPENING_S = 0.05, 0.5  # the gate takes a moment to open
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 Flown = tuple[LogReader, dict[str, Columns]]
 
@@ -36,12 +38,19 @@ class Entry:
     leg: str
     label: str
     on_air_s: float
+    due_s: float  # in place and ready, whether the signal was on or muted
     rates: dict[str, Estimate]  # those that are known
     probed: bool
 
     @property
     def daggered(self) -> bool:
         return "measured" in self.rates and not self.probed
+
+    @property
+    def muted_note(self) -> str:
+        """The means are of the time on the air, which flatters a leg whose gate was often shut."""
+        often = self.due_s - self.on_air_s > max(OFTEN * self.due_s, OPENING_S)
+        return f" (muted {1 - self.on_air_s / self.due_s:.0%})" if often else ""
 
 
 def log_names(logs: Sequence[LogReader]) -> list[str]:
@@ -79,7 +88,18 @@ def _entry(log: str, leg: str, label: str, tables: dict[str, Columns]) -> Entry:
         in_use = np.searchsorted(own("plans", "time_s"), own("beam", "time_s")[sent], "right") - 1
         mean = planned[in_use.clip(0)].mean() if sent.any() else planned[-1]
         rates["planned"] = Estimate(float(mean), math.nan, math.nan)
-    return Entry(log, leg, label, float(sent.sum() * STEP_S), rates, bool(len(probed)))
+    due = _is_due(tables["events"], own("beam", "time_s"))
+    return Entry(log, leg, label, sent.sum() * STEP_S, due.sum() * STEP_S, rates, bool(len(probed)))
+
+
+def _is_due(events: Columns, times_s: Floats) -> Floats:
+    """A leg's name is on the steps before its plan is in place too."""
+    marks = {state.label for state in State} | {"leg"}
+    marked = [
+        (at_s, n) for at_s, n in zip(events["time_s"], events["name"], strict=True) if n in marks
+    ]
+    due = np.array([False, *(name == State.TRANSMIT.label for _, name in marked)])
+    return np.asarray(due[np.searchsorted([at_s for at_s, _ in marked], times_s, "right")])
 
 
 def shown_rates(entries: Sequence[Entry]) -> list[str]:
@@ -101,7 +121,10 @@ def cells_of(entries: Sequence[Entry]) -> list[list[str]]:
         return f"{found.value:.2f}{interval}" + "†" * (name == "measured" and entry.daggered)
 
     names, what = shown_rates(entries), "Leg" if all(e.leg for e in entries) else "Trial"
-    rows = [[e.label, f"{e.on_air_s:.1f} s", *(cell(e, name) for name in names)] for e in entries]
+    rows = [
+        [e.label, f"{e.on_air_s:.1f} s{e.muted_note}", *(cell(e, name) for name in names)]
+        for e in entries
+    ]
     return [[what, "On the air", *map(str.capitalize, names)], *rows]
 
 
@@ -117,11 +140,12 @@ def comparison_lines(entries: Sequence[Entry]) -> Iterator[str]:
 def comparison_csv(entries: Sequence[Entry]) -> bytes:
     writer = csv.writer(text := io.StringIO())
     keys = [f"{name}_rate{end}" for name in RATES for end in ("", "_low", "_high")]
-    writer.writerow(["log", "leg", "on_air_s", "probed", *keys])
+    writer.writerow(["log", "leg", "on_air_s", "due_s", "probed", *keys])
     unknown = Estimate(math.nan, math.nan, math.nan)
     for entry in entries:
         values = (v for name in RATES for v in vars(entry.rates.get(name, unknown)).values())
-        start = as_text(entry.log), as_text(entry.leg), f"{entry.on_air_s:.2f}", int(entry.probed)
+        times = f"{entry.on_air_s:.2f}", f"{entry.due_s:.2f}"
+        start = as_text(entry.log), as_text(entry.leg), *times, int(entry.probed)
         writer.writerow([*start, *(f"{v:.6g}" if math.isfinite(v) else "" for v in values)])
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
 

@@ -49,7 +49,8 @@ def _figure(entries: Sequence[Entry]) -> Figure:
         )
     for row in range(1, len(entries)):
         axes.axhline(row - 0.5, color="0.85", lw=0.5)
-    labels = [textwrap.fill(e.label + "†" * e.daggered, 18).replace("$", r"\$") for e in entries]
+    texts = (entry.label + "†" * entry.daggered + entry.muted_note for entry in entries)
+    labels = [textwrap.fill(text, 18).replace("$", r"\$") for text in texts]
     axes.set(yticks=range(len(entries)), yticklabels=labels, ylim=(len(entries) - 0.5, -0.5))
     axes.set_xlabel("Secrecy rate (bit/s/Hz), with 95% intervals", loc="right")
     axes.tick_params(axis="y", length=0)

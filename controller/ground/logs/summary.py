@@ -66,7 +66,7 @@ def summary_lines(log: LogReader, tables: dict[str, Columns]) -> Iterator[Line]:
     if len(bob_m := np.column_stack([tables["bob"]["x_m"], tables["bob"]["y_m"]])):
         yield "Bob", f"{len(bob_m)} fixes, the last at ({bob_m[-1, 0]:.1f}, {bob_m[-1, 1]:.1f}) m"
     counted, probes = tables["secrecy"]["probes"], len(scenario.receivers.probe)
-    if short := np.sum(counted < probes):
+    if not scenario.leg and (short := np.sum(counted < probes)):  # a leg may leave some out
         yield "Probes missing", f"in {short} of the {len(counted)} measurements of the rate"
     yield from _receivers(tables["receptions"], scenario)
     if header.wall_clock is not None and len(busy_ms := tables["timing"]["busy_s"] * 1000):
@@ -115,7 +115,8 @@ def _outcome(events: Columns, end_s: float) -> str:
     if name == "crash":
         return f"nullwing crashed at {end_s:.1f} s: {text.strip().rpartition(chr(10))[2]}"
     if name == State.DONE.label:
-        return f"{text}, after {end_s:.1f} s"
+        short = "leg-cut-short" in events["name"] and not text.startswith("Aborted")
+        return f"{'Over, with legs cut short' if short else text}, after {end_s:.1f} s"
     return f"unknown: the log ends at {end_s:.1f} s, in the state {name}"
 
 

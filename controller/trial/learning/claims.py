@@ -3,13 +3,10 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from nullwing.config.rig import BOB
 from nullwing.config.scenario import Scenario
-from nullwing.controller.trial.learning.heard import Heard
+from nullwing.controller.trial.learning.heard import Heard, probes_in_regions
 from nullwing.solver.bounds.guarantee import RateBounds
-from nullwing.solver.model.regions import region_of
 
 SLACK = 0.2  # bit/s/Hz: each side's bound leans on the other's being right by about this much
 OVERSHOOT = 1.5  # the next step may be worse than the one that was read
@@ -20,13 +17,7 @@ WARN_RATE = 1.5
 class ClaimWatch:
     def __init__(self, scenario: Scenario) -> None:
         self._off: dict[str, float] = {}  # by how much each receiver has shown its bound wrong
-        self._covered = {
-            probe.name
-            for probe in scenario.receivers.probe
-            for eve in scenario.eve
-            if region_of(eve).distance_m(np.array([probe.position_m]))[0] < 1e-9
-            and scenario.path_of(probe)[0] >= scenario.path_of(eve)[0]
-        }
+        self._covered = probes_in_regions(scenario)
 
     def hear(self, receiver: str, heard: Heard) -> bool:
         """Whether it bears out the claim."""

@@ -10,6 +10,7 @@ from nullwing.config.scenario import Scenario
 from nullwing.drivers.receivers import Reception
 from nullwing.solver.model.channel import LineOfSight, Sight, bob_site, sites_of, with_bob_at
 from nullwing.solver.model.frames import Pose
+from nullwing.solver.model.regions import region_of
 from nullwing.solver.tracking.tracker import Beam
 
 
@@ -49,3 +50,14 @@ def expected_at(
     seen = channel.sight(beam.known.corrected(beam.pose), site)
     (fields,) = beam.known.fields(channel.array, seen.directions, beam.antennas_m)
     return seen, fields * beam.known.bob.factors if is_bob else fields
+
+
+def probes_in_regions(scenario: Scenario) -> set[str]:
+    """The names of those that the guarantee covers."""
+    return {
+        probe.name
+        for probe in scenario.receivers.probe
+        for eve in scenario.eve
+        if region_of(eve).distance_m(np.array([probe.position_m]))[0] < 1e-9
+        and scenario.path_of(probe)[0] >= scenario.path_of(eve)[0]
+    }

@@ -9,6 +9,10 @@ from nullwing.drivers.checks import Check
 from nullwing.drivers.mavlink.autopilot import Autopilot
 
 UNGATED = "safety.gate is off, so the signal goes out whatever the guarantee: send only test data"
+UNTRACKED = (
+    "without tracking, a lean of a few degrees keeps the gate shut; to fly it in wind all the "
+    "same, set safety.gate = false"
+)
 
 
 def leg_checks(
@@ -20,4 +24,6 @@ def leg_checks(
         checks.append(survey_check(*way, found.survey))
     if not brief.scenario.safety.gate:
         checks.append(Check.of("gate", "off", [], advice=[brief.titled(UNGATED)]))
+    elif not brief.tracking:
+        checks.append(Check.of("gate", "on", [], advice=[brief.titled(UNTRACKED)]))
     return [replace(check, text=brief.titled(check.text)) for check in checks]

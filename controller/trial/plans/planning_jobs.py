@@ -96,12 +96,16 @@ def resume_leg(
     brief: Brief, now: Circumstances, kept: Proposal, attitude_rad: Floats | None
 ) -> Proposal:
     """The plan that the leg was checked with, or a better one for any attitude that is given."""
+    notes = []
     if attitude_rad is not None:
-        with contextlib.suppress(Exception):  # even after a bug, the checked plan stands
+        try:
             found = plan_again(brief, now, kept, attitude_rad)
             if found.rate >= found.rate_if_staying + MIN_GAIN:
                 return found
-    return _proposed(brief, now, kept.plan, [], kept.route)
+        except Exception as error:  # even after a bug, the checked plan stands
+            why = error if isinstance(error, NoPlanError | OSError) else repr(error)
+            notes.append(f"its earlier plan stands, for want of a new one: {why}")
+    return _proposed(brief, now, kept.plan, notes, kept.route)
 
 
 def _search(

@@ -9,7 +9,13 @@ import numpy as np
 
 from nullwing.config.rig import BOB
 from nullwing.config.scenario import Scenario
-from nullwing.controller.trial.learning.heard import Heard, SentStep, expected_at, receiver_sites
+from nullwing.controller.trial.learning.heard import (
+    Heard,
+    SentStep,
+    expected_at,
+    probes_in_regions,
+    receiver_sites,
+)
 from nullwing.drivers.receivers import Reception
 from nullwing.solver.model.channel import LineOfSight
 
@@ -29,12 +35,15 @@ class Secrecy:
 class ReceptionWatch:
     def __init__(self, scenario: Scenario, channel: LineOfSight) -> None:
         self._channel, self._sites = channel, receiver_sites(scenario)
+        self._in_regions = probes_in_regions(scenario) if scenario.leg else set()
+        self._idle: set[str] = set()  # the probes whose regions this leg does without
         self._sent: deque[SentStep] = deque()
         self._latest: dict[str, Heard] = {}
         self._secrecy: Secrecy | None = None
 
     def adopt(self, scenario: Scenario) -> None:
         self._sites = receiver_sites(scenario)
+        self._idle = self._in_regions - probes_in_regions(scenario)
         self.forget_what_was_sent()
 
     def forget_what_was_sent(self) -> None:
@@ -64,7 +73,7 @@ class ReceptionWatch:
         bob, probes = self._latest[BOB], {}
         if bob.step is None or bob.step.beam is None or bob.reception.sinr_db is None:
             return None
-        for name in self._sites.keys() & self._latest.keys():
+        for name in self._sites.keys() & self._latest.keys() - self._idle:
             heard = self._latest[name]
             # One too weak to read the frames' times may still hear the signal, and must count.
             sent_s = heard.step.time_s if heard.step else math.inf

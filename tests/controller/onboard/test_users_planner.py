@@ -47,6 +47,18 @@ def test_what_is_no_planner_is_bad_input(tmp_path, name, message):
         method_of(tmp_path / name)
 
 
+def test_its_digest_changes_with_the_modules_that_it_imports_and_no_others(tmp_path):
+    (tmp_path / "kit").mkdir()
+    (tmp_path / "mine.py").write_text("import numpy, inner\nfrom . import x")
+    (tmp_path / "inner.py").write_text("import mine\ndef f():\n    from kit.deep import g")
+    digests = []
+    for name in ("kit/__init__.py", "kit/deep.py", "inner.py", "other.py"):
+        with (tmp_path / name).open("a") as file:
+            file.write("\n# changed")
+        digests.append(method_of(tmp_path / "mine.py").digest)
+    assert len(set(digests)) == 3 and digests[2] == digests[3]
+
+
 def test_it_gets_every_key_its_seed_and_its_own_modules(tmp_path):
     (tmp_path / "helper.py").write_text("NAME = 'helper'")
     keys = "scenario['eve'][0]['antennas'], scenario['array']['rails_m'], "

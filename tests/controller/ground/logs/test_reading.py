@@ -141,7 +141,7 @@ def test_a_replay_agrees_with_an_unchanged_controller(path):
     ("module", "name", "value", "what", "after"),
     [
         (beam, "REOPEN_STEPS", 9, "whether to transmit", "transmit"),
-        (tracker, "NEWTON_STEPS", 2, "the (weights|guaranteed rate)", "transmit"),
+        (tracker, "NEWTON_STEPS", 0, "the (weights|guaranteed rate)", "transmit"),
         (flight, "TAKE_OFF_M", 2.5, "the orders to the autopilot", "take-off"),
     ],
 )

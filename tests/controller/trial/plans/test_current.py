@@ -81,6 +81,7 @@ def test_a_bug_in_a_later_legs_replan_leaves_the_plan_that_was_checked(monkeypat
     legs = [FIRST, SHORT | {"flight.replan": True}]
     quick = QuickTrial(legs=[legs[0] | {"duration_s": 5}, legs[1]], sim={"wind_m_per_s": 5})
     assert on_to(quick.transmit(), "second").trial.current.plan.attitude_rad[:2].tolist() == [0, 0]
+    assert "ZeroDivisionError" in quick.log.text_of("plan-advice")
 
 
 @pytest.mark.parametrize("doubt", [False, True])
@@ -132,3 +133,17 @@ def test_held_weights_keep_the_gate_unless_it_is_switched_off(gate):
         and ("safety.gate is off" in str(quick.log.topics["/event"])) != gate
     )
     assert gate or (quick.trial.transmission.on_air.weights == before).all()
+
+
+def test_a_probe_counts_only_in_the_legs_that_keep_its_region():
+    places = {"first": [12, 9], "second": [-10, 11], "astray": [0, 12]}
+    probes = {"probe": [{"name": name, "position_m": at_m} for name, at_m in places.items()]}
+    quick = QuickTrial(legs=[FIRST, SHORT | {"eve.count": 1}], receivers=probes, **SECURE)
+    assert quick.transmit().run(0.4).log.topics["/secrecy"][-1]["probes"] == 3
+    assert on_to(quick, "second").run(0.4).log.topics["/secrecy"][-1]["probes"] == 2
+
+
+def test_a_leg_without_tracking_is_told_what_the_gate_will_do():
+    quick = QuickTrial(legs=[FIRST, SHORT | {"tracking": False}]).reach("take-off")
+    advice = [e["text"] for e in quick.log.topics["/event"] if e["name"] == "check-advice"]
+    assert [text.count("second: without tracking") for text in advice if "gate" in text] == [1]
