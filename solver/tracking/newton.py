@@ -12,7 +12,8 @@ from nullwing.config.fields import Complexes, Floats
 
 SHARPNESS = 60.0  # of the softened maximum over eavesdroppers, per nat
 FEW = 64  # receivers, among which choosing costs more than it saves
-STEP_LENGTHS = np.array([0.0, 1.0, 0.4, 0.15, 0.04])  # 0 first, so that no step makes it worse
+# 0 is first, so that no step makes it worse. Beside a deep null, only the shortest may help.
+STEP_LENGTHS = np.array([0.0, 1.0, 0.4, 0.15, 0.04, 0.01, 0.002])
 
 
 @dataclass(frozen=True)

@@ -160,7 +160,7 @@ def test_a_region_of_kilometres_keeps_a_sound_and_useful_guarantee():
 
 def test_a_robust_plan_guarantees_more_under_large_errors():
     scenario = paper()
-    rough = replace(GOOD, tilt_deg=1.0, yaw_deg=3.0)
+    rough = replace(GOOD, tilt_deg=2.0, yaw_deg=6.0)
     plans = (
         find_plan(*ideal(scenario)),
         find_plan(*ideal(scenario), uncertainty=errors_of(scenario, rough)),
@@ -169,4 +169,4 @@ def test_a_robust_plan_guarantees_more_under_large_errors():
         tracked(*ideal(scenario), p, leaning(p, 0, 0, 0), accuracy=rough).rates.secrecy
         for p in plans
     )
-    assert robust > nominal + 0.05
+    assert robust > nominal + 0.2
