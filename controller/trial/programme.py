@@ -30,7 +30,7 @@ class Programme:
     reporter: Reporter
 
     def step(self, now_s: float, state: State, calm: bool, mid_air: bool) -> bool:
-        """Whether a new plan has just been adopted. It is `calm` while no fault mutes."""
+        """Whether there is a new plan to set off for. It is `calm` while no fault mutes."""
         self._keep_time(now_s)
         current, itinerary, transmission = self.current, self.itinerary, self.transmission
         if itinerary.over:
@@ -41,11 +41,15 @@ class Programme:
         else:
             hover = self.flight.settled, transmission.starved(now_s), itinerary.leg_remaining_s
             adopted = calm and state in HOVERING and current.reconsider(now_s, *hover)
-        if adopted and current.plan is not None:
-            transmission.adopt(current.scenario, current.plan, current.brief.tracking)
-            if state is State.PLAN:
-                self._check_the_legs(now_s, from_home=mid_air)
-        return adopted
+        if not adopted or (found := current.proposal) is None:
+            return False
+        if found.drifts:
+            self.flight.drift_to(found.plan.waypoint_m)
+            return False
+        transmission.adopt(current.scenario, found.plan, current.brief.tracking)
+        if state is State.PLAN:
+            self._check_the_legs(now_s, from_home=mid_air)
+        return True
 
     def set_off(self, now_s: float, plan: Plan, previous: State) -> None:
         """The pilot may have handed over anywhere, and arming has moved home."""

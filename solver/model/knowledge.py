@@ -1,6 +1,6 @@
 """What is known of the array and the pose at one moment, and how well. Beams are made from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import numpy as np
@@ -61,6 +61,11 @@ class Knowledge:
         """The mean over the antennas, in that (3,) direction."""
         own = float(np.trace(self.covariance[0]).real) / self.covariance.shape[1]
         return float(own + self.bob.forgotten(direction))
+
+    def swayed(self, tilt_rad: float, layout_rad: Floats) -> "Knowledge":
+        """With a further, unknown tilt of that deviation: εₙ = j·δu·k·eₙ, for the (N, 2) k·e."""
+        centred = layout_rad - layout_rad.mean(axis=0)
+        return replace(self, covariance=self.covariance + tilt_rad**2 * centred @ centred.T)
 
     def corrected(self, pose: Pose) -> Pose:
         """The best estimate of the true pose."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 from nullwing.config.fields import Floats
@@ -48,7 +49,9 @@ class CurrentPlan:
         self.proposal: Proposal | None = None
         self.planned: dict[LegName, tuple[Brief, Proposal]] = {}  # each leg's latest
         self.level_plans: dict[LegName, Plan] = {}  # each leg's first
-        self._asked = self._asked_while = self._reconsidered = self.brief
+        # These two are of the last re-plan, and of the last that was a whole search.
+        self._reconsidered = self._searched = self.brief
+        self._asked = self._asked_while = self.brief
         self._job: Job[Proposal] | None = None
         self._asked_s, self._asked_rad = 0.0, self._watch.steady_rad
         self._failure: str | None = None
@@ -127,17 +130,24 @@ class CurrentPlan:
         telemetry, kept = self._autopilot.telemetry, self.proposal
         assert kept is not None
 
-        def replan(attitude_rad: Floats) -> Callable[[], Proposal]:
-            brief = self._reconsidered = self.places.applied_to(self._briefs[self.brief.name])
-            now = self._circumstances(brief, kept, remaining_s)
-            return partial(plan_again, brief, now, kept, attitude_rad=attitude_rad)
+        def has_left(brief: Brief) -> bool:
+            return brief.follows_bob and self.places.bob_has_left(brief.scenario)
 
-        since = self.brief if starved else self._reconsidered
-        moved = self.brief.follows_bob and self.places.bob_has_left(since.scenario)
+        def replan(attitude_rad: Floats, quick: bool) -> Callable[[], Proposal]:
+            brief = self._reconsidered = self.places.applied_to(self._briefs[self.brief.name])
+            self._searched = self._searched if quick else brief
+            now = self._circumstances(brief, kept, remaining_s)
+            now = replace(now, may_drift=may_drift and (moved or drift_due))
+            return partial(plan_again, brief, now, kept, attitude_rad=attitude_rad, quick=quick)
+
+        # What a survey has taught holds only near the regions' present directions.
+        may_drift = self.brief.may_drift and remaining_s < math.inf and not self._learner.surveyed
+        moved = has_left(self.brief if starved else self._searched)
+        drift_due = may_drift and has_left(self._reconsidered)
         attitude = telemetry.attitude if settled and telemetry.home_m is not None else None
         hover_rad = attitude.value if attitude else None
         try:
-            found = self._watch.step(now_s, hover_rad, starved, moved, replan)
+            found = self._watch.step(now_s, hover_rad, starved, moved, drift_due, replan)
         except Exception as error:  # even after a bug the plan in use stands, behind its gate
             why = error if isinstance(error, NoPlanError | OSError) else repr(error)
             self._reporter.event(now_s, "replan", f"Staying: no new plan: {why}")
@@ -146,7 +156,8 @@ class CurrentPlan:
             return False
         brief = self._reconsidered
         move = worthwhile(found, remaining_s) and not self._route_faults(brief, found, False)
-        self._reporter.event(now_s, "replan", found.describe(move))
+        if move or not self._watch.quick:
+            self._reporter.event(now_s, "replan", found.describe(move))
         if move:
             self._adopt(now_s, brief, found, self._watch.asked_s)
         return move
@@ -221,7 +232,7 @@ class CurrentPlan:
 
     def _adopt(self, now_s: float, brief: Brief, found: Proposal, asked_s: float) -> None:
         self.brief = self._wanted = self._reconsidered = brief
-        self.proposal = found
+        self.proposal, self._searched = found, self._searched if found.drifts else brief
         self._keep(brief, found)
         self._reporter.places(now_s, brief.scenario)
         self._reporter.plan(now_s, found.plan, now_s - asked_s, brief.name)

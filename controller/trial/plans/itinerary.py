@@ -35,6 +35,11 @@ class Brief:
         forbidden = self.scenario.flight.follow_bob is False
         return not (forbidden or isinstance(self.source, BarePlan))
 
+    @property
+    def may_drift(self) -> bool:
+        """After Bob, with the signal on. That takes tracking, and our own quick search."""
+        return self.tracking and self.source is Method.JOINT
+
     def titled(self, text: str) -> str:
         return text if self.name is None else f"{self.name}: {text}"
 

@@ -20,6 +20,7 @@ from nullwing.solver.planning.joint import WARM, find_plan
 from nullwing.solver.planning.own_plan import own_plan
 
 MIN_GAIN = 0.05  # bit/s/Hz
+MAX_DRIFT_M = 20.0
 IDLE_PRICE = 0.01  # the bit/s/Hz that a second of hovering is worth, before the clock has started
 SLOW_MOVE_S = 10.0  # if the stages would take longer, a layout nearer to theirs is sought too
 
@@ -34,6 +35,7 @@ class Circumstances:
     here: Proposal | None = None  # the plan that it would follow on from
     remaining_s: float = math.inf  # of the leg; infinite until its clock has started
     surveyed: bool = False
+    may_drift: bool = False  # after Bob, with the signal on
 
 
 def plan_afresh(brief: Brief, now: Circumstances, attitude_rad: Floats | None = None) -> Proposal:
@@ -52,8 +54,13 @@ def plan_afresh(brief: Brief, now: Circumstances, attitude_rad: Floats | None = 
     return _proposed(brief, now, plan, notes)
 
 
-def plan_again(brief: Brief, now: Circumstances, kept: Proposal, attitude_rad: Floats) -> Proposal:
-    """The best way on from `kept`, for that attitude and for where the brief has Bob."""
+def plan_again(
+    brief: Brief, now: Circumstances, kept: Proposal, attitude_rad: Floats, quick: bool = False
+) -> Proposal:
+    """The best way on from `kept`, for that attitude and for where the brief has Bob.
+
+    A `quick` look leaves the antennas where they are.
+    """
     scenario = brief.scenario
 
     def rate(plan: Plan) -> float:
@@ -80,10 +87,18 @@ def plan_again(brief: Brief, now: Circumstances, kept: Proposal, attitude_rad: F
             effort=WARM,
             pinned=pinned,
         )
-        return _proposed(brief, now, plan, [], kept.route if pinned else None)
+        found = _proposed(brief, now, plan, [], kept.route if pinned else None)
+        *across_m, rise_m = plan.waypoint_m - kept.plan.waypoint_m
+        near = math.hypot(*across_m) <= MAX_DRIFT_M and abs(rise_m) < 0.1
+        return (
+            replace(found, muted_s=0.0, drifts=True) if pinned and near and now.may_drift else found
+        )
 
-    choices = [_proposed(brief, now, *_search(brief, now, attitude_rad, kept.plan))]
-    if brief.source is Method.JOINT and scenario.mounts:
+    if quick:
+        choices = [nearby(pinned=True)]
+    else:
+        choices = [_proposed(brief, now, *_search(brief, now, attitude_rad, kept.plan))]
+    if brief.source is Method.JOINT and (scenario.mounts or now.may_drift) and not quick:
         slow = placing_s(scenario, now.here, choices[0]) > SLOW_MOVE_S
         for pinned, wanted in (False, slow), (True, slow or now.remaining_s < math.inf):
             with contextlib.suppress(NoPlanError):

@@ -22,6 +22,7 @@ class Proposal:
     muted_s: float = 0.0  # to get there from the plan before
     survey: SurveyRoute | None = None  # with flight.survey
     shortcut: Route | None = None  # of the stages, from the plan before
+    drifts: bool = False  # the vehicle can get there with the signal on
     notes: tuple[str, ...] = ()  # for the author of a plan that is not ours
 
     def to_json(self) -> dict[str, Any]:
@@ -47,10 +48,11 @@ class Proposal:
 
     def describe(self, adopted: bool) -> str:
         roll, pitch, yaw = np.degrees(self.plan.attitude_rad)
+        way = "needs no mute" if self.drifts else f"takes {self.muted_s:.0f} s to reach"
         return (
             f"{'Moving' if adopted else 'Staying'}: at roll {roll:.0f}°, pitch {pitch:.0f}° and "
             f"yaw {yaw:.0f}°, a new plan gives {self.rate:.2f} bit/s/Hz against "
-            f"{self.rate_if_staying:.2f}, and takes {self.muted_s:.0f} s to reach"
+            f"{self.rate_if_staying:.2f}, and {way}"
         ) + (f"; {self.plan.history.describe()}" if self.plan.history else "")
 
 

@@ -18,11 +18,14 @@ DIFFERENT_DEG = 3.0
 PAYBACK = 2.0  # a move must win this many times the bits that it loses
 PAUSE_S = 20.0  # between re-plans. For the wind it doubles, so that gusts cannot make us hunt
 MAX_PAUSE_S = 320.0
+DRIFT_PAUSE_S, DRIFT_GAIN = 3.0, 0.01  # a drift loses nothing
 
 
 def worthwhile(proposal: Proposal, remaining_s: float) -> bool:
     """Before the first transmission `remaining_s` is infinite, and muted time costs nothing."""
     gain = proposal.rate - proposal.rate_if_staying
+    if proposal.drifts:
+        return gain >= DRIFT_GAIN
     lost = proposal.rate_if_staying * proposal.muted_s
     return gain >= MIN_GAIN and gain * (remaining_s - proposal.muted_s) > PAYBACK * lost
 
@@ -37,7 +40,8 @@ class ReplanWatch:
         self._looked_s = 0.0
         self._job: Job[Proposal] | None = None
         self._pause_s, self._next_s = PAUSE_S, 0.0
-        self.asked_s, self._hurried = 0.0, False
+        self.asked_s, self._searched_s, self._hurried = 0.0, 0.0, False
+        self.quick = False  # whether the last job was only a look for a drift
         self.has_looked = True  # whether the transmission may begin
 
     @property
@@ -71,12 +75,13 @@ class ReplanWatch:
         attitude_rad: Floats | None,
         starved: bool,
         bob_moved: bool,
-        replan: Callable[[Floats], Callable[[], Proposal]],
+        drift_due: bool,
+        replan: Callable[[Floats, bool], Callable[[], Proposal]],
     ) -> Proposal | None:
         """A finished re-plan, worthwhile or not, or else what it raised.
 
         The attitude is None unless it hovers. `starved` says that the gate stays shut. `replan`
-        makes the job for an attitude.
+        makes the job for an attitude, and is told whether that is to be a quick one.
         """
         if self._job is not None:
             self.has_looked |= now_s - self.asked_s > FIRST_WAIT_S
@@ -85,34 +90,41 @@ class ReplanWatch:
         self._recent_rad.append(attitude_rad)
         if self._job is not None:
             return self._collect(self._job, now_s) if self._job.ready() else None
-        if not (self._for_wind or bob_moved) or now_s < self._due_s(starved, bob_moved):
+        due = (self._for_wind or bob_moved) and now_s >= self._due_s(starved, bob_moved)
+        drift_due &= now_s >= self.asked_s + DRIFT_PAUSE_S
+        if not (due or drift_due) or (steady_rad := self.steady_rad) is None:
             return None
-        if (steady_rad := self.steady_rad) is None:
-            return None
-        self._looked_s, self._hurried = now_s, False
-        if not bob_moved:
-            older, newer = (half.mean(axis=0) for half in np.array_split(self._offsets_rad(), 2))
-            if self.has_looked and differ(older, newer):
-                return None  # it is still changing, or this is a gust
-            if not differ(steady_rad, self._known_rad):
-                self.has_looked = True
-                return None
-        self._known_rad, self.asked_s = steady_rad, now_s
-        self._job = self._planner.submit(replan(steady_rad))
+        if due:
+            self._looked_s, self._hurried = now_s, False
+            due = bob_moved or self._wind_has_changed(steady_rad)
+        if due:
+            self._known_rad, self._searched_s = steady_rad, now_s
+        if due or drift_due:
+            self.asked_s, self.quick = now_s, not due
+            self._job = self._planner.submit(replan(steady_rad, self.quick))
         return None
+
+    def _wind_has_changed(self, steady_rad: Floats) -> bool:
+        older, newer = (half.mean(axis=0) for half in np.array_split(self._offsets_rad(), 2))
+        if self.has_looked and differ(older, newer):
+            return False  # it is still changing, or this is a gust
+        changed = differ(steady_rad, self._known_rad)
+        self.has_looked |= not changed
+        return changed
 
     def _due_s(self, starved: bool, bob_moved: bool) -> float:
         if bob_moved and self._hurried:
             return 0.0
         pause_s = MEMORY_S if starved else PAUSE_S if bob_moved else math.inf
-        return max(min(self._next_s, self.asked_s + pause_s), self._looked_s + 1)
+        return max(min(self._next_s, self._searched_s + pause_s), self._looked_s + 1)
 
     def _offsets_rad(self) -> Floats:
         return _wrapped(np.array(self._recent_rad) - self._recent_rad[-1])
 
     def _collect(self, job: Job[Proposal], now_s: float) -> Proposal:
         self._job, self.has_looked = None, True
-        self._next_s, self._pause_s = now_s + self._pause_s, min(2 * self._pause_s, MAX_PAUSE_S)
+        if not self.quick:
+            self._next_s, self._pause_s = now_s + self._pause_s, min(2 * self._pause_s, MAX_PAUSE_S)
         return job.get()
 
 

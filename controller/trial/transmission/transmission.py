@@ -1,5 +1,6 @@
 """The only place where the signal is let out, and the account of when it was."""
 
+import math
 from collections.abc import Iterator, Set
 
 import numpy as np
@@ -27,6 +28,7 @@ from nullwing.solver.tracking.tracker import Beam
 STARVED_S = 3.0
 SHUT_GATE_S = 30.0
 RESTART = "radio-restart"
+SWAY_RAD = math.radians(0.2)  # each setpoint of a drift starts a lean that no gyro has seen yet
 
 
 class Transmission:
@@ -46,7 +48,7 @@ class Transmission:
         self._margins = BobsMargins(scenario, channel)
         self.receptions = ReceptionWatch(scenario, channel)
         self.on_air: Beam | None = None
-        self._silent_s = 0.0
+        self._silent_s, self._wavenumber = 0.0, math.tau / scenario.radio.wavelength_m
         self._waiting_s: float | None = None  # since when a signal that is due has not gone out
 
     @property
@@ -119,6 +121,7 @@ class Transmission:
         steady: bool,
         surveying: bool,
         doubts: Set[str],
+        drifting: bool = False,
     ) -> None:
         """It goes out only if it is due and steady, with no `doubts`, and the gate agrees.
 
@@ -131,7 +134,7 @@ class Transmission:
             sent = None
         else:
             pose = predicted_pose(telemetry, now_s + radio.latency_s)
-            beam = self._beam_for(now_s, pose, antennas_m, surveying)
+            beam = self._beam_for(now_s, pose, antennas_m, surveying, drifting)
             if beam and not doubts and radio.send(beam.weights):
                 sent = SentStep(now_s, beam.pose, float(np.sum(np.abs(beam.weights) ** 2)), beam)
             elif doubts <= {RESTART} and (learner.hears_bob or not learner.chains_known):
@@ -151,7 +154,7 @@ class Transmission:
         self._reporter.radio(now_s, radio)
 
     def _beam_for(
-        self, now_s: float, pose: Pose, antennas_m: Floats, surveying: bool
+        self, now_s: float, pose: Pose, antennas_m: Floats, surveying: bool, drifting: bool
     ) -> Beam | None:
         known = self._learner.step(pose, antennas_m, self._radio.latency_s)
         if surveying or not self._learner.chains_known:
@@ -160,5 +163,7 @@ class Transmission:
             self._beam.wait()
         else:
             known = self._margins.applied(now_s, known)
+            if drifting:
+                known = known.swayed(SWAY_RAD, self._wavenumber * antennas_m)
             return self._beam.step(now_s, pose, antennas_m, known, self._claims.allowed)
         return None

@@ -20,6 +20,7 @@ KEPT_SETPOINT_S = 0.2  # for an autopilot that keeps each, so that another's has
 TAKE_OFF_M = 3.0
 SETTLE_S = 1.0
 SETTLED_M_PER_S = 0.8
+DRIFT_M_PER_S, DRIFT_LAG_M = 1.5, 2.0  # with the signal on; and how far it may trail the setpoint
 SETTLED_DEG = 10.0  # wind pushes the nose some degrees off, and the tracker makes up for it
 
 
@@ -28,7 +29,7 @@ class Flight:
         self._autopilot, self._custody, self._config = autopilot, custody, config
         self.failures: dict[str, str] = {}
         self.guidance: Guidance | None = None
-        self.settled = False
+        self.settled = self.drifting = False
         self._task: Task | None = None
         self._now_s = self._sent_s = self._unsettled_s = 0.0
         self._all_clear = self._pose_trusted = False
@@ -67,7 +68,13 @@ class Flight:
         """In straight lines, with a stop at each."""
         assert self.guidance is not None
         self.guidance.go(corners_m, heading_deg)
-        self.settled = False
+        self.settled = self.drifting = False
+
+    def drift_to(self, waypoint_m: Floats) -> None:
+        """In a straight line, and so gently that it counts as settled on the way."""
+        assert self.guidance is not None
+        self.guidance.go([waypoint_m], self.guidance.heading_deg, DRIFT_M_PER_S)
+        self.drifting = True
 
     def hand_back(self, safe_mode: Callable[[], Mode]) -> None:
         """Leave the vehicle to the autopilot in that mode or, if it is refused, to land."""
@@ -103,7 +110,7 @@ class Flight:
             return math.inf
         if not session.firmware.needs_stream:
             in_our_mode = autopilot.mode is Mode.COMPANION and autopilot.mode_known
-            needless = self.settled and autopilot.has_our_target
+            needless = self.settled and not self.drifting and autopilot.has_our_target
             return KEPT_SETPOINT_S if self.guidance and in_our_mode and not needless else math.inf
         # If a silence is one-way, PX4 needs our setpoints. If not, it has gone into its failsafe,
         # and the first to arrive would pull it out. So they thin out, and pause when it is heard.
@@ -114,12 +121,18 @@ class Flight:
 
     def _judge_settling(self, guidance: Guidance) -> None:
         """It takes twice the error to become unsettled as to settle, so gusts cause no flicker."""
-        error = max(
-            math.dist(self.position.value, guidance.goal_m) / self._config.settle_radius_m,
-            math.hypot(*self.position.rate) / SETTLED_M_PER_S,
-            abs(math.remainder(self._heading_deg() - guidance.heading_deg, 360)) / SETTLED_DEG,
-        )
-        if not guidance.arrived or error > (2 if self.settled else 1):
+
+        def error(more_m: float, more_m_per_s: float) -> float:
+            away_m = math.dist(self.position.value, guidance.point_m) - more_m
+            return max(
+                away_m / self._config.settle_radius_m,
+                (math.hypot(*self.position.rate) - more_m_per_s) / SETTLED_M_PER_S,
+                abs(math.remainder(self._heading_deg() - guidance.heading_deg, 360)) / SETTLED_DEG,
+            )
+
+        self.drifting &= not guidance.arrived or error(0, 0) > 1
+        found = error(DRIFT_LAG_M, DRIFT_M_PER_S) if self.drifting else error(0, 0)
+        if not (guidance.arrived or self.drifting) or found > (2 if self.settled else 1):
             self._unsettled_s = self._now_s
         self.settled = self._now_s - self._unsettled_s >= SETTLE_S
 

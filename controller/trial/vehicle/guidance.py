@@ -23,7 +23,7 @@ class Guidance:
     def __init__(self, config: FlightConfig, point_m: Floats, heading_deg: float) -> None:
         self.point_m, self.heading_deg = point_m, heading_deg
         self.stalled_s = 0.0
-        self._config = config
+        self._config, self._top_speed = config, config.speed_m_per_s
         self._corners_m: deque[Floats] = deque([point_m])
         self._goal_deg, self._speed, self._closest_m = heading_deg, 0.0, math.inf
 
@@ -40,8 +40,9 @@ class Guidance:
     def ignored(self) -> bool:
         return self.stalled_s > NO_PROGRESS_S
 
-    def go(self, corners_m: list[Floats], heading_deg: float) -> None:
+    def go(self, corners_m: list[Floats], heading_deg: float, m_per_s: float = math.inf) -> None:
         self._corners_m, self._goal_deg, self._closest_m = deque(corners_m), heading_deg, math.inf
+        self._top_speed = min(m_per_s, self._config.speed_m_per_s)
 
     def step(self, step_s: float, vehicle_m: Floats) -> None:
         corner_m = self._corners_m[0]
@@ -66,7 +67,7 @@ class Guidance:
         if left_m == 0:
             return
         steepness = abs(corner_m[2] - self.point_m[2]) / left_m
-        limit = min(self._config.speed_m_per_s, self._config.climb_m_per_s / max(steepness, 1e-9))
+        limit = min(self._top_speed, self._config.climb_m_per_s / max(steepness, 1e-9))
         if math.dist(self.point_m, vehicle_m) > 3 + 1.5 * limit:
             limit = 0.0
         change = ACCELERATION * step_s

@@ -1,13 +1,14 @@
 """A Bob who walks."""
 
 import json
+import math
 
 import numpy as np
 import pytest
 
 from nullwing.controller.trial.learning.whereabouts import Whereabouts
 from nullwing.drivers.reported_place import ReportedPlace
-from tests.quick import SECURE, QuickTrial, in_the_field
+from tests.quick import SECURE, QuickTrial, in_the_field, reason
 
 HIGH = {
     "array": {"mode": "fmm"},
@@ -126,6 +127,38 @@ def test_the_vehicle_follows_him_where_that_pays_and_only_if_asked(keys, by_orde
         quick.run(0.3)
     away_m = np.hypot(*quick.trial.current.plan.waypoint_m[:2] - [-14, -12])
     assert (away_m < 9, "replan" in quick.log.events) == (follows, follows)
+
+
+def walking_away(firmware="ardupilot", **sim):
+    tables = HIGH | {"aav": {"altitude_m": 30, "x_range_m": [-12, 5], "y_range_m": [-12, 5]}}
+    return QuickTrial(firmware, sim={"bob_path_m": [(-8, -8)], **sim}, **tables).transmit()
+
+
+@pytest.mark.parametrize("firmware", ["ardupilot", "px4"])
+def test_the_vehicle_drifts_after_him_with_the_signal_on_and_the_antennas_still(firmware):
+    quick = walking_away(firmware)
+    antennas_m = quick.world.stages.positions_m()
+    assert quick.share_held(18) >= 0.99 and quick.reporter.steps_sent > 890
+    assert math.dist(quick.world.vehicle.truth.position_m[:2], (-8, -8)) < 5
+    assert (quick.world.stages.positions_m() == antennas_m).all()
+    assert quick.log.events.count("fly") == 1 and "needs no mute" in quick.log.text_of("replan")
+
+
+def test_a_drift_has_a_wider_margin_and_is_muted_if_the_vehicle_strays():
+    quick = walking_away()
+    flight, transmission = quick.trial.flight, quick.trial.transmission
+    while not flight.drifting:
+        before = transmission.on_air.known.covariance[0].trace().real
+        quick.run(0.02)
+    assert transmission.on_air.known.covariance[0].trace().real > 1.2 * before
+    flight.guidance.point_m = flight.guidance.point_m + np.array([0, 0, 6.0])
+    assert not quick.run(0.04).on_air
+
+
+def test_it_does_not_drift_through_the_autopilots_fence():
+    quick = walking_away(launch_m=[4, 4], parameters={"FENCE_RADIUS": 10})
+    assert reason(quick.run(14)) is None and quick.on_air
+    assert math.dist(quick.trial.current.plan.waypoint_m[:2], (4, 4)) < 10
 
 
 def test_a_survey_needs_him_to_stand_still_and_takes_his_gps_in_its_stride():

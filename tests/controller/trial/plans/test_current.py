@@ -77,7 +77,7 @@ def test_a_leg_whose_gate_stays_shut_gives_way_to_the_next(monkeypatch):
 
 
 def test_a_bug_in_a_later_legs_replan_leaves_the_plan_that_was_checked(monkeypatch):
-    monkeypatch.setattr(planning_jobs, "plan_again", lambda *_: 1 / 0)
+    monkeypatch.setattr(planning_jobs, "plan_again", lambda *_, **__: 1 / 0)
     legs = [FIRST, SHORT | {"flight.replan": True}]
     quick = QuickTrial(legs=[legs[0] | {"duration_s": 5}, legs[1]], sim={"wind_m_per_s": 5})
     assert on_to(quick.transmit(), "second").trial.current.plan.attitude_rad[:2].tolist() == [0, 0]
