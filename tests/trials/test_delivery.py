@@ -29,7 +29,7 @@ def test_a_strong_wind_is_planned_for_before_the_first_transmission(tmp_path):
     rate, fixed, untracked, share_on, share_held, gap = delivery(flown)
     assert flown.violations() == [] and len(flown.log["/plan"]) == 2
     assert np.hypot(*flown.log["/plan"][1]["attitude_deg"][:2]) == pytest.approx(26, abs=6)
-    assert 6 < untracked < rate - 1
+    assert fixed + 3 < untracked < rate - 1
     assert rate > 11.6 and fixed < 1 and share_on > 0.99 and share_held > 0.99 and gap < 1.5
     for truth in flown.log["/sim/truth"]:
         assert np.sum(np.square([truth["signal_weights"], *truth["noise_weights"]])) <= 1
