@@ -15,6 +15,7 @@ Complexes = NDArray[np.complex128]
 
 MAX_COORDINATE_M = 20_000
 MAX_VERTICES = 1000
+MAX_LABEL = 40
 DECIMAL_COMMA = "write numbers with a decimal point, and no decimal comma or thousands separator"
 
 
@@ -61,6 +62,20 @@ def as_number(value: object) -> float:
     return number
 
 
+def as_label(text: str) -> str:
+    """A map's name for a shape, made into a `Label`; or else empty."""
+    return " ".join("".join(c if c.isprintable() else " " for c in text).split())[
+        :MAX_LABEL
+    ].strip()
+
+
+def _label(name: object) -> str:
+    plain = isinstance(name, str | int | float) and not isinstance(name, bool)
+    if not (plain and 0 < len(str(name)) <= MAX_LABEL and str(name).isprintable()):
+        raise ValueError(f"write from 1 to {MAX_LABEL} printable characters")
+    return str(name)
+
+
 def _unquoted(value: object) -> object:
     return int(value) if isinstance(value, str) and re.fullmatch(r"[-+]?[0-9]", value) else value
 
@@ -96,6 +111,7 @@ def simple_ring(ring: tuple[tuple[float, float], ...]) -> tuple[tuple[float, flo
 
 
 Lowercase = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
+Label = Annotated[str, BeforeValidator(_label)]
 IsPair = _of_length(2)
 Unquoted = BeforeValidator(_unquoted)
 Number = Annotated[float, BeforeValidator(_unambiguous)]

@@ -9,12 +9,19 @@ from nullwing.config.fields import Floats
 from nullwing.config.problem import ArrayConfig
 
 SLACK_M = 1e-12  # lets antennas that fit exactly, fit in floating point
+ROUNDING = 0.01
 
 
 def smallest_gap_m(positions_m: Floats) -> float:
     first, second = np.triu_indices(len(positions_m), 1)
     gaps_m = np.linalg.norm(positions_m[first] - positions_m[second], axis=1)
     return float(gaps_m.min(initial=math.inf))
+
+
+def _pitch_m(array: ArrayConfig, wavelength_m: float) -> float:
+    """Of a fixed grid: half a wavelength, or the minimum spacing if that is it, rounded up."""
+    rounded = 0 < array.min_spacing_m - wavelength_m / 2 - SLACK_M <= ROUNDING * wavelength_m / 2
+    return array.min_spacing_m if rounded else wavelength_m / 2
 
 
 def _grid(array: ArrayConfig, wavelength_m: float) -> tuple[Floats, Floats]:
@@ -28,7 +35,7 @@ def _grid(array: ArrayConfig, wavelength_m: float) -> tuple[Floats, Floats]:
         shape = np.array([count // rows, rows])
         if array.mode != "fpa":
             return True, min(size_m / shape)
-        return all((shape - 1) * wavelength_m / 2 <= size_m + SLACK_M), -max(shape)
+        return all((shape - 1) * _pitch_m(array, wavelength_m) <= size_m + SLACK_M), -max(shape)
 
     rows = len(array.rails_m) or max(
         (n for n in range(1, count + 1) if count % n == 0), key=fitness
@@ -44,7 +51,7 @@ def antenna_bounds_m(array: ArrayConfig, wavelength_m: float) -> tuple[Floats, F
     if array.mode == "zmm" and array.zones_m:
         return np.array(array.zones_m)[:, 0], np.array(array.zones_m)[:, 1]
     if array.mode == "fpa":
-        low_m = high_m = (cells - (shape - 1) / 2) * wavelength_m / 2
+        low_m = high_m = (cells - (shape - 1) / 2) * _pitch_m(array, wavelength_m)
     elif array.mode == "zmm":
         width_m = (size_m - (shape - 1) * spacing_m) / shape
         low_m = cells * (width_m + spacing_m) - size_m / 2
@@ -141,7 +148,8 @@ def _require_room(array: ArrayConfig, wavelength_m: float) -> None:
     gaps, size_m = _grid(array, wavelength_m)[0] - 1, np.array(array.size_m)
     if array.rails_m:
         gaps, size_m = gaps[:1], size_m[:1]
-    if array.mode == "fpa" and gaps.any() and array.min_spacing_m > wavelength_m / 2 + SLACK_M:
+    pitch_m = _pitch_m(array, wavelength_m)
+    if array.mode == "fpa" and gaps.any() and array.min_spacing_m > pitch_m + SLACK_M:
         raise BadKeyError(
             "array.min_spacing_m",
             f"fixed antennas stand half a wavelength apart; use {wavelength_m / 2:g} or less",
@@ -149,9 +157,7 @@ def _require_room(array: ArrayConfig, wavelength_m: float) -> None:
     if array.mode == "fmm" and not array.rails_m:
         growth = array.min_spacing_m / smallest_gap_m(widest_packing_m(array))
     else:
-        growth = max(gaps / size_m) * (
-            wavelength_m / 2 if array.mode == "fpa" else array.min_spacing_m
-        )
+        growth = max(gaps / size_m) * (pitch_m if array.mode == "fpa" else array.min_spacing_m)
     if growth * array.side_m <= array.side_m + SLACK_M:
         return
     width_m, depth_m = (math.ceil(round(growth * m * 1e5, 6)) / 1e5 for m in array.size_m)

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from nullwing.config.errors import BadKeyError
-from nullwing.config.fields import Lowercase, Number, Table, Triple
+from nullwing.config.fields import Label, Lowercase, Number, Table, Triple
 from nullwing.config.problem import AavConfig, Eve
 
 # All else is a fact of the rig or the site, or bears on the whole flight.
@@ -26,20 +26,12 @@ def _no_code(method: object) -> object:
     return method
 
 
-def _plain_name(name: object) -> str:
-    if not isinstance(name, str | int | float) or not (
-        0 < len(str(name)) <= 40 and str(name).isprintable()
-    ):
-        raise ValueError("write from 1 to 40 printable characters")
-    return str(name)
-
-
 class Leg(Table):
     """Its changes are its extra keys, by table. `legs_of` checks their values."""
 
     model_config = ConfigDict(extra="allow", frozen=True, allow_inf_nan=False)
 
-    name: Annotated[str, BeforeValidator(_plain_name)]
+    name: Label
     duration_s: Annotated[Number, Field(gt=0, le=86_400)] | None = None
     waypoint_m: Triple | None = None
     plan: Annotated[str | None, BeforeValidator(_no_code)] = None

@@ -16,6 +16,7 @@ from pydantic_core import ErrorDetails
 from nullwing.config.errors import BadKeyError, InputError, Origins
 from nullwing.config.fields import DECIMAL_COMMA, has_decimal_comma
 from nullwing.config.overrides import set_key
+from nullwing.config.places import ShapeUse
 from nullwing.config.problem import Bob, Eve
 from nullwing.config.resolve import accepted_keys, resolve, schema_keys
 from nullwing.config.rig import OperatorConfig, Site
@@ -50,10 +51,17 @@ class _Places(BaseModel):
 
 def load_scenario(path: Path | str | None = None) -> Scenario:
     """The scenario at `path`, or the paper's. Raises `InputError`."""
+    return load_with_shapes(path)[0]
+
+
+def load_with_shapes(path: Path | str | None) -> tuple[Scenario, list[ShapeUse]]:
+    """The same, with what became of each shape on its maps."""
+    uses: list[ShapeUse] = []
     if path is None:
         text = (resources.files("nullwing.config") / "scenarios/paper.toml").read_text("utf-8")
-        return parse_scenario(tomllib.loads(text), "the paper's scenario")
-    return parse_scenario(parse_toml(read_text(Path(path)), str(path)), str(path), Path(path))
+        return parse_scenario(tomllib.loads(text), "the paper's scenario"), uses
+    tables = parse_toml(read_text(Path(path)), str(path))
+    return parse_scenario(tables, str(path), Path(path), uses), uses
 
 
 def load_operator(path: Path) -> OperatorConfig:
@@ -78,7 +86,7 @@ def load_places(path: Path, name: str, site: Site | None, radius_m: float | None
             raise BadKeyError("site", "is not the running trial's; make them the same")
         if not tables.get(name):
             raise BadKeyError(name, "missing; add it")
-        resolved = resolve(tables, site, path, origins)
+        resolved = resolve(tables, site, path, origins, [])
         return _Places.model_validate({name: resolved[name]}).model_dump(exclude_unset=True)[name]
 
 
@@ -93,11 +101,18 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
         raise InputError(f"{source}: not valid TOML: {error}{fix}\n  {line}".rstrip()) from None
 
 
-def parse_scenario(tables: Mapping[str, Any], source: str, path: Path | None = None) -> Scenario:
+def parse_scenario(
+    tables: Mapping[str, Any],
+    source: str,
+    path: Path | None = None,
+    uses: list[ShapeUse] | None = None,
+) -> Scenario:
     """Map files are looked for beside `path`, and refused without one."""
     with _reported(source) as origins:
         site = _Located.model_validate(tables).site
-        scenario = Scenario.model_validate(resolve(tables, site, path, origins))
+        scenario = Scenario.model_validate(
+            resolve(tables, site, path, origins, [] if uses is None else uses)
+        )
     legs_of(scenario, source)
     return scenario
 
@@ -169,9 +184,9 @@ def _reported(source: str) -> Iterator[Origins]:
     except ValidationError as error:
         # A misspelt key is also reported as missing: the spelling is the one to show first.
         found = sorted(error.errors(), key=lambda details: details["type"] != "extra_forbidden")
+        described = (_describe(_as_typed(details, origins)) for details in found[:MAX_REPORTED])
         lines = dict.fromkeys(
-            f"{source}: {_as_given(key, origins)}: {text}"
-            for key, text in map(_describe, found[:MAX_REPORTED])
+            f"{source}: {_as_given(key, origins)}: {text}" for key, text in described
         )
         raise InputError("\n".join(lines)) from None
 
@@ -179,6 +194,16 @@ def _reported(source: str) -> Iterator[Origins]:
 def _as_given(key: str, origins: Origins) -> str:
     start = max((k for k in origins if key.startswith(k)), key=len, default=None)
     return key if start is None else origins[start] + key.removeprefix(start)
+
+
+def _as_typed(details: ErrorDetails, origins: Origins) -> ErrorDetails:
+    """A power that was given in dBm is spoken of in dBm."""
+    limits = details.get("ctx", {})
+    if not origins.get(_dotted(details["loc"]), "").endswith("_dbm") or not limits:
+        return details
+    ((kind, limit_dbw),) = limits.items()
+    text = f"should be {limit_dbw + 30:g} or {'less' if kind == 'le' else 'more'}"
+    return {**details, "msg": text, "input": float(round(details["input"] + 30, 9))}
 
 
 def _describe(details: ErrorDetails) -> tuple[str, str]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from nullwing.config.budget import forget_worked_out
 from nullwing.config.errors import BadKeyError
 from nullwing.config.places import RawTable
 from nullwing.config.units import UNIT_KEYS
@@ -25,6 +26,8 @@ def set_key(tables: RawTable, key: str, value: Any) -> None:
     `eve.side_m` or `eve.radius_m` gives each that shape about its centre.
     """
     *parents, leaf = key.split(".")
+    if isinstance(tables.get("channel"), dict) and parents in (["radio"], ["channel"]):
+        forget_worked_out(tables["channel"], UNIT_KEYS.get(leaf, leaf) * (parents == ["channel"]))
     if key == EVE_COUNT:
         if type(value) is not int or not 1 <= value <= len(tables["eve"]):
             raise BadKeyError(key, f"give a whole number from 1 to {len(tables['eve'])}")

@@ -3,24 +3,26 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from nullwing.config.errors import BadKeyError, InputError, Origins, blame
-from nullwing.config.fields import as_number
-from nullwing.config.maps.drawing import NAMING, Drawing, load_drawing
+from nullwing.config.fields import as_label, as_number
+from nullwing.config.maps.drawing import Drawing, load_drawing
 from nullwing.config.maps.shapes import DrawnShape, Role, ring
 from nullwing.config.rig import Site
 from nullwing.config.survey import Metres, Survey
 
 RawTable = dict[str, Any]
 _POINT = "latitude_deg", "longitude_deg"
+FENCE_FILES = {"file": None, "keep_in_file": Role.KEEP_IN, "keep_out_file": Role.KEEP_OUT}
 # The keys that each table takes besides the schema's.
 PLACE_KEYS = {
     "bob": (*_POINT, "file"),
     "eve": (*_POINT, "polygon_deg", "file"),
-    "fence": ("keep_in_deg", "keep_out_deg", "file"),
+    "fence": ("keep_in_deg", "keep_out_deg", *FENCE_FILES),
     "receivers.probe": _POINT,
 }
 
@@ -30,6 +32,21 @@ def beside(source: Path, name: str) -> Path:
     return source.parent / os.path.expanduser(name)  # noqa: PTH111  (Path's own raises)
 
 
+@dataclass(frozen=True)
+class ShapeUse:
+    """What became of a shape on a map."""
+
+    file: str
+    shape: str
+    roles: tuple[str, ...]
+    assumed: bool = False
+
+    def __str__(self) -> str:
+        doubt = "; ASSUMED, since its name does not say: if so, use fence.keep_in_file"
+        roles = " and ".join(self.roles) or "not used"
+        return f"{roles}: {self.shape} in {self.file}{doubt * self.assumed}"
+
+
 class Places:
     """Each method changes the table that it is given. Files are refused without a `source`."""
 
@@ -37,11 +54,22 @@ class Places:
         self._site, self._source, self._origins = site, source, origins
         self._users: dict[str, set[str]] = {}
         self._drawings: dict[str, Drawing] = {}
+        self._roles: dict[tuple[str, int], dict[Role | None, None]] = {}
+
+    def uses(self) -> Iterator[ShapeUse]:
+        """Every shape of every file that has been read."""
+        words = {Role.BOB: "Bob", Role.EVE: "Eve's region", Role.KEEP_OUT: "keep out"}
+        for file, drawing in self._drawings.items():
+            for shape in sorted((*drawing.shapes, *drawing.notes), key=lambda s: s.number):
+                roles = self._roles.get((file, shape.number), {})
+                said = tuple(words.get(role or Role.KEEP_IN, "keep in") for role in roles)
+                yield ShapeUse(file, shape.called, said, None in roles)
 
     def note_user(self, name: str, table: RawTable) -> None:
         """Before any method below, for every table."""
         if "file" in table and "file" in PLACE_KEYS.get(name, ()):
-            self._users.setdefault(str(table["file"]), set()).add(name)
+            for file in _listed(table["file"]):
+                self._users.setdefault(str(file), set()).add(name)
 
     def point(self, table: RawTable, path: str, usual: str) -> None:
         given = [key for key in _POINT if key in table]
@@ -62,7 +90,7 @@ class Places:
         self.point(table, "bob", "position_m")
         if "file" in table:
             _refuse_with(table, "bob", "file", "position_m")
-            label, (shape, *others) = self._drawn(table, "bob", "bob")
+            label, (shape, *others) = self._drawn(table, "bob", Role.BOB)
             if others or not shape.is_point:
                 raise BadKeyError(label, "draw Bob as one point (in QGroundControl, one circle)")
             with self._about(label, shape):
@@ -80,7 +108,7 @@ class Places:
             yield table, path
             return
         _refuse_with(table, path, "file", "center_m", "polygon_m")
-        label, shapes = self._drawn(table, path, "eve")
+        label, shapes = self._drawn(table, path, Role.EVE)
         size: RawTable = {key: table.pop(key) for key in ("side_m", "radius_m") if key in table}
         for shape in shapes:
             with self._about(label, shape) as called:
@@ -91,8 +119,12 @@ class Places:
                 elif own := ({"radius_m": shape.radius_m} if shape.radius_m else size):
                     regions = [{"center_m": self._survey.point_m(shape.rings[0][0]), **own}]
                 else:
-                    raise ValueError(f"is a point; add radius_m to {path} (0 if she is just there)")
-            yield from ((table | region, called) for region in regions)
+                    raise ValueError(
+                        f"is a point; add radius_m to {path} (0 if she is just there), or begin "
+                        'its name with "Note"'
+                    )
+            named = {"name": name} if (name := as_label(shape.name)) else {}
+            yield from ((named | table | region, called) for region in regions)
 
     def fence(self, table: RawTable) -> None:
         """Keep-out areas add up, however they are given."""
@@ -104,13 +136,18 @@ class Places:
         if "keep_out_deg" in table:
             with blame("fence.keep_out_deg"):
                 outside += [("fence.keep_out_deg", s) for s in _polygons(table.pop("keep_out_deg"))]
-        if "file" in table:
-            label, shapes = self._drawn(table, "fence", "fence")
+        files = [(key, file) for key in FENCE_FILES for file in _listed(table.pop(key, []))]
+        for key, file in files:
+            label, drawing = self._opened(file, f"fence.{key}")
+            sole = self._users.get(file) == {"fence"} and not (inside or table.get("keep_in_m"))
+            sole &= sum(other != "keep_out_file" for other, _ in files) == 1
+            with blame(label):
+                shapes = drawing.fence(FENCE_FILES[key], may_assume=sole)
             for shape in shapes:
+                self._roles.setdefault((file, shape.number), {})[shape.role] = None
                 (outside if shape.role is Role.KEEP_OUT else inside).append((label, shape))
         if inside and len(inside) + bool(table.get("keep_in_m")) > 1:
-            fix = f"; {NAMING}" if inside[-1][1].role is None else ""
-            raise BadKeyError(inside[-1][0], f"there may be only one area to stay inside{fix}")
+            raise BadKeyError(inside[-1][0], "there may be only one area to stay inside")
         keep_out_m: list[tuple[Metres, ...]] = []
         for label, shape in inside:
             with self._about(label, shape):
@@ -131,19 +168,26 @@ class Places:
             )
         return Survey(self._site)
 
-    def _drawn(self, table: RawTable, path: str, name: str) -> tuple[str, list[DrawnShape]]:
-        file = table.pop("file")
+    def _drawn(self, table: RawTable, path: str, role: Role) -> tuple[str, list[DrawnShape]]:
+        label, drawing = self._opened(file := table.pop("file"), f"{path}.file")
+        with blame(label):
+            shapes = drawing.shapes_for(role, self._users[file])
+        for shape in shapes:
+            self._roles.setdefault((file, shape.number), {})[role] = None
+        return label, shapes
+
+    def _opened(self, file: object, key: str) -> tuple[str, Drawing]:
+        """With what to call it in a message."""
         if self._source is None or not isinstance(file, str):
-            fix = "give the shapes themselves here" if isinstance(file, str) else "put it in quotes"
-            raise BadKeyError(f"{path}.file", f"cannot be read; {fix}")
+            fix = "give the shapes themselves here" if isinstance(file, str) else "quote one name"
+            raise BadKeyError(key, f"cannot be read; {fix}")
         location = beside(self._source, file)
         try:
             if file not in self._drawings:
                 self._drawings[file] = load_drawing(location)
         except InputError as error:
-            raise BadKeyError(f"{path}.file", str(error)) from None
-        with blame(label := f"{path}.file: {location}"):
-            return label, self._drawings[file].shapes_for(name, self._users[file])
+            raise BadKeyError(key, str(error)) from None
+        return f"{key}: {location}", self._drawings[file]
 
     @staticmethod
     @contextmanager
@@ -151,6 +195,10 @@ class Places:
         called = f"{label}: {shape.name!r:.40}" if shape.name else label
         with blame(called):
             yield called
+
+
+def _listed(given: object) -> list[Any]:
+    return given if isinstance(given, list) else [given]
 
 
 def _refuse_with(table: RawTable, path: str, key: str, *others: str) -> None:

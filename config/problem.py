@@ -12,6 +12,7 @@ from nullwing.config.fields import (
     Count,
     Interval,
     IsPair,
+    Label,
     Lowercase,
     Number,
     Point,
@@ -26,6 +27,7 @@ from nullwing.config.units import LIGHT_M_PER_S
 MAX_ANTENNAS = 64
 MAX_REGION_M = 5000
 Altitude = Annotated[Number, Field(ge=1, le=5000)]
+AntennaGain = Annotated[Number, Field(ge=-30, le=60)]
 Exponent = Annotated[Number, Field(ge=1, le=6)]
 Modulation = Literal["qpsk", "16qam", "64qam", "256qam"]
 NoisePower = Annotated[Number, Field(ge=-200, le=0)]
@@ -150,6 +152,12 @@ class ChannelConfig(Table):
     reference_gain_db: Number = Field(ge=-150, le=30)
     path_loss_exponent: Exponent
     noise_dbw: NoisePower
+    # A link budget, from which `budget.py` has worked out the keys above.
+    transmit_gain_dbi: AntennaGain | None = unsaved_default(None)
+    receive_gain_dbi: AntennaGain | None = unsaved_default(None)
+    losses_db: Annotated[Number, Field(ge=0, le=60)] | None = unsaved_default(None)
+    bandwidth_hz: Annotated[Number, Field(ge=1e3, le=1e11)] | None = unsaved_default(None)
+    noise_figure_db: Annotated[Number, Field(ge=0, le=60)] | None = unsaved_default(None)
 
 
 class Listener(Table):
@@ -175,6 +183,7 @@ class Bob(Listener):
 
 
 class Eve(Listener):
+    name: Label | None = unsaved_default(None)
     center_m: Point | None = None
     side_m: Number | None = Field(default=None, ge=0, le=MAX_REGION_M)
     radius_m: Number | None = Field(default=None, ge=0, le=MAX_REGION_M / 2)

@@ -8,10 +8,11 @@ from typing import Any, get_args
 
 from pydantic import BaseModel
 
+from nullwing.config.budget import work_out_budget
 from nullwing.config.errors import BadKeyError, Origins, blame
 from nullwing.config.fields import as_number
 from nullwing.config.legs import CHANGEABLE, Leg
-from nullwing.config.places import PLACE_KEYS, Places, RawTable, beside
+from nullwing.config.places import PLACE_KEYS, Places, RawTable, ShapeUse, beside
 from nullwing.config.rig import Site
 from nullwing.config.scenario import Scenario
 from nullwing.config.units import UNIT_KEYS, convert_units
@@ -38,12 +39,19 @@ def accepted_keys(name: str) -> list[str]:
 
 
 def resolve(
-    given: Mapping[str, Any], site: Site | None, source: Path | None, origins: Origins
+    given: Mapping[str, Any],
+    site: Site | None,
+    source: Path | None,
+    origins: Origins,
+    uses: list[ShapeUse],
 ) -> RawTable:
-    """Raises `BadKeyError`. Whatever it does not understand is left for the schema to refuse."""
+    """Raises `BadKeyError`. Whatever it does not understand is left for the schema to refuse.
+
+    It adds to `origins` and `uses`.
+    """
     tables = dict(given)
     if isinstance(legs := tables.pop("leg", None), list | tuple):
-        legs = [_resolved_leg(n, leg, site, source) for n, leg in enumerate(legs)]
+        legs = [_resolved_leg(n, leg, site, source, uses) for n, leg in enumerate(legs)]
     found = list(_copied(tables, "", ""))
     places = Places(site, source, origins)
     for name, path, table in found:
@@ -62,11 +70,15 @@ def resolve(
     if isinstance(eves := tables.get("eve"), list) and all(isinstance(e, dict) for e in eves):
         tables["eve"] = [table for table, _ in regions]
         _renumber(origins, [called for _, called in regions])
+    uses += [use for use in places.uses() if use not in uses]
+    work_out_budget(tables)
     _range_from_fence(tables)
     return tables if legs is None else tables | {"leg": legs}
 
 
-def _resolved_leg(index: int, given: object, site: Site | None, source: Path | None) -> object:
+def _resolved_leg(
+    index: int, given: object, site: Site | None, source: Path | None, uses: list[ShapeUse]
+) -> object:
     """With its units and places resolved, and only keys that can change in flight."""
     if not isinstance(given, dict):
         return given
@@ -81,7 +93,7 @@ def _resolved_leg(index: int, given: object, site: Site | None, source: Path | N
     try:
         for name in [name for name in leg if name not in Leg.model_fields]:
             if name == "eve" and isinstance(leg[name], list | tuple):
-                leg[name] = resolve({name: leg[name]}, site, source, {})[name]
+                leg[name] = resolve({name: leg[name]}, site, source, {}, uses)[name]
             else:
                 leg[name] = _resolved_changes(name, leg[name])
     except BadKeyError as error:
@@ -144,6 +156,14 @@ def _renumber(origins: Origins, names: list[str]) -> None:
 
 def _range_from_fence(tables: RawTable) -> None:
     """Unless `[aav]` says otherwise, the waypoint may be anywhere in the fence."""
+    fence, aav = tables.get("fence"), tables.get("aav")
+    unbounded = isinstance(fence, dict) and fence.get("keep_out_m") and not fence.get("keep_in_m")
+    if unbounded and isinstance(aav, dict) and "x_range_m" not in aav:
+        raise BadKeyError(
+            "aav.x_range_m",
+            "missing, and [fence] has only areas to keep out of; add it and y_range_m, or an "
+            "area to keep in",
+        )
     try:
         for axis, key in enumerate(("x_range_m", "y_range_m")):
             along_m = [as_number(point[axis]) for point in tables["fence"]["keep_in_m"]]

@@ -9,6 +9,7 @@ from nullwing.config.errors import BadKeyError
 from nullwing.config.fields import (
     Count,
     IsPair,
+    Label,
     Lowercase,
     Number,
     Point,
@@ -155,7 +156,7 @@ class ErrorsConfig(Table):
 
 
 class Probe(Listener):
-    name: str = Field(pattern=r"^[\w-]{1,32}$")
+    name: Label
     position_m: Point
 
 

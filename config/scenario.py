@@ -107,6 +107,9 @@ class Scenario(Table):
         """From the lowest waypoint down to the highest receiver."""
         return self.aav.altitudes_m[0] - max(r.height_m for r in (self.bob, *self.eve))
 
+    def region_name(self, index: int) -> str:
+        return self.eve[index].name or f"eve[{index}]"
+
     def path_of(self, listener: Listener) -> tuple[float, float]:
         """A receiver's noise in dBW, less what its antennas gain, and its path-loss exponent."""
         noise_dbw = self.channel.noise_dbw if listener.noise_dbw is None else listener.noise_dbw

@@ -1,12 +1,16 @@
 """The commented config that `nullwing init` writes."""
 
 import json
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from importlib import resources
 from string import Template
 
 from nullwing.config.maps.drawing import NAMING, Drawing
-from nullwing.config.maps.shapes import Role
+from nullwing.config.maps.shapes import DrawnShape, Role
+from nullwing.config.places import FENCE_FILES
 
+NamedMap = tuple[str, Drawing]
 _SITE = """\
 [site]                         # the origin: any point on the ground
 latitude_deg = {latitude}
@@ -24,6 +28,11 @@ radius_m = 3.0                 # or side_m, for a square
 
 [[eve]]
 polygon_m = [[-40, 10], [-32, 12], [-34, 20]]  # or polygon_deg, or file = "site.kml"
+"""
+_DRAWN_EVES = """\
+[[eve]]
+file = {}
+radius_m = 3.0                 # round each one that is a point
 """
 _FENCE = """\
 [fence]                        # draw the same one in the autopilot
@@ -47,27 +56,47 @@ def blank_config() -> str:
     return _filled([unset, _BOB, _EVES, _FENCE.format(outline=_SQUARE)], fenced=True)
 
 
-def config_for(drawing: Drawing, file: str, ground_msl_m: float) -> str:
-    """With the origin at Bob. What the map does not show is left as in a blank config."""
-    roles = {shape.role for shape in drawing.shapes}
-    drawn = [shape for shape in drawing.shapes if shape.rings]
-    if None in roles or not drawn:
-        stray = next(s for s in drawing.shapes if s.role is None or not s.rings)
-        raise ValueError(f"cannot tell what {stray.name or 'a shape'!r:.40} is; {NAMING}")
-    origin = min(drawn, key=lambda shape: (shape.role is not Role.BOB, shape.role != Role.KEEP_IN))
+def config_for(maps: Mapping[str, Sequence[NamedMap]], ground_msl_m: float) -> str:
+    """`maps` are by their key of `[fence]`, with all that may hold anything under `file`.
+
+    The origin is at Bob. What no map shows is left as in a blank config. Raises `ValueError`.
+    """
+    files: dict[Role, dict[str, None]] = defaultdict(dict)
+    places: list[tuple[Role, DrawnShape]] = []
+    for key, named in maps.items():
+        for file, drawing in named:
+            for shape in drawing.shapes:
+                role = FENCE_FILES[key] or shape.role or (shape.forbidden and Role.KEEP_OUT)
+                if not role and (shape.is_area or not any(s.role for s in drawing.shapes)):
+                    raise ValueError(
+                        f"{file}: cannot tell what {shape.called} is; {NAMING}; or give the file "
+                        "as --keep-in or --keep-out"
+                    )
+                if role and shape.rings:
+                    places.append((role, shape))
+                    files[role][file] = None
+    if not places or len(files[Role.BOB]) > 1:
+        fix = "show Bob on one map only" if places else "draw a point or a polygon"
+        raise ValueError(f"{', '.join(file for key in maps for file, _ in maps[key])}: {fix}")
+    origin = min(places, key=lambda place: (place[0] != Role.BOB, place[0] != Role.KEEP_IN))[1]
     corners = sorted(set(origin.rings[0]))
     latitude, longitude = (
         round(sum(along) / len(corners), 8) for along in zip(*corners, strict=True)
     )
-    named = f"file = {json.dumps(file, ensure_ascii=False)}"
-    eves = f"[[eve]]\n{named}\nradius_m = 3.0                 # round each one that is a point\n"
+    fenced = files[Role.KEEP_IN] | files[Role.KEEP_OUT]
+    fences = {key: [file for file, _ in maps[key] if file in fenced] for key in maps}
+    outline = "\n".join(f"{key} = {_quoted(*names)}" for key, names in fences.items() if names)
     tables = [
         _SITE.format(latitude=latitude, longitude=longitude, ground=ground_msl_m),
-        f"[bob]\n{named}\n" if Role.BOB in roles else _BOB,
-        eves if Role.EVE in roles else _EVES,
-        _FENCE.format(outline=named if roles & {Role.KEEP_IN, Role.KEEP_OUT} else _NO_OUTLINE),
+        f"[bob]\nfile = {_quoted(*files[Role.BOB])}\n" if files[Role.BOB] else _BOB,
+        *([_DRAWN_EVES.format(_quoted(file)) for file in files[Role.EVE]] or [_EVES]),
+        _FENCE.format(outline=outline or _NO_OUTLINE),
     ]
-    return _filled(tables, fenced=Role.KEEP_IN in roles)
+    return _filled(tables, fenced=bool(files[Role.KEEP_IN]))
+
+
+def _quoted(*names: str) -> str:
+    return json.dumps(names if len(names) > 1 else names[0], ensure_ascii=False)
 
 
 def _filled(places: list[str], fenced: bool) -> str:

@@ -27,7 +27,7 @@ def convert_units(table: dict[str, Any], path: str, known: list[str], origins: O
         with blame(f"{path}.{given}"):
             value = as_number(table.pop(given))
             table[usual] = _wavelength_m(value) if usual == "wavelength_m" else round(value - 30, 9)
-        origins[f"{path}.{usual}"] = f"{path}.{given}, as {usual}"
+        origins[f"{path}.{usual}"] = f"{path}.{given}"
 
 
 def _wavelength_m(frequency_hz: float) -> float:

@@ -1,5 +1,6 @@
 import json
 import math
+import re
 import socket
 import subprocess
 import sys
@@ -64,6 +65,13 @@ def differences(function, x, step=1e-6):
 def command(*arguments, cwd, timeout=240):
     words = [NULLWING, *map(str, arguments)]
     return subprocess.run(words, cwd=cwd, capture_output=True, text=True, timeout=timeout)
+
+
+def complaints(result):
+    """What a command wrote to standard error, besides its progress."""
+    return [
+        line for line in result.stderr.splitlines() if not re.search(r": (\d+%, )?\d+ s$", line)
+    ]
 
 
 def gnu_radio_python():

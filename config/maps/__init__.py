@@ -1,1 +1,1 @@
-"""Shapes drawn on a map: GeoJSON, KML, KMZ, and the fence of a QGroundControl plan."""
+"""Shapes drawn on a map: GeoJSON, KML, KMZ, and the fences of two ground stations."""

@@ -1,26 +1,74 @@
-"""GeoJSON (RFC 7946), in which longitude comes first."""
+"""GeoJSON, in which longitude comes first. A GIS may name another coordinate system in `crs`."""
 
-from collections.abc import Iterator
+import math
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from nullwing.config.fields import as_number
-from nullwing.config.maps.shapes import DrawnShape, LatLon, closed_line, ring, role_of, vertex
+from nullwing.config.maps.shapes import (
+    DrawnShape,
+    LatLon,
+    closed_line,
+    ring,
+    role_of,
+    vertex,
+    without_label,
+)
 
 
-def geojson_shapes(node: Any) -> Iterator[DrawnShape]:
+def geojson_shapes(document: Any) -> Iterator[DrawnShape]:
+    shapes = _shapes(document, (str(document.get("name", "")),))
+    if (to_degrees := _projection(document.get("crs"))) is None:
+        return shapes
+    return (replace(s, rings=tuple(tuple(map(to_degrees, r)) for r in s.rings)) for s in shapes)
+
+
+def _projection(crs: Any) -> Callable[[LatLon], LatLon] | None:
+    given = crs.get("properties") if isinstance(crs, dict) else None
+    name = given.get("name", given.get("code")) if isinstance(given, dict) else crs
+    if not crs or re.search(r"(?i)(?:CRS:?84|\b4326)$", str(name)):
+        return None
+    if not (code := re.fullmatch(r"(?i)(?:.*EPSG\b.*?[:/])?(\d{4,6})", str(name))):
+        raise ValueError(f"crs: {name!r:.60} has no EPSG code; export the map in EPSG:4326")
+    from pyproj import Transformer  # it loads slowly
+    from pyproj.exceptions import ProjError
+
+    try:
+        transformer = Transformer.from_crs(int(code[1]), 4326, always_xy=True, allow_ballpark=False)
+    except ProjError:
+        raise ValueError(
+            f"crs: EPSG:{code[1]} has no known way to WGS84; export the map in EPSG:4326"
+        ) from None
+
+    def to_degrees(place: LatLon) -> LatLon:
+        longitude, latitude = transformer.transform(place[1], place[0])
+        if not math.isfinite(latitude + longitude):
+            raise ValueError(f"{place[::-1]} lies outside EPSG:{code[1]}; correct the map's crs")
+        return latitude, longitude
+
+    return to_degrees
+
+
+def _shapes(node: Any, layer: tuple[str, ...]) -> Iterator[DrawnShape]:
     kind = _kind(node)
     if kind == "featurecollection":
         for feature in _list(node, "features"):
-            yield from geojson_shapes(feature)
+            yield from _shapes(feature, layer)
         return
     given = node.get("properties") if kind == "feature" else None
     properties = {key.lower(): v for key, v in given.items()} if isinstance(given, dict) else {}
     names = [str(properties[key]) for key in ("role", "name", "title") if properties.get(key)]
     name, radius = (names or [""])[-1], properties.get("radius_m") or properties.get("radius")
+    # A long value is a description, which may well speak of another area.
+    tags = [key if value is True else str(value) for key, value in properties.items()]
+    context = *layer, *(tag for tag in tags if len(tag) <= 24)
     try:
         geometry = node.get("geometry") if kind == "feature" else node
-        for rings in [*(_parts(geometry) if geometry else ())] or [()] * bool(name):
-            yield DrawnShape(name, role_of(*names), rings, as_number(radius) if radius else None)
+        for rings in without_label([*(_parts(geometry) if geometry else ())]) or [()] * bool(name):
+            radius_m = as_number(radius) if radius else None
+            yield DrawnShape(name, role_of(*names), rings, radius_m, context)
     except ValueError as error:
         raise ValueError(f"{name!r:.40}: {error}" if name else str(error)) from None
 

@@ -18,6 +18,7 @@ from nullwing.config.maps.shapes import (
     ring,
     role_in_folders,
     vertex,
+    without_label,
 )
 from nullwing.config.text import MAX_FILE_BYTES
 
@@ -53,10 +54,12 @@ def kml_shapes(text: str) -> Iterator[DrawnShape]:
         raise ValueError("declares a DOCTYPE or XML entities; KML needs none: remove it") from None
     except ParseError as error:
         raise ValueError(f"not valid KML ({error}); save it again") from None
-    return _placemarks(root, ())
+    return _placemarks(root, (), ())
 
 
-def _placemarks(element: Element, folders: tuple[str, ...]) -> Iterator[DrawnShape]:
+def _placemarks(
+    element: Element, folders: tuple[str, ...], context: tuple[str, ...]
+) -> Iterator[DrawnShape]:
     """A placemark whose own name gives no role takes its folder's."""
     name = next(((e.text or "").strip() for e in element if _tag(e) == "name"), "")
     if _tag(element) == "networklink":
@@ -64,14 +67,15 @@ def _placemarks(element: Element, folders: tuple[str, ...]) -> Iterator[DrawnSha
     if _tag(element) != "placemark":
         folders = (name, *folders) if _tag(element) == "folder" else folders
         for child in element:
-            yield from _placemarks(child, folders)
+            yield from _placemarks(child, folders, (name, *context))
         return
     try:
         parts, radius_m = list(_parts(element)) or [()] * bool(name), _radius_m(element)
     except ValueError as error:
         raise ValueError(f"{name!r:.40}: {error}") from None
     yield from (
-        DrawnShape(name, role_in_folders(name, folders), rings, radius_m) for rings in parts
+        DrawnShape(name, role_in_folders(name, folders), rings, radius_m, context)
+        for rings in without_label(parts)
     )
 
 

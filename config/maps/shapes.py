@@ -6,9 +6,12 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
+import shapely
+
 from nullwing.config.fields import DECIMAL_COMMA, MAX_VERTICES, as_number, split_by_commas
 
 LatLon = tuple[float, float]
+Rings = tuple[tuple[LatLon, ...], ...]
 
 
 class Role(StrEnum):
@@ -26,6 +29,12 @@ _WORDS = {
     Role.EVE: r"eves?|eavesdroppers?",
     Role.BOB: r"bob",
 }
+# Anywhere in a name, the first says that an area is forbidden, and the second that it may be.
+_FORBIDS = r"\b(?:no ?(?:go|fly|flight|entry)|nfz|(?:keep|stay) ?out|exclusion)(?:zone|area)?s?\b"
+_WARNS = (
+    r"\b(?:do ?n[o ]?t|off limits|out of bounds|exclu|restrict|prohib|forbid|avoid|danger|hazard"
+    r"|obstacle|interdi|vietat)|sperr|verbo[td]|禁"
+)
 
 
 @dataclass(frozen=True)
@@ -34,12 +43,32 @@ class DrawnShape:
 
     name: str
     role: Role | None
-    rings: tuple[tuple[LatLon, ...], ...]  # none, if it is neither: an open line, for one
+    rings: Rings  # none, if it is neither: an open line, for one
     radius_m: float | None = None
+    context: tuple[str, ...] = ()  # the names of its folders, layer and file, and its properties
+    number: int = 0  # in its file, from 1
 
     @property
     def is_point(self) -> bool:
         return bool(self.rings) and len(self.rings[0]) == 1
+
+    @property
+    def is_area(self) -> bool:
+        return bool(self.rings) and (not self.is_point or bool(self.radius_m))
+
+    @property
+    def called(self) -> str:
+        kind = "circle" if self.is_point else "polygon"
+        kind = kind if self.is_area else "pin" if self.rings else "line"
+        return f"the {kind} {self.name!r:.40}" if self.name else f"{kind} {self.number} (no name)"
+
+    @property
+    def forbidden(self) -> bool:
+        return _mentions(_FORBIDS, self.name)
+
+    def may_be_forbidden(self, by_context: bool) -> bool:
+        names = self.name, *(self.context if by_context else ())
+        return any(_mentions(f"{_FORBIDS}|{_WARNS}", name) for name in names)
 
 
 def role_of(*names: str) -> Role | None:
@@ -61,6 +90,10 @@ def role_in_folders(name: str, folders: Sequence[str]) -> Role | None:
             continue
         return None if role is Role.EVE and own not in (None, Role.EVE, Role.NOTE) else own or role
     return own
+
+
+def _mentions(pattern: str, name: str) -> bool:
+    return bool(re.search(pattern, _words(re.sub("(?<=[a-z])(?=[A-Z])", " ", name[:200]))))
 
 
 def _words(name: str) -> str:
@@ -90,3 +123,13 @@ def closed_line(positions: Sequence[Any]) -> tuple[tuple[LatLon, ...], ...]:
     """A line that ends where it began is an outline. Longitude comes first."""
     closed = len(positions) > 3 and vertex(positions[0], True) == vertex(positions[-1], True)
     return (ring(positions, True),) if closed else ()
+
+
+def without_label(parts: Sequence[Rings]) -> Sequence[Rings]:
+    """A GIS may add a point inside a polygon, only to hold its label."""
+    points = [rings for rings in parts if rings and len(rings[0]) == 1]
+    outlines = [shapely.Polygon(rings[0]) for rings in parts if rings and len(rings[0]) > 3]
+    whole = all(len(rings) == 1 for rings in parts)  # a point in a hole adds to the area
+    if whole and len(points) == 1 and shapely.contains_xy(outlines, *points[0][0][0]).any():
+        return [rings for rings in parts if rings is not points[0]]
+    return parts

@@ -2,11 +2,12 @@
 
 import importlib
 import os
+import signal
 import sys
+from typing import TYPE_CHECKING, NoReturn
 
-import typer
-
-from nullwing.config.errors import InputError
+if TYPE_CHECKING:  # nothing slow is loaded until `main` has seen to Ctrl-C
+    import typer
 
 # Each command is the function of its name in one of these modules. Only that module is loaded, so
 # that `ctl abort` does not wait for the solver.
@@ -31,7 +32,9 @@ COMMANDS = {
 _WITHOUT_ALGEBRA = "setup", "operate"
 
 
-def application(names: list[str]) -> typer.Typer:
+def application(names: list[str]) -> "typer.Typer":
+    import typer
+
     app = typer.Typer(
         no_args_is_help=True,
         add_completion=False,
@@ -39,8 +42,17 @@ def application(names: list[str]) -> typer.Typer:
         rich_markup_mode=None,
     )
 
+    def show_version(asked: bool) -> None:
+        if asked:
+            typer.echo(
+                f"nullwing {importlib.import_module('importlib.metadata').version('nullwing')}"
+            )
+            raise typer.Exit
+
+    version = typer.Option(False, "--version", callback=show_version, help="Print it, and exit.")
+
     @app.callback()
-    def nullwing() -> None:
+    def nullwing(_: bool = version) -> None:
         """Plans and flies a secure link from a multicopter with movable antennas."""
 
     for name in names:
@@ -56,17 +68,48 @@ def application(names: list[str]) -> typer.Typer:
 
 
 def main() -> None:
-    asked = [word for word in sys.argv[1:2] if word in COMMANDS]
+    """Ctrl-C and a closed pipe end it quietly, with the status that a shell expects."""
+    usual, interrupted = signal.getsignal(signal.SIGINT), list[int]()
+
+    def interrupt(number: int, _: object) -> NoReturn:
+        interrupted.append(number)
+        raise KeyboardInterrupt
+
+    if usual is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # there is nothing to put away yet
+    try:
+        asked = [word for word in sys.argv[1:2] if word in COMMANDS]
+        app = application(asked if asked or sys.argv[1:] == ["--version"] else list(COMMANDS))
+        if usual is signal.default_int_handler:
+            signal.signal(signal.SIGINT, interrupt)
+        _run(app)
+    except SystemExit as leaving:
+        if isinstance(leaving.__context__, BrokenPipeError):
+            sys.exit(128 + signal.SIGPIPE)
+        raise
+    except BaseException:
+        if interrupted:  # a library that was loading may have made another error of it
+            sys.exit(128 + signal.SIGINT)
+        raise
+    finally:
+        signal.signal(signal.SIGINT, usual)
+
+
+def _run(app: "typer.Typer") -> None:
+    from nullwing.config.errors import InputError
+
     for stream in (sys.stdout, sys.stderr):  # a service's locale may be plain ASCII
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="replace")
     try:
-        application(asked or list(COMMANDS))(prog_name="nullwing")
+        app(prog_name="nullwing")
     except InputError as error:
-        typer.echo(error, err=True)
+        print(error, file=sys.stderr)
         sys.exit(2)
     except OSError as error:
         if error.filename is None:
             raise
-        typer.echo(f"{os.fsdecode(error.filename)}: {error.strerror}; give another path", err=True)
+        print(
+            f"{os.fsdecode(error.filename)}: {error.strerror}; give another path", file=sys.stderr
+        )
         sys.exit(2)

@@ -1,6 +1,8 @@
 """The commands that work devices, real or simulated."""
 
-from contextlib import ExitStack
+import signal
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -12,8 +14,17 @@ from nullwing.config.links import OFF, SIMULATED
 from nullwing.config.load import load_scenario, with_changes
 from nullwing.config.places import beside
 from nullwing.config.scenario import Scenario
-from nullwing.controller.cli.arguments import PlanFile, RigFile, ScenarioFile, Search, Seed, fail
+from nullwing.controller.cli.arguments import (
+    PlanFile,
+    RigFile,
+    ScenarioFile,
+    Search,
+    Seed,
+    fail,
+    load_and_show,
+)
 from nullwing.controller.cli.outcomes import calibration_summary, trial_summary
+from nullwing.controller.cli.progress import Progress
 from nullwing.controller.formats.options import BASELINE, TrialOptions
 from nullwing.controller.formats.small_files import replace_file
 from nullwing.controller.ground.dry_run import simulated_run
@@ -30,7 +41,7 @@ from nullwing.controller.onboard.rig.wiring import (
     real_time_rig,
     signing_key,
 )
-from nullwing.controller.onboard.run import Outcome, real_run
+from nullwing.controller.onboard.run import Outcome, Show, real_run
 from nullwing.controller.onboard.workers import on_stop_signals
 from nullwing.sim.air import Air
 from nullwing.sim.antennas import Patterns, load_patterns
@@ -92,7 +103,8 @@ def dry_run(
     antenna_model: AntennaModel = None,
 ) -> None:
     """Fly a whole trial in the simulator, faster than real time."""
-    loaded = _with_flags(as_simulated(load_scenario(scenario), scenario), duration, firmware, wind)
+    loaded = as_simulated(load_and_show(scenario, every_shape=False), scenario)
+    loaded = _with_flags(loaded, duration, firmware, wind)
     trace = None if hover_trace is None else load_trace(hover_trace)
     faults, patterns = tuple(map(Injection.parse, fault or ())), _patterns(antenna_model, loaded)
     options = TrialOptions(seed, takeoff=True, tracking=not no_tracking, notes=tuple(note or ()))
@@ -100,7 +112,8 @@ def dry_run(
     if no_tracking and not (loaded.leg or options.plans) and isinstance(options.method, Method):
         loaded = with_changes(loaded, "--no-tracking", **BASELINE)
     world = World(loaded, seed, faults, hover_trace=trace, patterns=patterns)
-    outcome = simulated_run(loaded, world, options, log, typer.echo)
+    with Progress("Simulating") as progress, _stopping_if_unread(progress.say) as show:
+        outcome = simulated_run(loaded, world, options, log, show)
     for missed in world.faults.waiting:
         typer.echo(f"The trial ended before --fault {missed.name}@{missed.at_s:g} was due.")
     _finish(outcome, loaded)
@@ -148,7 +161,7 @@ def sim(
 
 def calibrate(rig: RigFile, parked: Parked = False) -> None:
     """Measure and save each radio chain's phase and gain."""
-    scenario = with_changes(_load_rig(rig), str(rig), operator={"link": OFF})
+    scenario = with_changes(_load_rig(rig, every_shape=False), str(rig), operator={"link": OFF})
     if scenario.receivers.link is None:
         raise InputError(f"{rig}: receivers.link: missing; give the address that readings come to")
     if scenario.radio.phase_bits == 1:
@@ -177,9 +190,9 @@ def check(
     no_tracking: NoTracking = False,
 ) -> None:
     """Run the preflight checks. Nothing moves."""
-    scenario = _load_rig(rig)
+    scenario = _load_rig(rig, every_shape=True)
     options = with_plans(TrialOptions(seed, tracking=not no_tracking), scenario, method, plan)
-    with ExitStack() as cleanup:
+    with Progress("Checking"), ExitStack() as cleanup:
         checks = check_rig(
             scenario,
             real_time_rig(scenario, rig, LOG_FOLDER, seed, cleanup, parked, uncalibrated),
@@ -211,14 +224,32 @@ def run(
     note: Notes = None,
 ) -> None:
     """Fly a trial in real time, on the devices that the config names."""
-    scenario = _with_flags(_load_rig(rig), duration, None, None)
+    scenario = _with_flags(_load_rig(rig, every_shape=False), duration, None, None)
     options = TrialOptions(seed, takeoff, not no_tracking, notes=tuple(note or ()))
     options = with_plans(options, scenario, method, plan)
     _finish(real_run(scenario, rig, options, log, parked, uncalibrated, typer.echo), scenario)
 
 
-def _load_rig(path: Path) -> Scenario:
-    scenario = load_scenario(path)
+@contextmanager
+def _stopping_if_unread(say: Show) -> Iterator[Show]:
+    """A closed pipe ends the trial as a stop signal does, so that its log is whole."""
+    broken: list[BrokenPipeError] = []
+
+    def show(text: str) -> None:
+        try:
+            if not broken:
+                say(text)
+        except BrokenPipeError as error:
+            broken.append(error)
+            signal.raise_signal(signal.SIGTERM)
+
+    yield show
+    if broken:
+        raise broken[0]
+
+
+def _load_rig(path: Path, every_shape: bool) -> Scenario:
+    scenario = load_and_show(path, every_shape)
     if simulated := [
         key for key, link in device_links(scenario, path).items() if link == SIMULATED
     ]:

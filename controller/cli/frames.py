@@ -17,6 +17,7 @@ from nullwing.config.rig import BOB
 from nullwing.config.scenario import Scenario
 from nullwing.config.text import read_bytes
 from nullwing.controller.cli.arguments import fail
+from nullwing.controller.cli.progress import Progress
 from nullwing.controller.formats.plan_file import load_plan
 from nullwing.controller.ground.link.gpsd import Gpsd
 from nullwing.controller.ground.link.ground_receiver import GroundReceiver
@@ -69,9 +70,10 @@ def waveform(
         raise InputError(
             f"--seconds: {needs} {math.ceil(least_s * 1000) / 1000:g}; give that or more"
         )
-    paths = write_waveform(
-        loaded, weights, out, round(seconds * radio.sample_rate_hz), file, pilots
-    )
+    with Progress("Writing"):
+        paths = write_waveform(
+            loaded, weights, out, round(seconds * radio.sample_rate_hz), file, pilots
+        )
     typer.echo(f"Wrote {paths[0]} and {len(paths) - 1} more, each with its .sigmf-meta")
 
 

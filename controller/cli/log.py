@@ -1,7 +1,7 @@
 """`log`: each command reads a finished log, a cut one, or one that is still being written."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from enum import StrEnum
 from itertools import chain
 from pathlib import Path
@@ -10,12 +10,13 @@ from typing import Annotated
 import typer
 
 from nullwing.config.errors import InputError
+from nullwing.controller.cli.progress import Progress
 from nullwing.controller.formats.small_files import replace_file
 from nullwing.controller.formats.terminal import row
 from nullwing.controller.ground.logs.reader import LogReader
 from nullwing.controller.ground.logs.recover import recover_log
 from nullwing.controller.ground.logs.summary import NEEDED, summary_lines
-from nullwing.controller.ground.logs.tables import read_tables
+from nullwing.controller.ground.logs.tables import TABLES, Columns, read_tables
 
 log = typer.Typer(help="Read a trial's log.", no_args_is_help=True, rich_markup_mode=None)
 LogPath = Annotated[Path, typer.Argument(metavar="FILE.mcap")]
@@ -30,7 +31,7 @@ class Format(StrEnum):
 @log.command()
 def summary(files: LogPaths) -> None:
     """Each trial in a screenful, and then its legs and the trials side by side."""
-    trials = [(reader, read_tables(reader, NEEDED)) for reader in _readers(files)]
+    trials = [(reader, _tables(reader, NEEDED)) for reader in _readers(files)]
     for reader, tables in trials:
         lines = (row(label, text) for label, text in summary_lines(reader, tables))
         typer.echo("\n".join([str(reader.path), *lines]))
@@ -57,14 +58,15 @@ def export(
     readers, trials, several = _readers(files), list[comparison.Flown](), len(files) > 1
     folder = out or files[0].with_name("comparison" if several else f"{files[0].stem}-export")
     for name, reader in zip(comparison.log_names(readers), readers, strict=True):
-        tables = read_tables(reader)
+        whole, simulated = _tables(reader, TABLES), reader.header.wall_clock is None
+        tables = {key: table for key, table in whole.items() if simulated or key != "truth"}
         saved = chain(
             csv_files(tables) if only is not Format.MAT else (),
             [("trial.mat", mat_file(reader, tables))] if only is not Format.CSV else (),
         )
         _tell_condition(reader)
         _save(folder / name if several else folder, saved)
-        trials.append((reader, {table: tables[table] for table in comparison.COMPARED}))
+        trials.append((reader, {table: whole[table] for table in comparison.COMPARED}))
     if _comparable(readers):
         from nullwing.controller.ground.logs.comparison_plot import draw_comparison
 
@@ -92,7 +94,8 @@ def report(
     usual = (
         files[0].with_name("comparison.html") if len(files) > 1 else files[0].with_suffix(".html")
     )
-    replace_file(out or usual, report_page(readers))
+    with Progress("Making the report"):
+        replace_file(out or usual, report_page(readers))
     for reader in readers:
         _tell_condition(reader)
     typer.echo(f"Saved {out or usual}")
@@ -109,7 +112,8 @@ def replay(
     from nullwing.controller.ground.logs.replay import replay_log
 
     reader = LogReader(file)
-    verdict = replay_log(reader, keep_plans)
+    with Progress("Replaying", lambda: reader.share_read):
+        verdict = replay_log(reader, keep_plans)
     if (difference := verdict.difference) is None:
         typer.echo(f"No decision differs in {verdict.steps} steps, up to {verdict.time_s:.2f} s.")
         if verdict.stopped:
@@ -134,9 +138,15 @@ def recover(
 ) -> None:
     """Write a finished, indexed copy that any MCAP tool opens."""
     reader = LogReader(file)
-    count, last_s = recover_log(reader, out)
+    with Progress("Copying", lambda: reader.share_read):
+        count, last_s = recover_log(reader, out)
     _tell_condition(reader)
     typer.echo(f"Saved {out}: {count} messages, up to {last_s:.2f} s")
+
+
+def _tables(reader: LogReader, names: Collection[str]) -> dict[str, Columns]:
+    with Progress(f"Reading {reader.path.name}", lambda: reader.share_read):
+        return read_tables(reader, names)
 
 
 def _tell_condition(reader: LogReader) -> None:
@@ -155,8 +165,10 @@ def _comparable(readers: list[LogReader]) -> bool:
 
 
 def _save(folder: Path, files: Iterable[tuple[str, bytes]]) -> None:
-    names = []
-    for name, content in files:
-        replace_file(folder / name, content)
-        names.append(name)
+    names: list[str] = []
+    with Progress("Writing") as progress:
+        for name, content in files:
+            replace_file(folder / name, content)
+            names.append(name)
+            progress.now(f"Writing; {len(names)} file(s) done")
     typer.echo(f"Saved in {folder}: {', '.join(names)}")

@@ -5,34 +5,21 @@ from collections.abc import Iterator
 
 from nullwing.config.calibration import Calibration
 from nullwing.config.errors import InputError
+from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.terminal import BASELINES, one_line, rests_on, row, transmitted
 from nullwing.controller.ground.logs.reader import LogReader
 from nullwing.controller.ground.logs.tables import read_tables
+from nullwing.controller.ground.plan_summary import plan_lines
 from nullwing.controller.onboard.run import Outcome
 from nullwing.solver.model.plan import Plan
 from nullwing.solver.motion.survey_route import SurveyRoute
 
 
-def plan_summary(plan: Plan, survey: SurveyRoute | None, notes: list[str]) -> Iterator[str]:
-    x_m, y_m, z_m = plan.waypoint_m
-    powers_w = (abs(plan.weights) ** 2).sum(axis=1)
+def plan_summary(
+    scenario: Scenario, plan: Plan, survey: SurveyRoute | None, notes: list[str]
+) -> Iterator[str]:
     yield f"Planned in {plan.solve_time_s:.2f} s."
-    yield row(
-        "Secrecy rate",
-        f"{plan.secrecy_rate:.3f} bit/s/Hz, proven over every region for an ideal rig",
-    )
-    yield row("Upper bound", f"{plan.upper_bound:.3f} bit/s/Hz, which no plan can beat")
-    if plan.history is not None:
-        yield row("The paper's method", plan.history.describe())
-    yield row("Waypoint", f"({x_m:.1f}, {y_m:.1f}, {z_m:.1f}) m, heading {plan.heading_deg:g}°")
-    yield row("Power", f"{powers_w[0]:.3g} W signal, {powers_w[1:].sum():.3g} W artificial noise")
-    for index, (x_mm, y_mm) in enumerate(plan.antenna_positions_m * 1000):
-        yield row(f"Antenna {index}", f"({x_mm:.2f}, {y_mm:.2f}) mm")
-    if survey is not None:
-        yield row("Survey", survey.describe())
-        for index, (x_m, y_m, z_m) in enumerate(survey.stops_m):
-            yield row(f"Stop {index}", f"({x_m:.1f}, {y_m:.1f}, {z_m:.1f}) m")
-    yield from (row("Note", note) for note in notes)
+    yield from (row(*line) for line in plan_lines(scenario, plan, survey, notes))
 
 
 def calibration_summary(calibration: Calibration) -> Iterator[str]:

@@ -7,9 +7,16 @@ from typing import Annotated
 import typer
 
 from nullwing.config.errors import InputError
-from nullwing.config.load import load_scenario
-from nullwing.controller.cli.arguments import PlanFile, ScenarioFile, Search, Seed, fail
+from nullwing.controller.cli.arguments import (
+    PlanFile,
+    ScenarioFile,
+    Search,
+    Seed,
+    fail,
+    load_and_show,
+)
 from nullwing.controller.cli.outcomes import plan_summary
+from nullwing.controller.cli.progress import Progress
 from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.formats.plan_file import load_plan
 from nullwing.controller.formats.small_files import replace_file
@@ -39,7 +46,7 @@ def plan(
     leg: Annotated[str | None, typer.Option(metavar="NAME", help="Plan this leg alone.")] = None,
 ) -> None:
     """Find the waypoint, antenna positions and precoders."""
-    loaded = load_scenario(scenario)
+    loaded = load_and_show(scenario, every_shape=True)
     briefs = briefs_of(loaded, with_plans(TrialOptions(seed), loaded, method, own))
     names = ", ".join(filter(None, briefs))
     if leg is not None and leg not in briefs:
@@ -68,19 +75,21 @@ def plan(
     planned: dict[LegName, tuple[Brief, Proposal]] = {}
     for name, brief in briefs.items():
         try:
-            found, notes = timed_plan(brief.scenario, brief.source, seed, time_budget, earlier)
-            flies = brief.scenario.flight.survey
-            survey = survey_route(brief.scenario, found.waypoint_m, None) if flies else None
-            if len(briefs) > 1:
-                before = next((each for _, each in reversed(planned.values())), None)
-                planned[name] = brief, routed(brief, found, before)
+            with Progress(brief.titled("Planning")):
+                found, notes = timed_plan(brief.scenario, brief.source, seed, time_budget, earlier)
+                flies = brief.scenario.flight.survey
+                survey = survey_route(brief.scenario, found.waypoint_m, None) if flies else None
+                if len(briefs) > 1:
+                    before = next((each for _, each in reversed(planned.values())), None)
+                    planned[name] = brief, routed(brief, found, before)
         except NoPlanError as error:
             fail(f"No secure plan: {brief.titled(str(error))}.")
         if out is not None:
             replace_file(out, json.dumps(found.to_json(), indent=1) + "\n")
-        typer.echo(brief.titled("\n".join(plan_summary(found, survey, notes))))
+        typer.echo(brief.titled("\n".join(plan_summary(brief.scenario, found, survey, notes))))
         if plot is not None:
-            replace_file(plot, draw_plan(brief.scenario, found, survey, kind))
+            with Progress("Drawing"):
+                replace_file(plot, draw_plan(brief.scenario, found, survey, kind))
     if planned:
         typer.echo(f"Legs: {timetable(visits_of(loaded), planned, None)}.")
     for path in filter(None, (out, plot)):

@@ -12,8 +12,9 @@ from nullwing.config.errors import InputError
 from nullwing.config.keys import make_keys
 from nullwing.config.load import load_scenario, parse_scenario, parse_toml
 from nullwing.config.maps.drawing import load_drawing
+from nullwing.config.places import ShapeUse
 from nullwing.config.template import blank_config, config_for
-from nullwing.controller.cli.arguments import RigFile
+from nullwing.controller.cli.arguments import RigFile, show_shapes
 from nullwing.controller.formats.terminal import row
 from nullwing.controller.ground.link.script import flowgraph_script
 from nullwing.controller.onboard.systemd import unit_file
@@ -24,9 +25,15 @@ def init(
     config: Annotated[Path, typer.Argument(metavar="[FILE]", help="A new file.")] = Path(
         "nullwing.toml"
     ),
-    map_file: Annotated[
-        Path | None,
-        typer.Option("--map", help="GeoJSON, KML, KMZ or a QGroundControl plan of the site."),
+    maps: Annotated[
+        list[Path] | None,
+        typer.Option("--map", help="GeoJSON, KML, KMZ, or a ground station's fence."),
+    ] = None,
+    keep_in: Annotated[
+        Path | None, typer.Option(metavar="MAP", help="A map whose area is to be kept in.")
+    ] = None,
+    keep_out: Annotated[
+        list[Path] | None, typer.Option(metavar="MAP", help="One whose areas are all forbidden.")
     ] = None,
     ground: Annotated[
         float | None,
@@ -36,21 +43,27 @@ def init(
     """Write a commented config, perhaps for a site drawn on a map."""
     if os.path.lexists(config):
         raise InputError(f"{config}: exists, and would be lost; give another name")
-    if (map_file is None) != (ground is None):
+    given = {"file": maps, "keep_in_file": keep_in and [keep_in], "keep_out_file": keep_out}
+    if any(given.values()) != (ground is not None):
         raise InputError(
             "--map and --ground go together: a map does not say how high its ground is. Give that "
             "in metres above sea level, as a ground station shows it for the landed vehicle"
         )
     text = blank_config()
-    if map_file is not None and ground is not None:
-        name = os.path.relpath(map_file.resolve(), config.parent.resolve())
+    if ground is not None:
+        folder = config.parent.resolve()
+        named = {
+            key: [(os.path.relpath(path.resolve(), folder), load_drawing(path)) for path in paths]
+            for key, paths in given.items()
+            if paths
+        }
         try:
-            text = config_for(load_drawing(map_file), name, ground)
+            text = config_for(named, ground)
         except ValueError as error:
-            raise InputError(f"{map_file}: {error}") from None
+            raise InputError(str(error)) from None
     config.parent.mkdir(parents=True, exist_ok=True)
-    tables = parse_toml(text, str(config))
-    scenario = parse_scenario(tables, f"{config} (not written)", config)
+    tables, uses = parse_toml(text, str(config)), list[ShapeUse]()
+    scenario = parse_scenario(tables, f"{config} (not written)", config, uses)
     with config.open("x", encoding="utf-8") as file:
         file.write(text)
     if site := scenario.site:
@@ -64,6 +77,7 @@ def init(
         typer.echo(row("Eves", f"{len(scenario.eve)} region(s)" if drawn["eve"] else example))
         outline = "an outline" if fence.keep_in_m else "NO outline"
         typer.echo(row("Fence", f"{outline}, and {len(fence.keep_out_m)} keep-out area(s)"))
+        show_shapes(uses)
     typer.echo(f"Wrote {config}. Edit it, then see it: nullwing plan {config} --plot plan.png")
 
 

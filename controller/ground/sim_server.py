@@ -1,5 +1,6 @@
 """`nullwing sim`: the simulated devices in real time, and a config that points at them."""
 
+import shlex
 import tempfile
 import threading
 from collections.abc import Callable, Generator
@@ -66,7 +67,7 @@ def serve_simulator(
             show(f"  nullwing flowgraph {rig_path} > transmitter.py")
             show(f"  /usr/bin/python3 transmitter.py --zmq {server.air.link}")
             for name, address in server.air.outputs.items():
-                show(f"  nullwing receive {rig_path} {address} --name {name}")
+                show(f"  nullwing receive {rig_path} {address} --name {shlex.quote(name)}")
             show("Then calibrate, check and run as usual.")
         show(f"Wrote {rig_path}. Serving until Ctrl-C.")
         clock, shown = RealClock(), ""

@@ -7,8 +7,10 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
+from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection
 from multiprocessing.pool import ThreadPool
+from multiprocessing.process import BaseProcess
 from typing import Generic
 
 from threadpoolctl import ThreadpoolController
@@ -63,10 +65,8 @@ class ProcessWorker:
     """For long solves, which on a thread would fight the loop for the interpreter."""
 
     def __init__(self) -> None:
-        context = multiprocessing.get_context("spawn")
-        self._pipe, theirs = context.Pipe()
-        self._process = context.Process(target=_serve, args=(theirs,), daemon=True)
-        self._process.start()
+        self._pipe, theirs = multiprocessing.Pipe()
+        self._process = start_child(_serve, theirs)
         theirs.close()
         self._courier = ThreadWorker()
 
@@ -87,10 +87,23 @@ class ProcessWorker:
         self._courier.close()
 
 
+def start_child(work: Callable[..., None], *arguments: object) -> BaseProcess:
+    """Stop signals are held back from it while it loads, until it calls `ignore_stop_signals`."""
+    child = multiprocessing.get_context("spawn").Process(target=work, args=arguments, daemon=True)
+    resource_tracker.ensure_running()  # starting that would let them through again
+    earlier = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+    try:
+        child.start()
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
+    return child
+
+
 def ignore_stop_signals() -> None:
     """For a child process: they reach the whole group, and are its parent's to act on."""
     for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
 
 
 def _serve(pipe: Connection) -> None:

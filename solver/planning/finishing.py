@@ -36,8 +36,8 @@ def refuse_bob_among_eves(scenario: Scenario) -> None:
         inside = region_of(eve).distance_m(np.array([bob.position_m]))[0] < 1e-9
         if inside and as_good and eve.height_m == bob.height_m:
             raise NoPlanError(
-                f"Bob stands inside eve[{index}], where an eavesdropper hears all that he does; "
-                "move Bob, or shrink that region"
+                f"Bob stands inside {scenario.region_name(index)}, where an eavesdropper hears all "
+                "that he does; move Bob, or shrink that region"
             )
 
 
@@ -73,8 +73,9 @@ def certified(scenario: Scenario, channel: LineOfSight, limits: Limits, solution
     if proof.secrecy_rate == 0 and scenario.safety.gate:
         raise NoPlanError(
             "no beam was found that gives Bob more than an eavesdropper in "
-            f"eve[{np.argmax(proof.eve_rates)}]; move that region away from Bob, give the array "
-            "more antennas or a wider square, or allow the search more time"
+            f"{scenario.region_name(int(np.argmax(proof.eve_rates)))}; move that region away from "
+            "Bob, give the array more antennas or a wider square, or allow the "
+            "search more time"
         )
     level = Pose.level(pose.position_m, aav.heading_deg)
     if not np.array_equal(level.attitude_rad, pose.attitude_rad):

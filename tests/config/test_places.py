@@ -122,7 +122,7 @@ def test_a_map_and_degrees_both_give_the_metres_that_they_were_made_from(tmp_pat
 
     tables = (
         "[bob]\nlatitude_deg = {}\nlongitude_deg = '{}'\n".format(*degrees(*BOB_M))
-        + f"[[eve]]\npolygon_deg = {listed(EVE_M)}\n"
+        + f"[[eve]]\nname = 'Eve 1'\npolygon_deg = {listed(EVE_M)}\n"
         + f"[fence]\nkeep_in_deg = {listed(FENCE_M)}\nkeep_out_deg = [{listed(KEEP_OUT_M)}]\n"
     )
     assert loaded(tmp_path, tables) == scenario
@@ -156,7 +156,9 @@ def test_maps_as_people_save_them_give_the_same_scenario(tmp_path, make):
     for name, ring in RINGS.items():
         assert drawn(tmp_path, make(ring=ring)) == clean, name
     for name, save in SAVED.items():
-        assert drawn(tmp_path, save(make())) == clean, name
+        found = drawn(tmp_path, save(make()))
+        renamed = found.eve[0].model_copy(update={"name": "Eve 1"})  # two of them change her name
+        assert found.model_copy(update={"eve": (renamed, *found.eve[1:])}) == clean, name
 
 
 def test_a_config_in_a_legacy_code_page_with_loud_values_loads_the_same(tmp_path):
@@ -248,14 +250,14 @@ BAD_MAPS = {
     "'Eve': the outline crosses itself near x = 35 m, y = 25 m": [
         kml(SHAPES | {"Eve": [(30, 20), (40, 30), (40, 20), (30, 30)]})
     ],
-    "cannot tell what 'Eev 2' is": [kml(SHAPES | {"Eev 2": EVE_M})],
-    "cannot tell what 'Fence' is": [
+    "cannot tell what the polygon 'Eev 2' is": [kml(SHAPES | {"Eev 2": EVE_M})],
+    "cannot tell what the polygon 'Fence' is": [
         kml()
         .replace("<Document>", "<Folder><name>Eves</name>")
         .replace("Document", "Folder")
         .replace("Bob", "Note")
     ],
-    "cannot tell what 'Eev' is": [
+    "cannot tell what the polygon 'Eev' is": [
         kml({"Eev": EVE_M})
         .replace("<Document>", "<Folder><name>Notes of May</name>")
         .replace("Document", "Folder")
@@ -313,7 +315,7 @@ def test_a_bad_map_gets_a_message_that_names_the_cause(tmp_path, expected):
         ("wavelength_m = 0.01", "frequency_hz = 28", "radio.frequency_hz: write it in hertz"),
         ("wavelength_m = 0.01", "frequency_ghz = 28", "did you mean frequency_hz?"),
         ("[radio]", "[radio]\nmax_power_dbm = 3", "max_power_dbm: cannot be given with max_pow"),
-        ("side_m = 2", "side_m = 2\nnoise_dbm = 99", "eve[0].noise_dbm, as noise_dbw: should be"),
+        ("side_m = 2", "side_m = 2\nnoise_dbm = 99", "noise_dbm: should be 30 or less (found 99"),
         ("[bob]", '[operator]\nlink = "tcp://0.0.0.0:5570"\n[bob]', "operator.keys_file: missing"),
         ("[bob]", '[operator]\nlink = "tcp://eth0:5570"\n[bob]', "operator.keys_file: missing"),
     ],

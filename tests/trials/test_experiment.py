@@ -10,7 +10,7 @@ import tomli_w
 
 from benchmarks.audit import read_log
 from nullwing.config.load import load_scenario
-from tests.helpers import ROOT, command
+from tests.helpers import ROOT, command, complaints
 
 PLANNER, ODD = ROOT / "examples/my_planner.py", "=fixed & <b>$x_"
 NAMES = ["mine", "saved", ODD]
@@ -31,7 +31,7 @@ def folder(tmp_path_factory):
     tables["leg"] = [tables["leg"][0], saved, tables["leg"][2] | {"name": ODD}]
     (folder / "legs.toml").write_text(tomli_w.dumps(tables))
     done = command("dry-run", "legs.toml", "--method", PLANNER, "--log", "a.mcap", cwd=folder)
-    assert done.returncode == 0 and done.stderr == "" and all(n in done.stdout for n in NAMES)
+    assert done.returncode == 0 and not complaints(done) and all(n in done.stdout for n in NAMES)
     shutil.copy(ROOT / "tests/formats/log-1.mcap", folder / "old.mcap")
     return folder
 

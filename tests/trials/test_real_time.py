@@ -23,6 +23,8 @@ def test_calibrate_check_and_run_work_with_the_config_as_sim_wrote_it(tmp_path):
         assert (checked.returncode, checked.stdout.splitlines()[-1]) == (0, "Ready to fly.")
         flown = command("run", "rig.toml", "--takeoff", "--log", "t.mcap", cwd=tmp_path)
     assert flown.returncode == 0, flown.stdout + flown.stderr
+    assert command("log", "export", "t.mcap", cwd=tmp_path).returncode == 0
+    assert {"beam", "truth"} & {path.stem for path in tmp_path.glob("t-export/*")} == {"beam"}
     assert "radio on" in (tmp_path / "sim.txt").read_text()
     readings = [r for r in read_log(tmp_path / "t.mcap")["/reading"] if r["predicted_dbw"]]
     assert abs(statistics.median(r["power_dbw"] - r["predicted_dbw"] for r in readings)) < 0.5

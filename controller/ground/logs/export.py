@@ -11,14 +11,21 @@ from scipy.io import savemat
 from nullwing.controller.ground.logs.reader import LogReader
 from nullwing.controller.ground.logs.tables import TEXT_COLUMNS, Columns
 
-_VALUE = re.compile(r"(?i)true|false|[a-z]{3,9}[-/ .]*\d[-/ ,:\d]*")  # such as Dec 19
+# A truth value, or a date such as Dec 19, with the months as Western spreadsheets abbreviate them.
+_MONTHS = (
+    "jan|ene|gen|feb|f[eé]v|m[aä]r|mrz|apr|avr|abr|ma[yig]|mei|ju[nl]|jui|giu|lug|aug|a[og][uûo]"
+    "|se[pt]|o[ckt]t|nov|d[eéi][cz]"
+)
+_ENDINGS = "uary|ruary|ch|il|e|y|ust|t|tember|ober|ember|uar|ruar|z|i|n|l"
+_VALUE = re.compile(rf"(?i)true|false|(?:{_MONTHS})(?:{_ENDINGS})?[-/ .]*\d[-/ ,:\d]*")
 
 
 def csv_files(tables: dict[str, Columns]) -> Iterator[tuple[str, bytes]]:
     for name, table in tables.items():
-        # Excel needs the byte-order mark to read UTF-8, and only events go beyond ASCII.
-        raw = io.BytesIO()
-        text = io.TextIOWrapper(raw, "utf-8-sig" if name == "events" else "utf-8", newline="")
+        texts = {text for key in TEXT_COLUMNS for text in table.get(key, ())}
+        plain = name != "events" and all(map(str.isascii, texts))
+        raw = io.BytesIO()  # Excel needs the byte-order mark to read UTF-8
+        text = io.TextIOWrapper(raw, "utf-8" if plain else "utf-8-sig", newline="")
         writer = csv.writer(text)
         writer.writerow(table)
         columns = (

@@ -40,6 +40,7 @@ class LogReader:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.finished, self.damaged, self.unread_bytes = False, 0, 0
+        self.share_read = 0.0  # by the reading under way
         self.metadata = self._header()
         if self.metadata.get("format") != str(LOG_FORMAT):
             raise InputError(
@@ -111,6 +112,7 @@ class LogReader:
                 self.finished, self.unread_bytes = False, 0
                 while len(head := file.read(_RECORD.size)) == _RECORD.size:
                     start, (opcode, length) = file.tell() - len(head), _RECORD.unpack(head)
+                    self.share_read = start / max(size, start)
                     sound = 0 < opcode <= Opcode.DATA_END and length <= MAX_RECORD_BYTES
                     if sound and len(body := file.read(length)) == length:
                         if opcode != Opcode.FOOTER:

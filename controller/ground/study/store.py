@@ -37,6 +37,7 @@ def key_of(case: Case) -> str:
         "errors": scenario.errors.model_copy(
             update=SimErrors().model_dump() | scenario.errors.model_dump()
         ),
+        "eve": tuple(eve.model_copy(update={"name": None}) for eve in scenario.eve),
         "flight": scenario.flight.model_copy(update={"survey": False}),
         "sim": scenario.sim.model_copy(update={"world": "ideal"}),
     }

@@ -1,6 +1,5 @@
 """The control loop's end of the operator link. Nothing here ever waits."""
 
-import multiprocessing
 import socket
 from collections import deque
 from typing import Any
@@ -11,6 +10,7 @@ from nullwing.config.keys import Keys
 from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.operator_messages import MAX_MESSAGE_BYTES, Reply
 from nullwing.controller.onboard.operator import server
+from nullwing.controller.onboard.workers import start_child
 
 
 class NoOperator:
@@ -33,10 +33,7 @@ class ServerLink:
         self.problem: str | None = "it is starting"
         self._socket, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
         with theirs:
-            self._process = multiprocessing.get_context("spawn").Process(
-                target=server.serve_operator, args=(scenario, keys, theirs), daemon=True
-            )
-            self._process.start()
+            self._process = start_child(server.serve_operator, scenario, keys, theirs)
         self._socket.setblocking(False)
         self._unsent: deque[bytes] = deque()
 

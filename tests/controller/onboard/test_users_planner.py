@@ -8,7 +8,7 @@ from nullwing.config.errors import InputError
 from nullwing.controller import api
 from nullwing.controller.onboard.users_planner import method_of
 from nullwing.solver.model.plan import NoPlanError
-from tests.helpers import ROOT, command, low, paper
+from tests.helpers import ROOT, command, complaints, low, paper
 
 EXAMPLE = ROOT / "examples/my_planner.py"
 HEAD = "import ctypes, os, sys, time\n\n\ndef plan(scenario, seed):\n    "
@@ -86,7 +86,7 @@ def test_the_example_plans_through_the_api_and_a_study(tmp_path):
 def test_a_trial_whose_planner_fails_stays_on_the_ground_and_a_replay_runs_no_code(tmp_path):
     (tmp_path / "mine.py").write_text(HEAD + "open('ran', 'a').write('x'), 1 / 0")
     done = command("dry-run", LOW, "--method", "mine.py", "--log", "t.mcap", cwd=tmp_path)
-    assert done.returncode == 1 and "mine.py: line 5" in done.stdout and done.stderr == ""
+    assert done.returncode == 1 and "mine.py: line 5" in done.stdout and not complaints(done)
     assert not any(pose["armed"] for pose in read_log(tmp_path / "t.mcap")["/vehicle"])
     assert command("log", "replay", "t.mcap", cwd=tmp_path).returncode == 0
     assert (tmp_path / "ran").read_text() == "x"

@@ -121,6 +121,11 @@ def test_no_cell_is_left_for_a_spreadsheet_to_interpret(text):
     assert as_text(text).split(";")[-1].startswith("'")
 
 
+@pytest.mark.parametrize("name", ["eve1", "probe1", "Eve 2", "North gate", "marker3"])
+def test_a_plain_name_is_exported_unchanged(name):
+    assert as_text(name) == name
+
+
 def test_the_report_is_self_contained_and_shows_users_text_as_text(path, tmp_path):
     log("report", path, "--out", tmp_path / "r.html")
     tags, texts, parser = [], [], HTMLParser()
