@@ -23,6 +23,7 @@ from nullwing.config.rig import OperatorConfig, Site
 from nullwing.config.scenario import Scenario
 from nullwing.config.text import read_text
 
+PAPER = "the paper's scenario"
 MAX_REPORTED = 10
 WITHOUT_LEGS: Any = {"leg": True, "flight": {"repeats"}}  # to exclude from a dump
 Saved = TypeVar("Saved", bound=BaseModel)
@@ -57,11 +58,14 @@ def load_scenario(path: Path | str | None = None) -> Scenario:
 def load_with_shapes(path: Path | str | None) -> tuple[Scenario, list[ShapeUse]]:
     """The same, with what became of each shape on its maps."""
     uses: list[ShapeUse] = []
+    source, file = (PAPER, None) if path is None else (str(path), Path(path))
+    return parse_scenario(parse_toml(scenario_text(file), source), source, file, uses), uses
+
+
+def scenario_text(path: Path | None) -> str:
     if path is None:
-        text = (resources.files("nullwing.config") / "scenarios/paper.toml").read_text("utf-8")
-        return parse_scenario(tomllib.loads(text), "the paper's scenario"), uses
-    tables = parse_toml(read_text(Path(path)), str(path))
-    return parse_scenario(tables, str(path), Path(path), uses), uses
+        return (resources.files("nullwing.config") / "scenarios/paper.toml").read_text("utf-8")
+    return read_text(path)
 
 
 def load_operator(path: Path) -> OperatorConfig:

@@ -21,6 +21,7 @@ COMMANDS = {
     "run": "fly",
     "waveform": "frames",
     "receive": "frames",
+    "page": "page",
     "watch": "operate",
     "ctl": "operate",
     "log": "log",

@@ -85,8 +85,8 @@ def report(
         Path | None, typer.Option(help="The page [FILE.html, or for several, comparison.html].")
     ] = None,
 ) -> None:
-    """One HTML page, with its pictures inside it."""
-    from nullwing.controller.ground.logs.report import report_page  # matplotlib loads slowly
+    """One HTML page, with its charts inside it."""
+    from nullwing.controller.ground.logs.report import REPORTED, report_page  # it loads slowly
 
     if out is not None and out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out}: give --out a name that ends in .html")
@@ -94,8 +94,9 @@ def report(
     usual = (
         files[0].with_name("comparison.html") if len(files) > 1 else files[0].with_suffix(".html")
     )
-    with Progress("Making the report"):
-        replace_file(out or usual, report_page(readers))
+    trials = [(reader, _tables(reader, REPORTED)) for reader in readers]
+    with Progress("Drawing"):
+        replace_file(out or usual, report_page(trials))
     for reader in readers:
         _tell_condition(reader)
     typer.echo(f"Saved {out or usual}")

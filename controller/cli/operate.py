@@ -73,7 +73,7 @@ def ctl(
     _require_arguments(action, what, at_m, at_deg, radius_m)
     if error_m is not None and (action is not Action.BOB or math.isnan(error_m)):
         raise InputError("--error-m: give it a number, and only with `ctl bob`")
-    client = _client(rig, link, keys, timeout if math.isfinite(timeout) else 5.0)
+    client = operator_client(rig, link, keys, timeout if math.isfinite(timeout) else 5.0)
     arguments: dict[str, Any] = {"error_m": error_m} if error_m else {}
     try:
         if action is Action.NOTE and what:
@@ -94,7 +94,7 @@ def ctl(
 
 def watch(rig: RigOption = None, link: LinkOption = None, keys: KeysOption = None) -> None:
     """Show the running trial live, until it is done or Ctrl-C. It commands nothing."""
-    client, console = _client(rig, link, keys, 5.0), Console()
+    client, console = operator_client(rig, link, keys, 5.0), Console()
     waiting = f"Waiting for telemetry from {client.link}. {client.advice}"
     status, heard_s, printed_s = None, 0.0, -math.inf
     with contextlib.ExitStack() as cleanup:
@@ -130,7 +130,9 @@ def _require_arguments(
         raise InputError(f"ctl {action}: write it as: nullwing ctl {usage}")
 
 
-def _client(rig: Path | None, link: str | None, keys: Path | None, timeout_s: float) -> Client:
+def operator_client(
+    rig: Path | None, link: str | None, keys: Path | None, timeout_s: float
+) -> Client:
     if rig is not None:
         config = load_operator(rig)
         link = link or config.link.replace("//0.0.0.0:", "//127.0.0.1:")
@@ -157,9 +159,7 @@ def _site(client: Client) -> Site | None:
 
 def _show(reply: Reply, as_json: bool) -> None:
     if as_json:
-        typer.echo(
-            json.dumps(reply.model_dump(exclude={"status"} if reply.status is None else None))
-        )
+        typer.echo(json.dumps(reply.model_dump(exclude=reply.absent)))
     elif reply.status is not None:
         Console().print(view.view(reply.status, reply.status["age_s"], whole_events=True))
     else:

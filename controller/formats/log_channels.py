@@ -116,4 +116,5 @@ SCHEMAS = {
         error_db=_NUMBER,
     ),
     "/bob": _message(position_m=_list(_NUMBER, 2), error_m=_NUMBER, walking=_FLAG),
+    "/battery": _message(percent=_MAYBE_NUMBER, voltage_v=_MAYBE_NUMBER),
 }

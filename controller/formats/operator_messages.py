@@ -13,7 +13,7 @@ from nullwing.config.scenario import Scenario
 FORMAT = 1
 MAX_MESSAGE_BYTES = 128_000
 MAX_NOTE = 2000
-OperatorCommand = Literal["status", "mute", "resume", "abort", "note", "eves", "bob"]
+OperatorCommand = Literal["status", "scenario", "mute", "resume", "abort", "note", "eves", "bob"]
 _ARGUMENTS = {"note": "text", "eves": "eve", "bob": "bob"}
 
 
@@ -43,6 +43,12 @@ class Reply(Table):
     text: str
     invalid: bool = False  # the request itself is at fault
     status: dict[str, Any] | None = None
+    scenario: dict[str, Any] | None = None
+
+    @property
+    def absent(self) -> set[str]:
+        """The keys that only other commands' replies have."""
+        return {key for key in ("status", "scenario") if getattr(self, key) is None}
 
 
 def parse_request(message: bytes) -> Request:

@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any
 
-import tomli_w
+import tomlkit
 from pydantic import ValidationError
 
 from nullwing.config.errors import InputError
@@ -59,7 +59,7 @@ def serve_simulator(
         )
         ParkingFile(rig, record_path).set_parked(True)
         replace_file(
-            rig_path, HEADER + tomli_w.dumps(rig.model_dump(exclude_unset=True, exclude_none=True))
+            rig_path, HEADER + tomlkit.dumps(rig.model_dump(exclude_unset=True, exclude_none=True))
         )
         show(f"The simulated {scenario.sim.firmware} is on {server.autopilot.link}.")
         if server.air is not None:

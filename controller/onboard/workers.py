@@ -132,7 +132,7 @@ def one_thread() -> contextlib.AbstractContextManager[object]:
 
 
 @contextlib.contextmanager
-def on_stop_signals(action: Callable[[], None]) -> Iterator[None]:
+def on_stop_signals(action: Callable[[], object]) -> Iterator[None]:
     """Ctrl-C, SIGTERM and a closed terminal call `action`, and interrupt nothing."""
     with contextlib.ExitStack() as restore:
         for number in STOP_SIGNALS if threading.current_thread() is threading.main_thread() else ():

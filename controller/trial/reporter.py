@@ -22,7 +22,7 @@ from nullwing.solver.motion.survey_route import SurveyRoute
 from nullwing.solver.tracking.tracker import Beam
 
 PROGRESS_S = 10.0
-RADIO_S, ARRAY_S = 1.0, 5.0
+RADIO_S, BATTERY_S, ARRAY_S = 1.0, 1.0, 5.0
 RECENT_EVENTS = 8
 
 
@@ -45,6 +45,7 @@ class Reporter:
         self.measurements, self.measured_sum = 0, 0.0
         self.confirmed_s: float | None = None
         self._shown_s, self._radio_s, self._array_s = 0.0, -math.inf, -math.inf
+        self._battery_s = -math.inf
         self._stages: object = None
         self._gps_time: object = None
         self._places: object = None
@@ -171,6 +172,10 @@ class Reporter:
             assert telemetry.gps_time is not None
             self._gps_time = made_s, unix_s = telemetry.gps_time
             self.log.write("/time", now_s, {"gps_unix_s": round(unix_s + now_s - made_s, 3)})
+        charge = {"percent": telemetry.battery_percent, "voltage_v": telemetry.battery_v}
+        if now_s - self._battery_s >= BATTERY_S - 1e-6 and set(charge.values()) != {None}:
+            self._battery_s = now_s
+            self.log.write("/battery", now_s, charge)
         if session and telemetry.position and telemetry.attitude:
             message = {
                 "position_m": [round(m, 3) for m in telemetry.position.value.tolist()],

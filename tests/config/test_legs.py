@@ -2,7 +2,7 @@ import json
 import tomllib
 
 import pytest
-import tomli_w
+import tomlkit
 
 from benchmarks.audit import LOW
 from nullwing.config.errors import InputError
@@ -49,7 +49,7 @@ def test_each_leg_changes_only_its_own_keys_and_the_rig_stays(tmp_path):
     assert third.eve[0].center_m == pytest.approx((3, -4), abs=0.01) and len(third.eve) == 1
     assert scenario.leg[2].plan == str(tmp_path / "mine.json")
     # As a log's header has it, and as `sim` writes it.
-    saved = tomli_w.dumps(scenario.model_dump(exclude_unset=True, exclude_none=True))
+    saved = tomlkit.dumps(scenario.model_dump(exclude_unset=True, exclude_none=True))
     for again in (
         Scenario.model_validate(json.loads(scenario.model_dump_json())),
         parse_scenario(tomllib.loads(saved), "rig.toml"),

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 
 import numpy as np
 import pytest
-import tomli_w
+import tomlkit
 
 from benchmarks.audit import LOW
 from nullwing.config.errors import InputError
@@ -102,7 +102,7 @@ def test_the_simulator_stands_in_with_the_usual_make_and_is_never_taken_for_anot
 def test_an_unknown_make_is_bad_input(tmp_path, words, table):
     tables = tomllib.loads(LOW.read_text())
     tables.setdefault(table, {})["make"] = "acme"
-    (tmp_path / "rig.toml").write_text(tomli_w.dumps(tables))
+    (tmp_path / "rig.toml").write_text(tomlkit.dumps(tables))
     result = command(words, "rig.toml", cwd=tmp_path)
     assert result.returncode == 2
     assert result.stderr.startswith(f"rig.toml: {table}.make: there is no driver for 'acme'; use ")

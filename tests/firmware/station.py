@@ -14,7 +14,7 @@ from contextlib import closing, contextmanager
 from functools import partial
 
 import pytest
-import tomli_w
+import tomlkit
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from nullwing.config.links import network_address
@@ -164,7 +164,7 @@ def write_rig(folder, pilot, link=None, **changes):
     }
     tables["radio"]["link"] = "sim"
     if not (folder / "rig.toml").exists():
-        (folder / "rig.toml").write_text(tomli_w.dumps(tables))
+        (folder / "rig.toml").write_text(tomlkit.dumps(tables))
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from contextlib import closing
 
 import numpy as np
 import pymap3d
-import tomli_w
+import tomlkit
 from scipy.spatial.transform import Rotation
 
 from benchmarks.audit import read_log
@@ -73,7 +73,7 @@ def test_the_guarantee_holds_after_a_survey(tmp_path, pilot):
             "operator": {"link": "off"},
         }
         tables["radio"]["link"] = server.radio.link
-        (tmp_path / "rig.toml").write_text(tomli_w.dumps(tables))
+        (tmp_path / "rig.toml").write_text(tomlkit.dumps(tables))
         flags = "--takeoff", "--parked", "--uncalibrated", "--log", "t.mcap"
         thread = threading.Thread(target=serve)
         thread.start()

@@ -6,7 +6,7 @@ import shutil
 
 import numpy as np
 import pytest
-import tomli_w
+import tomlkit
 
 from benchmarks.audit import read_log
 from nullwing.config.load import load_scenario
@@ -22,14 +22,14 @@ def folder(tmp_path_factory):
     tables = load_scenario(ROOT / "examples/three_legs.toml").model_dump(exclude_unset=True)
     tables["aav"]["altitude_m"], tables["array"]["side_m"], tables["sim"] = 12, 0.14, {}
     tables["flight"] = {"duration_s": 1.5, "replan": False}
-    (folder / "legs.toml").write_text(tomli_w.dumps(tables))
+    (folder / "legs.toml").write_text(tomlkit.dumps(tables))
     assert (
         command("plan", "legs.toml", "--leg", "movable", "--out", "p.json", cwd=folder).returncode
         == 0
     )
     saved = {"name": "saved", "plan": "p.json", "radio": {"max_power_dbw": -17}}
     tables["leg"] = [tables["leg"][0], saved, tables["leg"][2] | {"name": ODD}]
-    (folder / "legs.toml").write_text(tomli_w.dumps(tables))
+    (folder / "legs.toml").write_text(tomlkit.dumps(tables))
     done = command("dry-run", "legs.toml", "--method", PLANNER, "--log", "a.mcap", cwd=folder)
     assert done.returncode == 0 and not complaints(done) and all(n in done.stdout for n in NAMES)
     shutil.copy(ROOT / "tests/formats/log-1.mcap", folder / "old.mcap")

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-import tomli_w
+import tomlkit
 
 from benchmarks.audit import LOW, read_log
 from nullwing.controller.ground.logs.reader import LogReader
@@ -100,7 +100,7 @@ def test_a_wall_clock_that_jumps_disturbs_neither_control_nor_log_order(tmp_path
         "operator": {"link": "off"},
     }
     text = LOW.read_text().replace("[radio]", '[radio]\nlink = "sim"')
-    (tmp_path / "rig.toml").write_text(text + tomli_w.dumps(links))
+    (tmp_path / "rig.toml").write_text(text + tomlkit.dumps(links))
     with running(tmp_path, "run", "rig.toml", "--log", "t.mcap", PYTHONPATH=str(tmp_path)) as trial:
         eventually(lambda: "Flying to" in (tmp_path / "run.txt").read_text(), 120)
         trial.terminate()

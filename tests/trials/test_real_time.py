@@ -7,7 +7,7 @@ import statistics
 import subprocess
 
 import pytest
-import tomli_w
+import tomlkit
 
 from benchmarks.audit import read_log
 from tests.helpers import NULLWING, command, served
@@ -35,7 +35,7 @@ def test_sigterm_after_a_handover_on_px4_with_real_stage_ports_and_a_simulated_r
         rig["autopilot"]["link"] = rig["radio"]["link"] = "sim"
         del rig["receivers"]
         rig["sim"], rig["flight"] = {"firmware": "px4"}, {"duration_s": 600}
-        (tmp_path / "bench.toml").write_text(tomli_w.dumps(rig))
+        (tmp_path / "bench.toml").write_text(tomlkit.dumps(rig))
         words = [NULLWING, "run", "bench.toml", "--log", "t.mcap"]
         with subprocess.Popen(
             words, cwd=tmp_path, stdout=subprocess.PIPE, text=True, process_group=0

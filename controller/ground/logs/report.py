@@ -4,60 +4,88 @@ import base64
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
+from string import Template
+from typing import Any
 
-from nullwing.controller.ground.logs.charts import charts
-from nullwing.controller.ground.logs.comparison import Entry, cells_of, compare, notes_on
+from nullwing.controller.ground.charts.document import asset, html_document
+from nullwing.controller.ground.charts.site_map import site_map
+from nullwing.controller.ground.charts.trends import (
+    BLUE,
+    series_data,
+    spells_data,
+    trend_chart,
+)
+from nullwing.controller.ground.logs.comparison import Entry, Flown, cells_of, compare, notes_on
 from nullwing.controller.ground.logs.comparison_plot import draw_comparison
+from nullwing.controller.ground.logs.over_time import panels
 from nullwing.controller.ground.logs.reader import LogReader
-from nullwing.controller.ground.logs.site_charts import Chart
+from nullwing.controller.ground.logs.site_charts import Picture, learnt_array, site_data
 from nullwing.controller.ground.logs.summary import NEEDED, summary_lines
-from nullwing.controller.ground.logs.tables import Columns, read_tables
+from nullwing.controller.ground.logs.tables import Columns
 from nullwing.controller.trial.faults import FAULTS
 
-_HEAD = """<!doctype html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy"
-      content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<link rel="icon" href="data:,">
-<style>
-body { font: 15px/1.45 system-ui, sans-serif; color: #1b1b1b; background: white;
-       max-width: 1000px; margin: 2em auto; padding: 0 1em; }
-h1 { font-size: 1.5em; overflow-wrap: anywhere; }
-h2 { font-size: 1.15em; margin: 1.8em 0 0.4em; break-after: avoid; }
-figure { margin: 0; break-inside: avoid; }
-img { width: 100%; }
-.column { margin: 1em 0 2em; }
-.column img { max-width: 520px; }
-figcaption { color: #555; font-size: 0.9em; }
-table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
-td, th { text-align: left; vertical-align: top; padding: 0.2em 1em 0.2em 0.3em;
-         border-bottom: 1px solid #e4e4e4; white-space: nowrap; }
-td:last-child, pre { white-space: pre-wrap; overflow-wrap: anywhere; width: 100%; }
-tr.fault { background: #fdecea; }
-tr.operator { background: #e8f2fb; }
-summary { cursor: pointer; margin: 0.5em 0; }
-</style>
-"""
+REPORTED = *NEEDED, "vehicle", "antennas", "battery"
+# What a report may hold, over all its logs. An hour of the paper's scenario then keeps each
+# line's peak and dip in every 0.3 s.
+MAX_POINTS, MAX_MAPS = 800_000, 24
+MARKS = {"fault": "#d00000", "operator": BLUE, "plain": "#999"}
+UNMARKED = "check-passed", "check-advice", "replan", "plan-advice", "survey-route"
 
 
-def report_page(logs: Sequence[LogReader]) -> bytes:
-    return "\n".join(_page(logs)).encode(errors="replace")
-
-
-def _page(logs: Sequence[LogReader]) -> Iterator[str]:
-    trials = [(log, read_tables(log, (*NEEDED, "vehicle", "antennas"))) for log in logs]
-    titles = [escape(f"nullwing trial: {log.path.name}") for log in logs]
-    title = titles[0] if len(logs) == 1 else f"nullwing: {len(logs)} trials compared"
-    yield f"{_HEAD}<title>{title}</title>\n</head>\n<body>\n<h1>{title}</h1>"
-    if len(logs) > 1 or logs[0].header.scenario.leg:
-        yield from _comparison(compare(trials))
+def report_page(trials: Sequence[Flown]) -> bytes:
+    """Each log's tables are at least those in `REPORTED`."""
+    titles = [f"nullwing trial: {log.path.name}" for log, _ in trials]
+    title = titles[0] if len(trials) == 1 else f"nullwing: {len(trials)} trials compared"
+    body, data = [f"<h1>{escape(title)}</h1>"], []
+    if len(trials) > 1 or trials[0][0].header.scenario.leg:
+        body += _comparison(compare(trials))
     for heading, (log, tables) in zip(titles, trials, strict=True):
-        yield f"<h1>{heading}</h1>" * (len(logs) > 1)
-        yield from _trial(log, tables)
-    yield "</body>\n</html>\n"
+        html, numbers = _explorer(log, tables, len(trials))
+        body += f"<h1>{escape(heading)}</h1>" * (len(trials) > 1), *_trial(log, tables, html)
+        data.append(numbers)
+    script, style = (asset(__package__, f"report.{kind}") for kind in ("js", "css"))
+    return html_document(title, "\n".join(body), {"trials": data}, [script], style, served=False)
+
+
+def _explorer(log: LogReader, tables: dict[str, Columns], logs: int) -> tuple[str, dict[str, Any]]:
+    """The map and the charts: their HTML, and what `report.js` fills them with."""
+    end_s, beam, events = (
+        float(tables["timing"]["time_s"].max(initial=1.0)),
+        tables["beam"],
+        tables["events"],
+    )
+    shown = panels(tables, end_s)
+    long = sum(len(line.values) > 1000 for panel in shown for line in panel.lines)
+    most = max(MAX_POINTS // logs // max(long, 1), 200)
+    marked = [n for n, name in enumerate(events["name"]) if name not in UNMARKED]
+    data = site_data(log, tables, max(MAX_MAPS // logs, 4)) | {
+        "end_s": end_s,
+        "map": site_map(),
+        "spells": spells_data(beam["time_s"], beam["transmitting"]),
+        "marks": {
+            "x": events["time_s"][marked].tolist(),
+            "colour": [MARKS[_kind(events["name"][n])] for n in marked],
+            "text": [f"{events['name'][n]}: {events['text'][n]:.120}" for n in marked],
+        },
+        "trends": [
+            {
+                "chart": trend_chart(panel.unit, panel.title.lower().replace(" ", "-")),
+                "lines": series_data(panel.lines, most),
+            }
+            for panel in shown
+        ],
+    }
+    figures = (
+        f'<figure class="trend"><h2>{escape(panel.title)}</h2><output></output>'
+        f'<div class="chart"></div><figcaption>{escape(panel.caption)}</figcaption></figure>'
+        for panel in shown
+    )
+    html = Template(asset(__package__, "explorer.html")).substitute(
+        key=asset("nullwing.controller.ground.charts", "key.html"),
+        trends="\n".join(figures),
+        events=_table(_event_rows(events, checks=False)),
+    )
+    return html, data
 
 
 def _comparison(entries: Sequence[Entry]) -> Iterator[str]:
@@ -66,26 +94,28 @@ def _comparison(entries: Sequence[Entry]) -> Iterator[str]:
         for n, row in enumerate(cells_of(entries))
         for tag in ["td" if n else "th"]
     )
-    picture = draw_comparison(entries, "png")
-    yield _figure(Chart("Side by side", " ".join(notes_on(entries)), picture), "column")
+    picture = Picture("Side by side", " ".join(notes_on(entries)), draw_comparison(entries, "png"))
+    yield _figure(picture, "column")
+    source = base64.b64encode(draw_comparison(entries, "pdf")).decode()
+    yield f'<a download="comparison.pdf" href="data:application/pdf;base64,{source}">As PDF</a>'
 
 
-def _figure(chart: Chart, kind: str = "wide") -> str:
-    source = "data:image/png;base64," + base64.b64encode(chart.png).decode()
+def _figure(picture: Picture, kind: str = "wide") -> str:
+    source = "data:image/png;base64," + base64.b64encode(picture.png).decode()
     return (
-        f'<figure class="{kind}"><img alt="{escape(chart.title)}" src="{source}">\n'
-        f"<figcaption>{escape(chart.caption)}</figcaption></figure>"
+        f'<figure class="{kind}"><img alt="{escape(picture.title)}" src="{source}">\n'
+        f"<figcaption>{escape(picture.caption)}</figcaption></figure>"
     )
 
 
-def _trial(log: LogReader, tables: dict[str, Columns]) -> Iterator[str]:
+def _trial(log: LogReader, tables: dict[str, Columns], explorer: str) -> Iterator[str]:
     lines = summary_lines(log, tables)
     yield _table(
         f"<tr><th>{escape(k)}</th><td>{escape(text.strip())}</td></tr>" for k, text in lines
     )
-    for chart in charts(log, tables):
-        yield f"<h2>{escape(chart.title)}</h2>\n{_figure(chart)}"
-    yield "<h2>Events</h2>" + _table(_event_rows(tables["events"], checks=False))
+    yield explorer
+    for picture in learnt_array(log):
+        yield f"<h2>{escape(picture.title)}</h2>\n{_figure(picture)}"
     yield "<h2>Setup</h2>"
     yield _folded("Checks passed", _table(_event_rows(tables["events"], checks=True)))
     for key in ("scenario", "calibration", "versions"):
@@ -96,10 +126,14 @@ def _trial(log: LogReader, tables: dict[str, Columns]) -> Iterator[str]:
 def _event_rows(events: Columns, checks: bool) -> Iterator[str]:
     for time_s, name, text in zip(*events.values(), strict=True):
         if (name == "check-passed") == checks:
-            kind = "operator" if name == "note" or name.startswith("operator-") else "plain"
-            kind = "fault" if name in FAULTS or name in ("crash", "check-failed") else kind
             cells = (f"<td>{escape(cell)}</td>" for cell in (f"{time_s:.1f} s", name, text))
-            yield f'<tr class="{kind}">{"".join(cells)}</tr>'
+            yield f'<tr class="{_kind(name)}" data-time="{time_s}">{"".join(cells)}</tr>'
+
+
+def _kind(name: str) -> str:
+    if name in FAULTS or name in ("crash", "check-failed"):
+        return "fault"
+    return "operator" if name == "note" or name.startswith("operator-") else "plain"
 
 
 def _table(rows: Iterable[str]) -> str:

@@ -1,74 +1,96 @@
 """The report's pictures of places and directions: the site, and the array as learnt."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
+from nullwing.config.fields import Floats
+from nullwing.config.load import legs_of
 from nullwing.config.problem import Bob, Eve
 from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.plan_file import plan_from_json
+from nullwing.controller.ground.charts.document import packed
+from nullwing.controller.ground.charts.site_map import places_layers, plan_layers
 from nullwing.controller.ground.logs.reader import LogMessage, LogReader
 from nullwing.controller.ground.logs.tables import Columns
 from nullwing.controller.ground.pictures.array_plot import draw_learnt_array
-from nullwing.controller.ground.pictures.ground_map import draw_ground
 from nullwing.controller.ground.pictures.plan_plot import picture_of
+from nullwing.controller.trial.jobs import STEP_S
 from nullwing.solver.model.channel import LineOfSight, bob_site
 from nullwing.solver.model.frames import Pose
-from nullwing.solver.model.plan import Solution
 from nullwing.solver.model.sampling import anchor_sites
 
-MAX_TRACK_POINTS = 20_000
-MAX_MAPS = 4
+MAX_TRACK_POINTS, PIXELS = 20_000, 240
 
 
 @dataclass(frozen=True)
-class Chart:
+class Picture:
     title: str
     caption: str
     png: bytes
 
 
-def site_maps(log: LogReader, vehicle: Columns, bob: Columns) -> Iterator[Chart]:
-    """One for the last plan of each leg and each set of places."""
-    scenario, plans = log.header.scenario, {}
-    for topic, message in log.messages(("/plan", "/places")):
+@dataclass
+class _Adopted:
+    scenario: Scenario
+    message: LogMessage
+    stops_m: Floats
+    end_s: float = math.inf
+    on_air_s: float = 0.0
+
+
+def site_data(log: LogReader, tables: dict[str, Columns], most_maps: int) -> dict[str, Any]:
+    """The track, and a map for each of the plans that transmitted longest; or for the last."""
+    plans, beam, vehicle, bob = _plans(log), tables["beam"], tables["vehicle"], tables["bob"]
+    sent_s = beam["time_s"][beam["transmitting"] > 0]
+    for plan in plans:
+        first, last = np.searchsorted(sent_s, [plan.message["time_s"], plan.end_s])
+        plan.on_air_s = (last - first) * STEP_S
+    longest = sorted((p for p in plans if p.on_air_s), key=lambda p: -p.on_air_s)
+    mapped = sorted(longest[:most_maps], key=lambda p: p.message["time_s"]) or plans[-1:]
+    track, walk = (slice(None, None, 1 + len(t["x_m"]) // MAX_TRACK_POINTS) for t in (vehicle, bob))
+    return {
+        "places": places_layers(log.header.scenario),
+        "maps": [_map_of(plan) for plan in mapped],
+        "unmapped": len(longest[most_maps:]),
+        "track": {key: packed(vehicle[key][track]) for key in ("time_s", "x_m", "y_m", "yaw_deg")},
+        "walk": {key: packed(bob[key][walk]) for key in ("time_s", "x_m", "y_m")},
+    }
+
+
+def _plans(log: LogReader) -> list[_Adopted]:
+    scenario, plans = log.header.scenario, list[_Adopted]()
+    legs = legs_of(scenario)
+    for topic, message in log.messages(("/plan", "/places", "/survey")):
         if topic == "/places":
             scenario = _moved(scenario, message)
-        else:
-            plans[message.get("leg"), scenario.bob, scenario.eve] = scenario, message
-    track_m = np.column_stack([vehicle["x_m"], vehicle["y_m"]])[vehicle["armed"] > 0]
-    track_m = track_m[:: 1 + len(track_m) // MAX_TRACK_POINTS]
-    walk_m = np.column_stack([bob["x_m"], bob["y_m"]])[:: 1 + len(bob["x_m"]) // MAX_TRACK_POINTS]
-    most = min(max(MAX_MAPS, len(scenario.leg)), 2 * MAX_MAPS)
-    for scenario, message in list(plans.values())[-most:]:
-        plan = plan_from_json(message)
-        pose = Pose(plan.waypoint_m, plan.attitude_rad)
-        figure = Figure(figsize=(10, 7), layout="compressed")
-        axes = figure.subplots()
-        axes.plot(*track_m.T, color="black", lw=3)
-        axes.plot(*track_m.T, color="white", lw=1.5, label="Track")
-        if len(walk_m):
-            axes.plot(*walk_m.T, ".", color="magenta", ms=2, label="Bob's fixes")
-        beam = Solution(pose, plan.antenna_positions_m, plan.weights)
-        image = draw_ground(
-            axes,
-            scenario,
-            LineOfSight.of(scenario),
-            beam,
-            pixels=400,
-            also_m=np.vstack([track_m, walk_m]),
-        )
-        figure.colorbar(image, ax=axes, label="SINR on the ground (dB)", extend="min")
-        figure.legend(loc="outside lower center", ncols=6, facecolor="0.85", edgecolor="none")
-        caption = "The SINR that the plan predicts, at the attitude that it was made for."
-        title = f"The site, with the plan adopted at {message['time_s']:.1f} s"
-        title += f", for {leg}" if (leg := message.get("leg")) else ""
-        yield Chart(title, caption, picture_of(figure, "png", dpi=110))
+        elif topic == "/plan":
+            for earlier in plans[-1:]:
+                earlier.end_s = message["time_s"]
+            places = {"bob": scenario.bob, "eve": scenario.eve}
+            flown = legs.get(message.get("leg", ""), scenario).model_copy(update=places)
+            plans.append(_Adopted(flown, message, np.empty((0, 3))))
+        elif plans:
+            plans[-1].stops_m = np.reshape(message["stops_m"], (-1, 3))
+    return plans
 
 
-def learnt_array(log: LogReader) -> Iterator[Chart]:
+def _map_of(plan: _Adopted) -> dict[str, Any]:
+    start_s, leg = plan.message["time_s"], plan.message.get("leg")
+    aired = f"on the air for {plan.on_air_s:.1f} s" if plan.on_air_s else "never on the air"
+    layers = plan_layers(plan.scenario, plan_from_json(plan.message), plan.stops_m, PIXELS)
+    return {
+        "title": f"{f'{leg}: the' if leg else 'The'} plan from {start_s:.0f} s, {aired}",
+        "start_s": start_s,
+        "end_s": plan.end_s,
+        "layers": places_layers(plan.scenario) | layers,
+    }
+
+
+def learnt_array(log: LogReader) -> Iterator[Picture]:
     """As it was last logged, unless nothing had been measured."""
     scenario, latest, found = log.header.scenario, dict[str, LogMessage](), None
     for topic, message in log.messages(
@@ -101,7 +123,7 @@ def learnt_array(log: LogReader) -> Iterator[Chart]:
         f"heading is corrected by {turn_deg[2]:+.1f}°, and the height by {shift_m[2]:+.1f} m."
     )
     figure = draw_learnt_array(channel.array, array, survey, seen.directions)
-    yield Chart(
+    yield Picture(
         f"The array, as learnt by {array['time_s']:.1f} s",
         caption,
         picture_of(figure, "png", dpi=110),

@@ -41,6 +41,7 @@ TABLES = {
     "gps_time": ("/time", "gps_unix_s"),
     "truth": ("/sim/truth", f"{_POSE} secrecy_rate fixed_plan_rate untracked_rate"),
     "bob": ("/bob", "x_m y_m error_m walking"),
+    "battery": ("/battery", "percent voltage_v"),
 }
 BY_LEG = "plans", "beam", "readings", "receptions", "secrecy", "truth"  # these end with `leg`
 TEXT_COLUMNS = "name", "text", "method", "mode", "receiver", "probe", "basis", "leg"

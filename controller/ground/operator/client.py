@@ -18,6 +18,7 @@ from nullwing.controller.formats.operator_messages import FORMAT, MAX_MESSAGE_BY
 
 RESEND_S = 1.0
 HEARTBEAT_MS = 2000
+MAX_REPLY_BYTES = 4_000_000
 
 
 class NoAnswerError(Exception):
@@ -71,7 +72,7 @@ class Client:
     def _connected(self, kind: int, link: str) -> Iterator[zmq.Socket[bytes]]:
         with zmq.Context() as context, context.socket(kind) as socket:
             socket.linger = 0  # a command that has timed out must not arrive later
-            socket.maxmsgsize = 2 * MAX_MESSAGE_BYTES
+            socket.maxmsgsize = MAX_REPLY_BYTES
             socket.heartbeat_ivl, socket.heartbeat_timeout = HEARTBEAT_MS, 2 * HEARTBEAT_MS
             if self.keys is not None:
                 self.keys.secure_client(socket)

@@ -20,7 +20,7 @@ def view(status: StatusMessage, age_s: float, whole_events: bool = False) -> Ren
     table = Table.grid(padding=(0, 2))
     table.add_column(style="bold", no_wrap=True)
     table.add_column()
-    for label, text, style in _rows(status):
+    for label, text, style in status_rows(status):
         table.add_row(label, Text(one_line(text), "dim" if stale else style))
     events = [
         Text(
@@ -37,10 +37,10 @@ def view(status: StatusMessage, age_s: float, whole_events: bool = False) -> Ren
 
 def line(status: StatusMessage) -> str:
     """For a file or a pipe, which cannot be redrawn."""
-    return one_line(" | ".join(f"{label}: {text}" for label, text, _ in _rows(status)))
+    return one_line(" | ".join(f"{label}: {text}" for label, text, _ in status_rows(status)))
 
 
-def _rows(status: StatusMessage) -> Iterator[tuple[str, str, str]]:
+def status_rows(status: StatusMessage) -> Iterator[tuple[str, str, str]]:
     vehicle, links, stages = status["vehicle"], status["links"], status["stages"]
     left = _number(status["remaining_s"], ", {:.0f} s of transmission left", "")
     yield "State", f"{status['state']} at {status['time_s']:.1f} s{left}", ""

@@ -12,6 +12,7 @@ import socket
 import time
 from collections import OrderedDict
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import zmq
@@ -19,6 +20,8 @@ import zmq
 from nullwing.config.errors import InputError
 from nullwing.config.keys import Keys
 from nullwing.config.links import telemetry_link
+from nullwing.config.load import WITHOUT_LEGS, legs_of
+from nullwing.config.problem import Bob, Eve
 from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.operator_messages import (
     MAX_MESSAGE_BYTES,
@@ -46,6 +49,7 @@ class _NotNowError(Exception):
 class _Entry:
     digest: bytes
     asker: ReturnAddress
+    eves: tuple[Eve, ...] | None
     reply: Reply | None = None
 
 
@@ -110,6 +114,7 @@ class _Server:
         self._entries: OrderedDict[str, _Entry] = OrderedDict()
         self._waiting = 0
         self._latest: tuple[bytes, float] | None = None
+        self._eves: tuple[Eve, ...] | None = None  # the last that the loop has taken
 
     def run(self) -> None:
         poller = zmq.Poller()
@@ -132,14 +137,15 @@ class _Server:
         reply = Reply.model_validate_json(body)
         entry = self._entries[reply.id or ""]
         entry.reply, self._waiting = reply, self._waiting - 1
+        self._eves, entry.eves = (reply.ok and entry.eves) or self._eves, None
         self._answer(entry.asker, reply)
 
     def _hear_client(self, asker: ReturnAddress, message: bytes) -> None:
         request = None
         try:
             request = parse_request(message)
-            is_status = request.command == "status"
-            reply = self._status(request) if is_status else self._order(asker, request)
+            question = {"status": self._status, "scenario": self._in_force}.get(request.command)
+            reply = question(request) if question else self._order(asker, request)
         except ConnectionError:
             raise
         except Exception as error:  # whatever a request sets off, the next abort must be heard
@@ -157,6 +163,20 @@ class _Server:
         status["age_s"] = round(time.monotonic() - self._latest[1], 3)
         return Reply(id=request.id, ok=True, text=status["state"], status=status)
 
+    def _in_force(self, request: Request) -> Reply:
+        """Put together here, since a large one would take the loop longer than a step."""
+        status = self._status(request).status or {}
+        scenario = self._legs.get(status.get("leg", ""), self._scenario)
+        places = {"eve": self._eves or scenario.eve, "bob": Bob(**status["bob"])}
+        tables = scenario.model_copy(update=places).model_dump(
+            mode="json", exclude_unset=True, exclude=WITHOUT_LEGS
+        )
+        return Reply(id=request.id, ok=True, text=status["state"], scenario=tables)
+
+    @cached_property
+    def _legs(self) -> dict[str, Scenario]:
+        return legs_of(self._scenario)
+
     def _order(self, asker: ReturnAddress, request: Request) -> Reply | None:
         """The reply, if the loop has given it already."""
         digest = hashlib.sha256(request.model_dump_json().encode()).digest()
@@ -169,16 +189,19 @@ class _Server:
             raise _NotNowError("No trial is running yet")
         if self._waiting >= MAX_WAITING * (4 if request.command in ("mute", "abort") else 1):
             raise _NotNowError("Too many commands are waiting; send it again")
-        order = order_of(request, self._scenario).model_dump_json(exclude_unset=True).encode()
-        if len(order) > MAX_MESSAGE_BYTES:
+        order = order_of(request, self._scenario)
+        packet = order.model_dump_json(exclude_unset=True).encode()
+        if len(packet) > MAX_MESSAGE_BYTES:
             raise InputError("eve: too many vertices for one command; simplify the regions")
-        self._loop.send(ORDER + order)
-        self._entries[request.id], self._waiting = _Entry(digest, asker), self._waiting + 1
+        self._loop.send(ORDER + packet)
+        self._entries[request.id] = _Entry(digest, asker, order.eve)
+        self._waiting += 1
         if len(self._entries) > REMEMBERED:
             self._entries.popitem(last=False)
         return None
 
     def _answer(self, asker: ReturnAddress, reply: Reply) -> None:
         """A router drops what a client is too slow to take."""
-        omitted = None if reply.status else {"status"}
-        self._commands.send_multipart([*asker, reply.model_dump_json(exclude=omitted).encode()])
+        self._commands.send_multipart(
+            [*asker, reply.model_dump_json(exclude=reply.absent).encode()]
+        )

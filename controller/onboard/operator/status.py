@@ -3,12 +3,16 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from nullwing.controller.formats.operator_messages import FORMAT
 from nullwing.controller.trial.learning.heard import Heard
 from nullwing.controller.trial.reporter import Reporter
 from nullwing.controller.trial.rig import Rig
 from nullwing.controller.trial.trial import Trial
 from nullwing.drivers.stages import BoardStatus
+from nullwing.solver.model.knowledge import sources_of
+from nullwing.solver.tracking.tracker import Beam
 
 TELEMETRY_S = 0.2
 
@@ -35,6 +39,8 @@ def status_message(now_s: float, trial: Trial, rig: Rig, reporter: Reporter) -> 
         "leg": reporter.leg,
         "bob": trial.current.places.told_bob.model_dump(),
         "bob_m": fix and fix.position_m.tolist(),
+        "moves": trial.current.places.orders_taken,
+        "beam": beam and _beam(beam),
         "site": site and site.model_dump(),
         "vehicle": {
             "mode": session and session.firmware.mode_name(reported.custom_mode),
@@ -64,6 +70,18 @@ def status_message(now_s: float, trial: Trial, rig: Rig, reporter: Reporter) -> 
         },
         "faults": trial.faults.in_force,
         "events": list(reporter.recent_events),
+    }
+
+
+def _beam(beam: Beam) -> dict[str, Any]:
+    """All that a laptop needs to map what is on the air, through the array as learnt."""
+    known = beam.known
+    pose, weights = known.corrected(beam.pose), beam.radiated @ known.excitation.T
+    return {
+        "position_m": pose.position_m.tolist(),
+        "attitude_deg": np.degrees(pose.attitude_rad).tolist(),
+        "sources_m": sources_of(beam.antennas_m, known.ring_m).round(7).tolist(),
+        "weights": np.stack([weights.real, weights.imag], axis=2).round(10).tolist(),
     }
 
 

@@ -18,6 +18,7 @@ class LatestPlaces:
         self._configured, self._whereabouts = scenario, whereabouts
         self.told_bob = scenario.bob
         self._eves: tuple[Eve, ...] | None = None
+        self.orders_taken = 0
 
     @property
     def ordered(self) -> bool:
@@ -31,6 +32,7 @@ class LatestPlaces:
 
     def take(self, bob: Bob | None, eves: tuple[Eve, ...] | None) -> None:
         self.told_bob, self._eves = bob or self.told_bob, eves or self._eves
+        self.orders_taken += 1
 
     def applied_to(self, brief: Brief) -> Brief:
         fix, bob = self._whereabouts.latest, self.told_bob

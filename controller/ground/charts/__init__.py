@@ -1,0 +1,1 @@
+"""The interactive charts that the page and the report share. `charts.js` fills them."""

@@ -1,0 +1,205 @@
+// Fills the charts that Python has laid out. Users' text goes in only as text.
+
+const DATA = JSON.parse(document.getElementById("data").textContent);
+
+function unpacked(text, Kind) {
+  const letters = atob(text);
+  const bytes = new Uint8Array(letters.length);
+  for (let n = 0; n < bytes.length; n++) bytes[n] = letters.charCodeAt(n);
+  return new Kind(bytes.buffer);
+}
+
+/** The index of the last of these rising times that is not after `time_s`, or -1. */
+function indexAt(times_s, time_s) {
+  let [low, high] = [0, times_s.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (times_s[middle] <= time_s) low = middle + 1;
+    else high = middle;
+  }
+  return low - 1;
+}
+
+function span(values) {
+  let [low, high] = [Infinity, -Infinity];
+  for (const value of values) {
+    if (value < low) low = value;
+    if (value > high) high = value;
+  }
+  return [low, high];
+}
+
+class Chart {
+  static async in(element, item) {
+    const views = await Bokeh.embed.embed_item(item, element);
+    element.chart = new this(element, views.roots[0]);
+    return element.chart;
+  }
+
+  constructor(element, view) {
+    Object.assign(this, { element, view, plot: view.model });
+    this.parts = new Map();
+  }
+
+  part(name) {
+    if (!this.parts.has(name)) this.parts.set(name, this.plot.document.get_model_by_name(name));
+    return this.parts.get(name);
+  }
+
+  fill(layers) {
+    for (const [name, columns] of Object.entries(layers)) this.part(name).data = columns;
+  }
+
+  clear(...names) {
+    for (const name of names) {
+      this.fill({ [name]: Object.fromEntries(this.part(name).columns().map((key) => [key, []])) });
+    }
+  }
+
+  /** Where a pointer is in the chart's units, or null if it is outside the axes. */
+  under(event) {
+    const box = this.view.el.getBoundingClientRect();
+    const [x, y] = [event.clientX - box.left, event.clientY - box.top];
+    const { bbox, x_scale, y_scale } = this.view.frame;
+    return bbox.contains(x, y) ? [x_scale.invert(x), y_scale.invert(y)] : null;
+  }
+
+  onScreen(x, y) {
+    const box = this.view.el.getBoundingClientRect();
+    const { x_scale, y_scale } = this.view.frame;
+    return [box.left + x_scale.compute(x), box.top + y_scale.compute(y)];
+  }
+}
+
+/** A chart whose two axes have one scale, whatever its shape. */
+class PlanView extends Chart {
+  constructor(element, view) {
+    super(element, view);
+    const { inner_width, inner_height } = this.plot.properties;
+    for (const size of [inner_width, inner_height]) {
+      size.change.connect(() => requestAnimationFrame(() => this.#frame()));
+    }
+    this.plot.on_event("rangesupdate", () => {
+      const { x_range: x, y_range: y } = this.plot;
+      this.wanted = [[x.start, x.end], [y.start, y.end]];
+      this.onMove?.();
+    });
+  }
+
+  fit(xs, ys) {
+    this.wanted = [span(xs), span(ys)];
+    this.#frame();
+  }
+
+  #frame() {
+    const { width, height } = this.view.frame.bbox;
+    if (!this.wanted || !(width > 0 && height > 0)) return;
+    const [[west, east], [south, north]] = this.wanted;
+    const half = Math.max((east - west) / width, (north - south) / height) / 2;
+    const about = (middle, size) => ({ start: middle - half * size, end: middle + half * size });
+    this.plot.x_range.setv(about((west + east) / 2, width));
+    this.plot.y_range.setv(about((south + north) / 2, height));
+    this.onMove?.();
+  }
+}
+
+class AntennaMap extends PlanView {
+  show({ reach, ...layers }) {
+    this.fill(layers);
+    this.fit(reach.x, reach.y);
+  }
+}
+
+class SiteMap extends PlanView {
+  show({ sinr, ...layers }) {
+    this.fill(layers);
+    if (sinr === null) this.clear("sinr");
+    if (!sinr) return;
+    const { ndarray } = Bokeh.require("core/util/ndarray");
+    const shape = [sinr.pixels, sinr.pixels];
+    const image = ndarray(unpacked(sinr.whole_db, Int8Array), { dtype: "int8", shape });
+    const { west_m, south_m, side_m } = sinr.square;
+    this.part("colours").setv({ low: sinr.range_db[0], high: sinr.range_db[1] });
+    this.fill({ sinr: { image: [image], x: [west_m], y: [south_m], side: [side_m] } });
+  }
+
+  showVehicle(x_m, y_m, yaw_deg) {
+    if (!Number.isFinite(x_m)) return this.clear("vehicle");
+    this.fill({ vehicle: { x: [x_m], y: [y_m], angle: [((90 - yaw_deg) * Math.PI) / 180] } });
+  }
+
+  fitSite(withFence = false) {
+    const lists = ["regions", "survey", ...(withFence ? ["keep_in", "keep_out"] : [])];
+    const [xs, ys] = ["x", "y"].map((key) => [
+      ...lists.flatMap((name) => this.part(name).data[`${key}s`].flat()),
+      ...["bob", "waypoint", "track"].flatMap((name) => [...this.part(name).data[key]]),
+    ]);
+    const margin = 0.12 * Math.max(...[xs, ys].map(span).map(([low, high]) => high - low)) + 1;
+    const widened = ([low, high]) => [low - margin, high + margin];
+    this.fit(widened(span(xs)), widened(span(ys)));
+  }
+}
+
+class Trend extends Chart {
+  lines = [];
+
+  load(lines) {
+    const numbers = (text) => unpacked(text, Float32Array);
+    this.lines = lines.map((line) => ({
+      ...line,
+      times_s: numbers(line.times_s),
+      values: numbers(line.values),
+    }));
+    this.part("legend").visible = new Set(lines.map((line) => line.label)).size <= 9;
+  }
+
+  /** Draws only what this stretch of time has pixels for, so an hour is as quick as a minute. */
+  showBetween(start_s, end_s, leastSpan = 0.1) {
+    const shown = this.lines.map((line) => Trend.#thinned(line, start_s, end_s, 500));
+    const [low, high] = span(shown.flatMap(([, values]) => values));
+    const room = Math.max(0.06 * (high - low), (leastSpan - (high - low)) / 2);
+    this.plot.x_range.setv({ start: start_s, end: end_s });
+    if (high >= low) this.plot.y_range.setv({ start: low - room, end: high + room });
+    const column = (key) => this.lines.map((line) => line[key]);
+    this.fill({
+      lines: {
+        xs: shown.map(([times_s]) => times_s),
+        ys: shown.map(([, values]) => values),
+        label: column("label"),
+        colour: column("colour"),
+        dash: column("dashed").map((dashed) => (dashed ? [5, 5] : [])),
+      },
+    });
+  }
+
+  /** Each bucket's lowest and highest value, and a break if it has one. */
+  static #thinned({ times_s, values }, start_s, end_s, buckets) {
+    const first = Math.max(indexAt(times_s, start_s), 0);
+    const end = Math.min(indexAt(times_s, end_s) + 2, values.length);
+    const width = Math.ceil((end - first) / buckets);
+    const kept = new Set([first]);
+    for (let from = first; from < end; from += width) {
+      let [low, high, gap] = [from, from, from];
+      for (let n = from; n < Math.min(from + width, end); n++) {
+        if (Number.isNaN(values[n])) gap = n;
+        else {
+          if (!(values[n] >= values[low])) low = n;
+          if (!(values[n] <= values[high])) high = n;
+        }
+      }
+      for (const n of [low, high, gap].sort((a, b) => a - b)) kept.add(n);
+    }
+    const indices = [...kept.add(end - 1)];
+    return [indices.map((n) => times_s[n]), indices.map((n) => values[n])];
+  }
+
+  /** Returns the values there, in words. */
+  pointAt(time_s) {
+    this.part("cursor").setv({ location: time_s, visible: true });
+    return this.lines
+      .map(({ label, times_s, values }) => [label, values[indexAt(times_s, time_s)]])
+      .filter(([, value]) => Number.isFinite(value))
+      .map(([label, value]) => `${label} ${value.toFixed(2)}`)
+      .join(" · ");
+  }
+}

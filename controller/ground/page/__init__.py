@@ -1,0 +1,1 @@
+"""`nullwing page`: the web page for before, during and after a flight."""

@@ -1,0 +1,78 @@
+// What the page's three views share.
+
+const byId = (id) => document.getElementById(id);
+
+/** Throws the server's own words. With `content` it is a POST. */
+async function ask(path, content, timeout_ms) {
+  const post = { method: "POST", headers: { "Content-Type": "application/json" } };
+  const response = await fetch(path, {
+    ...(content && { ...post, body: JSON.stringify(content) }),
+    signal: timeout_ms && AbortSignal.timeout(timeout_ms),
+  }).catch(() => {
+    throw new Error("NO ANSWER from `nullwing page`; check that it is running.");
+  });
+  if (!response.ok) throw new Error(await response.text());
+  return response.headers.get("Content-Type").includes("json") ? response.json() : response.blob();
+}
+
+function say(element, text, tone = "") {
+  if (element.textContent !== text) element.textContent = text;
+  for (const each of ["good", "warn", "bad"]) element.classList.toggle(each, each === tone);
+}
+
+/** Counts the seconds in `element` until the function that it returns is called. */
+function sayBusy(element, doing) {
+  const began_ms = performance.now();
+  const count = () => say(element, `${doing}: ${((performance.now() - began_ms) / 1000).toFixed(0)} s`, "warn");
+  const timer = setInterval(count, 500);
+  count();
+  return () => clearInterval(timer);
+}
+
+function made(tag, text, ...children) {
+  const element = Object.assign(document.createElement(tag), { textContent: text });
+  element.append(...children);
+  return element;
+}
+
+/** A row of more than `width` cells ends with its tone. Rows that are the same are left alone. */
+function fillTable(table, rows, width) {
+  if (table.shown === (table.shown = JSON.stringify(rows))) return;
+  const row = (cells) => {
+    const each = cells.slice(0, width).map((text, n) => made(n ? "td" : "th", text));
+    return Object.assign(made("tr", "", ...each), { className: cells[width] ?? "" });
+  };
+  table.replaceChildren(...rows.map(row));
+}
+
+/** A view's map, with its buttons and any background. Set its `site` to have that shown. */
+async function siteMapOf(view, item, complain) {
+  const map = await SiteMap.in(view.querySelector(".map"), item);
+  const [site, fence] = [made("button", "Site"), made("button", "Whole fence")];
+  [site.onclick, fence.onclick] = [() => map.fitSite(), () => map.fitSite(true)];
+  view.querySelector(".editing").append(site, fence);
+  if (!DATA.background) return map;
+  let [timer, shown] = [null, null];
+  const load = async () => {
+    const { x_range: x, y_range: y } = map.plot;
+    const side_m = Math.max(x.end - x.start, y.end - y.start);
+    const [west_m, south_m] = [(x.start + x.end - side_m) / 2, (y.start + y.end - side_m) / 2];
+    const mine = timer;
+    try {
+      const picture = await ask("background", { site: map.site, west_m, south_m, side_m });
+      if (mine !== timer) return;
+      URL.revokeObjectURL(shown);
+      shown = URL.createObjectURL(picture);
+      map.show({ background: { url: [shown], x: [west_m], y: [south_m], side: [side_m] } });
+      map.part("sinr_image").global_alpha = 0.6;
+    } catch (error) {
+      complain(error.message);
+    }
+  };
+  map.onMove = () => {
+    clearTimeout(timer);
+    if (map.site) timer = setTimeout(load, 300);
+    else map.clear("background");
+  };
+  return map;
+}

@@ -1,0 +1,207 @@
+// Draws and drags the places on a site map, by mouse or by touch.
+
+const SHAPES = ["regions", "keep_in", "keep_out"];
+const REACH_PX = 18;
+const MAX_CORNER_HANDLES = 40;
+
+class Editor {
+  /** `kinds` are the layers that may change, besides Bob. `onChange` hears of each finished change. */
+  constructor(map, toolbar, kinds, onChange) {
+    Object.assign(this, { map, kinds, onChange });
+    this.tools = document.createElement("span");
+    this.tools.style.display = "contents";
+    this.tools.append(byId("editor-tools").content.cloneNode(true));
+    toolbar.append(this.tools);
+    this.name = this.tools.querySelector("input");
+    this.name.onchange = () => this.#rename(this.name.value.trim());
+    this.tools.onclick = ({ target: { dataset } }) => {
+      if (dataset.draw) this.drawing = { kind: dataset.draw, x: [], y: [] };
+      else if (dataset.do) this[dataset.do]();
+      else return;
+      this.#show();
+    };
+    // These run before the map's own, which pans unless a handle has taken the pointer.
+    map.element.addEventListener("pointerdown", (event) => this.#press(event), true);
+    window.addEventListener("pointermove", (event) => this.#drag(event), true);
+    for (const kind of ["pointerup", "pointercancel"]) {
+      window.addEventListener(kind, (event) => this.#release(event), true);
+    }
+    this.stop();
+  }
+
+  start(layers) {
+    this.places = structuredClone(Object.fromEntries([...SHAPES, "bob"].map((k) => [k, layers[k]])));
+    [this.earlier, this.chosen, this.drawing, this.held] = [[], null, null, null];
+    this.#show();
+  }
+
+  stop() {
+    this.places = null;
+    this.tools.hidden = true;
+    this.map.clear("handles", "draft");
+  }
+
+  finish() {
+    const { kind, x, y } = this.drawing;
+    if (x.length < 3) return;
+    this.#remember();
+    const layer = this.places[kind];
+    if (kind === "keep_in") [layer.xs, layer.ys] = [[], []];
+    layer.xs.push(x);
+    layer.ys.push(y);
+    if (kind === "regions") layer.table.push({ name: this.#freeName() });
+    [this.drawing, this.chosen] = [null, { kind, index: layer.xs.length - 1 }];
+    this.onChange();
+  }
+
+  cancel() {
+    this.drawing = null;
+  }
+
+  undo() {
+    if (this.drawing) return void [this.drawing.x.pop(), this.drawing.y.pop()];
+    [this.places, this.chosen] = [this.earlier.pop(), null];
+    this.onChange();
+  }
+
+  remove() {
+    this.#remember();
+    const { kind, index } = this.chosen;
+    for (const column of Object.values(this.places[kind])) column.splice(index, 1);
+    this.chosen = null;
+    this.onChange();
+  }
+
+  #rename(name) {
+    if (this.chosen?.kind !== "regions") return;
+    this.#remember();
+    this.places.regions.table[this.chosen.index].name = name || undefined;
+    this.#show();
+    this.onChange();
+  }
+
+  #freeName() {
+    const names = this.places.regions.table.map((table) => table.name);
+    let number = names.length + 1;
+    while (names.includes(`Eve ${number}`)) number++;
+    return `Eve ${number}`;
+  }
+
+  #remember() {
+    this.earlier.push(structuredClone(this.places));
+  }
+
+  /** Bob, each shape's middle, and its corners. A disc or a square has one corner, for its size. */
+  *#handles() {
+    const { bob } = this.places;
+    yield { kind: "bob", x: bob.x[0], y: bob.y[0] };
+    for (const kind of this.kinds) {
+      const layer = this.places[kind];
+      for (const [index, xs] of layer.xs.entries()) {
+        const [ys, table] = [layer.ys[index], layer.table?.[index] ?? {}];
+        const [x, y] = [xs, ys].map(span).map(([low, high]) => (low + high) / 2);
+        const sized = "radius_m" in table || "side_m" in table;
+        if (kind !== "keep_in") yield { kind, index, x, y };
+        const chosen = this.chosen?.kind === kind && this.chosen.index === index;
+        if (!chosen && (kind !== "keep_in" || xs.length > MAX_CORNER_HANDLES)) {
+          if (kind === "keep_in") yield { kind, index, corner: 0, x: xs[0], y: ys[0] };
+          continue;
+        }
+        for (let corner = 0; corner < (sized ? 1 : xs.length); corner++) {
+          yield { kind, index, corner, x: xs[corner], y: ys[corner], about: sized && [x, y] };
+        }
+      }
+    }
+  }
+
+  #press(event) {
+    const at = this.places && event.isPrimary && this.map.under(event);
+    if (!at) return;
+    this.pressed = event;
+    if (this.drawing) return;
+    const away = ({ x, y }) => distance(this.map.onScreen(x, y), [event.clientX, event.clientY]);
+    const [handle] = [...this.#handles()].sort((a, b) => away(a) - away(b));
+    if (away(handle) > REACH_PX) return;
+    event.stopPropagation();
+    this.name.blur();
+    this.held = { handle, at, before: structuredClone(this.places), moved: false };
+    this.chosen = handle.kind === "bob" ? null : handle;
+    this.#show();
+  }
+
+  #drag(event) {
+    const at = this.held && this.map.under(event);
+    if (!at || !(this.held.moved ||= !this.#isTap(event))) return;
+    const { handle, before } = this.held;
+    const { kind, index, corner, about } = handle;
+    const shift = at.map((value, axis) => value - this.held.at[axis]);
+    const to = [handle.x + shift[0], handle.y + shift[1]];
+    const scale = about && distance(to, about) / (distance([handle.x, handle.y], about) || Infinity);
+    ["x", "y"].forEach((key, axis) => {
+      if (kind === "bob") return void (this.places.bob[key] = [to[axis]]);
+      this.places[kind][`${key}s`][index] = before[kind][`${key}s`][index].map((value, n) => {
+        if (about) return about[axis] + scale * (value - about[axis]);
+        return corner === undefined || corner === n ? value + shift[axis] : value;
+      });
+    });
+    this.#show();
+  }
+
+  #release(event) {
+    if (!this.pressed || !event.isPrimary) return;
+    const [held, tapped] = [this.held, event.type === "pointerup" && this.#isTap(event)];
+    const at = this.map.under(event);
+    this.pressed = this.held = null;
+    if (!this.places) return;
+    if (held?.moved) {
+      this.earlier.push(held.before);
+      this.onChange();
+    } else if (tapped && at && this.drawing) {
+      const { x, y } = this.drawing;
+      const on = (n) => distance(this.map.onScreen(x.at(n), y.at(n)), [event.clientX, event.clientY]) < 8;
+      if (x.length && (on(0) || on(-1))) this.finish();
+      else [x, y].forEach((column, axis) => column.push(at[axis]));
+    } else if (tapped && !held) this.chosen = null;
+    this.#show();
+  }
+
+  #isTap({ clientX, clientY }) {
+    return distance([clientX, clientY], [this.pressed.clientX, this.pressed.clientY]) < 6;
+  }
+
+  #show() {
+    const { places, drawing, chosen, tools } = this;
+    const { regions } = places;
+    const tops = regions.xs.map((xs, n) => {
+      const sums = xs.map((x, corner) => x + regions.ys[n][corner]);
+      return sums.indexOf(span(sums)[1]);
+    });
+    regions.x = tops.map((corner, n) => regions.xs[n][corner]);
+    regions.y = tops.map((corner, n) => regions.ys[n][corner]);
+    regions.name = regions.table.map((table, n) => (tops.length > 30 ? "" : (table.name ?? `eve[${n}]`)));
+    const handles = drawing ? [] : [...this.#handles()].slice(1);
+    const isChosen = ({ kind, index }) => chosen?.kind === kind && chosen.index === index;
+    this.map.show({
+      ...structuredClone(places),
+      draft: { x: [...(drawing?.x ?? [])], y: [...(drawing?.y ?? [])] },
+      handles: {
+        x: handles.map((handle) => handle.x),
+        y: handles.map((handle) => handle.y),
+        colour: handles.map((handle) => (isChosen(handle) ? "magenta" : "white")),
+      },
+    });
+    const now = { drawing, chosen: !drawing && chosen, region: !drawing && chosen?.kind === "regions" };
+    tools.hidden = false;
+    for (const tool of tools.children) {
+      const { draw, while: needs } = tool.dataset;
+      tool.hidden = draw ? drawing || !this.kinds.includes(draw) : needs && !now[needs];
+    }
+    tools.querySelector("[data-do=undo]").disabled = !(drawing?.x ?? this.earlier).length;
+    tools.querySelector("[data-do=finish]").disabled = !(drawing?.x.length > 2);
+    if (now.region) this.name.value = regions.table[chosen.index].name ?? "";
+  }
+}
+
+function distance([x, y], [otherX, otherY]) {
+  return Math.hypot(x - otherX, y - otherY);
+}

@@ -1,0 +1,127 @@
+"""Serves the page over HTTP, until a stop signal."""
+
+import asyncio
+import socket
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from pydantic import ValidationError
+from tornado.httpserver import HTTPServer
+from tornado.netutil import bind_sockets
+from tornado.web import Application, RequestHandler
+
+from nullwing.config.errors import InputError
+from nullwing.controller.ground.charts.document import as_json
+from nullwing.controller.ground.operator.client import Client
+from nullwing.controller.ground.page.answers import (
+    Answers,
+    BackgroundQuestion,
+    ConfigQuestion,
+    PageOrder,
+)
+from nullwing.controller.ground.page.background import Background
+from nullwing.controller.ground.page.guard import HEADERS, Guard
+from nullwing.controller.ground.page.live import LiveTrial
+from nullwing.controller.onboard.workers import on_stop_signals
+from nullwing.solver.model.plan import NoPlanError
+
+MAX_BODY_BYTES = 4_000_000
+HTML, TEXT = "text/html; charset=utf-8", "text/plain; charset=utf-8"
+
+
+class _Handler(RequestHandler):
+    def initialize(self, guard: Guard, answers: Answers) -> None:
+        self._guard, self._answers = guard, answers
+
+    def set_default_headers(self) -> None:
+        for name, value in HEADERS.items():
+            self.set_header(name, value)
+
+    async def get(self) -> None:
+        method, path = self.request.method or "", self.request.path
+        if refusal := self._guard.refusal(method, path, self.request.headers):
+            return self._send(refusal.encode(), TEXT, 403)
+        if not path.startswith(self._guard.root):
+            return self.redirect(self._guard.root)
+        try:
+            answer = await self._answer(f"{method} {path.removeprefix(self._guard.root)}")
+        except NoPlanError as error:
+            return self._send(f"No secure plan: {error}.".encode(errors="replace"), TEXT, 422)
+        except ValidationError as error:
+            first = error.errors()[0]
+            return self._send(
+                f"{'.'.join(map(str, first['loc']))}: {first['msg']}".encode(), TEXT, 400
+            )
+        except (InputError, ValueError) as error:
+            return self._send(str(error).encode(errors="replace"), TEXT, 400)
+        return self._send(*answer)
+
+    post = get
+
+    async def _answer(self, asked: str) -> tuple[bytes, str, int]:
+        answers, body = self._answers, self.request.body
+        match asked:
+            case "GET ":
+                return answers.page, HTML, 200
+            case "GET report":
+                return await answers.report(self.get_argument("log", "", strip=False)), HTML, 200
+            case "POST background":
+                return (
+                    await answers.background(BackgroundQuestion.model_validate_json(body)),
+                    "image/png",
+                    200,
+                )
+            case "GET files":
+                found = answers.files()
+            case "GET live":
+                found = await answers.live(
+                    *(int(self.get_argument(k, "0")) for k in ("serial", "scenarios"))
+                )
+            case "POST order":
+                found = await answers.order(PageOrder.model_validate_json(body))
+            case "POST open" | "POST plan" | "POST save":
+                found = await getattr(answers, asked[5:])(ConfigQuestion.model_validate_json(body))
+            case _:
+                return b"There is no such page.", TEXT, 404
+        return as_json(found), "application/json", 200
+
+    def _send(self, content: bytes, kind: str, status: int) -> None:
+        self.set_status(status)
+        self.set_header("Content-Type", kind)
+        self.finish(content)
+
+
+async def serve_page(
+    guard: Guard,
+    config: Path | None,
+    client: Client | str,
+    background: Background | None,
+    show: Callable[[str], object],
+) -> None:
+    """In place of `client`, the reason why there is none. Raises `InputError`."""
+    try:
+        sockets = bind_sockets(guard.port, guard.host, socket.AF_INET)
+    except OSError as error:
+        address = f"{guard.host}:{guard.port}"
+        raise InputError(f"--listen {address}: {error.strerror}; give another address") from None
+    stop, loop = asyncio.Event(), asyncio.get_running_loop()
+    with ExitStack() as cleanup:
+        cleanup.enter_context(on_stop_signals(lambda: loop.call_soon_threadsafe(stop.set)))
+        live = (
+            client if isinstance(client, str) else cleanup.enter_context(closing(LiveTrial(client)))
+        )
+        answers = cleanup.enter_context(closing(Answers(config, live, background)))
+        routes = [(".*", _Handler, {"guard": guard, "answers": answers})]
+        server = HTTPServer(
+            Application(routes, log_function=lambda _: None), max_body_size=MAX_BODY_BYTES
+        )
+        server.add_sockets(sockets)
+        cleanup.callback(server.stop)
+        host = socket.gethostname() if guard.host == "0.0.0.0" else guard.host
+        show(f"Open http://{host}:{sockets[0].getsockname()[1]}{guard.root}")
+        if guard.secret:
+            show("Whoever has that address can command the trial. It is not encrypted on its way.")
+        show("Serving until Ctrl-C.")
+        await stop.wait()
+        await server.close_all_connections()

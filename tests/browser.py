@@ -1,0 +1,140 @@
+"""A real browser, `nullwing page`, and a link that can be cut."""
+
+import os
+import select
+import shutil
+import socket
+import subprocess
+import threading
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from nullwing.config.links import network_address
+from nullwing.sim.serve import free_address
+from tests.helpers import NULLWING
+
+SIZES = {"laptop": {"width": 1366, "height": 768}, "tablet": {"width": 820, "height": 1180}}
+OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-sync",
+    "--no-first-run",
+]
+PATIENCE_MS = 120_000
+MARKUP = '<img src=x onerror="alert(1)">$$x$$'
+expect.set_options(timeout=PATIENCE_MS)
+
+
+@contextmanager
+def tab(size="laptop"):
+    """It fails on a script's error, an alert, or any request that would leave this computer."""
+    if not (program := shutil.which("chromium") or shutil.which("google-chrome")):
+        pytest.skip("install Chromium")
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=program, args=OFFLINE)
+        page, wrong = browser.new_page(viewport=SIZES[size], has_touch=size == "tablet"), []
+        page.set_default_timeout(PATIENCE_MS)
+        page.on("pageerror", lambda error: wrong.append(error.stack))
+        page.on("dialog", lambda dialog: (wrong.append(dialog.message), dialog.dismiss()))
+        page.on("console", lambda said: "Content Security" in said.text and wrong.append(said.text))
+        local = "http://127.0.0.1:", "file:", "data:", "blob:"
+        page.on("request", lambda asked: asked.url.startswith(local) or wrong.append(asked.url))
+        try:
+            yield page
+        finally:
+            browser.close()
+            assert not wrong
+
+
+@contextmanager
+def page_served(folder, *words, listen="127.0.0.1:0"):
+    """The address that it prints."""
+    words = [NULLWING, "page", *map(str, words), "--listen", listen]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(words, cwd=folder, **pipes) as server:
+        try:
+            yield server.stdout.readline().removeprefix("Open ").strip()
+        finally:
+            server.terminate()
+            errors = server.communicate(timeout=60)[1]
+            assert server.returncode == 0 and "Traceback" not in errors, errors
+
+
+def layer(page, chart, name):
+    """The columns that a chart is drawing."""
+    script = """(element, name) => Object.fromEntries(
+        Object.entries(element.chart.part(name).data).map(
+            ([key, column]) => [key, key === "image" ? column.map((i) => [...i]) : [...column]]))"""
+    return page.locator(chart).first.evaluate(script, name)
+
+
+def on_screen(page, chart, x, y):
+    painted(page)
+    return page.locator(chart).first.evaluate("(e, at) => e.chart.onScreen(...at)", [x, y])
+
+
+def painted(page):
+    page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
+
+
+def drag(page, chart, start, end):
+    page.mouse.move(*on_screen(page, chart, *start))
+    page.mouse.down()
+    page.mouse.move(*on_screen(page, chart, *end), steps=4)
+    page.mouse.up()
+
+
+def photograph(page, name):
+    """At both sizes, if NULLWING_SCREENSHOTS names a folder to put them in."""
+    if folder := os.environ.get("NULLWING_SCREENSHOTS"):
+        usual = page.viewport_size
+        for kind, size in SIZES.items():
+            page.set_viewport_size(size)
+            page.wait_for_timeout(1500)
+            page.screenshot(path=Path(folder, f"{name}-{kind}.png"))
+        page.set_viewport_size(usual)
+        page.wait_for_timeout(1000)
+
+
+class Wifi:
+    """Relays the operator link's two ports. While it is not `up`, bytes wait, as in a fade."""
+
+    def __init__(self, link):
+        self.link, self.up, self._open = free_address(2), True, True
+        ours, theirs = (network_address(each).port for each in (self.link, link))
+        self._ports = {socket.create_server(("127.0.0.1", ours + n)): theirs + n for n in (0, 1)}
+        self._thread = threading.Thread(target=self._relay)
+        self._thread.start()
+
+    def close(self):
+        self._open = False
+        self._thread.join()
+
+    def _relay(self):
+        peers = {}
+        with ExitStack() as cleanup:
+            for listener in self._ports:
+                cleanup.enter_context(listener)
+            while self._open:
+                for end in select.select([*self._ports, *peers] * self.up, [], [], 0.02)[0]:
+                    if end in self._ports:
+                        near = cleanup.enter_context(end.accept()[0])
+                        try:
+                            far = socket.create_connection(("127.0.0.1", self._ports[end]))
+                            peers |= {near: cleanup.enter_context(far), far: near}
+                        except OSError:
+                            near.close()
+                    elif end in peers and not self._passed(end, peers[end]):
+                        peers.pop(other := peers.pop(end)).close()
+                        other.close()
+
+    @staticmethod
+    def _passed(source, sink):
+        with suppress(OSError):
+            sink.sendall(data := source.recv(65536))
+            return data
