@@ -14,7 +14,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from nullwing.config.links import network_address
 from nullwing.sim.serve import free_address
-from tests.helpers import NULLWING
+from tests.helpers import NULLWING, eventually
 
 SIZES = {"laptop": {"width": 1366, "height": 768}, "tablet": {"width": 820, "height": 1180}}
 OFFLINE = [
@@ -25,7 +25,7 @@ OFFLINE = [
     "--disable-sync",
     "--no-first-run",
 ]
-PATIENCE_MS = 120_000
+PATIENCE_MS = 30_000
 MARKUP = '<img src=x onerror="alert(1)">$$x$$'
 expect.set_options(timeout=PATIENCE_MS)
 
@@ -55,14 +55,17 @@ def tab(size="laptop"):
 def page_served(folder, *words, listen="127.0.0.1:0"):
     """The address that it prints."""
     words = [NULLWING, "page", *map(str, words), "--listen", listen]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(words, cwd=folder, **pipes) as server:
+    said = Path(folder, "page.txt")
+    with (
+        said.open("w") as file,
+        subprocess.Popen(words, cwd=folder, stdout=file, stderr=file) as server,
+    ):
         try:
-            yield server.stdout.readline().removeprefix("Open ").strip()
+            eventually(lambda: "Serving" in said.read_text() or server.poll() is not None)
+            yield said.read_text().partition("Open ")[2].split()[0]
         finally:
             server.terminate()
-            errors = server.communicate(timeout=60)[1]
-            assert server.returncode == 0 and "Traceback" not in errors, errors
+            assert server.wait(60) == 0 and "Traceback" not in said.read_text(), said.read_text()
 
 
 def layer(page, chart, name):

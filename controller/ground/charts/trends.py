@@ -29,7 +29,8 @@ def trend_chart(unit: str, saved_as: str | None) -> object:
     plot = figure(tools="", toolbar_location=None, x_range=Range1d(0, 1), y_range=Range1d(0, 1))
     plot.update(min_border_left=70, min_border_top=2)  # so that the charts' times line up
     plot.xaxis.axis_label, plot.yaxis.axis_label = "Time (s)", unit
-    plot.add_layout(Legend(orientation="horizontal", click_policy="none", name="legend"), "above")
+    legend = Legend(orientation="horizontal", click_policy="none", name="legend")
+    plot.add_layout(legend, "above")
     spells = ColumnDataSource({"start": [], "end": []}, name="spells")
     plot.vstrip("start", "end", source=spells, fill_color=BLUE, fill_alpha=0.08, line_color=None)
     marks = ColumnDataSource({"x": [], "colour": []}, name="marks")
@@ -40,7 +41,7 @@ def trend_chart(unit: str, saved_as: str | None) -> object:
     style: dict[str, Any] = {"line_color": "colour", "line_dash": "dash", "line_join": "bevel"}
     width = 1.5 if saved_as else 3
     plot.multi_line("xs", "ys", source=lines, line_width=width, legend_field="label", **style)
-    plot.legend.update(
+    legend.update(
         location="left",
         label_text_font_size=FONT_SIZE,
         label_text_color="black",
