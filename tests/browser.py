@@ -48,7 +48,7 @@ def tab(size="laptop"):
             yield page
         finally:
             browser.close()
-            assert not wrong
+            assert not wrong, wrong
 
 
 @contextmanager

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from bokeh.models import BoxZoomTool, ColumnDataSource, Legend, Range1d, SaveTool, Span
+from bokeh.core.properties import field
+from bokeh.models import BoxZoomTool, ColumnDataSource, Legend, LegendItem, Range1d, SaveTool, Span
 from bokeh.plotting import figure
 
 from nullwing.config.fields import Floats
@@ -29,8 +30,6 @@ def trend_chart(unit: str, saved_as: str | None) -> object:
     plot = figure(tools="", toolbar_location=None, x_range=Range1d(0, 1), y_range=Range1d(0, 1))
     plot.update(min_border_left=70, min_border_top=2)  # so that the charts' times line up
     plot.xaxis.axis_label, plot.yaxis.axis_label = "Time (s)", unit
-    legend = Legend(orientation="horizontal", click_policy="none", name="legend")
-    plot.add_layout(legend, "above")
     spells = ColumnDataSource({"start": [], "end": []}, name="spells")
     plot.vstrip("start", "end", source=spells, fill_color=BLUE, fill_alpha=0.08, line_color=None)
     marks = ColumnDataSource({"x": [], "colour": []}, name="marks")
@@ -40,8 +39,11 @@ def trend_chart(unit: str, saved_as: str | None) -> object:
     lines = ColumnDataSource({k: [] for k in ("xs", "ys", "label", "colour", "dash")}, name="lines")
     style: dict[str, Any] = {"line_color": "colour", "line_dash": "dash", "line_join": "bevel"}
     width = 1.5 if saved_as else 3
-    plot.multi_line("xs", "ys", source=lines, line_width=width, legend_field="label", **style)
-    legend.update(
+    drawn = plot.multi_line("xs", "ys", source=lines, line_width=width, **style)
+    legend = Legend(
+        items=[LegendItem(label=field("label"), renderers=[drawn])],
+        name="legend",
+        orientation="horizontal",
         location="left",
         label_text_font_size=FONT_SIZE,
         label_text_color="black",
@@ -50,6 +52,7 @@ def trend_chart(unit: str, saved_as: str | None) -> object:
         padding=2,
         spacing=10,
     )
+    plot.add_layout(legend, "above")
     plot.add_layout(Span(dimension="height", location=0, visible=False, name="cursor"))
     if saved_as:
         plot.add_tools(zoom := BoxZoomTool(dimensions="width"), SaveTool(filename=saved_as))

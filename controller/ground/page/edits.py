@@ -105,7 +105,7 @@ class EditedConfig:
         return {
             "layers": layers,
             "antennas": antenna_layers(scenario.array, plan.antenna_positions_m),
-            "lines": list(plan_lines(scenario, plan, survey, notes)),
+            "lines": [(k, text.strip()) for k, text in plan_lines(scenario, plan, survey, notes)],
         }
 
     def save_as(self, folder: Path, name: str) -> Path:

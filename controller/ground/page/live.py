@@ -31,9 +31,7 @@ class LiveTrial:
         self._serial, self._view = 0, (0, dict[str, Any]())
         self._scenario: Scenario | None = None
         self._notice, self._scenarios = "", 0
-        self._known: object = (
-            None  # what the trial said of its places when they were last asked for
-        )
+        self._known: object = None  # what the trial said of its places when last asked
         self._asking: asyncio.Task[None] | None = None
         self._resumes: set[asyncio.Future[dict[str, Any]]] = set()
         self._listener = self._threads.submit(self._listen)

@@ -132,8 +132,8 @@ def test_the_report_is_self_contained_and_shows_users_text_as_text(path, tmp_pat
     parser.handle_starttag, parser.handle_data = lambda *tag: tags.append(tag), texts.append
     parser.feed((tmp_path / "r.html").read_text())
     links = [value for _, pairs in tags for key, value in pairs if key in ("src", "href")]
-    assert len(links) == 9 and all(link.startswith("data:") for link in links)
-    assert "script" not in dict(tags) and NOTES[1] in texts
+    assert links and all(link.startswith("data:") for link in links)
+    assert [tag for tag, _ in tags].count("script") == 3 and NOTES[1] in texts
 
 
 def test_a_replay_agrees_with_an_unchanged_controller(path):

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from nullwing.config.errors import InputError
 from nullwing.config.keys import load_keys, make_keys
 from nullwing.config.links import telemetry_link
+from nullwing.config.load import parse_scenario
 from nullwing.controller.formats.operator_messages import Order, Reply, order_of, parse_request
 from nullwing.controller.ground.operator.client import Client, NoAnswerError
 from nullwing.controller.onboard.operator.link import ServerLink
@@ -32,7 +33,7 @@ def desk(keys=None):
             for order in map(Order.model_validate_json, link.read_each()):
                 orders.append(order)
                 link.answer(Reply(id=order.id, ok=True, text=f"number {len(orders)}"))
-            link.publish({"state": "transmit", "site": SITE})
+            link.publish({"state": "transmit", "site": SITE, "bob": {"position_m": [1, 2]}})
 
     with closing(ServerLink(low(operator={"link": address}, site=SITE), keys)) as link:
         thread = threading.Thread(target=loop)
@@ -67,6 +68,17 @@ def test_a_repeated_command_acts_once_and_gets_the_same_reply():
         assert ask(address, {"id": "a", "command": "mute"}) == first
         assert "different command" in ask(address, {"id": "a", "command": "abort"})["text"]
         assert [order.command for order in orders] == ["mute", "resume"]
+
+
+def test_the_scenario_in_force_is_told_with_the_latest_places_and_never_reaches_the_loop():
+    with desk() as (address, orders):
+        client = Client(address, timeout_s=20)
+        eventually(lambda: client.ask("status").ok)
+        assert parse_scenario(client.ask("scenario").scenario, "told").eve == low().eve
+        assert client.ask("eves", eve=[{"center_m": [9, 5], "radius_m": 4}]).scenario is None
+        told = parse_scenario(client.ask("scenario").scenario, "told")
+    assert (told.eve, told.bob.position_m, told.fence) == (orders[0].eve, (1, 2), low().fence)
+    assert len(orders) == 1
 
 
 def test_malformed_flooding_and_deaf_clients_reach_nothing_and_shut_nobody_out():

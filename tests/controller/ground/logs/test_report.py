@@ -1,0 +1,50 @@
+"""The report, opened from a file in a real browser."""
+
+import numpy as np
+import pytest
+from PIL import Image
+from playwright.sync_api import expect
+
+from benchmarks.audit import fly
+from tests.browser import MARKUP, drag, layer, on_screen, painted, photograph, tab
+from tests.controller.ground.logs.test_reading import log
+from tests.helpers import Script, low
+
+MAP, FIRST, LAST = ".explorer .map", ".trend .chart", ".trend:last-of-type .chart"
+RANGES = "(all) => all.map(({chart: {plot: {x_range: x}}}) => [x.start, x.end])"
+RANGE_OF_RATES = "({chart: {plot: {y_range: y}}}) => [y.start, y.end]"
+
+
+def test_the_charts_zoom_together_and_their_cursor_moves_the_vehicle(tmp_path):
+    orders = Script((1, {"command": "note", "text": MARKUP}))
+    flown = fly(low(flight={"duration_s": 3}), tmp_path / "t.mcap", operator=orders)
+    log("report", tmp_path / "t.mcap")
+    with tab() as page:
+        page.goto((tmp_path / "t.html").as_uri())
+        expect(page.locator(".explorer.ready")).to_contain_text(MARKUP)
+        expect(page.locator(".explorer option")).to_contain_text(["on the air for 3.0 s", "never"])
+        assert min(abs(x - orders.sent_s[0]) for x in layer(page, FIRST, "marks")["x"]) < 0.05
+        battery = layer(page, '.trend:has-text("Battery") .chart', "lines")["ys"][0]
+        assert battery == [each["percent"] for each in flown.log["/battery"]]
+
+        page.locator(FIRST).first.scroll_into_view_if_needed()
+        rate = np.mean(page.locator(FIRST).first.evaluate(RANGE_OF_RATES))
+        drag(page, FIRST, (5, rate), (25, rate))
+        page.wait_for_function(f"document.querySelector('{LAST}').chart.plot.x_range.start > 0")
+        ranges_s = np.array(page.locator(FIRST).evaluate_all(RANGES))
+        assert len(ranges_s) > 6 and np.abs(ranges_s - [5, 25]).max() < 0.2
+
+        rate = np.mean(page.locator(FIRST).first.evaluate(RANGE_OF_RATES))
+        for time_s in (8, 22):
+            page.mouse.move(*on_screen(page, FIRST, time_s, rate))
+            painted(page)
+            shown = layer(page, MAP, "vehicle")
+            then = next(each for each in flown.log["/vehicle"] if each["time_s"] >= time_s)
+            assert shown["x"] + shown["y"] == pytest.approx(then["position_m"][:2], abs=0.3)
+        photograph(page, "report")
+
+        with page.expect_download() as saved:
+            page.locator(FIRST).first.get_by_title("Save").click()
+        assert saved.value.suggested_filename == "secrecy-rate.png"
+        with Image.open(saved.value.path()) as picture:
+            assert picture.width > 500 and len(picture.getcolors(10**6)) > 20
