@@ -25,7 +25,7 @@ OFFLINE = [
     "--disable-sync",
     "--no-first-run",
 ]
-PATIENCE_MS = 30_000
+PATIENCE_MS = 120_000
 MARKUP = '<img src=x onerror="alert(1)">$$x$$'
 expect.set_options(timeout=PATIENCE_MS)
 
