@@ -9,7 +9,9 @@ TREE := .venv/tree
 dry-run: .venv/run-ready
 	$(BIN)/nullwing dry-run $(ARGS)
 
+# Hundreds of tests start the command, and each would compile it anew where Python saves no bytecode.
 test: lint
+	$(BIN)/python -m compileall -q $(PACKAGES)
 	$(BIN)/pytest -n auto $(ARGS)
 
 lint: .venv/dev-ready
