@@ -75,6 +75,8 @@ def config_for(maps: Mapping[str, Sequence[NamedMap]], ground_msl_m: float) -> s
                 if role and shape.rings:
                     places.append((role, shape))
                     files[role][file] = None
+                if role is Role.EVE and shape.forbidden and shape.is_area:
+                    files[Role.KEEP_OUT][file] = None
     if not places or len(files[Role.BOB]) > 1:
         fix = "show Bob on one map only" if places else "draw a point or a polygon"
         raise ValueError(f"{', '.join(file for key in maps for file, _ in maps[key])}: {fix}")

@@ -60,7 +60,8 @@ class Drawing:
         found = []
         for shape in self.shapes:
             role = shape.role or (Role.KEEP_OUT if shape.forbidden else None)
-            doubted = shape.may_be_forbidden(by_context=role is None)
+            role = Role.KEEP_OUT if shape.forbidden and shape.is_area and role is Role.EVE else role
+            doubted = shape.may_be_forbidden and (shape.is_area or not shape.is_point)
             if role in (Role.BOB, Role.EVE) or not (role or shape.is_area or doubted):
                 continue  # a stray pin or line bounds nothing
             if stated and (
@@ -92,6 +93,8 @@ def load_drawing(path: Path) -> Drawing:
         shapes, notes = list[DrawnShape](), list[DrawnShape]()
         for number, shape in enumerate(found, 1):
             shape = replace(shape, number=number, context=(*shape.context, path.stem))
+            if shape.role is Role.BOB and shape.forbidden and shape.is_area:  # "Bob's barn, no fly"
+                shape = replace(shape, role=Role.KEEP_OUT)
             (notes if shape.role is Role.NOTE else shapes).append(shape)
             if len(shapes) > MAX_SHAPES:
                 break

@@ -61,14 +61,14 @@ def _shapes(node: Any, layer: tuple[str, ...]) -> Iterator[DrawnShape]:
     properties = {key.lower(): v for key, v in given.items()} if isinstance(given, dict) else {}
     names = [str(properties[key]) for key in ("role", "name", "title") if properties.get(key)]
     name, radius = (names or [""])[-1], properties.get("radius_m") or properties.get("radius")
-    # A long value is a description, which may well speak of another area.
     tags = [key if value is True else str(value) for key, value in properties.items()]
+    tags += ["exclusion"] * (properties.get("inclusion") in (False, "false"))
     context = *layer, *(tag for tag in tags if len(tag) <= 24)
     try:
         geometry = node.get("geometry") if kind == "feature" else node
         for rings in without_label([*(_parts(geometry) if geometry else ())]) or [()] * bool(name):
             radius_m = as_number(radius) if radius else None
-            yield DrawnShape(name, role_of(*names), rings, radius_m, context)
+            yield DrawnShape(name, role_of(*names), rings, radius_m, context, tuple(tags))
     except ValueError as error:
         raise ValueError(f"{name!r:.40}: {error}" if name else str(error)) from None
 

@@ -73,8 +73,10 @@ def _placemarks(
         parts, radius_m = list(_parts(element)) or [()] * bool(name), _radius_m(element)
     except ValueError as error:
         raise ValueError(f"{name!r:.40}: {error}") from None
+    told = (e for e in element if _tag(e) in ("description", "extendeddata"))
+    remarks = tuple(" ".join(" ".join(e.itertext()).split()) for e in told)
     yield from (
-        DrawnShape(name, role_in_folders(name, folders), rings, radius_m, context)
+        DrawnShape(name, role_in_folders(name, folders), rings, radius_m, context, remarks)
         for rings in without_label(parts)
     )
 

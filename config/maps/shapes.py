@@ -33,8 +33,10 @@ _WORDS = {
 _FORBIDS = r"\b(?:no ?(?:go|fly|flight|entry)|nfz|(?:keep|stay) ?out|exclusion)(?:zone|area)?s?\b"
 _WARNS = (
     r"\b(?:do ?n[o ]?t|off limits|out of bounds|exclu|restrict|prohib|forbid|avoid|danger|hazard"
-    r"|obstacle|interdi|vietat)|sperr|verbo[td]|禁"
+    r"|obstacle|interdi|vietat|not (?:allow|permit)|no (?:drone|ua[vs])|red zone)"
+    r"|sperr|verbo[td]|禁"
 )
+_BOTH = r"(?:fences?|keep ?in) (?:and|with) |(?:and|with) (?:geo ?)?(?:fence|keep ?in)"
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class DrawnShape:
     rings: Rings  # none, if it is neither: an open line, for one
     radius_m: float | None = None
     context: tuple[str, ...] = ()  # the names of its folders, layer and file, and its properties
+    remarks: tuple[str, ...] = ()  # descriptions, which may well speak of another area
     number: int = 0  # in its file, from 1
 
     @property
@@ -66,9 +69,15 @@ class DrawnShape:
     def forbidden(self) -> bool:
         return _mentions(_FORBIDS, self.name)
 
-    def may_be_forbidden(self, by_context: bool) -> bool:
-        names = self.name, *(self.context if by_context else ())
-        return any(_mentions(f"{_FORBIDS}|{_WARNS}", name) for name in names)
+    @property
+    def may_be_forbidden(self) -> bool:
+        """With no role, any hint counts. A "Fence" is doubted only by what forbids outright,
+        unless that speaks of both kinds, as the folder "Fence and no-go zones" does.
+        """
+        hints = self.name, *(() if self.role else (*self.context, *self.remarks))
+        return any(_mentions(f"{_FORBIDS}|{_WARNS}", hint) for hint in hints) or any(
+            _mentions(_FORBIDS, name) and not _mentions(_BOTH, name) for name in self.context
+        )
 
 
 def role_of(*names: str) -> Role | None:

@@ -63,7 +63,15 @@ def init(
             raise InputError(str(error)) from None
     config.parent.mkdir(parents=True, exist_ok=True)
     tables, uses = parse_toml(text, str(config)), list[ShapeUse]()
-    scenario = parse_scenario(tables, f"{config} (not written)", config, uses)
+    try:
+        scenario = parse_scenario(tables, f"{config} (not written)", config, uses)
+    except InputError as error:
+        if "file" in tables["bob"] or "x_range_m" not in str(error):
+            raise
+        raise InputError(
+            "--map: with no Bob and no fence to keep in, the example site falls in an area to keep "
+            'out of; add a pin named "Bob", or a polygon named "Fence"'
+        ) from None
     with config.open("x", encoding="utf-8") as file:
         file.write(text)
     if site := scenario.site:

@@ -64,5 +64,5 @@ class Orders:
             news = self._current.retarget(None, order.eve)
             what, then = f"{len(order.eve or ())} Eve region(s)", "the plan in use covers that"
         if not self._current.covered:
-            then = f"{'' if news else 'as before; '}muted until a new plan is in place"
+            then = f"{'' if news else 'still '}muted until a new plan is in place"
         return True, f"{what}: {then}"

@@ -45,7 +45,17 @@ def points(points_m):
     )
 
 
-@pytest.mark.parametrize("name", ["test_no_go", "No go zone", "NFZ-3", "runwayExclusionArea"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "test_no_go",
+        "No go zone",
+        "NFZ-3",
+        "runwayExclusionArea",
+        "Bob's barn, no fly",
+        "Eve 2: no go",
+    ],
+)
 @pytest.mark.parametrize("make", [kml, geojson])
 def test_a_forbidden_area_is_kept_out_of(tmp_path, make, name):
     fence = loaded(tmp_path, FENCED, make({name: KEEP_OUT_M})).fence
@@ -60,12 +70,26 @@ def test_a_forbidden_area_is_kept_out_of(tmp_path, make, name):
         kml({"Fence round the no-go area": FENCE_M}),
         kml({"Untitled": FENCE_M}).replace("<Document>", "<Document><name>Hazards</name>"),
         collection(feature("", "Polygon", [positions(FENCE_M)], zone="no_go")),
+        collection(feature("", "Polygon", [positions(FENCE_M)], inclusion=False)),
+        collection(
+            feature("A", "Polygon", [positions(FENCE_M)], why="No go, as the farmer has asked")
+        ),
+        collection(feature("Geofence", "Polygon", [positions(FENCE_M)], type="exclusion")),
+        kml({"Fence": FENCE_M}).replace("<Document>", "<Document><name>No go zones</name>"),
+        kml({"A": FENCE_M}).replace("</name>", "</name><description>Keep out</description>"),
+        kml({"No drones": FENCE_M}),
     ],
-    ids=range(5),
+    ids=range(11),
 )
 def test_an_area_that_may_be_forbidden_is_never_kept_in(tmp_path, content):
     with pytest.raises(InputError, match=r"may be an area to keep out of; .* fence.keep_in_file"):
         loaded(tmp_path, FENCED, content)
+
+
+def test_a_fence_stands_beside_a_warning_pin_in_a_file_that_is_named_for_both_kinds(tmp_path):
+    content = kml({"Fence": FENCE_M, "No go": KEEP_OUT_M, "Danger: wasps": [BOB_M]})
+    content = content.replace("<Document>", "<Document><name>Fence and no-go zones</name>")
+    assert same_area(loaded(tmp_path, FENCED, content).fence.keep_in_m, FENCE_M)
 
 
 def test_a_forbidden_area_is_refused_even_as_the_file_to_keep_in(tmp_path):

@@ -1,5 +1,6 @@
 """A field day through the page, in a real browser."""
 
+import re
 from contextlib import closing
 
 import numpy as np
@@ -9,6 +10,7 @@ from playwright.sync_api import expect
 from benchmarks.audit import LOW, read_log
 from nullwing.config.load import load_scenario
 from tests.browser import MARKUP, Wifi, drag, layer, on_screen, page_served, photograph, tab
+from tests.controller.onboard.operator.test_link import desk
 from tests.helpers import command, eventually, served
 from tests.trials.test_field_day import running
 
@@ -93,7 +95,7 @@ def test_a_trial_is_watched_muted_lost_regained_and_its_report_explored(tmp_path
             move_a_region(page)
             abort(page)
             assert trial.wait(120) == 1
-        expect(page.locator("#headline")).to_have_text("The trial is over.")
+        expect(page.locator("#headline")).to_contain_text("That trial is over.")
         page.get_by_role("button", name="Logs").click()
         page.get_by_label("Log", exact=True).select_option("t.mcap")
         report = page.frame_locator("iframe")
@@ -159,3 +161,23 @@ def abort(page):
         page.get_by_text("Abort…").click()
         page.locator("dialog").get_by_role("button", name=answer).click()
     expect(page.locator("#answer")).to_have_text("abort: acknowledged. Aborting")
+
+
+def test_a_mute_does_not_queue_behind_plans_that_were_asked_for_again_and_again(tmp_path):
+    large = LOW.read_text().replace("antennas = 4", "antennas = 64").replace("= 0.04", "= 0.2")
+    (tmp_path / "large.toml").write_text(large)
+    with (
+        desk() as (link, orders),
+        page_served(tmp_path, "large.toml", "--link", link) as address,
+        tab() as page,
+    ):
+        page.goto(address)
+        for _ in range(8):
+            expect(page.locator("#planned")).to_contain_text("Planning")
+            page.get_by_text("Plan again", exact=True).click()
+        page.get_by_role("button", name="MUTE").click()
+        expect(page.locator("#answer")).to_contain_text(re.compile("acknowledged\\. |NO ANSWER"))
+        assert [order.command for order in orders] == ["mute"]
+        page.get_by_label("Config").select_option("")
+        expect(page.locator("#plan-lines")).to_contain_text("Antenna 3")
+        expect(page.locator("#plan-lines")).not_to_contain_text("Antenna 63")

@@ -59,10 +59,12 @@ class Answers:
         """In place of `live`, the reason why there is no link."""
         self._first, self._live, self._background = config, live, background
         self._folder = config.parent if config else Path()
-        self._worker = ProcessWorker()  # so that a long plan or report never holds up a mute
         self.page = self._page()
+        self._worker = ProcessWorker()  # so that a long plan or report never holds up a mute
+        self._turn, self._closed = asyncio.Lock(), False
 
     def close(self) -> None:
+        self._closed = True
         self._worker.close()
 
     def files(self) -> Json:
@@ -144,15 +146,20 @@ class Answers:
         return EditedConfig(configs[asked.config], asked.places)
 
     async def _apart(self, work: Callable[[], T]) -> T:
-        job = self._worker.submit(work)
-        while not job.ready():  # a thread that waited could not be stopped by Ctrl-C
-            await asyncio.sleep(0.05)
-        try:
-            return job.get()
-        except ChildProcessError:
-            self._worker.close()
-            self._worker = ProcessWorker()
-            raise InputError("The work ran out of memory, or was killed; try again") from None
+        """Work that nobody waits for any more is ended, so that the next need not wait for it."""
+        async with self._turn:
+            job = self._worker.submit(work)
+            try:
+                while not job.ready():  # a thread that waited could not be stopped by Ctrl-C
+                    await asyncio.sleep(0.05)
+                return job.get()
+            except (asyncio.CancelledError, ChildProcessError) as error:
+                if not self._closed:
+                    self._worker.close()
+                    self._worker = ProcessWorker()
+                if isinstance(error, asyncio.CancelledError):
+                    raise
+                raise InputError("The work ran out of memory, or was killed; try again") from None
 
 
 def _report_of(path: Path) -> bytes:

@@ -2,12 +2,22 @@
 
 const byId = (id) => document.getElementById(id);
 
+/** Each signal that it gives ends the last one's request.
+ * A browser has six connections to the server, and a mute must never wait for one. */
+function oneAtATime() {
+  let last;
+  return () => {
+    last?.abort();
+    return (last = new AbortController()).signal;
+  };
+}
+
 /** Throws the server's own words. With `content` it is a POST. */
-async function ask(path, content, timeout_ms) {
+async function ask(path, content, signal) {
   const post = { method: "POST", headers: { "Content-Type": "application/json" } };
   const response = await fetch(path, {
     ...(content && { ...post, body: JSON.stringify(content) }),
-    signal: timeout_ms && AbortSignal.timeout(timeout_ms),
+    signal,
   }).catch(() => {
     throw new Error("NO ANSWER from `nullwing page`; check that it is running.");
   });
@@ -46,27 +56,29 @@ function fillTable(table, rows, width) {
 }
 
 /** A view's map, with its buttons and any background. Set its `site` to have that shown. */
-async function siteMapOf(view, item, complain) {
+async function siteMapOf(view, item) {
   const map = await SiteMap.in(view.querySelector(".map"), item);
   const [site, fence] = [made("button", "Site"), made("button", "Whole fence")];
   [site.onclick, fence.onclick] = [() => map.fitSite(), () => map.fitSite(true)];
   view.querySelector(".editing").append(site, fence);
   if (!DATA.background) return map;
   let [timer, shown] = [null, null];
+  const [nextSignal, complaint] = [oneAtATime(), Object.assign(made("p", ""), { className: "message" })];
+  view.querySelector(".site").append(complaint);
   const load = async () => {
     const { x_range: x, y_range: y } = map.plot;
     const side_m = Math.max(x.end - x.start, y.end - y.start);
     const [west_m, south_m] = [(x.start + x.end - side_m) / 2, (y.start + y.end - side_m) / 2];
-    const mine = timer;
+    const signal = nextSignal();
     try {
-      const picture = await ask("background", { site: map.site, west_m, south_m, side_m });
-      if (mine !== timer) return;
+      const picture = await ask("background", { site: map.site, west_m, south_m, side_m }, signal);
+      say(complaint, "");
       URL.revokeObjectURL(shown);
       shown = URL.createObjectURL(picture);
       map.show({ background: { url: [shown], x: [west_m], y: [south_m], side: [side_m] } });
       map.part("sinr_image").global_alpha = 0.6;
     } catch (error) {
-      complain(error.message);
+      if (!signal.aborted) say(complaint, error.message, "warn");
     }
   };
   map.onMove = () => {

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 import tomlkit
 from pydantic import BaseModel, ConfigDict, Field
+from tomlkit.items import AoT, Item, Table
 
 from nullwing.config.errors import InputError
 from nullwing.config.fields import Floats
@@ -148,10 +149,23 @@ class EditedConfig:
         for name, keys in (("bob", {"position_m": places.bob_m}), ("fence", fence)):
             if name not in document and not any(keys.values()):
                 continue
-            table = document.setdefault(name, {})
+            closing = _take_closing(table := document.setdefault(name, {}))
             for key in (*PLACE_KEYS[name], *keys):
                 table.pop(key, None)
             table.update({key: value for key, value in keys.items() if value})
-        document.pop("eve", None)
+            for line in closing:
+                table.add(line)
+        earlier = document.get("eve")
+        closing = _take_closing(earlier[-1]) if isinstance(earlier, AoT) else []
         document["eve"] = places.eves
+        for line in closing if places.eves else ():
+            document["eve"][-1].add(line)
         return tomlkit.dumps(document)
+
+
+def _take_closing(table: object) -> list[Item]:
+    """The comments after a table's last key, which tomlkit counts in it, but are about the next."""
+    body, closing = table.value.body if isinstance(table, Table) else [], list[Item]()
+    while body and body[-1][0] is None:
+        closing.insert(0, body.pop()[1])
+    return closing

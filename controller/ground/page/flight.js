@@ -30,7 +30,7 @@ class Flight {
   async start() {
     const view = byId("flight");
     [this.map, this.antennas, this.rates, this.sinrs] = await Promise.all([
-      siteMapOf(view, DATA.flight.map, (text) => this.#answer(text, "warn")),
+      siteMapOf(view, DATA.flight.map),
       AntennaMap.in(view.querySelector(".antennas"), DATA.flight.antennas),
       ...["rates", "sinrs"].map((name) => Trend.in(byId(name), DATA.flight[name])),
     ]);
@@ -47,9 +47,8 @@ class Flight {
   async order(command, rest) {
     const mine = ++this.orders;
     this.#answer(`${command}: sent, and not yet acknowledged`, "warn");
-    const { ok, text } = await ask("order", { command, ...rest }, ANSWER_MS).catch((error) => ({
-      text: error.message,
-    }));
+    const asked = ask("order", { command, ...rest }, AbortSignal.timeout(ANSWER_MS));
+    const { ok, text } = await asked.catch((error) => ({ text: error.message }));
     const tone = ok ? "good" : "bad";
     if (mine === this.orders || !ok) this.#answer(`${command}: ${ok ? "acknowledged. " : ""}${text}`, tone);
     return ok;
@@ -93,7 +92,7 @@ class Flight {
     for (;;) {
       const asked_ms = performance.now();
       try {
-        const frame = await ask(`live?${new URLSearchParams(had)}`, null, 2000);
+        const frame = await ask(`live?${new URLSearchParams(had)}`, null, AbortSignal.timeout(2000));
         had = { serial: frame.serial, scenarios: frame.scenarios };
         this.waiting = frame.waiting;
         this.#show(frame);
@@ -143,15 +142,19 @@ class Flight {
   #showHeadline() {
     const { view, waiting } = this;
     const age_ms = performance.now() - this.made_ms;
-    const stale = Boolean(view) && !view.over && age_ms > STALE_MS;
+    const deaf = waiting?.startsWith("NO ANSWER");
+    const stale = Boolean(view) && (deaf || !view.over) && age_ms > STALE_MS;
     document.body.classList.toggle("stale", stale);
     document.body.classList.toggle("over", Boolean(view?.over));
     byId("resume").disabled = stale || !view || view.over;
     if (stale) {
-      const cause = waiting?.startsWith("NO ANSWER") ? " `nullwing page` does not answer." : "";
+      const cause = deaf ? " `nullwing page` does not answer." : "";
       const text = `NO TELEMETRY for ${(age_ms / 1000).toFixed(0)} s. The radio may be on.${cause}`;
       say(byId("headline"), text, "bad");
-    } else if (view) say(byId("headline"), ...(view.over ? ["The trial is over."] : view.headline));
+    } else if (view?.over) {
+      const since = age_ms < 120000 ? `${(age_ms / 1000).toFixed(0)} s` : `${(age_ms / 60000).toFixed(0)} min`;
+      say(byId("headline"), `That trial is over. No other has been heard for ${since}.`);
+    } else if (view) say(byId("headline"), ...view.headline);
     else {
       say(byId("headline"), "No trial heard yet");
       say(byId("notice"), waiting ?? "", "warn");

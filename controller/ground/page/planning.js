@@ -1,12 +1,12 @@
 // The view before a flight: open a config, move its places, plan, and save.
 
 class Planning {
-  asked = 0; // counts the changes, so that a plan for earlier places is never shown
+  nextSignal = oneAtATime(); // so that a plan for earlier places is never shown, nor waited for
 
   async start() {
     const view = byId("plan");
     [this.map, this.antennas] = await Promise.all([
-      siteMapOf(view, DATA.plan.map, (text) => say(byId("saved"), text, "warn")),
+      siteMapOf(view, DATA.plan.map),
       AntennaMap.in(view.querySelector(".antennas"), DATA.plan.antennas),
     ]);
     this.editor = new Editor(this.map, view.querySelector(".editing"), SHAPES, () => {
@@ -27,11 +27,13 @@ class Planning {
   async open(config) {
     this.config = config;
     this.unsaved = this.edited = false;
-    this.#forgetPlan("");
+    this.editor.stop();
+    const signal = this.#forgetPlan("");
+    fillTable(byId("shapes"), [], 2);
+    say(byId("saved"), "");
     try {
       await this.#list();
-      const opened = await ask("open", { config });
-      if (config !== this.config) return;
+      const opened = await ask("open", { config }, signal);
       this.map.site = opened.site;
       this.map.show(opened.layers);
       this.editor.start(opened.layers);
@@ -41,7 +43,7 @@ class Planning {
       fillTable(byId("shapes"), opened.shapes, 2);
       this.plan(true);
     } catch (error) {
-      this.editor.stop();
+      if (signal.aborted) return;
       this.map.clear(...SHAPES, "bob", "probes");
       say(byId("planned"), error.message, "bad");
     }
@@ -49,27 +51,24 @@ class Planning {
 
   async plan(fit = false) {
     if (!this.edited && !fit) return this.#reopen();
-    this.#forgetPlan("");
-    const asked = this.asked;
+    const signal = this.#forgetPlan("");
     this.stopCounting = sayBusy(byId("planned"), "Planning");
     try {
-      const plan = await ask("plan", { ...this.#question(), leg: byId("leg").value || null });
-      if (asked !== this.asked) return;
+      const plan = await ask("plan", { ...this.#question(), leg: byId("leg").value || null }, signal);
       this.#forgetPlan("Planned.", "good");
       this.map.show(plan.layers);
       this.antennas.show(plan.antennas);
       fillTable(byId("plan-lines"), plan.lines, 2);
       if (fit) this.map.fitSite();
     } catch (error) {
-      if (asked === this.asked) this.#forgetPlan(error.message, "bad");
+      if (!signal.aborted) this.#forgetPlan(error.message, "bad");
     }
   }
 
   async save() {
     try {
       const { name } = await ask("save", { ...this.#question(), name: byId("new-name").value.trim() });
-      [this.config, this.unsaved] = [name, false];
-      await this.#list();
+      await this.open(name);
       say(byId("saved"), `Saved ${name}. If the fence has moved, draw it in the autopilot too.`, "good");
     } catch (error) {
       say(byId("saved"), error.message, "bad");
@@ -94,11 +93,11 @@ class Planning {
   }
 
   #forgetPlan(text, tone) {
-    this.asked++;
     this.stopCounting?.();
     this.map.clear("sinr", "waypoint", "survey", "in_force");
     this.antennas.clear("antennas");
     fillTable(byId("plan-lines"), [], 2);
     say(byId("planned"), text, tone);
+    return this.nextSignal();
   }
 }

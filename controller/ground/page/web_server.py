@@ -33,6 +33,11 @@ HTML, TEXT = "text/html; charset=utf-8", "text/plain; charset=utf-8"
 class _Handler(RequestHandler):
     def initialize(self, guard: Guard, answers: Answers) -> None:
         self._guard, self._answers = guard, answers
+        self._slow: asyncio.Future[tuple[bytes, str, int]] | None = None
+
+    def on_connection_close(self) -> None:
+        if self._slow is not None:
+            self._slow.cancel()
 
     def set_default_headers(self) -> None:
         for name, value in HEADERS.items():
@@ -44,8 +49,13 @@ class _Handler(RequestHandler):
             return self._send(refusal.encode(), TEXT, 403)
         if not path.startswith(self._guard.root):
             return self.redirect(self._guard.root)
+        asked = f"{method} {path.removeprefix(self._guard.root)}"
+        work = asyncio.ensure_future(self._answer(asked))
+        self._slow = work if asked in ("POST plan", "GET report") else None
         try:
-            answer = await self._answer(f"{method} {path.removeprefix(self._guard.root)}")
+            answer = await work
+        except asyncio.CancelledError:
+            return None
         except NoPlanError as error:
             return self._send(f"No secure plan: {error}.".encode(errors="replace"), TEXT, 422)
         except ValidationError as error:

@@ -12,7 +12,6 @@ from nullwing.config.scenario import Scenario
 from nullwing.controller.ground.pictures.ground_sinr import (
     FLOOR_DB,
     Square,
-    fence_corners_m,
     ground_sinr_db,
     square_round,
 )
@@ -59,9 +58,6 @@ def draw_ground(
                 parse_math=False,
             )
     _draw_fence(axes, scenario)
-    corners_m = fence_corners_m(scenario)
-    if numbered and not square.holds(corners_m):
-        _draw_overview(axes.inset_axes((0.72, 0.72, 0.27, 0.27)), scenario, square)
     for points_m, style, size, colour, label in (
         (scenario.bob.position_m, "*", 11, "white", "Bob"),
         (waypoint_m[:2], "^", 7, "orange", f"Waypoint, {waypoint_m[2]:.0f} m up"),
@@ -81,15 +77,13 @@ def _draw_fence(axes: Axes, scenario: Scenario) -> None:
         axes.add_patch(Polygon(ring, fill=False, color="orange", hatch="//", label=label))
 
 
-def _draw_overview(axes: Axes, scenario: Scenario, shown: Square) -> None:
+def draw_overview(axes: Axes, scenario: Scenario, shown: Square) -> None:
     """A fence that is too wide for the map, with the map's own place in it."""
     _draw_fence(axes, scenario)
     corner_m = shown.west_m, shown.south_m
     axes.add_patch(Rectangle(corner_m, shown.side_m, shown.side_m, color="#2a788e"))
     axes.autoscale()
-    width_m = np.ptp(fence_corners_m(scenario), axis=0).max()
-    axes.set(aspect="equal", adjustable="datalim", xticks=[], yticks=[])
-    axes.set_xlabel(f"The fence: {width_m:.0f} m", size=8, backgroundcolor="white")
+    axes.set(aspect="equal", adjustable="datalim", title="The whole fence, and the map in it (m)")
 
 
 def _outline(eve: Eve) -> Polygon | Circle | Rectangle:

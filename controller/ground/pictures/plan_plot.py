@@ -14,7 +14,8 @@ from matplotlib.patheffects import withStroke
 from nullwing.config.errors import InputError
 from nullwing.config.layout import antenna_bounds_m
 from nullwing.config.scenario import Scenario
-from nullwing.controller.ground.pictures.ground_map import EVE_COLOUR, draw_ground
+from nullwing.controller.ground.pictures.ground_map import EVE_COLOUR, draw_ground, draw_overview
+from nullwing.controller.ground.pictures.ground_sinr import Square, fence_corners_m
 from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.plan import Plan, Solution
@@ -37,7 +38,8 @@ def picture_format(path: Path) -> str:
 
 def draw_plan(scenario: Scenario, plan: Plan, survey: SurveyRoute | None, kind: str) -> bytes:
     figure = Figure(figsize=(11.5, 6.2), layout="constrained")
-    ground, array = figure.subplots(1, 2, width_ratios=(1.6, 1))
+    grid = figure.add_gridspec(1, 2, width_ratios=(1.6, 1))
+    ground = figure.add_subplot(grid[0])
     beam = Solution(
         Pose(plan.waypoint_m, plan.attitude_rad), plan.antenna_positions_m, plan.weights
     )
@@ -57,8 +59,15 @@ def draw_plan(scenario: Scenario, plan: Plan, survey: SurveyRoute | None, kind: 
     worst = {"ms": 3.5, "color": EVE_COLOUR, "mec": "black", "mew": 0.6, "label": "Worst points"}
     ground.plot(*plan.worst_eve_positions_m.T, "o", **worst)
     figure.colorbar(image, ax=ground, label="SINR on the ground (dB)", extend="min", shrink=0.85)
-    figure.legend(loc="outside lower center", ncols=6, frameon=False)
-    _draw_array(array, scenario, plan)
+    handles, labels = ground.get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=7, frameon=False)
+    west_m, east_m, south_m, _ = image.get_extent()
+    shown, rest = Square(west_m, south_m, east_m - west_m), grid[1]
+    if not shown.holds(fence_corners_m(scenario)):
+        halves = rest.subgridspec(2, 1)
+        draw_overview(figure.add_subplot(halves[0]), scenario, shown)
+        rest = halves[1]
+    _draw_array(figure.add_subplot(rest), scenario, plan)
     figure.suptitle(
         f"Worst-case secrecy rate {plan.secrecy_rate:.2f} bit/s/Hz "
         f"(no plan can beat {plan.upper_bound:.2f})"

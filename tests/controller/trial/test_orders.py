@@ -33,7 +33,7 @@ def test_new_places_are_news_once_and_the_old_ones_are_covered_still():
     usual = {"eve": [eve.model_dump() for eve in quick.scenario.eve]}
     assert [quick.order("eves", **eves).text for eves in (EVES, EVES, usual)] == [
         "1 Eve region(s): muted until a new plan is in place",
-        "1 Eve region(s): as before; muted until a new plan is in place",
+        "1 Eve region(s): still muted until a new plan is in place",
         "2 Eve region(s): the plan in use covers that",
     ]
     assert not quick.trial.current.places.ordered
