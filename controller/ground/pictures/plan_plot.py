@@ -56,8 +56,8 @@ def draw_plan(scenario: Scenario, plan: Plan, survey: SurveyRoute | None, kind: 
             label=label,
         )
     image = draw_ground(ground, scenario, LineOfSight.of(scenario), beam, also_m=route_m)
-    worst = {"ms": 3.5, "color": EVE_COLOUR, "mec": "black", "mew": 0.6, "label": "Worst points"}
-    ground.plot(*plan.worst_eve_positions_m.T, "o", **worst)
+    worst_m = plan.worst_eve_positions_m.T
+    ground.plot(*worst_m, "o", ms=3.5, color=EVE_COLOUR, mec="black", mew=0.6, label="Worst points")
     figure.colorbar(image, ax=ground, label="SINR on the ground (dB)", extend="min", shrink=0.85)
     handles, labels = ground.get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside lower center", ncols=7, frameon=False)
