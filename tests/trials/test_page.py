@@ -112,7 +112,7 @@ def watch(page):
     sinr = eventually(lambda: (found := layer(page, FLIGHT, "sinr"))["image"] and found)
     assert sinr_db(sinr, 0, 0) > max(sinr_db(sinr, 12, 9), sinr_db(sinr, -10, 11)) + 10
     assert len(layer(page, FLIGHT, "regions")["xs"]) == 2  # the trial's, not the open config's six
-    assert len(layer(page, FLIGHT, "track")["x"]) > 5 and layer(page, FLIGHT, "vehicle")["x"]
+    assert len(layer(page, FLIGHT, "track")["x"]) > 2 and layer(page, FLIGHT, "vehicle")["x"]
     assert len(layer(page, "#flight .antennas", "antennas")["x"]) == 4
     eventually(lambda: layer(page, "#sinrs", "lines")["label"] == ["North gate", "bob"])
     eventually(lambda: {"Guaranteed", "Measured"} < set(layer(page, "#rates", "lines")["label"]))

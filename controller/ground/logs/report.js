@@ -1,5 +1,7 @@
 // Links one trial's charts and its map: one stretch of time, and one cursor.
 
+const STRIDE_M = 1;
+
 class Explorer {
   constructor(section, trial) {
     Object.assign(this, { section, trial });
@@ -7,30 +9,21 @@ class Explorer {
       Object.fromEntries(Object.entries(columns).map(([k, v]) => [k, unpacked(v, Float32Array)]));
     [this.track, this.walk] = [trial.track, trial.walk].map(numbers);
     this.figures = [...section.querySelectorAll(".trend")];
+    this.trends = []; // with a hole for each that is not yet drawn
     this.chooser = section.querySelector("select");
   }
 
   async start() {
     const { section, trial, track, walk } = this;
-    [this.map, ...this.trends] = await Promise.all([
-      SiteMap.in(section.querySelector(".map"), trial.map),
-      ...this.figures.map((f, n) => Trend.in(f.querySelector(".chart"), trial.trends[n].chart)),
-    ]);
-    this.map.show({ track: { x: track.x_m, y: track.y_m }, walk: { x: walk.x_m, y: walk.y_m } });
+    this.zoomTo("flight");
+    [this.map] = await Promise.all([SiteMap.in(section.querySelector(".map"), trial.map), this.#draw(0)]);
+    this.map.show({ track: strides(track), walk: strides(walk) });
     for (const { title } of trial.maps) this.chooser.add(new Option(title));
     const rest = trial.unmapped ? `${trial.unmapped} briefer plan(s), and those` : "Plans";
     this.chooser.add(new Option(`${rest} that never transmitted: no map`));
     this.showPlan(0);
     this.map.fitSite();
-    this.trends.forEach((trend, n) => {
-      trend.load(trial.trends[n].lines);
-      trend.fill({ spells: trial.spells, marks: trial.marks });
-      const range = trend.plot.x_range;
-      trend.plot.on_event("rangesupdate", () => this.zoom(range.start, range.end));
-      const point = (event) => trend.under(event) && this.pointAt(trend.under(event)[0]);
-      for (const kind of ["pointermove", "pointerdown"]) trend.element.addEventListener(kind, point);
-    });
-    this.zoomTo("flight");
+    this.figures.forEach((figure, n) => n && whenNear(figure, () => this.#draw(n)));
     this.chooser.onchange = () => this.showPlan(this.chooser.selectedIndex);
     section.onclick = ({ target }) => {
       if (target.dataset.zoom) this.zoomTo(target.dataset.zoom);
@@ -40,6 +33,20 @@ class Explorer {
     section.classList.add("ready");
   }
 
+  async #draw(n) {
+    const { trends, spells, marks } = this.trial;
+    const trend = await Trend.in(this.figures[n].querySelector(".chart"), trends[n].chart);
+    trend.load(trends[n].lines);
+    trend.fill({ spells, marks });
+    trend.showBetween(...this.between_s);
+    const range = trend.plot.x_range;
+    trend.plot.on_event("rangesupdate", () => this.zoom(range.start, range.end));
+    const point = (event) => this.map && trend.under(event) && this.pointAt(trend.under(event)[0]);
+    for (const kind of ["pointermove", "pointerdown"]) trend.element.addEventListener(kind, point);
+    this.trends[n] = trend;
+    this.figures[n].classList.add("drawn");
+  }
+
   zoomTo(what) {
     const { start, end } = this.trial.spells;
     if (what === "signal" && start.length) this.zoom(start[0] - 0.5, end.at(-1) + 0.5);
@@ -47,7 +54,8 @@ class Explorer {
   }
 
   zoom(start_s, end_s) {
-    for (const trend of this.trends) trend.showBetween(start_s, end_s);
+    this.between_s = [start_s, end_s];
+    this.trends.forEach((trend) => trend.showBetween(start_s, end_s));
   }
 
   showPlan(index) {
@@ -74,13 +82,30 @@ class Explorer {
   }
 }
 
-// Each trial is drawn as it comes near the screen, so that a report of many opens as fast as one.
-document.querySelectorAll(".explorer").forEach((section, n) => {
-  const start = (entries) => {
-    if (n && !entries.some((entry) => entry.isIntersecting)) return;
+/** An hour's hover is thousands of points on one spot, which take a browser seconds to draw. */
+function strides({ x_m, y_m }) {
+  const [x, y] = [[], []];
+  x_m.forEach((_, n) => {
+    if (Math.hypot(x_m[n] - x.at(-1), y_m[n] - y.at(-1)) < STRIDE_M) return;
+    x.push(x_m[n]);
+    y.push(y_m[n]);
+  });
+  return { x, y };
+}
+
+/** Only what comes near the screen is drawn, so that a long report opens as fast as a short one. */
+function whenNear(element, draw) {
+  const look = (entries) => {
+    if (!entries.some((entry) => entry.isIntersecting)) return;
     watcher.disconnect();
-    new Explorer(section, DATA.trials[n]).start();
+    draw();
   };
-  const watcher = new IntersectionObserver(start, { rootMargin: "400px" });
-  watcher.observe(section);
+  const watcher = new IntersectionObserver(look, { rootMargin: "100px" });
+  watcher.observe(element);
+}
+
+document.querySelectorAll(".explorer").forEach((section, n) => {
+  const start = () => new Explorer(section, DATA.trials[n]).start();
+  if (n) whenNear(section, start);
+  else start();
 });

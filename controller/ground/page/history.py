@@ -20,7 +20,7 @@ from nullwing.controller.ground.charts.trends import (
 from nullwing.controller.ground.operator.view import StatusMessage
 
 WINDOW_S, GAP_S, RESTART_S = 120.0, 1.0, 5.0
-MAX_TRACK, MAX_EVENTS, TRACK_STEP_M = 4000, 40, 0.3
+MAX_TRACK, MAX_EVENTS, TRACK_STEP_M = 2000, 40, 1.0
 CLOCK_DRIFT = 1e-3  # more than any two computers' clocks differ in rate
 _RATES = (
     ("planned_rate", "Planned", GREY),

@@ -10,9 +10,15 @@ from tests.browser import MARKUP, drag, layer, on_screen, painted, photograph, t
 from tests.controller.ground.logs.test_reading import log
 from tests.helpers import Script, low
 
-MAP, FIRST, LAST = ".explorer .map", ".trend .chart", ".trend:last-of-type .chart"
+MAP, FIRST = ".explorer .map", ".trend .chart"
 RANGES = "(all) => all.map(({chart: {plot: {x_range: x}}}) => [x.start, x.end])"
 RANGE_OF_RATES = "({chart: {plot: {y_range: y}}}) => [y.start, y.end]"
+
+
+def draw_all(page):
+    for figure in page.locator(".trend").all():
+        figure.scroll_into_view_if_needed()
+        expect(figure).to_have_class("trend drawn")
 
 
 def test_the_charts_zoom_together_and_their_cursor_moves_the_vehicle(tmp_path):
@@ -24,16 +30,20 @@ def test_the_charts_zoom_together_and_their_cursor_moves_the_vehicle(tmp_path):
         expect(page.locator(".explorer.ready")).to_contain_text(MARKUP)
         expect(page.locator(".explorer option")).to_contain_text(["on the air for 3.0 s", "never"])
         assert min(abs(x - orders.sent_s[0]) for x in layer(page, FIRST, "marks")["x"]) < 0.05
-        battery = layer(page, '.trend:has-text("Battery") .chart', "lines")["ys"][0]
-        assert battery == [each["percent"] for each in flown.log["/battery"]]
 
         page.locator(FIRST).first.scroll_into_view_if_needed()
         rate = np.mean(page.locator(FIRST).first.evaluate(RANGE_OF_RATES))
         drag(page, FIRST, (5, rate), (25, rate))
-        page.wait_for_function(f"document.querySelector('{LAST}').chart.plot.x_range.start > 0")
+        page.wait_for_function(f"document.querySelector('{FIRST}').chart.plot.x_range.start > 0")
+        draw_all(page)  # those that are drawn late must take up the zoom too
         ranges_s = np.array(page.locator(FIRST).evaluate_all(RANGES))
         assert len(ranges_s) > 6 and np.abs(ranges_s - [5, 25]).max() < 0.2
+        page.get_by_text("Whole flight").click()
+        assert np.array(page.locator(FIRST).evaluate_all(RANGES))[:, 0].max() == 0
+        battery = layer(page, '.trend:has-text("Battery") .chart', "lines")["ys"][0]
+        assert battery == [each["percent"] for each in flown.log["/battery"]]
 
+        page.locator(FIRST).first.evaluate("(chart) => chart.scrollIntoView({block: 'center'})")
         rate = np.mean(page.locator(FIRST).first.evaluate(RANGE_OF_RATES))
         for time_s in (8, 22):
             page.mouse.move(*on_screen(page, FIRST, time_s, rate))
