@@ -9,9 +9,10 @@ TREE := .venv/tree
 dry-run: .venv/run-ready
 	$(BIN)/nullwing dry-run $(ARGS)
 
-# Hundreds of tests start the command, and each would compile it anew where Python saves no bytecode.
+# Hundreds of tests start the command, so its bytecode and its kernels are compiled first.
 test: lint
 	$(BIN)/python -m compileall -q $(PACKAGES)
+	$(BIN)/python -m tests.kernels
 	$(BIN)/pytest -n auto $(ARGS)
 
 lint: .venv/dev-ready

@@ -6,9 +6,10 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from nullwing.config.arrays import Complexes
 from nullwing.config.errors import InputError
-from nullwing.config.fields import Complexes, Number, Table, unsaved_default
-from nullwing.config.load import load_json
+from nullwing.config.fields import Number, Table, unsaved_default
+from nullwing.config.reading import load_json
 from nullwing.config.scenario import Scenario
 
 

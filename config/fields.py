@@ -5,13 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import Annotated, Any
 
-import numpy as np
-import shapely
-from numpy.typing import NDArray
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
-
-Floats = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
 
 MAX_COORDINATE_M = 20_000
 MAX_VERTICES = 1000
@@ -98,6 +92,8 @@ def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
 
 
 def simple_ring(ring: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+    import shapely  # it loads slowly, and `ctl` has no time to lose
+
     ring = tuple(point for n, point in enumerate(ring) if point != ring[n - 1])
     if not 3 <= len(ring) <= MAX_VERTICES:
         raise ValueError(f"list from 3 to {MAX_VERTICES} different vertices")

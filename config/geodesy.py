@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 import pymap3d
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.config.rig import Site
 
 

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field
 
 from nullwing.config.errors import InputError
 from nullwing.config.fields import Table
-from nullwing.config.load import load_json
+from nullwing.config.reading import load_json
 
 Side = Literal["vehicle", "operator"]
 _FIX = "make new keys with `nullwing keys`"

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from nullwing.config.arrays import Floats
 from nullwing.config.errors import BadKeyError
-from nullwing.config.fields import Floats
 from nullwing.config.problem import ArrayConfig
 
 SLACK_M = 1e-12  # lets antennas that fit exactly, fit in floating point
@@ -13,8 +13,9 @@ ROUNDING = 0.01
 
 
 def smallest_gap_m(positions_m: Floats) -> float:
-    first, second = np.triu_indices(len(positions_m), 1)
-    gaps_m = np.linalg.norm(positions_m[first] - positions_m[second], axis=1)
+    points_m = positions_m[:, 0] + 1j * positions_m[:, 1]
+    gaps_m = np.abs(points_m[:, None] - points_m)
+    gaps_m.flat[:: len(gaps_m) + 1] = math.inf
     return float(gaps_m.min(initial=math.inf))
 
 
@@ -84,7 +85,8 @@ def widest_packing_m(array: ArrayConfig) -> Floats:
     best, best_gap, shape = np.zeros((count, 2)), 0.0, np.array([1, depth_m / width_m])
     sizes = range(2, 2 * math.isqrt(count) + 4 if width_m == depth_m else count + 2)
     for columns, rows, staggered in ((c, r, s) for c in sizes for r in sizes for s in (0, 1)):
-        if width_m != depth_m and (columns - 1) * (rows - 1) > 2 * count:
+        too_few = columns * rows + staggered < count * (1 + staggered)
+        if too_few or (width_m != depth_m and (columns - 1) * (rows - 1) > 2 * count):
             continue
         row, column = np.divmod(np.arange(columns * rows), columns)
         points = (np.column_stack([column / (columns - 1), row / (rows - 1)]) - 0.5) * shape

@@ -1,6 +1,5 @@
 """Rewrites places given in degrees, or drawn in a map file, as the schema's metres."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from nullwing.config.maps.drawing import Drawing, load_drawing
 from nullwing.config.maps.shapes import DrawnShape, Role, ring
 from nullwing.config.rig import Site
 from nullwing.config.survey import Metres, Survey
+from nullwing.config.text import beside
 
 RawTable = dict[str, Any]
 _POINT = "latitude_deg", "longitude_deg"
@@ -25,11 +25,6 @@ PLACE_KEYS = {
     "fence": ("keep_in_deg", "keep_out_deg", *FENCE_FILES),
     "receivers.probe": _POINT,
 }
-
-
-def beside(source: Path, name: str) -> Path:
-    """A path in a config counts from that config's folder."""
-    return source.parent / os.path.expanduser(name)  # noqa: PTH111  (Path's own raises)
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,10 @@ from nullwing.config.budget import work_out_budget
 from nullwing.config.errors import BadKeyError, Origins, blame
 from nullwing.config.fields import as_number
 from nullwing.config.legs import CHANGEABLE, Leg
-from nullwing.config.places import PLACE_KEYS, Places, RawTable, ShapeUse, beside
+from nullwing.config.places import PLACE_KEYS, Places, RawTable, ShapeUse
 from nullwing.config.rig import Site
 from nullwing.config.scenario import Scenario
+from nullwing.config.text import beside
 from nullwing.config.units import UNIT_KEYS, convert_units
 
 

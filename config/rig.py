@@ -20,12 +20,9 @@ from nullwing.config.fields import (
     unsaved_default,
 )
 from nullwing.config.links import (
-    DEFAULT_OPERATOR_LINK,
     GRBL,
-    OFF,
     ZEROMQ,
     AutopilotAddress,
-    OperatorAddress,
     ReceiversAddress,
     StagePort,
     is_loopback,
@@ -183,20 +180,6 @@ class ReceiversConfig(Table):
     def _distinct(self) -> Self:
         if len(set(self.names)) < len(self.names):
             raise BadKeyError("probe", f"give each its own name, other than {BOB} and {BENCH}")
-        return self
-
-
-class OperatorConfig(Table):
-    link: OperatorAddress = DEFAULT_OPERATOR_LINK
-    keys_file: str | None = None
-
-    @model_validator(mode="after")
-    def _private(self) -> Self:
-        if self.link != OFF and not is_loopback(self.link) and self.keys_file is None:
-            raise BadKeyError(
-                "keys_file",
-                "missing; other computers can reach this link, so make keys with `nullwing keys`",
-            )
         return self
 
 

@@ -8,11 +8,13 @@ import shapely
 from pydantic import Field, model_validator
 from shapely.geometry.base import BaseGeometry
 
+from nullwing.config.arrays import Floats
 from nullwing.config.errors import BadKeyError
-from nullwing.config.fields import Floats, Table, Unquoted, unsaved_default
+from nullwing.config.fields import Table, Unquoted, unsaved_default
 from nullwing.config.layout import antenna_bounds_m, require_fit
 from nullwing.config.legs import Leg
 from nullwing.config.mounts import resolve_mounts
+from nullwing.config.operator import OperatorConfig
 from nullwing.config.problem import (
     AavConfig,
     ArrayConfig,
@@ -28,7 +30,6 @@ from nullwing.config.rig import (
     ErrorsConfig,
     FenceConfig,
     FlightConfig,
-    OperatorConfig,
     ReceiversConfig,
     SafetyConfig,
     Site,

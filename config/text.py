@@ -1,6 +1,7 @@
 """Reads text files as people really save them, and never more of one than is reasonable."""
 
 import codecs
+import os
 import re
 from pathlib import Path
 
@@ -11,6 +12,11 @@ _MARKS = (  # UTF-32's begins with UTF-16's, so it comes first
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
+
+
+def beside(source: Path, name: str) -> Path:
+    """A path in a config counts from that config's folder."""
+    return source.parent / os.path.expanduser(name)  # noqa: PTH111  (Path's own raises)
 
 
 def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:

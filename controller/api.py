@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nullwing.config.arrays import Floats
 from nullwing.config.errors import InputError
-from nullwing.config.fields import Floats
 from nullwing.config.load import load_scenario
 from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.bare_plan import bare_plan

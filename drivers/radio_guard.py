@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nullwing.config.fields import Complexes
+from nullwing.config.arrays import Complexes
 from nullwing.config.scenario import Scenario
 from nullwing.drivers.radios import Radio, RadioReport
 
@@ -87,8 +87,7 @@ class GuardedRadio:
 
     def send(self, weights: Complexes) -> bool:
         """Radiate (S, N) weights, scaled down if over the limit. Mutes, and says so, on NaN."""
-        with np.errstate(over="ignore"):
-            power_w = float(np.sum(np.abs(weights) ** 2))
+        power_w = float(np.vdot(weights, weights).real)
         if not math.isfinite(power_w):
             self.mute()
             return False

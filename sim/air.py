@@ -1,12 +1,11 @@
 """Carries a real flowgraph's samples over the true channel, to each receiver's input."""
 
 import math
-from dataclasses import replace
 from random import Random
 
 import numpy as np
 
-from nullwing.config.fields import Complexes
+from nullwing.config.arrays import Complexes
 from nullwing.config.rig import BENCH, BOB
 from nullwing.config.scenario import Scenario
 from nullwing.sim.world import World
@@ -48,7 +47,7 @@ class Air:
         flags = not world.stack.armed, not samples.any()
         gains = ears.gains(motion, antennas_m, *flags)
         moved_m = np.add(motion.position_m, np.multiply(motion.velocity_m_per_s, _MOMENT_S))
-        later = ears.gains(replace(motion, position_m=tuple(moved_m)), antennas_m, *flags)
+        later = ears.gains(motion._replace(position_m=tuple(moved_m)), antennas_m, *flags)
         if not flags[1]:
             self._score(gains)
         levels = np.sqrt(np.mean(np.abs(samples) ** 2, axis=0, keepdims=True)) if count else samples

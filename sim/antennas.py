@@ -9,8 +9,10 @@ from random import Random
 
 import numpy as np
 
+from nullwing.config.arrays import Complexes, Floats, Floats2
 from nullwing.config.errors import InputError
-from nullwing.config.fields import Complexes, Floats
+from nullwing.config.fast_math import phasor
+from nullwing.config.kernels import kernel, unchecked
 from nullwing.config.sim import FieldConfig
 
 Fields = Callable[[Floats], Complexes]  # from (M, 3) directions in the array's frame, to (M, N)
@@ -32,6 +34,17 @@ def mutual_ohm(along: Floats, across: Floats) -> Complexes:
     tips = (np.hypot(at - end, across) for end in (-0.25, 0.25))
     field = sum(np.exp(-1j * math.tau * path) / path for path in tips)
     return np.asarray(30j * (field * np.cos(math.tau * _ALONG)) @ _SHARES)
+
+
+@kernel
+@unchecked
+def _waves(cycles: Floats2) -> Complexes:
+    """exp(j·2π·cycles)."""
+    waves = np.empty(cycles.shape, np.cdouble)
+    for row in range(cycles.shape[0]):
+        for column in range(cycles.shape[1]):
+            waves[row, column] = phasor(cycles[row, column])
+    return waves
 
 
 class Dipoles:
@@ -60,14 +73,12 @@ class Dipoles:
         lit = self._echoes[:, None] * np.exp(-1j * math.tau * paths)
 
         def fields(directions: Floats) -> Complexes:
-            direct = np.exp(1j * math.tau * directions[:, :2] @ places.T) @ currents
+            direct = _waves(places @ directions[:, :2].T).T @ currents
             if self._config.pattern:
                 wire = np.sqrt(np.maximum(1 - directions[:, 0] ** 2, 0))
                 plate = np.sin(math.tau * DEPTH * np.maximum(-directions[:, 2], 0))
                 direct *= (wire * plate)[:, None]
-            return np.asarray(
-                direct + np.exp(1j * math.tau * directions @ self._scatterers.T) @ lit
-            )
+            return np.asarray(direct + _waves(self._scatterers @ directions.T).T @ lit)
 
         return fields
 
@@ -88,9 +99,7 @@ class TrueAntennas:
     def over_ideal(self, directions: Floats, antennas_m: Floats) -> Complexes:
         """Each antenna's field over an ideal one's, (M, N), towards (M, 3) directions."""
         places, fields = self._solved((antennas_m / self._wavelength_m).round(3).tobytes())
-        return np.asarray(
-            fields(directions) * np.exp(-1j * math.tau * directions[:, :2] @ places.T)
-        )
+        return np.asarray(fields(directions) * _waves(-places @ directions[:, :2].T).T)
 
 
 def load_patterns(path: Path, antennas_m: Floats, wavelength_m: float) -> Patterns:

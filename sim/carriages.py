@@ -34,6 +34,11 @@ class Carriages:
         self._error_mm, self._backlash_mm = error_mm, backlash_mm
         self._phases = [rng.uniform(0, math.tau) for _ in start_mm]
 
+    @property
+    def state(self) -> tuple[float, ...]:
+        """All that `true_mm` depends on."""
+        return *self.steps_per_mm, *self._slack_mm, *self._slipped_mm
+
     def rounded(self, position_mm: list[float]) -> list[float]:
         return [round(mm * n) / n for mm, n in zip(position_mm, self.steps_per_mm, strict=True)]
 

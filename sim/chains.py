@@ -5,7 +5,7 @@ from random import Random
 
 import numpy as np
 
-from nullwing.config.fields import Complexes
+from nullwing.config.arrays import Complexes
 from nullwing.config.sim import FieldConfig
 
 NEPER_PER_DB = math.log(10) / 20

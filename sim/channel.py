@@ -6,7 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from nullwing.config.fields import Complexes, Floats
+from nullwing.config.arrays import Complexes, Complexes2, Floats, Floats1, Floats2
+from nullwing.config.fast_math import phasor, power_of
+from nullwing.config.kernels import kernel
 from nullwing.config.problem import Eve, Listener
 from nullwing.config.scenario import Scenario
 from nullwing.sim.antennas import TrueAntennas
@@ -16,10 +18,15 @@ _NED_TO_SITE = np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, -1]])
 
 
 def _rotation(roll: float, pitch: float, yaw: float) -> Floats:
-    (cr, cp, cy), (sr, sp, sy) = np.cos([roll, pitch, yaw]), np.sin([roll, pitch, yaw])
-    about_x = np.array([[1, 0, 0], [0, cr, -sr], [0, sr, cr]])
-    about_y = np.array([[cp, 0, sp], [0, 1, 0], [-sp, 0, cp]])
-    about_z = np.array([[cy, -sy, 0], [sy, cy, 0], [0, 0, 1]])
+    cr, cp, cy = math.cos(roll), math.cos(pitch), math.cos(yaw)
+    sr, sp, sy = math.sin(roll), math.sin(pitch), math.sin(yaw)
+    about_x, about_y, about_z = np.array(
+        [
+            [[1, 0, 0], [0, cr, -sr], [0, sr, cr]],
+            [[cp, 0, sp], [0, 1, 0], [-sp, 0, cp]],
+            [[cy, -sy, 0], [sy, cy, 0], [0, 0, 1]],
+        ]
+    )
     return np.asarray(about_z @ about_y @ about_x)
 
 
@@ -79,7 +86,7 @@ class TrueChannel:
                 for x_m, y_m in points_m
             ]
         )
-        self._receivers_m, self._exponents = rows[:, :3], rows[:, 4:5]
+        self._receivers_m, self._exponents = rows[:, :3].copy(), rows[:, 4]
         self.noises_w, self._masked = 10 ** (rows[:, 3] / 10), rows[:, 5]
 
     def move_bob(self, position_m: tuple[float, float]) -> None:
@@ -99,33 +106,63 @@ class TrueChannel:
 
     def bench_gains(self, antennas_m: Floats, probe_m: Floats) -> Complexes:
         """To a probe that is fixed in the array's own frame, in free space, (N,)."""
-        gains = self._paths(antennas_m @ np.eye(2, 3), probe_m[None], 2.0)
+        gains = self._paths(antennas_m @ np.eye(2, 3), probe_m[None], np.array([2.0]))
         return np.asarray((gains * self._over_ideal(probe_m[None], antennas_m))[0])
 
     def distortion_w(self, gains: Complexes, weights: Complexes) -> Floats:
         """Each chain's is its own, so no null holds it back."""
-        return np.asarray(
-            self.distortion * np.abs(gains) ** 2 @ np.sum(np.abs(weights) ** 2, axis=0)
-        )
+        sent_w = (weights.real**2 + weights.imag**2).sum(axis=0)
+        return np.asarray((gains.real**2 + gains.imag**2) @ (self.distortion * sent_w))
 
     def _over_ideal(self, rays_m: Floats, antennas_m: Floats) -> Complexes | float:
         if self._antennas is None:
             return 1.0
-        directions = rays_m / np.linalg.norm(rays_m, axis=1, keepdims=True)
+        directions = rays_m / np.sqrt(rays_m**2 @ np.ones((3, 1)))
         return self._antennas.over_ideal(directions, antennas_m)
 
-    def _paths(self, offsets_m: Floats, rays_m: Floats, exponents: Floats | float) -> Complexes:
-        squared = np.sum(rays_m**2, axis=1)[:, None] - 2 * rays_m @ offsets_m.T
-        distances_m = np.sqrt(squared + np.sum(offsets_m**2, axis=1))
-        loss = distances_m ** (-exponents / 2)
-        phases = -math.tau * (distances_m / self._wavelength_m % 1)
-        return np.asarray(10 ** (self._config.reference_gain_db / 20) * loss * np.exp(1j * phases))
+    def _paths(self, offsets_m: Floats, rays_m: Floats, exponents: Floats) -> Complexes:
+        at_1m = 10 ** (self._config.reference_gain_db / 20)
+        return _exact_paths(offsets_m, rays_m, exponents, at_1m, self._wavelength_m)
 
     def secrecy_rate(self, gains: Complexes, weights: Complexes) -> float:
         """Bob's rate less the best-placed eavesdropper's, floored at zero."""
-        powers_w = np.abs(gains @ weights.T) ** 2
-        masking_w = powers_w[:, 1:].sum(axis=1)
-        if self.distortion:
-            masking_w += self.distortion_w(gains, weights)
-        sinr = powers_w[:, 0] / (self._masked * masking_w + self.noises_w)
-        return max(0.0, math.log2((1 + sinr[0]) / (1 + sinr[1:].max())))
+        bob, eve = _sinrs(gains, weights, self.distortion, self._masked, self.noises_w)
+        return max(0.0, math.log2((1 + bob) / (1 + eve)))
+
+
+@kernel
+def _exact_paths(
+    offsets_m: Floats2, rays_m: Floats2, exponents: Floats1, at_1m: float, wavelength_m: float
+) -> Complexes:
+    """at_1m·d^(−α/2)·exp(−j·2π·d/λ), for the distance d from each offset to each ray's end."""
+    gains = np.empty((len(rays_m), len(offsets_m)), np.cdouble)
+    for m in range(len(rays_m)):
+        for n in range(len(offsets_m)):
+            squared = 0.0
+            for k in range(3):
+                squared += (rays_m[m, k] - offsets_m[n, k]) ** 2
+            size = at_1m * math.exp(-exponents[m] / 4 * math.log(squared))
+            gains[m, n] = size * phasor(-math.sqrt(squared) / wavelength_m)
+    return gains
+
+
+@kernel
+def _sinrs(
+    gains: Complexes2, weights: Complexes2, distortion: float, masked: Floats1, noises_w: Floats1
+) -> tuple[float, float]:
+    """Bob's, and the highest of the others'."""
+    bob = eve = 0.0
+    for m in range(len(gains)):
+        signal_w = masking_w = 0.0
+        for stream in range(len(weights)):
+            field = 0j
+            for n in range(gains.shape[1]):
+                field += gains[m, n] * weights[stream, n]
+                masking_w += distortion * power_of(gains[m, n] * weights[stream, n])
+            if stream:
+                masking_w += power_of(field)
+            else:
+                signal_w = power_of(field)
+        sinr = signal_w / (masked[m] * masking_w + noises_w[m])
+        bob, eve = (bob, max(eve, sinr)) if m else (sinr, eve)
+    return bob, eve

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from nullwing.config.arrays import Floats
 from nullwing.config.errors import InputError
-from nullwing.config.fields import Floats
 from nullwing.config.sim import SimErrors
 from nullwing.config.text import read_text
 from nullwing.sim.vehicle import STEP_S, Demand, Motion, body_rates

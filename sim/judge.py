@@ -1,12 +1,12 @@
 """Records what truly happened, and scores it."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from nullwing.config.fields import Complexes, Floats
+from nullwing.config.arrays import Complexes, Floats
 from nullwing.config.scenario import Scenario
 from nullwing.sim.channel import TrueChannel
 from nullwing.sim.vehicle import STEP_S
@@ -48,10 +48,10 @@ class Judge:
         world, weights = self._world, self._world.radio.weights
         motion, antennas_m = world.vehicle.truth, world.stages.positions_m()
         rates: list[float | None] = [None] * 3
-        if weights[0].any() and fixed is not None:
+        if world.radio.signal_on and fixed is not None:
             rates = [*self._rates(antennas_m, fixed)]
             self._steps, self._sums = self._steps + 1, self._sums + np.array(rates, float)
-        pairs = np.stack([weights.real, weights.imag], axis=-1).tolist()
+        pairs = [[[w.real, w.imag] for w in stream] for stream in weights.tolist()]
         return {
             "position_m": motion.position_m,
             "attitude_deg": [math.degrees(angle) for angle in motion.attitude_rad],
@@ -72,7 +72,7 @@ class Judge:
         x_m, y_m, z_m = motion.position_m + fixed.shift_m
         gains = channel.gains(motion, antennas_m)
         level_gains = channel.gains(
-            replace(motion, position_m=(x_m, y_m, z_m)), fixed.level_antennas_m
+            motion._replace(position_m=(x_m, y_m, z_m)), fixed.level_antennas_m
         )
         return [
             channel.secrecy_rate(gains, radio.weights),

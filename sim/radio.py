@@ -1,14 +1,15 @@
 """The simulated transmitter: the flowgraph's orders, watchdog and reports; imperfect chains."""
 
-import json
 import math
 from collections import deque
 from dataclasses import dataclass
 from random import Random
 
 import numpy as np
+from pydantic_core import from_json, to_json
 
-from nullwing.config.fields import Complexes
+from nullwing.config.arrays import Complexes, Complexes2
+from nullwing.config.kernels import kernel
 from nullwing.config.scenario import Scenario
 from nullwing.sim.cable import Cable
 from nullwing.sim.chains import NEPER_PER_DB
@@ -64,6 +65,10 @@ class SimRadio:
         self._signal_steps = self._dry = self._clipped = 0
         self._reported_s, self._dated = -math.inf, False
 
+    @property
+    def signal_on(self) -> bool:
+        return self.weights is not self._muted and _has_signal(self.weights)
+
     def restart(self) -> None:
         """Every other chain comes back a quarter turn off."""
         self.chains = self.chains * 1j ** (np.arange(len(self.chains)) % 2)
@@ -79,7 +84,7 @@ class SimRadio:
         if on_air is not self._on_air:
             self._on_air, self.sent_s, self.pilots_w = on_air, on_air.sent_s, on_air.pilots_w
             self.weights = self._muted if on_air.weights is None else self.radiated(on_air.weights)
-        self._signal_steps += bool(asked.weights is not None and asked.weights[0].any())
+        self._signal_steps += asked.weights is not None and _has_signal(asked.weights)
         self._dry += self.starved
         self._clipped += 100 * (self.clipping and asked.weights is not None)
         if self.reports and not self.frozen and now_s - self._reported_s >= REPORT_S - 1e-9:
@@ -89,14 +94,8 @@ class SimRadio:
     def radiated(self, weights: Complexes) -> Complexes:
         """Rounded to the beamformer's steps, counted down from full power, with chain errors."""
         config, full = self._config, math.sqrt(10 ** (self._full_dbw / 10))
-        phases, gains = np.angle(weights), np.abs(weights) / full
-        if config.phase_bits:
-            step_rad = math.tau / 2**config.phase_bits
-            phases = np.round(phases / step_rad) * step_rad
-        if config.gain_step_db:
-            steps = np.round(20 * np.log10(np.maximum(gains, 1e-30)) / config.gain_step_db)
-            gains = np.where(gains > 0, 10 ** (steps * config.gain_step_db / 20), 0)
-        return np.asarray(gains * full * np.exp(1j * phases) * self.chains)
+        step_rad = math.tau / 2**config.phase_bits if config.phase_bits else 0.0
+        return _stepped(weights, full, step_rad, config.gain_step_db) * self.chains
 
     def _listen(self, now_s: float) -> None:
         messages = self.cable.take()
@@ -106,14 +105,15 @@ class SimRadio:
             self._asked = _Asked(self._from_pmt(messages[-1]), now_s + WATCHDOG_S)
 
     def _from_order(self, message: bytes, now_s: float) -> _Asked:
-        order = json.loads(message[len(_ORDER) :])
+        order = from_json(message[len(_ORDER) :])
         if order["run"] != self._run:
             return _MUTE
-        weights = (np.array(order["weights"]) @ [1, 1j]).T
         until_s = min(order["until_s"] - self._epoch_s, now_s + WATCHDOG_S)
-        power_w = float(np.sum(np.abs(weights) ** 2))
-        pilots_w = power_w * weights[0].any() if power_w else order["pilots_w"]
-        return _Asked(weights if power_w else None, until_s, pilots_w, order["sent_s"])
+        power_w = sum(re * re + im * im for antenna in order["weights"] for re, im in antenna)
+        if not power_w:
+            return _Asked(None, until_s, order["pilots_w"], order["sent_s"])
+        weights = np.array(order["weights"], float).view(complex)[..., 0].T
+        return _Asked(weights, until_s, power_w * _has_signal(weights), order["sent_s"])
 
     def _from_pmt(self, frame: bytes) -> Complexes | None:
         if len(frame) != self._layout.itemsize:
@@ -148,7 +148,24 @@ class SimRadio:
             "pilot_share": PILOT_SHARE,
             "ideal": self.ideal,
         }
-        self.cable.send(json.dumps(report, separators=(",", ":")).encode() + b"\n")
+        self.cable.send(to_json(report) + b"\n")
+
+
+@kernel
+def _stepped(weights: Complexes2, full: float, step_rad: float, step_db: float) -> Complexes:
+    stepped = np.empty(weights.shape, np.cdouble)
+    for at in np.ndindex(weights.shape):
+        phase, gain = math.atan2(weights[at].imag, weights[at].real), abs(weights[at]) / full
+        if step_rad:
+            phase = np.rint(phase / step_rad) * step_rad
+        if step_db and gain:
+            gain = 10 ** (np.rint(20 * np.log10(gain) / step_db) * step_db / 20)
+        stepped[at] = gain * full * complex(math.cos(phase), math.sin(phase))
+    return stepped
+
+
+def _has_signal(weights: Complexes) -> bool:
+    return any(weights[0].tolist())
 
 
 _MUTE = _Asked(None, -math.inf)

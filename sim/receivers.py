@@ -6,11 +6,12 @@ They make up readings from the true channel, without samples. Their errors are t
 
 import json
 import math
+from collections.abc import Sequence
 from random import Random
 
 import numpy as np
 
-from nullwing.config.fields import Complexes, Floats
+from nullwing.config.arrays import Complexes, Floats
 from nullwing.config.rig import BENCH, BOB
 from nullwing.config.scenario import Scenario
 from nullwing.sim.antennas import TrueAntennas
@@ -75,10 +76,11 @@ class SimReceivers:
         silent = not (radio.pilots_w or weights.any())
         for name, gain in self.ears.gains(motion, antennas_m, on_bench, silent).items():
             # The power's error is set against what the antennas would bring with unrelated phases.
-            typical = math.sqrt(np.sum(np.abs(weights * gain) ** 2))
+            singly, beamed = weights * gain, weights @ gain
+            typical = math.sqrt(np.vdot(singly, singly).real)
             error = typical * complex(*(self._rng.gauss(0, self._deviation) for _ in range(2)))
             power_w, noise_w = (
-                abs(np.linalg.norm(weights @ gain) + error) ** 2,
+                abs(math.sqrt(np.vdot(beamed, beamed).real) + error) ** 2,
                 self.ears.noises_w[name],
             )
             pilots = gain * radio.chains * math.sqrt(radio.pilots_w)
@@ -86,9 +88,10 @@ class SimReceivers:
                 pilots *= np.exp([1j * self._rng.uniform(0, math.tau) for _ in pilots])
             reading: dict[str, object] = {"format": 1, "receiver": name}
             if self._frames is not None:
-                powers_w = np.append(
-                    np.abs(weights @ gain) ** 2, self.ears.distortion_w(gain, weights)
-                )
+                powers_w = [
+                    *(np.abs(beamed) ** 2).tolist(),
+                    float(self.ears.distortion_w(gain, weights)),
+                ]
                 heard = self._frames.reading(powers_w, pilots, noise_w, radio.sent_s)
                 reading |= {"format": 2, **heard}
             elif radio.pilots_w:  # a meter cannot leave the pilots out
@@ -107,11 +110,11 @@ class FrameErrors:
         self._bits = _BITS[scenario.radio.modulation]
 
     def reading(
-        self, powers_w: Floats, pilots: Complexes, noise_w: float, sent_s: float | None
+        self, powers_w: Sequence[float], pilots: Complexes, noise_w: float, sent_s: float | None
     ) -> dict[str, object]:
         """From what arrives: the signal's power, then each that masks it; and the pilots."""
-        rng, pilot_w = self._rng, float(np.mean(np.abs(pilots) ** 2))
-        levels = {"power_db": _db(powers_w.sum() + noise_w), "noise_db": _db(noise_w)}
+        rng, pilot_w = self._rng, float(np.vdot(pilots, pilots).real) / len(pilots)
+        levels = {"power_db": _db(sum(powers_w) + noise_w), "noise_db": _db(noise_w)}
         if pilot_w < noise_w * 10 ** (LOCK_DB / 10):
             return {"locked": False, **levels}
         dated = sent_s is not None and pilot_w >= noise_w * 10 ** (HEADER_DB / 10)
@@ -127,7 +130,7 @@ class FrameErrors:
         }
         if not powers_w[0]:
             return reading
-        sinr, cells = float(powers_w[0] / (powers_w[1:].sum() + noise_w)), self._frames * TEST_CELLS
+        sinr, cells = float(powers_w[0] / (sum(powers_w[1:]) + noise_w)), self._frames * TEST_CELLS
         deviation = math.sqrt((2 * sinr + sinr**2) / cells + 18 * self._frames / cells**2)
         pooled = min(math.ceil((deviation / sinr / POOLED_TO) ** 2), POOLED_READINGS)
         measured = max(rng.normal(sinr, deviation / math.sqrt(pooled)), 10 ** (FLOOR_DB / 10))

@@ -5,7 +5,7 @@ from random import Random
 
 import numpy as np
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.config.mounts import board_count
 from nullwing.config.rig import AXIS_LETTERS
 from nullwing.config.scenario import Scenario
@@ -19,7 +19,8 @@ class StageRig:
 
     def __init__(self, scenario: Scenario, rng: Random) -> None:
         self._mounts, stages = scenario.mounts, scenario.stages
-        self._fixed_m, _ = scenario.reach_m
+        self._positions_m, _ = scenario.reach_m
+        self._state: object = None  # in which those were measured
         self._letters, self._pull_off_m = AXIS_LETTERS[stages.firmware], stages.pull_off_m
         furthest_m = max((abs(m) for mount in self._mounts for m in mount.home_m), default=0.0)
         travel_mm = math.ceil(
@@ -47,8 +48,12 @@ class StageRig:
             board.step(now_s)
 
     def positions_m(self) -> Floats:
-        if not self._mounts:
-            return self._fixed_m
+        state = self.lost_m, [board.carriages.state for board in self.boards]
+        if self._mounts and state != self._state:
+            self._state, self._positions_m = state, self._measured_m()
+        return self._positions_m
+
+    def _measured_m(self) -> Floats:
         positions_m = [list(mount.home_m) for mount in self._mounts]
         for at_m, mount in zip(positions_m, self._mounts, strict=True):
             for along, letter in enumerate(mount.axes):

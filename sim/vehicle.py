@@ -4,6 +4,7 @@ import cmath
 import math
 from dataclasses import dataclass
 from random import Random
+from typing import NamedTuple
 
 from nullwing.config.sim import SimConfig
 from nullwing.sim.estimator import Estimator
@@ -35,8 +36,7 @@ class Demand:
     descent_m_per_s: float = 1.5
 
 
-@dataclass(frozen=True)
-class Motion:
+class Motion(NamedTuple):
     position_m: Vector
     velocity_m_per_s: Vector
     attitude_rad: Vector

@@ -7,8 +7,8 @@ from random import Random
 
 import shapely
 
+from nullwing.config.arrays import Floats
 from nullwing.config.errors import InputError
-from nullwing.config.fields import Floats
 from nullwing.config.problem import Bob
 from nullwing.config.scenario import SIMULATED_SITE, Scenario
 from nullwing.sim.antennas import Dipoles, Patterns, TrueAntennas
@@ -98,7 +98,7 @@ class World:
             self.now_s = now_s = round(self._steps * STEP_S, 6)
             self.autopilot.cable.now_s = self.radio.cable.now_s = now_s
             self.radio.step(now_s)
-            if self.first_transmission_s == math.inf and self.radio.weights[0].any():
+            if self.first_transmission_s == math.inf and self.radio.signal_on:
                 self.first_transmission_s = now_s
             began = self.faults.step(now_s, self.first_transmission_s)
             self.mishaps.step(now_s, began, self.faults.active)

@@ -30,7 +30,11 @@ COMMANDS = {
     "service": "setup",
     "flowgraph": "setup",
 }
-_WITHOUT_ALGEBRA = "setup", "operate"
+_QUICK_TO_START = (
+    "setup",
+    "operate",
+    "plan",
+)  # the first two do no algebra, and `plan` limits its own
 
 
 def application(names: list[str]) -> "typer.Typer":
@@ -63,7 +67,7 @@ def application(names: list[str]) -> "typer.Typer":
             app.add_typer(command, name=name)
         else:
             app.command(name)(command)
-        if COMMANDS[name] not in _WITHOUT_ALGEBRA:
+        if COMMANDS[name] not in _QUICK_TO_START:
             importlib.import_module("nullwing.controller.onboard.workers").one_thread()
     return app
 

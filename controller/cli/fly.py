@@ -12,17 +12,10 @@ import typer
 from nullwing.config.errors import InputError
 from nullwing.config.links import OFF, SIMULATED
 from nullwing.config.load import load_scenario, with_changes
-from nullwing.config.places import beside
 from nullwing.config.scenario import Scenario
-from nullwing.controller.cli.arguments import (
-    PlanFile,
-    RigFile,
-    ScenarioFile,
-    Search,
-    Seed,
-    fail,
-    load_and_show,
-)
+from nullwing.config.text import beside
+from nullwing.controller.cli.arguments import PlanFile, RigFile, ScenarioFile, Search, Seed, fail
+from nullwing.controller.cli.loading import load_and_show
 from nullwing.controller.cli.outcomes import calibration_summary, trial_summary
 from nullwing.controller.cli.progress import Progress
 from nullwing.controller.formats.options import BASELINE, TrialOptions

@@ -1,4 +1,7 @@
-"""`watch` and `ctl`: the operator's side of a trial that is running."""
+"""`watch` and `ctl`: the operator's side of a trial that is running.
+
+What a mute does not need is imported only where it is used, so that it goes out at once.
+"""
 
 import contextlib
 import json
@@ -9,20 +12,15 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from rich.console import Console
-from rich.live import Live
-from rich.text import Text
 
 from nullwing.config.errors import InputError
 from nullwing.config.keys import load_keys
 from nullwing.config.links import DEFAULT_OPERATOR_LINK, OFF, is_loopback, operator_address
-from nullwing.config.load import load_operator, load_places
-from nullwing.config.places import beside
-from nullwing.config.rig import Site
+from nullwing.config.reading import load_operator
+from nullwing.config.text import beside
 from nullwing.controller.cli.arguments import fail
 from nullwing.controller.formats.operator_messages import Reply
 from nullwing.controller.formats.terminal import one_line
-from nullwing.controller.ground.operator import view
 from nullwing.controller.ground.operator.client import Client, NoAnswerError
 
 REDRAW_S = 0.25
@@ -84,7 +82,7 @@ def ctl(
             arguments["bob"] = {"latitude_deg": at_deg[0], "longitude_deg": at_deg[1]}
         elif what:
             table = "eve" if action is Action.EVES else "bob"
-            arguments[table] = load_places(Path(what), table, _site(client), radius_m)
+            arguments[table] = _places(Path(what), table, client, radius_m)
         reply = client.ask(action.value, **arguments)
     except NoAnswerError as error:
         unsure = " It may or may not have acted." * (action is not Action.STATUS)
@@ -94,6 +92,12 @@ def ctl(
 
 def watch(rig: RigOption = None, link: LinkOption = None, keys: KeysOption = None) -> None:
     """Show the running trial live, until it is done or Ctrl-C. It commands nothing."""
+    from rich.console import Console
+    from rich.live import Live
+    from rich.text import Text
+
+    from nullwing.controller.ground.operator import view
+
     client, console = operator_client(rig, link, keys, 5.0), Console()
     waiting = f"Waiting for telemetry from {client.link}. {client.advice}"
     status, heard_s, printed_s = None, 0.0, -math.inf
@@ -149,18 +153,26 @@ def operator_client(
     return Client(link, None if keys is None else load_keys(keys, "operator"), timeout_s)
 
 
-def _site(client: Client) -> Site | None:
-    """Places in degrees are turned into metres from the vehicle's own origin."""
+def _places(path: Path, table: str, client: Client, radius_m: float | None) -> Any:
+    """Those in degrees are turned into metres from the vehicle's own origin."""
+    from nullwing.config.load import load_places
+    from nullwing.config.rig import Site
+
     reply = client.ask("status")
     if reply.status is None:
         fail(one_line(reply.text))
-    return Site(**reply.status["site"]) if reply.status["site"] else None
+    site = Site(**reply.status["site"]) if reply.status["site"] else None
+    return load_places(path, table, site, radius_m)
 
 
 def _show(reply: Reply, as_json: bool) -> None:
     if as_json:
         typer.echo(json.dumps(reply.model_dump(exclude=reply.absent)))
     elif reply.status is not None:
+        from rich.console import Console
+
+        from nullwing.controller.ground.operator import view
+
         Console().print(view.view(reply.status, reply.status["age_s"], whole_events=True))
     else:
         typer.echo("\n".join(map(one_line, reply.text.splitlines())), err=not reply.ok)

@@ -5,21 +5,10 @@ from collections.abc import Iterator
 
 from nullwing.config.calibration import Calibration
 from nullwing.config.errors import InputError
-from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.terminal import BASELINES, one_line, rests_on, row, transmitted
 from nullwing.controller.ground.logs.reader import LogReader
 from nullwing.controller.ground.logs.tables import read_tables
-from nullwing.controller.ground.plan_summary import plan_lines
 from nullwing.controller.onboard.run import Outcome
-from nullwing.solver.model.plan import Plan
-from nullwing.solver.motion.survey_route import SurveyRoute
-
-
-def plan_summary(
-    scenario: Scenario, plan: Plan, survey: SurveyRoute | None, notes: list[str]
-) -> Iterator[str]:
-    yield f"Planned in {plan.solve_time_s:.2f} s."
-    yield from (row(*line) for line in plan_lines(scenario, plan, survey, notes))
 
 
 def calibration_summary(calibration: Calibration) -> Iterator[str]:

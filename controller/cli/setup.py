@@ -10,11 +10,13 @@ import typer
 
 from nullwing.config.errors import InputError
 from nullwing.config.keys import make_keys
-from nullwing.config.load import load_scenario, parse_scenario, parse_toml
+from nullwing.config.load import load_scenario, parse_scenario
 from nullwing.config.maps.drawing import load_drawing
 from nullwing.config.places import ShapeUse
+from nullwing.config.reading import parse_toml
 from nullwing.config.template import blank_config, config_for
-from nullwing.controller.cli.arguments import RigFile, show_shapes
+from nullwing.controller.cli.arguments import RigFile
+from nullwing.controller.cli.loading import show_shapes
 from nullwing.controller.formats.terminal import row
 from nullwing.controller.ground.link.script import flowgraph_script
 from nullwing.controller.onboard.systemd import unit_file

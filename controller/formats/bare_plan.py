@@ -9,8 +9,9 @@ from typing import Any, cast
 
 import numpy as np
 
+from nullwing.config.arrays import Complexes
 from nullwing.config.errors import BadKeyError, InputError
-from nullwing.config.fields import DECIMAL_COMMA, Complexes, has_decimal_comma
+from nullwing.config.fields import DECIMAL_COMMA, has_decimal_comma
 from nullwing.config.text import MAX_FILE_BYTES, read_bytes, read_text
 from nullwing.solver.model.plan import PLAN_FORMAT, BarePlan
 

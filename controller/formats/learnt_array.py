@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.solver.learning.array_filter import ArrayFilter
 from nullwing.solver.model.knowledge import sources_of
 from nullwing.solver.motion.survey_route import SurveyRoute

@@ -1,4 +1,4 @@
-"""The operator's requests: their schema, and how each becomes an order that the loop can trust."""
+"""The operator's requests, and the replies to them."""
 
 from typing import Any, Literal
 
@@ -6,9 +6,6 @@ from pydantic import Field, ValidationError
 
 from nullwing.config.errors import InputError
 from nullwing.config.fields import Table
-from nullwing.config.load import WITHOUT_LEGS, parse_scenario
-from nullwing.config.problem import Bob, Eve
-from nullwing.config.scenario import Scenario
 
 FORMAT = 1
 MAX_MESSAGE_BYTES = 128_000
@@ -25,15 +22,6 @@ class Request(Table):
     eve: list[dict[str, Any]] | None = None
     bob: dict[str, Any] | None = None
     error_m: float | None = Field(default=None, ge=0, le=1000)  # of Bob's place
-
-
-class Order(Table):
-    id: str
-    command: OperatorCommand
-    text: str = ""
-    eve: tuple[Eve, ...] | None = None
-    bob: Bob | None = None
-    error_m: float = 0.0
 
 
 class Reply(Table):
@@ -65,17 +53,3 @@ def parse_request(message: bytes) -> Request:
     if request.error_m is not None and request.command != "bob":
         raise InputError('error_m: give it with the command "bob", and with no other')
     return request
-
-
-def order_of(request: Request, scenario: Scenario) -> Order:
-    """New places go through all of the config's checks. Raises `InputError`."""
-    order = Order(id=request.id, command=request.command, text=request.text or "")
-    tables = scenario.model_dump(exclude_unset=True, exclude=WITHOUT_LEGS)
-    if request.eve is not None:
-        eves = parse_scenario(tables | {"eve": request.eve}, "eves").eve
-        return order.model_copy(update={"eve": eves})
-    if request.bob is not None:
-        kept = scenario.bob.model_dump(exclude={"position_m"}, exclude_unset=True)
-        bob = parse_scenario(tables | {"bob": kept | request.bob}, "bob").bob
-        return order.model_copy(update={"bob": bob, "error_m": request.error_m or 0.0})
-    return order

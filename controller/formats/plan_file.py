@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from nullwing.config.fields import Number, Point, Table, Triple
-from nullwing.config.load import load_json
+from nullwing.config.reading import load_json
 from nullwing.controller.formats.bare_plan import bare_plan, read_keys
 from nullwing.solver.model.plan import BarePlan, History, Method, Plan
 

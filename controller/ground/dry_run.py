@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nullwing.config.fields import Complexes
+from nullwing.config.arrays import Complexes
 from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.onboard.log.log_files import create_pair

@@ -12,10 +12,11 @@ import tomlkit
 from pydantic import ValidationError
 
 from nullwing.config.errors import InputError
+from nullwing.config.kernels import load_kernels
 from nullwing.config.links import OFF
 from nullwing.config.load import with_changes
+from nullwing.config.operator import OperatorConfig
 from nullwing.config.problem import Bob
-from nullwing.config.rig import OperatorConfig
 from nullwing.config.scenario import SIMULATED_SITE, Scenario
 from nullwing.controller.formats.small_files import replace_file
 from nullwing.controller.ground.operator.client import Client
@@ -34,6 +35,7 @@ def serve_simulator(
     scenario: Scenario, world: World, air: Air | None, rig_path: Path, show: Callable[[str], object]
 ) -> None:
     _refuse_foreign_file(rig_path)
+    load_kernels("nullwing.sim")
     stop = threading.Event()
     with (
         on_stop_signals(stop.set),

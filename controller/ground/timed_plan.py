@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from nullwing.config.errors import InputError
+from nullwing.config.kernels import load_kernels
 from nullwing.config.scenario import Scenario
 from nullwing.controller.onboard.workers import one_thread
 from nullwing.solver.model.channel import LineOfSight
@@ -41,6 +42,10 @@ def timed_plan(
     papers, notes = method is Method.PAPER or method is Method.PAPER_LITERAL, list[str]()
     if papers:
         from nullwing.solver.paper.search import find_paper_plan  # cvxpy loads slowly
+    if method is Method.JOINT:  # that is no part of the time that a plan takes
+        load_kernels(
+            *(f"nullwing.solver.{part}" for part in ("model", "bounds.envelope", "planning"))
+        )
     with one_thread():
         start_s, channel = time.perf_counter(), LineOfSight.of(scenario)
 

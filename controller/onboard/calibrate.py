@@ -10,8 +10,8 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from nullwing.config.arrays import Complexes, Floats
 from nullwing.config.calibration import Calibration
-from nullwing.config.fields import Complexes, Floats
 from nullwing.config.layout import smallest_gap_m
 from nullwing.config.rig import BENCH, BOB
 from nullwing.config.scenario import Scenario

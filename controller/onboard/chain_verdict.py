@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from nullwing.config.arrays import Floats
 from nullwing.config.calibration import Calibration
-from nullwing.config.fields import Floats
 from nullwing.config.scenario import Scenario
 from nullwing.solver.learning.chains import ChainEstimate
 from nullwing.solver.model.channel import LineOfSight, bob_site

@@ -1,5 +1,7 @@
 """`nullwing check`: the trial's preflight checks and plan, without the trial."""
 
+import statistics
+import time
 from dataclasses import replace
 
 from nullwing.config.rig import BOB
@@ -7,6 +9,7 @@ from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.formats.terminal import BASES
 from nullwing.controller.onboard.rig.recorded_rig import RecordedRig
+from nullwing.controller.onboard.step_timing import solvers_work, step_check
 from nullwing.controller.trial.learning.assumptions import accuracy_of, basis_of, has_pilots
 from nullwing.controller.trial.plans.forecast import dearest_error, forecast
 from nullwing.controller.trial.plans.itinerary import Brief, LegName, briefs_of, visits_of
@@ -26,9 +29,10 @@ DEAF = "it will be skipped, as no channel readings come from Bob: start `nullwin
 
 
 def check_rig(scenario: Scenario, rig: RecordedRig, options: TrialOptions) -> list[Check]:
-    heard_bob = False
+    heard_bob, drivers_s = False, []
     while True:
         now_s = rig.next_step_s()
+        start_s = time.thread_time()
         rig.autopilot.poll(now_s)
         rig.stages.poll(now_s)
         rig.radio.poll(now_s)
@@ -36,6 +40,7 @@ def check_rig(scenario: Scenario, rig: RecordedRig, options: TrialOptions) -> li
         heard_bob |= any(r.receiver == BOB and r.reception for r in rig.receivers.poll())
         rig.autopilot.flush(listen_only=False)
         rig.radio.mute()
+        drivers_s.append(time.thread_time() - start_s)
         checks = rig_checks(scenario, rig, now_s)
         if now_s > WAIT_S or not any(check.may_clear for check in checks):
             break
@@ -66,6 +71,9 @@ def check_rig(scenario: Scenario, rig: RecordedRig, options: TrialOptions) -> li
             for check in leg_checks(brief, here, rig.autopilot, from_home=False)
         ]
         checks.append(_guarantee(brief, channel, errors, plan))
+        work = solvers_work(brief.scenario, channel, accuracy, rig.calibration, plan)
+        timing = step_check(work, statistics.median(drivers_s))
+        checks.append(replace(timing, text=brief.titled(timing.text)))
     if scenario.leg and len(planned) == len(briefs):
         checks.append(Check("legs", True, timetable(visits_of(scenario), planned, position.value)))
     return checks

@@ -1,6 +1,7 @@
 """Steps a trial on its clock, tells the world of each step, and makes a bug end safely."""
 
 import contextlib
+import gc
 import math
 import traceback
 from collections.abc import Callable
@@ -32,6 +33,7 @@ class Loop:
         self._stop_signals += 1
 
     def run(self) -> None:
+        gc.freeze()  # a full collection over all that is loaded would take several steps
         try:
             while not self._trial.over:
                 self._step(self._step_and_publish)
@@ -41,6 +43,7 @@ class Loop:
         finally:
             self._rig.radio.mute()
             self._systemd.stopping()
+            gc.unfreeze()
 
     def _step(self, work: Callable[[float], None]) -> None:
         self._now_s = now_s = self._rig.next_step_s()

@@ -1,6 +1,6 @@
 """A whole trial in real time, from opening the log to closing it."""
 
-import gc
+import sys
 import time
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
@@ -25,6 +25,7 @@ from nullwing.controller.trial.trial import Trial
 from nullwing.sim.judge import Score
 
 Show = Callable[[str], object]
+SWITCH_S = 0.0005  # the longest that the log's threads may keep a step waiting for the interpreter
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,8 @@ def real_run(
         reporter = Reporter(log, lambda line: terminal.submit(partial(show, line)))
         trial = Trial(scenario, rig, reporter, options)
         loop = Loop(trial, rig, reporter, SystemdNotifier.from_environment())
-        gc.freeze()  # a full collection over all that is loaded would take several steps
+        cleanup.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(SWITCH_S)
         with on_stop_signals(loop.interrupt):
             try:
                 loop.run()

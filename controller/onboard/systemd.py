@@ -24,6 +24,8 @@ WorkingDirectory={folder}
 ExecStart={command}
 Environment=PYTHONUNBUFFERED=1
 Nice=-5
+# The first start after an upgrade compiles.
+TimeoutStartSec=900
 # The control loop itself feeds the watchdog.
 WatchdogSec={watchdog_s}
 # After a hang or a kill, and never after a trial that has ended, well or badly.

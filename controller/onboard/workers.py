@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import importlib
 import multiprocessing
 import os
 import signal
@@ -15,6 +16,7 @@ from typing import Generic
 
 from threadpoolctl import ThreadpoolController
 
+from nullwing.config.kernels import load_kernels
 from nullwing.controller.trial.jobs import Job, T
 
 STOP_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
@@ -110,6 +112,8 @@ def _serve(pipe: Connection) -> None:
     ignore_stop_signals()
     os.nice(5)
     one_thread()
+    importlib.import_module("nullwing.controller.trial.trial")  # and with it, every kind of job
+    load_kernels()
     with contextlib.suppress(EOFError, OSError):
         while True:
             pipe.send(_Finished(pipe.recv()))

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.config.rig import StageAntenna
 from nullwing.controller.formats.restart_state import Layouts
 from nullwing.controller.trial.jobs import Job, Worker

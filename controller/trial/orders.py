@@ -1,6 +1,7 @@
 """What each of the operator's orders does to the trial. Giving one twice changes nothing more."""
 
-from nullwing.controller.formats.operator_messages import Order, Reply
+from nullwing.controller.formats.operator_messages import Reply
+from nullwing.controller.formats.operator_orders import Order
 from nullwing.controller.trial.learning.learner import Learner
 from nullwing.controller.trial.plans.current import CurrentPlan
 from nullwing.controller.trial.reporter import Reporter

@@ -33,7 +33,7 @@ class Recheck:
         if homeward is None or autopilot.session is None:
             return []  # it has restarted, which ends the trial
         values, home_m = homeward.parameters.values, homeward.home_m.tolist()
-        inputs = [*values.items()], homeward.places, home_m, telemetry.fence_off
+        inputs = dict(values), homeward.places, home_m, telemetry.fence_off
         if inputs == self._inputs:
             return []
         self._inputs, checks = inputs, [failsafe_check(autopilot.session, telemetry)]

@@ -10,7 +10,7 @@ from nullwing.controller.trial.rig import RestartRecord
 class RestartSaver:
     def __init__(self, record: RestartRecord, disk: Worker) -> None:
         self._record, self._disk = record, disk
-        self._saved: RestartState | None = None
+        self._saved: object = None
         self._job: Job[None] | None = None
         self.problem: str | None = None
 
@@ -22,8 +22,7 @@ class RestartSaver:
             except OSError as error:
                 self.problem = str(error)
             self._job = None
-        state = RestartState.model_construct(
-            routes_m=routes_m, orders_in_force=orders_in_force, ending=ending
-        )
-        if state != self._saved:
-            self._saved, self._job = state, self._disk.submit(partial(self._record.save, state))
+        wanted = {"routes_m": routes_m, "orders_in_force": orders_in_force, "ending": ending}
+        if wanted != self._saved:
+            state = RestartState.model_construct(None, **wanted)
+            self._saved, self._job = wanted, self._disk.submit(partial(self._record.save, state))

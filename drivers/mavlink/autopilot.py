@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.config.geodesy import SiteFrame
 from nullwing.drivers.mavlink.arrivals import DATED, Arrivals
 from nullwing.drivers.mavlink.commands import Command, Commands
@@ -92,9 +92,8 @@ class Autopilot:
 
     @property
     def mode(self) -> Mode | None:
-        modes = self.session.firmware.modes if self.session else {}
-        return next(
-            (m for m, custom in modes.items() if custom == self.telemetry.custom_mode), None
+        return (
+            self.session.firmware.mode_of.get(self.telemetry.custom_mode) if self.session else None
         )
 
     @property

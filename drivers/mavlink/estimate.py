@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.drivers.mavlink.wire import Message
 
 POSITION, ATTITUDE = slice(0, 3), slice(3, 6)
 # What its noise may add between two samples, and how fast its rates can change unseen.
-_NOISE = np.array([0.7, 0.7, 0.7, *np.radians([0.7, 0.7, 0.7])])
-_ACCELERATION = np.array([5.0, 5.0, 5.0, *np.radians([200, 200, 60])])
+_NOISE = [0.7, 0.7, 0.7, *map(math.radians, [0.7, 0.7, 0.7])]
+_ACCELERATION = [5.0, 5.0, 5.0, *map(math.radians, [200, 200, 60])]
 _RESET = np.array([1.0, 1.0, 1.0, *np.radians([0, 0, 2])])  # for one of a size that it keeps quiet
 _RESET_WORDS = re.compile(
     r"yaw re-?align|yaw reset|yaw alignment|lane switch|primary changed", re.I
@@ -50,14 +50,16 @@ class EstimateSigns:
 
     def note_step(self, axes: slice, old: Sample, new: Sample) -> None:
         """A change that the gyros or the velocity do not bear out is a jump."""
-        step_s, change = new.time_s - old.time_s, new.value - old.value
-        if axes == ATTITUDE:
-            change = (change + math.pi) % math.tau - math.pi
-        unexplained = np.abs(change - (old.rate + new.rate) / 2 * step_s)
-        unexplained -= np.abs(new.rate - old.rate) / 2 * abs(step_s)
-        jumped = unexplained > _NOISE[axes] + _ACCELERATION[axes] * step_s**2 / 4
-        if jumped.any():
-            self._jump(axes, unexplained * jumped)
+        step_s, sizes = new.time_s - old.time_s, []
+        parts = old.value.tolist(), new.value.tolist(), old.rate.tolist(), new.rate.tolist()
+        for before, now, was, rate, noise, most in zip(
+            *parts, _NOISE[axes], _ACCELERATION[axes], strict=True
+        ):
+            change = math.remainder(now - before, math.tau) if axes == ATTITUDE else now - before
+            unexplained = abs(change - (was + rate) / 2 * step_s) - abs((rate - was) / 2 * step_s)
+            sizes.append(unexplained if unexplained > noise + most * step_s**2 / 4 else 0.0)
+        if any(sizes):
+            self._jump(axes, np.array(sizes))
 
     def absorb(self, message: Message) -> None:
         match message.get_type():

@@ -4,6 +4,7 @@ import struct
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
+from functools import cached_property
 
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
@@ -50,6 +51,11 @@ class Firmware:
     echoes_target: bool  # whether it reports the position that it was last told to fly to
     sends_variances: bool  # of its pose, in ODOMETRY
     forwarding: str  # how to have it pass messages between our port and the ground station's
+
+    @cached_property
+    def mode_of(self) -> Mapping[int, Mode]:
+        """By the heartbeat's custom_mode."""
+        return {custom: mode for mode, custom in self.modes.items()}
 
     def newer_name(self, name: str) -> str | None:
         return next((new.name for new in self.new_parameters if new.replaces == name), None)

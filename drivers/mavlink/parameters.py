@@ -28,6 +28,7 @@ class Parameters:
         self._heard_s: dict[str, float] = {}
         self._tries: Counter[str] = Counter()
         self._refreshed_s = -math.inf
+        self._unanswered: list[str] = []
 
     @property
     def missing(self) -> list[tuple[str, ...]]:
@@ -36,7 +37,7 @@ class Parameters:
 
     @property
     def complete(self) -> bool:
-        return bool(self._needed) and not self._unanswered()
+        return bool(self._needed) and not self._unanswered
 
     def want(self, needed: Iterable[str], optional: Iterable[str] = ()) -> None:
         """By their oldest names. An `optional` one is in only some versions or builds."""
@@ -47,6 +48,7 @@ class Parameters:
         for names in (*self._needed.values(), sorted(self._optional)):
             for name in names:
                 self._asked_s.setdefault(name, -math.inf)
+        self._take_stock()
 
     def name_of(self, oldest: str) -> str:
         """The one that this autopilot uses."""
@@ -60,9 +62,10 @@ class Parameters:
         value = self._firmware.parameter_value(message)
         if message.param_id in self._asked_s and math.isfinite(value):
             self.values[message.param_id], self._heard_s[message.param_id] = value, now_s
+            self._take_stock()
 
     def ask(self, target: tuple[int, int], now_s: float) -> None:
-        names = [n for n in self._unanswered() if now_s - self._asked_s[n] >= RETRY_S]
+        names = [n for n in self._unanswered if now_s - self._asked_s[n] >= RETRY_S]
         if not names and now_s - self._refreshed_s >= REFRESH_S:
             self._refreshed_s, names = now_s, [*self.values, *sorted(self._optional)]
         self._ask_one(target, now_s, names)
@@ -80,12 +83,13 @@ class Parameters:
         if name := min(names, key=self._asked_s.__getitem__, default=None):
             self._asked_s[name] = now_s
             self._tries[name] += 1
+            self._take_stock()
             self._wire.mav.param_request_read_send(*target, name.encode(), -1)
 
-    def _unanswered(self) -> list[str]:
+    def _take_stock(self) -> None:
         optional = (
             n
             for n in sorted(self._optional - self.values.keys())
             if self._tries[n] <= OPTIONAL_TRIES
         )
-        return [*(name for names in self.missing for name in names), *optional]
+        self._unanswered = [*(name for names in self.missing for name in names), *optional]

@@ -10,7 +10,7 @@ import shapely
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 from shapely.geometry.base import BaseGeometry
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.config.geodesy import SiteFrame
 from nullwing.drivers.mavlink.wire import Message, Wire
 from nullwing.drivers.tasks import Task

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.config.geodesy import SiteFrame
 from nullwing.drivers.mavlink.estimate import ATTITUDE, POSITION, EstimateSigns, Sample
 from nullwing.drivers.mavlink.firmware import Firmware
@@ -82,7 +82,7 @@ class Telemetry:
             case "GLOBAL_POSITION_INT":
                 point_m = _site_point(frame, message.lat, message.lon, message.alt)
                 if point_m is not None:
-                    velocity = np.array([message.vy, message.vx, -message.vz]) / 100
+                    velocity = np.array([message.vy / 100, message.vx / 100, -message.vz / 100])
                     self.position = self._newer(
                         POSITION, self.position, Sample(made_s, point_m, velocity)
                     )

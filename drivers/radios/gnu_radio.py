@@ -6,7 +6,7 @@ import struct
 
 from pydantic_core import to_json
 
-from nullwing.config.fields import Complexes
+from nullwing.config.arrays import Complexes
 from nullwing.config.scenario import Scenario
 from nullwing.drivers.clock import Clock
 from nullwing.drivers.links import Link

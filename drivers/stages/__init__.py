@@ -6,9 +6,9 @@ A stage carries one antenna. A board drives one stage or several, over one link.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.config.scenario import Scenario
 from nullwing.drivers.checks import Check
 from nullwing.drivers.clock import Clock
@@ -24,8 +24,7 @@ class Failure(Enum):
     STUCK = "stage-stuck"
 
 
-@dataclass(frozen=True)
-class BoardStatus:
+class BoardStatus(NamedTuple):
     greeted: bool = False  # it has answered, and told us its settings
     homed: bool = False
     busy: bool = False  # with greeting, homing or a move

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nullwing.config.fields import Complexes, Floats
+from nullwing.config.arrays import Complexes, Floats
 from nullwing.config.problem import Eve
 from nullwing.config.scenario import Scenario
 from nullwing.solver.bounds.envelope import envelope, highest_rates
@@ -51,7 +51,7 @@ def worst_leak(
         radii_m = np.full(len(centres_m), radius_m)
         seen = channel.sight(pose, sites_of(scenario, eve, centres_m))
         cells = envelope(channel.array, seen, radii_m, antennas_m, weights)
-        highest = highest_rates(cells, len(weights))[:, 0]
+        highest = highest_rates(cells, seen, radii_m)
         still_open = highest > found + TOLERANCE
         if still_open.sum() > MAX_OPEN_CELLS or radius_m < 1e-7:
             still_open[:] = False

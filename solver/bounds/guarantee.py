@@ -1,13 +1,24 @@
 """A lower bound on the secrecy rate at one pose, allowing for what the controller cannot see."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from nullwing.config.fields import Complexes, Floats
+from nullwing.config.arrays import (
+    Complexes,
+    Complexes2,
+    Complexes3,
+    Floats,
+    Floats1,
+    Floats2,
+    Indices1,
+)
+from nullwing.config.fast_math import power_of
+from nullwing.config.kernels import kernel
 from nullwing.config.scenario import Scenario
-from nullwing.solver.bounds.envelope import Envelope, envelope, highest_rates, lowest_rates
-from nullwing.solver.model.channel import LineOfSight, bob_site, eve_sites, with_bob_at
+from nullwing.solver.bounds.envelope import edge_sinr, envelope
+from nullwing.solver.model.channel import LineOfSight, bob_site, eve_sites, noise_at, with_bob_at
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.knowledge import Knowledge, sources_of
 from nullwing.solver.model.sampling import anchor_of, anchor_sites, eve_cells
@@ -15,7 +26,7 @@ from nullwing.solver.model.sampling import anchor_of, anchor_sites, eve_cells
 # By how many deviations amplitudes are moved the wrong way. Bob's errors and an Eve's are seldom at
 # their worst together, so it is the middle one for both, or the most for one and the least for the
 # other, whichever costs more.
-SIGMAS = np.array([1.0, 2.0, 2.6])
+SIGMAS = 1.0, 2.0, 2.6
 MAX_CELLS = 1000
 
 
@@ -50,39 +61,93 @@ class Guarantor:
         there, and by `SIGMAS` times the rms of its error δf = Σₙ aₙ·wₙ·εₙ. Only the half of
         δf's power that is in phase with f can lower it.
         """
-        count, streams, antennas = candidates.shape
+        _, streams, antennas = candidates.shape
         array, weights = self._channel.array, candidates.reshape(-1, antennas)
         seen = self._channel.sight(known.corrected(pose), with_bob_at(self._sites, known.bob_m))
         sources_m = sources_of(antennas_m, known.ring_m)
         cells = envelope(array, seen, self._radii_m, sources_m, weights @ known.excitation.T)
         fields = known.fields(array, seen.directions, antennas_m)
         fields[0] *= known.bob.factors
-        terms = fields[:, None] * weights
-        variance = np.einsum("mwn,mwn->mw", terms @ known.covariance[self._rows], terms.conj()).real
-        unaligned_w = np.sum(np.abs(terms[0]) ** 2, axis=1)
-        variance[0] += known.bob.forgotten(seen.directions[0]) * unaligned_w
-        amplitude, scale = cells.field.amplitude, known.noise_scale[self._rows]
-        amplitude[0] = np.abs(terms[0].sum(axis=1))
-        lowered = (np.arange(len(weights)) % streams > 0) == (self._rows > 0)[:, None]
-        errors = np.sqrt(np.maximum(variance, 0) / (1 + lowered))
+        forgotten = known.bob.forgotten(seen.directions[0])
+        errors = _errors(fields, weights, known.covariance, self._rows, forgotten, streams)
+        cells.amplitude[0], unaligned_w = _at_bob(fields, weights, streams)
         # Distortion masks the Eves too, but no proof leans on that.
-        distortion_w = known.distortion * unaligned_w.reshape(count, streams).sum(axis=1).max()
-        widened = replace(
-            cells.field,
-            amplitude=np.tile(amplitude, len(SIGMAS)),
-            change=np.hstack([cells.field.change + sigmas * errors for sigmas in SIGMAS]),
+        bounds = _bounds(
+            *(cells.amplitude, cells.change, errors, streams),
+            *(seen.sites, seen.distances_m - self._radii_m, known.noise_scale[self._rows]),
+            known.distortion * unaligned_w,
         )
-        cells = Envelope(
-            widened,
-            scale * cells.least_noise_w,
-            scale * cells.most_noise_w + distortion_w,
-            cells.masked,
-        )
-        bobs = lowest_rates(cells.rows(slice(1)), streams).reshape(-1, count)
-        eves = highest_rates(cells, streams)[1:].max(axis=0).reshape(-1, count)
-        return [
-            _together(bob.tolist(), eve.tolist()) for bob, eve in zip(bobs.T, eves.T, strict=True)
-        ]
+        return [_together(bob, eve) for bob, eve in bounds.tolist()]
+
+
+@kernel
+def _errors(
+    fields: Complexes2,
+    weights: Complexes2,
+    covariance: Complexes3,
+    rows: Indices1,
+    forgotten: float,
+    streams: int,
+) -> Floats:
+    """The rms of each stream's error in each cell, (M, C·S), so far as it can do harm."""
+    count = weights.shape[1]
+    errors, terms = np.empty((len(fields), len(weights))), np.empty(count, np.cdouble)
+    for m in range(len(fields)):
+        row = rows[m]
+        for w in range(len(weights)):
+            variance = 0.0
+            for n in range(count):
+                terms[n], earlier = fields[m, n] * weights[w, n], 0j
+                for k in range(n):
+                    earlier += terms[k] * covariance[row, k, n]
+                variance += 2 * (earlier * terms[n].conjugate()).real
+                variance += power_of(terms[n]) * (covariance[row, n, n].real + forgotten * (m == 0))
+            lowered = (w % streams > 0) == (m > 0)
+            errors[m, w] = math.sqrt(np.maximum(variance, 0.0) / (1 + lowered))
+    return errors
+
+
+@kernel
+def _at_bob(fields: Complexes2, weights: Complexes2, streams: int) -> tuple[Floats, float]:
+    """Each stream's amplitude, and the most power that any beam's antennas bring him singly."""
+    amplitudes, most_w, power_w = np.empty(len(weights)), 0.0, 0.0
+    for w in range(len(weights)):
+        field, power_w = 0j, power_w if w % streams else 0.0
+        for n in range(weights.shape[1]):
+            field += fields[0, n] * weights[w, n]
+            power_w += power_of(fields[0, n] * weights[w, n])
+        amplitudes[w], most_w = abs(field), np.maximum(most_w, power_w)
+    return amplitudes, most_w
+
+
+@kernel
+def _bounds(
+    amplitude: Floats2,
+    change: Floats2,
+    errors: Floats2,
+    streams: int,
+    sites: Floats2,
+    nearest_m: Floats1,
+    noise_scales: Floats1,
+    distortion_w: float,
+) -> Floats:
+    """(C, 2, 3), in bit/s/Hz: Bob's least rate and any Eve's most, at each of the `SIGMAS`."""
+    bounds = np.zeros((amplitude.shape[1] // streams, 2, len(SIGMAS)))
+    amplitudes, changes = np.empty(streams), np.empty(streams)
+    for m in range(len(sites)):
+        side, sign = (1, 1.0) if m else (0, -1.0)
+        noise_w = noise_scales[m] * noise_at(sites, m, nearest_m[m]) + (0.0 if m else distortion_w)
+        for beam in range(len(bounds)):
+            for level in range(len(SIGMAS)):
+                for s in range(streams):
+                    w = beam * streams + s
+                    amplitudes[s] = amplitude[m, w]
+                    changes[s] = sign * (change[m, w] + SIGMAS[level] * errors[m, w])
+                sinr = edge_sinr(amplitudes, changes, sites[m, 5], noise_w)
+                bounds[beam, side, level] = np.maximum(bounds[beam, side, level], sinr)
+    for index in np.ndindex(bounds.shape):
+        bounds[index] = np.log2(1 + bounds[index])
+    return bounds
 
 
 def _together(bob: list[float], eve: list[float]) -> RateBounds:

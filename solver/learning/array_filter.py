@@ -4,19 +4,24 @@ A receiver hears ln yₙ = ln bₙ(u) + gainₙ + scatterₙ + a common term, wh
 the reported pose plus its correction. docs/learning.md explains each part, and what spoils it.
 """
 
-import copy
 import math
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.linalg import helmert
 
-from nullwing.config.fields import Complexes, Floats
+from nullwing.config.arrays import Complexes, Floats
 from nullwing.solver.learning.belief import Belief
 from nullwing.solver.learning.soundings import Coverage, Sounding
 from nullwing.solver.learning.sources import Sources
-from nullwing.solver.learning.surprise import across, adapted, is_wild, level_of, log_ratios
+from nullwing.solver.learning.surprise import (
+    across,
+    adapted,
+    contrasts,
+    is_wild,
+    level_of,
+    log_ratios,
+)
 from nullwing.solver.learning.walk import PACE, PLACE, Fix, Walk, stand, take_fix
 from nullwing.solver.model.accuracy import MAX_YAW_WANDER_DEG, MEMORY_S, Accuracy, scatter_shape
 from nullwing.solver.model.channel import LineOfSight, Sight, with_bob_at
@@ -71,7 +76,7 @@ class ArrayFilter:
         self._jumps = np.zeros(6)
         self._unchanged: ArrayFilter | None = None
         count = self.antennas = len(antennas_m)
-        self._contrasts = helmert(count) if count > 1 else np.zeros((0, 1))
+        self._contrasts = contrasts(count)
         # A calibration takes the mismatch, coupling and scatter of one layout and direction for
         # the chains' own.
         self._mismatch = accuracy.coupling + accuracy.scatter / 2
@@ -95,7 +100,8 @@ class ArrayFilter:
 
     def copy(self) -> Self:
         """One that can learn on without changing this."""
-        twin = copy.copy(self)
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
         twin.belief, twin.tracks = self.belief.copy(), list(self.tracks)
         return twin
 
@@ -113,7 +119,7 @@ class ArrayFilter:
     def gains(self) -> Complexes:
         """(N,). Only their ratios are measured, so the middle one is taken to be as budgeted."""
         logs = self.belief.complexes(GAIN)
-        return np.asarray(np.exp(logs - np.sort(logs.real)[len(logs) // 2]))
+        return np.asarray(np.exp(logs - sorted(logs.real.tolist())[len(logs) // 2]))
 
     @property
     def shapes(self) -> Complexes:
@@ -157,8 +163,9 @@ class ArrayFilter:
 
     def note_jumps(self, jumps: Floats) -> None:
         """`jumps` sums the (6,) variances of all that the estimate has made so far."""
-        self._pose_jumped(np.maximum(jumps - self._jumps, 0))
-        self._jumps = np.maximum(jumps, self._jumps)
+        if jumps.tolist() != self._jumps.tolist():
+            self._pose_jumped(np.maximum(jumps - self._jumps, 0))
+            self._jumps = np.maximum(jumps, self._jumps)
 
     def _pose_jumped(self, variances: Floats) -> None:
         """By (6,) variances, in m² and rad². Which side of the jump was right is not known."""
@@ -192,17 +199,12 @@ class ArrayFilter:
         learnt. If they moved with the estimate, errors that no reading can tell apart, such as a
         tilt and a slope of phase across the chains, would seem to have been told apart.
         """
-        belief, count = self.belief, self.antennas
-        reported, each = self.channel.sight(pose, sites), np.eye(count)
-        slopes = np.zeros((len(sites), count, len(belief.mean)), complex)
-        by_pose = self.sources.by_direction @ self.channel.direction_slopes(pose, reported)[:, :2]
-        slopes[..., belief.at[BIAS]] = slopes[..., belief.at[WANDER]] = by_pose
+        at, reported = self.belief.at, self.channel.sight(pose, sites)
+        columns = [at[name].start for name in (BIAS, WANDER, GAIN, SHAPE)] + [len(self.belief.mean)]
+        turns = self.channel.direction_slopes(pose, reported)
+        slopes = self.sources.slopes(reported.directions, turns, np.array(columns))
         if self.walk is not None and bob_first:
-            slopes[0, :, belief.at[PLACE]] = -by_pose[0, :, :2]
-        slopes[..., belief.at[GAIN]] = np.hstack([each, 1j * each])
-        by_shape = each[:, :, None] * self.sources.by_shape(reported.directions)[:, None]
-        by_shape = by_shape.reshape(len(sites), count, -1)
-        slopes[..., belief.at[SHAPE]] = np.concatenate([by_shape, 1j * by_shape], axis=2)
+            slopes[0, :, at[PLACE]] = -slopes[0, :, at[BIAS]][:, :2]
         seen = self.channel.sight(pose.shifted(self.correction), sites)
         return seen, self.sources.fields(seen.directions, self.shapes) * self.gains, slopes
 
@@ -231,7 +233,7 @@ class ArrayFilter:
         by_state, miss = self._real(slopes), self._real(surprise)
         by_tilt = by_state[:, belief.at[WANDER]][:, 3:5]
         noise = JITTER * self.wander_variances[3] * by_tilt @ by_tilt.T
-        noise += np.kron(np.eye(2), self._contrasts * sounding.noise / 2 @ self._contrasts.T)
+        noise += ((self._contrasts * sounding.noise) @ self._contrasts.conj().T).real / 2
         shared, inverse = belief.weigh(by_state, noise)
         if not row and np.abs(surprise).max() < 0.5:
             # A walker's swerves look like the vehicle's, so its own cannot be shown to be small.
@@ -276,8 +278,7 @@ class ArrayFilter:
 
     def _real(self, values: Complexes) -> Floats:
         """Of (N, ...) values, the 2N − 2 real differences that no common factor changes."""
-        differences = self._contrasts @ values
-        return np.concatenate([differences.real, differences.imag])
+        return np.asarray((self._contrasts @ values).real)
 
     def _follow(self, row: int, pose: Pose) -> None:
         """Forget the scatter as the direction turns, and the compass's error as the nose does."""
@@ -288,7 +289,9 @@ class ArrayFilter:
         variance, centre = self.scatter * float(scatter_shape(direction)) / 4, direction
         turn = dragged = math.inf
         if track.direction is not None and track.centre is not None:
-            turn, away = math.dist(direction, track.direction), math.dist(direction, track.centre)
+            turn, away = (
+                math.dist(direction.tolist(), x.tolist()) for x in (track.direction, track.centre)
+            )
             dragged = max(away - LEASH, 0.0)
             centre = track.centre + (direction - track.centre) * dragged / max(away, LEASH)
         belief.fade((FAST, row), math.exp(-turn / FAST_REACH), variance * self.churn)

@@ -1,12 +1,12 @@
 """A Gaussian belief about named blocks of numbers, and the steps of a Kalman filter on it."""
 
-import copy
 from collections.abc import Hashable, Mapping
 from typing import Self
 
 import numpy as np
 
-from nullwing.config.fields import Complexes, Floats
+from nullwing.config.arrays import Complexes, Floats, Floats1, Floats2, Indices1
+from nullwing.config.kernels import kernel
 
 
 class Belief:
@@ -21,8 +21,8 @@ class Belief:
 
     def copy(self) -> Self:
         """One that can change without changing this."""
-        twin = copy.copy(self)
-        twin.mean, twin.covariance = self.mean.copy(), self.covariance.copy()
+        twin = object.__new__(type(self))
+        twin.at, twin.mean, twin.covariance = self.at, self.mean.copy(), self.covariance.copy()
         return twin
 
     def extend(self, sizes: Mapping[str, int]) -> None:
@@ -40,27 +40,22 @@ class Belief:
 
     def complexes(self, name: Hashable) -> Complexes:
         """The block's mean, as complex numbers."""
-        real, imaginary = self[name].reshape(2, -1)
-        return np.asarray(real + 1j * imaginary)
+        return _paired(self.mean[self.at[name]])
 
     def widen(self, name: Hashable, variances: Floats | float) -> None:
         """It has changed by an unknown amount."""
-        np.einsum("ii->i", self.covariance)[self.at[name]] += variances
+        self.covariance.ravel()[:: len(self.mean) + 1][self.at[name]] += variances
 
     def fade(self, name: Hashable, kept: Floats | float, variances: Floats | float) -> None:
         """It keeps that share of itself, and the rest is drawn afresh from those variances."""
         block = self.at[name]
-        self.mean[block] *= kept
-        self.covariance[:, block] *= kept
-        self.covariance.T[:, block] *= kept
-        self.widen(name, (1 - np.square(kept)) * variances)
+        kept, variances = np.array(kept, ndmin=1), np.array(variances, ndmin=1)
+        _fade(self.mean, self.covariance, block.start, block.stop, kept, variances)
 
     def add(self, to: slice, name: Hashable, factor: float) -> None:
         """Those entries grow by `factor` times the named block."""
         block = self.at[name]
-        self.mean[to] += factor * self.mean[block]
-        self.covariance[to] += factor * self.covariance[block]
-        self.covariance[:, to] += factor * self.covariance[:, block]
+        _add(self.mean, self.covariance, to.start, block.start, block.stop - block.start, factor)
 
     def weigh(self, slopes: Floats, noise: Floats) -> tuple[Floats, Floats]:
         """For a measurement H·x + noise: P·Hᵀ, and the inverse of S = H·P·Hᵀ + noise."""
@@ -73,7 +68,51 @@ class Belief:
         The `held` entries learn nothing, though their doubt still counts, as in Schmidt's filter.
         """
         gain = shared @ inverse
-        step, gained = gain @ surprise, gain @ shared.T
-        step[held] = gained[np.ix_(held, held)] = 0
-        self.mean += step
-        self.covariance -= (gained + gained.T) / 2
+        step = gain @ surprise
+        _learn(self.mean, self.covariance, step, gain @ shared.T, np.array(held, np.int64))
+
+
+@kernel
+def _paired(parts: Floats1) -> Complexes:
+    numbers = np.empty(len(parts) // 2, np.cdouble)
+    for i in range(len(numbers)):
+        numbers[i] = complex(parts[i], parts[len(numbers) + i])
+    return numbers
+
+
+@kernel
+def _fade(
+    mean: Floats1, covariance: Floats2, start: int, stop: int, kept: Floats1, variances: Floats1
+) -> None:
+    """A single value in `kept` or `variances` stands for the whole block."""
+    for i in range(start, stop):
+        share = kept[i - start if len(kept) > 1 else 0]
+        mean[i] *= share
+        for k in range(len(mean)):
+            covariance[i, k] *= share
+            covariance[k, i] *= share
+        covariance[i, i] += (1 - share**2) * variances[i - start if len(variances) > 1 else 0]
+
+
+@kernel
+def _add(mean: Floats1, covariance: Floats2, to: int, start: int, size: int, factor: float) -> None:
+    for i in range(size):
+        mean[to + i] += factor * mean[start + i]
+        for k in range(len(mean)):
+            covariance[to + i, k] += factor * covariance[start + i, k]
+        for k in range(len(mean)):
+            covariance[k, to + i] += factor * covariance[k, start + i]
+
+
+@kernel
+def _learn(
+    mean: Floats1, covariance: Floats2, step: Floats1, gained: Floats2, held: Indices1
+) -> None:
+    for i in held:
+        step[i] = 0
+        for k in held:
+            gained[i, k] = 0
+    for i in range(len(mean)):
+        mean[i] += step[i]
+        for k in range(len(mean)):
+            covariance[i, k] -= (gained[i, k] + gained[k, i]) / 2

@@ -4,9 +4,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
 
-from nullwing.config.fields import Complexes, Floats
+from nullwing.config.arrays import Complexes, Floats
 
 QUARTERS = np.array([1, 1j, -1, -1j])  # which any beamformer of two bits or more has
 
@@ -36,6 +35,8 @@ def estimate_chains(fields: Complexes, powers: Floats) -> ChainEstimate:
     Row m of (M, N) `fields` is sounding pattern m times the array's response at the receiver.
     `powers` is (M,), in any linear unit.
     """
+    from scipy.optimize import least_squares  # it loads slowly, and a flight has no use for it
+
     count = fields.shape[1]
     fields, amplitudes = fields / np.abs(fields).max(), np.sqrt(powers / powers.mean())
     # The first two groups of patterns give each chain in closed form, so the fit starts close.

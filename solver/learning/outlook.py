@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Complexes, Complexes3, Floats, Floats3
+from nullwing.config.kernels import kernel
 from nullwing.solver.learning.array_filter import FAST_REACH, JITTER, WANDER, ArrayFilter
 from nullwing.solver.learning.soundings import VISITED
 from nullwing.solver.model.accuracy import scatter_shape
@@ -13,6 +14,7 @@ from nullwing.solver.model.knowledge import Basis, BobsScatter, Knowledge, with_
 
 FRESH_S = 5.0  # for so long after Bob's last reading, his side still counts as measured
 MISPLACED_SIGMAS = 3.0
+_TILT = np.array([0, 0, 0, 1.0, 1.0, 0])
 LEVEL_MARGIN = 1.12  # half a dB, on a level that a survey has measured
 
 
@@ -26,22 +28,19 @@ def knowledge_of(
     ahead, count = learnt.copy(), learnt.antennas
     ahead.advance(time_s)
     belief, accuracy, bob = ahead.belief, ahead.accuracy, ahead.tracks[0]
-    seen, _, slopes = ahead.slopes(pose, np.vstack([ahead.sites[:1], anchors]))
+    seen, _, slopes = ahead.slopes(pose, np.concatenate([ahead.sites[:1], anchors]))
     factors = ahead.scatter_at(0, slopes[0])
-    slopes -= slopes.mean(axis=1, keepdims=True)  # what all antennas share moves no null
-    flat = slopes.reshape(-1, slopes.shape[2])
-    spread = (flat.real @ belief.covariance + 1j * (flat.imag @ belief.covariance)).reshape(
-        slopes.shape
-    )
-    by_tilt = slopes[..., belief.at[WANDER]][..., 3:5]
-    covariance = spread @ slopes.conj().mT
-    covariance += JITTER * ahead.wander_variances[3] * by_tilt @ by_tilt.conj().mT
+    belief.widen(WANDER, JITTER * ahead.wander_variances[3] * _TILT)
+    parts = _centred_parts(slopes)
+    spread = (parts.reshape(-1, len(belief.mean)) @ belief.covariance).reshape(parts.shape)
+    covariance = _joined(spread @ parts.mT)
     for track in ahead.tracks:
         if doubting and track.wild is not None and (track is bob or track.heard_s > -math.inf):
             covariance += np.outer(track.wild, track.wild.conj())
     # A shift that GPS cannot account for may be Bob's own, and then the Eves do not share it.
     if (shift_m := math.hypot(*ahead.correction[:2])) > MISPLACED_SIGMAS * accuracy.position_m:
         by_shift = slopes[1:, :, belief.at[WANDER]][..., :2] * shift_m / 2
+        by_shift -= by_shift.mean(axis=1, keepdims=True)
         covariance[1:] += by_shift @ by_shift.conj().mT
     covariance = with_curvature(covariance)
 
@@ -59,7 +58,7 @@ def knowledge_of(
         levels = LEVEL_MARGIN * np.maximum(levels / min(ahead.level, 1.0), 1.0)
         if fresh and readings.min() >= VISITED and not ahead.spoilt:
             basis = Basis.MEASURED
-    covariance[1:] += errors[:, None, None] * np.eye(count)
+    covariance.reshape(-1, count**2)[1:, :: count + 1] += errors[:, None]
 
     direction = seen.directions[0] if bob.direction is None else bob.direction
     variance = ahead.scatter * float(scatter_shape(direction)) * ahead.churn / 2
@@ -70,7 +69,34 @@ def knowledge_of(
         excitation=ahead.sources.excitation(ahead.shapes) * ahead.gains,
         bob=BobsScatter(factors, direction, variance, FAST_REACH),
         covariance=covariance,
-        noise_scale=np.append(accuracy.gain_margin, 1 / levels),
+        noise_scale=np.concatenate([[accuracy.gain_margin], 1 / levels]),
         distortion=accuracy.distortion,
         bob_m=ahead.sites[0, :2] if ahead.walk else None,
     )
+
+
+@kernel
+def _centred_parts(slopes: Complexes3) -> Floats:
+    """(M, 2N, D): real and then imaginary parts, less what all antennas share and moves no null."""
+    sites, count, size = slopes.shape
+    parts = np.empty((sites, 2 * count, size))
+    for m in range(sites):
+        for d in range(size):
+            mean = 0j
+            for n in range(count):
+                mean += slopes[m, n, d] * (1 / count)
+            for n in range(count):
+                own = slopes[m, n, d] - mean
+                parts[m, n, d], parts[m, count + n, d] = own.real, own.imag
+    return parts
+
+
+@kernel
+def _joined(moments: Floats3) -> Complexes:
+    """E[εₙ·conj(εₖ)], (M, N, N), from the (M, 2N, 2N) covariances of those parts."""
+    count = moments.shape[1] // 2
+    joined = np.empty((len(moments), count, count), np.cdouble)
+    for m, n, k in np.ndindex(joined.shape):
+        real = moments[m, n, k] + moments[m, count + n, count + k]
+        joined[m, n, k] = complex(real, moments[m, count + n, k] - moments[m, n, count + k])
+    return joined

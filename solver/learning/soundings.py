@@ -1,10 +1,11 @@
 """A reading of each antenna's channel, and what a survey's readings say of each direction."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from nullwing.config.fields import Complexes, Floats
+from nullwing.config.arrays import Complexes, Floats
 from nullwing.solver.model.accuracy import scatter_shape
 from nullwing.solver.model.frames import Pose
 
@@ -32,10 +33,14 @@ class Coverage:
     errors: Floats  # (R,): the variance for each antenna, as a share of its field's power
     levels: Floats  # (R,): the power that arrived, over what the config's link budget gives
 
-    @property
+    @cached_property
     def scatter(self) -> float:
         """The mean error, as it would be on the array's axis."""
-        return float(np.mean(self.errors / scatter_shape(self.directions)))
+        return float(np.mean(self._on_axis))
+
+    @cached_property
+    def _on_axis(self) -> Floats:
+        return self.errors / scatter_shape(self.directions)
 
     def towards(
         self, directions: Floats, scatter: float, level: float
@@ -48,8 +53,9 @@ class Coverage:
         count = nearness.sum(axis=1)
         trust = count / (count + VISITED)
         usual = trust * self.scatter + (1 - trust) * max(scatter, self.scatter)
-        on_axis = self.errors / scatter_shape(self.directions)
         errors = (
-            (nearness @ on_axis + ENOUGH * usual) / (count + ENOUGH) * scatter_shape(directions)
+            (nearness @ self._on_axis + ENOUGH * usual)
+            / (count + ENOUGH)
+            * scatter_shape(directions)
         )
         return errors, (nearness @ self.levels + VISITED * level) / (count + VISITED), count

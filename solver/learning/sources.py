@@ -8,7 +8,16 @@ import math
 
 import numpy as np
 
-from nullwing.config.fields import Complexes, Floats
+from nullwing.config.arrays import (
+    Complexes,
+    Complexes2,
+    Floats,
+    Floats2,
+    Floats3,
+    Indices1,
+    Indices2,
+)
+from nullwing.config.kernels import kernel
 from nullwing.solver.model.accuracy import closeness
 from nullwing.solver.model.array import ArrayModel
 from nullwing.solver.model.knowledge import sources_of
@@ -28,7 +37,7 @@ class Sources:
         radius_m = RING_WAVELENGTHS * array.wavelength_m
         self.ring_m = radius_m * np.column_stack([np.cos(angles), np.sin(angles)])
         self._points_m = sources_of(antennas_m, self.ring_m)
-        self.by_direction = 1j * math.tau / array.wavelength_m * antennas_m  # ∂ln b/∂u, (N, 2)
+        self._levers = math.tau / array.wavelength_m * antennas_m  # ∂ln b/∂u over j, (N, 2)
         coupled = coupling * closeness(antennas_m / array.wavelength_m)[0]
         nearest = np.argsort(-coupled, axis=1)[:, : min(NEIGHBOURS, count - 1) * shaped]
         own_ring = count + np.arange(count * len(angles)).reshape(count, -1)
@@ -40,16 +49,47 @@ class Sources:
 
     def excitation(self, shapes: Complexes) -> Complexes:
         """(P, N), as `Knowledge` has it, for (N, F) shapes."""
-        found = np.eye(len(self._points_m), len(shapes), dtype=complex)
-        found[self._others, np.arange(len(shapes))[:, None]] = shapes
-        return found
+        return _excitation(len(self._points_m), self._others, shapes)
 
     def fields(self, directions: Floats, shapes: Complexes) -> Complexes:
         """b, (M, N), for (M, 3) directions and (N, F) shapes."""
         each = self._array.response(directions, self._points_m).fields
         return np.asarray(each @ self.excitation(shapes) + 1e-12)
 
-    def by_shape(self, directions: Floats) -> Complexes:
-        """∂ln b/∂shape, (M, N, F), at small shapes."""
+    def slopes(self, directions: Floats, turns: Floats, columns: np.ndarray) -> Complexes:
+        """∂ln(b·gain), (M, N, D), at small shapes, for (M, 3) directions.
+
+        The (M, 3, 6) `turns` are each direction's derivatives by the pose. `columns` tells where
+        the state has the pose's bias, its wander, the gains and the shapes, and then D.
+        """
         paths = self._array.response(directions, self._points_m).paths
-        return np.asarray(paths[:, self._others] * paths[:, : len(self._others), None].conj())
+        return _slopes(paths, self._others, self._levers, turns, columns)
+
+
+@kernel
+def _excitation(count: int, others: Indices2, shapes: Complexes2) -> Complexes:
+    found = np.zeros((count, len(shapes)), np.cdouble)
+    for n in range(len(shapes)):
+        found[n, n] = 1
+        for f in range(others.shape[1]):
+            found[others[n, f], n] = shapes[n, f]
+    return found
+
+
+@kernel
+def _slopes(
+    paths: Complexes2, others: Indices2, levers: Floats2, turns: Floats3, columns: Indices1
+) -> Complexes:
+    (count, each), (bias, wander, gain, shape, size) = others.shape, columns
+    slopes = np.zeros((len(paths), count, size), np.cdouble)
+    for m in range(len(paths)):
+        for n in range(count):
+            for k in range(6):
+                by_pose = 1j * (levers[n, 0] * turns[m, 0, k] + levers[n, 1] * turns[m, 1, k])
+                slopes[m, n, bias + k] = slopes[m, n, wander + k] = by_pose
+            slopes[m, n, gain + n], slopes[m, n, gain + count + n] = 1, 1j
+            for f in range(each):
+                by_shape = paths[m, others[n, f]] * paths[m, n].conjugate()
+                slopes[m, n, shape + n * each + f] = by_shape
+                slopes[m, n, shape + (count + n) * each + f] = 1j * by_shape
+    return slopes

@@ -3,27 +3,51 @@
 A `miss` is that difference as real numbers, and `inverse` is S⁻¹, for its covariance S.
 """
 
+import cmath
 import math
 
 import numpy as np
 
-from nullwing.config.fields import Complexes, Floats
+from nullwing.config.arrays import Complexes, Complexes1, Floats, Floats2
+from nullwing.config.kernels import kernel
 from nullwing.solver.learning.soundings import Sounding
 from nullwing.solver.model.channel import Sight
 
 ADAPTING, RESTORING, SCALES = 0.015, 0.2, (0.1, 30.0)
 
 
-def log_ratios(heard: Complexes, expected: Complexes) -> Complexes:
+@kernel
+def log_ratios(heard: Complexes1, expected: Complexes1) -> Complexes:
     """ln(heard/expected), (N,), less what all antennas have in common."""
-    ratios = heard / expected
-    logs = np.log(ratios * np.exp(-1j * np.angle(np.sum(ratios / np.abs(ratios)))))
-    return np.asarray(logs - logs.mean())
+    logs, common, mean = np.empty(len(heard), np.cdouble), 0j, 0j
+    for n in range(len(logs)):
+        size, phase = np.log(abs(heard[n]) / abs(expected[n])), cmath.phase(heard[n])
+        logs[n] = complex(size, phase - cmath.phase(expected[n]))
+        common += complex(math.cos(logs[n].imag), math.sin(logs[n].imag))
+    for n in range(len(logs)):
+        turn = logs[n].imag - cmath.phase(common)
+        logs[n] = complex(logs[n].real, turn - 2 * math.pi * np.rint(turn / (2 * math.pi)))
+        mean += logs[n] * (1 / len(logs))
+    for n in range(len(logs)):
+        logs[n] -= mean
+    return logs
+
+
+def contrasts(count: int) -> Complexes:
+    """(2N − 2, N): Helmert's orthonormal differences, and then those times −j.
+
+    The real part of their product with N values has all of them but what they have in common.
+    """
+    sizes = np.arange(1, count)[:, None]
+    rows = np.tri(count - 1, count) - sizes * np.eye(count - 1, count, 1)
+    return np.asarray(np.kron([[1], [-1j]], rows / np.sqrt(sizes * (sizes + 1))))
 
 
 def level_of(sounding: Sounding, seen: Sight, fields: Complexes) -> float:
     """The pilots' power, over what the link budget gives for those (N,) fields."""
-    return sounding.snr_per_w * float(seen.noise_w()[0] / np.mean(np.abs(fields) ** 2))
+    return sounding.snr_per_w * float(
+        seen.noise_w()[0] * len(fields) / np.vdot(fields, fields).real
+    )
 
 
 def is_wild(miss: Floats, inverse: Floats) -> bool:
@@ -34,14 +58,30 @@ def is_wild(miss: Floats, inverse: Floats) -> bool:
 def adapted(scale: float, slopes: Floats, inverse: Floats, miss: Floats) -> float:
     """A step up the likelihood of a noise that enters by H: ‖Hᵀ·S⁻¹·miss‖² against its mean."""
     weighted = inverse @ slopes
-    ratio = float(np.sum((miss @ weighted) ** 2) / (np.sum(slopes * weighted) + 1e-300))
+    pulls = miss @ weighted
+    ratio = float(pulls @ pulls) / (float(np.vdot(slopes, weighted)) + 1e-300)
     step = min(ratio - 1, 8) - RESTORING * math.log(scale)
     return min(max(scale * math.exp(ADAPTING * step), SCALES[0]), SCALES[1])
 
 
-def across(by_tilt: Floats, inverse: Floats) -> Floats:
-    """Columns that span the surprises which no turn explains."""
-    weighted = inverse @ by_tilt
-    return np.asarray(
-        np.eye(len(inverse)) - by_tilt @ np.linalg.pinv(by_tilt.T @ weighted) @ weighted.T
-    )
+@kernel
+def across(by_tilt: Floats2, inverse: Floats2) -> Floats:
+    """I − H·(Hᵀ·S⁻¹·H)⁺·Hᵀ·S⁻¹: columns that span the surprises which no turn, by H, explains.
+
+    H's columns are taken out in turn. One that the others all but make up is passed over.
+    """
+    size = len(inverse)
+    rest = np.eye(size)
+    for column in range(by_tilt.shape[1]):
+        new, weighted = np.zeros(size), np.zeros(size)
+        length = whole = 0.0
+        for i, k in np.ndindex(size, size):
+            new[i] += rest[i, k] * by_tilt[k, column]
+            whole += by_tilt[i, column] * inverse[i, k] * by_tilt[k, column]
+        for i, k in np.ndindex(size, size):
+            weighted[i] += inverse[i, k] * new[k]
+            length += float(new[i] * inverse[i, k] * new[k])
+        if length > 1e-12 * whole:
+            for i, k in np.ndindex(size, size):
+                rest[i, k] -= new[i] * weighted[k] / length
+    return rest

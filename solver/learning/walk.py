@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.solver.learning.belief import Belief
 
 PLACE, PACE, FIX_ERROR = "place", "pace", "fix error"  # each has east and north

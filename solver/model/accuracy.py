@@ -2,15 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.solver.model.array import Batch
 
 # How long an error of east, north, up, roll, pitch and yaw takes to wander off.
 MEMORY_S = np.array([60.0, 60.0, 60.0, 3.0, 3.0, 30.0])
 POSITION_WANDERS, TILT_WANDERS, YAW_WANDERS = 0.9, 0.5, 0.6  # shares of their deviations
+_WANDERING = np.array([POSITION_WANDERS] * 3 + [TILT_WANDERS] * 2 + [YAW_WANDERS]) ** 2
 MAX_YAW_WANDER_DEG = 0.7  # the rest of a compass's error stays, for as long as the heading does
 SOFTENING = 0.05  # in squared wavelengths; it keeps coupling finite where a search overlaps two
 
@@ -32,19 +34,18 @@ class Accuracy:
     distortion: float = 0.0
     gain_margin: float = 1.0  # the antennas' gain may be off by this factor, either way
 
-    @property
+    @cached_property
     def pose_variances(self) -> Floats:
         """(6,): of east, north and up in m², and of roll, pitch and yaw in rad²."""
-        angles_rad = np.radians([self.tilt_deg, self.tilt_deg, self.yaw_deg])
-        return np.append([self.position_m, self.position_m, self.height_m], angles_rad) ** 2
+        angles_rad = map(math.radians, (self.tilt_deg, self.tilt_deg, self.yaw_deg))
+        return np.array([self.position_m, self.position_m, self.height_m, *angles_rad]) ** 2
 
-    @property
+    @cached_property
     def wander_variances(self) -> Floats:
         """(6,): the part of those that wanders. The rest is a bias."""
-        shares = np.array([POSITION_WANDERS] * 3 + [TILT_WANDERS] * 2 + [YAW_WANDERS])
-        most = [math.inf] * 5 + [math.radians(MAX_YAW_WANDER_DEG) ** 2]
-        found = np.minimum(shares**2 * self.pose_variances, most)
-        found[5] = max(found[5], math.radians(self.disturbed_deg) ** 2)
+        found = _WANDERING * self.pose_variances
+        usual = min(found[5], math.radians(MAX_YAW_WANDER_DEG) ** 2)
+        found[5] = max(usual, math.radians(self.disturbed_deg) ** 2)
         return np.asarray(found)
 
 

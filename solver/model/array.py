@@ -16,7 +16,9 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from nullwing.config.fields import Complexes, Floats
+from nullwing.config.arrays import Complexes, Complexes2, Floats, Floats1, Floats2
+from nullwing.config.fast_math import phasor, power_of
+from nullwing.config.kernels import kernel, unchecked
 
 Batch = NDArray[Any]  # has a leading axis of B designs, in single or double precision
 Pullback = Callable[[Batch, Batch], tuple[Batch, Batch]]
@@ -103,7 +105,7 @@ class IdealArray:
 
     def response(self, directions: Floats, antennas_m: Floats) -> ArrayResponse:
         """aₙ = exp(+j·k·u·eₙ): an antenna displaced towards a receiver shortens its path."""
-        paths = phasors(directions[:, :2] @ (math.tau / self.wavelength_m * antennas_m).T)
+        paths = _paths(directions, antennas_m, self.wavelength_m).T
         return ArrayResponse(paths, paths)
 
     def near_field(self, receiver_m: Floats, antennas_m: Floats) -> Complexes:
@@ -138,18 +140,9 @@ class IdealArray:
         The point c from which phases count is free, since it does not change |f|. Each stream's
         centroid gives the smallest derivatives.
         """
-        fields, magnitudes = self.response(directions, antennas_m).fields, np.abs(weights)
-        centroids_m = magnitudes @ antennas_m / (magnitudes.sum(axis=1, keepdims=True) + 1e-300)
-        levers = math.tau / self.wavelength_m * (antennas_m - centroids_m[:, None])
-        along_x, along_y = (fields @ (weights * levers[..., axis]).T for axis in range(2))
-        # The largest singular value of the 2 × 2 real Jacobian, in closed form.
-        slope = (np.abs(along_x + 1j * along_y) + np.abs(along_x - 1j * along_y)) / 2
-        curvature = np.sum(magnitudes * np.sum(levers**2, axis=2), axis=1)
-        return Variation(
-            amplitude=np.abs(fields @ weights.T),
-            slope=slope,
-            change=slope * turns[:, None] + curvature * turns[:, None] ** 2 / 2,
-        )
+        moments, curvatures = _moments(weights, antennas_m, math.tau / self.wavelength_m)
+        sums = moments @ _paths(directions, antennas_m, self.wavelength_m)
+        return Variation(*_taylor(sums, curvatures, turns))
 
     def mean_gain(self, directions: Batch) -> tuple[Batch, Batch]:
         """1, in every direction."""
@@ -159,3 +152,54 @@ class IdealArray:
     def peak_gain(self, antennas: int) -> float:
         """N."""
         return antennas
+
+
+@kernel
+@unchecked
+def _paths(directions: Floats2, antennas_m: Floats2, wavelength_m: float) -> Complexes:
+    """exp(j·k·u·eₙ), (N, M)."""
+    assert directions.shape[1] >= 2 and antennas_m.shape[1] == 2
+    count = len(directions)
+    xs, ys, paths = np.empty(count), np.empty(count), np.empty((len(antennas_m), count), np.cdouble)
+    for m in range(count):
+        xs[m], ys[m] = directions[m, 0] / wavelength_m, directions[m, 1] / wavelength_m
+    for n in range(len(antennas_m)):
+        x_m, y_m = antennas_m[n, 0], antennas_m[n, 1]
+        for m in range(count):
+            paths[n, m] = phasor(xs[m] * x_m + ys[m] * y_m)
+    return paths
+
+
+@kernel
+def _moments(weights: Complexes2, antennas_m: Floats2, k: float) -> tuple[Complexes, Floats]:
+    """(3S, N): w, w·v and w·conj(v) per stream, for v = k·(e − c) as x + j·y. And Σ|w|·|v|²."""
+    streams, count = weights.shape
+    moments, curvatures = np.empty((3 * streams, count), np.cdouble), np.zeros(streams)
+    for s in range(streams):
+        centroid_m, total = 0j, 1e-300
+        for n in range(count):
+            centroid_m += abs(weights[s, n]) * complex(antennas_m[n, 0], antennas_m[n, 1])
+            total += abs(weights[s, n])
+        centroid_m = complex(centroid_m.real / total, centroid_m.imag / total)
+        for n in range(count):
+            lever = k * (complex(antennas_m[n, 0], antennas_m[n, 1]) - centroid_m)
+            moments[3 * s, n] = weights[s, n]
+            moments[3 * s + 1, n] = weights[s, n] * lever
+            moments[3 * s + 2, n] = weights[s, n] * lever.conjugate()
+            curvatures[s] += abs(weights[s, n]) * power_of(lever)
+    return moments, curvatures
+
+
+@kernel
+def _taylor(sums: Complexes2, curvatures: Floats1, turns: Floats1) -> tuple[Floats, Floats, Floats]:
+    """The parts of a `Variation`, from the (3S, M) fields of the `_moments`."""
+    shape = len(turns), len(curvatures)
+    amplitude, slope, change = np.empty(shape), np.empty(shape), np.empty(shape)
+    for s in range(len(curvatures)):
+        for m in range(len(turns)):
+            amplitude[m, s] = math.sqrt(power_of(sums[3 * s, m]))
+            # The largest singular value of the 2 × 2 real Jacobian, in closed form.
+            one, other = power_of(sums[3 * s + 1, m]), power_of(sums[3 * s + 2, m])
+            slope[m, s] = (math.sqrt(one) + math.sqrt(other)) / 2
+            change[m, s] = slope[m, s] * turns[m] + curvatures[s] * turns[m] ** 2 / 2
+    return amplitude, slope, change

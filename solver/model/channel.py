@@ -5,17 +5,19 @@ the array in watts, its path-loss exponent, and 1 if artificial noise masks it o
 that.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nullwing.config.fields import Complexes, Floats
+from nullwing.config.arrays import Complexes, Floats, Floats1, Floats2
+from nullwing.config.kernels import helper, kernel
 from nullwing.config.problem import Listener
 from nullwing.config.scenario import Scenario
 from nullwing.solver.model.array import ArrayModel, IdealArray
-from nullwing.solver.model.frames import Pose
+from nullwing.solver.model.frames import Pose, axes_of
 
 
 @dataclass(frozen=True)
@@ -32,10 +34,23 @@ class Sight:
         """(M,): the share of the artificial noise that each must put up with."""
         return self.sites[:, 5]
 
-    def noise_w(self, further_m: Floats | float = 0.0) -> Floats:
-        """Each one's noise with its path loss undone, σ²·(d + `further_m`)^α / g₀, (M,) in W."""
-        distances_m = np.maximum(self.distances_m + further_m, 1e-3)
-        return np.asarray(self.sites[:, 3] * distances_m ** self.sites[:, 4])
+    def noise_w(self) -> Floats:
+        """Each one's noise with its path loss undone, (M,) in W."""
+        return _noises_w(self.sites, self.distances_m)
+
+
+@helper
+def noise_at(sites: Floats, row: int, distance_m: float) -> float:
+    """σ²·d^α / g₀, in W: that site's noise, with the loss of a path so long undone."""
+    return float(sites[row, 3] * np.maximum(distance_m, 1e-3) ** sites[row, 4])
+
+
+@kernel
+def _noises_w(sites: Floats2, distances_m: Floats1) -> Floats:
+    noises_w = np.empty(len(sites))
+    for row in range(len(sites)):
+        noises_w[row] = noise_at(sites, row, distances_m[row])
+    return noises_w
 
 
 def sites_of(scenario: Scenario, listener: Listener, points_m: ArrayLike) -> Floats:
@@ -84,30 +99,19 @@ class LineOfSight:
 
     def array_frame(self, pose: Pose) -> tuple[Floats, Floats]:
         """In the site frame, the array's (3,) centre in metres, and its x, y and up as rows."""
-        body = pose.axes()
-        return pose.position_m + self.mount_offset_m @ body, self.mount_axes @ body
+        return _frame(pose.position_m, pose.attitude_rad, self.mount_offset_m, self.mount_axes)
 
     def sight(self, pose: Pose, sites: Floats) -> Sight:
         """The direction and distance from the array's centre to each of (M, 6) sites."""
-        centre_m, axes = self.array_frame(pose)
-        rays_m = sites[:, :3] - centre_m
-        distances_m = np.sqrt(np.einsum("mk,mk->m", rays_m, rays_m))
-        rays = rays_m / distances_m[:, None]
-        return Sight(rays @ axes.T, distances_m, -rays[:, 2], sites)
+        mount = self.mount_offset_m, self.mount_axes
+        return Sight(*_rays(sites, pose.position_m, pose.attitude_rad, *mount), sites)
 
     def direction_slopes(self, pose: Pose, seen: Sight) -> Floats:
         """How each direction turns with east, north, up, roll, pitch and yaw: (M, 3, 6).
 
         A shift δ turns a ray r by −(δ − r·(r·δ))/d, and a rotation about the axis ω by r × ω.
         """
-        body, yaw = pose.axes(), pose.attitude_rad[2]
-        axes, rays = self.mount_axes @ body, seen.directions
-        shifts = (rays[:, :, None] * (rays @ axes)[:, None] - axes) / seen.distances_m[
-            :, None, None
-        ]
-        x, y, z = axes @ np.array([body[1], [np.cos(yaw), -np.sin(yaw), 0], [0, 0, -1]]).T
-        crossing = np.array([[0 * x, -z, y], [z, 0 * x, -x], [-y, x, 0 * x]])
-        return np.concatenate([shifts, (rays @ crossing.reshape(3, 9)).reshape(-1, 3, 3)], axis=2)
+        return _ray_slopes(seen.directions, seen.distances_m, pose.attitude_rad, self.mount_axes)
 
     def powers_w(self, seen: Sight, antennas_m: Floats, weights: Complexes) -> Floats:
         """|a·w|² of each stream at each receiver, (M, S) in W, before the path loss."""
@@ -122,3 +126,54 @@ class LineOfSight:
         powers_w = self.powers_w(seen, antennas_m, weights)
         masking_w = seen.masked * powers_w[:, 1:].sum(axis=1) + seen.noise_w()
         return np.asarray(np.log2(1 + powers_w[:, 0] / masking_w))
+
+
+@helper
+def _frame(
+    position_m: Floats, attitude_rad: Floats, offset_m: Floats, mount_axes: Floats
+) -> tuple[Floats, Floats]:
+    body, centre_m, axes = axes_of(attitude_rad), np.empty(3), np.zeros((3, 3))
+    for k in range(3):
+        centre_m[k] = position_m[k]
+        for j in range(3):
+            centre_m[k] += offset_m[j] * body[j, k]
+            for i in range(3):
+                axes[i, k] += mount_axes[i, j] * body[j, k]
+    return centre_m, axes
+
+
+@kernel
+def _rays(
+    sites: Floats2, position_m: Floats1, attitude_rad: Floats1, offset_m: Floats1, mount: Floats2
+) -> tuple[Floats, Floats, Floats]:
+    """The first three parts of a `Sight`."""
+    centre_m, axes = _frame(position_m, attitude_rad, offset_m, mount)
+    count = len(sites)
+    directions, distances_m, steepness = np.empty((count, 3)), np.empty(count), np.empty(count)
+    for m in range(count):
+        x, y, z = sites[m, 0] - centre_m[0], sites[m, 1] - centre_m[1], sites[m, 2] - centre_m[2]
+        distances_m[m] = distance_m = math.sqrt(x * x + y * y + z * z)
+        steepness[m] = -z / distance_m
+        for k in range(3):
+            directions[m, k] = (axes[k, 0] * x + axes[k, 1] * y + axes[k, 2] * z) / distance_m
+    return directions, distances_m, steepness
+
+
+@kernel
+def _ray_slopes(
+    rays: Floats2, distances_m: Floats1, attitude_rad: Floats1, mount_axes: Floats2
+) -> Floats:
+    _, axes = _frame(np.zeros(3), attitude_rad, np.zeros(3), mount_axes)
+    hinges, yaw = np.empty((3, 3)), attitude_rad[2]  # of roll, pitch and yaw, in the array's frame
+    for i in range(3):
+        hinges[0, i], hinges[2, i] = mount_axes[i, 1], -axes[i, 2]
+        hinges[1, i] = math.cos(yaw) * axes[i, 0] - math.sin(yaw) * axes[i, 1]
+    slopes = np.empty((len(rays), 3, 6))
+    for m in range(len(rays)):
+        for k in range(3):
+            along = rays[m, 0] * axes[0, k] + rays[m, 1] * axes[1, k] + rays[m, 2] * axes[2, k]
+            for i in range(3):
+                a, b = (i + 1) % 3, (i + 2) % 3
+                slopes[m, i, k] = (rays[m, i] * along - axes[i, k]) / distances_m[m]
+                slopes[m, i, 3 + k] = rays[m, a] * hinges[k, b] - rays[m, b] * hinges[k, a]
+    return slopes

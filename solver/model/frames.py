@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
+from nullwing.config.kernels import helper
 
 
 @dataclass(frozen=True)
@@ -28,11 +29,15 @@ class Pose:
         Yaw turns the nose clockwise from north, pitch then raises it, and roll then lowers the
         right side.
         """
-        roll, pitch, yaw = self.attitude_rad
-        ahead = np.array([math.sin(yaw), math.cos(yaw), 0.0])
-        abeam = np.array([ahead[1], -ahead[0], 0.0])
-        up = np.array([0.0, 0.0, 1.0])
-        belly = math.sin(pitch) * ahead - math.cos(pitch) * up
-        forward = math.cos(pitch) * ahead + math.sin(pitch) * up
-        right = math.cos(roll) * abeam + math.sin(roll) * belly
-        return np.array([right, forward, math.sin(roll) * abeam - math.cos(roll) * belly])
+        return axes_of(self.attitude_rad)
+
+
+@helper
+def axes_of(attitude_rad: Floats) -> Floats:
+    """`Pose.axes`, for (3,) roll, pitch and yaw."""
+    roll, pitch, yaw = attitude_rad[0], attitude_rad[1], attitude_rad[2]
+    cr, cp, cy = math.cos(roll), math.cos(pitch), math.cos(yaw)
+    sr, sp, sy = math.sin(roll), math.sin(pitch), math.sin(yaw)
+    right = cr * cy + sr * sp * sy, sr * sp * cy - cr * sy, -sr * cp
+    up = sr * cy - cr * sp * sy, -sr * sy - cr * sp * cy, cr * cp
+    return np.array((right, (cp * sy, cp * cy, sp), up))

@@ -1,11 +1,12 @@
 """What is known of the array and the pose at one moment, and how well. Beams are made from it."""
 
+import math
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import numpy as np
 
-from nullwing.config.fields import Complexes, Floats
+from nullwing.config.arrays import Complexes, Floats
 from nullwing.solver.model.array import ArrayModel
 from nullwing.solver.model.frames import Pose
 
@@ -29,7 +30,7 @@ class BobsScatter:
 
     def forgotten(self, direction: Floats) -> float:
         """The variance that it has gained by that (3,) direction."""
-        turn = float(np.linalg.norm(direction - self.direction))
+        turn = math.dist(direction.tolist(), self.direction.tolist())
         return 2 * self.variance * min(turn / self.reach, 1.0)
 
 
@@ -59,7 +60,7 @@ class Knowledge:
 
     def bobs_variance(self, direction: Floats) -> float:
         """The mean over the antennas, in that (3,) direction."""
-        own = float(np.trace(self.covariance[0]).real) / self.covariance.shape[1]
+        own = sum(self.covariance[0].diagonal().real.tolist()) / self.covariance.shape[1]
         return float(own + self.bob.forgotten(direction))
 
     def swayed(self, tilt_rad: float, layout_rad: Floats) -> "Knowledge":
@@ -74,11 +75,15 @@ class Knowledge:
 
 def sources_of(antennas_m: Floats, ring_m: Floats) -> Floats:
     """(P, 2) in metres, for an (N, 2) layout and a (K, 2) ring."""
+    if not len(ring_m):
+        return antennas_m
     return np.concatenate([antennas_m, (antennas_m[:, None] + ring_m).reshape(-1, 2)])
 
 
 def with_curvature(covariance: Complexes) -> Complexes:
     """(..., N, N) first-order errors, and their squares: exp(ε) = 1 + ε + ε²/2 + …"""
     count = covariance.shape[-1]
-    each = np.einsum("...nn->...n", covariance).real
-    return np.asarray(covariance + 0.75 * each[..., None] ** 2 * np.eye(count))
+    curved = covariance.copy()
+    each = curved.reshape(-1, count**2)[:, :: count + 1]
+    each += 0.75 * each.real**2
+    return curved

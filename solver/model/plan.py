@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from nullwing.config.fields import Complexes, Floats
+from nullwing.config.arrays import Complexes, Floats
 from nullwing.config.scenario import Scenario
 from nullwing.solver.model.frames import Pose
 

@@ -10,7 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
-from nullwing.config.fields import Complexes, Floats
+from nullwing.config.arrays import Complexes, Floats
 from nullwing.solver.model.array import (
     ArrayModel,
     ArrayResponse,

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 import shapely
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.config.problem import Eve
 
 QUADRANTS = np.array([[-1.0, -1.0], [1.0, -1.0], [-1.0, 1.0], [1.0, 1.0]])
@@ -83,7 +83,7 @@ class Box(Region):
 
     def nearest(self, points_m: Floats) -> Floats:
         """Each coordinate clipped to the box."""
-        return np.clip(points_m, self.low_m, self.high_m)
+        return np.asarray(np.minimum(np.maximum(points_m, self.low_m), self.high_m))
 
     def outline(self, spacing_m: float) -> Floats:
         """Evenly along each of the four edges."""

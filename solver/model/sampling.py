@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.config.scenario import Scenario
 from nullwing.solver.model.channel import eve_sites
 from nullwing.solver.model.regions import QUADRANTS, Region, region_of

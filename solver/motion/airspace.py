@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.config.scenario import Scenario
 from nullwing.solver.model.plan import NoPlanError
 from nullwing.solver.model.regions import Box, Region, Shape

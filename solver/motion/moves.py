@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 from scipy.sparse.csgraph import dijkstra
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.config.scenario import Scenario
 from nullwing.solver.model.plan import NoPlanError
 from nullwing.solver.model.regions import QUADRANTS

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.config.layout import smallest_gap_m
 from nullwing.config.scenario import Scenario
 from nullwing.solver.model.plan import NoPlanError

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nullwing.config.fields import Complexes, Floats
+from nullwing.config.arrays import Complexes, Floats
 from nullwing.config.scenario import Scenario
 from nullwing.solver.model.sampling import fine_samples
 from nullwing.solver.paper.conic import Conic

@@ -6,7 +6,7 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.paper.conic import Conic
 from nullwing.solver.paper.system import Design, SystemModel, backtrack

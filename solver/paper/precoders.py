@@ -6,7 +6,7 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
-from nullwing.config.fields import Complexes, Floats
+from nullwing.config.arrays import Complexes, Floats
 from nullwing.solver.paper.conic import Conic
 from nullwing.solver.paper.system import EPSILON, Design, SystemModel
 

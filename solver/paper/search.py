@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.config.scenario import Scenario
 from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.plan import History, Method, NoPlanError, Plan

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nullwing.config.fields import Complexes, Floats
+from nullwing.config.arrays import Complexes, Floats
 from nullwing.config.scenario import Scenario
 from nullwing.solver.model.array import phasors
 from nullwing.solver.model.channel import LineOfSight, bob_site

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.solver.paper.system import EPSILON, Design, SystemModel
 
 

@@ -9,55 +9,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.solver.model.array import Batch
+from nullwing.solver.planning.adam import IN_NULL, adam_step, crowding, keep_noise_off
 from nullwing.solver.planning.limits import Limits
 from nullwing.solver.planning.objective import Objective
-
-CROWDING_PENALTY = 20.0  # nats per squared wavelength of overlap
+from nullwing.solver.planning.rates import rates_at
 
 
 @dataclass(frozen=True)
 class Ascent:
     steps: int
     step_size: float
-    sharpness: float  # of the softened maximum over eavesdroppers, per nat
+    sharpness: int  # of the softened maximum over eavesdroppers, per nat
 
 
-EXPLORE, REFINE = Ascent(36, 0.05, 3.0), Ascent(70, 0.012, 15.0)
+EXPLORE, REFINE = Ascent(36, 0.05, 3), Ascent(70, 0.012, 15)
 POPULATION, ELITE = 192, 32
 BREEDING_SHARE, CLIMBING_SHARE = 0.45, 0.55  # of a time budget
-
-
-def crowding(antennas: Batch, spacing: float) -> tuple[Batch, Batch]:
-    """P·Σ max(0, spacing − gap)² over pairs, (B,) in nats, and its (B, N, 2) gradient.
-
-    P is `CROWDING_PENALTY`. The (B, N, 2) antennas and `spacing` are in wavelengths.
-    """
-    points = antennas[..., 0] + 1j * antennas[..., 1]
-    apart = points[:, :, None] - points[:, None]
-    gaps = np.abs(apart)
-    overlap = np.maximum(spacing - gaps, 0) * (1 - np.eye(points.shape[1], dtype=gaps.dtype))
-    slope = -2 * CROWDING_PENALTY * np.sum(overlap / (gaps + 1e-9) * apart, axis=2)
-    penalty = CROWDING_PENALTY / 2 * np.sum(overlap**2, axis=(1, 2))
-    return penalty, np.stack([slope.real, slope.imag], axis=2)
-
-
-class _TowardsBob:
-    """The field that each of a design's weights gives Bob."""
-
-    def __init__(self, steering: Batch) -> None:
-        self.steering = steering  # (B, 1, N)
-        parts = steering.view(steering.real.dtype)
-        self.mean_square = np.einsum("bmn,bmn->bm", parts, parts)[..., None] / steering.shape[2]
-        # In a null of the antennas' pattern no weights are better for him, so any will do.
-        in_null = self.mean_square[:, 0, 0] < 1e-12
-        self.steering[in_null], self.mean_square[in_null] = 1, 1
-        self._matched = steering.conj() * (1 / self.mean_square)
-
-    def keep_off(self, streams: Batch) -> None:
-        """Take out of (B, S, N) streams, in place, the part that he would hear."""
-        streams -= self._matched * np.mean(self.steering * streams, axis=2, keepdims=True)
 
 
 class Climb:
@@ -73,6 +42,10 @@ class Climb:
         self._rng, self._spent = rng, spent
         self._wavelength_m = objective.wavelength_m
         self._spacing = limits.spacing_m / self._wavelength_m
+        self._rates = rates_at(objective, eves)
+        self._bounds = [
+            np.float32(at_m / self._wavelength_m) for at_m in (limits.low_m, limits.high_m)
+        ]
 
     def search(self, generations: int, count: int) -> Floats:
         """(`count`, D) promising designs, best first. Antennas may be slightly too close."""
@@ -126,11 +99,12 @@ class Climb:
         """With the signal at regularised zero-forcing, and a random share of random noise."""
         objective, designs = self._objective, designs.astype(np.float32)
         bob = self._project(designs)
+        bob[np.sum(np.abs(bob[:, 0]) ** 2, axis=1) < IN_NULL] = 1
         eves, weights = objective.steering(designs, self._eves)[:, 1:], objective.split(designs)[2]
-        floor = 0.1 * np.eye(objective.antennas) * bob.mean_square
+        floor = 0.1 * np.eye(objective.antennas) * np.mean(np.abs(bob) ** 2, axis=2, keepdims=True)
         leakage = eves.conj().mT @ eves / len(self._eves) + floor
         weights[:] = self._rng.normal(size=(*weights.shape, 2)) @ np.array([1, 1j])
-        weights[:, 0] = np.linalg.solve(leakage, bob.steering.conj().mT)[..., 0]
+        weights[:, 0] = np.linalg.solve(leakage, bob.conj().mT)[..., 0]
         weights /= np.linalg.norm(weights, axis=2, keepdims=True)
         shares = self._rng.uniform(0.15, 0.6, (len(designs), 1, 1))
         weights[:, 1:] *= shares / np.sqrt(max(objective.streams - 1, 1))
@@ -140,15 +114,16 @@ class Climb:
     def _fittest(self, designs: Batch, count: int) -> Batch:
         """The best, leaving out each that is all but the same as a better one."""
         waypoints, antennas, weights = self._objective.split(designs)
-        rates, _ = self._objective.rates(designs, self._eves)
-        scores = rates[:, 0] - rates[:, 1:].max(axis=1) - crowding(antennas, self._spacing)[0]
+        scores, _ = self._rates.climbing(designs, 1)
+        scores -= crowding(antennas, self._spacing, np.zeros_like(antennas))
         order = np.argsort(-scores, kind="stable")[: 4 * count]
         # Shifting or renumbering the antennas makes no new design, or hardly one.
         shapes = np.sort(antennas - antennas.mean(axis=1, keepdims=True), axis=1)
         if np.array_equal(self._limits.low_m, self._limits.high_m):  # only the weights can differ
             shapes = 5 * np.abs(weights)
         marks = np.hstack([3 * waypoints, shapes.reshape(len(designs), -1)])[order]
-        alike = np.abs(marks[:, None] - marks).max(axis=2) < 0.12
+        marks = np.ascontiguousarray(marks.T)
+        alike = np.abs(marks[:, :, None] - marks[:, None]).max(axis=0) < 0.12
         return np.asarray(designs[order[~np.tril(alike, -1).any(axis=1)][:count]])
 
     def _ascend(self, designs: Batch, ascent: Ascent) -> Batch:
@@ -158,41 +133,30 @@ class Climb:
         scales[:3] *= 0.4
         scales[3 : objective.weights_start] *= 2
         scales[objective.weights_start :] /= np.sqrt(objective.antennas)
-        momentum, energy = np.zeros_like(designs), np.zeros_like(designs)
-        bob = self._towards_bob(designs)
+        memory, antennas = np.zeros((2, *designs.shape), np.float32), objective.split(designs)[1]
+        bob = self._rates.towards_bob(designs)
         for step in range(1, ascent.steps + 1):
             if self._spent() > CLIMBING_SHARE:
                 break
-            rates, gradient = objective.rates(designs, self._eves)
-            eves = rates[:, 1:]
-            shares = np.exp(
-                np.maximum(ascent.sharpness * (eves - eves.max(axis=1, keepdims=True)), -20)
-            )
-            coefficients = np.ones_like(rates)
-            coefficients[:, 1:] = -shares / shares.sum(axis=1, keepdims=True)
-            slope = gradient(coefficients)
-            _, antenna_slope, weight_slope = objective.split(slope)
-            bob.keep_off(weight_slope[:, 1:])
+            _, slopes = self._rates.climbing(designs, ascent.sharpness)
+            _, antenna_slopes, weight_slopes = objective.split(slopes)
+            keep_noise_off(weight_slopes, bob, False)
             if self._spacing:
-                antenna_slope -= crowding(objective.split(designs)[1], self._spacing)[1]
-            momentum += 0.2 * (slope - momentum)
-            energy += 0.05 * (slope**2 - energy)
+                crowding(antennas, self._spacing, antenna_slopes)
             fade = min(1.0, 2 * (1 - step / (ascent.steps + 1)))
-            designs += fade * scales * momentum / (np.sqrt(energy / (1 - 0.95**step)) + 1e-8)
+            adam_step(designs, slopes, memory, np.float32(fade) * scales, step)
             bob = self._project(designs)
         return designs
 
-    def _towards_bob(self, designs: Batch) -> _TowardsBob:
-        return _TowardsBob(self._objective.steering(designs, self._eves[:0]))
-
-    def _project(self, designs: Batch) -> _TowardsBob:
-        """Back within the limits, in place. Returns how Bob hears them there."""
-        limits, unit_m, wavelength_m = self._limits, self._objective.unit_m, self._wavelength_m
-        waypoints, antennas, weights = self._objective.split(designs)
-        waypoints[:] = limits.nearest_waypoints_m(waypoints * unit_m) / unit_m
-        antennas[:] = np.clip(antennas, limits.low_m / wavelength_m, limits.high_m / wavelength_m)
+    def _project(self, designs: Batch) -> Batch:
+        """Back within the limits, in place. Returns how Bob hears them there, (B, 1, N)."""
+        unit_m, (waypoints, antennas, weights) = (
+            self._objective.unit_m,
+            self._objective.split(designs),
+        )
+        waypoints[:] = self._limits.nearest_waypoints_m(waypoints * unit_m) / unit_m
+        np.minimum(np.maximum(antennas, self._bounds[0]), self._bounds[1], out=antennas)
         # Noise that reaches Bob is so costly that it would swamp every other slope: keep it off.
-        bob = self._towards_bob(designs)
-        bob.keep_off(weights[:, 1:])
-        weights /= np.linalg.norm(weights, axis=(1, 2), keepdims=True)
+        bob = self._rates.towards_bob(designs)
+        keep_noise_off(weights, bob, True)
         return bob

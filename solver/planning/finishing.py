@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.config.layout import rail_order
 from nullwing.config.scenario import Scenario
 from nullwing.solver.bounds.certificate import certify

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.config.layout import SLACK_M, antenna_bounds_m, smallest_gap_m, widest_packing_m
 from nullwing.config.scenario import Scenario
 from nullwing.solver.model.regions import Region
@@ -50,8 +50,10 @@ class Limits:
 
     def nearest_waypoints_m(self, waypoints_m: Floats) -> Floats:
         """The allowed waypoint that is nearest to each of (B, 3) points in site metres."""
-        heights_m = np.clip(waypoints_m[:, 2], *self.altitudes_m)
-        return np.column_stack([self.area.nearest(waypoints_m[:, :2]), heights_m])
+        nearest_m, (low_m, high_m) = np.empty(waypoints_m.shape), self.altitudes_m
+        nearest_m[:, :2] = self.area.nearest(waypoints_m[:, :2])
+        nearest_m[:, 2] = np.minimum(np.maximum(waypoints_m[:, 2], low_m), high_m)
+        return nearest_m
 
     def pushed_apart(self, antennas_m: Floats) -> Floats:
         """An (N, 2) layout within bounds, with small overlaps undone. A real tangle stays."""

@@ -14,11 +14,10 @@ docs/solver.md derives the gradient, in the steps that are numbered here.
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from nullwing.config.fields import Complexes, Floats
+from nullwing.config.arrays import Complexes, Floats
 from nullwing.config.scenario import Scenario
 from nullwing.solver.model.accuracy import closeness
 from nullwing.solver.model.array import Batch
@@ -39,19 +38,20 @@ class Objective:
         """With `uncertainty`, rates are those to expect once errors have filled in the nulls."""
         self.channel, self.wavelength_m = channel, channel.array.wavelength_m
         self._attitude_rad, self.uncertainty = attitude_rad, uncertainty
+        self.distortion = uncertainty.accuracy.distortion if uncertainty else 0.0
         self.unit_m = scenario.drop_m
         self.antennas = scenario.array.antennas
         self.streams = scenario.radio.streams
         self.bob = bob_site(scenario)
         self.weights_start = 3 + 2 * self.antennas
         self._power_w = scenario.radio.max_power_w
-        self._offset_m, self._axes = channel.array_frame(Pose(np.zeros(3), attitude_rad))
+        self._offset_m, self.axes = channel.array_frame(Pose(np.zeros(3), attitude_rad))
         self._overhead = Pose(np.append(self.bob[0, :2], scenario.altitudes_m[0]), attitude_rad)
 
     def split(self, designs: Batch) -> tuple[Batch, Batch, Batch]:
         """Views of (B, D) designs: waypoints (B, 3), antennas (B, N, 2), weights (B, S, N)."""
         count = len(designs)
-        complex_type = np.result_type(designs.dtype, np.complex64)
+        complex_type = np.complex64 if designs.itemsize == 4 else np.complex128
         antennas = designs[:, 3 : self.weights_start].reshape(count, self.antennas, 2)
         weights = designs[:, self.weights_start :].view(complex_type)
         return designs[:, :3], antennas, weights.reshape(count, self.streams, self.antennas)
@@ -94,19 +94,18 @@ class Objective:
         identity matrix gives the whole Jacobian.
         """
         waypoints, antennas, weights = self.split(designs)
-        distortion = self.uncertainty.accuracy.distortion if self.uncertainty else 0.0
+        distortion = self.distortion
         rays, squared, directions = self._geometry(waypoints, eves)
         steering, pullback = self.channel.array.steered(directions, antennas)
         fields = steering @ weights.mT
         powers = fields.real**2 + fields.imag**2
-        noise_1m_w, exponent, masked = np.vstack([self.bob, eves])[:, 3:].T
-        at_unit = (noise_1m_w * self.unit_m**exponent / self._power_w).astype(designs.dtype)
-        exponent, masked = exponent.astype(designs.dtype), masked.astype(designs.dtype)
+        at_unit, exponent, masked, fixed, per_aperture, per_closeness = self.terms(eves)[3:].astype(
+            designs.dtype
+        )
         noise_per_power = at_unit * np.exp(exponent / 2 * np.log(squared))
         shares = np.sum(weights.real**2 + weights.imag**2, axis=2)
         noise = noise_per_power * shares.sum(axis=1, keepdims=True)
         # Scatter counts only where it hurts: as noise at Bob, and as signal at an eavesdropper.
-        fixed, per_aperture, per_closeness = self._phase_variances(eves, designs.dtype)
         gain, gain_slope = self.channel.array.mean_gain(directions)
         centred = antennas - antennas.mean(axis=1, keepdims=True)
         variance = fixed + per_aperture * np.mean(centred**2, axis=1).sum(axis=1, keepdims=True)
@@ -146,32 +145,44 @@ class Objective:
             if gain_slope.any():
                 by_direction += (by_scatter * variance)[..., None] * gain_slope
             outward = exponent * by_masking * noise - np.sum(by_direction * directions, axis=2)
-            by_ray = by_direction @ self._axes.astype(designs.dtype) / np.sqrt(squared)[..., None]
+            by_ray = by_direction @ self.axes.astype(designs.dtype) / np.sqrt(squared)[..., None]
             by_ray += (outward / squared)[..., None] * rays
             return self.join(-by_ray.sum(axis=1), by_antennas, by_weights)
 
         return np.log(total / masking), gradient
 
+    def terms(self, eves: Floats) -> Floats:
+        """(9, 1 + M): what no design changes, of Bob and (M, 6) sites.
+
+        The rows are the place along the array's three axes, the noise at unit distance, the path
+        loss's exponent and the masking; and the errors' variance: a fixed part, one per squared
+        wavelength of aperture, and coupling's. Those change little with the waypoint, so they are
+        taken from straight above Bob.
+        """
+        sites = np.vstack([self.bob, eves])
+        terms = np.zeros((9, len(sites)))
+        terms[:3], terms[3:6] = self.axes @ self._places(eves).T, sites[:, 3:].T
+        terms[3] *= self.unit_m ** terms[4] / self._power_w
+        if self.uncertainty is not None:
+            spread = self.uncertainty.spread(self.channel.sight(self._overhead, sites))
+            terms[6:] = (
+                spread.fixed,
+                math.tau**2 * spread.direction,
+                spread.coupling / self.antennas,
+            )
+            terms[6:] *= self.uncertainty.caution
+        return terms
+
     def _paths_to_bob(self, pose: Pose, antennas_m: Floats) -> Complexes:
         seen = self.channel.sight(pose, self.bob)
         return self.channel.array.response(seen.directions, antennas_m).paths
 
-    def _phase_variances(self, eves: Floats, kind: np.dtype[Any]) -> tuple[Batch, ...]:
-        """For each receiver: a fixed part, one per squared wavelength of aperture, and coupling's.
-
-        They change little with the waypoint, so they are taken from straight above Bob.
-        """
-        if self.uncertainty is None:
-            return (np.zeros(len(eves) + 1, kind),) * 3
-        seen = self.channel.sight(self._overhead, np.vstack([self.bob, eves]))
-        spread = self.uncertainty.spread(seen)
-        parts = spread.fixed, math.tau**2 * spread.direction, spread.coupling / self.antennas
-        return tuple((self.uncertainty.caution * part).astype(kind) for part in parts)
+    def _places(self, eves: Floats) -> Floats:
+        return (np.vstack([self.bob, eves])[:, :3] - self._offset_m) / self.unit_m
 
     def _geometry(self, waypoints: Batch, eves: Floats) -> tuple[Batch, Batch, Batch]:
         """Rays, squared distances and directions to Bob and the Eves."""
-        places = (np.vstack([self.bob, eves])[:, :3] - self._offset_m) / self.unit_m
-        rays = places.astype(waypoints.dtype) - waypoints[:, None]
+        rays = self._places(eves).astype(waypoints.dtype) - waypoints[:, None]
         squared = np.einsum("bmk,bmk->bm", rays, rays)
-        along = rays.reshape(-1, 3) @ self._axes.T.astype(waypoints.dtype)
+        along = rays.reshape(-1, 3) @ self.axes.T.astype(waypoints.dtype)
         return rays, squared, along.reshape(rays.shape) / np.sqrt(squared)[..., None]

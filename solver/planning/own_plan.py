@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from nullwing.config.arrays import Complexes, Floats
 from nullwing.config.errors import BadKeyError
-from nullwing.config.fields import Complexes, Floats
 from nullwing.config.layout import antenna_bounds_m, rail_order, smallest_gap_m
 from nullwing.config.scenario import Scenario
 from nullwing.solver.bounds.certificate import certify

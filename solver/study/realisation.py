@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.config.scenario import Scenario
 from nullwing.solver.bounds.certificate import certify
 from nullwing.solver.model.channel import LineOfSight, bob_site, eve_sites

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, stats
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 
 WAVES, SAMPLES_A_WAVE = (3, 24), 6  # the second counts independent samples
 

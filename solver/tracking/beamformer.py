@@ -1,18 +1,18 @@
 """The weights that the radio can produce: steps of phase and gain, within its power limits."""
 
 import math
-from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 
-from nullwing.config.fields import Complexes, Floats
+from nullwing.config.arrays import Complexes, Complexes1, Complexes2, Floats, Floats1, Floats2
+from nullwing.config.fast_math import phasor, power_of
+from nullwing.config.kernels import helper, kernel
 from nullwing.config.problem import RadioConfig
-from nullwing.solver.model.array import phasors
+from nullwing.solver.tracking.audience import Audience, critical, ratios_of, softened
 
 DITHERS = 32
 HEADROOM = 1 - 1e-9
-Scorer = Callable[[Complexes], Floats]  # of (C, S, N) commands; higher is better
+ROUNDING_NATS = 0.3  # points further below the worst are not lifted above it by rounding
 
 
 class Beamformer:
@@ -20,72 +20,130 @@ class Beamformer:
 
     def __init__(self, radio: RadioConfig, chains: Complexes) -> None:
         self.chains = chains
-        self._full = math.sqrt(radio.full_power_w)
         # Steps of the complex logarithm: the real part is gain and the imaginary part phase.
-        self._gain_step = radio.gain_step_db * math.log(10) / 20
-        self._phase_step = math.tau / 2**radio.phase_bits if radio.phase_bits else 0.0
-        spread = np.arange(DITHERS)[:, None, None] / DITHERS
-        gain_dithers = self._gain_step * (0.2 - 0.7 * (spread * 13 % 1))
-        self._dithers = np.exp(gain_dithers + 1j * self._phase_step * spread)
-        self._turns_down = np.exp(-self._gain_step * np.linspace(0, 0.5, 9))[:, None, None]
+        gain_step = radio.gain_step_db * math.log(10) / 20
+        phase_step = math.tau / 2**radio.phase_bits if radio.phase_bits else 0.0
+        self._steps = np.array([math.sqrt(radio.full_power_w), gain_step, phase_step])
+        spread = np.arange(DITHERS) / DITHERS
+        self._dithers = gain_step * (0.2 - 0.7 * (spread * 13 % 1)) + 1j * phase_step * spread
+        self._turns_down = np.linspace(0, -gain_step / 2, 9, dtype=np.complex128)
         # Each row is a limit on the antennas' powers, and holds both as commanded and as radiated.
         gains = np.abs(chains) ** 2
         totals = np.array([np.ones(len(chains)), gains]) / radio.max_power_w
         singles = np.diag(np.maximum(gains, 1)) / radio.max_antenna_power_w
         self.limits = np.vstack([totals, singles[singles.any(axis=1)]])
 
-    def usage(self, commands: Complexes) -> Floats:
-        """Σₛ|c|²·limitsᵀ, (..., L): the share of each limit that (..., S, N) commands in √W use."""
-        return np.asarray(np.sum(commands.real**2 + commands.imag**2, axis=-2) @ self.limits.T)
-
     def at_full_power(self, commands: Complexes) -> Complexes:
         """(S, N) commands, scaled together until the tightest limit is just met, in √W."""
-        return commands * math.sqrt(HEADROOM**2 / self.usage(commands).max())
+        return commands * _room(commands, self.limits)
 
     def plain(self, commands: Complexes) -> Complexes:
         """(S, N) commands in √W at their nearest steps, turned down until the limits hold."""
-        candidates = self._rounded(self._turns_down * self.at_full_power(commands))
-        return np.asarray(candidates[self._allowed(candidates).argmax()])
+        return _plain(self.at_full_power(commands), self._turns_down, self._steps, self.limits)
 
-    def best(self, commands: Complexes, score: Scorer) -> Complexes:
-        """(S, N) commands in √W, on the radio's steps, that `score` no worse than `plain` ones.
+    def best(self, commands: Complexes, audience: Audience, to_audience: Complexes) -> Complexes:
+        """(S, N) commands in √W, on the radio's steps, that serve no worse than `plain` ones.
 
-        A stream's overall phase is free and its overall gain nearly so, and each choice of them
-        rounds differently. So every stream picks its luckiest, and then one weight is nudged.
+        The audience hears them times the (N,) `to_audience`. A stream's overall phase is free and
+        its overall gain nearly so, and each choice of them rounds differently. So every stream
+        picks its luckiest, and then one weight is nudged.
         """
-        if not (self._gain_step or self._phase_step):
+        if not (self._steps[1] or self._steps[2]):
             return commands
-        rounded, chosen = self._rounded(self._dithers * commands), commands
-        for stream in reversed(range(len(commands))):  # the signal, last, takes what power is left
-            candidates = np.repeat(chosen[None], DITHERS, axis=0)
-            candidates[:, stream] = rounded[:, stream]
-            if stream:
-                chosen = candidates[score(candidates).argmax()]
-        chosen = self._pick(np.concatenate([self.plain(commands)[None], candidates]), score)
-        return self._pick(
-            chosen * _nudges(commands.shape, self._gain_step, self._phase_step), score
-        )
-
-    def _pick(self, candidates: Complexes, score: Scorer) -> Complexes:
-        scores = np.where(self._allowed(candidates), score(candidates), -np.inf)
-        return np.asarray(candidates[scores.argmax()])
-
-    def _allowed(self, candidates: Complexes) -> np.ndarray:
-        return np.asarray(self.usage(candidates).max(axis=1) <= HEADROOM)
-
-    def _rounded(self, commands: Complexes) -> Complexes:
-        gains, phases = np.abs(commands), np.angle(commands)
-        if self._gain_step:
-            steps = np.rint(np.log(gains / self._full + 1e-150) / self._gain_step)
-            gains = self._full * np.exp(steps * self._gain_step) * (gains > 0)
-        if self._phase_step:
-            phases = np.rint(phases / self._phase_step) * self._phase_step
-        return np.asarray(gains * phasors(phases))
+        choices = commands, self.plain(commands), self._dithers
+        return _luckiest(*choices, self._steps, self.limits, *audience, to_audience)
 
 
-@cache
-def _nudges(shape: tuple[int, ...], gain_step: float, phase_step: float) -> Complexes:
-    """Factors that change nothing, or one weight by one step."""
-    steps = np.array([gain_step, -gain_step, 1j * phase_step, -1j * phase_step])
-    singles = (steps[:, None, None] * np.eye(math.prod(shape))).reshape(-1, *shape)
-    return np.asarray(np.exp(np.concatenate([np.zeros((1, *shape)), singles])))
+@helper
+def share_used(commands: Complexes, limit: Floats) -> float:
+    """Σ|c|²·limit: the share of one (N,) row of `limits` that (S, N) commands in √W use."""
+    used = 0.0
+    for s in range(len(commands)):
+        for n in range(len(limit)):
+            used += power_of(commands[s, n]) * limit[n]
+    return used
+
+
+@kernel
+def _room(commands: Complexes2, limits: Floats2) -> float:
+    most = 0.0
+    for row in range(len(limits)):
+        most = np.maximum(most, share_used(commands, limits[row]))
+    return HEADROOM / math.sqrt(most)
+
+
+@helper
+def _best_allowed(candidates: Complexes, scores: Floats, limits: Floats) -> int:
+    """The first with the highest score, of those within every limit. If there is none, 0."""
+    best, to_beat = 0, -np.inf
+    for c in range(len(candidates)):
+        allowed = scores[c] > to_beat
+        for row in range(len(limits)):
+            allowed = allowed and share_used(candidates[c], limits[row]) <= HEADROOM
+        if allowed:
+            best, to_beat = c, scores[c]
+    return best
+
+
+@helper
+def _on_steps(commands: Complexes, shifts: Complexes, steps: Floats) -> Complexes:
+    """(C, S, N): the commands times exp(each shift), on the nearest steps, if there are any."""
+    (streams, count), (full, gain_step, phase_step) = commands.shape, steps
+    rounded = np.zeros((len(shifts), streams, count), np.cdouble)
+    for s in range(streams):
+        for n in range(count):
+            size = abs(commands[s, n]) / full
+            level, angle = np.log(size), math.atan2(commands[s, n].imag, commands[s, n].real)
+            for c in range(len(shifts)):
+                gain, phase = level + shifts[c].real, angle + shifts[c].imag
+                gain = np.rint(gain / gain_step) * gain_step if gain_step else gain
+                phase = np.rint(phase / phase_step) * phase_step if phase_step else phase
+                rounded[c, s, n] = full * math.exp(gain) * phasor(phase / (2 * math.pi))
+    return rounded
+
+
+@kernel
+def _plain(
+    commands: Complexes2, turns_down: Complexes1, steps: Floats1, limits: Floats2
+) -> Complexes:
+    candidates = _on_steps(commands, turns_down, steps)
+    return candidates[_best_allowed(candidates, np.zeros(len(candidates)), limits)]  # type: ignore[no-any-return]
+
+
+@kernel
+def _luckiest(
+    commands: Complexes2,
+    plain: Complexes2,
+    dithers: Complexes1,
+    steps: Floats1,
+    limits: Floats2,
+    everyone: Complexes2,
+    their_hearing: Floats2,
+    to_audience: Complexes1,
+) -> Complexes:
+    (streams, count), reached = commands.shape, np.empty(everyone.shape, np.cdouble)
+    for m, n in np.ndindex(reached.shape):
+        reached[m, n] = everyone[m, n] * to_audience[n]
+    ratios = ratios_of(reached, their_hearing, commands[None], False)[0]
+    steering, hearing = critical(reached, their_hearing, ratios, ROUNDING_NATS)
+    rounded, chosen = _on_steps(commands, dithers, steps), commands
+    gain, turn = math.exp(steps[1]), phasor(steps[2] / (2 * math.pi))
+    nudges = gain + 0j, 1 / gain + 0j, turn, turn.conjugate()
+    # The signal, last of the streams, takes what power is left. Then comes the nudge.
+    for stream in range(streams - 1, -2, -1):
+        size = 1 + len(nudges) * commands.size if stream < 0 else len(dithers) + (stream == 0)
+        candidates = np.empty((size, streams, count), np.cdouble)
+        for c, s, n in np.ndindex(candidates.shape):
+            if stream == 0 and c == 0:
+                candidates[c, s, n] = plain[s, n]
+            elif stream == s:
+                candidates[c, s, n] = rounded[c - (stream == 0), s, n]
+            elif stream < 0 and c and (c - 1) % commands.size == s * count + n:
+                candidates[c, s, n] = chosen[s, n] * nudges[(c - 1) // commands.size]
+            else:
+                candidates[c, s, n] = chosen[s, n]
+        scores = softened(ratios_of(steering, hearing, candidates, False))
+        chosen = candidates[
+            _best_allowed(candidates, scores, limits[: 0 if stream > 0 else len(limits)])
+        ]
+    return chosen

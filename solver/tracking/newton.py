@@ -4,73 +4,34 @@ Each rate is log(total/masking), and both are quadratic in the weights, so the H
 worst case is cheap. That matters: nulls some 35 dB deep make first-order steps useless.
 """
 
-from dataclasses import dataclass
+import math
 
 import numpy as np
 
-from nullwing.config.fields import Complexes, Floats
+from nullwing.config.arrays import Complexes, Complexes2, Floats, Floats1, Floats2
+from nullwing.config.fast_math import power_of
+from nullwing.config.kernels import helper, kernel
+from nullwing.solver.tracking.audience import (
+    SHARPNESS,
+    Audience,
+    critical,
+    ratios_of,
+    share_of,
+    softened,
+    worst_and_shares,
+)
 
-SHARPNESS = 60.0  # of the softened maximum over eavesdroppers, per nat
-FEW = 64  # receivers, among which choosing costs more than it saves
 # 0 is first, so that no step makes it worse. Beside a deep null, only the shortest may help.
-STEP_LENGTHS = np.array([0.0, 1.0, 0.4, 0.15, 0.04, 0.01, 0.002])
+STEP_LENGTHS = 0.0, 1.0, 0.4, 0.15, 0.04, 0.01, 0.002
 
 
-@dataclass(frozen=True)
-class Audience:
-    """Bob, then M eavesdropper positions."""
+def newton_step(audience: Audience, weights: Complexes) -> Complexes:
+    """(S, N) weights of norm 1 whose `softened` rate is at least that of `weights`, of norm 1 too.
 
-    steering: Complexes  # (1 + M, N): the field that a unit weight on each antenna gives each
-    noise: Floats  # (1 + M,), as a share of the transmit power
-    scatter: Floats  # (1 + M,): the share of a stream's power that errors spread to each
-    masked: Floats  # (1 + M,): 0 for one who can cancel the artificial noise, and 1 for the rest
-
-    def loads(self, streams: int) -> tuple[Floats, Floats]:
-        """What each stream's power adds to a receiver's total and to its masking, (1 + M, S) each.
-
-        Scatter counts only where it hurts: as noise at Bob, and as signal at an eavesdropper.
-        """
-        masking = np.repeat(self.noise[:, None], streams, axis=1)
-        masking[0, 1:] += self.scatter[0]
-        total = masking.copy()
-        total[1:, 0] += self.scatter[1:]
-        return total, masking
-
-    def critical(self, weights: Complexes, within: float) -> "Audience":
-        """Bob, and those whose rate under (S, N) weights is `within` some nats of the worst."""
-        if len(self.noise) <= FEW:
-            return self
-        rates = expected_rates(self, weights[None])[0]
-        rows = rates > rates[1:].max() - within
-        rows[0] = True
-        return Audience(
-            self.steering[rows], self.noise[rows], self.scatter[rows], self.masked[rows]
-        )
-
-
-def expected_rates(audience: Audience, candidates: Complexes, rescale: bool = True) -> Floats:
-    """ln(1 + |a·w|² / (Σ|a·v|² + noise)), with scatter, in nats: (C, 1 + M) for (C, S, N) weights.
-
-    With `rescale` each candidate is taken at full power; without, a norm of 1 is full power.
+    The step is |H|⁻¹·∇, where |H| is the Hessian with every eigenvalue made positive.
     """
-    count, streams, antennas = candidates.shape
-    by_stream = candidates.swapaxes(0, 1).reshape(-1, antennas)  # one product is quicker than C
-    received = (np.abs(by_stream @ audience.steering.T) ** 2).reshape(streams, count, -1)
-    powers = (np.abs(by_stream) ** 2).sum(axis=1).reshape(streams, count, 1)
-    noise_power = powers[1:].sum(axis=0)
-    masking = audience.masked * received[1:].sum(axis=0) + audience.noise * (
-        powers[0] + noise_power if rescale else 1
-    )
-    masking[:, :1] += audience.scatter[0] * noise_power
-    received[0, :, 1:] += audience.scatter[1:] * powers[0]
-    return np.asarray(np.log1p(received[0] / masking))
-
-
-def softened(rates: Floats) -> Floats:
-    """r₀ − ln(Σₘ exp(β·rₘ))/β, with β = `SHARPNESS`: (C,) in nats, of (C, 1 + M) rates."""
-    worst = rates[:, 1:].max(axis=1)
-    spread = np.exp(np.maximum(SHARPNESS * (rates[:, 1:] - worst[:, None]), -40)).sum(axis=1)
-    return np.asarray(rates[:, 0] - worst - np.log(spread) / SHARPNESS)
+    gradient, hessian = derivatives(audience, weights)
+    return _best_along(*audience, weights, gradient, *np.linalg.eigh(hessian))
 
 
 def derivatives(audience: Audience, weights: Complexes) -> tuple[Floats, Floats]:
@@ -80,53 +41,115 @@ def derivatives(audience: Audience, weights: Complexes) -> tuple[Floats, Floats]
     So ∇ln Q = 2·A·w/Q, and ∇²ln Q = 2·A/Q − ∇ln Q·∇ln Qᵀ. The soft maximum weighs Eve m by her
     share pₘ ∝ exp(β·rₘ), and adds −β times the covariance of the Eves' gradients under p.
     """
-    steering, (streams, count) = audience.steering, weights.shape
-    fields, masked = steering @ weights.T, audience.masked
-    powers = np.sum(np.abs(weights) ** 2, axis=1)
-    noises = np.outer(masked, np.arange(streams) > 0)
-    heard = noises + (np.arange(streams) == 0), noises
-    loads = audience.loads(streams)
-    values = [
-        np.sum(np.abs(fields) ** 2 * h, axis=1) + load @ powers
-        for h, load in zip(heard, loads, strict=True)
-    ]
-    rates = np.log(values[0] / values[1])
-    shares = np.exp(SHARPNESS * (rates[1:] - rates[1:].max()))
-    shares /= shares.sum()
-    signs = np.append(1.0, -shares)
-
-    size = 2 * weights.size
-    slopes, hessian = np.zeros((len(steering), size)), np.zeros((size, size))
-    blocks = np.zeros((streams, count, count), complex)
-    for sign, mask, load, value in zip((1, -1), heard, loads, values, strict=True):
-        half = (fields * mask)[:, :, None] * steering.conj()[:, None] + load[:, :, None] * weights
-        slope = (2 * half / value[:, None, None]).reshape(len(steering), -1).view(float)
-        slopes += sign * slope
-        hessian -= sign * (slope.T * signs) @ slope
-        scale = 2 * sign * signs / value
-        blocks += (steering.conj().T * (mask.T * scale)[:, None]) @ steering
-        blocks += (scale @ load)[:, None, None] * np.eye(count)
-    for stream, block in enumerate(blocks):
-        part = hessian[2 * count * stream :, 2 * count * stream :][: 2 * count, : 2 * count]
-        part[::2, ::2] += block.real
-        part[1::2, 1::2] += block.real
-        part[::2, 1::2] -= block.imag
-        part[1::2, ::2] += block.imag
-    spread = slopes[1:] - shares @ slopes[1:]
-    return signs @ slopes, hessian - SHARPNESS * (spread.T * shares) @ spread
+    gradient, vectors, scaled = _terms(*audience, weights)
+    return gradient, scaled.T @ vectors
 
 
-def newton_step(audience: Audience, weights: Complexes) -> Complexes:
-    """(S, N) weights of norm 1 whose `softened` rate is at least that of `weights`, of norm 1 too.
+@helper
+def _heard(hearing: Floats, m: int, stream: int) -> tuple[float, float, float, float]:
+    """What counts in receiver m's total, and then in its masking, as in `ratios_of`: of that
+    stream's power as it arrives, and of its power as it is sent."""
+    noise, scatter = hearing[m, 0], hearing[m, 1] if (stream > 0) == (m == 0) else 0.0
+    if stream:
+        return hearing[m, 2], noise + scatter, hearing[m, 2], noise + scatter
+    return 1.0, noise + scatter, 0.0, noise
 
-    The step is |H|⁻¹·∇, where |H| is the Hessian with every eigenvalue made positive.
+
+@kernel
+def _terms(
+    everyone: Complexes2, their_hearing: Floats2, weights: Complexes2
+) -> tuple[Floats, Floats, Floats]:
+    """The gradient; and the Hessian, as a sum of scaled·vectorᵀ over many vectors.
+
+    Each receiver gives ∇ln T, ∇ln K, their difference and, for each stream, the gradients of its
+    field's real and imaginary parts. Then come the Eves' mean gradient, and the diagonal.
     """
     # Points far below the worst have no say in the soft maximum.
-    gradient, hessian = derivatives(audience.critical(weights, 8 / SHARPNESS), weights)
-    curvatures, axes = np.linalg.eigh(hessian)
-    # The magnitude turns saddles into ascent; the floor tames the free phases and scale.
-    step = axes @ (gradient @ axes / (np.abs(curvatures) + 0.05))
-    step *= min(1.0, 0.3 / (float(np.linalg.norm(step)) + 1e-12))
-    candidates = weights + STEP_LENGTHS[:, None, None] * step.view(complex).reshape(weights.shape)
-    best = candidates[softened(expected_rates(audience, candidates)).argmax()]
-    return np.asarray(best / np.linalg.norm(best))
+    ratios = ratios_of(everyone, their_hearing, weights[None], True)[0]
+    steering, hearing = critical(everyone, their_hearing, ratios, 8 / SHARPNESS)
+    ratios = ratios_of(steering, hearing, weights[None], True)[0]
+    (streams, count), size = weights.shape, 2 * weights.size
+    each = 3 + 2 * streams
+    mean = each * len(steering)
+    vectors, factors = np.zeros((mean + 1 + size, size)), np.zeros(mean + 1 + size)
+    gradient, fields = np.zeros(size), np.empty(streams, np.cdouble)
+    worst, shares = worst_and_shares(ratios)
+    for m in range(len(steering)):
+        sign = -share_of(ratios[m], worst) / shares if m else 1.0
+        total, row = 0.0, each * m
+        for s in range(streams):
+            in_total, load, _, _ = _heard(hearing, m, s)
+            fields[s] = 0
+            for n in range(count):
+                fields[s] += steering[m, n] * weights[s, n]
+                total += load * power_of(weights[s, n])
+            total += in_total * power_of(fields[s])
+        masking = total / ratios[m]
+        factors[row], factors[row + 1] = -sign, sign
+        factors[row + 2] = SHARPNESS * sign if m else 0.0
+        for s in range(streams):
+            in_total, total_load, in_masking, masking_load = _heard(hearing, m, s)
+            real = row + 3 + 2 * s
+            factors[real] = factors[real + 1] = 2 * sign * (in_total / total - in_masking / masking)
+            for n in range(count):
+                back = steering[m, n].conjugate()
+                by_total = (in_total * fields[s] * back + total_load * weights[s, n]) * (2 / total)
+                by_masking = in_masking * fields[s] * back + masking_load * weights[s, n]
+                by_masking *= 2 / masking
+                i = 2 * (s * count + n)
+                vectors[row, i], vectors[row, i + 1] = by_total.real, by_total.imag
+                vectors[row + 1, i], vectors[row + 1, i + 1] = by_masking.real, by_masking.imag
+                vectors[real, i], vectors[real, i + 1] = back.real, back.imag
+                vectors[real + 1, i], vectors[real + 1, i + 1] = -back.imag, back.real
+                for k in range(i, i + 2):
+                    vectors[row + 2, k] = vectors[row, k] - vectors[row + 1, k]
+                    gradient[k] += sign * vectors[row + 2, k]
+                    vectors[mean, k] += sign * vectors[row + 2, k] if m else 0.0
+                    factors[mean + 1 + k] += (
+                        2 * sign * (total_load / total - masking_load / masking)
+                    )
+    factors[mean] = SHARPNESS
+    for k in range(size):
+        vectors[mean + 1 + k, k] = 1
+    scaled = np.empty_like(vectors)
+    for row in range(len(vectors)):
+        for k in range(size):
+            scaled[row, k] = factors[row] * vectors[row, k]
+    return gradient, vectors, scaled
+
+
+@kernel
+def _best_along(
+    steering: Complexes2,
+    hearing: Floats2,
+    weights: Complexes2,
+    gradient: Floats1,
+    curvatures: Floats1,
+    axes: Floats2,
+) -> Complexes:
+    """The best of the weights at each of the `STEP_LENGTHS`, with a norm of 1."""
+    (streams, count), size = weights.shape, len(gradient)
+    step, squared = np.zeros(size), 0.0
+    for axis in range(size):
+        along = 0.0
+        for k in range(size):
+            along += gradient[k] * axes[k, axis]
+        # The magnitude turns saddles into ascent; the floor tames the free phases and scale.
+        along /= abs(curvatures[axis]) + 0.05
+        squared += along**2
+        for k in range(size):
+            step[k] += along * axes[k, axis]
+    reach = min(1.0, 0.3 / (math.sqrt(squared) + 1e-12))
+    candidates = np.empty((len(STEP_LENGTHS), streams, count), np.cdouble)
+    for c in range(len(STEP_LENGTHS)):
+        power = 0.0
+        for i in range(weights.size):
+            s, n = divmod(i, count)
+            moved = weights[s, n] + reach * STEP_LENGTHS[c] * complex(step[2 * i], step[2 * i + 1])
+            candidates[c, s, n], power = moved, power + power_of(moved)
+        for i in range(weights.size):
+            candidates[c, i // count, i % count] *= 1 / math.sqrt(power)
+    rates, best = softened(ratios_of(steering, hearing, candidates, True)), 0
+    for c in range(len(rates)):
+        best = c if rates[c] > rates[best] else best
+    return candidates[best]  # type: ignore[no-any-return]

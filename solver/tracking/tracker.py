@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nullwing.config.arrays import Complexes, Floats
 from nullwing.config.calibration import Calibration
-from nullwing.config.fields import Complexes, Floats
 from nullwing.config.scenario import Scenario
 from nullwing.solver.bounds.guarantee import Guarantor, RateBounds
 from nullwing.solver.model.channel import LineOfSight
@@ -13,10 +13,8 @@ from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.knowledge import Knowledge
 from nullwing.solver.model.plan import Plan
 from nullwing.solver.tracking.fitter import Fit, Fitter
-from nullwing.solver.tracking.newton import expected_rates, softened
 
 NEWTON_STEPS = 1
-ROUNDING_NATS = 0.3  # points further below the worst are not lifted above it by rounding
 
 
 @dataclass(frozen=True)
@@ -54,12 +52,8 @@ class Tracker:
         """
         view = self._fitter.view(pose, antennas_m, known)
         fit = self._fitter.improve(view, previous.warm_start, NEWTON_STEPS)
-        critical = view.audience.critical(fit.weights, ROUNDING_NATS)
-
-        def score(commands: Complexes) -> Floats:
-            return softened(expected_rates(critical, commands * view.to_bob, rescale=False))
-
-        weights = self._beamformer.best(self._fitter.commands(view, fit), score)
+        commands = self._fitter.commands(view, fit)
+        weights = self._beamformer.best(commands, view.audience, view.to_bob)
         return self._best([previous.weights, weights], pose, antennas_m, known, fit)
 
     def hold(self, beam: Beam, pose: Pose, antennas_m: Floats, known: Knowledge) -> Beam:

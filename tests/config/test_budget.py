@@ -4,7 +4,8 @@ import pytest
 
 from nullwing.config.errors import InputError
 from nullwing.config.layout import antenna_bounds_m, smallest_gap_m
-from nullwing.config.load import load_scenario, parse_scenario, parse_toml
+from nullwing.config.load import load_scenario, parse_scenario
+from nullwing.config.reading import parse_toml
 from nullwing.config.template import blank_config
 from nullwing.solver.study.experiments import with_key
 from tests.helpers import command

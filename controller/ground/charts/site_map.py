@@ -16,7 +16,7 @@ from bokeh.models import (
 )
 from bokeh.plotting import figure
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.config.problem import Eve
 from nullwing.config.scenario import Scenario
 from nullwing.controller.ground.charts.document import FONT_SIZE, embedded, packed

@@ -9,7 +9,7 @@ from bokeh.core.properties import field
 from bokeh.models import BoxZoomTool, ColumnDataSource, Legend, LegendItem, Range1d, SaveTool, Span
 from bokeh.plotting import figure
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.controller.ground.charts.document import FONT_SIZE, embedded, packed
 
 BLUE, ORANGE, GREEN, PINK, SKY, GREY = "#0058a3", "#d55e00", "#008a63", "#b8529a", "#2a9fd6", "#444"

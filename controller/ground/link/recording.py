@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from sigmf.sigmffile import SigMFFile
 
+from nullwing.config.arrays import Complexes
 from nullwing.config.errors import InputError
-from nullwing.config.fields import Complexes
 from nullwing.config.scenario import Scenario
 from nullwing.drivers.waveform.frame import BITS_PER_CELL, FRAME, FRAME_VERSION
 from nullwing.drivers.waveform.framer import Framer

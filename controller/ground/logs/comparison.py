@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.controller.formats.terminal import one_line
 from nullwing.controller.ground.logs.export import as_text
 from nullwing.controller.ground.logs.reader import LogReader

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.config.load import legs_of
 from nullwing.config.problem import Bob, Eve
 from nullwing.config.scenario import Scenario

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.config.rig import BENCH
 from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.options import EVERY_LEG

@@ -16,8 +16,9 @@ from PIL import Image
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
+from nullwing.config.arrays import Floats
 from nullwing.config.errors import InputError
-from nullwing.config.fields import Floats, as_number
+from nullwing.config.fields import as_number
 from nullwing.config.geodesy import SiteFrame
 from nullwing.config.rig import Site
 from nullwing.config.text import read_text

@@ -9,10 +9,11 @@ import tomlkit
 from pydantic import BaseModel, ConfigDict, Field
 from tomlkit.items import AoT, Item, Table
 
+from nullwing.config.arrays import Floats
 from nullwing.config.errors import InputError
-from nullwing.config.fields import Floats
-from nullwing.config.load import PAPER, parse_scenario, parse_toml, scenario_text
+from nullwing.config.load import PAPER, parse_scenario, scenario_text
 from nullwing.config.places import PLACE_KEYS, RawTable, ShapeUse
+from nullwing.config.reading import parse_toml
 from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.ground.charts.antenna_map import antenna_layers

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.solver.model.array import ArrayModel
 
 SHOWN_ANTENNAS, PIXELS, EDGE = 8, 121, math.sin(math.radians(75))

@@ -6,7 +6,7 @@ from matplotlib.image import AxesImage
 from matplotlib.patches import Circle, Polygon, Rectangle
 from matplotlib.patheffects import withStroke
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.config.problem import Eve
 from nullwing.config.scenario import Scenario
 from nullwing.controller.ground.pictures.ground_sinr import (

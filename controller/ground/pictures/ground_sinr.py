@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.config.problem import Listener
 from nullwing.config.scenario import Scenario
 from nullwing.solver.model.channel import LineOfSight, sites_of

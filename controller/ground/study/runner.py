@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from nullwing.config.errors import InputError
+from nullwing.config.kernels import load_kernels
 from nullwing.controller.ground.study.store import Record, key_of
 from nullwing.controller.onboard.workers import ignore_stop_signals, one_thread
 from nullwing.solver.model.plan import NoPlanError
@@ -34,6 +35,7 @@ def compute(case: Case, key: str) -> Record:
     if key_of(case) != key:
         raise StudyError("a worker has another version of nullwing; install the same on all")
     one_thread()
+    load_kernels("nullwing.solver.model", "nullwing.solver.planning")
     start_s = _cpu_s()
     try:
         result = realise(case)

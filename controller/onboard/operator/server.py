@@ -27,9 +27,9 @@ from nullwing.controller.formats.operator_messages import (
     MAX_MESSAGE_BYTES,
     Reply,
     Request,
-    order_of,
     parse_request,
 )
+from nullwing.controller.formats.operator_orders import order_of
 from nullwing.controller.onboard.workers import ignore_stop_signals
 from nullwing.drivers.zmq_links import admit_only_peer
 

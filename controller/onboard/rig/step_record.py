@@ -76,10 +76,11 @@ class StepRecord:
 class RecordedLink:
     def __init__(self, record: StepRecord, name: str, link: Link, keep_sent: bool = True) -> None:
         self._record, self._name, self._link, self._keep_sent = record, name, link, keep_sent
+        self._problem = f"{name} problem", lambda: link.problem
 
     @property
     def problem(self) -> str | None:
-        return self._record.value(f"{self._name} problem", lambda: self._link.problem)
+        return self._record.value(*self._problem)
 
     def read(self) -> bytes:
         parts = self._record.receive(self._name, lambda: [self._link.read()])

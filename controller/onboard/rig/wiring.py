@@ -10,12 +10,12 @@ from pathlib import Path
 
 from nullwing.config.calibration import load_calibration
 from nullwing.config.errors import InputError
+from nullwing.config.kernels import load_kernels
 from nullwing.config.keys import Keys, load_keys
 from nullwing.config.links import OFF, SIMULATED, USUAL_MAKES
 from nullwing.config.load import with_changes
-from nullwing.config.places import beside
 from nullwing.config.scenario import Scenario
-from nullwing.config.text import read_text
+from nullwing.config.text import beside, read_text
 from nullwing.controller.onboard.operator.link import NoOperator, ServerLink
 from nullwing.controller.onboard.rig.locks import claim
 from nullwing.controller.onboard.rig.parking import ParkingFile, ParkingInMemory
@@ -90,6 +90,7 @@ def real_time_rig(
     calibration = load_calibration(path, scenario) if wanted and path.exists() else None
     operator = _operator(scenario, source, cleanup)
     planner = cleanup.enter_context(closing(ProcessWorker()))
+    load_kernels()  # before any device is opened
     clock: Clock = RealClock()
     world = None
     cables: dict[str, Link] = {}

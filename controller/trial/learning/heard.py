@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nullwing.config.fields import Complexes, Floats
+from nullwing.config.arrays import Complexes, Floats
 from nullwing.config.rig import BOB
 from nullwing.config.scenario import Scenario
 from nullwing.drivers.receivers import Reception

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from nullwing.config.arrays import Floats
 from nullwing.config.calibration import Calibration
-from nullwing.config.fields import Floats
 from nullwing.config.rig import BOB
 from nullwing.config.scenario import Scenario
 from nullwing.controller.trial.jobs import Job, Worker

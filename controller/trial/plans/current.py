@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.config.problem import Bob, Eve
 from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.options import TrialOptions

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.config.scenario import Scenario
 from nullwing.solver.bounds.certificate import certify
 from nullwing.solver.bounds.guarantee import Guarantor, RateBounds

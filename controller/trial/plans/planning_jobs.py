@@ -4,7 +4,7 @@ import contextlib
 import math
 from dataclasses import dataclass, replace
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.controller.trial.plans.forecast import dearest_error, forecast
 from nullwing.controller.trial.plans.itinerary import Brief
 from nullwing.controller.trial.plans.proposal import Proposal

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.controller.formats.plan_file import plan_from_json
 from nullwing.solver.model.plan import Plan
 from nullwing.solver.motion.moves import Route

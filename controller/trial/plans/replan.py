@@ -1,12 +1,11 @@
 """Re-plans for the attitude that the wind imposes, and for where Bob has gone, if that pays."""
 
 import math
-from collections import deque
 from collections.abc import Callable
 
 import numpy as np
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.controller.trial.jobs import STEP_S, Job, Worker
 from nullwing.controller.trial.plans.planning_jobs import MIN_GAIN
 from nullwing.controller.trial.plans.proposal import Proposal
@@ -35,7 +34,7 @@ class ReplanWatch:
 
     def __init__(self, planner: Worker) -> None:
         self._planner, self._for_wind = planner, False
-        self._recent_rad: deque[Floats] = deque(maxlen=round(MEMORY_S / STEP_S))
+        self._recent_rad = np.zeros((0, 3))
         self._known_rad = np.zeros(3)  # the last attitude that it planned for
         self._looked_s = 0.0
         self._job: Job[Proposal] | None = None
@@ -55,7 +54,7 @@ class ReplanWatch:
         """For a plan that it has not asked for, made at that attitude or judged at it."""
         self._for_wind, self._known_rad, self._job = for_wind, known_rad, None
         if turned:
-            self._recent_rad.clear()
+            self._recent_rad = self._recent_rad[:0]
             self._next_s = 0.0
         self.has_looked = not for_wind or self.steady_rad is not None
 
@@ -87,7 +86,8 @@ class ReplanWatch:
             self.has_looked |= now_s - self.asked_s > FIRST_WAIT_S
         if attitude_rad is None:
             return None
-        self._recent_rad.append(attitude_rad)
+        kept_rad = self._recent_rad[1 - round(MEMORY_S / STEP_S) :]
+        self._recent_rad = np.concatenate([kept_rad, attitude_rad[None]])
         if self._job is not None:
             return self._collect(self._job, now_s) if self._job.ready() else None
         due = (self._for_wind or bob_moved) and now_s >= self._due_s(starved, bob_moved)
@@ -119,7 +119,7 @@ class ReplanWatch:
         return max(min(self._next_s, self._searched_s + pause_s), self._looked_s + 1)
 
     def _offsets_rad(self) -> Floats:
-        return _wrapped(np.array(self._recent_rad) - self._recent_rad[-1])
+        return _wrapped(self._recent_rad - self._recent_rad[-1])
 
     def _collect(self, job: Job[Proposal], now_s: float) -> Proposal:
         self._job, self.has_looked = None, True
@@ -134,4 +134,4 @@ def differ(one_rad: Floats, other_rad: Floats) -> bool:
 
 
 def _wrapped(angles_rad: Floats) -> Floats:
-    return (angles_rad + math.pi) % math.tau - math.pi
+    return angles_rad - math.tau * np.rint(angles_rad / math.tau)

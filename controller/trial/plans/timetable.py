@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.config.scenario import Scenario
 from nullwing.controller.trial.plans.itinerary import Brief, LegName
 from nullwing.controller.trial.plans.proposal import Proposal

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.config.links import OFF
 from nullwing.config.scenario import Scenario
 from nullwing.controller.trial.preflight import failsafes

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.drivers.mavlink.autopilot import Autopilot
 from nullwing.drivers.mavlink.firmware import PX4, Firmware
 from nullwing.drivers.mavlink.parameters import Parameters

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.config.scenario import Scenario
 from nullwing.controller.trial.preflight import failsafes
 from nullwing.controller.trial.preflight.homeward import Homeward

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from functools import partial
 
+from nullwing.config.arrays import Floats
 from nullwing.config.calibration import Calibration
-from nullwing.config.fields import Floats
 from nullwing.config.scenario import Scenario
 from nullwing.controller.trial.jobs import Job, Worker
 from nullwing.drivers.mavlink.telemetry import Telemetry

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Set
 
 import numpy as np
 
+from nullwing.config.arrays import Floats
 from nullwing.config.calibration import Calibration
-from nullwing.config.fields import Floats
 from nullwing.config.rig import BOB
 from nullwing.config.scenario import Scenario
 from nullwing.controller.trial.learning.bobs_margins import BobsMargins
@@ -136,7 +136,9 @@ class Transmission:
             pose = predicted_pose(telemetry, now_s + radio.latency_s)
             beam = self._beam_for(now_s, pose, antennas_m, surveying, drifting)
             if beam and not doubts and radio.send(beam.weights):
-                sent = SentStep(now_s, beam.pose, float(np.sum(np.abs(beam.weights) ** 2)), beam)
+                sent = SentStep(
+                    now_s, beam.pose, float(np.vdot(beam.weights, beam.weights).real), beam
+                )
             elif doubts <= {RESTART} and (learner.hears_bob or not learner.chains_known):
                 sent = SentStep(now_s, pose, radio.send_pilots(), None)
             else:

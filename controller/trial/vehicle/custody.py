@@ -107,11 +107,12 @@ class Custody:
 
     def _view(self) -> VehicleView:
         autopilot, telemetry = self._autopilot, self._autopilot.telemetry
-        in_our_mode = autopilot.mode is Mode.COMPANION
+        mode = autopilot.mode
+        in_our_mode = mode is Mode.COMPANION
         # Until we have had it, a vehicle that has yet to say is taken to be on the ground.
         down = telemetry.on_ground if self._holder.has_been_ours else not telemetry.airborne
         return VehicleView(
-            mode=autopilot.mode,
+            mode=mode,
             airborne=telemetry.airborne,
             grounded=not telemetry.armed or (down and self.silent_s <= HEARD_S),
             coming_down=autopilot.coming_down,

@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator
 
 import numpy as np
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.config.rig import FlightConfig
 from nullwing.controller.trial.vehicle.custody import Custody
 from nullwing.controller.trial.vehicle.guidance import Guidance
@@ -123,14 +123,14 @@ class Flight:
         """It takes twice the error to become unsettled as to settle, so gusts cause no flicker."""
 
         def error(more_m: float, more_m_per_s: float) -> float:
-            away_m = math.dist(self.position.value, guidance.point_m) - more_m
+            away_m = math.dist(self.position.value.tolist(), guidance.point_m.tolist()) - more_m
             return max(
                 away_m / self._config.settle_radius_m,
-                (math.hypot(*self.position.rate) - more_m_per_s) / SETTLED_M_PER_S,
+                (math.hypot(*self.position.rate.tolist()) - more_m_per_s) / SETTLED_M_PER_S,
                 abs(math.remainder(self._heading_deg() - guidance.heading_deg, 360)) / SETTLED_DEG,
             )
 
-        self.drifting &= not guidance.arrived or error(0, 0) > 1
+        self.drifting = self.drifting and (not guidance.arrived or error(0, 0) > 1)
         found = error(DRIFT_LAG_M, DRIFT_M_PER_S) if self.drifting else error(0, 0)
         if not (guidance.arrived or self.drifting) or found > (2 if self.settled else 1):
             self._unsettled_s = self._now_s

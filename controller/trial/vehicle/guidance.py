@@ -3,9 +3,7 @@
 import math
 from collections import deque
 
-import numpy as np
-
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.config.rig import FlightConfig
 from nullwing.solver.motion.airspace import ACCELERATION
 
@@ -33,7 +31,7 @@ class Guidance:
 
     @property
     def arrived(self) -> bool:
-        there = len(self._corners_m) == 1 and np.array_equal(self.point_m, self.goal_m)
+        there = len(self._corners_m) == 1 and self.point_m.tolist() == self.goal_m.tolist()
         return there and self.heading_deg == self._goal_deg
 
     @property
@@ -53,22 +51,22 @@ class Guidance:
         else:
             self.heading_deg += math.copysign(TURN_DEG_PER_S * step_s, turn_deg)
 
-        distance_m = math.dist(vehicle_m, corner_m)
+        distance_m = _between_m(vehicle_m, corner_m)
         near = distance_m <= self._config.settle_radius_m
         self.stalled_s += step_s
         if near or distance_m < self._closest_m - PROGRESS_M:
             self._closest_m, self.stalled_s = distance_m, 0.0
-        if near and len(self._corners_m) > 1 and np.array_equal(self.point_m, corner_m):
+        if near and len(self._corners_m) > 1 and self.point_m.tolist() == corner_m.tolist():
             self._corners_m.popleft()
             self._closest_m = math.inf
 
     def _glide(self, step_s: float, corner_m: Floats, vehicle_m: Floats) -> None:
-        left_m = math.dist(self.point_m, corner_m)
+        left_m = _between_m(self.point_m, corner_m)
         if left_m == 0:
             return
         steepness = abs(corner_m[2] - self.point_m[2]) / left_m
         limit = min(self._top_speed, self._config.climb_m_per_s / max(steepness, 1e-9))
-        if math.dist(self.point_m, vehicle_m) > 3 + 1.5 * limit:
+        if _between_m(self.point_m, vehicle_m) > 3 + 1.5 * limit:
             limit = 0.0
         change = ACCELERATION * step_s
         wanted = min(max(limit, self._speed - 3 * change), self._speed + change)
@@ -77,3 +75,7 @@ class Guidance:
             self.point_m, self._speed = corner_m, 0.0
         else:
             self.point_m = self.point_m + (corner_m - self.point_m) * self._speed * step_s / left_m
+
+
+def _between_m(one_m: Floats, other_m: Floats) -> float:
+    return math.dist(one_m.tolist(), other_m.tolist())  # lists are far quicker to go through

@@ -1,7 +1,7 @@
 """Who holds the vehicle, and the only rule by which that changes."""
 
-from dataclasses import dataclass
 from enum import Enum, auto
+from typing import NamedTuple
 
 from nullwing.drivers.mavlink.firmware import Mode
 
@@ -66,8 +66,7 @@ class HolderEvent(Enum):
     LET_GO = auto()
 
 
-@dataclass(frozen=True)
-class VehicleView:
+class VehicleView(NamedTuple):
     """What the autopilot last reported."""
 
     mode: Mode | None  # None for one that we never ask for

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 MAX_LINE_BYTES = 512
 NAME = 10_000  # the build information that `$I` lists counts as this setting
@@ -57,6 +58,8 @@ class Parser:
         self._partial = b""
 
     def feed(self, data: bytes) -> list[BoardLine]:
+        if not data:
+            return []
         *lines, self._partial = (self._partial + data).split(b"\n")
         if len(self._partial) > MAX_LINE_BYTES:
             lines.append(b"\xff")
@@ -65,6 +68,7 @@ class Parser:
         return [event for event in events if event is not None]
 
 
+@lru_cache(maxsize=64)  # a board at rest says the same again and again
 def _parse(line: str) -> BoardLine | None:
     if found := _STATUS.fullmatch(line):
         state = found[1] + (found[2] or "" if found[1] == "Hold" else "")

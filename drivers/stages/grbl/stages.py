@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import shapely
 
-from nullwing.config.fields import Floats
+from nullwing.config.arrays import Floats
 from nullwing.config.rig import AXIS_LETTERS
 from nullwing.config.scenario import Scenario
 from nullwing.drivers.checks import Check

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from nullwing.solver.model.array import IdealArray
 from nullwing.solver.model.real_antennas import CoupledArray, PatternedArray
 from tests.helpers import differences
+from tests.solver import plain
 from tests.solver.real_array import Patch, coupling
 
 IDEAL = IdealArray(0.01)
@@ -108,3 +109,14 @@ def test_it_knows_whether_its_antennas_can_swap_roles(model):
         for order in ([0, 1, 2, 3], [1, 0, 3, 2])
     )
     assert np.allclose(heard, swapped) == model.interchangeable
+
+
+@given(st.integers(0, 2**32), st.integers(1, 40), st.integers(1, 9))
+def test_the_ideal_arrays_compiled_forms_are_the_plain_ones(seed, count, antennas):
+    rng, array = np.random.default_rng(seed), IdealArray(0.01)
+    directions, turns = rng.uniform(-1, 1, (count, 3)), rng.uniform(0, 0.1, count)
+    beam = rng.uniform(-0.5, 0.5, (antennas, 2)), plain.complex_normal(rng, 2, antennas)
+    fields = array.response(directions, beam[0]).fields
+    np.testing.assert_allclose(fields, plain.response(directions, beam[0], 0.01), atol=1e-12)
+    found = vars(array.variation(directions, turns, *beam)).values()
+    np.testing.assert_allclose([*found], plain.variation(directions, turns, *beam, 0.01), atol=1e-8)

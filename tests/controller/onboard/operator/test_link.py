@@ -14,7 +14,8 @@ from nullwing.config.errors import InputError
 from nullwing.config.keys import load_keys, make_keys
 from nullwing.config.links import telemetry_link
 from nullwing.config.load import parse_scenario
-from nullwing.controller.formats.operator_messages import Order, Reply, order_of, parse_request
+from nullwing.controller.formats.operator_messages import Reply, parse_request
+from nullwing.controller.formats.operator_orders import Order, order_of
 from nullwing.controller.ground.operator.client import Client, NoAnswerError
 from nullwing.controller.onboard.operator.link import ServerLink
 from nullwing.sim.serve import free_address

@@ -1,0 +1,62 @@
+"""The work that `benchmarks.release` times, under this nullwing or under the release.
+
+It does a turn of work for each line that it reads, and answers with a line of JSON.
+"""
+
+import json
+import resource
+import sys
+import tempfile
+import time
+from importlib import import_module
+from pathlib import Path
+
+from nullwing.controller import api
+
+TURN_STEPS = 50
+
+
+def answer(**figures):
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
+    print("ANSWER", json.dumps(figures | {"peak_mb": peak_mb}), flush=True)
+    if not sys.stdin.readline():
+        raise SystemExit
+
+
+def plans(path):
+    scenario = api.load_scenario(path)
+    api.plan(api.load_scenario(), time_budget_s=0.05)  # whatever is loaded on first use
+    answer()
+    for seed in range(1000):
+        start_s = time.process_time()
+        rate = api.plan(scenario, seed=seed).secrecy_rate
+        answer(seconds=[time.process_time() - start_s], rate=rate)
+
+
+def steps(path):
+    """Those of a dry run while it transmits: with the drivers, learning, records and telemetry."""
+    released = not Path(api.__file__).with_name("onboard").exists()
+    loop = import_module(f"nullwing.controller.{'trial' if released else 'onboard'}.loop").Loop
+    step, seconds = loop._step_and_publish, []
+
+    def timed_step(self, now_s):
+        start_s = time.thread_time()
+        step(self, now_s)
+        if self._trial.state.label == "transmit":
+            seconds.append(time.thread_time() - start_s)
+        if len(seconds) == TURN_STEPS:
+            answer(seconds=seconds)
+            seconds.clear()
+
+    loop._step_and_publish = timed_step
+    with tempfile.TemporaryDirectory() as folder:
+        command("dry-run", path, "--duration", "600", "--log", f"{folder}/trial.mcap")
+
+
+def command(*words):
+    sys.argv[1:] = words
+    import_module("nullwing.controller.cli").main()
+
+
+if __name__ == "__main__":
+    {"plans": plans, "steps": steps}[sys.argv[1]](sys.argv[2])

@@ -1,0 +1,135 @@
+"""Has numba compile the loops that numpy is too slow for. docs/architecture.md gives the rules.
+
+A *kernel* is a function that Python calls, and a *helper* is one that kernels share. Each kernel
+is compiled once, for the types in its annotations, and saved. No later call can compile it again.
+"""
+
+import functools
+import hashlib
+import inspect
+import sys
+from collections.abc import Callable, Iterator
+from types import CodeType
+from typing import Any, TypeVar, cast, get_args
+
+import numpy as np
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+COMPILING = "Compiling for this computer. It is done once, and may take a few minutes."
+_SCALARS = {float: "float64", int: "int64", bool: "boolean"}
+# Sums may be reordered, but NaN and infinity keep their meaning, as they have in numpy.
+_LIBERTIES = "contract", "reassoc", "nsz"
+_unchecked: set[Callable[..., Any]] = set()
+_helpers: dict[Callable[..., Any], bool] = {}  # and whether numba has been told of each
+_loaders: list[tuple[str, Callable[[], Any]]] = []  # with the name of its module
+
+
+def helper(function: Function) -> Function:
+    """Kernels may call it. It stays plain Python for anyone else."""
+    _helpers[function] = False
+    return function
+
+
+def unchecked(function: Function) -> Function:
+    """Its indices are not checked, so that the processor can run several rounds of a loop at once.
+
+    It goes under `kernel` or `helper`. The function must assert its arrays' shapes itself.
+    """
+    _unchecked.add(function)
+    return function
+
+
+def kernel(function: Function) -> Function:
+    """Compiled when first called. An index out of range raises `IndexError`."""
+    kinds = [get_args(each.annotation)[1:] for each in _parameters(function)]
+    load = functools.cache(lambda: _compiled(function))
+    _loaders.append((function.__module__, load))
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        try:
+            return load()(*arguments)
+        except TypeError:  # such as an array of whole numbers, or one that is read-only
+            pairs = zip(arguments, kinds, strict=True)
+            return load()(*(np.require(x, kind[0], "W") if kind else x for x, kind in pairs))
+
+    return cast(Function, call)
+
+
+def load_kernels(*packages: str) -> None:
+    """Those of every module imported so far, or of some, so that no later call has to wait."""
+    for module, load in _loaders:
+        if module.startswith(packages or ""):
+            load()
+
+
+def _compiled(function: Callable[..., Any]) -> Any:
+    import numba
+    from numba.core.event import install_listener
+
+    parts = list(_reached(function))
+    for part in parts:
+        if callable(part) and _helpers.get(part) is False:
+            numba.extending.register_jitable(forceinline=True, **_options(part))(part)
+            _helpers[part] = True
+    signature = tuple(
+        numba.types.Array(getattr(numba.types, kind[0]), kind[1], "A")
+        if (kind := get_args(each.annotation)[1:])
+        else getattr(numba.types, _SCALARS[each.annotation])
+        for each in _parameters(function)
+    )
+    # numba notices a change to the kernel's own file, but not to a helper or constant elsewhere.
+    texts = [_text_of(part) for part in parts]
+    function.__qualname__ += "_" + hashlib.sha256(repr(texts).encode()).hexdigest()[:12]
+    with install_listener("numba:compile", _notice()):
+        try:
+            dispatcher = numba.njit(cache=True, **_options(function))(function)
+        except RuntimeError:  # it has nowhere to save it
+            dispatcher = numba.njit(**_options(function))(function)
+        dispatcher.compile(signature)
+    dispatcher.disable_compile()
+    return dispatcher
+
+
+def _options(function: Callable[..., Any]) -> dict[str, object]:
+    checked = function not in _unchecked
+    return {"fastmath": set(_LIBERTIES), "error_model": "numpy", "boundscheck": checked}
+
+
+def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    return list(inspect.signature(function).parameters.values())
+
+
+def _reached(function: Callable[..., Any]) -> Iterator[object]:
+    """The function, and the helpers and constants that it names, at any depth."""
+    yield function
+    for name in function.__code__.co_names:
+        value = function.__globals__.get(name)
+        if inspect.isfunction(value) and value in _helpers:
+            yield from _reached(value)
+        elif isinstance(value, int | float | tuple):
+            yield value
+
+
+def _text_of(part: object) -> str:
+    if not inspect.isfunction(part):
+        return repr(part)
+    code: CodeType = part.__code__
+    return repr((code.co_code, code.co_consts, code.co_names, part in _unchecked, _LIBERTIES))
+
+
+@functools.cache
+def _notice() -> Any:
+    """Says once why nothing seems to be happening."""
+    from numba.core.event import Listener
+
+    class Notice(Listener):  # type: ignore[misc]
+        def on_start(self, _: object) -> None:
+            if sys.stderr.isatty() and not hasattr(self, "told"):
+                self.told = True
+                print(f"\r{COMPILING}", file=sys.stderr)
+
+        def on_end(self, _: object) -> None:
+            """It has nothing to add."""
+
+    return Notice()

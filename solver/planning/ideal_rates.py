@@ -1,0 +1,238 @@
+"""`Objective.rates` for the ideal array, compiled. Read that first: a test holds this to it.
+
+Every inner loop runs along the receivers, so that the processor works out several at once. For the
+same reason, all that is known of them is kept in the rows of one array.
+"""
+
+import math
+
+import numpy as np
+
+from nullwing.config.arrays import Floats, Floats1, Floats2, Singles2
+from nullwing.config.fast_math import DOUBLE_SERIES, SINGLE_SERIES, Series, cos_and_sin
+from nullwing.config.kernels import helper, kernel, unchecked
+from nullwing.solver.model.accuracy import SOFTENING
+from nullwing.solver.model.array import Batch
+
+LEAST_LOG_SHARE = -20.0
+LANES = 8  # a batch's receivers are padded to a multiple of this
+# The rows: `Objective.terms`; 1 for Bob alone; what `_forwards` finds; and what `_backwards` does.
+X, Y, Z, AT_UNIT, EXPONENT, MASKED, FIXED, PER_APERTURE, PER_CLOSENESS, IS_BOB = range(10)
+UX, UY, UZ, NEARNESS, NOISE, HEARD, SCATTER, RATIO, BY_SIGNAL, BY_MASKING = range(10, 20)
+BY_UX, BY_UY, BY_VARIANCE, BY_SHARE, FIELDS = range(20, 25)
+# From FIELDS on: each stream's field, and then each antenna's response, as real and imaginary rows.
+
+
+@kernel
+def of_one(
+    design: Floats1, terms: Floats2, axes: Floats2, distortion: float, count: int, slopes: bool
+) -> tuple[Floats, Floats]:
+    """total/masking, (1 + M,); and with `slopes`, the (D, 1 + M) gradients of their logarithms."""
+    own = design.copy()
+    rows = _rows(own, terms, count, terms.shape[1])
+    jacobian = np.empty((len(own) * slopes, terms.shape[1]))
+    shape = np.empty((count, 4))
+    sent = _forwards(own, rows, axes, distortion, shape, DOUBLE_SERIES)
+    if slopes:
+        _backwards(own, rows, axes, distortion, shape, sent, jacobian)
+    return rows[RATIO], jacobian
+
+
+@kernel
+@unchecked
+def of_many(
+    designs: Singles2, terms: Floats2, axes: Floats2, distortion: float, count: int, sharpness: int
+) -> tuple[Batch, Batch]:
+    """As `DesignRates.climbing`. A ratio to the power β is exp(β·rate)."""
+    own, listeners = np.empty(designs.shape[1], np.float32), terms.shape[1]
+    size = (listeners + LANES - 1) // LANES * LANES
+    rows, shape = _rows(own, terms, count, size), np.empty((count, 4), np.float32)
+    jacobian, shares = np.empty((len(own), size), np.float32), np.empty((2, size), np.float32)
+    secrecy, slopes = np.empty(len(designs), np.float32), np.empty(designs.shape, np.float32)
+    least = np.float32(math.exp(LEAST_LOG_SHARE / sharpness))
+    for b in range(len(designs)):
+        for d in range(len(own)):
+            own[d] = designs[b, d]
+        sent = _forwards(own, rows, axes, distortion, shape, SINGLE_SERIES)
+        _backwards(own, rows, axes, distortion, shape, sent, jacobian)
+        worst, total = np.float32(1), np.float32(0)
+        for m in range(1, listeners):
+            worst = max(worst, rows[RATIO, m])
+        for m in range(size):
+            shares[0, m] = (
+                max(rows[RATIO, m] / worst, least) if 0 < m < listeners else np.float32(0)
+            )
+            shares[1, m] = shares[0, m]
+        for _ in range(sharpness - 1):
+            for m in range(size):
+                shares[1, m] *= shares[0, m]
+        for m in range(size):
+            total += shares[1, m]
+        shares[1, 0], secrecy[b] = -total, np.log(rows[RATIO, 0] / worst)
+        for d in range(len(own)):
+            slope = np.float32(0)
+            for m in range(size):
+                slope += shares[1, m] * jacobian[d, m]
+            slopes[b, d] = -slope / total
+    return secrecy, slopes
+
+
+@helper
+def _rows(design: Batch, terms: Floats, count: int, size: int) -> Batch:
+    """In the design's precision. Padding repeats the last receiver."""
+    streams, rest = divmod(len(design) - 3 - 2 * count, 2 * count)
+    assert streams > 0 and rest == 0 and len(terms) == IS_BOB
+    rows = np.zeros((FIELDS + 2 * (streams + count), size), design.dtype)
+    for row in range(IS_BOB):
+        for m in range(size):
+            rows[row, m] = terms[row, min(m, terms.shape[1] - 1)]
+    rows[IS_BOB, 0] = 1
+    return rows
+
+
+@helper
+@unchecked
+def _spread(design: Batch, shape: Batch, coupled: bool) -> tuple[float, float]:
+    """The aperture and the closeness. It fills (N, 4) `shape` with their x and y derivatives."""
+    count, mean_x, mean_y, aperture, closeness = len(shape), 0.0, 0.0, 0.0, 0.0
+    for n in range(count):
+        mean_x, mean_y = mean_x + design[3 + 2 * n] / count, mean_y + design[4 + 2 * n] / count
+    for n in range(count):
+        x, y = design[3 + 2 * n] - mean_x, design[4 + 2 * n] - mean_y
+        aperture += (x * x + y * y) / count
+        shape[n, 0], shape[n, 1], shape[n, 2], shape[n, 3] = 2 * x / count, 2 * y / count, 0, 0
+        for k in range(n if coupled else 0):
+            x, y = design[3 + 2 * n] - design[3 + 2 * k], design[4 + 2 * n] - design[4 + 2 * k]
+            inverse = 1 / (x * x + y * y + SOFTENING)
+            close = inverse * math.sqrt(inverse)
+            closeness, pull = closeness + 2 * close, 6 * close * inverse
+            shape[n, 2], shape[n, 3] = shape[n, 2] - pull * x, shape[n, 3] - pull * y
+            shape[k, 2], shape[k, 3] = shape[k, 2] + pull * x, shape[k, 3] + pull * y
+    return aperture, closeness
+
+
+@helper
+@unchecked
+def _forwards(
+    design: Batch, rows: Batch, axes: Floats, distortion: float, shape: Batch, series: Series
+) -> tuple[float, float]:
+    """Up to `BY_MASKING`. It returns the signal's share of the power, and the noise's."""
+    assert axes.shape == (3, 3)
+    real, size, count = rows.dtype.type, rows.shape[1], len(shape)
+    streams, one = (len(rows) - FIELDS) // 2 - count, real(1)
+    x = real(axes[0, 0] * design[0] + axes[0, 1] * design[1] + axes[0, 2] * design[2])
+    y = real(axes[1, 0] * design[0] + axes[1, 1] * design[1] + axes[1, 2] * design[2])
+    z = real(axes[2, 0] * design[0] + axes[2, 1] * design[1] + axes[2, 2] * design[2])
+    for m in range(size):
+        dx, dy, dz = rows[X, m] - x, rows[Y, m] - y, rows[Z, m] - z
+        near = one / np.sqrt(dx * dx + dy * dy + dz * dz)
+        rows[UX, m], rows[UY, m], rows[UZ, m] = dx * near, dy * near, dz * near
+        rows[NEARNESS, m], rows[HEARD, m] = near, 0
+    for m in range(size):
+        rows[NOISE, m] = rows[AT_UNIT, m] * rows[NEARNESS, m] ** -rows[EXPONENT, m]
+    bob_x, bob_y = rows[UX, 0], rows[UY, 0]
+    for n in range(count):
+        x, y, at = design[3 + 2 * n], design[4 + 2 * n], FIELDS + 2 * (streams + n)
+        cosines, sines = rows[at], rows[at + 1]
+        for m in range(size):
+            cycles = (rows[UX, m] - bob_x) * x + (rows[UY, m] - bob_y) * y
+            cosines[m], sines[m] = cos_and_sin(cycles, series)
+    signal = noise = real(0)
+    for s in range(streams):
+        re, im, power = rows[FIELDS + 2 * s], rows[FIELDS + 2 * s + 1], real(0)
+        re[:], im[:] = 0, 0
+        for n in range(count):
+            d, at = 3 + 2 * (count * (1 + s) + n), FIELDS + 2 * (streams + n)
+            x, y, cosines, sines = design[d], design[d + 1], rows[at], rows[at + 1]
+            power += x * x + y * y
+            for m in range(size):
+                re[m] += cosines[m] * x - sines[m] * y
+                im[m] += cosines[m] * y + sines[m] * x
+        signal, noise = (signal, noise + power) if s else (power, noise)
+        for m in range(size if s else 0):
+            rows[HEARD, m] += re[m] * re[m] + im[m] * im[m]
+    spread = _spread(
+        design, shape, rows[PER_CLOSENESS, size - 1] != 0 or rows[PER_CLOSENESS, 0] != 0
+    )
+    aperture, closeness, distorted = real(spread[0]), real(spread[1]), real(distortion)
+    for m in range(size):
+        scatter = (
+            rows[FIXED, m] + rows[PER_APERTURE, m] * aperture + rows[PER_CLOSENESS, m] * closeness
+        )
+        masking = rows[NOISE, m] * (signal + noise) + rows[MASKED, m] * rows[HEARD, m]
+        masking += rows[IS_BOB, m] * (scatter * noise + distorted * (signal + noise))
+        re_m, im_m = rows[FIELDS, m], rows[FIELDS + 1, m]
+        total = masking + re_m * re_m + im_m * im_m + (one - rows[IS_BOB, m]) * scatter * signal
+        rows[SCATTER, m], rows[RATIO, m] = scatter, total / masking
+        rows[BY_SIGNAL, m], rows[BY_MASKING, m] = one / total, (one - total / masking) / total
+    return signal, noise
+
+
+@helper
+@unchecked
+def _backwards(
+    design: Batch,
+    rows: Batch,
+    axes: Floats,
+    distortion: float,
+    shape: Batch,
+    sent: tuple[float, float],
+    jacobian: Batch,
+) -> None:
+    """Fills in the (D, 1 + M) `jacobian`, by docs/solver.md's steps, for each receiver apart."""
+    real, size, count = rows.dtype.type, rows.shape[1], len(shape)
+    assert jacobian.shape == (len(design), size)
+    streams, (signal, noise), distorted = (len(rows) - FIELDS) // 2 - count, sent, real(distortion)
+    one, two, tau = real(1), real(2), real(2 * math.pi)
+    for s in range(streams):
+        is_noise, re, im = real(s > 0), rows[FIELDS + 2 * s], rows[FIELDS + 2 * s + 1]
+        for m in range(size):  # 1. Each field gives way to the derivative by it.
+            is_bob, by_signal, by_masking = rows[IS_BOB, m], rows[BY_SIGNAL, m], rows[BY_MASKING, m]
+            by_power = two * (by_masking * rows[MASKED, m] if s else by_signal)
+            re[m], im[m] = by_power * re[m], by_power * im[m]
+            hurt = is_bob * is_noise * by_masking + (one - is_bob) * (one - is_noise) * by_signal
+            rows[BY_SHARE, m] = two * (
+                by_masking * (rows[NOISE, m] + is_bob * distorted) + hurt * rows[SCATTER, m]
+            )
+        for n in range(count):  # 2. The weights, and what each adds to its antenna's phase.
+            d, at = 3 + 2 * (count * (1 + s) + n), FIELDS + 2 * (streams + n)
+            x, y, cosines, sines = design[d], design[d + 1], rows[at], rows[at + 1]
+            by_re, by_im, by_phase = jacobian[d], jacobian[d + 1], jacobian[3 + 2 * n]
+            for m in range(size):
+                along, across = (
+                    re[m] * cosines[m] + im[m] * sines[m],
+                    im[m] * cosines[m] - re[m] * sines[m],
+                )
+                by_re[m], by_im[m] = along + rows[BY_SHARE, m] * x, across + rows[BY_SHARE, m] * y
+                by_phase[m] = (by_phase[m] if s else real(0)) + tau * (across * x - along * y)
+    for m in range(size):
+        is_bob, rows[BY_UX, m], rows[BY_UY, m] = rows[IS_BOB, m], 0, 0
+        rows[BY_VARIANCE, m] = (
+            is_bob * rows[BY_MASKING, m] * noise + (one - is_bob) * rows[BY_SIGNAL, m] * signal
+        )
+    bob_x, bob_y, bob_z, bob_near = rows[UX, 0], rows[UY, 0], rows[UZ, 0], rows[NEARNESS, 0]
+    for n in range(count):  # 3. The antennas.
+        x, y, by_x, by_y = (
+            design[3 + 2 * n],
+            design[4 + 2 * n],
+            jacobian[3 + 2 * n],
+            jacobian[4 + 2 * n],
+        )
+        wide_x, wide_y, close_x, close_y = shape[n, 0], shape[n, 1], shape[n, 2], shape[n, 3]
+        for m in range(size):
+            phase, by_variance = by_x[m], rows[BY_VARIANCE, m]
+            wide, close = by_variance * rows[PER_APERTURE, m], by_variance * rows[PER_CLOSENESS, m]
+            by_x[m] = phase * (rows[UX, m] - bob_x) + wide * wide_x + close * close_x
+            by_y[m] = phase * (rows[UY, m] - bob_y) + wide * wide_y + close * close_y
+            rows[BY_UX, m] += phase * x
+            rows[BY_UY, m] += phase * y
+    for k in range(3):  # 4. The waypoint: through each one's own ray, and through Bob's.
+        x, y, z, by_k = real(axes[0, k]), real(axes[1, k]), real(axes[2, k]), jacobian[k]
+        bob_along = bob_x * x + bob_y * y + bob_z * z
+        for m in range(size):
+            by_ux, by_uy, ux, uy = rows[BY_UX, m], rows[BY_UY, m], rows[UX, m], rows[UY, m]
+            turned = by_ux * x + by_uy * y
+            outward = rows[EXPONENT, m] * rows[BY_MASKING, m] * rows[NOISE, m] * (signal + noise)
+            outward -= by_ux * ux + by_uy * uy
+            own = (turned + outward * (ux * x + uy * y + rows[UZ, m] * z)) * rows[NEARNESS, m]
+            by_k[m] = (turned - (by_ux * bob_x + by_uy * bob_y) * bob_along) * bob_near - own

@@ -1,0 +1,107 @@
+"""Every receiver's rate under trial weights, and the softened worst case that a refit raises."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from nullwing.config.arrays import Complexes, Floats
+from nullwing.config.fast_math import power_of
+from nullwing.config.kernels import helper, unchecked
+
+SHARPNESS = 60  # of the softened maximum over eavesdroppers, per nat
+FEW = 64  # receivers, among which choosing costs more than it saves
+
+
+class Audience(NamedTuple):
+    """Bob, then M eavesdropper positions."""
+
+    steering: Complexes  # (1 + M, N): the field that a unit weight on each antenna gives each
+    # (1 + M, 3): each one's noise, as a share of the transmit power; the share of a stream's power
+    # that errors scatter to it; and 0 if it can cancel the artificial noise, or else 1.
+    hearing: Floats
+
+
+@helper
+@unchecked
+def ratios_of(steering: Complexes, hearing: Floats, candidates: Complexes, rescale: bool) -> Floats:
+    """1 + |a·w|² / (Σ|a·v|² + noise), (C, 1 + M) for (C, S, N) weights. Its log is the rate.
+
+    Scatter counts only where it hurts: as noise at Bob, and as signal at an eavesdropper. With
+    `rescale` each candidate is taken at full power; without, a norm of 1 is full power.
+    """
+    (count, streams, antennas), size = candidates.shape, len(steering)
+    assert steering.shape[1] == antennas and hearing.shape == (size, 3) and size > 0
+    # Each row runs along the receivers, so that several are worked out at once.
+    parts, columns = np.empty((antennas, 2, size)), np.empty((3, size))
+    for m in range(size):
+        columns[0, m], columns[1, m], columns[2, m] = hearing[m, 0], hearing[m, 1], hearing[m, 2]
+        for n in range(antennas):
+            parts[n, 0, m], parts[n, 1, m] = steering[m, n].real, steering[m, n].imag
+    ratios, field, masking = np.empty((count, size)), np.empty((2, size)), np.empty(size)
+    for c in range(count):
+        masking[:], noise_power = 0.0, 0.0
+        for s in range(streams - 1, -1, -1):  # the signal comes last
+            field[0], field[1], power = 0.0, 0.0, 0.0
+            for n in range(antennas):
+                weight = candidates[c, s, n]
+                power += power_of(weight)
+                for m in range(size):
+                    field[0, m] += parts[n, 0, m] * weight.real - parts[n, 1, m] * weight.imag
+                    field[1, m] += parts[n, 0, m] * weight.imag + parts[n, 1, m] * weight.real
+            if s:
+                noise_power += power
+                for m in range(size):
+                    masking[m] += columns[2, m] * (field[0, m] ** 2 + field[1, m] ** 2)
+        sent = power + noise_power if rescale else 1.0
+        masking[0] += hearing[0, 1] * noise_power
+        for m in range(size):
+            signal = field[0, m] ** 2 + field[1, m] ** 2 + (columns[1, m] * power if m else 0.0)
+            ratios[c, m] = 1 + signal / (masking[m] + columns[0, m] * sent)
+    return ratios
+
+
+@helper
+def share_of(ratio: float, worst: float) -> float:
+    """exp(β·(r − the worst r)), for β = `SHARPNESS`, which from ratios needs no logarithm."""
+    share = ratio / worst
+    return float((0.5 if share < 0.5 else share) ** SHARPNESS)
+
+
+@helper
+@unchecked
+def worst_and_shares(ratios: Floats) -> tuple[float, float]:
+    """Of (1 + M,) ratios: the highest Eve's, and the sum of the Eves' `share_of` it."""
+    worst, shares = 1.0, 0.0
+    for m in range(1, len(ratios)):
+        worst = max(worst, ratios[m])
+    for m in range(1, len(ratios)):
+        shares += share_of(ratios[m], worst)
+    return worst, shares
+
+
+@helper
+def softened(ratios: Floats) -> Floats:
+    """r₀ − ln(Σₘ exp(β·rₘ))/β, (C,) in nats, for the rates r of (C, 1 + M) ratios."""
+    rates = np.empty(len(ratios))
+    for c in range(len(ratios)):
+        worst, shares = worst_and_shares(ratios[c])
+        rates[c] = np.log(ratios[c, 0] / worst) - np.log(shares) / SHARPNESS
+    return rates
+
+
+@helper
+def critical(
+    steering: Complexes, hearing: Floats, ratios: Floats, within: float
+) -> tuple[Complexes, Floats]:
+    """The audience of Bob, and those whose (1 + M,) ratio is `within` some nats of the worst."""
+    least = worst_and_shares(ratios)[0] * math.exp(-within) if len(ratios) > FEW else 0.0
+    kept, heard, count = np.empty(steering.shape, np.cdouble), np.empty(hearing.shape), 0
+    for m in range(len(ratios)):
+        if m == 0 or not ratios[m] < least:
+            for n in range(steering.shape[1]):
+                kept[count, n] = steering[m, n]
+            for k in range(3):
+                heard[count, k] = hearing[m, k]
+            count += 1
+    return kept[:count], heard[:count]

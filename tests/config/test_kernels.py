@@ -1,0 +1,80 @@
+import math
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from nullwing.config.arrays import Floats1
+from nullwing.config.fast_math import DOUBLE_SERIES, SINGLE_SERIES, cos_and_sin
+from nullwing.config.kernels import helper, kernel, load_kernels
+
+SHARED = """
+from nullwing.config.kernels import helper
+FACTOR = {}
+@helper
+def scaled(x):
+    return FACTOR * x
+"""
+USER = """
+from nullwing.config.kernels import kernel
+from shared import scaled
+@kernel
+def answer(x: float):
+    return scaled(x)
+print(answer(7))
+"""
+
+
+@helper
+def entry(values, index):
+    return values[index]
+
+
+@kernel
+def doubled_entry(values: Floats1, index: int):
+    return 2 * entry(values, index)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        [1, 2],
+        np.array([1, 2]),
+        np.float32([1, 2]),
+        np.arange(1, 3, 0.5)[::2],
+        np.frombuffer(np.array([1.0, 2]).tobytes()),
+    ],
+)
+def test_a_loaded_kernel_takes_any_kind_of_array_and_never_compiles_again(values):
+    from numba.core.event import install_recorder
+
+    load_kernels(__name__)
+    with install_recorder("numba:compile") as compiled:
+        assert doubled_entry(values, 1) == 4
+    assert not compiled.buffer
+
+
+def test_an_index_out_of_range_raises_even_in_a_helper():
+    with pytest.raises(IndexError):
+        doubled_entry(np.ones(2), 2)
+
+
+def test_a_saved_kernel_is_not_used_once_another_file_has_changed_what_it_does(tmp_path):
+    (tmp_path / "user.py").write_text(USER)
+    env = os.environ | {"PYTHONDONTWRITEBYTECODE": "1", "NUMBA_CACHE_DIR": str(tmp_path / "saved")}
+    for factor in (2, 3):
+        (tmp_path / "shared.py").write_text(SHARED.format(factor))
+        done = subprocess.run([sys.executable, tmp_path / "user.py"], env=env, capture_output=True)
+        assert float(done.stdout) == 7 * factor and any((tmp_path / "saved").rglob("*.nbc"))
+
+
+@given(st.floats(-1e4, 1e4, width=32))
+def test_the_series_are_as_good_as_their_precision(cycles):
+    angle = math.tau * math.remainder(cycles, 1)
+    expected = math.cos(angle), math.sin(angle)
+    assert cos_and_sin(cycles, DOUBLE_SERIES) == pytest.approx(expected, abs=1e-14)
+    assert cos_and_sin(np.float32(cycles), SINGLE_SERIES) == pytest.approx(expected, abs=2e-6)

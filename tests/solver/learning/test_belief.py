@@ -1,0 +1,87 @@
+"""The filter's compiled steps, against their matrix forms."""
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.linalg import helmert
+
+from nullwing.solver.learning.belief import Belief
+from nullwing.solver.learning.outlook import _centred_parts, _joined
+from nullwing.solver.learning.surprise import across, contrasts, log_ratios
+from tests.solver import plain
+
+RNGS = st.integers(0, 2**32).map(np.random.default_rng)
+
+
+def random_belief(rng):
+    belief, root = (
+        Belief({"a": np.ones(3), "b": np.ones(2), "c": np.ones(2)}),
+        rng.normal(size=(7, 7)),
+    )
+    belief.mean, belief.covariance = rng.normal(size=7), root @ root.T
+    return belief, belief.copy()
+
+
+def assert_moved(belief, before, matrix, noise=0):
+    np.testing.assert_allclose(belief.mean, matrix @ before.mean, atol=1e-12)
+    np.testing.assert_allclose(
+        belief.covariance, matrix @ before.covariance @ matrix.T + noise, atol=1e-12
+    )
+
+
+@given(RNGS, st.sampled_from([(), (2,)]), st.sampled_from([(), (2,)]))
+def test_fading_shrinks_a_block_and_tops_up_its_variance(rng, kept_shape, variance_shape):
+    (belief, before), kept, variances = (
+        random_belief(rng),
+        rng.random(kept_shape),
+        rng.random(variance_shape),
+    )
+    belief.fade("b", kept, variances)
+    shares, fresh = np.ones(7), np.zeros(7)
+    shares[3:5], fresh[3:5] = kept, (1 - kept**2) * variances
+    assert_moved(belief, before, np.diag(shares), np.diag(fresh))
+
+
+@given(RNGS)
+def test_adding_one_block_to_another_is_a_shear(rng):
+    (belief, before), shear = random_belief(rng), np.eye(7)
+    belief.add(slice(1, 3), "c", 0.3)
+    shear[1:3, 5:] = 0.3 * np.eye(2)
+    assert_moved(belief, before, shear)
+
+
+@given(RNGS, st.sampled_from([[], [2, 5]]))
+def test_an_update_is_josephs_with_no_gain_for_what_is_held(rng, held):
+    (belief, before), slopes = random_belief(rng), rng.normal(size=(3, 7))
+    shared, inverse = belief.weigh(slopes, np.eye(3))
+    gain = shared @ inverse
+    gain[held] = 0
+    belief.update(shared, inverse, -slopes @ before.mean, held)
+    assert_moved(belief, before, np.eye(7) - gain @ slopes, gain @ gain.T)
+
+
+@given(RNGS, st.integers(2, 8))
+def test_surprises_are_the_plain_ones(rng, count):
+    heard, expected = plain.complex_normal(rng, 2, count)
+    np.testing.assert_allclose(
+        log_ratios(heard, expected), plain.log_ratios(heard, expected), atol=1e-9
+    )
+    differences = helmert(count) @ heard
+    np.testing.assert_allclose(
+        (contrasts(count) @ heard).real, np.r_[differences.real, differences.imag]
+    )
+
+
+@given(RNGS, st.sampled_from([np.eye(2), np.ones((2, 2)), np.diag([0, 1.0])]))
+def test_what_no_turn_explains_is_found_even_if_both_turns_look_alike(rng, mixing):
+    by_tilt, root = rng.normal(size=(6, 2)) @ mixing, rng.normal(size=(6, 6))
+    inverse = root @ root.T + np.eye(6)
+    np.testing.assert_allclose(across(by_tilt, inverse), plain.across(by_tilt, inverse), atol=1e-9)
+
+
+@given(RNGS)
+def test_the_antennas_covariance_is_that_of_their_centred_slopes(rng):
+    slopes, covariance = plain.complex_normal(rng, 3, 4, 7), random_belief(rng)[0].covariance
+    parts, centred = _centred_parts(slopes), slopes - slopes.mean(axis=1, keepdims=True)
+    expected = centred @ covariance @ centred.conj().mT
+    np.testing.assert_allclose(_joined(parts @ covariance @ parts.mT), expected, atol=1e-10)
