@@ -4,6 +4,7 @@ The landscape has many local maxima, so the number of starts matters more than t
 design with one antenna moved elsewhere is a far better start than a random one.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -26,6 +27,8 @@ class Ascent:
 
 EXPLORE, REFINE = Ascent(36, 0.05, 3), Ascent(70, 0.012, 15)
 POPULATION, ELITE = 192, 32
+MAX_PATHS = 13_000  # from antennas to points, in one step. With more, exploring takes them in turn
+AIMED_AT_ONCE = 64
 BREEDING_SHARE, CLIMBING_SHARE = 0.45, 0.55  # of a time budget
 
 
@@ -42,7 +45,11 @@ class Climb:
         self._rng, self._spent = rng, spent
         self._wavelength_m = objective.wavelength_m
         self._spacing = limits.spacing_m / self._wavelength_m
-        self._rates = rates_at(objective, eves)
+        self._rates, parts = (
+            rates_at(objective, eves),
+            math.ceil(len(eves) * objective.antennas / MAX_PATHS),
+        )
+        self._in_turn = [rates_at(objective, eves[part::parts]) for part in range(parts)]
         self._bounds = [
             np.float32(at_m / self._wavelength_m) for at_m in (limits.low_m, limits.high_m)
         ]
@@ -100,11 +107,16 @@ class Climb:
         objective, designs = self._objective, designs.astype(np.float32)
         bob = self._project(designs)
         bob[np.sum(np.abs(bob[:, 0]) ** 2, axis=1) < IN_NULL] = 1
-        eves, weights = objective.steering(designs, self._eves)[:, 1:], objective.split(designs)[2]
-        floor = 0.1 * np.eye(objective.antennas) * np.mean(np.abs(bob) ** 2, axis=2, keepdims=True)
-        leakage = eves.conj().mT @ eves / len(self._eves) + floor
+        gains = np.mean(np.abs(bob) ** 2, axis=2, keepdims=True)
+        weights, points = objective.split(designs)[2], self._in_turn[0].eves
+        floor = 0.1 * np.eye(objective.antennas, dtype=np.float32)
         weights[:] = self._rng.normal(size=(*weights.shape, 2)) @ np.array([1, 1j])
-        weights[:, 0] = np.linalg.solve(leakage, bob.conj().mT)[..., 0]
+        for some in np.array_split(
+            np.arange(len(designs)), math.ceil(len(designs) / AIMED_AT_ONCE)
+        ):
+            eves = objective.steering(designs[some], points)[:, 1:]
+            leakage = eves.conj().mT @ eves / len(points) + floor * gains[some]
+            weights[some, 0] = np.linalg.solve(leakage, bob[some].conj().mT)[..., 0]
         weights /= np.linalg.norm(weights, axis=2, keepdims=True)
         shares = self._rng.uniform(0.15, 0.6, (len(designs), 1, 1))
         weights[:, 1:] *= shares / np.sqrt(max(objective.streams - 1, 1))
@@ -135,10 +147,11 @@ class Climb:
         scales[objective.weights_start :] /= np.sqrt(objective.antennas)
         memory, antennas = np.zeros((2, *designs.shape), np.float32), objective.split(designs)[1]
         bob = self._rates.towards_bob(designs)
+        in_turn = self._in_turn if ascent is EXPLORE else [self._rates]
         for step in range(1, ascent.steps + 1):
             if self._spent() > CLIMBING_SHARE:
                 break
-            _, slopes = self._rates.climbing(designs, ascent.sharpness)
+            _, slopes = in_turn[step % len(in_turn)].climbing(designs, ascent.sharpness)
             _, antenna_slopes, weight_slopes = objective.split(slopes)
             keep_noise_off(weight_slopes, bob, False)
             if self._spacing:

@@ -67,9 +67,9 @@ class Polish:
 
     def _missed(self, rates: Floats, limit: float) -> list[int]:
         """Samples that hear more than the limit, worst first."""
-        missed, starts = list[int](), self._starts
+        missed, starts, most = list[int](), self._starts, max(NEW_POINTS, self._objective.antennas)
         peaks = np.maximum.reduceat(rates, starts[:-1])
-        for region in np.argsort(-peaks, kind="stable")[: min(NEW_POINTS, np.sum(peaks > limit))]:
+        for region in np.argsort(-peaks, kind="stable")[: min(most, np.sum(peaks > limit))]:
             # A large region can leak through several lobes: take a point from each of the worst.
             rows = starts[region] + np.flatnonzero(
                 rates[starts[region] : starts[region + 1]] > limit
@@ -81,7 +81,7 @@ class Polish:
                     missed.append(rows[worst := rates[rows].argmax()])
                     apart = np.abs(places_m - places_m[worst]) > reach_m
                     rows, places_m = rows[apart], places_m[apart]
-        return sorted(missed, key=lambda row: -rates[row])[:NEW_POINTS]
+        return sorted(missed, key=lambda row: -rates[row])[:most]
 
 
 def _within(objective: Objective, limits: Limits, design: Floats) -> Floats:
