@@ -14,7 +14,7 @@ from pydantic_core import ErrorDetails
 
 from nullwing.config.errors import BadKeyError, InputError, Origins
 from nullwing.config.fields import DECIMAL_COMMA, has_decimal_comma
-from nullwing.config.operator import OperatorConfig
+from nullwing.config.operator_table import OperatorConfig
 from nullwing.config.text import read_text
 
 MAX_REPORTED = 10

@@ -14,7 +14,7 @@ from nullwing.config.fields import Table, Unquoted, unsaved_default
 from nullwing.config.layout import antenna_bounds_m, require_fit
 from nullwing.config.legs import Leg
 from nullwing.config.mounts import resolve_mounts
-from nullwing.config.operator import OperatorConfig
+from nullwing.config.operator_table import OperatorConfig
 from nullwing.config.problem import (
     AavConfig,
     ArrayConfig,

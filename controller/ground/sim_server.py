@@ -15,7 +15,7 @@ from nullwing.config.errors import InputError
 from nullwing.config.kernels import load_kernels
 from nullwing.config.links import OFF
 from nullwing.config.load import with_changes
-from nullwing.config.operator import OperatorConfig
+from nullwing.config.operator_table import OperatorConfig
 from nullwing.config.problem import Bob
 from nullwing.config.scenario import SIMULATED_SITE, Scenario
 from nullwing.controller.formats.small_files import replace_file

@@ -37,6 +37,7 @@ class GnuRadio:
     def __init__(self, scenario: Scenario, link: Link) -> None:
         self._link, self._now_s = link, 0.0
         self.report: RadioReport | None = None
+        self._sent: tuple[bytes, object, bytes] = b"", None, b""  # a matrix, and its two forms
         self._ahead_s = -math.inf  # its clock is at least this far ahead of ours
         self._clock_s: float | None = None  # in a report that the last step read
 
@@ -57,6 +58,9 @@ class GnuRadio:
                 self.report, self._clock_s = report, report.clock_s
 
     def set_weights(self, matrix: Complexes, pilots_w: float, lasts_s: float) -> None:
+        if matrix.tobytes() != self._sent[0]:  # a muted radio is sent the same on every step
+            pairs = matrix.view(float).reshape(*matrix.shape, 2).tolist()
+            self._sent = matrix.tobytes(), pairs, encode_weights(matrix)
         if self.report is not None:
             order = {
                 "format": 1,
@@ -64,7 +68,7 @@ class GnuRadio:
                 "sent_s": self._now_s,
                 "until_s": round(max(self._now_s + self._ahead_s + lasts_s, -1e12), 4),
                 "pilots_w": pilots_w,
-                "weights": matrix.view(float).reshape(*matrix.shape, 2).tolist(),
+                "weights": self._sent[1],
             }
             self._link.write(_ORDER_TOPIC + to_json(order))
-        self._link.write(encode_weights(matrix))
+        self._link.write(self._sent[2])
