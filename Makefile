@@ -13,7 +13,7 @@ dry-run: .venv/run-ready
 test: lint
 	$(BIN)/python -m compileall -q $(PACKAGES)
 	$(BIN)/python -m tests.kernels
-	$(BIN)/pytest -n auto $(ARGS)
+	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
 
 lint: .venv/dev-ready
 	$(BIN)/ruff check .

@@ -38,8 +38,14 @@ def load_scenario(path: Path | str | None = None) -> Scenario:
 def load_with_shapes(path: Path | str | None) -> tuple[Scenario, list[ShapeUse]]:
     """The same, with what became of each shape on its maps."""
     uses: list[ShapeUse] = []
-    source, file = (PAPER, None) if path is None else (str(path), Path(path))
-    return parse_scenario(parse_toml(scenario_text(file), source), source, file, uses), uses
+    file = None if path is None else Path(path)
+    return scenario_from(scenario_text(file), file, uses), uses
+
+
+def scenario_from(text: str, path: Path | None, uses: list[ShapeUse] | None = None) -> Scenario:
+    """As if that were the text of the file at `path`, or of the paper's scenario."""
+    source = str(path or PAPER)
+    return parse_scenario(parse_toml(text, source), source, path, uses)
 
 
 def scenario_text(path: Path | None) -> str:

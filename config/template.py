@@ -66,7 +66,7 @@ def config_for(maps: Mapping[str, Sequence[NamedMap]], ground_msl_m: float) -> s
     for key, named in maps.items():
         for file, drawing in named:
             for shape in drawing.shapes:
-                role = FENCE_FILES[key] or shape.role or (shape.forbidden and Role.KEEP_OUT)
+                role = FENCE_FILES[key] or shape.role or shape.role_in_a_fence
                 if not role and (shape.is_area or not any(s.role for s in drawing.shapes)):
                     raise ValueError(
                         f"{file}: cannot tell what {shape.called} is; {NAMING}; or give the file "
@@ -75,7 +75,7 @@ def config_for(maps: Mapping[str, Sequence[NamedMap]], ground_msl_m: float) -> s
                 if role and shape.rings:
                     places.append((role, shape))
                     files[role][file] = None
-                if role is Role.EVE and shape.forbidden and shape.is_area:
+                if role is Role.EVE and shape.role_in_a_fence is Role.KEEP_OUT:
                     files[Role.KEEP_OUT][file] = None
     if not places or len(files[Role.BOB]) > 1:
         fix = "show Bob on one map only" if places else "draw a point or a polygon"

@@ -1,3 +1,4 @@
+import gc
 import importlib.util
 import os
 import sys
@@ -11,6 +12,7 @@ from nullwing.controller.onboard.workers import one_thread
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 one_thread()
+gc.set_threshold(100_000)  # a log that is read back is a great many objects
 
 
 @pytest.fixture(autouse=True)

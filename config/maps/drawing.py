@@ -59,8 +59,7 @@ class Drawing:
         may_assume &= sum(shape.is_area or bool(shape.role) for shape in self.shapes) == 1
         found = []
         for shape in self.shapes:
-            role = shape.role or (Role.KEEP_OUT if shape.forbidden else None)
-            role = Role.KEEP_OUT if shape.forbidden and shape.is_area and role is Role.EVE else role
+            role = shape.role_in_a_fence
             doubted = shape.may_be_forbidden and (shape.is_area or not shape.is_point)
             if role in (Role.BOB, Role.EVE) or not (role or shape.is_area or doubted):
                 continue  # a stray pin or line bounds nothing
@@ -93,8 +92,8 @@ def load_drawing(path: Path) -> Drawing:
         shapes, notes = list[DrawnShape](), list[DrawnShape]()
         for number, shape in enumerate(found, 1):
             shape = replace(shape, number=number, context=(*shape.context, path.stem))
-            if shape.role is Role.BOB and shape.forbidden and shape.is_area:  # "Bob's barn, no fly"
-                shape = replace(shape, role=Role.KEEP_OUT)
+            if shape.role is Role.BOB:  # "Bob's barn, no fly" is not where he stands
+                shape = replace(shape, role=shape.role_in_a_fence)
             (notes if shape.role is Role.NOTE else shapes).append(shape)
             if len(shapes) > MAX_SHAPES:
                 break

@@ -70,6 +70,12 @@ class DrawnShape:
         return _mentions(_FORBIDS, self.name)
 
     @property
+    def role_in_a_fence(self) -> Role | None:
+        """A name that forbids makes an area one to keep out of, even if it is an Eve's or Bob's."""
+        overruled = self.role is None or (self.is_area and self.role in (Role.BOB, Role.EVE))
+        return Role.KEEP_OUT if self.forbidden and overruled else self.role
+
+    @property
     def may_be_forbidden(self) -> bool:
         """With no role, any hint counts. A "Fence" is doubted only by what forbids outright,
         unless that speaks of both kinds, as the folder "Fence and no-go zones" does.

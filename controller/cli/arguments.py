@@ -1,5 +1,9 @@
 """Arguments that several commands take, and how a command fails."""
 
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Annotated, NoReturn
 
@@ -23,3 +27,15 @@ def fail(text: str) -> NoReturn:
     """The input was sound, but the work could not be done."""
     typer.echo(text, err=True)
     raise typer.Exit(1)
+
+
+@contextmanager
+def nothing_to_put_away() -> Iterator[None]:
+    """Ctrl-C then ends it at once. A library that is loading would make a traceback of it."""
+    usual = signal.getsignal(signal.SIGINT)
+    ours = callable(usual) and threading.current_thread() is threading.main_thread()
+    with ExitStack() as restore:
+        if ours:
+            restore.callback(signal.signal, signal.SIGINT, usual)
+            signal.signal(signal.SIGINT, signal.SIG_DFL)
+        yield

@@ -5,7 +5,13 @@ from typing import Annotated
 
 import typer
 
-from nullwing.controller.cli.arguments import PlanFile, ScenarioFile, Search, Seed
+from nullwing.controller.cli.arguments import (
+    PlanFile,
+    ScenarioFile,
+    Search,
+    Seed,
+    nothing_to_put_away,
+)
 
 
 def plan(
@@ -24,7 +30,8 @@ def plan(
     leg: Annotated[str | None, typer.Option(metavar="NAME", help="Plan this leg alone.")] = None,
 ) -> None:
     """Find the waypoint, antenna positions and precoders."""
-    from nullwing.controller.cli.planning import plan_and_show  # so that --help need not wait
+    with nothing_to_put_away():  # here, so that --help need not wait for it
+        from nullwing.controller.cli.planning import plan_and_show
 
     plan_and_show(
         scenario,

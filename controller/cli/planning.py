@@ -7,8 +7,9 @@ from pathlib import Path
 import typer
 
 from nullwing.config.errors import InputError
+from nullwing.config.kernels import load_kernels
 from nullwing.config.scenario import Scenario
-from nullwing.controller.cli.arguments import fail
+from nullwing.controller.cli.arguments import fail, nothing_to_put_away
 from nullwing.controller.cli.loading import load_and_show
 from nullwing.controller.cli.progress import Progress
 from nullwing.controller.formats.options import TrialOptions
@@ -16,7 +17,7 @@ from nullwing.controller.formats.plan_file import load_plan
 from nullwing.controller.formats.small_files import replace_file
 from nullwing.controller.formats.terminal import row
 from nullwing.controller.ground.plan_summary import plan_lines
-from nullwing.controller.ground.timed_plan import timed_plan
+from nullwing.controller.ground.timed_plan import kernels_for, timed_plan
 from nullwing.controller.ground.trial_options import with_plans
 from nullwing.controller.trial.plans.itinerary import Brief, LegName, briefs_of, visits_of
 from nullwing.controller.trial.plans.planning_jobs import routed
@@ -64,6 +65,8 @@ def plan_and_show(
         if plot == out:
             raise InputError(f"{plot}: give --out and --plot different names")
     earlier = None if warm is None else load_plan(warm)
+    with nothing_to_put_away():
+        load_kernels(*kernels_for(brief.source for brief in briefs.values()))
     planned: dict[LegName, tuple[Brief, Proposal]] = {}
     for name, brief in briefs.items():
         try:

@@ -12,7 +12,6 @@ import tomlkit
 from pydantic import ValidationError
 
 from nullwing.config.errors import InputError
-from nullwing.config.kernels import load_kernels
 from nullwing.config.links import OFF
 from nullwing.config.load import with_changes
 from nullwing.config.operator_table import OperatorConfig
@@ -35,7 +34,6 @@ def serve_simulator(
     scenario: Scenario, world: World, air: Air | None, rig_path: Path, show: Callable[[str], object]
 ) -> None:
     _refuse_foreign_file(rig_path)
-    load_kernels("nullwing.sim")
     stop = threading.Event()
     with (
         on_stop_signals(stop.set),

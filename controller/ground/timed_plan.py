@@ -3,7 +3,7 @@
 import contextlib
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -42,10 +42,7 @@ def timed_plan(
     papers, notes = method is Method.PAPER or method is Method.PAPER_LITERAL, list[str]()
     if papers:
         from nullwing.solver.paper.search import find_paper_plan  # cvxpy loads slowly
-    if method is Method.JOINT:  # that is no part of the time that a plan takes
-        load_kernels(
-            *(f"nullwing.solver.{part}" for part in ("model", "bounds.envelope", "planning"))
-        )
+    load_kernels(*kernels_for([method]))  # that is no part of the time that a plan takes
     with one_thread():
         start_s, channel = time.perf_counter(), LineOfSight.of(scenario)
 
@@ -63,6 +60,12 @@ def timed_plan(
         else:
             found = _plan_jointly(scenario, channel, seed, warm, spent)
         return replace(found, solve_time_s=time.perf_counter() - start_s), notes
+
+
+def kernels_for(methods: Iterable[object]) -> list[str]:
+    """The packages whose kernels plans by those methods need."""
+    parts = ["model", "bounds.envelope"] + ["planning"] * any(m is Method.JOINT for m in methods)
+    return [f"nullwing.solver.{part}" for part in parts]
 
 
 def _plan_jointly(

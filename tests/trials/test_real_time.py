@@ -45,7 +45,9 @@ def test_sigterm_after_a_handover_on_px4_with_real_stage_ports_and_a_simulated_r
             rest = process.stdout.read()
         assert process.returncode == 1 and "Trial aborted: interrupt" in rest
         assert command("check", "bench.toml", cwd=tmp_path).returncode == 0  # they were parked
-    assert read_log(tmp_path / "t.mcap")["/vehicle"][-1]["mode"] == "RETURN"
+    # It may land before the stages have parked, and a disarmed PX4 goes back to Offboard.
+    armed = [each for each in read_log(tmp_path / "t.mcap")["/vehicle"] if each["armed"]]
+    assert armed[-1]["mode"] == "RETURN"
 
 
 MAVSDK_CLIENT = """

@@ -11,10 +11,9 @@ from tomlkit.items import AoT, Item, Table
 
 from nullwing.config.arrays import Floats
 from nullwing.config.errors import InputError
-from nullwing.config.load import PAPER, parse_scenario, scenario_text
+from nullwing.config.load import scenario_from, scenario_text
 from nullwing.config.places import PLACE_KEYS, RawTable, ShapeUse
 from nullwing.config.reading import parse_toml
-from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.ground.charts.antenna_map import antenna_layers
 from nullwing.controller.ground.charts.site_map import places_layers, plan_layers
@@ -84,7 +83,7 @@ class EditedConfig:
 
     def opened(self) -> dict[str, Any]:
         uses: list[ShapeUse] = []
-        scenario = self._parsed(self._text(), uses)
+        scenario = scenario_from(self._text(), self.path, uses)
         return {
             "layers": places_layers(scenario),
             "legs": list(dict.fromkeys(leg.name for leg in scenario.leg)),
@@ -94,7 +93,7 @@ class EditedConfig:
 
     def planned(self, leg: str | None) -> dict[str, Any]:
         """Also raises `NoPlanError`."""
-        whole = self._parsed(self._text())
+        whole = scenario_from(self._text(), self.path)
         briefs = briefs_of(whole, with_plans(TrialOptions(), whole, None, None))
         brief = briefs.get(leg) or next(iter(briefs.values()))
         scenario = brief.scenario
@@ -116,7 +115,7 @@ class EditedConfig:
         if not name.isprintable() or name.startswith(".") or set(name) & {"/", "\\"}:
             raise InputError(f"{name}: give a plain name, such as site-2.toml")
         document = tomlkit.parse(text := self._text())
-        scenario = self._parsed(text)
+        scenario = scenario_from(text, self.path)
         # The calibration is found by the config's name, unless the config names it.
         if self.path and (measured := calibration_path(scenario, self.path)).exists():
             document.setdefault("calibration", {}).setdefault("file", measured.name)
@@ -128,10 +127,6 @@ class EditedConfig:
         except OSError as error:
             raise InputError(f"{name}: cannot write it ({error.strerror}); give another") from None
         return folder / name
-
-    def _parsed(self, text: str, uses: list[ShapeUse] | None = None) -> Scenario:
-        source = str(self.path or PAPER)
-        return parse_scenario(parse_toml(text, source), source, self.path, uses)
 
     def _text(self) -> str:
         """With its comments kept. All three kinds of place are put in metres, whichever has moved,

@@ -14,8 +14,9 @@ from itertools import islice
 from nullwing.config.errors import InputError
 from nullwing.config.kernels import load_kernels
 from nullwing.controller.ground.study.store import Record, key_of
+from nullwing.controller.ground.timed_plan import kernels_for
 from nullwing.controller.onboard.workers import ignore_stop_signals, one_thread
-from nullwing.solver.model.plan import NoPlanError
+from nullwing.solver.model.plan import Method, NoPlanError
 from nullwing.solver.study.realisation import Case, realise
 
 CONNECT_S = 10
@@ -35,7 +36,7 @@ def compute(case: Case, key: str) -> Record:
     if key_of(case) != key:
         raise StudyError("a worker has another version of nullwing; install the same on all")
     one_thread()
-    load_kernels("nullwing.solver.model", "nullwing.solver.planning")
+    load_kernels(*kernels_for([Method.JOINT]))
     start_s = _cpu_s()
     try:
         result = realise(case)

@@ -10,7 +10,6 @@ from pathlib import Path
 
 from nullwing.config.calibration import load_calibration
 from nullwing.config.errors import InputError
-from nullwing.config.kernels import load_kernels
 from nullwing.config.keys import Keys, load_keys
 from nullwing.config.links import OFF, SIMULATED, USUAL_MAKES
 from nullwing.config.load import with_changes
@@ -90,7 +89,6 @@ def real_time_rig(
     calibration = load_calibration(path, scenario) if wanted and path.exists() else None
     operator = _operator(scenario, source, cleanup)
     planner = cleanup.enter_context(closing(ProcessWorker()))
-    load_kernels()  # before any device is opened
     clock: Clock = RealClock()
     world = None
     cables: dict[str, Link] = {}

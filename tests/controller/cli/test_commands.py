@@ -116,6 +116,12 @@ def test_installed_outside_the_checkout_a_dry_run_needs_no_arguments(tmp_path, s
     (packages,) = environment.glob("lib/*/site-packages")
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     shutil.rmtree(copy)
+    for saved in (path for name in PACKAGES for path in (ROOT / name).rglob("*.nb[ci]")):
+        kept = (
+            packages / "nullwing" / saved.relative_to(ROOT)
+        )  # and the kernels, which take a while
+        kept.parent.mkdir(exist_ok=True)
+        shutil.copy(saved, kept)
     empty.mkdir()
     where = run(environment / "bin/python", "-c", "import nullwing.sim as s; print(s)", cwd=empty)
     assert str(packages) in where.stdout

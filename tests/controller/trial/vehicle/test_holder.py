@@ -1,6 +1,5 @@
 """The rule is small enough to try every case of it."""
 
-from dataclasses import replace
 from itertools import product
 
 import pytest
@@ -17,8 +16,8 @@ from nullwing.drivers.mavlink.firmware import Mode
 OUR_MODE = VehicleView(
     Mode.COMPANION, airborne=True, grounded=False, coming_down=False, piloted=False
 )
-STICKS = replace(OUR_MODE, mode=None, piloted=True)
-ON_THE_GROUND = replace(OUR_MODE, airborne=False, grounded=True)
+STICKS = OUR_MODE._replace(mode=None, piloted=True)
+ON_THE_GROUND = OUR_MODE._replace(airborne=False, grounded=True)
 VIEWS = [VehicleView(*v) for v in product([None, *Mode], *[(False, True)] * 4)]
 EVERY_CHANGE = [
     (holder, event, view, after)
@@ -98,11 +97,11 @@ def test_a_surprise_ends_any_claim_of_ours_and_nothing_else():
     ("view", "left_to"),
     [
         (STICKS, Holder.PILOT_AGAIN),
-        (replace(STICKS, piloted=False), Holder.NOBODY),  # a failsafe's choice
-        (replace(STICKS, mode=Mode.HOLD), Holder.PILOT_AGAIN),
-        (replace(OUR_MODE, mode=Mode.RETURN, coming_down=True), Holder.AUTOPILOT),
-        (replace(STICKS, mode=Mode.LAND, coming_down=True), Holder.AUTOPILOT),
-        (replace(OUR_MODE, mode=Mode.HOLD), Holder.NOBODY),
+        (STICKS._replace(piloted=False), Holder.NOBODY),  # a failsafe's choice
+        (STICKS._replace(mode=Mode.HOLD), Holder.PILOT_AGAIN),
+        (OUR_MODE._replace(mode=Mode.RETURN, coming_down=True), Holder.AUTOPILOT),
+        (STICKS._replace(mode=Mode.LAND, coming_down=True), Holder.AUTOPILOT),
+        (OUR_MODE._replace(mode=Mode.HOLD), Holder.NOBODY),
         (OUR_MODE, Holder.NOBODY),
         (ON_THE_GROUND, Holder.AUTOPILOT),
     ],
