@@ -5,14 +5,14 @@ import functools
 import importlib
 import multiprocessing
 import os
+import queue
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection
-from multiprocessing.pool import ThreadPool
 from multiprocessing.process import BaseProcess
-from typing import Generic
+from typing import Any, Generic
 
 from threadpoolctl import ThreadpoolController
 
@@ -50,17 +50,48 @@ class InlineWorker:
         """It holds nothing."""
 
 
+class _Pending(Generic[T]):
+    def __init__(self, work: Callable[[], T]) -> None:
+        self._work, self._done = work, threading.Event()
+
+    def run(self) -> None:
+        self._finished = _Finished(self._work)
+        self._done.set()
+
+    def wait(self, timeout: float) -> None:
+        self._done.wait(timeout)
+
+    def ready(self) -> bool:
+        return self._done.is_set()
+
+    def get(self) -> T:
+        self._done.wait()
+        return self._finished.get()
+
+
 class ThreadWorker:
-    """Its thread is a daemon, so a job that hangs cannot keep the program from ending."""
+    """Its thread is a daemon, so a job that hangs cannot keep the program from ending.
+
+    The standard library's pools either wait for theirs, or wake four threads for each job.
+    """
 
     def __init__(self) -> None:
-        self._pool = ThreadPool(1)
+        self._waiting: queue.SimpleQueue[_Pending[Any] | None] = queue.SimpleQueue()
+        self._closed = False
+        threading.Thread(target=self._serve, daemon=True).start()
 
     def submit(self, work: Callable[[], T]) -> Job[T]:
-        return self._pool.apply_async(work)
+        self._waiting.put(job := _Pending(work))
+        return job
 
     def close(self) -> None:
-        self._pool.terminate()
+        """Jobs that have not begun are dropped."""
+        self._closed = True
+        self._waiting.put(None)
+
+    def _serve(self) -> None:
+        while (job := self._waiting.get()) and not self._closed:
+            job.run()
 
 
 class ProcessWorker:
