@@ -67,6 +67,8 @@ def _compiled(function: Callable[..., Any]) -> Any:
     import numba
     from numba.core.event import install_listener
 
+    if numba.config.DISABLE_JIT:
+        return function
     parts = list(_reached(function))
     for part in parts:
         if callable(part) and _helpers.get(part) is False:
