@@ -31,7 +31,7 @@ def with_eves(centres_m, side_m=5):
 
 
 def plain_starts(count):
-    """The baseline: SLSQP from random designs, with the worst points added as constraints."""
+    """The baseline: the polish alone, from random designs."""
     rng, objective, limits = (
         np.random.default_rng(0),
         Objective(*ideal(PAPER), np.zeros(3)),
@@ -60,7 +60,7 @@ def against_the_baseline():
     print(f"A plan: {rate:.2f} in {cpu_s:.2f} s (most {max(s for _, s in runs):.2f} s), which is")
     print(f"{cpu_s / start_s:.1f} plain starts of {start_s * 1000:.0f} ms each.")
     print(f"{np.mean(starts[:, 0] >= 0.99 * rate):.1%} of plain starts come within 1% of it.")
-    print("| CPU time | nullwing | Plain SLSQP starts |  (the rate that nine runs in ten reach)")
+    print("| CPU time | nullwing | Plain starts |  (the rate that nine runs in ten reach)")
     for budget_s in BUDGETS_S:
         ours = [api.plan(PAPER, seed=seed, time_budget_s=budget_s) for seed in range(10)]
         orders = [rng.permutation(starts) for _ in range(200)]

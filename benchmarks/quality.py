@@ -38,7 +38,9 @@ def unseen_case(number):
     name, scenario = generate(number)
     usual = Effort.usual(scenario)
     long = find_plan(
-        *ideal(scenario), 99, effort=Effort(10 * usual.generations, 4 * usual.finalists)
+        *ideal(scenario),
+        99,
+        effort=Effort(10 * usual.generations, 4 * usual.finalists, usual.populations),
     )
     rates = np.array([api.plan(scenario, seed=seed).secrecy_rate for seed in SEEDS])
     return name, scenario.radio.artificial_noise, rates / max(long.secrecy_rate, rates.max())

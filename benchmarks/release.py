@@ -71,7 +71,7 @@ def scenario(folder, name, regions=None, **tables):
     """The release's own file for the paper, with changes."""
     found = tomllib.loads((folder / "release/config/scenarios/paper.toml").read_text())
     for table, keys in tables.items():
-        found[table] = found.get(table, {}) | keys
+        found[table] = keys if table == "leg" else found.get(table, {}) | keys
     if regions:
         rng = np.random.default_rng(0)
         centres = rng.uniform(70, 150, regions) * np.exp(2j * np.pi * rng.random(regions))
@@ -112,8 +112,8 @@ def plan(old, new, folder, cases=None):
 
 
 def large(old, new, folder):
-    cases = {f"{n} antennas": (2, {"array": {"antennas": n, "side_m": 0.1}}) for n in (32, 64)}
-    plan(old, new, folder, cases | {"200 regions": (3, {"regions": 200})})
+    cases = {f"{n} antennas": (1, {"array": {"antennas": n, "side_m": 0.1}}) for n in (32, 64)}
+    plan(old, new, folder, cases | {"200 regions": (2, {"regions": 200})})
 
 
 def limits(_, new, folder):
@@ -128,6 +128,27 @@ def limits(_, new, folder):
         print(
             f"    with {budget_s:.1f} s: {made['secrecy_rate']:.3f} in {made['solve_time_s']:.1f} s"
         )
+
+
+def tenfold(_, new, folder):
+    """Today's alone, in the field world, with ten times as many of one thing."""
+    probes = [{"name": f"probe {n}", "position_m": [20 + 5 * n, 30]} for n in range(9)]
+    legs = [{"name": f"leg {n}", "radio": {"max_power_dbw": -n / 10}} for n in range(30)]
+    for name, tables in {
+        "as usual": {},
+        "40 antennas": {
+            "array": {"antennas": 40, "side_m": 0.1},
+            "stages": {"speed_m_per_s": 0.05},
+        },
+        "60 regions": {"regions": 60},
+        "10 receivers": {"receivers": {"probe": probes}},
+        "30 legs": {"leg": legs},
+    }.items():
+        path = scenario(folder, name, sim={"world": "field"}, flight={"replan": False}, **tables)
+        plan_s, (turns,) = new.time_s("plan", path), in_turns("steps", [(new, path)], 8)
+        median, p99 = 1000 * np.percentile([turn["seconds"] for turn in turns], [50, 99])
+        print(f"{name}: `plan` takes {plan_s:.1f} s; a step {median:.1f} ms, and", end=" ")
+        print(f"{p99:.1f} ms at 99%; the dry run {turns[-1]['peak_mb']:.0f} MB", flush=True)
 
 
 def start(old, new, folder):
@@ -163,7 +184,7 @@ def dry_run(old, new, folder):
 
 
 def main():
-    parts = {part.__name__: part for part in (step, plan, large, limits, start, dry_run)}
+    parts = {part.__name__: part for part in (step, plan, large, limits, tenfold, start, dry_run)}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         archive = subprocess.check_output(

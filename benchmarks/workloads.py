@@ -50,7 +50,7 @@ def steps(path):
 
     loop._step_and_publish = timed_step
     with tempfile.TemporaryDirectory() as folder:
-        command("dry-run", path, "--duration", "600", "--log", f"{folder}/trial.mcap")
+        command("dry-run", path, "--duration", "45", "--log", f"{folder}/trial.mcap")
 
 
 def command(*words):

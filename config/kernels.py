@@ -7,7 +7,6 @@ is compiled once, for the types in its annotations, and saved. No later call can
 import functools
 import hashlib
 import inspect
-import sys
 from collections.abc import Callable, Iterator
 from types import CodeType
 from typing import Any, TypeVar, cast, get_args
@@ -15,13 +14,14 @@ from typing import Any, TypeVar, cast, get_args
 import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-COMPILING = "Compiling for this computer. It is done once, and may take a few minutes."
 _SCALARS = {float: "float64", int: "int64", bool: "boolean"}
 # Sums may be reordered, but NaN and infinity keep their meaning, as they have in numpy.
 _LIBERTIES = "contract", "reassoc", "nsz"
 _unchecked: set[Callable[..., Any]] = set()
+_lengthy: set[Callable[..., Any]] = set()
 _helpers: dict[Callable[..., Any], bool] = {}  # and whether numba has been told of each
 _loaders: list[tuple[str, Callable[[], Any]]] = []  # with the name of its module
+unsaved: set[str] = set()  # those that the next start will have to compile again
 
 
 def helper(function: Function) -> Function:
@@ -39,6 +39,12 @@ def unchecked(function: Function) -> Function:
     return function
 
 
+def lengthy(function: Function) -> Function:
+    """Under `kernel`: other threads go on while it runs. For a brief one, that only costs time."""
+    _lengthy.add(function)
+    return function
+
+
 def kernel(function: Function) -> Function:
     """Compiled when first called. An index out of range raises `IndexError`."""
     kinds = [get_args(each.annotation)[1:] for each in _parameters(function)]
@@ -50,6 +56,8 @@ def kernel(function: Function) -> Function:
         try:
             return load()(*arguments)
         except TypeError:  # such as an array of whole numbers, or one that is read-only
+            if function.__annotations__.get("return", True) is None:
+                raise  # it works in place, and would do so on a copy
             pairs = zip(arguments, kinds, strict=True)
             return load()(*(np.require(x, kind[0], "W") if kind else x for x, kind in pairs))
 
@@ -65,7 +73,6 @@ def load_kernels(*packages: str) -> None:
 
 def _compiled(function: Callable[..., Any]) -> Any:
     import numba
-    from numba.core.event import install_listener
 
     if numba.config.DISABLE_JIT:
         return function
@@ -81,13 +88,19 @@ def _compiled(function: Callable[..., Any]) -> Any:
         for each in _parameters(function)
     )
     # numba notices a change to the kernel's own file, but not to a helper or constant elsewhere.
-    texts = [_text_of(part) for part in parts]
+    texts = [_text_of(part) for part in parts] + ["lengthy"] * (function in _lengthy)
     function.__qualname__ += "_" + hashlib.sha256(repr(texts).encode()).hexdigest()[:12]
-    with install_listener("numba:compile", _notice()):
+    make = functools.partial(numba.njit, function, nogil=function in _lengthy, **_options(function))
+    try:
+        dispatcher = make(cache=True)
         try:
-            dispatcher = numba.njit(cache=True, **_options(function))(function)
-        except RuntimeError:  # it has nowhere to save it
-            dispatcher = numba.njit(**_options(function))(function)
+            dispatcher.compile(signature)
+        except Exception:  # what was saved is damaged, as by a power cut; this forgets it
+            dispatcher.recompile()
+            dispatcher.compile(signature)
+    except (RuntimeError, OSError):  # it has nowhere to save it
+        unsaved.add(function.__name__)
+        dispatcher = make()
         dispatcher.compile(signature)
     dispatcher.disable_compile()
     return dispatcher
@@ -111,6 +124,8 @@ def _reached(function: Callable[..., Any]) -> Iterator[object]:
             yield from _reached(value)
         elif isinstance(value, int | float | tuple):
             yield value
+        elif isinstance(value, np.ndarray):
+            yield value.tolist()
 
 
 def _text_of(part: object) -> str:
@@ -118,20 +133,3 @@ def _text_of(part: object) -> str:
         return repr(part)
     code: CodeType = part.__code__
     return repr((code.co_code, code.co_consts, code.co_names, part in _unchecked, _LIBERTIES))
-
-
-@functools.cache
-def _notice() -> Any:
-    """Says once why nothing seems to be happening."""
-    from numba.core.event import Listener
-
-    class Notice(Listener):  # type: ignore[misc]
-        def on_start(self, _: object) -> None:
-            if sys.stderr.isatty() and not hasattr(self, "told"):
-                self.told = True
-                print(f"\r{COMPILING}", file=sys.stderr)
-
-        def on_end(self, _: object) -> None:
-            """It has nothing to add."""
-
-    return Notice()

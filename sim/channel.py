@@ -164,5 +164,5 @@ def _sinrs(
             else:
                 signal_w = power_of(field)
         sinr = signal_w / (masked[m] * masking_w + noises_w[m])
-        bob, eve = (bob, max(eve, sinr)) if m else (sinr, eve)
+        bob, eve = (bob, np.maximum(eve, sinr)) if m else (sinr, eve)
     return bob, eve

@@ -10,7 +10,6 @@ from typing import Annotated
 import typer
 
 from nullwing.config.errors import InputError
-from nullwing.config.kernels import load_kernels
 from nullwing.config.links import OFF, SIMULATED
 from nullwing.config.load import load_scenario, with_changes
 from nullwing.config.scenario import Scenario
@@ -22,9 +21,8 @@ from nullwing.controller.cli.arguments import (
     Search,
     Seed,
     fail,
-    nothing_to_put_away,
 )
-from nullwing.controller.cli.loading import load_and_show
+from nullwing.controller.cli.loading import load_and_show, load_compiled
 from nullwing.controller.cli.outcomes import calibration_summary, trial_summary
 from nullwing.controller.cli.progress import Progress
 from nullwing.controller.formats.options import BASELINE, TrialOptions
@@ -114,7 +112,7 @@ def dry_run(
     if no_tracking and not (loaded.leg or options.plans) and isinstance(options.method, Method):
         loaded = with_changes(loaded, "--no-tracking", **BASELINE)
     world = World(loaded, seed, faults, hover_trace=trace, patterns=patterns)
-    _load_kernels()
+    load_compiled()
     with Progress("Simulating") as progress, _stopping_if_unread(progress.say) as show:
         outcome = simulated_run(loaded, world, options, log, show)
     for missed in world.faults.waiting:
@@ -157,7 +155,7 @@ def sim(
     )
     patterns = _patterns(antenna_model, loaded)
     world = World(loaded, seed, faults, pilot, key, raw_chains=True, patterns=patterns)
-    _load_kernels("nullwing.sim")
+    load_compiled("nullwing.sim")
     serve_simulator(
         loaded, world, Air(loaded, world, seed) if air else None, write_config, typer.echo
     )
@@ -258,14 +256,8 @@ def _load_rig(path: Path, every_shape: bool) -> Scenario:
         key for key, link in device_links(scenario, path).items() if link == SIMULATED
     ]:
         typer.echo(f"Simulated: {', '.join(simulated)}")
-    _load_kernels()
+    load_compiled()
     return scenario
-
-
-def _load_kernels(*packages: str) -> None:
-    """Before any device is opened, so that nothing is ever compiled in flight."""
-    with nothing_to_put_away():
-        load_kernels(*packages)
 
 
 def _with_flags(

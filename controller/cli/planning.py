@@ -7,10 +7,9 @@ from pathlib import Path
 import typer
 
 from nullwing.config.errors import InputError
-from nullwing.config.kernels import load_kernels
 from nullwing.config.scenario import Scenario
-from nullwing.controller.cli.arguments import fail, nothing_to_put_away
-from nullwing.controller.cli.loading import load_and_show
+from nullwing.controller.cli.arguments import fail
+from nullwing.controller.cli.loading import load_and_show, load_compiled
 from nullwing.controller.cli.progress import Progress
 from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.formats.plan_file import load_plan
@@ -65,8 +64,7 @@ def plan_and_show(
         if plot == out:
             raise InputError(f"{plot}: give --out and --plot different names")
     earlier = None if warm is None else load_plan(warm)
-    with nothing_to_put_away():
-        load_kernels(*kernels_for(brief.source for brief in briefs.values()))
+    load_compiled(*kernels_for(brief.source for brief in briefs.values()))
     planned: dict[LegName, tuple[Brief, Proposal]] = {}
     for name, brief in briefs.items():
         try:

@@ -15,7 +15,18 @@ from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.formats.restart_state import RestartState
 from nullwing.solver.model.plan import Method
 
-LIBRARIES = "numpy", "scipy", "shapely", "cvxpy", "clarabel", "pymavlink", "pyzmq", "mcap"
+LIBRARIES = (
+    "numpy",
+    "numba",
+    "daqp",
+    "scipy",
+    "shapely",
+    "cvxpy",
+    "clarabel",
+    "pymavlink",
+    "pyzmq",
+    "mcap",
+)
 
 
 class FoundOnDisk(BaseModel):

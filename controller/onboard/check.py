@@ -9,7 +9,7 @@ from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.formats.terminal import BASES
 from nullwing.controller.onboard.rig.recorded_rig import RecordedRig
-from nullwing.controller.onboard.step_timing import solvers_work, step_check
+from nullwing.controller.onboard.step_timing import SwayingHover, step_check
 from nullwing.controller.trial.learning.assumptions import accuracy_of, basis_of, has_pilots
 from nullwing.controller.trial.plans.forecast import dearest_error, forecast
 from nullwing.controller.trial.plans.itinerary import Brief, LegName, briefs_of, visits_of
@@ -71,8 +71,8 @@ def check_rig(scenario: Scenario, rig: RecordedRig, options: TrialOptions) -> li
             for check in leg_checks(brief, here, rig.autopilot, from_home=False)
         ]
         checks.append(_guarantee(brief, channel, errors, plan))
-        work = solvers_work(brief.scenario, channel, accuracy, rig.calibration, plan)
-        timing = step_check(work, statistics.median(drivers_s))
+        hover = SwayingHover(brief, channel, accuracy, rig.calibration, plan, heard_bob)
+        timing = step_check(hover, statistics.median(drivers_s))
         checks.append(replace(timing, text=brief.titled(timing.text)))
     if scenario.leg and len(planned) == len(briefs):
         checks.append(Check("legs", True, timetable(visits_of(scenario), planned, position.value)))

@@ -1,18 +1,18 @@
-"""Times the work of a transmitting step on this computer, for `check`."""
+"""Whether this computer keeps up with a trial, for `check`."""
 
 import math
 import time
-from collections.abc import Callable
 
 import numpy as np
 
+from nullwing.config import kernels
 from nullwing.config.calibration import Calibration
-from nullwing.config.scenario import Scenario
 from nullwing.controller.trial.jobs import STEP_S
+from nullwing.controller.trial.learning import learner
 from nullwing.controller.trial.learning.heard import receiver_sites
-from nullwing.controller.trial.learning.learner import MAX_RECEIVERS, REFRESH_S
-from nullwing.controller.trial.transmission.beam import USABLE_S
-from nullwing.drivers.checks import Check
+from nullwing.controller.trial.plans.itinerary import Brief
+from nullwing.controller.trial.transmission import beam
+from nullwing.drivers.checks import Check, unless
 from nullwing.solver.learning.array_filter import ArrayFilter
 from nullwing.solver.learning.outlook import knowledge_of
 from nullwing.solver.learning.soundings import Sounding
@@ -24,68 +24,79 @@ from nullwing.solver.model.sampling import anchor_sites
 from nullwing.solver.planning.own_plan import at_plans_power
 from nullwing.solver.tracking.tracker import Tracker
 
-STEPS, LONGEST_S = 100, 5.0
+ROUNDS, LONGEST_S = 20, 4.0
 REST_OF_STEP = 2.5  # all but the solver, with the log, takes so many times as long as the drivers
-BUSIEST = 0.8  # of the time; with more, a late step is never caught up
 _FIX = "close other programs, use a faster computer, or have fewer antennas, regions or probes"
+_UNSAVED = (
+    "compiled code cannot be saved, so a restart in mid-air would take minutes: set "
+    "NUMBA_CACHE_DIR to a folder that can be written"
+)
 
 
-def step_check(work: Callable[[int], None], drivers_s: float) -> Check:
-    """`work` is the solver's in a numbered step, and the drivers have taken `drivers_s` in each."""
-    cpu_s: list[float] = []
-    began_s = time.perf_counter()
-    while len(cpu_s) < STEPS and time.perf_counter() - began_s < LONGEST_S:
-        start_s = time.thread_time()
-        work(len(cpu_s))
-        cpu_s.append(time.thread_time() - start_s)
-    # Other programs, and any limit on ours, stretch every step alike.
-    stretch = max((time.perf_counter() - began_s) / sum(cpu_s), 1.0)
-    steps_s = stretch * (np.array(cpu_s) + REST_OF_STEP * drivers_s)
-    return step_verdict(float(steps_s.mean()), float(np.percentile(steps_s, 95)))
+class SwayingHover:
+    """The solver's work in one, where any receiver's readings agree with the plan's array."""
+
+    def __init__(
+        self,
+        brief: Brief,
+        channel: LineOfSight,
+        accuracy: Accuracy,
+        calibration: Calibration | None,
+        plan: Plan,
+        heard: bool,
+    ) -> None:
+        scenario, self._channel, self._plan = brief.scenario, channel, plan
+        sites = np.vstack([*receiver_sites(scenario).values()][: learner.MAX_RECEIVERS])
+        self._sites, self._anchors = sites if heard else sites[:0], anchor_sites(scenario)
+        self._filter = ArrayFilter(channel, accuracy, sites, plan.antenna_positions_m)
+        tracker = Tracker(at_plans_power(scenario, plan), channel, calibration)
+        self._follow, self._now_s = tracker.refit if brief.tracking else tracker.hold, 0.0
+        self.learn()
+        self._beam = tracker.start(plan, self._known)
+
+    def refit(self) -> None:
+        self._now_s += STEP_S
+        self._beam = self._follow(
+            self._beam, self._pose, self._plan.antenna_positions_m, self._known
+        )
+
+    def learn(self) -> None:
+        antennas_m, pose = self._plan.antenna_positions_m, self._pose
+        seen, noise = self._channel.sight(pose, self._sites), np.full(len(antennas_m), 1e-3)
+        for row, fields in enumerate(
+            self._channel.array.response(seen.directions, antennas_m).fields
+        ):
+            level = 1 / seen.noise_w()[row]
+            self._filter.hear(Sounding(self._now_s, row, pose, fields, level, noise, np.zeros(6)))
+        self._known = knowledge_of(self._filter, self._anchors, self._now_s, pose)
+
+    @property
+    def _pose(self) -> Pose:
+        sway_rad = np.array([0.02, 0.01, 0]) * math.sin(3 * self._now_s)
+        return Pose(self._plan.waypoint_m, self._plan.attitude_rad + sway_rad)
 
 
-def step_verdict(mean_s: float, slow_s: float) -> Check:
-    """A refit that overruns its step is still used in the next two, but no later."""
-    found = f"{mean_s * 1000:.1f} ms of {STEP_S * 1000:g}, and {slow_s * 1000:.1f} ms with learning"
-    if mean_s > BUSIEST * STEP_S or slow_s > USABLE_S:
-        return Check("step time", False, f"{found}, so the signal would be muted: {_FIX}")
-    late = [f"some steps will be late: {_FIX}"] * (slow_s > STEP_S)
-    return Check.of("step time", found, [], advice=late)
+def step_check(hover: SwayingHover, drivers_s: float) -> Check:
+    """The drivers have taken `drivers_s` of the processor's time in each step."""
+    refits_s, lessons_s, began_s = list[float](), list[float](), time.perf_counter()
+    while len(lessons_s) < ROUNDS and time.perf_counter() - began_s < LONGEST_S:
+        for work, times_s in (*[(hover.refit, refits_s)] * 5, (hover.learn, lessons_s)):
+            start_s = time.thread_time()
+            work()
+            times_s.append(time.thread_time() - start_s)
+    # Other programs, and any limit on ours, stretch all work alike.
+    stretch = max((time.perf_counter() - began_s) / (sum(refits_s) + sum(lessons_s)), 1.0)
+    refit_s, learning_s = (stretch * float(np.median(times_s)) for times_s in (refits_s, lessons_s))
+    return _verdict(stretch * REST_OF_STEP * drivers_s, refit_s, learning_s)
 
 
-def solvers_work(
-    scenario: Scenario,
-    channel: LineOfSight,
-    accuracy: Accuracy,
-    calibration: Calibration | None,
-    plan: Plan,
-) -> Callable[[int], None]:
-    """As in a swaying hover, in which every receiver's readings agree with the plan's array."""
-    antennas_m, anchors = plan.antenna_positions_m, anchor_sites(scenario)
-    sites = np.vstack([*receiver_sites(scenario).values()][:MAX_RECEIVERS])
-    learnt, hover = (
-        ArrayFilter(channel, accuracy, sites, antennas_m),
-        Pose(plan.waypoint_m, plan.attitude_rad),
-    )
-    tracker, known = (
-        Tracker(at_plans_power(scenario, plan), channel, calibration),
-        knowledge_of(learnt, anchors, 0.0, hover),
-    )
-    beam, noise = tracker.start(plan, known), np.full(len(antennas_m), 1e-3)
-
-    def work(step: int) -> None:
-        nonlocal beam, known
-        now_s = step * STEP_S
-        pose = hover.shifted(np.array([0, 0, 0, 0.02, 0.01, 0]) * math.sin(3 * now_s))
-        if step % round(REFRESH_S / STEP_S) == 0:
-            seen = channel.sight(pose, sites)
-            for row, fields in enumerate(
-                channel.array.response(seen.directions, antennas_m).fields
-            ):
-                learnt.hear(
-                    Sounding(now_s, row, pose, fields, 1 / seen.noise_w()[row], noise, np.zeros(6))
-                )
-            known = knowledge_of(learnt, anchors, now_s, pose)
-        beam = tracker.refit(beam, pose, antennas_m, known)
-
-    return work
+def _verdict(rest_s: float, refit_s: float, learning_s: float) -> Check:
+    """Learning has a thread of its own, and a step waits only briefly for that or for a refit."""
+    step_s = rest_s + refit_s
+    found = f"{step_s * 1000:.1f} ms of {STEP_S * 1000:g}, and {learning_s * 1000:.1f} ms to learn"
+    # What is learnt must serve while the next is worked out.
+    keeps_up = step_s <= STEP_S and 2 * learning_s + learner.REFRESH_S <= learner.USABLE_S
+    faults = unless(keeps_up, f"{found}, so the signal would often be muted: {_FIX}")
+    longest_s = rest_s + min(refit_s, beam.WAIT_S) + min(learning_s, learner.WAIT_S)
+    late = unless(longest_s <= STEP_S or faults, f"some steps will be late: {_FIX}")
+    return Check.of("step time", found, faults + unless(not kernels.unsaved, _UNSAVED), advice=late)

@@ -15,7 +15,7 @@ from nullwing.config.arrays import (
     Indices1,
 )
 from nullwing.config.fast_math import power_of
-from nullwing.config.kernels import kernel
+from nullwing.config.kernels import kernel, lengthy
 from nullwing.config.scenario import Scenario
 from nullwing.solver.bounds.envelope import edge_sinr, envelope
 from nullwing.solver.model.channel import LineOfSight, bob_site, eve_sites, noise_at, with_bob_at
@@ -81,6 +81,7 @@ class Guarantor:
 
 
 @kernel
+@lengthy
 def _errors(
     fields: Complexes2,
     weights: Complexes2,

@@ -13,7 +13,7 @@ from nullwing.solver.model.knowledge import Basis
 from nullwing.solver.model.plan import Plan, Solution
 from nullwing.solver.model.sampling import eve_samples, fine_samples
 from nullwing.solver.model.uncertainty import Uncertainty
-from nullwing.solver.planning.climb import Climb
+from nullwing.solver.planning.climb import BREEDING_SHARE, Climb
 from nullwing.solver.planning.finishing import certified, on_step_grid, refuse_bob_among_eves
 from nullwing.solver.planning.limits import Limits
 from nullwing.solver.planning.objective import Objective
@@ -28,7 +28,8 @@ CLOSE_ENOUGH = 0.005  # bit/s/Hz: a finalist that cannot hope to win by more is 
 @dataclass(frozen=True)
 class Effort:
     generations: int
-    finalists: int
+    finalists: int  # of each population
+    populations: int = 1  # each breeds apart, since one may settle round a poor peak for good
 
     @classmethod
     def usual(cls, scenario: Scenario) -> "Effort":
@@ -40,8 +41,8 @@ class Effort:
         if array.antennas > 16:
             return cls(generations=1, finalists=2)
         if not scenario.radio.artificial_noise:
-            return cls(generations=16, finalists=12)
-        return cls(10, 8) if array.mode == "zmm" or array.antennas > 4 else cls(3, 6)
+            return cls(generations=10, finalists=6, populations=3)
+        return cls(8, 6, 2) if array.mode == "zmm" or array.antennas > 4 else cls(3, 6)
 
 
 WARM = Effort(generations=0, finalists=1)
@@ -113,7 +114,9 @@ def search_jointly(
         if warm is not None:
             designs += [*climb.search_near(objective.design_of(warm))[: WARM.finalists]]
         if warm is None or chosen is not WARM:
-            designs += [*climb.search(chosen.generations, chosen.finalists)]
+            for population in range(chosen.populations):
+                if not population or spent() < BREEDING_SHARE / 2:
+                    designs += [*climb.search(chosen.generations, chosen.finalists)]
         return race(limits, designs)
 
     winner = search(limits)

@@ -6,7 +6,7 @@ import numpy as np
 
 from nullwing.config.arrays import Complexes, Complexes1, Complexes2, Floats, Floats1, Floats2
 from nullwing.config.fast_math import phasor, power_of
-from nullwing.config.kernels import helper, kernel
+from nullwing.config.kernels import helper, kernel, lengthy
 from nullwing.config.problem import RadioConfig
 from nullwing.solver.tracking.audience import Audience, critical, ratios_of, softened
 
@@ -111,6 +111,7 @@ def _plain(
 
 
 @kernel
+@lengthy
 def _luckiest(
     commands: Complexes2,
     plain: Complexes2,

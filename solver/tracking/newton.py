@@ -10,7 +10,7 @@ import numpy as np
 
 from nullwing.config.arrays import Complexes, Complexes2, Floats, Floats1, Floats2
 from nullwing.config.fast_math import power_of
-from nullwing.config.kernels import helper, kernel
+from nullwing.config.kernels import helper, kernel, lengthy
 from nullwing.solver.tracking.audience import (
     SHARPNESS,
     Audience,
@@ -56,6 +56,7 @@ def _heard(hearing: Floats, m: int, stream: int) -> tuple[float, float, float, f
 
 
 @kernel
+@lengthy
 def _terms(
     everyone: Complexes2, their_hearing: Floats2, weights: Complexes2
 ) -> tuple[Floats, Floats, Floats]:

@@ -39,6 +39,11 @@ def doubled_entry(values: Floats1, index: int):
     return 2 * entry(values, index)
 
 
+@kernel
+def clear(values: Floats1) -> None:
+    values[0] = 0
+
+
 @pytest.mark.parametrize(
     "values",
     [
@@ -63,13 +68,24 @@ def test_an_index_out_of_range_raises_even_in_a_helper():
         doubled_entry(np.ones(2), 2)
 
 
-def test_a_saved_kernel_is_not_used_once_another_file_has_changed_what_it_does(tmp_path):
-    (tmp_path / "user.py").write_text(USER)
-    env = os.environ | {"PYTHONDONTWRITEBYTECODE": "1", "NUMBA_CACHE_DIR": str(tmp_path / "saved")}
-    for factor in (2, 3):
+def test_a_saved_kernel_is_not_used_once_a_helper_has_changed_or_it_is_damaged(tmp_path):
+    def answer(factor):
         (tmp_path / "shared.py").write_text(SHARED.format(factor))
         done = subprocess.run([sys.executable, tmp_path / "user.py"], env=env, capture_output=True)
-        assert float(done.stdout) == 7 * factor and any((tmp_path / "saved").rglob("*.nbc"))
+        return float(done.stdout)
+
+    (tmp_path / "user.py").write_text(USER)
+    env = os.environ | {"PYTHONDONTWRITEBYTECODE": "1", "NUMBA_CACHE_DIR": str(tmp_path / "saved")}
+    assert (answer(2), answer(3)) == (14, 21)
+    for pattern in ("*.nbc", "*.nbi"):
+        for path in (damaged := list(tmp_path.rglob(pattern))):
+            path.write_bytes(b"")
+        assert answer(3) == 21 and any(path.stat().st_size for path in damaged)
+
+
+def test_work_in_place_is_never_done_on_a_copy():
+    with pytest.raises(TypeError):
+        clear(np.ones(2, int))
 
 
 @given(st.floats(-1e4, 1e4, width=32))

@@ -2,33 +2,46 @@ from types import SimpleNamespace
 
 import pytest
 
+from nullwing.config import kernels
 from nullwing.controller.onboard import step_timing
 from nullwing.controller.onboard.step_timing import step_check
 
 
-@pytest.mark.parametrize(
-    ("refit_ms", "learning_ms", "drivers_ms", "stretch", "passes", "warns"),
-    [
-        (1, 2, 0.4, 1, True, False),
-        (1, 2, 0.4, 4, True, False),
-        (1, 2, 0.4, 6, True, True),
-        (1, 2, 0.4, 8, False, False),
-        (1, 50, 0.4, 1, False, False),
-        (1, 2, 7, 1, False, False),
-        (900, 2, 0.4, 1, False, False),
-    ],
-)
-def test_a_computer_that_cannot_keep_up_fails(
-    monkeypatch, refit_ms, learning_ms, drivers_ms, stretch, passes, warns
-):
+def checked(monkeypatch, refit_ms=1, learning_ms=2, drivers_ms=0.4, stretch=1):
     spent_s = []
     clock = SimpleNamespace(
         thread_time=lambda: sum(spent_s), perf_counter=lambda: stretch * sum(spent_s)
     )
     monkeypatch.setattr(step_timing, "time", clock)
-    check = step_check(
-        lambda n: spent_s.append((refit_ms + learning_ms * (n % 5 == 0)) / 1000), drivers_ms / 1000
+    hover = SimpleNamespace(
+        refit=lambda: spent_s.append(refit_ms / 1000),
+        learn=lambda: spent_s.append(learning_ms / 1000),
     )
+    check = step_check(hover, drivers_ms / 1000)
+    assert stretch * sum(spent_s) < 6
+    return check
+
+
+@pytest.mark.parametrize(
+    ("times", "passes", "warns"),
+    [
+        ({}, True, False),
+        ({"stretch": 4}, True, False),
+        ({"stretch": 9}, True, True),
+        ({"stretch": 11}, False, False),
+        ({"refit_ms": 11, "learning_ms": 70}, True, False),
+        ({"learning_ms": 210}, False, False),
+        ({"drivers_ms": 8}, False, False),
+        ({"refit_ms": 900}, False, False),
+    ],
+)
+def test_a_computer_that_cannot_keep_up_fails(monkeypatch, times, passes, warns):
+    check = checked(monkeypatch, **times)
     assert (check.passed, bool(check.advice)) == (passes, warns)
     assert passes or "faster computer" in check.text
-    assert stretch * sum(spent_s) < 6
+
+
+def test_so_does_one_that_would_compile_at_every_start(monkeypatch):
+    monkeypatch.setattr(kernels, "unsaved", {"_paths"})
+    check = checked(monkeypatch)
+    assert not check.passed and "NUMBA_CACHE_DIR" in check.text

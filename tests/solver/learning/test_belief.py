@@ -5,9 +5,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import helmert
 
+from nullwing.solver.learning.array_filter import ArrayFilter
 from nullwing.solver.learning.belief import Belief
 from nullwing.solver.learning.outlook import _centred_parts, _joined
 from nullwing.solver.learning.surprise import across, contrasts, log_ratios
+from nullwing.solver.model.channel import LineOfSight, sites_of
+from nullwing.solver.model.frames import Pose
+from tests.helpers import ORDINARY, differences, paper
 from tests.solver import plain
 
 RNGS = st.integers(0, 2**32).map(np.random.default_rng)
@@ -66,10 +70,8 @@ def test_surprises_are_the_plain_ones(rng, count):
     np.testing.assert_allclose(
         log_ratios(heard, expected), plain.log_ratios(heard, expected), atol=1e-9
     )
-    differences = helmert(count) @ heard
-    np.testing.assert_allclose(
-        (contrasts(count) @ heard).real, np.r_[differences.real, differences.imag]
-    )
+    apart = helmert(count) @ heard
+    np.testing.assert_allclose((contrasts(count) @ heard).real, np.r_[apart.real, apart.imag])
 
 
 @given(RNGS, st.sampled_from([np.eye(2), np.ones((2, 2)), np.diag([0, 1.0])]))
@@ -85,3 +87,22 @@ def test_the_antennas_covariance_is_that_of_their_centred_slopes(rng):
     parts, centred = _centred_parts(slopes), slopes - slopes.mean(axis=1, keepdims=True)
     expected = centred @ covariance @ centred.conj().mT
     np.testing.assert_allclose(_joined(parts @ covariance @ parts.mT), expected, atol=1e-10)
+
+
+@given(RNGS)
+def test_the_slopes_by_the_pose_the_gains_and_the_shapes_match_finite_differences(rng):
+    scenario = paper(array={"offset_m": [0, 0, 0], "rotation_deg": [5, -20, 100]})
+    sites = sites_of(scenario, scenario.bob, rng.uniform(-60, 60, (2, 2)))
+    learnt = ArrayFilter(
+        LineOfSight.of(scenario), ORDINARY, sites, rng.uniform(-0.02, 0.02, (4, 2))
+    )
+    pose = Pose(rng.normal([0, 0, 100], 9), rng.normal(0, 0.3, 3))
+    _, fields, slopes = learnt.slopes(pose, sites)
+
+    def centred_logs(mean):
+        learnt.belief.mean = mean
+        logs = np.log(learnt.slopes(pose, sites)[1] / fields)
+        return logs - logs.mean(axis=1, keepdims=True)
+
+    expected = np.moveaxis(differences(centred_logs, np.zeros(slopes.shape[2])), 0, 2)
+    np.testing.assert_allclose(slopes - slopes.mean(axis=1, keepdims=True), expected, atol=1e-5)

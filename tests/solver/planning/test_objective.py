@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from nullwing.config.problem import Listener
 from nullwing.solver.model.channel import sites_of
-from nullwing.solver.planning.adam import crowding, keep_noise_off
+from nullwing.solver.planning.adam import adam_step, crowding, keep_noise_off
 from nullwing.solver.planning.objective import Objective
 from nullwing.solver.planning.rates import DesignRates, IdealDesignRates, rates_at
 from tests.helpers import ORDINARY, differences, errors_of, paper
@@ -109,3 +109,13 @@ def test_the_compiled_objective_is_the_readable_one(seed, noises, antennas, coun
         for found, expected in zip(*both, strict=True):
             np.testing.assert_allclose(found, expected, atol=3e-3 * (1 + np.abs(expected).max()))
     np.testing.assert_allclose(fast.towards_bob(designs), readable.towards_bob(designs))
+
+
+@given(SEEDS, st.integers(1, 70))
+def test_a_step_is_adams(seed, step):
+    designs, slopes, momentum, energy = np.random.default_rng(seed).random((4, 3, 11), np.float32)
+    sizes, memory = np.linspace(0, 0.1, 11, dtype=np.float32), np.array([momentum, energy])
+    momentum, energy = 0.8 * momentum + 0.2 * slopes, 0.95 * energy + 0.05 * slopes**2
+    expected = designs + sizes * momentum / np.sqrt(energy / (1 - 0.95**step))
+    adam_step(designs, slopes, memory, sizes, step)
+    np.testing.assert_allclose([designs, *memory], [expected, momentum, energy], rtol=1e-4)

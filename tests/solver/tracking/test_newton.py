@@ -78,3 +78,14 @@ def test_the_luckiest_rounding_is_on_the_steps_within_the_limits_and_beats_the_p
         assert powers_w.sum() <= 1 and powers_w.max() <= 10**-0.4
     lucky, usual = (score(audience, weights * towards, rescale=False) for weights in found)
     assert lucky >= usual - 1e-12
+
+
+@given(SEEDS)
+def test_plain_weights_are_on_the_nearest_steps_of_the_first_turn_down_that_fits(seed):
+    beamformer = Beamformer(
+        paper(radio={"gain_step_db": 1, "phase_bits": 4}).radio, np.ones(4, complex)
+    )
+    commands = beamformer.at_full_power(plain.complex_normal(np.random.default_rng(seed), 2, 4))
+    choices = (plain.rounded(commands * 10 ** (-db / 20), 1, 1, 4) for db in np.linspace(0, 0.5, 9))
+    expected = next(each for each in choices if np.sum(np.abs(each) ** 2) < 1)
+    np.testing.assert_allclose(beamformer.plain(commands), expected, atol=1e-12)
