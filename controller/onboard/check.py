@@ -10,6 +10,7 @@ from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.formats.terminal import BASES
 from nullwing.controller.onboard.rig.recorded_rig import RecordedRig
 from nullwing.controller.onboard.step_timing import SwayingHover, step_check
+from nullwing.controller.trial.jobs import STEP_S
 from nullwing.controller.trial.learning.assumptions import accuracy_of, basis_of, has_pilots
 from nullwing.controller.trial.plans.forecast import dearest_error, forecast
 from nullwing.controller.trial.plans.itinerary import Brief, LegName, briefs_of, visits_of
@@ -72,7 +73,10 @@ def check_rig(scenario: Scenario, rig: RecordedRig, options: TrialOptions) -> li
         ]
         checks.append(_guarantee(brief, channel, errors, plan))
         hover = SwayingHover(brief, channel, accuracy, rig.calibration, plan, heard_bob)
-        timing = step_check(hover, statistics.median(drivers_s))
+        # A check that is late reads several steps' messages at once.
+        timing = step_check(
+            hover, min(statistics.median(drivers_s), sum(drivers_s) * STEP_S / now_s)
+        )
         checks.append(replace(timing, text=brief.titled(timing.text)))
     if scenario.leg and len(planned) == len(briefs):
         checks.append(Check("legs", True, timetable(visits_of(scenario), planned, position.value)))

@@ -25,7 +25,7 @@ from nullwing.solver.planning.own_plan import at_plans_power
 from nullwing.solver.tracking.tracker import Tracker
 
 ROUNDS, LONGEST_S = 20, 4.0
-REST_OF_STEP = 2.5  # all but the solver, with the log, takes so many times as long as the drivers
+REST_OF_STEP = 2.0  # all but the solver, with the log, takes so many times as long as the drivers
 _FIX = "close other programs, use a faster computer, or have fewer antennas, regions or probes"
 _UNSAVED = (
     "compiled code cannot be saved, so a restart in mid-air would take minutes: set "

@@ -12,6 +12,9 @@ from nullwing.solver.tracking.audience import Audience, critical, ratios_of, sof
 
 DITHERS = 32
 HEADROOM = 1 - 1e-9
+# A stream that is turned by a whole step is just as good. Between such equals the first is taken,
+# and not whichever this processor rounds higher, so that a log replays on another.
+TIE = 1e-9
 ROUNDING_NATS = 0.3  # points further below the worst are not lifted above it by rounding
 
 
@@ -77,7 +80,7 @@ def _best_allowed(candidates: Complexes, scores: Floats, limits: Floats) -> int:
     """The first with the highest score, of those within every limit. If there is none, 0."""
     best, to_beat = 0, -np.inf
     for c in range(len(candidates)):
-        allowed = scores[c] > to_beat
+        allowed = scores[c] > to_beat + TIE
         for row in range(len(limits)):
             allowed = allowed and share_used(candidates[c], limits[row]) <= HEADROOM
         if allowed:

@@ -12,6 +12,7 @@ from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.knowledge import Knowledge
 from nullwing.solver.model.plan import Plan
+from nullwing.solver.tracking.beamformer import TIE
 from nullwing.solver.tracking.fitter import Fit, Fitter
 
 NEWTON_STEPS = 1
@@ -65,5 +66,5 @@ class Tracker:
     ) -> Beam:
         radiated = np.array(choices) * self._beamformer.chains
         rates = self._guarantor.rates(pose, antennas_m, radiated, known)
-        best = max(range(len(rates)), key=lambda n: rates[n].bob - rates[n].eve)
+        best = max(range(len(rates)), key=lambda n: rates[n].bob - rates[n].eve - n * TIE)
         return Beam(choices[best], radiated[best], pose, antennas_m, known, rates[best], fit)

@@ -7,7 +7,7 @@ from nullwing.controller.onboard import step_timing
 from nullwing.controller.onboard.step_timing import step_check
 
 
-def checked(monkeypatch, refit_ms=1, learning_ms=2, drivers_ms=0.4, stretch=1):
+def checked(monkeypatch, refit_ms=1, learning_ms=2, drivers_ms=0.5, stretch=1):
     spent_s = []
     clock = SimpleNamespace(
         thread_time=lambda: sum(spent_s), perf_counter=lambda: stretch * sum(spent_s)
@@ -31,7 +31,7 @@ def checked(monkeypatch, refit_ms=1, learning_ms=2, drivers_ms=0.4, stretch=1):
         ({"stretch": 11}, False, False),
         ({"refit_ms": 11, "learning_ms": 70}, True, False),
         ({"learning_ms": 210}, False, False),
-        ({"drivers_ms": 8}, False, False),
+        ({"drivers_ms": 10}, False, False),
         ({"refit_ms": 900}, False, False),
     ],
 )

@@ -89,3 +89,18 @@ def test_plain_weights_are_on_the_nearest_steps_of_the_first_turn_down_that_fits
     choices = (plain.rounded(commands * 10 ** (-db / 20), 1, 1, 4) for db in np.linspace(0, 0.5, 9))
     expected = next(each for each in choices if np.sum(np.abs(each) ** 2) < 1)
     np.testing.assert_allclose(beamformer.plain(commands), expected, atol=1e-12)
+
+
+@given(SEEDS)
+def test_the_last_bit_of_a_number_never_decides_between_equal_roundings(seed):
+    rng, radio = (
+        np.random.default_rng(seed),
+        paper(radio={"gain_step_db": 0, "phase_bits": 6}).radio,
+    )
+    beamformer, audience = Beamformer(radio, np.ones(4, complex)), random_audience(rng)
+    commands = 0.9 * beamformer.at_full_power(plain.complex_normal(rng, 2, 4))
+    one, other = (
+        beamformer.best(commands, audience, 1 + 1e-15 * plain.complex_normal(rng, 4))
+        for _ in range(2)
+    )
+    np.testing.assert_allclose(one, other, atol=1e-12)
