@@ -145,7 +145,10 @@ def tenfold(_, new, folder):
         "30 legs": {"leg": legs},
     }.items():
         path = scenario(folder, name, sim={"world": "field"}, flight={"replan": False}, **tables)
-        plan_s, (turns,) = new.time_s("plan", path), in_turns("steps", [(new, path)], 8)
+        start_s = sum(os.times()[2:4])
+        new.time_s("plan", path)
+        plan_s = sum(os.times()[2:4]) - start_s  # of the processor
+        (turns,) = in_turns("steps", [(new, path)], 8)
         median, p99 = 1000 * np.percentile([turn["seconds"] for turn in turns], [50, 99])
         print(f"{name}: `plan` takes {plan_s:.1f} s; a step {median:.1f} ms, and", end=" ")
         print(f"{p99:.1f} ms at 99%; the dry run {turns[-1]['peak_mb']:.0f} MB", flush=True)
