@@ -26,7 +26,7 @@ class SiteFrame:
         self._global_of = lru_cache(maxsize=1)(self._convert)  # it is slow, and a hover repeats it
 
     def to_site(self, latitude_deg: float, longitude_deg: float, altitude_msl_m: float) -> Floats:
-        """Every step needs this, and pymap3d takes five times as long over one point."""
+        """Every step needs this, and pymap3d is slow over one point."""
         latitude, longitude = math.radians(latitude_deg), math.radians(longitude_deg)
         sine = math.sin(latitude)
         normal_m = _WGS84.semimajor_axis / math.sqrt(1 - (_WGS84.eccentricity * sine) ** 2)

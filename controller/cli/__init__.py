@@ -30,11 +30,8 @@ COMMANDS = {
     "service": "setup",
     "flowgraph": "setup",
 }
-_QUICK_TO_START = (
-    "setup",
-    "operate",
-    "plan",
-)  # the first two do no algebra, and `plan` limits its own
+# The first two do no algebra, and `plan` limits its own threads.
+_QUICK_TO_START = "setup", "operate", "plan"
 
 
 def application(names: list[str]) -> "typer.Typer":

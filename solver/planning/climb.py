@@ -45,11 +45,10 @@ class Climb:
         self._rng, self._spent = rng, spent
         self._wavelength_m = objective.wavelength_m
         self._spacing = limits.spacing_m / self._wavelength_m
-        self._rates, parts = (
-            rates_at(objective, eves),
-            math.ceil(len(eves) * objective.antennas / MAX_PATHS),
-        )
-        self._in_turn = [rates_at(objective, eves[part::parts]) for part in range(parts)]
+        self._rates = rates_at(objective, eves)
+        self._in_turn = [self._rates]
+        if (parts := math.ceil(len(eves) * objective.antennas / MAX_PATHS)) > 1:
+            self._in_turn = [rates_at(objective, eves[part::parts]) for part in range(parts)]
         self._bounds = [
             np.float32(at_m / self._wavelength_m) for at_m in (limits.low_m, limits.high_m)
         ]
@@ -163,10 +162,8 @@ class Climb:
 
     def _project(self, designs: Batch) -> Batch:
         """Back within the limits, in place. Returns how Bob hears them there, (B, 1, N)."""
-        unit_m, (waypoints, antennas, weights) = (
-            self._objective.unit_m,
-            self._objective.split(designs),
-        )
+        unit_m = self._objective.unit_m
+        waypoints, antennas, weights = self._objective.split(designs)
         waypoints[:] = self._limits.nearest_waypoints_m(waypoints * unit_m) / unit_m
         np.minimum(np.maximum(antennas, self._bounds[0]), self._bounds[1], out=antennas)
         # Noise that reaches Bob is so costly that it would swamp every other slope: keep it off.

@@ -106,11 +106,8 @@ def _solve(
     blank[0, -1] = blank[2 : 2 + len(eves), -1] = 1
 
     def evaluate(x: Floats) -> Point:
-        values, slopes, (found, jacobian) = (
-            np.empty(len(blank)),
-            blank.copy(),
-            rates.with_jacobian(x[:-1]),
-        )
+        values, slopes = np.empty(len(blank)), blank.copy()
+        found, jacobian = rates.with_jacobian(x[:-1])
         values[0], slopes[0, :-1] = x[-1] - found[0], -jacobian[0]
         values[1], slopes[1, weights] = x[weights] @ x[weights] - 1, 2 * x[weights]
         values[2 : 2 + len(eves)], slopes[2 : 2 + len(eves), :-1] = x[-1] - found[1:], -jacobian[1:]

@@ -41,7 +41,7 @@ class DesignRates:
 
 
 class IdealDesignRates(DesignRates):
-    """The same, some ten times as fast."""
+    """The same, compiled."""
 
     def __init__(self, objective: Objective, eves: Floats) -> None:
         super().__init__(objective, eves)
