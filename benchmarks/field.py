@@ -13,6 +13,7 @@ from functools import partial
 from importlib import resources
 from multiprocessing import Pool
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from nullwing.controller.ground.dry_run import simulated_run
 from nullwing.controller.onboard.workers import one_thread
 from nullwing.sim.faults import Injection
 from nullwing.sim.hover import load_trace
+from nullwing.sim.judge import Judge
 from nullwing.sim.world import World
 
 
@@ -65,6 +67,8 @@ CASES = {
 }
 
 
+# The simulator's own score is not used here, and would take a fifth of the time.
+@patch.object(Judge, "_rates", lambda *_: [0.0] * 3)
 def trial(reference, name, seed):
     """True and guaranteed rates at 10 Hz, the share of time on the air, and the survey's time."""
     one_thread()
