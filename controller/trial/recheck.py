@@ -29,11 +29,9 @@ class Recheck:
     def failures(self, planned: PlannedLegs, surveying: Brief | None = None) -> list[Check]:
         """Each is given once. Routes are checked from home, as they were before the launch."""
         autopilot, telemetry = self._autopilot, self._autopilot.telemetry
-        homeward = Homeward.of(autopilot)
-        if homeward is None or autopilot.session is None:
+        if Homeward.of(autopilot) is None or autopilot.session is None:
             return []  # it has restarted, which ends the trial
-        values, home_m = homeward.parameters.values, homeward.home_m.tolist()
-        inputs = dict(values), homeward.places, home_m, telemetry.fence_off
+        inputs = autopilot.settings, telemetry.fence_off
         if inputs == self._inputs:
             return []
         self._inputs, checks = inputs, [failsafe_check(autopilot.session, telemetry)]

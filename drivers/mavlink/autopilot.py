@@ -111,6 +111,14 @@ class Autopilot:
         return self.session is not None and self.session.targets.has_ours(self._now_s)
 
     @property
+    def settings(self) -> object:
+        """Its home, parameters, fence and rally points. This compares equal until one changes."""
+        session, home_m = self.session, self.telemetry.home_m
+        if session is None or home_m is None:
+            return None
+        return home_m.tolist(), dict(session.parameters.values), session.stored.places
+
+    @property
     def return_lands(self) -> bool:
         session = self.session
         return session is None or session.firmware.return_lands(session.parameters.values)

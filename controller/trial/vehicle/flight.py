@@ -231,20 +231,41 @@ class Flight:
         if not (self._handed_over() or (depends_on_us and custody.holder.takes_setpoints)):
             return self.release()
         custody.tell(HolderEvent.HAND_BACK)
+        settings = None
         while autopilot.mode is Mode.COMPANION:
             yield from self._wait(self._up_to_date, 3.0)
-            for choice in (safe_mode(), Mode.LAND):
-                if autopilot.mode is Mode.COMPANION:
-                    yield from self._enter(choice)
+            settings = autopilot.settings
+            yield from self._leave(Mode.COMPANION, safe_mode())
             if autopilot.mode is Mode.COMPANION:
                 custody.return_refused, self.failures["return-refused"] = True, ""
         custody.return_refused = False
         self.failures.pop("return-refused", None)
-        if autopilot.mode is Mode.HOLD:
-            self.failures["no-way-home"] = ""
         self.guidance = None
         custody.tell(HolderEvent.HANDED_BACK)
+        if autopilot.mode is Mode.RETURN and settings is not None:
+            yield from self._confirm_return(safe_mode, settings)
+        if autopilot.mode is Mode.HOLD:
+            self.failures["no-way-home"] = ""
         return None
+
+    def _leave(self, mode: Mode, first_choice: Mode) -> Task:
+        for choice in (first_choice, Mode.LAND):
+            if self._autopilot.mode is mode:
+                yield from self._enter(choice)
+
+    def _confirm_return(self, safe_mode: Callable[[], Mode], chosen_for: object) -> Task:
+        """The settings that it was `chosen_for` may have changed while our request was under way.
+
+        The news of that can be lost, so the next report of home is waited for.
+        """
+        autopilot, began_s = self._autopilot, self._now_s
+
+        def changed() -> bool:
+            return autopilot.settings != chosen_for
+
+        yield from self._wait(lambda: changed() or autopilot.telemetry.home_s > began_s, 3.0)
+        if changed() and (choice := safe_mode()) is not Mode.RETURN:
+            yield from self._leave(Mode.RETURN, choice)
 
     def _up_to_date(self) -> bool:
         """Home, on which the way back depends, may have been moved during a silence."""
