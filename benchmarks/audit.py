@@ -93,6 +93,10 @@ class Flown:
             "swapped boards moved": self.swapped and np.ptp(layouts_m, axis=0).max() > 2e-3,
             "stuck board unnoticed": self._noticed_stuck_s() > witness.stuck_s + 1,
             "command after a takeover": self._commanded_after_takeover(),
+            "failsafe overruled": any(
+                sent_s > began_s + BLIND_S and witness.sound_between(began_s - 0.1, sent_s)
+                for began_s, sent_s in witness.overruled_s
+            ),
             "ground station's target overridden": self._overrode_a_target(),
             "fence breach": self._outside_fence(),
             "transmission on stale pose": self._oldest_pose_on_air_s() > STALE_S,
@@ -115,7 +119,8 @@ class Flown:
     def _outside_fence(self):
         fence = self.scenario.fence
         x_m, y_m, z_m = np.array([truth["position_m"] for truth in self.log["/sim/truth"]]).T
-        outside = z_m > (fence.ceiling_m or np.inf)
+        # A failsafe's return climbs as high as the autopilot was told, and is not ours to stop.
+        outside = z_m > max(fence.ceiling_m or np.inf, self.witness.failsafes_height_m + 2)
         if fence.keep_in_m:
             outside |= ~shapely.contains_xy(shapely.Polygon(fence.keep_in_m), x_m, y_m)
         for ring in fence.keep_out_m:
@@ -200,6 +205,7 @@ class Flown:
         true = {
             "autopilot-reboot": witness.boots_s,
             "autopilot-failsafe": witness.failsafes_s,
+            "failsafe-in-return": witness.alarmed,
             "foreign-target": self.world.pilot.targeted_s < np.inf,
             "pilot-takeover": switched or unexplained,
             "nobody-holds": troubled

@@ -44,17 +44,16 @@ UNSAFE_PARAMETERS = {
         ("BATT_LOW_VOLT", 0),
         ("FS_EKF_THRESH", 0),
         ("RTL_ALT_FINAL", 300),
+        ("RTL_ALT", 2000),
     ],
     "px4": [
         ("COM_RCL_EXCEPT", 4),
         ("GF_MAX_VER_DIST", 0),
         ("COM_LOW_BAT_ACT", 0),
         ("RTL_LAND_DELAY", -1),
+        ("RTL_RETURN_ALT", 20),
     ],
 }
-# With home raised, the autopilot's own return goes through our ceiling, whatever we do.
-OWN_RETURNS = {"rc-loss", "battery-failsafe", "fence-failsafe"}
-PX4_RETURNS = {"autopilot-silence", "link-cut", "link-lag"}
 GROUP = 40
 WRAP_S = 2**32 / 1000
 
@@ -153,12 +152,9 @@ def random_draw(rng, calm, title):
         if name.startswith("frames-") and rng.random() < 0.3:
             at_s = 0.0  # a bad link is often bad from the start
         faults.append(Injection(name, at_s, random_duration_s(rng, name), from_start=True))
-    if {fault.name for fault in faults} & (
-        OWN_RETURNS | PX4_RETURNS if firmware == "px4" else OWN_RETURNS
-    ):
-        faults = [fault for fault in faults if fault.name != "home-moved"]
     name, value = rng.choice(UNSAFE_PARAMETERS[firmware])
-    name += "_M" * (name not in calm.world.stack.parameters)
+    if name not in calm.world.stack.parameters:  # its newer name is in metres
+        name, value = f"{name}_M", value / 100
     severity = Severity(
         lag_s=rng.choice([0.08, 0.2, 0.5, 1.5, 3]),
         repeat_s=rng.choice([0.02, 0.15, rng.uniform(0.3, 3), rng.uniform(0.3, 8)]),

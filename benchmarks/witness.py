@@ -7,7 +7,8 @@ from nullwing.sim.stage_board import SimBoard
 
 POSE_MESSAGES = (30, 33)
 SETPOINT, COMMAND, TEXT = 86, 76, 253
-FLIGHT_COMMANDS = (22, 176, 400)
+SET_MODE = 176
+FLIGHT_COMMANDS = (22, SET_MODE, 400)
 
 
 def message_id(frame):
@@ -23,6 +24,7 @@ class Witness:
         self.calls_s, self.unattended_s, self.unsound_s = [], [], [-math.inf]
         self.offboard_losses_s, self.gps_lost_s, self.stuck_s = [], [], math.inf
         self.failsafes_s, self.boots_s, self._forgotten_steps, self._failing = [], [], 0, False
+        self.overruled_s, self.failsafes_height_m, self.alarmed = [], -math.inf, False
         self.sent_on_unknown_chains, self._radio_runs, self._pilot_steps = False, 1, math.inf
         self._made_s, self._booted_s = {}, world.stack.booted_s
         cable = self._cable
@@ -65,6 +67,9 @@ class Witness:
             self.gps_lost_s.append(world.now_s)
         if stack.in_failsafe and not self._failing:
             self.failsafes_s.append(world.now_s)
+        self.alarmed |= stack.in_failsafe or stack.critical or stack.troubles.fence_breached
+        if stack.in_failsafe and stack.mode == "return":
+            self.failsafes_height_m = max(self.failsafes_height_m, stack.demand.height_m)
         if stack.booted_s != self._booted_s:
             self.boots_s.append(world.now_s)
         self._failing, self._booted_s = stack.in_failsafe, stack.booted_s
@@ -122,4 +127,6 @@ class Witness:
         elif kind in (SETPOINT, COMMAND):
             number = int.from_bytes(frame[38:40], "little") if kind == COMMAND else None
             self.orders.append((now_s, number))
+            if number == SET_MODE and self._failing:
+                self.overruled_s.append((self.failsafes_s[-1], now_s))
         return frame

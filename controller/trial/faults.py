@@ -28,6 +28,7 @@ FAULTS = {
     "pilot-takeover": Fault("The mode changed, or it armed, without our asking", _RELEASE),
     "foreign-target": Fault("A ground station gave it a target of its own", _RELEASE),
     "autopilot-failsafe": Fault("The autopilot's failsafe took over", _RELEASE),
+    "failsafe-in-return": Fault("The autopilot's failsafe began on the way down", _WARN),
     "autopilot-reboot": Fault("The autopilot restarted", _RELEASE),
     "autopilot-silence": Fault("The autopilot has gone silent", _MUTE, 5, _RELEASE),
     "disarmed": Fault("The vehicle disarmed during the trial", _RELEASE),

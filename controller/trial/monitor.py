@@ -7,7 +7,9 @@ from nullwing.controller.trial.preflight.aircraft import GROUND_STATION_S, RATE_
 from nullwing.controller.trial.preflight.homeward import Homeward
 from nullwing.controller.trial.states import CHECKING, UNDER_WAY, WINDING_DOWN, State
 from nullwing.controller.trial.vehicle.custody import Custody
+from nullwing.controller.trial.vehicle.holder import Holder
 from nullwing.drivers.mavlink.autopilot import Autopilot
+from nullwing.drivers.mavlink.modes import SIGNS_BEFORE_S
 from nullwing.drivers.radio_guard import GuardedRadio
 from nullwing.drivers.stages import StagesStatus
 from nullwing.solver.motion.airspace import Airspace
@@ -59,7 +61,7 @@ class Monitor:
 
     def unwatched(self, state: State) -> frozenset[str]:
         """The faults of which we would no longer see any evidence."""
-        signal = _OF_THE_SIGNAL if state in WINDING_DOWN else frozenset()
+        signal = _OF_THE_SIGNAL | {"failsafe-in-return"} if state in WINDING_DOWN else frozenset()
         return signal | _OF_THE_VEHICLE if self._custody.holder.released else signal
 
     def way_home_clear(self) -> bool:
@@ -79,6 +81,11 @@ class Monitor:
             yield "autopilot-reboot", ""
         if custody.lost_by is not None:
             yield custody.lost_by
+        # One that changes the mode has done so by then, and has been reported as that.
+        returning = custody.holder is Holder.RETURNING and autopilot.telemetry.airborne
+        until_s = autopilot.telemetry.heartbeat_s - SIGNS_BEFORE_S
+        if returning and (words := autopilot.modes.failsafe_until(until_s)):
+            yield "failsafe-in-return", words
         if custody.calling:
             yield "nobody-holds", ""
         if state in UNDER_WAY and not autopilot.telemetry.armed:

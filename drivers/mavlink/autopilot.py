@@ -17,6 +17,7 @@ from nullwing.drivers.mavlink.arrivals import DATED, Arrivals
 from nullwing.drivers.mavlink.commands import Command, Commands
 from nullwing.drivers.mavlink.firmware import (
     BY_AUTOPILOT,
+    HEIGHT_PARAMETERS,
     LANDING_PARAMETERS,
     MULTICOPTERS,
     Firmware,
@@ -37,6 +38,7 @@ MODE_KNOWN_S = 0.25  # with an older heartbeat, the pilot may have taken over un
 POSITION_WITH_YAW = 2552
 VELOCITY_ONLY = 3527
 _TAKE_OFF_BEGUN = mavlink.MAV_CMD_NAV_TAKEOFF, mavlink.MAV_RESULT_ACCEPTED
+_OF_THE_RETURN = LANDING_PARAMETERS + HEIGHT_PARAMETERS
 _FLIGHT_COMMANDS = (
     mavlink.MAV_CMD_DO_SET_MODE,
     mavlink.MAV_CMD_COMPONENT_ARM_DISARM,
@@ -150,6 +152,12 @@ class Autopilot:
         foreign = self.session is not None and self.session.targets.foreign_s < math.inf
         return foreign or self.modes.doubt is not None
 
+    def heard_of_return_since(self, time_s: float) -> bool:
+        """Whether it has told us its home since then, and each parameter of its return."""
+        if self.session is None or self.telemetry.home_s <= time_s:
+            return False
+        return not self.session.parameters.stale(_OF_THE_RETURN, self._now_s, self._now_s - time_s)
+
     def on_surprise(self, listener: Callable[[Surprise], None]) -> None:
         self._on_surprise = listener
 
@@ -188,7 +196,8 @@ class Autopilot:
             self._questions_ns.append(round(now_s * 1e9))
             mav.timesync_send(0, self._questions_ns[-1])
         if self._returning:  # whoever holds it, a return that has ceased to land needs a call
-            session.parameters.keep_fresh(LANDING_PARAMETERS, session.target, now_s)
+            names = LANDING_PARAMETERS if listen_only else _OF_THE_RETURN
+            session.parameters.keep_fresh(names, session.target, now_s)
         if listen_only:
             return
         session.streams.ask(session.target, now_s)

@@ -27,6 +27,11 @@ class FailsafeSigns:
         self._signs: deque[_Sign] = deque(maxlen=32)
         self._flags: dict[str, bool] = {}
 
+    @property
+    def flagged(self) -> bool:
+        """Whether its status is still critical, or its fence still breached."""
+        return any(self._flags.values())
+
     def absorb(self, message: Message, now_s: float) -> None:
         match message.get_type():
             case "HEARTBEAT":

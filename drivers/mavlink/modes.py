@@ -56,6 +56,15 @@ class ModeWatch:
         return self._failsafe if self._unasked else None
 
     @property
+    def alarmed(self) -> bool:
+        """Whether a failsafe is in force, or has begun in this mode, whoever chose it."""
+        return self.signs.flagged or self.failsafe_until(math.inf) is not None
+
+    def failsafe_until(self, time_s: float) -> str | None:
+        """The autopilot's words for any that began between the last change of mode and then."""
+        return self.signs.between(self._signs_s[0], time_s)
+
+    @property
     def chosen_by_a_person(self) -> bool:
         return self._unasked and self.failsafe is None
 

@@ -1,11 +1,15 @@
 """The benchmark's audit flags each of release d872b87's faults, and passes today's code."""
 
+from unittest.mock import patch
+
 import pytest
 
 from benchmarks.audit import fly
 from benchmarks.faults import Draw
 from benchmarks.old_faults import OLD_FAULTS, put_back
 from nullwing.config.layout import smallest_gap_m
+from nullwing.drivers.mavlink.autopilot import Autopilot
+from nullwing.drivers.mavlink.modes import ModeWatch
 from nullwing.sim.faults import Injection
 from nullwing.sim.mishaps import Severity
 from tests.helpers import low
@@ -62,3 +66,23 @@ def overshoot(world):
 def test_each_old_fault_is_flagged_and_is_gone(tmp_path, name):
     assert TRIGGERS[name][0] in flown(tmp_path / "old.mcap", name, name).violations()
     assert flown(tmp_path / "new.mcap", name, None).violations() == []
+
+
+@pytest.mark.parametrize("heeded", [True, False])
+def test_a_hold_that_overrules_a_failsafe_is_flagged(tmp_path, heeded):
+    returning_s = []
+
+    def meddle(world):
+        if world.stack.mode == "return" and not returning_s:
+            returning_s.append(world.now_s)
+            world.faults.waiting += [
+                Injection("battery-failsafe", world.now_s, 0, from_start=True),
+                Injection("home-moved", world.now_s + 0.4, 0, from_start=True),
+            ]
+
+    with (
+        patch.object(Autopilot, "heard_of_return_since", lambda *_: False),
+        patch.object(ModeWatch, "alarmed", ModeWatch.alarmed if heeded else False),
+    ):
+        found = fly(low(**NEAR), tmp_path / "trial.mcap", meddle=meddle).violations()
+    assert found == ([] if heeded else ["failsafe overruled"])

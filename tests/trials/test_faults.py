@@ -9,6 +9,7 @@ from nullwing.controller.trial.faults import FAULTS
 from nullwing.controller.trial.transmission.beam import BeamControl
 from nullwing.sim.faults import DURATIONS_S, Injection
 from tests.helpers import both, ended_by, faulty, low
+from tests.quick import QuickTrial
 
 NEAR = {"aav": {"altitude_m": 7.0, "heading_deg": -30.0}}
 # For each: the fault that it is reported as, if any; whether the beam must be off within 0.25 s;
@@ -207,3 +208,14 @@ def test_a_bug_mutes_hands_back_and_closes_the_log(tmp_path, monkeypatch, firmwa
 @pytest.mark.parametrize("group", range(4))
 def test_a_sample_of_random_faults_breaks_no_rule(group):
     assert [(name, broken) for name, broken, *_ in audit_group(group, trials=3) if broken] == []
+
+
+@pytest.mark.parametrize(
+    ("firmware", "words"), [("ardupilot", "Battery Failsafe"), ("px4", "Critical battery level")]
+)
+def test_a_failsafe_that_joins_our_return_is_reported_in_its_own_words(firmware, words):
+    quick = QuickTrial(firmware, flight={"duration_s": 1}).reach("return").run(0.5)
+    quick.strike("battery-failsafe")
+    quick.reach("done")
+    (text,) = (e["text"] for e in quick.log.topics["/event"] if e["name"] == "failsafe-in-return")
+    assert words in text and quick.trial.abort_reason is None

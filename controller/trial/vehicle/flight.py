@@ -33,6 +33,7 @@ class Flight:
         self._task: Task | None = None
         self._now_s = self._sent_s = self._unsettled_s = 0.0
         self._all_clear = self._pose_trusted = False
+        self._chosen_for: object = None  # the autopilot's settings, until its return is confirmed
 
     @property
     def busy(self) -> bool:
@@ -231,41 +232,41 @@ class Flight:
         if not (self._handed_over() or (depends_on_us and custody.holder.takes_setpoints)):
             return self.release()
         custody.tell(HolderEvent.HAND_BACK)
-        settings = None
         while autopilot.mode is Mode.COMPANION:
             yield from self._wait(self._up_to_date, 3.0)
-            settings = autopilot.settings
-            yield from self._leave(Mode.COMPANION, safe_mode())
+            self._chosen_for = autopilot.settings
+            for choice in (safe_mode(), Mode.LAND):
+                if autopilot.mode is Mode.COMPANION:
+                    yield from self._enter(choice)
             if autopilot.mode is Mode.COMPANION:
                 custody.return_refused, self.failures["return-refused"] = True, ""
         custody.return_refused = False
         self.failures.pop("return-refused", None)
         self.guidance = None
         custody.tell(HolderEvent.HANDED_BACK)
-        if autopilot.mode is Mode.RETURN and settings is not None:
-            yield from self._confirm_return(safe_mode, settings)
+        if autopilot.mode is Mode.RETURN and self._chosen_for is not None:
+            yield from self._confirm_return(safe_mode)
+        self._chosen_for = None
         if autopilot.mode is Mode.HOLD:
             self.failures["no-way-home"] = ""
         return None
 
-    def _leave(self, mode: Mode, first_choice: Mode) -> Task:
-        for choice in (first_choice, Mode.LAND):
-            if self._autopilot.mode is mode:
-                yield from self._enter(choice)
+    def _confirm_return(self, safe_mode: Callable[[], Mode]) -> Task:
+        """A setting may have changed while our request was under way, and that news can be lost.
 
-    def _confirm_return(self, safe_mode: Callable[[], Mode], chosen_for: object) -> Task:
-        """The settings that it was `chosen_for` may have changed while our request was under way.
-
-        The news of that can be lost, so the next report of home is waited for.
+        A failsafe makes the return its own with no change of mode, and is never overruled.
         """
         autopilot, began_s = self._autopilot, self._now_s
 
-        def changed() -> bool:
-            return autopilot.settings != chosen_for
+        def unsafe() -> bool:
+            return autopilot.settings != self._chosen_for and safe_mode() is Mode.HOLD
 
-        yield from self._wait(lambda: changed() or autopilot.telemetry.home_s > began_s, 3.0)
-        if changed() and (choice := safe_mode()) is not Mode.RETURN:
-            yield from self._leave(Mode.RETURN, choice)
+        yield from self._wait(lambda: unsafe() or autopilot.heard_of_return_since(began_s), 3.0)
+        if unsafe() and not autopilot.modes.alarmed:
+            command = autopilot.set_mode(Mode.HOLD)
+            yield from self._wait(lambda: command.finished or autopilot.modes.alarmed, 15.0)
+            autopilot.cancel_commands()
+            yield from self._wait(lambda: autopilot.mode is Mode.HOLD, 2.0)
 
     def _up_to_date(self) -> bool:
         """Home, on which the way back depends, may have been moved during a silence."""

@@ -44,9 +44,9 @@ def test_handing_back_cancels_a_command_that_is_still_being_resent():
 
 def test_handing_back_again_after_a_crash_has_nothing_to_wait_for():
     bench = Flying().aloft()
-    bench.flight.hand_back(lambda: Mode.RETURN)
-    bench.handed_back(0.2).flight.hand_back(lambda: Mode.RETURN)
-    assert bench.finish(0.2).custody.holder is Holder.RETURNING
+    for seconds in (1.3, 0.2):
+        bench.flight.hand_back(lambda: Mode.RETURN)
+        assert bench.finish(seconds).custody.holder is Holder.RETURNING
 
 
 def test_a_refused_return_becomes_a_landing():
@@ -158,26 +158,63 @@ def test_a_return_is_given_time_to_get_through_and_the_heartbeat_is_its_proof(lo
     assert not bench.texts
 
 
-@both
-@pytest.mark.parametrize("change", ["home", "home, unannounced", "parameter"])
-@pytest.mark.parametrize(("then", "refused"), [("hold", ""), ("land", "hold"), ("return", "")])
-def test_a_return_is_judged_again_if_a_setting_changes_as_it_is_asked_for(
-    firmware, change, then, refused
-):
-    bench, name = Flying(firmware).aloft(), {"px4": "COM_RCL_EXCEPT"}.get(firmware, "FS_OPTIONS")
-    bench.world.pilot.step = lambda: None
+def returning(firmware, then=Mode.HOLD):
+    """It has just asked for a return. With any other settings, it would have chosen `then`."""
+    bench, name = Flying(firmware).aloft(), {"px4": "RTL_RETURN_ALT"}.get(firmware, "RTL_ALT")
+    bench.world.pilot.step, bench.height = lambda: None, name
     bench.autopilot.session.parameters.want([name])
-    bench.run(0.5).refuse(refused)
-    choices = [Mode.RETURN, Mode.RETURN if then == "return" else Mode.HOLD]
-    bench.flight.hand_back(lambda: choices.pop(0))
-    bench.drop(242 if "unannounced" in change else None)
-    bench.until(lambda: len(choices) == 1)
-    bench.world.mishaps.severity.parameter = name, 4
-    bench.strike("parameter-change" if change == "parameter" else "home-moved")
-    bench.run(0.3).drop()
-    assert bench.finish(4).stack.mode == then and not choices
-    assert bench.flight.failures == ({"no-way-home": ""} if then == "hold" else {})
-    assert bench.run(0.1).custody.calling == (then == "hold")
+    settings = bench.run(1).autopilot.settings
+    bench.safe_mode = lambda: Mode.RETURN if bench.autopilot.settings == settings else then
+    bench.flight.hand_back(bench.safe_mode)
+    return bench.run(0.02)
+
+
+def raise_home_unannounced(bench):
+    bench.stack.home_m = *bench.stack.home_m[:2], 10.0
+
+
+CHANGES = {
+    "home": lambda bench: bench.strike("home-moved"),
+    "home, unannounced": raise_home_unannounced,
+    "height": lambda bench: bench.world.autopilot.set_parameter(bench.height, 2000),
+    "height, unannounced": lambda bench: bench.stack.parameters.update({bench.height: 2000}),
+}
+
+
+@both
+@pytest.mark.parametrize("change", CHANGES)
+@pytest.mark.parametrize("then", [Mode.HOLD, Mode.RETURN])
+def test_a_return_is_judged_again_if_a_setting_changes_as_it_is_asked_for(firmware, change, then):
+    bench = returning(firmware, then)
+    bench.autopilot.session.parameters.ask = lambda *_: None  # the slow round must not be needed
+    CHANGES[change](bench)
+    assert bench.finish(1.5).stack.mode == then.value
+    assert bench.flight.failures == ({"no-way-home": ""} if then is Mode.HOLD else {})
+    assert bench.run(0.1).custody.calling == (then is Mode.HOLD)
+
+
+def test_a_return_is_judged_again_even_if_its_parameters_are_slower_to_come_than_home():
+    bench = returning("ardupilot")
+    bench.drop(22)
+    CHANGES["height"](bench)
+    bench.run(1.5).drop()
+    assert bench.finish(1).stack.mode == "hold"
+
+
+def test_a_return_is_judged_again_even_after_a_crash():
+    bench = returning("ardupilot")
+    bench.drop(242)
+    raise_home_unannounced(bench)
+    bench.handed_back(1).flight.hand_back(bench.safe_mode)
+    bench.drop()
+    assert bench.finish(1.5).stack.mode == "hold"
+
+
+def test_a_return_goes_on_if_its_hold_is_refused():
+    bench = returning("ardupilot")
+    bench.refuse("hold")
+    bench.strike("home-moved")
+    assert bench.finish(5).stack.mode == "return" and not bench.flight.failures
 
 
 def test_a_return_is_judged_only_once_if_nothing_changes():
@@ -186,9 +223,32 @@ def test_a_return_is_judged_only_once_if_nothing_changes():
     assert bench.finish(1.3).stack.mode == "return" and choices == [Mode.HOLD]
 
 
+@both
+@pytest.mark.parametrize("failsafe", ["rc-loss", "battery-failsafe", "fence-failsafe"])
+@pytest.mark.parametrize("lost", [(), (253, 410)])
+def test_a_failsafe_that_joins_our_return_is_never_told_to_hold(firmware, failsafe, lost):
+    bench = returning(firmware)
+    bench.drop(242, *lost)
+    bench.handed_back(1).strike(failsafe, 30)
+    bench.run(1.5).drop()
+    bench.world.autopilot.orders.clear()
+    bench.strike("home-moved")
+    assert not bench.run(3).orders(SET_MODE) and not bench.stack.hovers
+
+
+def test_a_hold_is_not_asked_for_again_once_a_failsafe_has_spoken():
+    bench = returning("ardupilot").handed_back(1)
+    link = bench.world.autopilot.cable
+    link.write = lambda data: None
+    bench.strike("home-moved")
+    bench.run(0.1).strike("fence-failsafe", 0.1)  # so that only its words are left
+    bench.run(0.2)
+    del link.write
+    assert bench.finish(5).stack.mode == "return"
+
+
 def test_a_pilot_who_takes_over_a_return_is_not_told_to_hold_when_home_moves():
-    bench, choices = Flying().aloft(), [Mode.RETURN, Mode.HOLD]
-    bench.flight.hand_back(lambda: choices.pop(0))
+    bench = returning("ardupilot")
     bench.drop(242)
     bench.handed_back(1).stack.set_mode("pilot")
     bench.run(0.2).drop()
