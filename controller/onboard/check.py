@@ -12,7 +12,7 @@ from nullwing.controller.onboard.rig.recorded_rig import RecordedRig
 from nullwing.controller.onboard.step_timing import SwayingHover, step_check
 from nullwing.controller.trial.jobs import STEP_S
 from nullwing.controller.trial.learning.assumptions import accuracy_of, basis_of, has_pilots
-from nullwing.controller.trial.plans.forecast import dearest_error, forecast
+from nullwing.controller.trial.plans.forecast import dearest_error, forecast, with_survey
 from nullwing.controller.trial.plans.itinerary import Brief, LegName, briefs_of, visits_of
 from nullwing.controller.trial.plans.leg_checks import leg_checks
 from nullwing.controller.trial.plans.planning_jobs import Circumstances, plan_afresh
@@ -71,6 +71,7 @@ def check_rig(scenario: Scenario, rig: RecordedRig, options: TrialOptions) -> li
             replace(check, advice=DEAF) if check.name == "survey" and not heard_bob else check
             for check in leg_checks(brief, here, rig.autopilot, from_home=False)
         ]
+        errors = with_survey(brief.scenario, errors, here.survey)
         checks.append(_guarantee(brief, channel, errors, plan))
         hover = SwayingHover(brief, channel, accuracy, rig.calibration, plan, heard_bob)
         # A check that is late reads several steps' messages at once.

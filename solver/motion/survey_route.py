@@ -20,6 +20,7 @@ from nullwing.solver.motion.airspace import ACCELERATION, waypoint_area
 
 MAX_STOPS, APART = 8, 0.15  # in direction cosines
 MAX_COSINE = 0.87  # 60° from straight down; further out, the route grows far faster than the angle
+MAX_MISS_DEG = 20.0  # from further off, the readings near a stop count for less than one
 LEVELS, REACHES = 7, np.array([1, 0.96, 0.92, 0.88, 0.83, 0.76, 0.66, 0.5, 0.3])
 FLOOR_SHARE, LOWEST_M, CLEARANCE_M = 0.4, 10.0, 5.0
 DESCENT_M_PER_S = 1.5  # both autopilots' default limit
@@ -31,6 +32,11 @@ class SurveyRoute:
     stops_m: Floats  # (K, 3), from the waypoint and back to it, neither of which is listed
     duration_s: float
     miss_deg: float  # the most by which it stays short of a region's direction
+
+    @property
+    def reaches(self) -> bool:
+        """Whether its readings will speak for every region."""
+        return bool(len(self.stops_m)) and self.miss_deg <= MAX_MISS_DEG
 
     def describe(self) -> str:
         """In one line, for people."""

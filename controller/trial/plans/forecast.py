@@ -12,10 +12,12 @@ from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.knowledge import Basis
 from nullwing.solver.model.plan import Plan
 from nullwing.solver.model.uncertainty import Uncertainty
+from nullwing.solver.motion.survey_route import SurveyRoute
 from nullwing.solver.planning.own_plan import at_plans_power
 from nullwing.solver.tracking.fitter import Fitter
 
 _RECEIVER, _SURVEY = "run `nullwing receive` at Bob", "set flight.survey"
+_ROOM = "give the survey more room or time"
 # Each error: its fields of `Accuracy`, its cure in hardware, and the basis that learns most of it.
 ERRORS: dict[str, tuple[tuple[str, ...], str, Basis | None]] = {
     "the heading": (("yaw_deg", "disturbed_deg"), "fit a two-antenna GNSS heading", Basis.MEASURED),
@@ -38,6 +40,13 @@ ERRORS: dict[str, tuple[tuple[str, ...], str, Basis | None]] = {
         None,
     ),
 }
+
+
+def with_survey(scenario: Scenario, errors: Uncertainty, route: SurveyRoute | None) -> Uncertainty:
+    """The same `errors`, unless they count on a survey that this route cannot give."""
+    if errors.basis is not Basis.MEASURED or (route and route.reaches):
+        return errors
+    return Uncertainty(scenario, errors.accuracy, Basis.PARTLY)
 
 
 def forecast(
@@ -76,5 +85,6 @@ def dearest_error(scenario: Scenario, channel: LineOfSight, errors: Uncertainty,
     steps = [_RECEIVER] * (errors.basis is Basis.ASSUMED and learnt_with is not None)
     if learnt_with is Basis.MEASURED and errors.basis is not Basis.MEASURED:
         steps += [_SURVEY] * (not scenario.flight.survey)
+        steps += [_ROOM] * (scenario.flight.survey and errors.basis is Basis.PARTLY)
     cures = ", or ".join(filter(None, [" and ".join(steps), cure]))
     return f"{name} costs most, {max(rates[name] - guarantee(()), 0):.1f} bit/s/Hz: {cures}"

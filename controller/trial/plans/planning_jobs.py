@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass, replace
 
 from nullwing.config.arrays import Floats
-from nullwing.controller.trial.plans.forecast import dearest_error, forecast
+from nullwing.controller.trial.plans.forecast import dearest_error, forecast, with_survey
 from nullwing.controller.trial.plans.itinerary import Brief
 from nullwing.controller.trial.plans.proposal import Proposal
 from nullwing.controller.trial.plans.timetable import changing_s, moves_stages, placing_s
@@ -15,7 +15,7 @@ from nullwing.solver.model.plan import BarePlan, Method, NoPlanError, Plan
 from nullwing.solver.model.uncertainty import Uncertainty
 from nullwing.solver.motion.moves import Route
 from nullwing.solver.motion.routes import route_from_home, shortcut
-from nullwing.solver.motion.survey_route import survey_route
+from nullwing.solver.motion.survey_route import SurveyRoute, survey_route
 from nullwing.solver.planning.joint import WARM, find_plan
 from nullwing.solver.planning.own_plan import own_plan
 
@@ -41,6 +41,11 @@ class Circumstances:
 def plan_afresh(brief: Brief, now: Circumstances, attitude_rad: Floats | None = None) -> Proposal:
     scenario = brief.scenario
     plan, notes = _search(brief, now, attitude_rad)
+    errors = with_survey(scenario, now.errors, _survey_from(brief, plan, now.home_m))
+    if errors is not now.errors:  # only the waypoint shows how far its survey can go
+        now = replace(now, errors=errors)
+        if brief.source is Method.JOINT:
+            plan, notes = _search(brief, now, attitude_rad)
     least = scenario.safety.min_rate
     if scenario.safety.gate:  # one that could never open is no reason to fly
         _, rates = forecast(scenario, now.channel, now.errors, plan, tracking=brief.tracking)
@@ -62,6 +67,7 @@ def plan_again(
     A `quick` look leaves the antennas where they are.
     """
     scenario = brief.scenario
+    now = replace(now, errors=with_survey(scenario, now.errors, kept.survey))
 
     def rate(plan: Plan) -> float:
         expected, bounds = forecast(
@@ -157,7 +163,7 @@ def routed(
         plan = plan.reordered(route.roles)
         if not brief.ours and list(route.roles) != sorted(route.roles):
             notes = ("its antennas are renumbered, so that the stages can reach their places",)
-    survey = survey_route(scenario, plan.waypoint_m, home_m) if scenario.flight.survey else None
+    survey = _survey_from(brief, plan, home_m)
     way = shortcut(scenario, here.route, route) if here else None
     found = Proposal(plan, route, survey=survey, shortcut=way, notes=notes)
     return (
@@ -165,14 +171,17 @@ def routed(
     )
 
 
+def _survey_from(brief: Brief, plan: Plan, home_m: Floats | None) -> SurveyRoute | None:
+    wanted = brief.scenario.flight.survey
+    return survey_route(brief.scenario, plan.waypoint_m, home_m) if wanted else None
+
+
 def _proposed(
     brief: Brief, now: Circumstances, plan: Plan, notes: list[str], route: Route | None = None
 ) -> Proposal:
-    found, measured = (
-        routed(brief, plan, now.here, now.home_m, route),
-        now.errors.basis is Basis.MEASURED,
-    )
-    if found.survey and now.surveyed and measured and now.here and moves_stages(now.here, found):
+    found = routed(brief, plan, now.here, now.home_m, route)
+    hears_bob = now.errors.basis is not Basis.ASSUMED
+    if found.survey and now.surveyed and hears_bob and now.here and moves_stages(now.here, found):
         # The move spoils what the last survey has taught.
         found = replace(found, muted_s=found.muted_s + found.survey.duration_s)
     return replace(found, notes=(*notes, *found.notes))

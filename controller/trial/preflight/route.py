@@ -14,6 +14,10 @@ from nullwing.drivers.mavlink.autopilot import Autopilot
 from nullwing.solver.motion.airspace import MIN_CLIMB_M, Airspace
 from nullwing.solver.motion.survey_route import SurveyRoute
 
+SHORT = (
+    "it falls short of some regions, so the guarantee will rest partly on assumption: widen the "
+    "fence or the ranges in [aav], raise flight.survey_s, or lower flight.survey_floor_m"
+)
 RETURN_POINTS, SURVEY_RETURN_POINTS = 12, 3  # on each leg
 
 
@@ -89,4 +93,6 @@ def survey_check(
         faults += failsafes.limit_faults(homeward.firmware, values, out_m, up_m)
         for at_m in np.linspace(start_m, end_m, SURVEY_RETURN_POINTS, endpoint=False):
             faults += homeward.faults(at_m, airspace)
-    return Check.of("survey", route.describe(), dict.fromkeys(faults))
+    return Check.of(
+        "survey", route.describe(), dict.fromkeys(faults), advice=[SHORT] * (not route.reaches)
+    )

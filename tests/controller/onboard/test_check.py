@@ -11,7 +11,7 @@ from nullwing.controller.onboard.rig.recorded_rig import RecordedRig
 from nullwing.controller.onboard.rig.wiring import simulated_connections
 from nullwing.sim.faults import Injection
 from nullwing.sim.world import World
-from tests.helpers import ROOT, low
+from tests.helpers import ROOT, low, paper
 
 
 def failures(scenario, world=None, **rig_parts):
@@ -119,3 +119,20 @@ def test_stages_are_parked_only_while_a_matching_record_exists(tmp_path):
     assert not ParkingFile(low(array={"side_m": 0.05}), path).parked
     path.write_bytes(path.read_bytes()[:-3])
     assert not ParkingFile(low(), path).parked
+
+
+@pytest.mark.parametrize(
+    ("tables", "reaches"),
+    [
+        ({}, True),
+        ({"flight": {"survey_s": 10}}, False),
+        ({"aav": {"x_range_m": [-5, 5], "y_range_m": [-5, 5]}}, False),
+    ],
+)
+def test_it_forecasts_a_measured_guarantee_only_if_the_survey_can_reach(tables, reaches):
+    asked = {"sim": {"world": "field"}, "flight": {"survey": True} | tables.get("flight", {})}
+    scenario = paper(**tables | asked)
+    rig = RecordedRig(scenario, simulated_connections(scenario, World(scenario, 0), ROOT))
+    found = {check.name: check for check in check_rig(scenario, rig, TrialOptions())}
+    assert ("resting on measurement" in found["guarantee"].text) == reaches
+    assert ("falls short" in found["survey"].advice) != reaches and found["survey"].passed

@@ -153,3 +153,11 @@ def test_muted_on_the_way_it_waits_at_its_next_stop():
 def test_in_a_wind_that_leans_bob_towards_the_arrays_horizon_it_still_fits():
     quick = in_the_field(True, sim={"wind_m_per_s": 9}).transmit()
     assert quick.log.topics["/survey"][0]["error_db"] < -15 and quick.share_held(3) >= 0.99
+
+
+def test_a_survey_that_falls_short_is_not_counted_on_to_open_the_gate():
+    def takes_off(survey_s):
+        quick = in_the_field(True, flight={"survey_s": survey_s}, safety={"min_rate": 9.2})
+        return quick.until(lambda: quick.state in ("take-off", "done")).state == "take-off"
+
+    assert takes_off(120) and not takes_off(10)
