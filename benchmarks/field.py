@@ -59,7 +59,7 @@ CASES = {
     },
     **{
         f"{name}-later": Case(fault=Injection.parse(f"{name}@12"))
-        for name in ("compass-disturbance", "barometer-drift")
+        for name in ("compass-disturbance", "barometer-drift", "stage-slip")
     },
     "long-dipoles": Case(dipoles={"length": 0.55, "angle_deg": 60, "depth": 0.35, "seed": 1}),
     "cluttered": Case(dipoles={"scatter_db": -18, "scatterers": 9, "depth": 0.15, "seed": 2}),

@@ -25,6 +25,8 @@ _EVES = """\
 [[eve]]                        # one for each region where an eavesdropper may be
 center_m = [30.0, 25.0]        # or latitude_deg and longitude_deg
 radius_m = 3.0                 # or side_m, for a square
+# antennas = 2                 # if she may have more than one, or a better one than Bob's:
+# gain_db = 10.0               # by default, the rates hold against neither
 
 [[eve]]
 polygon_m = [[-40, 10], [-32, 12], [-34, 20]]  # or polygon_deg, or file = "site.kml"

@@ -31,10 +31,16 @@ def transmitted(asked_s: float, confirmed_s: float | None) -> str:
     return f"{asked_s:5.1f} s" + f"; {said}" * bool(asked_s or confirmed_s)
 
 
+def bases_of(steps: Mapping[str, int]) -> dict[str, float]:
+    """The share of each that is worth a mention, the firmest first, from its count of steps."""
+    total = max(sum(steps.values()), 1)
+    shares = {name: steps.get(name, 0) / total for name in BASES}
+    return {name: share for name, share in shares.items() if share >= 0.005} or {"assumed": 1.0}
+
+
 def rests_on(steps: Mapping[str, int]) -> str:
     """What a guarantee has rested on, from the count of steps with each basis."""
-    total = sum(steps.values())
-    shown = {name: n for name, n in steps.items() if n >= total / 200 and name in BASES}
+    shown = bases_of(steps)
     if len(shown) < 2:
-        return BASES[next(iter(shown), "assumed")]
-    return ", ".join(f"{shown[name] / total:.0%} {BASES[name]}" for name in BASES if name in shown)
+        return BASES[next(iter(shown))]
+    return ", ".join(f"{share:.0%} {BASES[name]}" for name, share in shown.items())

@@ -22,6 +22,7 @@ def plan_lines(
         "Secrecy rate",
         f"{plan.secrecy_rate:.3f} bit/s/Hz, proven over every region for an ideal rig",
     )
+    yield "Against", adversary(scenario)
     yield "Upper bound", f"{plan.upper_bound:.3f} bit/s/Hz, which no plan can beat"
     if plan.history is not None:
         yield "The paper's method", plan.history.describe()
@@ -35,6 +36,17 @@ def plan_lines(
         for index, (x_m, y_m, z_m) in enumerate(survey.stops_m):
             yield f"Stop {index}", f"({x_m:.1f}, {y_m:.1f}, {z_m:.1f}) m"
     yield from (("Note", note) for note in notes)
+
+
+def adversary(scenario: Scenario) -> str:
+    """The Eves that the rates hold against."""
+    eves = scenario.eve
+    count, gain_db = max(e.antennas for e in eves), max(e.gain_db for e in eves)
+    most = "at most " * (len({(e.antennas, e.gain_db) for e in eves}) > 1)
+    antennas = "one antenna" if count == 1 else f"{count} antennas"
+    gain = f", {gain_db:+g} dB over Bob's" if gain_db else " like Bob's"
+    legs = ", unless a leg says otherwise" * bool(scenario.leg)
+    return f"Eves inside the regions, with {most}{antennas}{gain}{legs}"
 
 
 def _budget(scenario: Scenario, plan: Plan) -> Iterator[Line]:

@@ -4,13 +4,14 @@ import csv
 import io
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from nullwing.config.arrays import Floats
-from nullwing.controller.formats.terminal import one_line
+from nullwing.controller.formats.terminal import BASES, bases_of, one_line
 from nullwing.controller.ground.logs.export import as_text
 from nullwing.controller.ground.logs.reader import LogReader
 from nullwing.controller.ground.logs.tables import Columns
@@ -26,6 +27,7 @@ INTERVALS = (
 )
 NO_PROBE = "† No probe measured an SINR, so this is from Bob's power alone, and can read high."
 OFTEN, OPENING_S = 0.05, 0.5  # the gate takes a moment to open
+_STARS = {"measured": "", "partly-measured": "*", "assumed": "**"}
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 Flown = tuple[LogReader, dict[str, Columns]]
 
@@ -41,6 +43,11 @@ class Entry:
     due_s: float  # in place and ready, whether the signal was on or muted
     rates: dict[str, Estimate]  # those that are known
     probed: bool
+    basis: str  # the weakest that its guarantee has rested on; empty if it never transmitted
+
+    @property
+    def stars(self) -> str:
+        return _STARS.get(self.basis, "")
 
     @property
     def daggered(self) -> bool:
@@ -72,7 +79,8 @@ def compare(trials: Sequence[Flown]) -> list[Entry]:
 
 def _entry(log: str, leg: str, label: str, tables: dict[str, Columns]) -> Entry:
     def own(table: str, key: str) -> Floats:
-        return np.asarray(tables[table][key][np.array(tables[table]["leg"], object) == leg])
+        rows = np.flatnonzero(np.array(tables[table]["leg"], object) == leg)
+        return np.take(tables[table][key], rows)
 
     def known(values: Floats) -> Floats:
         return values[np.isfinite(values)]
@@ -89,7 +97,9 @@ def _entry(log: str, leg: str, label: str, tables: dict[str, Columns]) -> Entry:
         mean = planned[in_use.clip(0)].mean() if sent.any() else planned[-1]
         rates["planned"] = Estimate(float(mean), math.nan, math.nan)
     due = _is_due(tables["events"], own("beam", "time_s"))
-    return Entry(log, leg, label, sent.sum() * STEP_S, due.sum() * STEP_S, rates, bool(len(probed)))
+    basis = list(bases_of(Counter(own("beam", "basis")[sent])))[-1] if sent.any() else ""
+    times_s = sent.sum() * STEP_S, due.sum() * STEP_S
+    return Entry(log, leg, label, *times_s, rates, bool(len(probed)), basis)
 
 
 def _is_due(events: Columns, times_s: Floats) -> Floats:
@@ -106,8 +116,13 @@ def shown_rates(entries: Sequence[Entry]) -> list[str]:
     return [name for name in RATES if any(name in entry.rates for entry in entries)]
 
 
+def basis_notes(entries: Sequence[Entry]) -> list[str]:
+    bases = {entry.basis for entry in entries}
+    return [f"{_STARS[n] or 'No star:'} A guarantee {BASES[n]}." for n in BASES if n in bases]
+
+
 def notes_on(entries: Sequence[Entry]) -> list[str]:
-    return [INTERVALS, *[NO_PROBE] * any(entry.daggered for entry in entries)]
+    return [INTERVALS, *basis_notes(entries), *[NO_PROBE] * any(e.daggered for e in entries)]
 
 
 def cells_of(entries: Sequence[Entry]) -> list[list[str]]:
@@ -118,7 +133,8 @@ def cells_of(entries: Sequence[Entry]) -> list[list[str]]:
             return "-"
         half = found.high - found.value
         interval = f" ± {math.ceil(half * 100 - 1e-6) / 100:.2f}" if math.isfinite(half) else ""
-        return f"{found.value:.2f}{interval}" + "†" * (name == "measured" and entry.daggered)
+        marks = {"measured": "†" * entry.daggered, "guaranteed": entry.stars}
+        return f"{found.value:.2f}{interval}{marks.get(name, '')}"
 
     names, what = shown_rates(entries), "Leg" if all(e.leg for e in entries) else "Trial"
     rows = [
@@ -140,13 +156,14 @@ def comparison_lines(entries: Sequence[Entry]) -> Iterator[str]:
 def comparison_csv(entries: Sequence[Entry]) -> bytes:
     writer = csv.writer(text := io.StringIO())
     keys = [f"{name}_rate{end}" for name in RATES for end in ("", "_low", "_high")]
-    writer.writerow(["log", "leg", "on_air_s", "due_s", "probed", *keys])
+    writer.writerow(["log", "leg", "on_air_s", "due_s", "probed", *keys, "basis"])
     unknown = Estimate(math.nan, math.nan, math.nan)
     for entry in entries:
         values = (v for name in RATES for v in vars(entry.rates.get(name, unknown)).values())
         times = f"{entry.on_air_s:.2f}", f"{entry.due_s:.2f}"
         start = as_text(entry.log), as_text(entry.leg), *times, int(entry.probed)
-        writer.writerow([*start, *(f"{v:.6g}" if math.isfinite(v) else "" for v in values)])
+        numbers = (f"{v:.6g}" if math.isfinite(v) else "" for v in values)
+        writer.writerow([*start, *numbers, entry.basis])
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
 
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from nullwing.controller.ground.logs.comparison import Entry, shown_rates
+from nullwing.controller.ground.logs.comparison import Entry, basis_notes, shown_rates
 from nullwing.controller.ground.pictures.plan_plot import JOURNAL_STYLE, picture_of
 
 WIDTH_IN = 3.5
@@ -28,7 +28,10 @@ def draw_comparison(entries: Sequence[Entry], kind: str) -> bytes:
 
 
 def _figure(entries: Sequence[Entry]) -> Figure:
-    figure = Figure(figsize=(WIDTH_IN, 0.95 + 0.5 * len(entries)), layout="constrained")
+    notes = basis_notes(entries)
+    height_in = 0.95 + 0.5 * len(entries) + 0.12 * len(notes)
+    figure = Figure(figsize=(WIDTH_IN, height_in), layout="constrained")
+    figure.supxlabel("\n".join(notes), x=0.02, ha="left", fontsize="small")
     axes, names = figure.subplots(), shown_rates(entries)
     for index, name in enumerate(names):
         label, colour, marker = STYLES[name]
@@ -49,7 +52,7 @@ def _figure(entries: Sequence[Entry]) -> Figure:
         )
     for row in range(1, len(entries)):
         axes.axhline(row - 0.5, color="0.85", lw=0.5)
-    texts = (entry.label + "†" * entry.daggered + entry.muted_note for entry in entries)
+    texts = (e.label + e.stars + "†" * e.daggered + e.muted_note for e in entries)
     labels = [textwrap.fill(text, 18).replace("$", r"\$") for text in texts]
     axes.set(yticks=range(len(entries)), yticklabels=labels, ylim=(len(entries) - 0.5, -0.5))
     axes.set_xlabel("Secrecy rate (bit/s/Hz), with 95% intervals", loc="right")

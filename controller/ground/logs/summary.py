@@ -14,6 +14,7 @@ from nullwing.controller.formats.options import EVERY_LEG
 from nullwing.controller.formats.terminal import BASELINES, rests_on, transmitted
 from nullwing.controller.ground.logs.reader import LogReader
 from nullwing.controller.ground.logs.tables import Columns
+from nullwing.controller.ground.plan_summary import adversary
 from nullwing.controller.trial.faults import FAULTS
 from nullwing.controller.trial.jobs import STEP_S
 from nullwing.controller.trial.states import State
@@ -52,6 +53,7 @@ def summary_lines(log: LogReader, tables: dict[str, Columns]) -> Iterator[Line]:
         f"{scenario.array.antennas} antennas ({scenario.array.mode}), {len(scenario.eve)} Eve "
         f"regions, {scenario.radio.max_power_dbw:g} dBW, {_planned_by(log)}",
     )
+    yield "Against", adversary(scenario)
     if log.condition:
         yield "File", log.condition
     if header.wall_clock is not None:

@@ -69,7 +69,7 @@ def draw_plan(scenario: Scenario, plan: Plan, survey: SurveyRoute | None, kind: 
         rest = halves[1]
     _draw_array(figure.add_subplot(rest), scenario, plan)
     figure.suptitle(
-        f"Worst-case secrecy rate {plan.secrecy_rate:.2f} bit/s/Hz "
+        f"Worst-case secrecy rate {plan.secrecy_rate:.2f} bit/s/Hz for an ideal rig "
         f"(no plan can beat {plan.upper_bound:.2f})"
     )
     return picture_of(figure, kind, dpi=110)
