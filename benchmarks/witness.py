@@ -7,7 +7,7 @@ from nullwing.sim.stage_board import SimBoard
 
 POSE_MESSAGES = (30, 33)
 SETPOINT, COMMAND, TEXT = 86, 76, 253
-SET_MODE = 176
+SET_MODE, SYNC_S = 176, 0.25
 FLIGHT_COMMANDS = (22, SET_MODE, 400)
 
 
@@ -110,7 +110,8 @@ class Witness:
         if delivered and heartbeat:
             arrives_s = cable.now_s + cable.latency_s + cable.lag_s
             last_s = self.heartbeats[-1][0] if self.heartbeats else 0  # a backlog keeps its order
-            sure = not (cable.corrupts or cable.shuffle_s)
+            # A new boot's first frames look like old ones, until a time sync has shown the reboot.
+            sure = not (cable.corrupts or cable.shuffle_s or self.world.stack.uptime_s < SYNC_S)
             self.heartbeats.append((max(arrives_s, last_s), self.world.stack.mode, sure))
         return delivered
 
