@@ -43,8 +43,8 @@ class Witness:
 
     @property
     def given_up(self):
-        """Whether a pilot who was called has landed, and will not hand over now."""
-        return self.world.pilot.rescued and not self.world.stack.armed
+        """Whether a pilot who was called, or a failsafe, has landed it. No handover comes then."""
+        return bool(self.world.pilot.rescued or self.failsafes_s) and not self.world.stack.armed
 
     @property
     def forgotten(self):

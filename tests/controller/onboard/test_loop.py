@@ -46,10 +46,14 @@ def test_a_signal_ends_it_and_each_step_is_logged_and_reported():
 
 @both
 def test_a_bug_in_the_air_mutes_at_once_and_hands_the_vehicle_back(firmware):
-    quick, on_air = QuickTrial(firmware).transmit(), []
-    quick.world.on_step = lambda _: on_air.append(quick.world.radio.weights.any())
+    quick, steps = QuickTrial(firmware).transmit(), []
+    quick.world.on_step = lambda _: steps.append(
+        (quick.world.radio.weights.any(), quick.stack.mode)
+    )
     crash(quick)
-    assert on_air[:2] == [True, False] and len(on_air) < 20 and quick.stack.mode == "return"
+    on_air, modes = zip(*steps, strict=True)
+    assert on_air[:2] == (True, False) and modes.index("return") < 20 and modes[-1] == "return"
+    assert len(steps) < 70  # it waits for one report of home
     assert "ZeroDivisionError" in quick.log.text_of("crash") and quick.said[-1] == "end"
     assert len(quick.log.topics["/input"]) == len(on_air) - 1
 

@@ -99,11 +99,14 @@ def test_a_calm_handover_is_no_fault(firmware):
     ("firmware", "name", "value"),
     [("ardupilot", "RTL_ALT_FINAL", 500), ("px4", "RTL_LAND_DELAY", -1), ("px4", "RTL_TYPE", 2)],
 )
-@pytest.mark.parametrize(("state", "mode"), [("transmit", "hold"), ("return", "return")])
+@pytest.mark.parametrize(
+    ("state", "after_s", "mode"),
+    [("transmit", 0.3, "hold"), ("return", 0.02, "hold"), ("return", 1.3, "return")],
+)
 def test_a_return_that_would_not_land_is_not_asked_for_or_relied_on(
-    firmware, name, value, state, mode
+    firmware, name, value, state, after_s, mode
 ):
-    quick = QuickTrial(firmware, flight={"duration_s": 1}).reach(state).run(0.3)
+    quick = QuickTrial(firmware, flight={"duration_s": 1}).reach(state).run(after_s)
     quick.world.autopilot.set_parameter(name, value)
     assert quick.run(0.4).stack.mode == mode and quick.trial.custody.calling
 

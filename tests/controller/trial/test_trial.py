@@ -134,7 +134,7 @@ def test_a_takeover_mutes_in_the_step_that_hears_of_it_even_after_a_silence(firm
 def test_an_abort_lands_during_the_take_off_and_returns_after_it(state, mode):
     quick = QuickTrial().reach(state).run(1)
     quick.stop_signals = 1
-    assert quick.run(1).stack.mode == mode and quick.trial.over
+    assert quick.run(1).stack.mode == mode and quick.run(0.3 * (mode == "return")).trial.over
     assert quick.log.text_of("done").startswith("Aborted: interrupt")
     assert quick.log.text_of("mute") == "Muted"
 
