@@ -99,7 +99,9 @@ class ModeWatch:
         elif armed and not known.armed and not _brought_about(self.asked_arming, known):
             changed, self._unasked, name = True, True, f"armed in {name}"
             self._failsafe, self._signs_s = None, (-math.inf, -math.inf)
-        change = UnaskedChange(name, known.armed and not armed, silent, self._signs_s)
+        # By our own clock, since a new boot's first frames are dated as the last one's.
+        unheard = now_s - known.heartbeat_s > SILENT_S
+        change = UnaskedChange(name, known.armed and not armed, unheard, self._signs_s)
         if silent:
             known.in_contact_s = now_s
         if not first:
