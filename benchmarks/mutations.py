@@ -52,6 +52,9 @@ SAFETY_CODE = {
         f"{TRIAL}test_letting_go.py",
         f"{TRIAL}test_recheck.py",
     ),
+    f"{TRIAL}vehicle/flight.py": tuple(
+        f"{TRIAL}vehicle/test_{name}.py" for name in ("flight", "handing_back")
+    ),
     f"{TRIAL}programme.py": (f"{TRIAL}test_trial.py", f"{TRIAL}plans/test_current.py"),
     f"{MAVLINK}autopilot.py": (*_MODES, f"{MAVLINK}test_arrivals.py", f"{MAVLINK}test_places.py"),
     f"{GRBL}board.py": (f"{GRBL}test_board.py", f"{GRBL}test_travel.py"),

@@ -251,3 +251,13 @@ def test_a_change_that_proves_to_be_a_reboot_is_not_blamed_on_the_pilot_later():
     bench.stack.reboot()
     bench.until(lambda: bench.custody.holder.released).drop()
     assert bench.run(1.5).autopilot.reboots and bench.custody.lost_by is None
+
+
+@pytest.mark.parametrize("after_s", [11, 11.4, 11.8])  # once its first mode is long past
+def test_a_reboot_on_the_ground_is_no_takeover_though_a_heartbeat_is_its_first_news(after_s):
+    bench = Held("ardupilot", "RESERVE")
+    bench.autopilot.set_mode(Mode.COMPANION)
+    bench.run(after_s).drop(30, 33, 87, 111)
+    bench.stack.reboot()
+    bench.until(lambda: bench.custody.holder.released).drop()
+    assert bench.run(1.5).autopilot.reboots and bench.custody.lost_by is None

@@ -158,12 +158,13 @@ def test_a_return_is_given_time_to_get_through_and_the_heartbeat_is_its_proof(lo
     assert not bench.texts
 
 
-def returning(firmware, then=Mode.HOLD):
+def returning(firmware, then=Mode.HOLD, trouble=lambda _: None):
     """It has just asked for a return. With any other settings, it would have chosen `then`."""
     bench, name = Flying(firmware).aloft(), {"px4": "RTL_RETURN_ALT"}.get(firmware, "RTL_ALT")
     bench.world.pilot.step, bench.height = lambda: None, name
     bench.autopilot.session.parameters.want([name])
-    settings = bench.run(1).autopilot.settings
+    trouble(bench)
+    settings = bench.run(3).autopilot.settings
     bench.safe_mode = lambda: Mode.RETURN if bench.autopilot.settings == settings else then
     bench.flight.hand_back(bench.safe_mode)
     return bench.run(0.02)
@@ -254,3 +255,13 @@ def test_a_pilot_who_takes_over_a_return_is_not_told_to_hold_when_home_moves():
     bench.run(0.2).drop()
     bench.strike("home-moved")
     assert bench.run(2).stack.mode == "pilot" and len(bench.orders(SET_MODE)) == 2
+
+
+def test_a_return_is_not_told_to_hold_while_an_older_failsafe_lasts():
+    def lose_rc_with_no_change_of_mode(bench):
+        bench.stack.parameters["FS_OPTIONS"] = 4
+        bench.strike("rc-loss")
+
+    bench = returning("ardupilot", trouble=lose_rc_with_no_change_of_mode)
+    bench.strike("home-moved")
+    assert bench.finish(2).stack.mode == "return"
