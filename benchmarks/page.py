@@ -58,7 +58,7 @@ def watch_a_trial(folder):
     ):
         eventually(lambda: vehicle.read_each() or vehicle.problem is None)
         page.goto(f"{address}#flight-view")
-        page.wait_for_function("() => flight.editor")
+        eventually(lambda: page.evaluate("() => Boolean(flight.editor)"))
         page.evaluate(WATCH)
         start_s = time.time()
         for n, status in enumerate(statuses):

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 from benchmarks.audit import fly
 from tests.browser import MARKUP, drag, layer, on_screen, painted, photograph, tab
 from tests.controller.ground.logs.test_reading import log
-from tests.helpers import Script, low
+from tests.helpers import Script, eventually, low
 
 MAP, FIRST = ".explorer .map", ".trend .chart"
 RANGES = "(all) => all.map(({chart: {plot: {x_range: x}}}) => [x.start, x.end])"
@@ -34,7 +34,7 @@ def test_the_charts_zoom_together_and_their_cursor_moves_the_vehicle(tmp_path):
         page.locator(FIRST).first.scroll_into_view_if_needed()
         rate = np.mean(page.locator(FIRST).first.evaluate(RANGE_OF_RATES))
         drag(page, FIRST, (5, rate), (25, rate))
-        page.wait_for_function(f"document.querySelector('{FIRST}').chart.plot.x_range.start > 0")
+        eventually(lambda: page.locator(FIRST).evaluate_all(RANGES)[0][0] > 0)
         draw_all(page)  # those that are drawn late must take up the zoom too
         ranges_s = np.array(page.locator(FIRST).evaluate_all(RANGES))
         assert len(ranges_s) > 6 and np.abs(ranges_s - [5, 25]).max() < 0.2
