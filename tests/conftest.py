@@ -6,11 +6,14 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from hypothesis.internal.conjecture import providers
 
 from nullwing.controller.onboard.workers import one_thread
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+# It also draws on the constants of whichever modules are loaded, which differ from run to run.
+providers.is_local_module_file = lambda _: False
 one_thread()
 gc.set_threshold(100_000)  # a log that is read back is a great many objects
 
