@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
@@ -24,13 +25,16 @@ HEIGHT_LEASH_M = 1.0
 STEADY_RAD_PER_S = math.radians(3)
 
 
-@dataclass(frozen=True)
-class Sample:
+class Sample(NamedTuple):
     """A vector and its rate of change, as they were at `time_s`."""
 
     time_s: float
     value: Floats
     rate: Floats
+
+    def at(self, time_s: float) -> Floats:
+        """If that rate holds."""
+        return self.value + self.rate * (time_s - self.time_s)
 
 
 @dataclass
@@ -50,12 +54,12 @@ class EstimateSigns:
 
     def note_step(self, axes: slice, old: Sample, new: Sample) -> None:
         """A change that the gyros or the velocity do not bear out is a jump."""
-        step_s, sizes = new.time_s - old.time_s, []
+        step_s, sizes, angles = new.time_s - old.time_s, [], axes is ATTITUDE
         parts = old.value.tolist(), new.value.tolist(), old.rate.tolist(), new.rate.tolist()
         for before, now, was, rate, noise, most in zip(
             *parts, _NOISE[axes], _ACCELERATION[axes], strict=True
         ):
-            change = math.remainder(now - before, math.tau) if axes == ATTITUDE else now - before
+            change = math.remainder(now - before, math.tau) if angles else now - before
             unexplained = abs(change - (was + rate) / 2 * step_s) - abs((rate - was) / 2 * step_s)
             sizes.append(unexplained if unexplained > noise + most * step_s**2 / 4 else 0.0)
         if any(sizes):

@@ -28,14 +28,9 @@ def highest_rates(field: Variation, seen: Sight, radii_m: Floats) -> Floats:
 
 
 @helper
-def edge_sinr(amplitudes: Floats, changes: Floats, masked: float, noise_w: float) -> float:
-    """(|f| + Δ)₊² / (masked·Σ(|v| − Δ)₊² + noise), for a beam's signal f and each noise stream v.
-
-    It is the most that the (S,) changes allow or, if they are negative, the least.
-    """
-    for stream in range(1, len(changes)):
-        noise_w += masked * np.maximum(amplitudes[stream] - changes[stream], 0.0) ** 2
-    return float(np.maximum(amplitudes[0] + changes[0], 0.0) ** 2 / noise_w)
+def edge_power_w(amplitude: float, change: float) -> float:
+    """(|f| + Δ)₊²: the most that a stream can bring or, if its change is negative, the least."""
+    return float(np.maximum(amplitude + change, 0.0) ** 2)
 
 
 @kernel
@@ -51,7 +46,11 @@ def _turns(radii_m: Floats1, distances_m: Floats1) -> Floats:
 def _highest_sinrs(
     amplitude: Floats2, change: Floats2, sites: Floats2, nearest_m: Floats1
 ) -> Floats:
+    """The most signal, over the least of the artificial noise that masks it and the noise."""
     sinrs = np.empty(len(sites))
     for m in range(len(sites)):
-        sinrs[m] = edge_sinr(amplitude[m], change[m], sites[m, 5], noise_at(sites, m, nearest_m[m]))
+        masking_w = noise_at(sites, m, nearest_m[m])
+        for stream in range(1, amplitude.shape[1]):
+            masking_w += sites[m, 5] * edge_power_w(amplitude[m, stream], -change[m, stream])
+        sinrs[m] = edge_power_w(amplitude[m, 0], change[m, 0]) / masking_w
     return sinrs

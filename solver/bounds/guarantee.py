@@ -1,7 +1,7 @@
 """A lower bound on the secrecy rate at one pose, allowing for what the controller cannot see."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,10 +15,10 @@ from nullwing.config.arrays import (
     Indices1,
 )
 from nullwing.config.fast_math import power_of
-from nullwing.config.kernels import kernel, lengthy
+from nullwing.config.kernels import helper, kernel, lengthy, unchecked
 from nullwing.config.scenario import Scenario
-from nullwing.solver.bounds.envelope import edge_sinr, envelope
-from nullwing.solver.model.channel import LineOfSight, bob_site, eve_sites, noise_at, with_bob_at
+from nullwing.solver.bounds.envelope import edge_power_w, envelope
+from nullwing.solver.model.channel import LineOfSight, bob_site, eve_sites, noise_at
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.knowledge import Knowledge, sources_of
 from nullwing.solver.model.sampling import anchor_of, anchor_sites, eve_cells
@@ -30,8 +30,7 @@ SIGMAS = 1.0, 2.0, 2.6
 MAX_CELLS = 1000
 
 
-@dataclass(frozen=True)
-class RateBounds:
+class RateBounds(NamedTuple):
     bob: float  # he gets at least this, in bit/s/Hz
     eve: float  # none of them gets more
 
@@ -62,93 +61,119 @@ class Guarantor:
         δf's power that is in phase with f can lower it.
         """
         _, streams, antennas = candidates.shape
-        array, weights = self._channel.array, candidates.reshape(-1, antennas)
-        seen = self._channel.sight(known.corrected(pose), with_bob_at(self._sites, known.bob_m))
-        sources_m = sources_of(antennas_m, known.ring_m)
-        cells = envelope(array, seen, self._radii_m, sources_m, weights @ known.excitation.T)
-        fields = known.fields(array, seen.directions, antennas_m)
-        fields[0] *= known.bob.factors
-        forgotten = known.bob.forgotten(seen.directions[0])
-        errors = _errors(fields, weights, known.covariance, self._rows, forgotten, streams)
-        cells.amplitude[0], unaligned_w = _at_bob(fields, weights, streams)
-        # Distortion masks the Eves too, but no proof leans on that.
+        channel, weights = self._channel, candidates.reshape(-1, antennas)
+        seen, fields = known.expected(channel, pose, antennas_m, self._sites)
+        sources = sources_of(antennas_m, known.ring_m), weights @ known.excitation.T
+        cells = envelope(channel.array, seen, self._radii_m, *sources)
         bounds = _bounds(
-            *(cells.amplitude, cells.change, errors, streams),
-            *(seen.sites, seen.distances_m - self._radii_m, known.noise_scale[self._rows]),
-            known.distortion * unaligned_w,
+            *(fields, weights, streams, cells.amplitude, cells.change),
+            *(seen.sites, seen.distances_m, self._radii_m, self._rows),
+            *(known.covariance, known.noise_scale, known.distortion),
+            known.bob.forgotten(seen.directions[0]),
         )
         return [_together(bob, eve) for bob, eve in bounds.tolist()]
 
 
 @kernel
 @lengthy
-def _errors(
+def _bounds(
     fields: Complexes2,
     weights: Complexes2,
-    covariance: Complexes3,
-    rows: Indices1,
-    forgotten: float,
     streams: int,
+    amplitude: Floats2,
+    change: Floats2,
+    sites: Floats2,
+    distances_m: Floats1,
+    radii_m: Floats1,
+    rows: Indices1,
+    covariance: Complexes3,
+    noise_scales: Floats1,
+    distortion: float,
+    forgotten: float,
 ) -> Floats:
-    """The rms of each stream's error in each cell, (M, C·S), so far as it can do harm."""
-    count = weights.shape[1]
-    errors, terms = np.empty((len(fields), len(weights))), np.empty(count, np.cdouble)
-    for m in range(len(fields)):
+    """(C, 2, 3), in bit/s/Hz: Bob's least rate and any Eve's most, at each of the `SIGMAS`."""
+    # For each of the C·S streams and M cells: its amplitude, its change, and its error.
+    cells, noises_w = np.empty((3, len(weights), len(sites))), np.empty((2, len(sites)))
+    variances = _variances(fields, weights, covariance, rows)
+    for m in range(len(sites)):
+        noises_w[0, m] = noise_scales[rows[m]] * noise_at(sites, m, distances_m[m] - radii_m[m])
+        noises_w[1, m] = sites[m, 5]
+    most_w = beams_w = 0.0
+    for w in range(len(weights)):
+        field, singly_w = 0j, 0.0
+        for n in range(weights.shape[1]):
+            field += fields[0, n] * weights[w, n]
+            singly_w += power_of(fields[0, n] * weights[w, n])
+        beams_w = singly_w + (beams_w if w % streams else 0.0)
+        most_w = np.maximum(most_w, beams_w)
+        variances[w, 0] += forgotten * singly_w
+        is_noise = w % streams > 0
+        for m in range(len(sites)):
+            harmful = variances[w, m] * (0.5 if is_noise == (m > 0) else 1.0)
+            cells[0, w, m], cells[1, w, m] = amplitude[m, w], change[m, w]
+            cells[2, w, m] = math.sqrt(np.maximum(harmful, 0.0))
+        cells[0, w, 0] = abs(field)
+    noises_w[0, 0] += distortion * most_w  # it masks the Eves too, but no proof leans on that
+    bounds = np.empty((len(weights) // streams, 2, len(SIGMAS)))
+    for beam, level in np.ndindex(len(bounds), len(SIGMAS)):
+        bob, eve = _edge_sinrs(cells, noises_w, beam * streams, streams, SIGMAS[level])
+        bounds[beam, 0, level], bounds[beam, 1, level] = np.log2(1 + bob), np.log2(1 + eve)
+    return bounds
+
+
+@helper
+@unchecked
+def _variances(
+    fields: Complexes, weights: Complexes, covariance: Complexes, rows: np.ndarray
+) -> Floats:
+    """Of each stream's error in each cell, (C·S, M): Σₙₖ aₙ·wₙ·E[εₙ·conj(εₖ)]·conj(aₖ·wₖ)."""
+    (size, count), anchors = fields.shape, len(covariance)
+    assert covariance.shape == (anchors, count, count) and weights.shape[1] == count
+    assert len(rows) == size and rows.min() >= 0 and rows.max() < anchors
+    # Both factors of the sum are Hermitian, so each is held in N² real numbers.
+    forms = np.empty((anchors, len(weights), count**2))
+    for row, w in np.ndindex(anchors, len(weights)):
+        for n in range(count):
+            for k in range(n + 1):
+                form = weights[w, n] * covariance[row, n, k] * weights[w, k].conjugate()
+                forms[row, w, k * count + n] = -2 * form.imag
+                forms[row, w, n * count + k] = 2 * form.real if k < n else form.real
+    variances, pairs = np.empty((len(weights), size)), np.empty(count**2)
+    for m in range(size):
+        for n in range(count):
+            for k in range(n + 1):
+                pair = fields[m, n] * fields[m, k].conjugate()
+                pairs[k * count + n] = pair.imag
+                pairs[n * count + k] = pair.real
         row = rows[m]
         for w in range(len(weights)):
             variance = 0.0
-            for n in range(count):
-                terms[n], earlier = fields[m, n] * weights[w, n], 0j
-                for k in range(n):
-                    earlier += terms[k] * covariance[row, k, n]
-                variance += 2 * (earlier * terms[n].conjugate()).real
-                variance += power_of(terms[n]) * (covariance[row, n, n].real + forgotten * (m == 0))
-            lowered = (w % streams > 0) == (m > 0)
-            errors[m, w] = math.sqrt(np.maximum(variance, 0.0) / (1 + lowered))
-    return errors
+            for i in range(len(pairs)):
+                variance += forms[row, w, i] * pairs[i]
+            variances[w, m] = variance
+    return variances
 
 
-@kernel
-def _at_bob(fields: Complexes2, weights: Complexes2, streams: int) -> tuple[Floats, float]:
-    """Each stream's amplitude, and the most power that any beam's antennas bring him singly."""
-    amplitudes, most_w, power_w = np.empty(len(weights)), 0.0, 0.0
-    for w in range(len(weights)):
-        field, power_w = 0j, power_w if w % streams else 0.0
-        for n in range(weights.shape[1]):
-            field += fields[0, n] * weights[w, n]
-            power_w += power_of(fields[0, n] * weights[w, n])
-        amplitudes[w], most_w = abs(field), np.maximum(most_w, power_w)
-    return amplitudes, most_w
-
-
-@kernel
-def _bounds(
-    amplitude: Floats2,
-    change: Floats2,
-    errors: Floats2,
-    streams: int,
-    sites: Floats2,
-    nearest_m: Floats1,
-    noise_scales: Floats1,
-    distortion_w: float,
-) -> Floats:
-    """(C, 2, 3), in bit/s/Hz: Bob's least rate and any Eve's most, at each of the `SIGMAS`."""
-    bounds = np.zeros((amplitude.shape[1] // streams, 2, len(SIGMAS)))
-    amplitudes, changes = np.empty(streams), np.empty(streams)
-    for m in range(len(sites)):
-        side, sign = (1, 1.0) if m else (0, -1.0)
-        noise_w = noise_scales[m] * noise_at(sites, m, nearest_m[m]) + (0.0 if m else distortion_w)
-        for beam in range(len(bounds)):
-            for level in range(len(SIGMAS)):
-                for s in range(streams):
-                    w = beam * streams + s
-                    amplitudes[s] = amplitude[m, w]
-                    changes[s] = sign * (change[m, w] + SIGMAS[level] * errors[m, w])
-                sinr = edge_sinr(amplitudes, changes, sites[m, 5], noise_w)
-                bounds[beam, side, level] = np.maximum(bounds[beam, side, level], sinr)
-    for index in np.ndindex(bounds.shape):
-        bounds[index] = np.log2(1 + bounds[index])
-    return bounds
+@helper
+@unchecked
+def _edge_sinrs(
+    cells: Floats, noises_w: Floats, first: int, streams: int, sigmas: float
+) -> tuple[float, float]:
+    """Bob's least and any Eve's most, for the beam whose signal is that stream."""
+    size = cells.shape[2]
+    assert len(cells) == 3 and first + streams <= cells.shape[1] and noises_w.shape == (2, size)
+    sinrs = np.zeros(size)
+    for w in range(first + streams - 1, first - 1, -1):  # the signal comes last
+        for m in range(size):
+            favoured = (cells[1, w, m] + sigmas * cells[2, w, m]) * (1.0 if m else -1.0)
+            if w > first:
+                sinrs[m] += noises_w[1, m] * edge_power_w(cells[0, w, m], -favoured)
+            else:
+                sinrs[m] = edge_power_w(cells[0, w, m], favoured) / (sinrs[m] + noises_w[0, m])
+    most = 0.0
+    for m in range(1, size):
+        most = np.maximum(most, sinrs[m])
+    return sinrs[0], most
 
 
 def _together(bob: list[float], eve: list[float]) -> RateBounds:

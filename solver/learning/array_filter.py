@@ -5,8 +5,7 @@ the reported pose plus its correction. docs/learning.md explains each part, and 
 """
 
 import math
-from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from nullwing.solver.learning.sources import Sources
 from nullwing.solver.learning.surprise import (
     across,
     adapted,
+    as_measured,
     contrasts,
     is_wild,
     level_of,
@@ -42,8 +42,7 @@ TURN_LEASH_RAD = math.radians(10)
 READING_LAG_S = 0.3  # readings of frames that much older than a fix may be yet to come
 
 
-@dataclass(frozen=True)
-class Track:
+class Track(NamedTuple):
     """Of one receiver's readings."""
 
     direction: Floats | None = None  # of the last
@@ -116,15 +115,9 @@ class ArrayFilter:
         return self.belief[BIAS] + self.belief[WANDER]
 
     @property
-    def gains(self) -> Complexes:
-        """(N,). Only their ratios are measured, so the middle one is taken to be as budgeted."""
-        logs = self.belief.complexes(GAIN)
-        return np.asarray(np.exp(logs - sorted(logs.real.tolist())[len(logs) // 2]))
-
-    @property
-    def shapes(self) -> Complexes:
-        """(N, F): how much of each other source's field each antenna has."""
-        return self.belief.complexes(SHAPE).reshape(self.antennas, -1)
+    def excitation(self) -> Complexes:
+        """(P, N), as `Knowledge` has it: the shapes, times the gains."""
+        return self.sources.excitation(self.belief[SHAPE], self.belief[GAIN])
 
     @property
     def shape_variances(self) -> Floats:
@@ -137,6 +130,11 @@ class ArrayFilter:
         yaw = 1 if self.accuracy.disturbed_deg > MAX_YAW_WANDER_DEG else max(self.unrest, 1)
         scales = [1, 1, 1, self.unrest, self.unrest, yaw]
         return self.accuracy.wander_variances * scales
+
+    @property
+    def jitter(self) -> float:
+        """The variance of the white noise in roll, and in pitch."""
+        return JITTER * float(self.accuracy.wander_variances[3]) * self.unrest
 
     def advance(self, time_s: float) -> None:
         """Lets the pose's errors wander, and the chains drift, until then."""
@@ -190,14 +188,17 @@ class ArrayFilter:
             belief.widen(GAIN, np.repeat([self._mismatch, self._mismatch + cable], self.antennas))
         self.tracks = [Track()] * len(sites)
 
-    def slopes(
-        self, pose: Pose, sites: Floats, bob_first: bool = True
-    ) -> tuple[Sight, Complexes, Complexes]:
-        """For (M, 6) sites: their sight, the (M, N) fields, and the logs' (M, N, D) derivatives.
+    def expected(self, pose: Pose, sites: Floats) -> tuple[Sight, Complexes]:
+        """How (M, 6) sites look, and their (M, N) fields, but for the scatter towards each."""
+        seen = self.channel.sight(pose, sites, self.correction)
+        return seen, self.sources.fields(seen.directions, self.excitation)
 
-        The scatter in each one's own direction is left out. The derivatives are taken with nothing
-        learnt. If they moved with the estimate, errors that no reading can tell apart, such as a
-        tilt and a slope of phase across the chains, would seem to have been told apart.
+    def slopes(self, pose: Pose, sites: Floats, bob_first: bool = True) -> Complexes:
+        """The (M, N, D) derivatives of those fields' logs.
+
+        They are taken with nothing learnt. If they moved with the estimate, errors that no reading
+        can tell apart, such as a tilt and a slope of phase across the chains, would seem to have
+        been told apart.
         """
         at, reported = self.belief.at, self.channel.sight(pose, sites)
         columns = [at[name].start for name in (BIAS, WANDER, GAIN, SHAPE)] + [len(self.belief.mean)]
@@ -205,8 +206,7 @@ class ArrayFilter:
         slopes = self.sources.slopes(reported.directions, turns, np.array(columns))
         if self.walk is not None and bob_first:
             slopes[0, :, at[PLACE]] = -slopes[0, :, at[BIAS]][:, :2]
-        seen = self.channel.sight(pose.shifted(self.correction), sites)
-        return seen, self.sources.fields(seen.directions, self.shapes) * self.gains, slopes
+        return slopes
 
     def scatter_at(self, row: int, slopes: Complexes) -> Complexes:
         """That receiver's (N,) factors. It fills in their part of its (N, D) `slopes`."""
@@ -225,17 +225,17 @@ class ArrayFilter:
             return True
         self.advance(sounding.time_s)
         self.note_jumps(sounding.jumps)
-        self._follow(row, sounding.pose)
-        seen, (fields,), (slopes,) = self.slopes(sounding.pose, self.sites[row : row + 1], not row)
+        site, tilt = self.sites[row : row + 1], belief.at[WANDER].start + 3
+        seen, fields = self.expected(sounding.pose, site)
+        self._follow(row, seen.directions[0], float(sounding.pose.attitude_rad[2]))
+        fields, slopes = fields[0], self.slopes(sounding.pose, site, not row)[0]
         surprise = log_ratios(sounding.channel, fields * self.scatter_at(row, slopes))
         if self.unlocked == RELOCK_READINGS:
             surprise = self._take_as_gains(surprise)
-        by_state, miss = self._real(slopes), self._real(surprise)
-        by_tilt = by_state[:, belief.at[WANDER]][:, 3:5]
-        noise = JITTER * self.wander_variances[3] * by_tilt @ by_tilt.T
-        noise += ((self._contrasts * sounding.noise) @ self._contrasts.conj().T).real / 2
+        by_state, noise = as_measured(slopes, sounding.noise, self._contrasts, tilt, self.jitter)
+        by_tilt, miss = by_state[:, tilt : tilt + 2], self._real(surprise)
         shared, inverse = belief.weigh(by_state, noise)
-        if not row and np.abs(surprise).max() < 0.5:
+        if not row and max(map(abs, surprise.tolist())) < 0.5:
             # A walker's swerves look like the vehicle's, so its own cannot be shown to be small.
             least = float(bool(self.walk and self.walk.walking))
             self.unrest = max(adapted(self.unrest, by_tilt, inverse, miss), least)
@@ -252,7 +252,7 @@ class ArrayFilter:
                 miss = self._real(self._allow_for_change(surprise, by_tilt, inverse, seen))
             shared, inverse = belief.weigh(by_state, noise)
         belief.update(shared, inverse, miss, self._unseen(seen))
-        self.tracks[row] = replace(self.tracks[row], wild=None, agreeing=0, heard_s=sounding.time_s)
+        self.tracks[row] = self.tracks[row]._replace(wild=None, agreeing=0, heard_s=sounding.time_s)
         if not row:
             self.unlocked = max(self.unlocked - 1, 0)
             self.level += 0.1 * (level_of(sounding, seen, fields) - self.level)
@@ -280,12 +280,9 @@ class ArrayFilter:
         """Of (N, ...) values, the 2N − 2 real differences that no common factor changes."""
         return np.asarray((self._contrasts @ values).real)
 
-    def _follow(self, row: int, pose: Pose) -> None:
+    def _follow(self, row: int, direction: Floats, heading_rad: float) -> None:
         """Forget the scatter as the direction turns, and the compass's error as the nose does."""
         belief, track = self.belief, self.tracks[row]
-        (direction,) = self.channel.sight(
-            pose.shifted(self.correction), self.sites[row : row + 1]
-        ).directions
         variance, centre = self.scatter * float(scatter_shape(direction)) / 4, direction
         turn = dragged = math.inf
         if track.direction is not None and track.centre is not None:
@@ -293,13 +290,12 @@ class ArrayFilter:
                 math.dist(direction.tolist(), x.tolist()) for x in (track.direction, track.centre)
             )
             dragged = max(away - LEASH, 0.0)
-            centre = track.centre + (direction - track.centre) * dragged / max(away, LEASH)
+            centre = track.centre + (direction - track.centre) * (dragged / max(away, LEASH))
         belief.fade((FAST, row), math.exp(-turn / FAST_REACH), variance * self.churn)
         if dragged and (not row or turn == math.inf):  # a probe's is mostly its misplacement
             variance += PROBE_VARIANCE * bool(row)
             belief.fade((SLOW, row), math.exp(-dragged / SLOW_REACH), variance)
-        self.tracks[row] = replace(track, direction=direction, centre=centre)
-        heading_rad = float(pose.attitude_rad[2])
+        self.tracks[row] = track._replace(direction=direction, centre=centre)
         if self._heading_rad is None:
             self._heading_rad = heading_rad
         if (
@@ -315,7 +311,7 @@ class ArrayFilter:
             np.linalg.norm(log_ratios(np.exp(surprise), np.exp(track.wild)))
             < 0.6 * np.linalg.norm(surprise)
         )
-        self.tracks[row] = replace(track, wild=surprise, agreeing=1 + track.agreeing * agrees)
+        self.tracks[row] = track._replace(wild=surprise, agreeing=1 + track.agreeing * agrees)
         return self.tracks[row].agreeing >= CONFIRMATIONS
 
     def _allow_for_change(
@@ -345,7 +341,8 @@ class ArrayFilter:
                 return surprise
         # Near the array's axis, an antenna that has slipped shows only a little of its error.
         off_axis = max(1 - float(seen.directions[0, 2]) ** 2, 0.05)
-        self.belief.widen(SHAPE, min(size / off_axis, 1.0) / 2 / max(self.shapes.shape[1], 1))
+        shapes = max(self.sources.variances.shape[1], 1)
+        self.belief.widen(SHAPE, min(size / off_axis, 1.0) / 2 / shapes)
         self.spoilt = True
         return self._take_as_gains(surprise)
 
@@ -354,7 +351,7 @@ class ArrayFilter:
         if self._unchanged is None:
             return False
         before = self._unchanged.copy()
-        before.tracks[0] = replace(before.tracks[0], wild=None, agreeing=0)
+        before.tracks[0] = before.tracks[0]._replace(wild=None, agreeing=0)
         if undone := before.hear(sounding):
             vars(self).update(vars(before))
         return undone

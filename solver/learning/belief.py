@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from nullwing.config.arrays import Complexes, Floats, Floats1, Floats2, Indices1
-from nullwing.config.kernels import kernel
+from nullwing.config.kernels import kernel, unchecked
 
 
 class Belief:
@@ -60,7 +60,7 @@ class Belief:
     def weigh(self, slopes: Floats, noise: Floats) -> tuple[Floats, Floats]:
         """For a measurement H·x + noise: P·Hᵀ, and the inverse of S = H·P·Hᵀ + noise."""
         shared = self.covariance @ slopes.T
-        return shared, np.asarray(np.linalg.inv(slopes @ shared + noise))
+        return shared, _inverse(slopes @ shared + noise)
 
     def update(self, shared: Floats, inverse: Floats, surprise: Floats, held: list[int]) -> None:
         """With what `weigh` gave, and the measurement less its prediction.
@@ -81,10 +81,29 @@ def _paired(parts: Floats1) -> Complexes:
 
 
 @kernel
+def _inverse(matrix: Floats2) -> Floats:
+    """Of a covariance, by Gauss and Jordan. Merely calling numpy's takes longer."""
+    found, size = matrix.copy(), len(matrix)
+    for pivot in range(size):
+        scale, found[pivot, pivot] = 1 / found[pivot, pivot], 1.0
+        for k in range(size):
+            found[pivot, k] *= scale
+        for i in range(size):
+            if i != pivot:
+                factor, found[i, pivot] = found[i, pivot], 0.0
+                for k in range(size):
+                    found[i, k] -= factor * found[pivot, k]
+    return found
+
+
+@kernel
+@unchecked
 def _fade(
     mean: Floats1, covariance: Floats2, start: int, stop: int, kept: Floats1, variances: Floats1
 ) -> None:
     """A single value in `kept` or `variances` stands for the whole block."""
+    assert covariance.shape == (len(mean), len(mean)) and 0 <= start <= stop <= len(mean)
+    assert len(kept) in (1, stop - start) and len(variances) in (1, stop - start)
     for i in range(start, stop):
         share = kept[i - start if len(kept) > 1 else 0]
         mean[i] *= share
@@ -105,14 +124,18 @@ def _add(mean: Floats1, covariance: Floats2, to: int, start: int, size: int, fac
 
 
 @kernel
+@unchecked
 def _learn(
     mean: Floats1, covariance: Floats2, step: Floats1, gained: Floats2, held: Indices1
 ) -> None:
+    assert covariance.shape == gained.shape == (len(mean), len(mean)) and len(step) == len(mean)
+    for i in held:
+        assert 0 <= i < len(mean)
     for i in held:
         step[i] = 0
         for k in held:
             gained[i, k] = 0
     for i in range(len(mean)):
         mean[i] += step[i]
-        for k in range(len(mean)):
-            covariance[i, k] -= (gained[i, k] + gained[k, i]) / 2
+        for k in range(i + 1):  # rounding must not make it lopsided
+            covariance[i, k] = covariance[k, i] = covariance[i, k] - gained[i, k]

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from nullwing.config.arrays import Complexes, Complexes3, Floats, Floats3
-from nullwing.config.kernels import kernel
-from nullwing.solver.learning.array_filter import FAST_REACH, JITTER, WANDER, ArrayFilter
+from nullwing.config.kernels import kernel, unchecked
+from nullwing.solver.learning.array_filter import FAST_REACH, WANDER, ArrayFilter
 from nullwing.solver.learning.soundings import VISITED
 from nullwing.solver.model.accuracy import scatter_shape
 from nullwing.solver.model.frames import Pose
@@ -28,9 +28,10 @@ def knowledge_of(
     ahead, count = learnt.copy(), learnt.antennas
     ahead.advance(time_s)
     belief, accuracy, bob = ahead.belief, ahead.accuracy, ahead.tracks[0]
-    seen, _, slopes = ahead.slopes(pose, np.concatenate([ahead.sites[:1], anchors]))
+    sites, correction = np.concatenate([ahead.sites[:1], anchors]), ahead.correction
+    seen, slopes = ahead.channel.sight(pose, sites, correction), ahead.slopes(pose, sites)
     factors = ahead.scatter_at(0, slopes[0])
-    belief.widen(WANDER, JITTER * ahead.wander_variances[3] * _TILT)
+    belief.widen(WANDER, ahead.jitter * _TILT)
     parts = _centred_parts(slopes)
     spread = (parts.reshape(-1, len(belief.mean)) @ belief.covariance).reshape(parts.shape)
     covariance = _joined(spread @ parts.mT)
@@ -38,7 +39,8 @@ def knowledge_of(
         if doubting and track.wild is not None and (track is bob or track.heard_s > -math.inf):
             covariance += np.outer(track.wild, track.wild.conj())
     # A shift that GPS cannot account for may be Bob's own, and then the Eves do not share it.
-    if (shift_m := math.hypot(*ahead.correction[:2])) > MISPLACED_SIGMAS * accuracy.position_m:
+    shift_m = math.hypot(correction[0], correction[1])
+    if shift_m > MISPLACED_SIGMAS * accuracy.position_m:
         by_shift = slopes[1:, :, belief.at[WANDER]][..., :2] * shift_m / 2
         by_shift -= by_shift.mean(axis=1, keepdims=True)
         covariance[1:] += by_shift @ by_shift.conj().mT
@@ -64,9 +66,9 @@ def knowledge_of(
     variance = ahead.scatter * float(scatter_shape(direction)) * ahead.churn / 2
     return Knowledge(
         basis=basis,
-        correction=ahead.correction,
+        correction=correction,
         ring_m=ahead.sources.ring_m,
-        excitation=ahead.sources.excitation(ahead.shapes) * ahead.gains,
+        excitation=ahead.excitation,
         bob=BobsScatter(factors, direction, variance, FAST_REACH),
         covariance=covariance,
         noise_scale=np.concatenate([[accuracy.gain_margin], 1 / levels]),
@@ -76,6 +78,7 @@ def knowledge_of(
 
 
 @kernel
+@unchecked
 def _centred_parts(slopes: Complexes3) -> Floats:
     """(M, 2N, D): real and then imaginary parts, less what all antennas share and moves no null."""
     sites, count, size = slopes.shape

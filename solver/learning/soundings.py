@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +15,7 @@ ENOUGH = 8.0  # readings that near count for as much as what was believed withou
 VISITED = 1.0  # so many, and the direction counts as measured
 
 
-@dataclass(frozen=True)
-class Sounding:
+class Sounding(NamedTuple):
     time_s: float  # when its frames were sent
     receiver: int  # 0 is Bob
     pose: Pose  # as reported for then

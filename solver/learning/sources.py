@@ -4,6 +4,7 @@ Coupling lends it some of each neighbour's field. A ring of points round it can 
 slope or bend in its pattern, such as that of an antenna which is not quite where it should be.
 """
 
+import cmath
 import math
 
 import numpy as np
@@ -12,6 +13,7 @@ from nullwing.config.arrays import (
     Complexes,
     Complexes2,
     Floats,
+    Floats1,
     Floats2,
     Floats3,
     Indices1,
@@ -47,14 +49,17 @@ class Sources:
         self.variances = np.hstack([np.full(own_ring.shape, coupling / RING_POINTS), near])
         self.left_out = float(coupled.sum() - near.sum()) / count
 
-    def excitation(self, shapes: Complexes) -> Complexes:
-        """(P, N), as `Knowledge` has it, for (N, F) shapes."""
-        return _excitation(len(self._points_m), self._others, shapes)
+    def excitation(self, shapes: Floats, log_gains: Floats) -> Complexes:
+        """(P, N), as `Knowledge` has it, for a belief's blocks of (N, F) shapes and (N,) gains.
 
-    def fields(self, directions: Floats, shapes: Complexes) -> Complexes:
-        """b, (M, N), for (M, 3) directions and (N, F) shapes."""
+        Only the gains' ratios are measured, so the middle one is taken to be as budgeted.
+        """
+        return _excitation(len(self._points_m), self._others, shapes, log_gains)
+
+    def fields(self, directions: Floats, excitation: Complexes) -> Complexes:
+        """b·gain, (M, N), for (M, 3) directions."""
         each = self._array.response(directions, self._points_m).fields
-        return np.asarray(each @ self.excitation(shapes) + 1e-12)
+        return np.asarray(each @ excitation + 1e-12)
 
     def slopes(self, directions: Floats, turns: Floats, columns: np.ndarray) -> Complexes:
         """∂ln(b·gain), (M, N, D), at small shapes, for (M, 3) directions.
@@ -67,12 +72,19 @@ class Sources:
 
 
 @kernel
-def _excitation(count: int, others: Indices2, shapes: Complexes2) -> Complexes:
-    found = np.zeros((count, len(shapes)), np.cdouble)
-    for n in range(len(shapes)):
-        found[n, n] = 1
-        for f in range(others.shape[1]):
-            found[others[n, f], n] = shapes[n, f]
+def _excitation(sources: int, others: Indices2, shapes: Floats1, log_gains: Floats1) -> Complexes:
+    (count, each), middle = others.shape, -np.inf
+    for n in range(count):
+        lower = 0
+        for k in range(count):
+            lower += log_gains[k] < log_gains[n]
+        middle = max(middle, log_gains[n]) if lower <= count // 2 else middle
+    found = np.zeros((sources, count), np.cdouble)
+    for n in range(count):
+        gain = found[n, n] = cmath.exp(complex(log_gains[n] - middle, log_gains[count + n]))
+        for f in range(each):
+            shape = complex(shapes[n * each + f], shapes[(count + n) * each + f])
+            found[others[n, f], n] = shape * gain
     return found
 
 

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from nullwing.config.arrays import Complexes, Complexes1, Floats, Floats2
-from nullwing.config.kernels import kernel
+from nullwing.config.arrays import Complexes, Complexes1, Complexes2, Floats, Floats1, Floats2
+from nullwing.config.kernels import kernel, unchecked
 from nullwing.solver.learning.soundings import Sounding
 from nullwing.solver.model.channel import Sight
 
@@ -43,6 +43,29 @@ def contrasts(count: int) -> Complexes:
     return np.asarray(np.kron([[1], [-1j]], rows / np.sqrt(sizes * (sizes + 1))))
 
 
+@kernel
+@unchecked
+def as_measured(
+    slopes: Complexes2, noises: Floats1, differences: Complexes2, tilt: int, jitter: float
+) -> tuple[Floats, Floats]:
+    """H and the noise's covariance, for the `contrasts` of logs with (N, D) slopes and (N,) noises.
+
+    The state's entry `tilt`, and the next, have a white noise of that variance.
+    """
+    size, count = differences.shape
+    assert len(slopes) == len(noises) == count and 0 <= tilt < slopes.shape[1] - 1
+    by_state, noise = np.zeros((size, slopes.shape[1])), np.empty((size, size))
+    for i, n in np.ndindex(size, count):
+        for d in range(slopes.shape[1]):
+            by_state[i, d] += (differences[i, n] * slopes[n, d]).real
+    for i, k in np.ndindex(size, size):
+        noise[i, k] = jitter * by_state[i, tilt] * by_state[k, tilt]
+        noise[i, k] += jitter * by_state[i, tilt + 1] * by_state[k, tilt + 1]
+        for n in range(count):
+            noise[i, k] += (differences[i, n] * differences[k, n].conjugate()).real * noises[n] / 2
+    return by_state, noise
+
+
 def level_of(sounding: Sounding, seen: Sight, fields: Complexes) -> float:
     """The pilots' power, over what the link budget gives for those (N,) fields."""
     return sounding.snr_per_w * float(
@@ -50,17 +73,26 @@ def level_of(sounding: Sounding, seen: Sight, fields: Complexes) -> float:
     )
 
 
-def is_wild(miss: Floats, inverse: Floats) -> bool:
+@kernel
+def is_wild(miss: Floats1, inverse: Floats2) -> bool:
     """Whether its χ² is far beyond what even a rough noise model would give."""
-    return bool(miss @ inverse @ miss > 5 * len(miss) + 10)
+    squared = 0.0
+    for i, k in np.ndindex(inverse.shape):
+        squared += float(miss[i] * inverse[i, k] * miss[k])
+    return squared > 5 * len(miss) + 10
 
 
-def adapted(scale: float, slopes: Floats, inverse: Floats, miss: Floats) -> float:
+@kernel
+def adapted(scale: float, slopes: Floats2, inverse: Floats2, miss: Floats1) -> float:
     """A step up the likelihood of a noise that enters by H: ‖Hᵀ·S⁻¹·miss‖² against its mean."""
-    weighted = inverse @ slopes
-    pulls = miss @ weighted
-    ratio = float(pulls @ pulls) / (float(np.vdot(slopes, weighted)) + 1e-300)
-    step = min(ratio - 1, 8) - RESTORING * math.log(scale)
+    pulled, usual = 0.0, 1e-300
+    for column in range(slopes.shape[1]):
+        pull = 0.0
+        for i, k in np.ndindex(inverse.shape):
+            pull += float(miss[i] * inverse[i, k] * slopes[k, column])
+            usual += float(slopes[i, column] * inverse[i, k] * slopes[k, column])
+        pulled += pull**2
+    step = min(pulled / usual - 1, 8.0) - RESTORING * math.log(scale)
     return min(max(scale * math.exp(ADAPTING * step), SCALES[0]), SCALES[1])
 
 

@@ -93,7 +93,8 @@ def _withheld(start: ArrayFilter, soundings: Sequence[Sounding], hidden: Sequenc
     rows, count = [], learnt.antennas
     for sounding, correction in waiting:
         pose = sounding.pose.shifted(correction - learnt.correction)
-        seen, (fields,), (slopes,) = learnt.slopes(pose, learnt.sites[:1])
+        seen, (fields,) = learnt.expected(pose, learnt.sites[:1])
+        (slopes,) = learnt.slopes(pose, learnt.sites[:1])
         fields = fields * np.exp(1j * learnt.belief[DRIFT] * (sounding.time_s - learnt.time_s))
         by_tilt = slopes[:, learnt.belief.at[BIAS]][:, 3:5]
         by_tilt, miss = by_tilt - by_tilt.mean(axis=0), log_ratios(sounding.channel, fields)

@@ -8,10 +8,11 @@ Directions are unit vectors from the array to the receiver, along the array's x,
 is each antenna's (x, y) in the same frame. `real_antennas.py` adds a pattern and coupling.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,14 +25,12 @@ Batch = NDArray[Any]  # has a leading axis of B designs, in single or double pre
 Pullback = Callable[[Batch, Batch], tuple[Batch, Batch]]
 
 
-@dataclass(frozen=True)
-class ArrayResponse:
+class ArrayResponse(NamedTuple):
     fields: Complexes  # (M, N): a(u), for each of M directions
     paths: Complexes  # (M, N): exp(j·k·u·eₙ), what antenna n's place alone does to its phase
 
 
-@dataclass(frozen=True)
-class Variation:
+class Variation(NamedTuple):
     """How the field f = a(u)·w of each of S streams behaves near each of M directions.
 
     Each is (M, S), or broadcasts to that. Amplitudes are in √W.
@@ -146,12 +145,17 @@ class IdealArray:
 
     def mean_gain(self, directions: Batch) -> tuple[Batch, Batch]:
         """1, in every direction."""
-        one = np.ones((1,) * (directions.ndim - 1), directions.dtype)
-        return one, np.zeros((*one.shape, 3), directions.dtype)
+        return _even_gain(directions.ndim, directions.dtype)
 
     def peak_gain(self, antennas: int) -> float:
         """N."""
         return antennas
+
+
+@functools.cache
+def _even_gain(axes: int, precision: np.dtype[Any]) -> tuple[Batch, Batch]:
+    shape = (1,) * (axes - 1)
+    return np.ones(shape, precision), np.zeros((*shape, 3), precision)
 
 
 @kernel
@@ -175,25 +179,29 @@ def _moments(weights: Complexes2, antennas_m: Floats2, k: float) -> tuple[Comple
     """(3S, N): w, w·v and w·conj(v) per stream, for v = k·(e − c) as x + j·y. And Σ|w|·|v|²."""
     streams, count = weights.shape
     moments, curvatures = np.empty((3 * streams, count), np.cdouble), np.zeros(streams)
+    sizes = np.empty(count)
     for s in range(streams):
         centroid_m, total = 0j, 1e-300
         for n in range(count):
-            centroid_m += abs(weights[s, n]) * complex(antennas_m[n, 0], antennas_m[n, 1])
-            total += abs(weights[s, n])
+            sizes[n] = math.sqrt(power_of(weights[s, n]))
+            centroid_m += sizes[n] * complex(antennas_m[n, 0], antennas_m[n, 1])
+            total += sizes[n]
         centroid_m = complex(centroid_m.real / total, centroid_m.imag / total)
         for n in range(count):
             lever = k * (complex(antennas_m[n, 0], antennas_m[n, 1]) - centroid_m)
             moments[3 * s, n] = weights[s, n]
             moments[3 * s + 1, n] = weights[s, n] * lever
             moments[3 * s + 2, n] = weights[s, n] * lever.conjugate()
-            curvatures[s] += abs(weights[s, n]) * power_of(lever)
+            curvatures[s] += sizes[n] * power_of(lever)
     return moments, curvatures
 
 
 @kernel
+@unchecked
 def _taylor(sums: Complexes2, curvatures: Floats1, turns: Floats1) -> tuple[Floats, Floats, Floats]:
     """The parts of a `Variation`, from the (3S, M) fields of the `_moments`."""
     shape = len(turns), len(curvatures)
+    assert sums.shape == (3 * shape[1], shape[0])
     amplitude, slope, change = np.empty(shape), np.empty(shape), np.empty(shape)
     for s in range(len(curvatures)):
         for m in range(len(turns)):

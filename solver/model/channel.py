@@ -8,20 +8,23 @@ that.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nullwing.config.arrays import Complexes, Floats, Floats1, Floats2
+from nullwing.config.arrays import Complexes, Complexes1, Complexes2, Floats, Floats1, Floats2
+from nullwing.config.fast_math import power_of
 from nullwing.config.kernels import helper, kernel
 from nullwing.config.problem import Listener
 from nullwing.config.scenario import Scenario
 from nullwing.solver.model.array import ArrayModel, IdealArray
 from nullwing.solver.model.frames import Pose, axes_of
 
+_NO_CORRECTION = np.zeros(6)
 
-@dataclass(frozen=True)
-class Sight:
+
+class Sight(NamedTuple):
     """How M receivers look from the array."""
 
     directions: Floats  # (M, 3) unit vectors, along the array's x, y and up
@@ -51,6 +54,25 @@ def _noises_w(sites: Floats2, distances_m: Floats1) -> Floats:
     for row in range(len(sites)):
         noises_w[row] = noise_at(sites, row, distances_m[row])
     return noises_w
+
+
+@kernel
+def arriving_w(fields: Complexes1, weights: Complexes2) -> tuple[float, float, float]:
+    """What (S, N) weights in √W bring one receiver through (N,) fields, before the path loss.
+
+    That is the signal's power, the artificial noise's, and the sum of every antenna's taken singly.
+    """
+    signal_w = masking_w = singly_w = 0.0
+    for stream in range(len(weights)):
+        field = 0j
+        for n in range(weights.shape[1]):
+            field += fields[n] * weights[stream, n]
+            singly_w += power_of(fields[n] * weights[stream, n])
+        if stream:
+            masking_w += power_of(field)
+        else:
+            signal_w = power_of(field)
+    return signal_w, masking_w, singly_w
 
 
 def sites_of(scenario: Scenario, listener: Listener, points_m: ArrayLike) -> Floats:
@@ -101,10 +123,12 @@ class LineOfSight:
         """In the site frame, the array's (3,) centre in metres, and its x, y and up as rows."""
         return _frame(pose.position_m, pose.attitude_rad, self.mount_offset_m, self.mount_axes)
 
-    def sight(self, pose: Pose, sites: Floats) -> Sight:
-        """The direction and distance from the array's centre to each of (M, 6) sites."""
-        mount = self.mount_offset_m, self.mount_axes
-        return Sight(*_rays(sites, pose.position_m, pose.attitude_rad, *mount), sites)
+    def sight(self, pose: Pose, sites: Floats, correction: Floats = _NO_CORRECTION) -> Sight:
+        """The direction and distance from the array's centre to each of (M, 6) sites.
+
+        The pose is first `shifted` by the (6,) correction.
+        """
+        return Sight(*_rays(sites, *pose, correction, self.mount_offset_m, self.mount_axes), sites)
 
     def direction_slopes(self, pose: Pose, seen: Sight) -> Floats:
         """How each direction turns with east, north, up, roll, pitch and yaw: (M, 3, 6).
@@ -144,10 +168,18 @@ def _frame(
 
 @kernel
 def _rays(
-    sites: Floats2, position_m: Floats1, attitude_rad: Floats1, offset_m: Floats1, mount: Floats2
+    sites: Floats2,
+    position_m: Floats1,
+    attitude_rad: Floats1,
+    correction: Floats1,
+    offset_m: Floats1,
+    mount_axes: Floats2,
 ) -> tuple[Floats, Floats, Floats]:
     """The first three parts of a `Sight`."""
-    centre_m, axes = _frame(position_m, attitude_rad, offset_m, mount)
+    pose = np.empty((2, 3))
+    for k in range(3):
+        pose[0, k], pose[1, k] = position_m[k] + correction[k], attitude_rad[k] + correction[3 + k]
+    centre_m, axes = _frame(pose[0], pose[1], offset_m, mount_axes)
     count = len(sites)
     directions, distances_m, steepness = np.empty((count, 3)), np.empty(count), np.empty(count)
     for m in range(count):

@@ -1,7 +1,7 @@
 """The vehicle's pose, and the axes that it gives to anything fixed on the airframe."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +9,7 @@ from nullwing.config.arrays import Floats
 from nullwing.config.kernels import helper
 
 
-@dataclass(frozen=True)
-class Pose:
+class Pose(NamedTuple):
     position_m: Floats  # (3,) east, north and up in the site frame
     attitude_rad: Floats  # (3,) roll, pitch and yaw, as MAVLink gives them
 

@@ -5,7 +5,7 @@
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -63,7 +63,7 @@ class PatternedArray:
     def response(self, directions: Floats, antennas_m: Floats) -> ArrayResponse:
         """g·b."""
         inner = self.inner.response(directions, antennas_m)
-        return replace(inner, fields=self.pattern.field(directions)[0][:, None] * inner.fields)
+        return inner._replace(fields=self.pattern.field(directions)[0][:, None] * inner.fields)
 
     def near_field(self, receiver_m: Floats, antennas_m: Floats) -> Complexes:
         """With g taken in the direction from the array's centre."""
@@ -128,7 +128,7 @@ class CoupledArray:
     def response(self, directions: Floats, antennas_m: Floats) -> ArrayResponse:
         """b·C."""
         inner = self.inner.response(directions, antennas_m)
-        return replace(inner, fields=inner.fields @ self.coupling)
+        return inner._replace(fields=inner.fields @ self.coupling)
 
     def near_field(self, receiver_m: Floats, antennas_m: Floats) -> Complexes:
         """b·C."""

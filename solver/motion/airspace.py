@@ -29,6 +29,13 @@ class Airspace:
         over_free_ground = shapely.intersects_xy(self._ground, point_m[0], point_m[1])
         return bool(over_free_ground and point_m[2] <= self.ceiling_m)
 
+    def room_m(self, point_m: Floats) -> float:
+        """How far a (3,) point can move and still be inside; 0 from outside."""
+        if not self.contains(point_m):
+            return 0.0
+        aside_m = self._ground.boundary.distance(shapely.Point(point_m[:2]))
+        return float(min(aside_m, self.ceiling_m - point_m[2]))
+
     def contains_leg(self, start_m: Floats, end_m: Floats) -> bool:
         """Whether the whole straight line between two (3,) points, in site metres, is inside."""
         track = shapely.MultiPoint([start_m[:2], end_m[:2]]).convex_hull

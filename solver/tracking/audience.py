@@ -39,24 +39,32 @@ def ratios_of(steering: Complexes, hearing: Floats, candidates: Complexes, resca
         for n in range(antennas):
             parts[n, 0, m], parts[n, 1, m] = steering[m, n].real, steering[m, n].imag
     ratios, field, masking = np.empty((count, size)), np.empty((2, size)), np.empty(size)
+    arriving, powers = np.empty((streams, size)), np.empty(streams)
     for c in range(count):
-        masking[:], noise_power = 0.0, 0.0
-        for s in range(streams - 1, -1, -1):  # the signal comes last
-            field[0], field[1], power = 0.0, 0.0, 0.0
+        for s in range(streams):
+            changed = c == 0  # most candidates differ from the one before in only one stream
+            for n in range(antennas):
+                changed = changed or candidates[c, s, n] != candidates[c - 1, s, n]
+            if not changed:
+                continue
+            field[:], powers[s] = 0.0, 0.0
             for n in range(antennas):
                 weight = candidates[c, s, n]
-                power += power_of(weight)
+                powers[s] += power_of(weight)
                 for m in range(size):
                     field[0, m] += parts[n, 0, m] * weight.real - parts[n, 1, m] * weight.imag
                     field[1, m] += parts[n, 0, m] * weight.imag + parts[n, 1, m] * weight.real
-            if s:
-                noise_power += power
-                for m in range(size):
-                    masking[m] += columns[2, m] * (field[0, m] ** 2 + field[1, m] ** 2)
+            for m in range(size):
+                arriving[s, m] = field[0, m] ** 2 + field[1, m] ** 2
+        masking[:], power, noise_power = 0.0, powers[0], 0.0
+        for s in range(1, streams):
+            noise_power += powers[s]
+            for m in range(size):
+                masking[m] += columns[2, m] * arriving[s, m]
         sent = power + noise_power if rescale else 1.0
         masking[0] += hearing[0, 1] * noise_power
         for m in range(size):
-            signal = field[0, m] ** 2 + field[1, m] ** 2 + (columns[1, m] * power if m else 0.0)
+            signal = arriving[0, m] + (columns[1, m] * power if m else 0.0)
             ratios[c, m] = 1 + signal / (masking[m] + columns[0, m] * sent)
     return ratios
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from nullwing.config.arrays import Complexes, Complexes1, Complexes2, Floats, Floats1, Floats2
 from nullwing.config.fast_math import phasor, power_of
-from nullwing.config.kernels import helper, kernel, lengthy
+from nullwing.config.kernels import helper, kernel, lengthy, unchecked
 from nullwing.config.problem import RadioConfig
 from nullwing.solver.tracking.audience import Audience, critical, ratios_of, softened
 
@@ -38,7 +38,7 @@ class Beamformer:
 
     def at_full_power(self, commands: Complexes) -> Complexes:
         """(S, N) commands, scaled together until the tightest limit is just met, in √W."""
-        return commands * _room(commands, self.limits)
+        return _at_full_power(commands, self.limits)
 
     def plain(self, commands: Complexes) -> Complexes:
         """(S, N) commands in √W at their nearest steps, turned down until the limits hold."""
@@ -58,34 +58,33 @@ class Beamformer:
 
 
 @helper
-def share_used(commands: Complexes, limit: Floats) -> float:
-    """Σ|c|²·limit: the share of one (N,) row of `limits` that (S, N) commands in √W use."""
+@unchecked
+def share_used(commands: Complexes, limits: Floats, row: int) -> float:
+    """Σ|c|²·limit: the share of one row of `limits` that (S, N) commands in √W use."""
+    assert commands.shape[1] == limits.shape[1] and 0 <= row < len(limits)
     used = 0.0
     for s in range(len(commands)):
-        for n in range(len(limit)):
-            used += power_of(commands[s, n]) * limit[n]
+        for n in range(limits.shape[1]):
+            used += power_of(commands[s, n]) * limits[row, n]
     return used
 
 
-@kernel
-def _room(commands: Complexes2, limits: Floats2) -> float:
-    most = 0.0
-    for row in range(len(limits)):
-        most = np.maximum(most, share_used(commands, limits[row]))
-    return HEADROOM / math.sqrt(most)
-
-
 @helper
-def _best_allowed(candidates: Complexes, scores: Floats, limits: Floats) -> int:
-    """The first with the highest score, of those within every limit. If there is none, 0."""
-    best, to_beat = 0, -np.inf
-    for c in range(len(candidates)):
-        allowed = scores[c] > to_beat + TIE
-        for row in range(len(limits)):
-            allowed = allowed and share_used(candidates[c], limits[row]) <= HEADROOM
-        if allowed:
-            best, to_beat = c, scores[c]
-    return best
+def _allowed(commands: Complexes, limits: Floats) -> bool:
+    allowed = True
+    for row in range(len(limits)):
+        allowed &= share_used(commands, limits, row) <= HEADROOM
+    return allowed
+
+
+@kernel
+def _at_full_power(commands: Complexes2, limits: Floats2) -> Complexes:
+    most, scaled = 0.0, np.empty(commands.shape, np.cdouble)
+    for row in range(len(limits)):
+        most = np.maximum(most, share_used(commands, limits, row))
+    for s, n in np.ndindex(commands.shape):
+        scaled[s, n] = commands[s, n] * (HEADROOM / math.sqrt(most))
+    return scaled
 
 
 @helper
@@ -109,8 +108,20 @@ def _on_steps(commands: Complexes, shifts: Complexes, steps: Floats) -> Complexe
 def _plain(
     commands: Complexes2, turns_down: Complexes1, steps: Floats1, limits: Floats2
 ) -> Complexes:
-    candidates = _on_steps(commands, turns_down, steps)
-    return candidates[_best_allowed(candidates, np.zeros(len(candidates)), limits)]  # type: ignore[no-any-return]
+    candidates, first = _on_steps(commands, turns_down, steps), 0
+    for c in range(len(candidates) - 1, -1, -1):
+        first = c if _allowed(candidates[c], limits) else first
+    return candidates[first]  # type: ignore[no-any-return]
+
+
+@helper
+def _best_of(candidates: Complexes, steering: Complexes, hearing: Floats) -> Complexes:
+    """The first with the highest score."""
+    scores, best, to_beat = softened(ratios_of(steering, hearing, candidates, False)), 0, -np.inf
+    for c in range(len(scores)):
+        if scores[c] > to_beat + TIE:
+            best, to_beat = c, scores[c]
+    return candidates[best].copy()  # type: ignore[no-any-return]
 
 
 @kernel
@@ -130,24 +141,32 @@ def _luckiest(
         reached[m, n] = everyone[m, n] * to_audience[n]
     ratios = ratios_of(reached, their_hearing, commands[None], False)[0]
     steering, hearing = critical(reached, their_hearing, ratios, ROUNDING_NATS)
-    rounded, chosen = _on_steps(commands, dithers, steps), commands
+    rounded, chosen = _on_steps(commands, dithers, steps), commands.copy()
     gain, turn = math.exp(steps[1]), phasor(steps[2] / (2 * math.pi))
     nudges = gain + 0j, 1 / gain + 0j, turn, turn.conjugate()
+    room = 1 + max(len(dithers), len(nudges) * commands.size)
+    candidates = np.empty((room, streams, count), np.cdouble)
     # The signal, last of the streams, takes what power is left. Then comes the nudge.
     for stream in range(streams - 1, -2, -1):
-        size = 1 + len(nudges) * commands.size if stream < 0 else len(dithers) + (stream == 0)
-        candidates = np.empty((size, streams, count), np.cdouble)
-        for c, s, n in np.ndindex(candidates.shape):
-            if stream == 0 and c == 0:
-                candidates[c, s, n] = plain[s, n]
-            elif stream == s:
-                candidates[c, s, n] = rounded[c - (stream == 0), s, n]
-            elif stream < 0 and c and (c - 1) % commands.size == s * count + n:
-                candidates[c, s, n] = chosen[s, n] * nudges[(c - 1) // commands.size]
+        size = int(stream <= 0)  # these two must beat what is known to be within the limits
+        _put(candidates, 0, plain.copy() if stream == 0 else chosen)
+        for c in range(len(dithers) if stream >= 0 else len(nudges) * commands.size):
+            _put(candidates, size, chosen)
+            if stream >= 0:
+                for n in range(count):
+                    candidates[size, stream, n] = rounded[c, stream, n]
             else:
-                candidates[c, s, n] = chosen[s, n]
-        scores = softened(ratios_of(steering, hearing, candidates, False))
-        chosen = candidates[
-            _best_allowed(candidates, scores, limits[: 0 if stream > 0 else len(limits)])
-        ]
+                nudge, entry = divmod(c, commands.size)
+                candidates[size, entry // count, entry % count] *= nudges[nudge]
+            size += stream > 0 or _allowed(candidates[size], limits)
+        chosen = _best_of(candidates[:size], steering, hearing)
     return chosen
+
+
+@helper
+@unchecked
+def _put(candidates: Complexes, index: int, commands: Complexes) -> None:
+    assert candidates.shape[1:] == commands.shape and 0 <= index < len(candidates)
+    for s in range(len(commands)):
+        for n in range(commands.shape[1]):
+            candidates[index, s, n] = commands[s, n]

@@ -1,7 +1,7 @@
 """Fits unrounded weights to one pose, within all the radio's power limits."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,10 +16,10 @@ from nullwing.config.arrays import (
     Indices1,
 )
 from nullwing.config.fast_math import power_of
-from nullwing.config.kernels import kernel
+from nullwing.config.kernels import helper, kernel, lengthy
 from nullwing.config.scenario import Scenario
 from nullwing.solver.model.array import phasors
-from nullwing.solver.model.channel import LineOfSight, bob_site, with_bob_at
+from nullwing.solver.model.channel import LineOfSight, bob_site, noise_at
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.knowledge import Knowledge
 from nullwing.solver.model.sampling import anchor_of, anchor_sites, eve_samples
@@ -34,16 +34,14 @@ MAX_POINTS = 300
 CONVERGING_STEPS = 80
 
 
-@dataclass(frozen=True)
-class View:
+class View(NamedTuple):
     """The problem at one pose, with each antenna's phase counted from that at Bob."""
 
     audience: Audience
     to_bob: Complexes  # (N,): that phase, times the chain, over √(full power)
 
 
-@dataclass(frozen=True)
-class Fit:
+class Fit(NamedTuple):
     """Weights in a `View`'s terms, so that at the next pose Bob is still in phase."""
 
     weights: Complexes  # (S, N)
@@ -67,18 +65,14 @@ class Fitter:
 
         Errors scatter the share CAUTION·mean|δaₙ|² of a stream's power to each.
         """
-        channel = self._channel
-        seen = channel.sight(known.corrected(pose), with_bob_at(self._sites, known.bob_m))
-        fields = known.fields(channel.array, seen.directions, antennas_m)
-        fields[0] *= known.bob.factors
-        hearing = _hearing(
-            *(seen.sites, seen.noise_w(), known.noise_scale, known.covariance, self._rows),
-            *(known.bob.forgotten(seen.directions[0]), self._power_w),
+        seen, fields = known.expected(self._channel, pose, antennas_m, self._sites)
+        steering, hearing, to_bob = _view(
+            *(fields, seen.sites, seen.distances_m, self._rows),
+            *(self._channel.array.mean_gain(seen.directions)[0], self._chains, self._power_w),
+            *(known.covariance, known.noise_scale, known.distortion),
+            known.bob.forgotten(seen.directions[0]),
         )
-        hearing[:, 1] *= channel.array.mean_gain(seen.directions)[0]
-        steering, phases, bobs_gain = _from_bobs_phases(fields)
-        hearing[0, 0] += known.distortion * bobs_gain
-        return View(Audience(steering, hearing), phases * self._chains)
+        return View(Audience(steering, hearing), to_bob)
 
     def start(self, pose: Pose, antennas_m: Floats, radiated: Complexes) -> Fit:
         """A fit of (S, N) weights in √W, which were made for the array model at that pose."""
@@ -93,14 +87,7 @@ class Fitter:
         called prices. After each step, a price is multiplied by the share of its limit in use,
         so that the limit that is most overdrawn counts for more in the next.
         """
-        limits, weights, prices = self.beamformer.limits, fit.weights, fit.prices
-        for _ in range(steps):
-            steering, scaled, scales = _priced(
-                view.audience.steering, weights, view.to_bob, prices, limits
-            )
-            scaled = newton_step(Audience(steering, view.audience.hearing), scaled)
-            weights, prices = _repriced(scaled, scales, view.to_bob, prices, limits)
-        return Fit(weights, prices)
+        return Fit(*_improved(*view.audience, view.to_bob, *fit, self.beamformer.limits, steps))
 
     def commands(self, view: View, fit: Fit) -> Complexes:
         """For the radio, (S, N) in √W, before rounding: weights/`to_bob`, at full power."""
@@ -128,43 +115,60 @@ class Fitter:
 
 
 @kernel
-def _hearing(
+def _view(
+    fields: Complexes2,
     sites: Floats2,
-    noises_w: Floats1,
-    noise_scales: Floats1,
-    covariance: Complexes3,
+    distances_m: Floats1,
     rows: Indices1,
-    forgotten: float,
+    mean_gains: Floats1,
+    chains: Complexes1,
     power_w: float,
-) -> Floats:
-    """As `Audience` has it, but for the antennas' gain and the distortion."""
-    hearing, count = np.empty((len(sites), 3)), covariance.shape[1]
-    for m in range(len(sites)):
+    covariance: Complexes3,
+    noise_scales: Floats1,
+    distortion: float,
+    forgotten: float,
+) -> tuple[Complexes, Floats, Complexes]:
+    """The two parts of the `Audience`, and `to_bob`. One mean gain may stand for all."""
+    size, count = fields.shape
+    steering, hearing = np.empty((size, count), np.cdouble), np.empty((size, 3))
+    for m in range(size):
         variance = 0.0 if m else forgotten
         for n in range(count):
             variance += covariance[rows[m], n, n].real / count
-        hearing[m, 0] = noises_w[m] * noise_scales[rows[m]] / power_w
-        hearing[m, 1], hearing[m, 2] = CAUTION * variance, sites[m, 5]
-    return hearing
-
-
-@kernel
-def _from_bobs_phases(fields: Complexes2) -> tuple[Complexes, Complexes, float]:
-    """The (1 + M, N) fields with Bob's phases taken out, those phases, and his mean |field|²."""
-    count = fields.shape[1]
-    steering, phases, gain = np.empty(fields.shape, np.cdouble), np.ones(count, np.cdouble), 0.0
+        hearing[m, 0] = noise_at(sites, m, distances_m[m]) * noise_scales[rows[m]] / power_w
+        hearing[m, 1] = CAUTION * variance * mean_gains[m if len(mean_gains) > 1 else 0]
+        hearing[m, 2] = sites[m, 5]
+    to_bob = np.empty(count, np.cdouble)
     for n in range(count):
-        gain += power_of(fields[0, n]) / count
-        if fields[0, n] != 0:
-            phases[n] = fields[0, n] * (1 / abs(fields[0, n]))
-        for m in range(len(fields)):
-            steering[m, n] = fields[m, n] * phases[n].conjugate()
-    return steering, phases, gain
+        hearing[0, 0] += distortion * power_of(fields[0, n]) / count
+        phase = fields[0, n] * (1 / abs(fields[0, n])) if fields[0, n] != 0 else 1 + 0j
+        to_bob[n] = phase * chains[n]
+        for m in range(size):
+            steering[m, n] = fields[m, n] * phase.conjugate()
+    return steering, hearing, to_bob
 
 
 @kernel
+@lengthy
+def _improved(
+    steering: Complexes2,
+    hearing: Floats2,
+    to_bob: Complexes1,
+    weights: Complexes2,
+    prices: Floats1,
+    limits: Floats2,
+    steps: int,
+) -> tuple[Complexes, Floats]:
+    for _ in range(steps):
+        heard, scaled, scales = _priced(steering, weights, to_bob, prices, limits)
+        scaled = newton_step(heard, hearing, scaled)
+        weights, prices = _repriced(scaled, scales, to_bob, prices, limits)
+    return weights, prices
+
+
+@helper
 def _priced(
-    steering: Complexes2, weights: Complexes2, to_bob: Complexes1, prices: Floats1, limits: Floats2
+    steering: Complexes, weights: Complexes, to_bob: Complexes, prices: Floats, limits: Floats
 ) -> tuple[Complexes, Complexes, Floats]:
     """With each antenna scaled so that the priced limit is a norm of 1; and those (N,) scales."""
     heard, scaled = np.empty(steering.shape, np.cdouble), np.empty(weights.shape, np.cdouble)
@@ -182,9 +186,9 @@ def _priced(
     return heard, scaled, scales
 
 
-@kernel
+@helper
 def _repriced(
-    scaled: Complexes2, scales: Floats1, to_bob: Complexes1, prices: Floats1, limits: Floats2
+    scaled: Complexes, scales: Floats, to_bob: Complexes, prices: Floats, limits: Floats
 ) -> tuple[Complexes, Floats]:
     """The weights without those scales, and the new prices."""
     weights, commands = np.empty(scaled.shape, np.cdouble), np.empty(scaled.shape, np.cdouble)
@@ -193,7 +197,7 @@ def _repriced(
         commands[s, n] = weights[s, n] * (1 / abs(to_bob[n]))
     new, total = np.empty(len(prices)), 0.0
     for row in range(len(limits)):
-        new[row] = np.maximum(prices[row] * share_used(commands, limits[row]), 1e-4)
+        new[row] = np.maximum(prices[row] * share_used(commands, limits, row), 1e-4)
         total += new[row]
     for row in range(len(limits)):
         new[row] /= total

@@ -8,12 +8,11 @@ import math
 
 import numpy as np
 
-from nullwing.config.arrays import Complexes, Complexes2, Floats, Floats1, Floats2
+from nullwing.config.arrays import Complexes, Floats
 from nullwing.config.fast_math import power_of
-from nullwing.config.kernels import helper, kernel, lengthy
+from nullwing.config.kernels import helper, unchecked
 from nullwing.solver.tracking.audience import (
     SHARPNESS,
-    Audience,
     critical,
     ratios_of,
     share_of,
@@ -25,46 +24,45 @@ from nullwing.solver.tracking.audience import (
 STEP_LENGTHS = 0.0, 1.0, 0.4, 0.15, 0.04, 0.01, 0.002
 
 
-def newton_step(audience: Audience, weights: Complexes) -> Complexes:
+@helper
+def newton_step(steering: Complexes, hearing: Floats, weights: Complexes) -> Complexes:
     """(S, N) weights of norm 1 whose `softened` rate is at least that of `weights`, of norm 1 too.
 
     The step is |H|⁻¹·∇, where |H| is the Hessian with every eigenvalue made positive.
     """
-    gradient, hessian = derivatives(audience, weights)
-    return _best_along(*audience, weights, gradient, *np.linalg.eigh(hessian))
+    gradient, hessian = derivatives(steering, hearing, weights)
+    if not math.isfinite(hessian.sum()):
+        return weights  # and their guarantee will be no number either
+    curvatures, axes = np.linalg.eigh(hessian)
+    return _best_along(steering, hearing, weights, gradient, curvatures, axes)
 
 
-def derivatives(audience: Audience, weights: Complexes) -> tuple[Floats, Floats]:
+@helper
+def _heard(hearing: tuple[float, ...], m: int, stream: int) -> tuple[float, float, float, float]:
+    """What counts in receiver m's total, and then in its masking, as in `ratios_of`: of that
+    stream's power as it arrives, and of its power as it is sent."""
+    noise, scatter = hearing[0], hearing[1] if (stream > 0) == (m == 0) else 0.0
+    if stream:
+        return hearing[2], noise + scatter, hearing[2], noise + scatter
+    return 1.0, noise + scatter, 0.0, noise
+
+
+@helper
+@unchecked
+def derivatives(
+    everyone: Complexes, their_hearing: Floats, weights: Complexes
+) -> tuple[Floats, Floats]:
     """The (2SN,) gradient and (2SN, 2SN) Hessian of `softened`, by (S, N) weights' (re, im).
 
     Each rate is ln T − ln K, for the total T and masking K, which are quadratic forms Q = wᴴ·A·w.
     So ∇ln Q = 2·A·w/Q, and ∇²ln Q = 2·A/Q − ∇ln Q·∇ln Qᵀ. The soft maximum weighs Eve m by her
     share pₘ ∝ exp(β·rₘ), and adds −β times the covariance of the Eves' gradients under p.
+
+    The Hessian is thus a sum of factor·vector·vectorᵀ. Each receiver gives ∇ln T, ∇ln K, their
+    difference and, for each stream, the gradients of its field's real and imaginary parts. Then
+    come the Eves' mean gradient, and the diagonal.
     """
-    gradient, vectors, scaled = _terms(*audience, weights)
-    return gradient, scaled.T @ vectors
-
-
-@helper
-def _heard(hearing: Floats, m: int, stream: int) -> tuple[float, float, float, float]:
-    """What counts in receiver m's total, and then in its masking, as in `ratios_of`: of that
-    stream's power as it arrives, and of its power as it is sent."""
-    noise, scatter = hearing[m, 0], hearing[m, 1] if (stream > 0) == (m == 0) else 0.0
-    if stream:
-        return hearing[m, 2], noise + scatter, hearing[m, 2], noise + scatter
-    return 1.0, noise + scatter, 0.0, noise
-
-
-@kernel
-@lengthy
-def _terms(
-    everyone: Complexes2, their_hearing: Floats2, weights: Complexes2
-) -> tuple[Floats, Floats, Floats]:
-    """The gradient; and the Hessian, as a sum of scaled·vectorᵀ over many vectors.
-
-    Each receiver gives ∇ln T, ∇ln K, their difference and, for each stream, the gradients of its
-    field's real and imaginary parts. Then come the Eves' mean gradient, and the diagonal.
-    """
+    assert everyone.shape[1] == weights.shape[1]
     # Points far below the worst have no say in the soft maximum.
     ratios = ratios_of(everyone, their_hearing, weights[None], True)[0]
     steering, hearing = critical(everyone, their_hearing, ratios, 8 / SHARPNESS)
@@ -77,9 +75,9 @@ def _terms(
     worst, shares = worst_and_shares(ratios)
     for m in range(len(steering)):
         sign = -share_of(ratios[m], worst) / shares if m else 1.0
-        total, row = 0.0, each * m
+        total, row, own = 0.0, each * m, (hearing[m, 0], hearing[m, 1], hearing[m, 2])
         for s in range(streams):
-            in_total, load, _, _ = _heard(hearing, m, s)
+            in_total, load, _, _ = _heard(own, m, s)
             fields[s] = 0
             for n in range(count):
                 fields[s] += steering[m, n] * weights[s, n]
@@ -89,7 +87,7 @@ def _terms(
         factors[row], factors[row + 1] = -sign, sign
         factors[row + 2] = SHARPNESS * sign if m else 0.0
         for s in range(streams):
-            in_total, total_load, in_masking, masking_load = _heard(hearing, m, s)
+            in_total, total_load, in_masking, masking_load = _heard(own, m, s)
             real = row + 3 + 2 * s
             factors[real] = factors[real + 1] = 2 * sign * (in_total / total - in_masking / masking)
             for n in range(count):
@@ -116,17 +114,17 @@ def _terms(
     for row in range(len(vectors)):
         for k in range(size):
             scaled[row, k] = factors[row] * vectors[row, k]
-    return gradient, vectors, scaled
+    return gradient, scaled.T @ vectors
 
 
-@kernel
+@helper
 def _best_along(
-    steering: Complexes2,
-    hearing: Floats2,
-    weights: Complexes2,
-    gradient: Floats1,
-    curvatures: Floats1,
-    axes: Floats2,
+    steering: Complexes,
+    hearing: Floats,
+    weights: Complexes,
+    gradient: Floats,
+    curvatures: Floats,
+    axes: Floats,
 ) -> Complexes:
     """The best of the weights at each of the `STEP_LENGTHS`, with a norm of 1."""
     (streams, count), size = weights.shape, len(gradient)

@@ -1,6 +1,6 @@
 """Keeps the beam true as the vehicle leans and drifts."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,7 @@ from nullwing.solver.tracking.fitter import Fit, Fitter
 NEWTON_STEPS = 1
 
 
-@dataclass(frozen=True)
-class Beam:
+class Beam(NamedTuple):
     weights: Complexes  # for the radio, (S, N): on its steps, and corrected for its chains
     radiated: Complexes  # what they become, as far as the calibration knows
     pose: Pose  # as reported
@@ -66,5 +65,6 @@ class Tracker:
     ) -> Beam:
         radiated = np.array(choices) * self._beamformer.chains
         rates = self._guarantor.rates(pose, antennas_m, radiated, known)
-        best = max(range(len(rates)), key=lambda n: rates[n].bob - rates[n].eve - n * TIE)
+        scores = [bob - eve - n * TIE for n, (bob, eve) in enumerate(rates)]
+        best = scores.index(max(scores))
         return Beam(choices[best], radiated[best], pose, antennas_m, known, rates[best], fit)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from nullwing.solver.bounds.guarantee import SIGMAS
-from nullwing.solver.model.knowledge import sources_of
+from nullwing.solver.learning.surprise import ADAPTING, RESTORING, SCALES
 from nullwing.solver.tracking.audience import SHARPNESS
 
 
@@ -50,14 +50,24 @@ def variation(directions, turns, antennas_m, weights, wavelength_m):
     return np.abs(fields @ weights.T), slope, change
 
 
+def sources_of(antennas_m, ring_m):
+    return np.concatenate([antennas_m, (antennas_m[:, None] + ring_m).reshape(-1, 2)])
+
+
+def fields(directions, antennas_m, known, wavelength_m):
+    """As learnt, with Bob's first."""
+    sources_m = sources_of(antennas_m, known.ring_m)
+    found = response(directions, sources_m, wavelength_m) @ known.excitation
+    found[0] *= known.bob.factors
+    return found
+
+
 def guarantee(seen, radii_m, rows, antennas_m, weights, known, wavelength_m):
     """For one beam: Bob's least rate and any Eve's most, at each of the `SIGMAS`."""
     sources_m, turns = sources_of(antennas_m, known.ring_m), np.arcsin(radii_m / seen.distances_m)
     excited = weights @ known.excitation.T
     amplitude, _, change = variation(seen.directions, turns, sources_m, excited, wavelength_m)
-    fields = response(seen.directions, sources_m, wavelength_m) @ known.excitation
-    fields[0] *= known.bob.factors
-    terms = fields[:, None] * weights
+    terms = fields(seen.directions, antennas_m, known, wavelength_m)[:, None] * weights
     variance = np.einsum("msn,mnk,msk->ms", terms, known.covariance[rows], terms.conj()).real
     singly_w = np.sum(np.abs(terms[0]) ** 2, axis=1)
     variance[0] += known.bob.forgotten(seen.directions[0]) * singly_w
@@ -87,6 +97,12 @@ def log_ratios(heard, expected):
 def across(by_tilt, inverse):
     weighted = inverse @ by_tilt
     return np.eye(len(inverse)) - by_tilt @ np.linalg.pinv(by_tilt.T @ weighted, 1e-10) @ weighted.T
+
+
+def adapted(scale, slopes, inverse, miss):
+    ratio = np.sum((miss @ inverse @ slopes) ** 2) / np.trace(slopes.T @ inverse @ slopes)
+    step = min(ratio - 1, 8) - RESTORING * math.log(scale)
+    return np.clip(scale * math.exp(ADAPTING * step), *SCALES)
 
 
 def complex_normal(rng, *shape):

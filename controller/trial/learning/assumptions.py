@@ -37,7 +37,8 @@ def accuracy_of(
     stated, signs = scenario.errors, telemetry.estimate
     heading = signs.heading_gap_rad is not None
     telling = telemetry.airborne or not in_flight
-    own_m, own_deg = signs.deviations[:3], telling * UNDERSTATED * np.degrees(signs.deviations[3:])
+    own = signs.deviations.tolist()
+    own_m, own_deg = own[:3], [telling * UNDERSTATED * math.degrees(rad) for rad in own[3:]]
     disturbed = telling and signs.compass_misfit > CALM_COMPASS and not heading
     # On the ground, the site's height is at stake: it is right if launch is where the config says.
     launch_m = (
@@ -128,6 +129,9 @@ class JumpCount:
         """Whether it is clearly worse than it has lately been."""
         variances = accuracy.pose_variances
         usual = variances if self._admitted is None else self._admitted
+        if usual.tolist() == variances.tolist():  # as it nearly always is
+            self._admitted, self._admitted_s = usual, now_s
+            return False
         relaxed = min((now_s - self._admitted_s) / RELAXING_S, 1.0)
         risen = variances > RISE * usual
         self.total = self.total + (variances - usual) * risen

@@ -1,14 +1,10 @@
 """Sizes Bob's margins by how his readings have differed from what each beam expected."""
 
 import math
-from dataclasses import replace
 
-import numpy as np
-
-from nullwing.config.scenario import Scenario
-from nullwing.controller.trial.learning.heard import Heard, expected_at, usable_channel
+from nullwing.controller.trial.learning.heard import Heard, usable_channel
 from nullwing.solver.learning.surprise import log_ratios
-from nullwing.solver.model.channel import LineOfSight, bob_site
+from nullwing.solver.model.channel import arriving_w
 from nullwing.solver.model.knowledge import Knowledge
 
 MEMORY, FIRST_READINGS = 30, 4
@@ -44,8 +40,7 @@ class _Running:
 
 
 class BobsMargins:
-    def __init__(self, scenario: Scenario, channel: LineOfSight) -> None:
-        self._channel, self._site = channel, bob_site(scenario)
+    def __init__(self) -> None:
         self.forget()
 
     def forget(self) -> None:
@@ -55,31 +50,26 @@ class BobsMargins:
 
     def hear(self, heard: Heard) -> None:
         """Each beam was made before its reading was, so that is a fair test of it."""
-        step, channel, sinr_db = (
-            heard.step,
-            usable_channel(heard.reception),
-            heard.reception.sinr_db,
-        )
+        step, expected, sinr_db = heard.step, heard.expected, heard.reception.sinr_db
         if step is not None and step.beam is None:  # or a shut gate would stay so
             self._floor.relax()
             self._error.relax()
-        if step is None or step.beam is None or channel is None or sinr_db is None:
+        if step is None or step.beam is None or expected is None or sinr_db is None:
             return
-        beam, self._heard_s = step.beam, step.time_s
-        seen, fields = expected_at(self._channel, beam, self._site, is_bob=True)
-        terms, heard_w = fields * beam.radiated, np.abs(beam.weights @ channel) ** 2
+        if (channel := usable_channel(heard.reception)) is None:
+            return
+        beam, known, self._heard_s = step.beam, step.beam.known, step.time_s
         # The chains' calibration is in the radiated weights, and not in the pilots.
-        expected = fields * beam.radiated[0] / (beam.weights[0] + 1e-300)
-        error = np.mean(np.abs(log_ratios(channel, expected)) ** 2) if expected.all() else 0.0
-        foreseen = beam.known.bobs_variance(seen.directions[0]) / beam.known.bob_scales[0]
+        pilots = expected.fields * beam.radiated[0] / (beam.weights[0] + 1e-300)
+        logs = log_ratios(channel, pilots).tolist() if all(pilots.tolist()) else [0.0]
+        error = sum(abs(log) ** 2 for log in logs) / len(logs)
+        foreseen = known.bobs_variance(expected.direction) / known.bob_scales[0]
         self._error.add(min(error / (foreseen + 1e-12), 1e3))
-        distortion = beam.known.distortion / beam.known.bob_scales[1]
-        assumed = (seen.noise_w()[0] + distortion * np.sum(np.abs(terms) ** 2)) / abs(
-            terms[0].sum()
-        ) ** 2
-        leak = heard_w[1:].sum() / heard_w[0]
-        if leak <= MAX_LEAK * assumed:
-            self._floor.add(min((10 ** (-sinr_db / 10) - leak) / assumed, 1e3))
+        signal_w, _, singly_w = arriving_w(expected.fields, beam.radiated)
+        floor_w = expected.noise_w + known.distortion / known.bob_scales[1] * singly_w
+        heard_w, leak_w, _ = arriving_w(channel, beam.weights)
+        if heard_w > 0 and (leak := leak_w / heard_w) * signal_w <= MAX_LEAK * floor_w:
+            self._floor.add(min((10 ** (-sinr_db / 10) - leak) * signal_w / floor_w, 1e3))
 
     def applied(self, now_s: float, known: Knowledge) -> Knowledge:
         """Without fresh readings, the filter's own account of the error stands, if it is larger."""
@@ -89,9 +79,8 @@ class BobsMargins:
         covariance[0] *= error
         if self._floor.count >= FIRST_READINGS:
             floor = scales[0] = max(self._floor.high, LEAST_SHARE)
-        return replace(
-            known,
-            bob=replace(known.bob, variance=error * known.bob.variance),
+        return known._replace(
+            bob=known.bob._replace(variance=error * known.bob.variance),
             covariance=covariance,
             noise_scale=scales,
             distortion=floor * known.distortion,

@@ -1,6 +1,6 @@
 """A receiver's reading of our frames, with the step that sent them."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,26 +8,33 @@ from nullwing.config.arrays import Complexes, Floats
 from nullwing.config.rig import BOB
 from nullwing.config.scenario import Scenario
 from nullwing.drivers.receivers import Reception
-from nullwing.solver.model.channel import LineOfSight, Sight, bob_site, sites_of, with_bob_at
+from nullwing.solver.model.channel import LineOfSight, bob_site, sites_of
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.regions import region_of
 from nullwing.solver.tracking.tracker import Beam
 
 
-@dataclass(frozen=True)
-class SentStep:
+class SentStep(NamedTuple):
     time_s: float
     pose: Pose  # as reported
     pilots_w: float
     beam: Beam | None  # None for pilots alone
 
 
-@dataclass(frozen=True)
-class Heard:
+class Expected(NamedTuple):
+    """Of one receiver."""
+
+    direction: Floats
+    fields: Complexes  # (N,)
+    noise_w: float  # with its path loss undone
+
+
+class Heard(NamedTuple):
     time_s: float
     reception: Reception
     step: SentStep | None  # the middle one of those that it heard
-    predicted_sinr_db: float | None
+    expected: Expected | None = None  # by that step's beam, if it had one
+    predicted_sinr_db: float | None = None
 
 
 def receiver_sites(scenario: Scenario) -> dict[str, Floats]:
@@ -38,18 +45,14 @@ def receiver_sites(scenario: Scenario) -> dict[str, Floats]:
 def usable_channel(reception: Reception) -> Complexes | None:
     if reception.channel is None or reception.clipping:
         return None
-    channel = np.asarray(np.array(reception.channel) @ [1, 1j])
-    return channel if np.abs(channel).min() > 1e-40 else None
+    channel = [complex(*parts) for parts in reception.channel]
+    return np.array(channel) if min(map(abs, channel)) > 1e-40 else None
 
 
-def expected_at(
-    channel: LineOfSight, beam: Beam, site: Floats, is_bob: bool
-) -> tuple[Sight, Complexes]:
-    """How a (1, 6) site looked when the beam was made, and the (N,) fields expected there."""
-    site = with_bob_at(site, beam.known.bob_m if is_bob else None)
-    seen = channel.sight(beam.known.corrected(beam.pose), site)
-    (fields,) = beam.known.fields(channel.array, seen.directions, beam.antennas_m)
-    return seen, fields * beam.known.bob.factors if is_bob else fields
+def expected_at(channel: LineOfSight, beam: Beam, site: Floats, is_bob: bool) -> Expected:
+    """What was expected at a (1, 6) site when the beam was made."""
+    seen, fields = beam.known.expected(channel, beam.pose, beam.antennas_m, site, is_bob)
+    return Expected(seen.directions[0], fields[0], float(seen.noise_w()[0]))
 
 
 def probes_in_regions(scenario: Scenario) -> set[str]:

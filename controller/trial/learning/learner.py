@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,8 +43,7 @@ LEAP_M = 2.0  # when the operator moves Bob so far, the weights need some steps 
 LEAP_S = 0.4  # for so long after an order, readings may be of either place
 
 
-@dataclass(frozen=True)
-class Learnt:
+class Learnt(NamedTuple):
     """One job's result."""
 
     filter: ArrayFilter
@@ -65,6 +64,7 @@ class Learner:
         self._channel, self._calibration, self._worker = channel, calibration, worker
         self._telemetry = Telemetry()
         self._radio: RadioReport | None = None
+        self._accuracy = Accuracy()
         self._jumps, self.whereabouts = JumpCount(), Whereabouts()
         self.learnt: Learnt | None = None
         self._job: Job[Learnt] | None = None
@@ -83,7 +83,9 @@ class Learner:
 
     def adopt(self, scenario: Scenario) -> None:
         self._scenario, self._new_places = scenario, True
-        self._sites = dict(list(receiver_sites(scenario).items())[:MAX_RECEIVERS])
+        sites = receiver_sites(scenario)
+        self._names = list(sites)[:MAX_RECEIVERS]
+        self._sites = np.vstack([sites[name] for name in self._names])
         self._spoil()
 
     def move_bob(self, position_m: tuple[float, float], error_m: float) -> bool:
@@ -146,17 +148,19 @@ class Learner:
         step, channel = heard.step, usable_channel(heard.reception)
         if receiver == BOB:
             self._bob_s = heard.time_s
-        if step is None or channel is None or receiver not in self._sites:
+        if step is None or channel is None or receiver not in self._names:
             return
         stale = step.time_s < max(self._spoilt_s, self._ordered_s + LEAP_S)
         if stale or len(self._waiting) >= MAX_WAITING:
             return
         if receiver == BOB and heard.time_s - step.time_s <= MISSED_S:
             self._useful_s = heard.time_s
-        channel = channel / (self._calibration.chains if self._calibration else 1)
-        snrs = np.clip(np.abs(channel) ** 2 / 10 ** (heard.reception.noise_db / 10), 1e-6, 1e12)
-        noise, level = len(channel) / PILOT_CELLS / snrs + BEST_READING, snrs.mean() / step.pilots_w
-        row, jumps = list(self._sites).index(receiver), self._jumps.total
+        channel = channel / self._calibration.chains if self._calibration else channel
+        floor = 10 ** (heard.reception.noise_db / 10)
+        snrs = [min(max(abs(each) ** 2 / floor, 1e-6), 1e12) for each in channel.tolist()]
+        noise = np.array([len(snrs) / PILOT_CELLS / snr + BEST_READING for snr in snrs])
+        level = sum(snrs) / len(snrs) / step.pilots_w
+        row, jumps = self._names.index(receiver), self._jumps.total
         self._waiting.append(Sounding(step.time_s, row, step.pose, channel, level, noise, jumps))
         self._doubting |= not vouched
 
@@ -196,11 +200,14 @@ class Learner:
         known, later_s = self.learnt.known, now_s + latency_s - self.learnt.known_for_s
         if known.bob_m is None:
             return known
-        return replace(known, bob_m=known.bob_m + self.learnt.filter.belief[PACE] * later_s)
+        return known._replace(bob_m=known.bob_m + self.learnt.filter.belief[PACE] * later_s)
 
-    def _note_accuracy(self) -> None:
-        if self._jumps.note_accuracy(self._now_s, self.accuracy):
+    def _note_accuracy(self) -> Accuracy:
+        if (accuracy := self.accuracy) != self._accuracy:  # the old one has its variances ready
+            self._accuracy = accuracy
+        if self._jumps.note_accuracy(self._now_s, self._accuracy):
             self._jumped_s = self._now_s
+        return self._accuracy
 
     def hand_over(self) -> tuple[ArrayFilter, list[Sounding]]:
         """The filter, and Bob's readings since its last step, for a survey's fit."""
@@ -213,7 +220,7 @@ class Learner:
 
     def take_back(self, fitted: ArrayFilter) -> None:
         assert self.learnt is not None
-        self.learnt, self._job = replace(self.learnt, filter=fitted), None
+        self.learnt, self._job = self.learnt._replace(filter=fitted), None
         if self._restarts != self._handed_restarts:  # the fit is of the radio's last run
             self._restarted = self._relocking = True
         self._spoil(keep_readings=True)
@@ -224,23 +231,13 @@ class Learner:
             self._waiting = []
 
     def _work(self, pose: Pose, antennas_m: Floats, latency_s: float) -> Callable[[], Learnt]:
-        self._note_accuracy()
-        before, scenario, channel, accuracy = (
-            self.learnt,
-            self._scenario,
-            self._channel,
-            self.accuracy,
-        )
-        sites, soundings, jumps = (
-            np.vstack([*self._sites.values()]),
-            self._waiting,
-            self._jumps.total,
-        )
+        accuracy, scenario, channel = self._note_accuracy(), self._scenario, self._channel
+        before, sites, soundings, jumps = self.learnt, self._sites, self._waiting, self._jumps.total
         moved, restarted, new_places = self._moved, self._restarted, self._new_places
         ahead_s = self._now_s + latency_s + REFRESH_S / 2
         doubting = self._doubting or (not soundings and self._now_s - self._wild_s[-1] < DOUBT_S)
         self._moved = self._restarted = self._new_places = self._doubting = False
-        self._waiting, self._asked_s, names = [], self._now_s, list(self._sites)
+        self._waiting, self._asked_s, names = [], self._now_s, self._names
         fixes = self.whereabouts.take(self._now_s)
 
         def work() -> Learnt:

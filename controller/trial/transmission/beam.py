@@ -26,11 +26,7 @@ REOPEN_FACTOR = 1.05
 
 def predicted_pose(telemetry: Telemetry, time_s: float) -> Pose:
     assert telemetry.position is not None and telemetry.attitude is not None
-    position, attitude = (
-        sample.value + sample.rate * (time_s - sample.time_s)
-        for sample in (telemetry.position, telemetry.attitude)
-    )
-    return Pose(position, attitude)
+    return Pose(telemetry.position.at(time_s), telemetry.attitude.at(time_s))
 
 
 class Gate:

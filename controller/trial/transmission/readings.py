@@ -8,7 +8,7 @@ import numpy as np
 from nullwing.config.rig import BOB
 from nullwing.config.scenario import Scenario
 from nullwing.controller.trial.learning.heard import expected_at, receiver_sites
-from nullwing.solver.model.channel import LineOfSight
+from nullwing.solver.model.channel import LineOfSight, arriving_w
 from nullwing.solver.tracking.tracker import Beam
 
 STEADY_S = 0.5  # readings arrive late, so those just after the signal comes on are not judged
@@ -51,12 +51,13 @@ class ReadingWatch:
         if self._on_air is None or site is None or now_s - self._muted_s < STEADY_S:
             return None
         channel, beam = self._channel, self._on_air
-        seen, fields = expected_at(channel, beam, site, receiver == BOB)
-        (gain,), _ = channel.array.mean_gain(seen.directions)
-        beamed_w = np.sum(np.abs(beam.radiated @ fields) ** 2)
-        unbeamed_w = gain * np.sum(np.abs(beam.radiated) ** 2)
-        sent_w = (1 - pilot_share) * beamed_w + (pilot_share + NULL_DEPTH) * unbeamed_w
-        predicted_w = float(self._gain_at_1m * site[0, 3] * (1 + sent_w / seen.noise_w()[0]))
+        direction, fields, noise_w = expected_at(channel, beam, site, receiver == BOB)
+        gain = float(channel.array.mean_gain(direction[None])[0][0])
+        signal_w, masking_w, _ = arriving_w(fields, beam.radiated)
+        unbeamed_w = gain * float(np.vdot(beam.radiated, beam.radiated).real)
+        sent_w = (1 - pilot_share) * (signal_w + masking_w)
+        sent_w += (pilot_share + NULL_DEPTH) * unbeamed_w
+        predicted_w = self._gain_at_1m * float(site[0, 3]) * (1 + sent_w / noise_w)
         measured_w = 10 ** (power_dbw / 10)
         track = self._tracks.setdefault(receiver, _Track(measured_w, predicted_w, now_s, now_s))
         track.measured_w += SMOOTHING * (measured_w - track.measured_w)

@@ -5,8 +5,6 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
-import numpy as np
-
 from nullwing.config.rig import BOB
 from nullwing.config.scenario import Scenario
 from nullwing.controller.trial.learning.heard import (
@@ -17,7 +15,7 @@ from nullwing.controller.trial.learning.heard import (
     receiver_sites,
 )
 from nullwing.drivers.receivers import Reception
-from nullwing.solver.model.channel import LineOfSight
+from nullwing.solver.model.channel import LineOfSight, arriving_w
 
 KEPT_S = 2.0  # a reading of older frames is tied to nothing
 TOGETHER_S = 0.5  # how far apart the frames that Bob and a probe have heard may be
@@ -55,14 +53,14 @@ class ReceptionWatch:
             self._sent.popleft()
 
     def hear(self, now_s: float, receiver: str, reception: Reception) -> Heard:
-        step, site, predicted_db = self._step_of(now_s, reception), self._sites.get(receiver), None
+        step, site = self._step_of(now_s, reception), self._sites.get(receiver)
+        expected = predicted_db = None
         if step and step.beam and site is not None:
-            seen, fields = expected_at(self._channel, step.beam, site, receiver == BOB)
-            terms = fields * step.beam.radiated
-            signal_w, *masking_w = np.abs(terms.sum(axis=1)) ** 2
-            masking_w += [step.beam.known.distortion * np.sum(np.abs(terms) ** 2), *seen.noise_w()]
-            predicted_db = round(10 * math.log10(max(signal_w / sum(masking_w), 1e-6)), 2)
-        heard = self._latest[receiver] = Heard(now_s, reception, step, predicted_db)
+            expected = expected_at(self._channel, step.beam, site, receiver == BOB)
+            signal_w, masking_w, singly_w = arriving_w(expected.fields, step.beam.radiated)
+            masking_w += step.beam.known.distortion * singly_w + expected.noise_w
+            predicted_db = round(10 * math.log10(max(signal_w / masking_w, 1e-6)), 2)
+        heard = self._latest[receiver] = Heard(now_s, reception, step, expected, predicted_db)
         return heard
 
     def measure(self) -> Secrecy | None:

@@ -45,7 +45,7 @@ class Transmission:
         self._channel, self._calibration, self._learner = channel, calibration, learner
         self._beam, self._radio, self._reporter = beam, radio, reporter
         self._readings, self._claims = ReadingWatch(scenario, channel), ClaimWatch(scenario)
-        self._margins = BobsMargins(scenario, channel)
+        self._margins = BobsMargins()
         self.receptions = ReceptionWatch(scenario, channel)
         self.on_air: Beam | None = None
         self._silent_s, self._wavenumber = 0.0, math.tau / scenario.radio.wavelength_m
@@ -60,7 +60,7 @@ class Transmission:
         self._radio.adopt(scenario)
         self._beam.adopt(scenario, plan, self._calibration, tracking)
         self._readings, self._claims = ReadingWatch(scenario, self._channel), ClaimWatch(scenario)
-        self._margins = BobsMargins(scenario, self._channel)
+        self._margins.forget()
         self.receptions.adopt(scenario)
 
     def begin_leg(self) -> None:

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -25,8 +23,7 @@ def random_case(seed, streams=2, ring=5):
     )
     known = errors_of(SCENARIO, ORDINARY).foreseen(CHANNEL, pose, antennas_m)
     roots = 0.02 * plain.complex_normal(rng, *known.covariance.shape)
-    known = replace(
-        known,
+    known = known._replace(
         ring_m=rng.normal(0, 0.003, (ring, 2)),
         excitation=np.eye(4 + 4 * ring, 4) + 0.03 * plain.complex_normal(rng, 4 + 4 * ring, 4),
         bob=BobsScatter(
@@ -50,7 +47,7 @@ def test_the_compiled_guarantee_is_the_plain_one(seed, streams, ring):
 @given(st.integers(0, 2**32))
 def test_each_beam_of_several_has_its_own_bounds(seed):
     pose, antennas_m, one, known = random_case(seed)
-    beams, known = [one, random_case(seed + 1)[2]], replace(known, distortion=0.0)
+    beams, known = [one, random_case(seed + 1)[2]], known._replace(distortion=0.0)
     singly = [GUARANTOR.rates(pose, antennas_m, beam, known)[0] for beam in beams]
     for found, expected in zip(
         GUARANTOR.rates(pose, antennas_m, np.vstack(beams), known), singly, strict=True
@@ -62,7 +59,7 @@ def test_each_beam_of_several_has_its_own_bounds(seed):
 @pytest.mark.parametrize("row", [0, 1, -1])
 def test_nothing_is_guaranteed_if_what_is_known_of_anyone_is_no_number(part, row):
     pose, antennas_m, _, known = random_case(0, ring=0)
-    known = replace(known, noise_scale=np.append(1.0, np.full(len(known.covariance) - 1, 1e6)))
+    known = known._replace(noise_scale=np.append(1.0, np.full(len(known.covariance) - 1, 1e6)))
     beam = (
         CHANNEL.array.response(
             CHANNEL.sight(pose, GUARANTOR._sites[:1]).directions, antennas_m

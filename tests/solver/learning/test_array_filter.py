@@ -1,7 +1,6 @@
 """The filter against the simulator's antennas, which share no code or form with its model."""
 
 import math
-from dataclasses import replace
 from random import Random
 
 import numpy as np
@@ -62,7 +61,7 @@ class Rig:
         )
         return [
             self.sounding(
-                replace(HOVER, position_m=np.array([m.real, m.imag, 100 - 45 * abs(m) / radius_m]))
+                HOVER._replace(position_m=np.array([m.real, m.imag, 100 - 45 * abs(m) / radius_m]))
             )
             for m in at_m
         ]
@@ -81,12 +80,8 @@ class Rig:
     def errors_db(self):
         """At the Eves, in the mean: the true one, and the one that it claims."""
         known = self.known()
-        seen = CHANNEL.sight(known.corrected(HOVER), ANCHORS)
-        pairs = zip(
-            self.heard(HOVER, ANCHORS),
-            known.fields(CHANNEL.array, seen.directions, self.layout_m),
-            strict=True,
-        )
+        _, fields = known.expected(CHANNEL, HOVER, self.layout_m, ANCHORS, bob_first=False)
+        pairs = zip(self.heard(HOVER, ANCHORS), fields, strict=True)
         true = np.mean([np.abs(log_ratios(*pair)) ** 2 for pair in pairs])
         claimed = np.einsum("ann->", known.covariance[1:]).real / known.covariance[1:, 0].size
         return 10 * math.log10(true), 10 * math.log10(claimed)
@@ -109,12 +104,12 @@ def test_the_slopes_match_finite_differences(seed):
     rng, learnt = np.random.default_rng(seed), Rig().learnt
     along = rng.normal(0, 0.02, len(learnt.belief.mean))
 
-    def slopes(step):
+    def fields(step):
         learnt.belief.mean = step[0] * along
-        return learnt.slopes(HOVER, ANCHORS[:1])
+        return learnt.expected(HOVER, ANCHORS[:1])[1][0]
 
-    expected = differences(lambda x: log_ratios(slopes(x)[1][0], slopes([0])[1][0]), np.zeros(1))[0]
-    found = slopes([0])[2][0] @ along
+    expected = differences(lambda x: log_ratios(fields(x), fields([0])), np.zeros(1))[0]
+    found = learnt.slopes(HOVER, ANCHORS[:1])[0] @ along
     np.testing.assert_allclose(found - found.mean(), expected, atol=3e-3)
 
 
@@ -145,8 +140,7 @@ def test_a_survey_copes_with_an_error_far_beyond_what_was_assumed(error):
     rig.bias += {"compass": np.eye(6)[5] * 0.2, "height": np.eye(6)[2] * -15}.get(error, 0)
     rig.layout_m = LAYOUT_M + np.eye(4, 2) * 1e-3 * (error == "slip")
     known = rig.survey().known()
-    seen = CHANNEL.sight(known.corrected(HOVER), ANCHORS)
-    fields = known.fields(CHANNEL.array, seen.directions, LAYOUT_M)
+    _, fields = known.expected(CHANNEL, HOVER, LAYOUT_M, ANCHORS, bob_first=False)
     misses = [log_ratios(*pair) for pair in zip(rig.heard(HOVER, ANCHORS), fields, strict=True)]
     assert np.mean(np.abs(misses) ** 2) < 0.015
 
@@ -156,7 +150,7 @@ def test_a_survey_without_sound_readings_is_refused(readings):
     rig, rng = Rig(), np.random.default_rng(0)
     soundings = rig.circle()[: {"none": 0, "few": 30}.get(readings)]
     if readings == "nonsense":
-        soundings = [replace(s, channel=np.exp(7j * rng.random(4))) for s in soundings]
+        soundings = [s._replace(channel=np.exp(7j * rng.random(4))) for s in soundings]
     with pytest.raises(
         NoFitError, match="fit no array" if readings == "nonsense" else "it needs 40"
     ):
@@ -166,7 +160,7 @@ def test_a_survey_without_sound_readings_is_refused(readings):
 def test_a_wild_reading_teaches_nothing_and_is_doubted(rig):
     before, claimed = rig.known(), np.trace(rig.known().covariance[1]).real
     wild = rig.sounding()
-    assert not rig.learnt.hear(replace(wild, channel=wild.channel * [1, 1j, 1, -1]))
+    assert not rig.learnt.hear(wild._replace(channel=wild.channel * [1, 1j, 1, -1]))
     np.testing.assert_allclose(rig.known().excitation, before.excitation, atol=1e-3)
     assert np.trace(rig.known(doubting=True).covariance[1]).real > 20 * claimed
     assert all(rig.hover(1).taken) and np.trace(rig.known(True).covariance[1]).real < 1.5 * claimed
@@ -207,7 +201,7 @@ def test_the_compass_is_forgotten_after(rig, what):
     if what == "a jump":
         rig.jumps = np.eye(6)[5] * math.radians(10) ** 2
     else:
-        rig.learnt.hear(rig.sounding(replace(HOVER, attitude_rad=np.radians([7, 7, 60]))))
+        rig.learnt.hear(rig.sounding(HOVER._replace(attitude_rad=np.radians([7, 7, 60]))))
     assert rig.hover().errors_db()[1] > before_db + 5
 
 

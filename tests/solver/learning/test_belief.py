@@ -8,7 +8,16 @@ from scipy.linalg import helmert
 from nullwing.solver.learning.array_filter import ArrayFilter
 from nullwing.solver.learning.belief import Belief
 from nullwing.solver.learning.outlook import _centred_parts, _joined
-from nullwing.solver.learning.surprise import across, contrasts, log_ratios
+from nullwing.solver.learning.sources import Sources
+from nullwing.solver.learning.surprise import (
+    across,
+    adapted,
+    as_measured,
+    contrasts,
+    is_wild,
+    log_ratios,
+)
+from nullwing.solver.model.array import IdealArray
 from nullwing.solver.model.channel import LineOfSight, sites_of
 from nullwing.solver.model.frames import Pose
 from tests.helpers import ORDINARY, differences, paper
@@ -58,6 +67,7 @@ def test_adding_one_block_to_another_is_a_shear(rng):
 def test_an_update_is_josephs_with_no_gain_for_what_is_held(rng, held):
     (belief, before), slopes = random_belief(rng), rng.normal(size=(3, 7))
     shared, inverse = belief.weigh(slopes, np.eye(3))
+    np.testing.assert_allclose(np.linalg.inv(inverse), slopes @ shared + np.eye(3), atol=1e-9)
     gain = shared @ inverse
     gain[held] = 0
     belief.update(shared, inverse, -slopes @ before.mean, held)
@@ -72,6 +82,28 @@ def test_surprises_are_the_plain_ones(rng, count):
     )
     apart = helmert(count) @ heard
     np.testing.assert_allclose((contrasts(count) @ heard).real, np.r_[apart.real, apart.imag])
+
+
+@given(RNGS, st.integers(2, 8))
+def test_a_measurement_and_its_judging_are_the_plain_ones(rng, count):
+    slopes, noises, apart = plain.complex_normal(rng, count, 9), rng.random(count), contrasts(count)
+    by_state, noise = as_measured(slopes, noises, apart, 3, 0.2)
+    by_tilt, own = by_state[:, 3:5], ((apart * noises) @ apart.conj().T).real / 2
+    np.testing.assert_allclose(by_state, (apart @ slopes).real, atol=1e-12)
+    np.testing.assert_allclose(noise, own + 0.2 * by_tilt @ by_tilt.T, atol=1e-12)
+    inverse, miss = np.linalg.inv(noise), rng.normal(0, rng.uniform(0.3, 3), len(noise))
+    assert is_wild(miss, inverse) == (miss @ inverse @ miss > 5 * len(miss) + 10)
+    np.testing.assert_allclose(
+        adapted(2.0, by_tilt, inverse, miss), plain.adapted(2.0, by_tilt, inverse, miss)
+    )
+
+
+@given(RNGS, st.integers(1, 7))
+def test_the_middle_gain_is_taken_to_be_as_budgeted(rng, count):
+    sources = Sources(IdealArray(0.01), rng.uniform(-0.02, 0.02, (count, 2)), 0.01)
+    logs, shapes = rng.normal(size=(2, count)).round(1), np.zeros(2 * sources.variances.size)
+    expected = np.exp(logs[0] - np.sort(logs[0])[count // 2] + 1j * logs[1])
+    np.testing.assert_allclose(sources.excitation(shapes, logs.ravel()).diagonal(), expected)
 
 
 @given(RNGS, st.sampled_from([np.eye(2), np.ones((2, 2)), np.diag([0, 1.0])]))
@@ -97,11 +129,11 @@ def test_the_slopes_by_the_pose_the_gains_and_the_shapes_match_finite_difference
         LineOfSight.of(scenario), ORDINARY, sites, rng.uniform(-0.02, 0.02, (4, 2))
     )
     pose = Pose(rng.normal([0, 0, 100], 9), rng.normal(0, 0.3, 3))
-    _, fields, slopes = learnt.slopes(pose, sites)
+    (_, fields), slopes = learnt.expected(pose, sites), learnt.slopes(pose, sites)
 
     def centred_logs(mean):
         learnt.belief.mean = mean
-        logs = np.log(learnt.slopes(pose, sites)[1] / fields)
+        logs = np.log(learnt.expected(pose, sites)[1] / fields)
         return logs - logs.mean(axis=1, keepdims=True)
 
     expected = np.moveaxis(differences(centred_logs, np.zeros(slopes.shape[2])), 0, 2)

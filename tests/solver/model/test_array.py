@@ -118,5 +118,5 @@ def test_the_ideal_arrays_compiled_forms_are_the_plain_ones(seed, count, antenna
     beam = rng.uniform(-0.5, 0.5, (antennas, 2)), plain.complex_normal(rng, 2, antennas)
     fields = array.response(directions, beam[0]).fields
     np.testing.assert_allclose(fields, plain.response(directions, beam[0], 0.01), atol=1e-12)
-    found = vars(array.variation(directions, turns, *beam)).values()
+    found = array.variation(directions, turns, *beam)
     np.testing.assert_allclose([*found], plain.variation(directions, turns, *beam, 0.01), atol=1e-8)

@@ -28,10 +28,16 @@ def compiled_rates(steering: Complexes2, hearing: Floats2, candidates: Complexes
     return ratios, softened(ratios)
 
 
+@kernel
+def compiled_step(steering: Complexes2, hearing: Floats2, weights: Complexes2):
+    return newton_step(steering, hearing, weights)
+
+
 @given(SEEDS, st.integers(1, 3), st.integers(2, 90), st.booleans())
 def test_the_compiled_rates_are_the_plain_ones(seed, streams, size, rescale):
     rng = np.random.default_rng(seed)
     audience, candidates = random_audience(rng, size), plain.complex_normal(rng, 5, streams, 4)
+    candidates[2, 0], candidates[4] = candidates[1, 0], candidates[3]  # these it does not repeat
     ratios, soft = compiled_rates(*audience, candidates, rescale)
     expected = plain.expected_rates(audience, candidates, rescale)
     np.testing.assert_allclose(np.log(ratios), expected, atol=1e-12)
@@ -46,10 +52,10 @@ def test_the_trackers_gradient_and_hessian_match_finite_differences(seed, stream
     def weights(x):
         return x.view(complex).reshape(streams, 4)
 
-    gradient, hessian = derivatives(receivers, weights(x))
+    gradient, hessian = derivatives(*receivers, weights(x))
     slopes = differences(lambda x: score(receivers, weights(x)), x)
     np.testing.assert_allclose(gradient, slopes, atol=1e-6)
-    curves = differences(lambda x: derivatives(receivers, weights(x))[0], x)
+    curves = differences(lambda x: derivatives(*receivers, weights(x))[0], x)
     np.testing.assert_allclose(hessian, curves, atol=1e-5, rtol=1e-5)
 
 
@@ -57,9 +63,16 @@ def test_the_trackers_gradient_and_hessian_match_finite_differences(seed, stream
 def test_a_step_from_random_weights_gains(seed, streams, size):
     rng = np.random.default_rng(seed)
     audience, weights = random_audience(rng, size), plain.complex_normal(rng, streams, 4)
-    better = newton_step(audience, weights / np.linalg.norm(weights))
+    better = compiled_step(*audience, weights / np.linalg.norm(weights))
     assert score(audience, better) > score(audience, weights)
     np.testing.assert_allclose(np.linalg.norm(better), 1)
+
+
+def test_no_step_is_taken_for_an_audience_that_is_no_number():
+    rng = np.random.default_rng(0)
+    audience, weights = random_audience(rng), plain.complex_normal(rng, 2, 4)
+    audience.steering[2, 1] = np.nan
+    np.testing.assert_array_equal(compiled_step(*audience, weights), weights)
 
 
 @given(SEEDS, st.integers(1, 3), st.sampled_from([(0.5, 6), (0, 3), (2, 0)]))

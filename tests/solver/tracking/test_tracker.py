@@ -74,7 +74,7 @@ def test_weights_are_on_the_radios_steps_and_within_its_limits(plan, seed, bits,
         created="",
     )
     scenario, pose = paper(radio=radio), leaning(plan, *rng.normal(size=3) * 4)
-    beam = tracked(*ideal(scenario), plan, pose, steps=8, calibration=calibration)
+    beam = tracked(*ideal(scenario), plan, pose, steps=30, calibration=calibration)
     for weights in (beam.weights, beam.weights * calibration.chains):
         assert np.sum(np.abs(weights) ** 2) <= 1
         assert np.sum(np.abs(weights) ** 2, axis=0).max() <= scenario.radio.max_antenna_power_w

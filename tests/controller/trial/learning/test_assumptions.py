@@ -1,3 +1,5 @@
+from dataclasses import asdict
+
 import numpy as np
 import pytest
 
@@ -19,8 +21,8 @@ def test_the_ideal_worlds_devices_show_that_they_are_good_and_the_fields_do_not(
         .trial.learner.accuracy
         for world in ("ideal", "field")
     )
-    assert vars(good) == pytest.approx(vars(GOOD), abs=0.01)
-    assert vars(plain) == pytest.approx(vars(ORDINARY), rel=0.25) and plain.yaw_deg >= 4
+    assert asdict(good) == pytest.approx(asdict(GOOD), abs=0.01)
+    assert asdict(plain) == pytest.approx(asdict(ORDINARY), rel=0.25) and plain.yaw_deg >= 4
 
 
 @pytest.mark.parametrize(

@@ -26,9 +26,11 @@ def beam():
 def heard(floor=1.0, error=0.0, sent=beam):
     """With Bob's floor, and his channel's error, at so many times what the beam expects."""
     known, weights = beam().known, beam().weights
-    seen, fields = expected_at(CHANNEL, beam(), bob_site(SCENARIO), is_bob=True)
-    masking_w = seen.noise_w()[0] + known.distortion * np.sum(np.abs(fields * weights) ** 2)
-    turn = np.sqrt(error * known.bobs_variance(seen.directions[0]))
+    direction, fields, noise_w = expected = expected_at(
+        CHANNEL, beam(), bob_site(SCENARIO), is_bob=True
+    )
+    masking_w = noise_w + known.distortion * np.sum(np.abs(fields * weights) ** 2)
+    turn = np.sqrt(error * known.bobs_variance(direction))
     channel = fields * np.exp(1j * turn * np.array([1, -1, -1, 1]))
     signal_w, leak_w = np.abs(weights @ channel) ** 2
     reception = Reception(
@@ -38,11 +40,11 @@ def heard(floor=1.0, error=0.0, sent=beam):
         power_db=0,
         noise_db=0,
     )
-    return Heard(5.1, reception, SentStep(5.0, beam().pose, 1.0, sent()), None)
+    return Heard(5.1, reception, SentStep(5.0, beam().pose, 1.0, sent()), expected)
 
 
 def scales(*readings, now_s=5.1):
-    margins, before = BobsMargins(SCENARIO, CHANNEL), beam().known
+    margins, before = BobsMargins(), beam().known
     for reading in readings:
         margins.hear(reading)
     known = margins.applied(now_s, before)
@@ -73,7 +75,7 @@ def test_one_wild_reading_lifts_it_only_so_far():
 
 
 def test_beside_much_artificial_noise_the_floor_is_not_judged():
-    leaky = replace(beam(), weights=beam().weights[0] * [[1], [0.1]])
+    leaky = beam()._replace(weights=beam().weights[0] * [[1], [0.1]])
     assert scales(*[heard(50, sent=lambda: leaky)] * 12)[1] == 1
 
 
@@ -87,7 +89,7 @@ def test_pilots_alone_relax_what_is_worse_than_assumed_and_nothing_else():
 def test_a_reading_that_lacks_a_part_teaches_nothing():
     whole = heard(5, 3)
     lacking = [
-        replace(whole, reception=whole.reception.model_copy(update={key: None}))
+        whole._replace(reception=whole.reception.model_copy(update={key: None}))
         for key in ("channel", "sinr_db")
     ]
-    assert scales(*[*lacking, replace(whole, step=None)] * 12) == (1, 1)
+    assert scales(*[*lacking, whole._replace(step=None)] * 12) == (1, 1)

@@ -50,7 +50,7 @@ def test_only_a_sound_reading_of_a_covered_place_lowers_the_claim(
 ):
     claims = watch()
     assert claims.hear(name, reading) is borne_out
-    assert tuple(vars(claims.allowed(CLAIM)).values()) == pytest.approx(allowed)
+    assert claims.allowed(CLAIM) == pytest.approx(allowed)
     assert bool([*claims.evidence()]) == (allowed != (10, 1))
 
 

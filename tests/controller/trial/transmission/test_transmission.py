@@ -1,6 +1,5 @@
 """What must hold for the signal to go out, judged by the simulated radio."""
 
-from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -105,7 +104,7 @@ def test_nothing_goes_out_from_antennas_whose_places_are_unknown():
 def test_weights_that_the_radio_refuses_do_not_count_as_sent():
     bench = Sending().run(0.3)
     beam = bench.transmission.on_air
-    bench.beam.step = lambda *_: replace(beam, weights=beam.weights * np.nan)
+    bench.beam.step = lambda *_: beam._replace(weights=beam.weights * np.nan)
     assert not bench.run(0.04).on_air and bench.transmission.on_air is None
 
 
