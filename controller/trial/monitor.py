@@ -1,7 +1,9 @@
 """Reads the devices' state as evidence of the faults in the table: each one's name and detail."""
 
+import math
 from collections.abc import Iterator
 
+from nullwing.config.arrays import Floats
 from nullwing.config.scenario import Scenario
 from nullwing.controller.trial.preflight.aircraft import GROUND_STATION_S, RATE_CAUSE
 from nullwing.controller.trial.preflight.homeward import Homeward
@@ -37,6 +39,7 @@ class Monitor:
         self._radio = radio
         self._safety, self._autopilot, self._custody = scenario.safety, autopilot, custody
         self._airspace = Airspace(scenario, margin_m=0.0)
+        self._asked_at_m, self._room_m = [0.0] * 3, 0.0
         self._reboots = 0
 
     def evidence(
@@ -110,8 +113,15 @@ class Monitor:
         elif volts is not None and volts <= (safety.return_battery_v or 0):
             yield "low-battery", f"{volts:.1f} V"
         position = telemetry.position
-        if state in UNDER_WAY and position and not self._airspace.contains(position.value):
+        if state in UNDER_WAY and position and not self._inside(position.value):
             yield "fence-breach", f"it is at {position.value.round(1).tolist()}"
+
+    def _inside(self, position_m: Floats) -> bool:
+        """Asking the fence is slow, so it is asked only once the last answer's room is used up."""
+        if math.dist(position_m.tolist(), self._asked_at_m) < self._room_m:
+            return True
+        self._asked_at_m, self._room_m = position_m.tolist(), self._airspace.room_m(position_m)
+        return self._airspace.contains(position_m)
 
     def _link_in_doubt(self, now_s: float) -> Evidence:
         autopilot = self._autopilot

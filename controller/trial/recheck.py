@@ -29,11 +29,11 @@ class Recheck:
     def failures(self, planned: PlannedLegs, surveying: Brief | None = None) -> list[Check]:
         """Each is given once. Routes are checked from home, as they were before the launch."""
         autopilot, telemetry = self._autopilot, self._autopilot.telemetry
-        if Homeward.of(autopilot) is None or autopilot.session is None:
-            return []  # it has restarted, which ends the trial
         inputs = autopilot.settings, telemetry.fence_off
         if inputs == self._inputs:
             return []
+        if Homeward.of(autopilot) is None or autopilot.session is None:
+            return []  # it has restarted, which ends the trial
         self._inputs, checks = inputs, [failsafe_check(autopilot.session, telemetry)]
         for brief, found in planned.values():
             checks += leg_checks(brief, found, autopilot, True, survey=brief is surveying)

@@ -101,27 +101,26 @@ class Reporter:
             self._say(now_s, "", plan.history.describe())
 
     def beam(self, now_s: float, beam: Beam | None, rates: RateBounds) -> None:
+        secrecy, basis = (rates.secrecy, beam.known.basis.value) if beam else (0.0, None)
         message = {
             "transmitting": beam is not None,
-            "guaranteed_rate": rates.secrecy if beam else 0.0,
+            "guaranteed_rate": secrecy,
             "bob_rate": rates.bob if beam else None,
             "eve_rate": rates.eve if beam else None,
-            "basis": beam.known.basis.value if beam else None,
+            "basis": basis,
             "leg": self.leg,
             "weights": beam.weights if beam else None,
         }
         self.log.write("/beam", now_s, message)
-        if beam is None:
+        if beam is None or basis is None:
             return
         self.steps_sent += 1
-        self.guaranteed_sum += rates.secrecy
-        self.bases[beam.known.basis.value] += 1
+        self.guaranteed_sum += secrecy
+        self.bases[basis] += 1
         if now_s - self._array_s >= ARRAY_S - 1e-6:
             self._array_s = now_s
             self.log.write("/array", now_s, array_message(beam))
-        self.progress(
-            now_s, f"guaranteeing {rates.secrecy:.2f} bit/s/Hz, {BASES[beam.known.basis]}"
-        )
+        self.progress(now_s, f"guaranteeing {secrecy:.2f} bit/s/Hz, {BASES[beam.known.basis]}")
 
     def survey(self, now_s: float, route: SurveyRoute, fitted: ArrayFilter) -> None:
         message = survey_message(route, fitted)
@@ -172,10 +171,10 @@ class Reporter:
             assert telemetry.gps_time is not None
             self._gps_time = made_s, unix_s = telemetry.gps_time
             self.log.write("/time", now_s, {"gps_unix_s": round(unix_s + now_s - made_s, 3)})
-        charge = {"percent": telemetry.battery_percent, "voltage_v": telemetry.battery_v}
-        if now_s - self._battery_s >= BATTERY_S - 1e-6 and set(charge.values()) != {None}:
+        percent, voltage_v = charge = telemetry.battery_percent, telemetry.battery_v
+        if now_s - self._battery_s >= BATTERY_S - 1e-6 and charge != (None, None):
             self._battery_s = now_s
-            self.log.write("/battery", now_s, charge)
+            self.log.write("/battery", now_s, {"percent": percent, "voltage_v": voltage_v})
         if session and telemetry.position and telemetry.attitude:
             message = {
                 "position_m": [round(m, 3) for m in telemetry.position.value.tolist()],

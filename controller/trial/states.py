@@ -1,7 +1,8 @@
 """The trial's states, and the only rule by which they change."""
 
-from dataclasses import dataclass
 from enum import Enum, auto
+from functools import cached_property
+from typing import NamedTuple
 
 from nullwing.controller.trial.faults import Consequence
 from nullwing.controller.trial.vehicle.holder import Holder
@@ -26,7 +27,9 @@ class State(Enum):
     RELEASED = "nullwing has let go of the vehicle, and will not command it again"
     DONE = "Complete"
 
-    @property
+    __hash__ = object.__hash__  # Enum's own is slow, and each step asks for dozens
+
+    @cached_property
     def label(self) -> str:
         return self.name.lower().replace("_", "-")
 
@@ -78,8 +81,7 @@ class Start(Enum):
     MID_AIR = auto()  # it was flying already when we started
 
 
-@dataclass(frozen=True)
-class Situation:
+class Situation(NamedTuple):
     finished: bool  # the current state's work is done
     consequence: Consequence
     holder: Holder

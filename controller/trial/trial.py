@@ -44,6 +44,7 @@ from nullwing.solver.motion.homing import homing_order
 
 CONNECT_S = 10.0
 _POSE_FAULTS = {"pose-stale", "gps-loss", "gps-glitch", "autopilot-silence"}
+_NOT_PLANNING = CHECKING | WINDING_DOWN
 _TAKEOVERS = "pilot-takeover", "foreign-target"
 
 
@@ -196,13 +197,13 @@ class Trial:
         on_the_ground = state is State.PREFLIGHT and not self._rig.autopilot.telemetry.airborne
         if on_the_ground or state is State.REJOIN:
             self._preflight.step(now_s, now_s - self._entered_s, self._checks)
-        elif state not in CHECKING | WINDING_DOWN and not self._preflight.failed:
+        elif state not in _NOT_PLANNING and not self._preflight.failed:
             planned = self.current.planned if self.current.plan else {}
             surveying = self.current.brief if state is State.SURVEY else None
             lapsed = self._recheck.failures(planned, surveying)
             lapsed += self._recheck.radio_failures(self._scenario, self._rig.radio)
             self._preflight.passes(now_s, lapsed)
-        if state in CHECKING | WINDING_DOWN or state is State.HOME_STAGES:
+        if state in _NOT_PLANNING or state is State.HOME_STAGES:
             return False
         calm, mid_air = consequence < Consequence.MUTE, self._start is Start.MID_AIR
         return self._programme.step(now_s, state, calm, mid_air)

@@ -7,7 +7,7 @@ dated frames whose numbers it lies between.
 """
 
 import math
-from collections import deque
+from collections import OrderedDict, deque
 
 from nullwing.drivers.mavlink.timing import LossMeter, TimeSync
 from nullwing.drivers.mavlink.wire import Message
@@ -36,7 +36,7 @@ class Arrivals:
         self._dated: deque[tuple[int, float]] = deque(maxlen=BEHIND)
         self._pose_boot_s: dict[str, float] = {}
         self._latest: dict[tuple[object, ...], tuple[int, bytes]] = {}
-        self._seen_s: dict[bytes, float] = {}
+        self._seen_s: OrderedDict[bytes, float] = OrderedDict()
 
     def shows_reboot(self, answer: Message) -> bool:
         """Only the answer to a later question can, since any other frame may be an old one."""
@@ -96,7 +96,8 @@ class Arrivals:
         return made_s
 
     def _date_by_number(self, message: Message, now_s: float) -> float | None:
-        frame, content = bytes(message.get_msgbuf()), _content(message)
+        frame = bytes(message.get_msgbuf())
+        content = _content(frame)
         repeated, ahead = self._remember(frame, now_s), self._ahead(message)
         leads = ahead == 1 or (0 < ahead <= CLOSE and not repeated)
         if not -BEHIND <= ahead <= AHEAD:
@@ -104,7 +105,7 @@ class Arrivals:
                 return None
             leads = True
             ahead += 256
-        subject = message.get_msgId(), *(getattr(message, name, None) for name in _SUBJECTS)
+        subject = message.get_msgId(), *map(vars(message).get, _SUBJECTS)
         last_number, last_content = self._latest.get(subject, (-math.inf, content))
         # A true frame can equal an earlier one to the byte. Its news will come again, but a
         # heartbeat that is the very next frame may show a takeover, which cannot wait.
@@ -129,7 +130,8 @@ class Arrivals:
         self.breaks += ahead != 1
         self.loss.came(number, now_s, news=leads)
         if leads:
-            self.loss.skipped(range(self._number + 1, number), now_s)
+            if ahead > 1:
+                self.loss.skipped(range(self._number + 1, number), now_s)
             self._number = number
         return number
 
@@ -137,12 +139,11 @@ class Arrivals:
         """Whether these very bytes have come lately."""
         repeated = now_s - self._seen_s.pop(frame, -math.inf) < REMEMBER_S
         self._seen_s[frame] = now_s
-        if now_s - self._seen_s[next(iter(self._seen_s))] >= REMEMBER_S:
-            self._seen_s = {f: s for f, s in self._seen_s.items() if now_s - s < REMEMBER_S - 1}
+        while now_s - next(iter(self._seen_s.values())) >= REMEMBER_S:
+            self._seen_s.popitem(last=False)
         return repeated
 
 
-def _content(message: Message) -> bytes:
-    frame = bytes(message.get_msgbuf())
+def _content(frame: bytes) -> bytes:
     start = 10 if frame[0] == 0xFD else 6
     return frame[start : start + frame[1]]

@@ -24,6 +24,7 @@ class TargetWatch:
         """For one stay in our mode, which began then."""
         self._sent: deque[tuple[float, Target]] = deque()
         self._echo: Target | None = None
+        self._judged = False  # whether that has been set beside all that we have sent
         self._reached_s = -math.inf  # it has had what we sent until then
         self._echo_s, self._since_s, self._taking_off = -math.inf, since_s, False
         # When it reported a target that is not ours. A return has its own, so a later heartbeat
@@ -38,6 +39,7 @@ class TargetWatch:
 
     def note_sent(self, target: Target, now_s: float) -> None:
         self._sent.append((now_s, target))
+        self._judged = False
         while now_s - self._sent[min(1, len(self._sent) - 1)][0] > REMEMBER_S:
             self._sent.popleft()
 
@@ -53,6 +55,9 @@ class TargetWatch:
         if made_s <= self._since_s:
             return
         self._echo, self._echo_s = echo, made_s
+        if echo == before and self._judged:
+            return
+        self._judged = True
         changed = before is None or _apart_m(echo, before) > SAME_M
         near_s = (s for s, ours in reversed(self._sent) if _apart_m(echo, ours) <= FOREIGN_M)
         sent_s = next(near_s, -math.inf)

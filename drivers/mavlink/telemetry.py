@@ -143,7 +143,7 @@ def _site_point(frame: SiteFrame, latitude: int, longitude: int, altitude_mm: in
 def _attitude(message: Message, made_s: float) -> Sample | None:
     roll, pitch, yaw = message.roll, message.pitch, message.yaw
     p, q, r = message.rollspeed, message.pitchspeed, message.yawspeed
-    if not all(abs(value) < 100 for value in (roll, pitch, yaw, p, q, r)):  # NaN fails too
+    if not math.hypot(roll, pitch, yaw, p, q, r) < 100:  # NaN fails too
         return None
     # The speeds are about the body's axes; prediction needs those of the Euler angles.
     turn = (q * math.sin(roll) + r * math.cos(roll)) / math.cos(pitch)

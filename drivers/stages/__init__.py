@@ -4,7 +4,6 @@ A stage carries one antenna. A board drives one stage or several, over one link.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple, Protocol
 
@@ -35,8 +34,7 @@ class BoardStatus(NamedTuple):
     failure: tuple[Failure, str] | None = None  # final: it must never move again
 
 
-@dataclass(frozen=True)
-class StagesStatus:
+class StagesStatus(NamedTuple):
     boards: tuple[BoardStatus, ...]  # none, for a fixed array
     positions_m: Floats | None  # (N, 2) in the array's frame, as read back; None until homed
 

@@ -127,23 +127,12 @@ class CurrentPlan:
 
     def reconsider(self, now_s: float, settled: bool, starved: bool, remaining_s: float) -> bool:
         """Whether a plan for the steady attitude, and for where Bob now is, was adopted."""
-        telemetry, kept = self._autopilot.telemetry, self.proposal
-        assert kept is not None
-
-        def has_left(brief: Brief) -> bool:
-            return brief.follows_bob and self.places.bob_has_left(brief.scenario)
-
-        def replan(attitude_rad: Floats, quick: bool) -> Callable[[], Proposal]:
-            brief = self._reconsidered = self.places.applied_to(self._briefs[self.brief.name])
-            self._searched = self._searched if quick else brief
-            now = self._circumstances(brief, kept, remaining_s)
-            now = replace(now, may_drift=may_drift and (moved or drift_due))
-            return partial(plan_again, brief, now, kept, attitude_rad=attitude_rad, quick=quick)
-
+        telemetry = self._autopilot.telemetry
         # What a survey has taught holds only near the regions' present directions.
         may_drift = self.brief.may_drift and remaining_s < math.inf and not self._learner.surveyed
-        moved = has_left(self.brief if starved else self._searched)
-        drift_due = may_drift and has_left(self._reconsidered)
+        moved = self._bob_has_left(self.brief if starved else self._searched)
+        drift_due = may_drift and self._bob_has_left(self._reconsidered)
+        replan = partial(self._replan, remaining_s, may_drift and (moved or drift_due))
         attitude = telemetry.attitude if settled and telemetry.home_m is not None else None
         hover_rad = attitude.value if attitude else None
         try:
@@ -161,6 +150,19 @@ class CurrentPlan:
         if move:
             self._adopt(now_s, brief, found, self._watch.asked_s)
         return move
+
+    def _bob_has_left(self, brief: Brief) -> bool:
+        return brief.follows_bob and self.places.bob_has_left(brief.scenario)
+
+    def _replan(
+        self, remaining_s: float, may_drift: bool, attitude_rad: Floats, quick: bool
+    ) -> Callable[[], Proposal]:
+        kept = self.proposal
+        assert kept is not None
+        brief = self._reconsidered = self.places.applied_to(self._briefs[self.brief.name])
+        self._searched = self._searched if quick else brief
+        now = replace(self._circumstances(brief, kept, remaining_s), may_drift=may_drift)
+        return partial(plan_again, brief, now, kept, attitude_rad=attitude_rad, quick=quick)
 
     def _want(self, brief: Brief) -> bool:
         def serves(other: Brief) -> bool:

@@ -19,20 +19,14 @@ class LatestPlaces:
         self.told_bob = scenario.bob
         self._eves: tuple[Eve, ...] | None = None
         self.orders_taken = 0
-
-    @property
-    def ordered(self) -> bool:
-        """Whether a restart, which begins from the config, would have them wrong."""
-        eves_moved = self._eves not in (None, self._configured.eve)
-        return (
-            eves_moved
-            or bool(self._eves and self._configured.leg)
-            or self.told_bob != self._configured.bob
-        )
+        self.ordered = False  # a restart, which begins from the config, would have them wrong
 
     def take(self, bob: Bob | None, eves: tuple[Eve, ...] | None) -> None:
         self.told_bob, self._eves = bob or self.told_bob, eves or self._eves
         self.orders_taken += 1
+        configured = self._configured
+        eves_moved = self._eves not in (None, configured.eve) or bool(self._eves and configured.leg)
+        self.ordered = eves_moved or self.told_bob != configured.bob
 
     def applied_to(self, brief: Brief) -> Brief:
         fix, bob = self._whereabouts.latest, self.told_bob

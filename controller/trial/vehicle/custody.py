@@ -47,6 +47,8 @@ class Custody:
     @property
     def calling(self) -> bool:
         """Whether the pilot is being told to take over."""
+        if self._holder.guided:
+            return self.return_refused
         if self._holder.released and self._withdrawing and self.silent_s > HEARD_S:
             return True  # they may have handed over unseen
         refused = self.return_refused and not self._holder.released

@@ -1,6 +1,7 @@
 """Who holds the vehicle, and the only rule by which that changes."""
 
 from enum import Enum, auto
+from functools import cached_property
 from typing import NamedTuple
 
 from nullwing.drivers.mavlink.firmware import Mode
@@ -29,21 +30,21 @@ class Holder(Enum):
     AUTOPILOT = "The autopilot is bringing it down, or has done so"
     NOBODY = "Nobody has it, so the pilot is being called"
 
-    @property
+    @cached_property
     def released(self) -> bool:
         """Whether we have let go for good."""
         return self in _LEFT or self is Holder.NEVER_OURS
 
-    @property
+    @cached_property
     def has_been_ours(self) -> bool:
         return self in _OURS or self in _LEFT
 
-    @property
+    @cached_property
     def takes_setpoints(self) -> bool:
         """PX4 can be switched into our mode only while setpoints arrive, so an offer counts."""
         return self in _ON_OFFER or (self in _OURS and self is not Holder.RETURNING)
 
-    @property
+    @cached_property
     def guided(self) -> bool:
         """Whether the setpoint may move."""
         return self in (Holder.US, Holder.HANDING_BACK)

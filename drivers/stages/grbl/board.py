@@ -50,37 +50,21 @@ class Board:
     def busy(self) -> bool:
         return self._task is not None
 
-    @property
-    def confirmed(self) -> bool:
-        """Whether the latest report is fresh, and shows it standing where it should."""
-        fresh = self.port.now_s - self._confirmed_s <= STALE_S and self.port.link.problem is None
-        return fresh and not self.busy and self.failure is None
-
-    @property
-    def in_doubt(self) -> bool:
-        """Whether a homed board has gone quiet, or stands elsewhere by its latest report."""
-        if self.position_mm is None:
-            return False
-        quiet = self.port.now_s - self.port.reported_s > SILENT_S
-        return quiet if self.busy else not self.confirmed
-
     def status(self) -> BoardStatus:
+        port, busy, homed = self.port, self._task is not None, self.position_mm is not None
+        fresh = port.now_s - self._confirmed_s <= STALE_S and port.problem is None
+        confirmed = fresh and not busy and self.failure is None
+        in_doubt = homed and (port.now_s - port.reported_s > SILENT_S if busy else not confirmed)
+        greeted, noisy = self.greeting.settings is not None, port.now_s - port.garbled_s < NOISY_S
         return BoardStatus(
-            greeted=self.greeting.settings is not None,
-            homed=self.position_mm is not None,
-            busy=self.busy,
-            confirmed=self.confirmed,
-            in_doubt=self.in_doubt,
-            noisy=self.port.now_s - self.port.garbled_s < NOISY_S,
-            link_problem=self.port.link.problem,
-            failure=self.failure,
+            greeted, homed, busy, confirmed, in_doubt, noisy, port.problem, self.failure
         )
 
     def poll(self, now_s: float) -> None:
         port = self.port
         port.listen(now_s, self._absorb)
-        self._replugged |= bool(port.link.problem and self.greeting.name)
-        if self._replugged and not (self.busy or port.link.problem):
+        self._replugged |= bool(port.problem and self.greeting.name)
+        if self._replugged and not (self.busy or port.problem):
             self._start(self._identify())
         try:
             if self._task is not None and run_step(self._task):

@@ -17,6 +17,7 @@ HOLD, RESET, CANCEL_JOG = b"!", b"\x18", b"\x85"  # a board acts on each at once
 class BoardPort:
     def __init__(self, link: Link) -> None:
         self.link = link
+        self.problem: str | None = None  # the link's, as of this step
         self.events: list[BoardLine] = []  # of this step
         self.reports: deque[PositionReport] = deque(maxlen=KEPT_REPORTS)
         self.now_s = self.heard_s = self.reported_s = self.garbled_s = -math.inf
@@ -28,6 +29,7 @@ class BoardPort:
     def listen(self, now_s: float, on_event: Callable[[BoardLine], None]) -> None:
         """First in each step."""
         self.now_s, self.events = now_s, self._parser.feed(self.link.read())
+        self.problem = self.link.problem
         for event in self.events:
             self.heard_s = now_s
             if isinstance(event, Garbled):

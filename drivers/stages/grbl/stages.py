@@ -83,7 +83,7 @@ class GrblStages:
         ]
 
     def _status(self) -> StagesStatus:
-        return StagesStatus(tuple(board.status() for board in self.boards), self._positions_m())
+        return StagesStatus(tuple(map(Board.status, self.boards)), self._positions_m())
 
     def _positions_m(self) -> Floats | None:
         places_mm = [board.position_mm for board in self.boards]

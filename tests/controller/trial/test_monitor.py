@@ -1,5 +1,7 @@
 """Each fault is named when the devices show it, and only then."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
@@ -11,6 +13,7 @@ from nullwing.controller.trial.vehicle.custody import Custody
 from nullwing.controller.trial.vehicle.holder import HolderEvent
 from nullwing.drivers.mavlink.firmware import ARDUPILOT
 from nullwing.drivers.stages import BoardStatus, Failure, StagesStatus
+from nullwing.solver.motion.airspace import Airspace
 from tests.helpers import Bench
 from tests.quick import quick
 
@@ -108,6 +111,18 @@ def test_with_no_position_or_home_the_return_is_left_to_the_autopilot(unknown):
     bench.telemetry.position.value[:] = np.array([7, -9, 5])
     setattr(bench.telemetry, unknown, None)
     assert bench.monitor.way_home_clear() and "fence-breach" not in bench.found(State.FLY)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_breach_is_seen_in_its_first_step_however_slowly_it_is_reached(seed):
+    bench, rng = Watched(), np.random.default_rng(seed)
+    airspace, seen = Airspace(bench.scenario, 0.0), []
+    corners_m = rng.uniform([-30, -30, 0], [30, 30, 1.3 * airspace.ceiling_m], (12, 3))
+    for at_m in np.vstack([np.linspace(*leg, 80) for leg in pairwise(corners_m)]):
+        bench.telemetry.position.value[:] = at_m
+        seen.append("fence-breach" in bench.found(State.FLY))
+        assert seen[-1] != airspace.contains(at_m)
+    assert np.count_nonzero(np.diff(seen)) >= 2
 
 
 def test_disarming_counts_only_once_under_way():

@@ -35,6 +35,10 @@ class Scripted:
             q: ["ok", *lines, "ok"] for q, lines in LISTINGS.items()
         }
 
+    @property
+    def seen(self):
+        return self.board.status()
+
     def say(self, *lines):
         self.link.send("".join(f"{line}\r\n" for line in lines).encode())
         return self
@@ -67,7 +71,7 @@ class Scripted:
     def homed(self):
         self.greeted().board.home()
         self.status = report("Idle")
-        assert self.run(0.06).say("ok").run(0.3).board.confirmed
+        assert self.run(0.06).say("ok").run(0.3).seen.confirmed
         self.sent.clear()
         return self
 

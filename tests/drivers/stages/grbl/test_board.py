@@ -22,12 +22,12 @@ def test_garbled_replies_show_for_a_second():
 
 def test_one_lost_report_is_tolerated_and_two_are_not():
     script = Scripted().homed()
-    assert script.reporting(report("Idle"), "").run(0.08).board.confirmed
+    assert script.reporting(report("Idle"), "").run(0.08).seen.confirmed
     script.reporting(report("Idle"), "", "").run(0.06)
-    assert not script.board.confirmed and script.board.in_doubt and script.board.failure is None
-    assert script.run(0.1).board.confirmed and not script.board.in_doubt
+    assert not script.seen.confirmed and script.seen.in_doubt and script.board.failure is None
+    assert script.run(0.1).seen.confirmed and not script.seen.in_doubt
     script.link.unplugged = True
-    assert not script.board.confirmed
+    assert not script.run(0.02).seen.confirmed
 
 
 @pytest.mark.parametrize(
@@ -41,11 +41,11 @@ def test_one_lost_report_is_tolerated_and_two_are_not():
 )
 def test_one_wrong_report_is_a_doubt_and_four_alike_are_a_failure(wrong):
     script = Scripted().homed()
-    assert script.reporting(report("Idle", -1.005, -0.995)).board.confirmed
-    assert not script.reporting(wrong).board.confirmed
+    assert script.reporting(report("Idle", -1.005, -0.995)).seen.confirmed
+    assert not script.reporting(wrong).seen.confirmed
     assert script.reporting(wrong, wrong, report("Idle", -2), wrong).board.failure is None
     assert script.reporting(*[wrong] * 3).board.failure[0] is Failure.POSITION
-    assert script.sent == [HOLD] and not script.run(0.3).board.confirmed
+    assert script.sent == [HOLD] and not script.run(0.3).seen.confirmed
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,7 @@ def test_after_our_restart_it_is_believed_only_by_two_idle_reports():
     assert not script.run(0.1).board.reports(home_mm)
     assert script.greeted().board.reports(home_mm) and not script.board.reports({0: -2, 1: -1})
     script.board.arrive()
-    assert script.board.confirmed
+    assert script.seen.confirmed
     assert not script.reporting(report("Alarm"), report("Idle")).board.reports(home_mm)
 
 
@@ -96,7 +96,7 @@ def test_its_status_from_power_on_to_a_move():
     assert script.homed().board.status() == BoardStatus(greeted=True, homed=True, confirmed=True)
     assert script.go(-5, -1).board.status() == BoardStatus(greeted=True, homed=True, busy=True)
     assert script.sent == ["G94G53G1F1200.01X-5.00001Y-1.00001"]
-    assert script.stops_at(-5).board.confirmed
+    assert script.stops_at(-5).seen.confirmed
 
 
 @pytest.mark.parametrize("sign", ["ok", report("Home")])
@@ -160,13 +160,13 @@ def test_a_state_in_which_it_will_not_move_is_a_failure_within_a_second(state, w
 def test_a_board_that_goes_quiet_in_a_move_is_in_doubt():
     script = Scripted().moving()
     script.run(0.1).status = None
-    assert not script.run(0.9).board.in_doubt and script.run(0.2).board.in_doubt
+    assert not script.run(0.9).seen.in_doubt and script.run(0.2).seen.in_doubt
 
 
 def test_backlash_is_taken_up_only_on_an_axis_that_moves_towards_its_switch():
     script = Scripted(backlash_m=2e-4).moving(-5, -5).stops_at(-5, -5).go(-3, -6).stops_at(-2.7, -6)
     assert script.stops_at(-3, -6).moves == [(-5, -5), (-2.7, -6), (-3, -6)]
-    assert script.board.confirmed
+    assert script.seen.confirmed
 
 
 @pytest.mark.parametrize(("firmware", "nearest_mm"), [("grblhal", -1), ("grbl", -0.7)])
@@ -174,7 +174,7 @@ def test_with_hard_limits_grblhal_is_never_sent_nearer_than_its_pull_off(firmwar
     script = Scripted(backlash_m=2e-4, firmware=firmware)
     script.answers["$$"].insert(1, "$21=1")
     script.moving(-5).stops_at(-5).go(-0.9999, -1).stops_at(nearest_mm).stops_at(-1)
-    assert script.moves[1] == (nearest_mm, -1) and script.board.confirmed
+    assert script.moves[1] == (nearest_mm, -1) and script.seen.confirmed
 
 
 def test_a_move_to_the_very_end_of_its_travel_stays_inside_the_soft_limit():
@@ -193,7 +193,7 @@ def test_a_board_that_was_unplugged_must_give_its_name_again(name, same, then):
     if then != "rest":
         script.board.home() if then == "home" else script.go(-5, -1)
     assert script.run(0.4).sent[:2] == ["$I"] * 2 and script.sent.count("$I") == 2
-    assert (script.sent[2:3] == [HOLD]) != same and script.board.confirmed == (
+    assert (script.sent[2:3] == [HOLD]) != same and script.seen.confirmed == (
         same and then == "rest"
     )
     assert same or script.board.failure[1] == "has come back as another board, 'NULLWING1'"
@@ -204,9 +204,9 @@ def test_a_name_that_does_not_come_after_a_replug_is_asked_for_until_it_does():
     script.link.unplugged, sound, script.answers["$I"] = True, script.answers["$I"], ["error:8"]
     assert not script.run(0.2).board.busy
     script.link.unplugged = False
-    assert not script.run(2).board.confirmed and script.board.failure is None
+    assert not script.run(2).seen.confirmed and script.board.failure is None
     script.answers["$I"] = sound
-    assert script.run(0.6).board.confirmed
+    assert script.run(0.6).seen.confirmed
 
 
 def test_a_board_with_fewer_axes_than_we_use_is_never_believed():
@@ -229,7 +229,7 @@ def test_a_board_with_no_name_is_not_asked_for_one_again():
     script.answers["$I"] = ["[VER:1.1h.20190830:]", "ok"]
     script.homed().link.unplugged = True
     script.run(0.2).link.unplugged = False
-    assert script.run(0.4).board.confirmed and not script.sent
+    assert script.run(0.4).seen.confirmed and not script.sent
 
 
 def test_homing_waits_for_the_blank_lines_answer_which_may_come_late():

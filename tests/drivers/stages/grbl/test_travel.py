@@ -18,7 +18,7 @@ from tests.drivers.stages.grbl.scripted import (
 def test_arrival_takes_two_reports_and_is_believed_as_read_back():
     script, there = Scripted().moving(-5.004), report("Idle", -5)
     assert script.reporting(there, report("Run", -5), there).board.busy
-    assert script.reporting(there).board.position_mm == {0: -5, 1: -1} and script.board.confirmed
+    assert script.reporting(there).board.position_mm == {0: -5, 1: -1} and script.seen.confirmed
 
 
 def test_each_hop_starts_once_the_last_has_ended_and_is_watched_25_times_a_second():
@@ -29,7 +29,7 @@ def test_each_hop_starts_once_the_last_has_ended_and_is_watched_25_times_a_secon
     assert (
         script.stops_at(-3).stops_at(-5).moves == [(-3, -1), (-5, -1)] and "F30.0" in script.sent[0]
     )
-    assert script.board.confirmed and HOLD not in script.sent
+    assert script.seen.confirmed and HOLD not in script.sent
 
 
 @pytest.mark.parametrize(("state", "sends"), [("Idle", 4), ("Run", 1)])
@@ -69,7 +69,7 @@ def test_a_stray_goes_back_the_way_it_came_before_it_goes_on():
     )
     script = Scripted().homed().go(-5, -1, pace).stops_at(-3).stops_at(-3.5, -2).halts_at(-3.5, -2)
     assert script.stops_at(-3).stops_at(-5).moves == [(-3, -1), (-5, -1), (-3, -1), (-5, -1)]
-    assert script.board.confirmed
+    assert script.seen.confirmed
 
 
 def test_a_board_that_keeps_straying_or_strays_on_its_way_back_has_failed():
@@ -96,7 +96,7 @@ def test_a_hold_is_repeated_until_it_has_stopped_and_only_then_is_it_reset():
     )
     assert script.sent[1:] == [HOLD] * 4
     assert script.halts_at(-2.3).moves == [(-5, -1)] * 2 and script.sent.count(RESET) == 1
-    assert script.stops_at(-5).board.confirmed
+    assert script.stops_at(-5).seen.confirmed
     assert script.say(BANNER).run(0.02).board.failure[0] is Failure.RESET
 
 
@@ -120,7 +120,7 @@ def test_a_move_that_cannot_be_seen_is_stopped_and_is_not_sent_again_blind():
     script.reporting(report("Run", -2)).status = None
     assert HOLD not in script.run(0.1).sent
     assert script.run(0.04).sent[1:] == [HOLD] == script.run(3).sent[1:]
-    assert script.halts_at(-2.5).stops_at(-5).board.confirmed
+    assert script.halts_at(-2.5).stops_at(-5).seen.confirmed
 
 
 def test_a_move_that_ends_short_on_its_line_is_taken_further_and_an_error_is_named():
