@@ -16,6 +16,7 @@ from nullwing.sim.vehicle import STEP_S, Demand, Motion, body_rates
 MAX_TRACE_BYTES = 100_000_000
 ARRIVAL_S = 0.3  # how long the target must have stood still
 ARRIVAL_M = 1.5
+EASING_SHARE, MAX_EASING_S = 1 / 6, 10.0  # of a repeat, in which it joins on to the last
 _PARTS = ("east_m", "north_m", "up_m", "roll_deg", "pitch_deg", "yaw_deg")
 COLUMNS = ("time_s", *(f"{kind}_{part}" for kind in ("true", "estimated") for part in _PARTS))
 
@@ -75,7 +76,7 @@ class HoverTrace:
         self._poses, self._rates = poses, np.gradient(poses, self._times_s, axis=0)
         self._target: tuple[complex, float, float | None] | None = None
         self._still_since_s, self._arrived = 0.0, False
-        self._first_arrival_s, self._played_s = math.inf, math.inf
+        self._first_arrival_s, self._playing = math.inf, False
 
     def within(self, errors: SimErrors) -> bool:
         """Whether its estimate is about as good as that of devices with such errors."""
@@ -84,7 +85,7 @@ class HoverTrace:
         return bool(np.all(found <= 1.5 * np.append([errors.position_m] * 3, angles_rad)))
 
     def errors(self, now_s: float) -> list[float]:
-        truth, estimate = self._at(self._time_s(now_s))[0]
+        truth, estimate = self._at(now_s)[0]
         return list(map(float, estimate - truth))
 
     def motions(
@@ -94,7 +95,7 @@ class HoverTrace:
 
         `at` is its estimate now, and `before` the truth of a step ago.
         """
-        played_s, self._played_s = self._played_s, math.inf
+        was_playing, self._playing = self._playing, False
         target = (demand.ground_m, demand.height_m, demand.yaw_rad) if demand else None
         if target != self._target:
             self._target, self._still_since_s, self._arrived = target, now_s, False
@@ -110,25 +111,31 @@ class HoverTrace:
             self._arrived, self._first_arrival_s = True, min(self._first_arrival_s, now_s)
         if not self._arrived:
             return None
-        self._played_s = self._time_s(now_s)
-        poses, rates = self._at(self._played_s)
+        (poses, rates), self._playing = self._at(now_s), True
         poses = base + poses
-        if self._played_s < played_s:  # a cut: the vehicle leaps, and its sensors feel that
+        if not was_playing:  # the vehicle leaps into the recording, and its sensors feel that
             leap = poses[0] - [*before.position_m, *before.attitude_rad]
             leap[5] = math.remainder(leap[5], math.tau)
             rates = np.tile(leap / STEP_S, (2, 1))
         return tuple(map(_motion, poses, rates))
 
-    def _time_s(self, now_s: float) -> float:
-        return float((max(now_s - self._first_arrival_s, 0) + 1e-9) % self._times_s[-1])
+    def _at(self, now_s: float) -> tuple[Floats, Floats]:
+        """The true and the estimated pose, (2, 6), and their rates.
 
-    def _at(self, time_s: float) -> tuple[Floats, Floats]:
-        """The true and the estimated pose, (2, 6), and their rates."""
-        times_s = self._times_s
+        No vehicle can leap back to the first row, so a repeat eases in from the last.
+        """
+        times_s, all_poses = self._times_s, self._poses
+        repeats, time_s = divmod(max(now_s - self._first_arrival_s, 0) + 1e-9, times_s[-1])
         row = int(np.searchsorted(times_s, time_s, side="right")) - 1
         share = (time_s - times_s[row]) / (times_s[row + 1] - times_s[row])
-        poses = self._poses[row] + share * (self._poses[row + 1] - self._poses[row])
-        return poses, self._rates[row]
+        poses = all_poses[row] + share * (all_poses[row + 1] - all_poses[row])
+        easing_s = min(EASING_SHARE * times_s[-1], MAX_EASING_S)
+        if not repeats or time_s >= easing_s:
+            return poses, self._rates[row]
+        gap, angle = all_poses[-1] - all_poses[0], math.pi * time_s / easing_s
+        gap[:, 5] -= math.tau * np.rint(gap[:, 5] / math.tau)
+        closing = gap * math.sin(angle) * math.pi / (2 * easing_s)
+        return poses + gap * (1 + math.cos(angle)) / 2, self._rates[row] - closing
 
 
 def _motion(pose: Floats, rates: Floats) -> Motion:

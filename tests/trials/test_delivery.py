@@ -10,7 +10,8 @@ from nullwing.config.errors import InputError
 from nullwing.config.load import with_changes
 from nullwing.controller.trial.plans.proposal import Proposal
 from nullwing.controller.trial.plans.replan import worthwhile
-from nullwing.sim.hover import COLUMNS, load_trace
+from nullwing.sim.hover import COLUMNS, HoverTrace, load_trace
+from nullwing.sim.vehicle import Demand, Motion
 from tests.helpers import low, paper
 
 PROBE = {"probe": [{"name": "east", "position_m": [12, 9]}]}
@@ -83,6 +84,19 @@ def test_a_recorded_hover_moves_the_vehicle_and_feeds_its_estimate(tmp_path, ref
     )
     np.testing.assert_allclose(true, [7.3, 7.3, 40], atol=0.5)
     np.testing.assert_allclose(told - true, [0.13, 0.08, 0.48], atol=0.1)
+
+
+def test_a_trace_repeats_without_a_leap_and_with_rates_that_bear_that_out():
+    rows = np.array([[0, *[0] * 12], [12, 4, 0, 0, 6, 0, 2, 0, 0, 0, 6, 0, 0]], float)
+    hover, truth = HoverTrace(rows), Motion((0, 0, 50), *[(0, 0, 0)] * 3)
+    at, played = truth, []
+    for now_s in np.arange(1400) * 0.02:
+        if motions := hover.motions(now_s, Demand(0j, 50, 0.0), at, truth):
+            played.append(truth := motions[0])
+    east_m, speeds = np.array([(m.position_m[0], m.velocity_m_per_s[0]) for m in played]).T
+    np.testing.assert_allclose(np.diff(east_m)[1:] / 0.02, speeds[1:-1], atol=0.06)
+    np.testing.assert_allclose(east_m[700:1199], east_m[100:599], atol=1e-6)
+    assert east_m[600] == pytest.approx(4, abs=0.01)
 
 
 HEADER, ROW = ",".join(COLUMNS), ",0.5" * 12
