@@ -2,7 +2,6 @@
 
 import pickle
 from dataclasses import replace
-from unittest.mock import patch
 
 from nullwing.config.load import with_changes
 from nullwing.controller.formats.options import BASELINE, TrialOptions
@@ -79,8 +78,11 @@ class QuickTrial(Stepped):
         return self
 
     def step(self):
-        with patch.object(planning_jobs, "find_plan", brief_search):
+        usual, planning_jobs.find_plan = planning_jobs.find_plan, brief_search  # `patch` is slow
+        try:
             self.trial.step(self.rig.next_step_s(), self.stop_signals, self.log.problem)
+        finally:
+            planning_jobs.find_plan = usual
 
     def reach(self, state, seconds=60):
         return self.until(lambda: self.state == state, seconds)

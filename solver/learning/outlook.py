@@ -6,7 +6,7 @@ import numpy as np
 
 from nullwing.config.arrays import Complexes, Complexes3, Floats, Floats3
 from nullwing.config.kernels import kernel, unchecked
-from nullwing.solver.learning.array_filter import FAST_REACH, WANDER, ArrayFilter
+from nullwing.solver.learning.array_state import FAST_REACH, WANDER, ArrayState
 from nullwing.solver.learning.soundings import VISITED
 from nullwing.solver.model.accuracy import scatter_shape
 from nullwing.solver.model.frames import Pose
@@ -19,7 +19,7 @@ LEVEL_MARGIN = 1.12  # half a dB, on a level that a survey has measured
 
 
 def knowledge_of(
-    learnt: ArrayFilter, anchors: Floats, time_s: float, pose: Pose, doubting: bool = False
+    learnt: ArrayState, anchors: Floats, time_s: float, pose: Pose, doubting: bool = False
 ) -> Knowledge:
     """For that time and reported pose, at Bob and (A, 6) anchors.
 

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from nullwing.config.arrays import Floats
-from nullwing.solver.learning.array_filter import BIAS, DRIFT, SHAPE, ArrayFilter
+from nullwing.solver.learning.array_filter import ArrayFilter
+from nullwing.solver.learning.array_state import BIAS, DRIFT, SHAPE
 from nullwing.solver.learning.soundings import Coverage, Sounding
 from nullwing.solver.learning.surprise import level_of, log_ratios
 
