@@ -1,6 +1,7 @@
 """Learns the array and the pose's errors together, from readings of each antenna's channel."""
 
 import math
+from typing import Self
 
 import numpy as np
 
@@ -140,7 +141,7 @@ class ArrayFilter(ArrayState):
         return self.tracks[row].agreeing >= CONFIRMATIONS
 
     def _allow_for_change(
-        self, surprise: Complexes, by_tilt: Floats, inverse: Floats, seen: Sight
+        self: Self, surprise: Complexes, by_tilt: Floats, inverse: Floats, seen: Sight
     ) -> Complexes:
         """Widens whatever could have caused the surprise, and returns what is left of it."""
         self._unchanged = self._unchanged or self.copy()

@@ -81,9 +81,12 @@ class GroundStation:
                 return self.latest[key]
         raise AssertionError(f"no {key} came")
 
+    def read(self, name):
+        return self.ask(name, lambda: self.mav.param_request_read_send(1, 1, name.encode(), -1))
+
     def set(self, name, value):
         """It is put back after the test."""
-        old = self.ask(name, lambda: self.mav.param_request_read_send(1, 1, name.encode(), -1))
+        old = self.read(name)
         self.changed.setdefault(name, old)
         if self.px4 and old.param_type == mavlink.MAV_PARAM_TYPE_INT32:
             (value,) = struct.unpack("<f", struct.pack("<i", value))

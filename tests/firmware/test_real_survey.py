@@ -49,6 +49,10 @@ def test_the_guarantee_holds_after_a_survey(tmp_path, pilot):
         "longitude_deg": home.longitude / 1e7 + 1e-4,
         "altitude_msl_m": home.altitude / 1000,
     }
+    if not pilot.px4:  # a wrong declination turns the compass, and nothing shows that
+        pilot.set("EK3_MAG_CAL", 2)  # or the survey's own turns would teach the estimator
+        pilot.set("COMPASS_AUTODEC", 0)
+        pilot.set("COMPASS_DEC", pilot.read("COMPASS_DEC").param_value + math.radians(5))
     pilot.period_s = 0.005
     eventually(lambda: pilot.command(511, number, 10_000) or kind in pilot.latest)
     world, stop, on_air = World(scenario, 0), threading.Event(), {}
@@ -111,4 +115,4 @@ def test_the_guarantee_holds_after_a_survey(tmp_path, pilot):
         f"the heading was {yaw_deg.mean():+.1f}° off, give or take {yaw_deg.std():.1f}°"
     )
     assert np.mean(true >= claimed) >= 0.99 and true.mean() > 10.5 and claimed.mean() > 7
-    assert on_s > 45
+    assert on_s > 45 and (pilot.px4 or abs(yaw_deg.mean()) > 2)

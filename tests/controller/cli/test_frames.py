@@ -162,7 +162,7 @@ def test_live_samples_become_readings_on_the_vehicle(tmp_path, heard, source):
         zmq.Context() as context,
         context.socket(zmq.PUB if source == "-" else source) as sink,
     ):
-        sink.linger, sink.sndhwm, vehicle = 0, 2, ZmqReceivers(low(), inbox)
+        sink.linger, sink.sndhwm, vehicle, got = 0, 2, ZmqReceivers(low(), inbox), []
         port = sink.bind_to_random_port("tcp://127.0.0.1")
         words = [
             NULLWING,
@@ -175,8 +175,10 @@ def test_live_samples_become_readings_on_the_vehicle(tmp_path, heard, source):
             subprocess.Popen(words, cwd=tmp_path, stdin=subprocess.PIPE, stdout=out) as process,
         ):
             send = process.stdin.write if source == "-" else sink.send
-            got = eventually(lambda: [send(heard.tobytes()), vehicle.poll()][1], 90)
+            eventually(lambda: [send(heard.tobytes()), got.extend(vehicle.poll()), got[5:]][2], 90)
             process.terminate()
             assert process.wait(60) == 0
-    assert got[0].reception.sinr_db == pytest.approx(26, abs=0.5) and got[0].power_dbw is None
+    # A reading across the join between two sendings of the capture is spoilt.
+    best_db = max(each.reception.sinr_db or 0 for each in got)
+    assert best_db == pytest.approx(26, abs=0.5) and got[0].power_dbw is None
     assert readings((tmp_path / "out").read_text())

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -23,7 +21,7 @@ RESTARTED = {"start": Start.MID_AIR, "armed": True}
 
 
 def after(label, **now):
-    return next_state(State[label.upper().replace("-", "_")], replace(CALM, **now)).label
+    return next_state(State[label.upper().replace("-", "_")], CALM._replace(**now)).label
 
 
 @pytest.mark.parametrize(
@@ -83,7 +81,7 @@ def test_no_run_of_events_undoes_an_abort_or_a_release(state, steps):
     worst = NONE
     for now in steps:
         if state is State.PREFLIGHT and now.airborne:  # the fault takes effect a step later
-            now = replace(now, airborne=False)
+            now = now._replace(airborne=False)
         worst = max(worst, now.consequence)
         state = next_state(state, now)
         assert worst < ABORT or state in WINDING_DOWN
@@ -94,9 +92,9 @@ def test_no_run_of_events_undoes_an_abort_or_a_release(state, steps):
 def test_only_the_takeoff_flag_launches(steps, start):
     for now in steps:
         for state in set(State) - {State.TAKE_OFF}:
-            assert next_state(state, replace(now, start=start)) is not State.TAKE_OFF
+            assert next_state(state, now._replace(start=start)) is not State.TAKE_OFF
 
 
 @pytest.mark.parametrize("state", sorted(set(State) - BEFORE_FLIGHT - WINDING_DOWN, key=str))
 def test_an_abort_in_the_air_mutes_first(state):
-    assert next_state(state, replace(CALM, consequence=ABORT)) is State.MUTE
+    assert next_state(state, CALM._replace(consequence=ABORT)) is State.MUTE

@@ -12,6 +12,7 @@ from tests.helpers import Script, eventually, low
 
 MAP, FIRST = ".explorer .map", ".trend .chart"
 RANGES = "(all) => all.map(({chart: {plot: {x_range: x}}}) => [x.start, x.end])"
+START_S = "({chart}) => chart.plot.x_range.start"
 RANGE_OF_RATES = "({chart: {plot: {y_range: y}}}) => [y.start, y.end]"
 
 
@@ -34,7 +35,7 @@ def test_the_charts_zoom_together_and_their_cursor_moves_the_vehicle(tmp_path):
         page.locator(FIRST).first.scroll_into_view_if_needed()
         rate = np.mean(page.locator(FIRST).first.evaluate(RANGE_OF_RATES))
         drag(page, FIRST, (5, rate), (25, rate))
-        eventually(lambda: page.locator(FIRST).evaluate_all(RANGES)[0][0] > 0)
+        eventually(lambda: page.locator(FIRST).first.evaluate(START_S) > 0)
         draw_all(page)  # those that are drawn late must take up the zoom too
         ranges_s = np.array(page.locator(FIRST).evaluate_all(RANGES))
         assert len(ranges_s) > 6 and np.abs(ranges_s - [5, 25]).max() < 0.2
