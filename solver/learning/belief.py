@@ -60,7 +60,7 @@ class Belief:
     def weigh(self, slopes: Floats, noise: Floats) -> tuple[Floats, Floats]:
         """For a measurement H·x + noise: P·Hᵀ, and the inverse of S = H·P·Hᵀ + noise."""
         shared = self.covariance @ slopes.T
-        return shared, _inverse(slopes @ shared + noise)
+        return shared, np.asarray(np.linalg.inv(slopes @ shared + noise))
 
     def update(self, shared: Floats, inverse: Floats, surprise: Floats, held: list[int]) -> None:
         """With what `weigh` gave, and the measurement less its prediction.
@@ -78,22 +78,6 @@ def _paired(parts: Floats1) -> Complexes:
     for i in range(len(numbers)):
         numbers[i] = complex(parts[i], parts[len(numbers) + i])
     return numbers
-
-
-@kernel
-def _inverse(matrix: Floats2) -> Floats:
-    """Of a covariance, by Gauss and Jordan. Merely calling numpy's takes longer."""
-    found, size = matrix.copy(), len(matrix)
-    for pivot in range(size):
-        scale, found[pivot, pivot] = 1 / found[pivot, pivot], 1.0
-        for k in range(size):
-            found[pivot, k] *= scale
-        for i in range(size):
-            if i != pivot:
-                factor, found[i, pivot] = found[i, pivot], 0.0
-                for k in range(size):
-                    found[i, k] -= factor * found[pivot, k]
-    return found
 
 
 @kernel

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from nullwing.config.arrays import Complexes, Complexes1, Complexes2, Floats, Floats1, Floats2
-from nullwing.config.kernels import kernel, unchecked
+from nullwing.config.kernels import kernel
 from nullwing.solver.learning.soundings import Sounding
 from nullwing.solver.model.channel import Sight
 
@@ -44,7 +44,6 @@ def contrasts(count: int) -> Complexes:
 
 
 @kernel
-@unchecked
 def as_measured(
     slopes: Complexes2, noises: Floats1, differences: Complexes2, tilt: int, jitter: float
 ) -> tuple[Floats, Floats]:
@@ -52,17 +51,12 @@ def as_measured(
 
     The state's entry `tilt`, and the next, have a white noise of that variance.
     """
-    size, count = differences.shape
-    assert len(slopes) == len(noises) == count and 0 <= tilt < slopes.shape[1] - 1
-    by_state, noise = np.zeros((size, slopes.shape[1])), np.empty((size, size))
-    for i, n in np.ndindex(size, count):
-        for d in range(slopes.shape[1]):
-            by_state[i, d] += (differences[i, n] * slopes[n, d]).real
+    apart, size = np.ascontiguousarray(differences), len(differences)
+    by_state = (apart @ np.ascontiguousarray(slopes)).real.copy()
+    noise = ((apart * noises) @ np.conj(apart).T).real / 2
     for i, k in np.ndindex(size, size):
-        noise[i, k] = jitter * by_state[i, tilt] * by_state[k, tilt]
-        noise[i, k] += jitter * by_state[i, tilt + 1] * by_state[k, tilt + 1]
-        for n in range(count):
-            noise[i, k] += (differences[i, n] * differences[k, n].conjugate()).real * noises[n] / 2
+        for axis in range(tilt, tilt + 2):
+            noise[i, k] += jitter * by_state[i, axis] * by_state[k, axis]
     return by_state, noise
 
 
@@ -85,12 +79,13 @@ def is_wild(miss: Floats1, inverse: Floats2) -> bool:
 @kernel
 def adapted(scale: float, slopes: Floats2, inverse: Floats2, miss: Floats1) -> float:
     """A step up the likelihood of a noise that enters by H: ‖Hᵀ·S⁻¹·miss‖² against its mean."""
+    weighted = np.ascontiguousarray(inverse) @ np.ascontiguousarray(slopes)
     pulled, usual = 0.0, 1e-300
     for column in range(slopes.shape[1]):
         pull = 0.0
-        for i, k in np.ndindex(inverse.shape):
-            pull += float(miss[i] * inverse[i, k] * slopes[k, column])
-            usual += float(slopes[i, column] * inverse[i, k] * slopes[k, column])
+        for i in range(len(miss)):
+            pull += float(miss[i] * weighted[i, column])
+            usual += float(slopes[i, column] * weighted[i, column])
         pulled += pull**2
     step = min(pulled / usual - 1, 8.0) - RESTORING * math.log(scale)
     return min(max(scale * math.exp(ADAPTING * step), SCALES[0]), SCALES[1])

@@ -162,7 +162,9 @@ def _improved(
     for _ in range(steps):
         heard, scaled, scales = _priced(steering, weights, to_bob, prices, limits)
         scaled = newton_step(heard, hearing, scaled)
-        weights, prices = _repriced(scaled, scales, to_bob, prices, limits)
+        new_weights, new_prices = _repriced(scaled, scales, to_bob, prices, limits)
+        if math.isfinite(new_prices.sum()):  # or one bad view would spoil every later warm start
+            weights, prices = new_weights, new_prices
     return weights, prices
 
 

@@ -81,10 +81,12 @@ def dearest_error(scenario: Scenario, channel: LineOfSight, errors: Uncertainty,
 
     rates = {name: guarantee(fields) for name, (fields, *_) in ERRORS.items()}
     name = max(rates, key=rates.__getitem__)
+    if (cost := rates[name] - guarantee(())) < 0.05:
+        return "no one error costs it much"
     _, cure, learnt_with = ERRORS[name]
     steps = [_RECEIVER] * (errors.basis is Basis.ASSUMED and learnt_with is not None)
     if learnt_with is Basis.MEASURED and errors.basis is not Basis.MEASURED:
         steps += [_SURVEY] * (not scenario.flight.survey)
         steps += [_ROOM] * (scenario.flight.survey and errors.basis is Basis.PARTLY)
     cures = ", or ".join(filter(None, [" and ".join(steps), cure]))
-    return f"{name} costs most, {max(rates[name] - guarantee(()), 0):.1f} bit/s/Hz: {cures}"
+    return f"{name} costs most, {cost:.1f} bit/s/Hz: {cures}"

@@ -90,6 +90,20 @@ def test_weights_are_on_the_radios_steps_and_within_its_limits(plan, seed, bits,
     )
 
 
+@pytest.mark.parametrize("part", ["correction", "excitation", "covariance"])
+def test_knowledge_that_is_no_number_guarantees_nothing_and_tracking_goes_on_after_it(plan, part):
+    scenario, channel = ideal(paper())
+    tracker, known = Tracker(scenario, channel), known_at(scenario, channel, plan)
+    where = leaning(plan, 3, -2, 0), plan.antenna_positions_m
+    bad = known._replace(**{part: getattr(known, part) * np.nan})
+    with np.errstate(invalid="ignore"):
+        beam = tracker.refit(tracker.start(plan, known), *where, bad)
+    assert beam.rates.secrecy == 0
+    for _ in range(30):
+        beam = tracker.refit(beam, *where, known)
+    assert beam.rates.secrecy > 11
+
+
 def test_choosing_among_steps_beats_plain_rounding(plan):
     scenario, antennas_m, gains = paper(radio={"phase_bits": 4}), plan.antenna_positions_m, []
     channel, fitter = TrueChannel(scenario), Fitter(*ideal(scenario))
