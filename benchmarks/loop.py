@@ -53,7 +53,7 @@ def main():
         )
         size_mb = log.stat().st_size / 1e6
     median, p99 = np.percentile(steps_s, [50, 99]) * 1000
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
     print(
         f"{outcome.transmitted_s:.0f} s transmitted at {outcome.score.delivered_rate:.2f} bit/s/Hz"
     )

@@ -12,6 +12,7 @@ import tomlkit
 from scipy.spatial.transform import Rotation
 
 from benchmarks.audit import read_log
+from nullwing.config.kernels import load_kernels
 from nullwing.config.load import load_scenario
 from nullwing.controller.onboard.workers import one_thread
 from nullwing.sim.channel import TrueChannel
@@ -22,19 +23,36 @@ from tests.firmware.station import endpoint, read_until
 from tests.helpers import NULLWING, eventually
 
 TRUTH = {False: (108, "SIM_STATE"), True: (115, "HIL_STATE_QUATERNION")}  # by whether it is PX4
+# An estimator soon learns its compass's bias from the survey's moves. It cannot learn of this one.
+SKEW = Rotation.from_euler("z", -3, degrees=True)  # of the array's mount
 
 
 def true_motion(message, site):
     if message.get_type() == "SIM_STATE":
         place = message.lat_int / 1e7, message.lon_int / 1e7, message.alt
-        attitude_rad = message.roll, message.pitch, message.yaw
+        turn = Rotation.from_euler("xyz", [message.roll, message.pitch, message.yaw])
     else:
         place = message.lat / 1e7, message.lon / 1e7, message.alt / 1000
         turn = Rotation.from_quat(message.attitude_quaternion, scalar_first=True)
-        attitude_rad = tuple(turn.as_euler("xyz"))
+    attitude_rad = tuple((turn * SKEW).as_euler("xyz"))
     return Motion(
         tuple(pymap3d.geodetic2enu(*place, *site.values())), (0, 0, 0), attitude_rad, (0, 0, 0)
     )
+
+
+def bias_the_compass(pilot):
+    """By a wrong declination of 5°, in place of the one from ArduCopter's own table."""
+
+    def off_deg():
+        told = pilot.ask(
+            "ATTITUDE", lambda: pilot.mav.command_long_send(1, 1, 512, 0, 30, *[0] * 6)
+        )
+        return math.remainder(math.degrees(told.yaw - pilot.latest["SIM_STATE"].yaw), 360)
+
+    pilot.set("EK3_MAG_EF_LIM", 0)
+    pilot.set("COMPASS_AUTODEC", 0)
+    pilot.set("COMPASS_DEC", pilot.read("COMPASS_DEC").param_value + math.radians(5))
+    eventually(lambda: off_deg() > 3, 90)
 
 
 def test_the_guarantee_holds_after_a_survey(tmp_path, pilot):
@@ -49,12 +67,11 @@ def test_the_guarantee_holds_after_a_survey(tmp_path, pilot):
         "longitude_deg": home.longitude / 1e7 + 1e-4,
         "altitude_msl_m": home.altitude / 1000,
     }
-    if not pilot.px4:  # a wrong declination turns the compass, and nothing shows that
-        pilot.set("EK3_MAG_CAL", 2)  # or the survey's own turns would teach the estimator
-        pilot.set("COMPASS_AUTODEC", 0)
-        pilot.set("COMPASS_DEC", pilot.read("COMPASS_DEC").param_value + math.radians(5))
     pilot.period_s = 0.005
     eventually(lambda: pilot.command(511, number, 10_000) or kind in pilot.latest)
+    if not pilot.px4:
+        bias_the_compass(pilot)
+    load_kernels()
     world, stop, on_air = World(scenario, 0), threading.Event(), {}
     world.vehicle.step = lambda *_: setattr(
         world.vehicle, "truth", true_motion(pilot.latest[kind], site)
@@ -115,4 +132,4 @@ def test_the_guarantee_holds_after_a_survey(tmp_path, pilot):
         f"the heading was {yaw_deg.mean():+.1f}° off, give or take {yaw_deg.std():.1f}°"
     )
     assert np.mean(true >= claimed) >= 0.99 and true.mean() > 10.5 and claimed.mean() > 7
-    assert on_s > 45 and (pilot.px4 or abs(yaw_deg.mean()) > 2)
+    assert on_s > 45 and abs(yaw_deg.mean()) > 2
