@@ -7,11 +7,11 @@ import numpy as np
 
 from nullwing.config import kernels
 from nullwing.config.calibration import Calibration
+from nullwing.controller.onboard.workers import core_count
 from nullwing.controller.trial.jobs import STEP_S
 from nullwing.controller.trial.learning import learner
 from nullwing.controller.trial.learning.heard import receiver_sites
 from nullwing.controller.trial.plans.itinerary import Brief
-from nullwing.controller.trial.transmission import beam
 from nullwing.drivers.checks import Check, unless
 from nullwing.solver.learning.array_filter import ArrayFilter
 from nullwing.solver.learning.outlook import knowledge_of
@@ -26,6 +26,7 @@ from nullwing.solver.tracking.tracker import Tracker
 
 ROUNDS, LONGEST_S = 20, 4.0
 REST_OF_STEP = 2.0  # all but the solver, with the log, takes so many times as long as the drivers
+SLOWEST_STEPS = 2.5  # one step in a hundred takes so many times the median
 _FIX = "close other programs, use a faster computer, or have fewer antennas, regions or probes"
 _UNSAVED = (
     "compiled code cannot be saved, so a restart in mid-air would take minutes: set "
@@ -91,12 +92,13 @@ def step_check(hover: SwayingHover, drivers_s: float) -> Check:
 
 
 def _verdict(rest_s: float, refit_s: float, learning_s: float) -> Check:
-    """Learning has a thread of its own, and a step waits only briefly for that or for a refit."""
     step_s = rest_s + refit_s
     found = f"{step_s * 1000:.1f} ms of {STEP_S * 1000:g}, and {learning_s * 1000:.1f} ms to learn"
+    if core_count() == 1:
+        # The threads that learn and log have no other core, so they take their time from a step.
+        step_s, found = step_s + rest_s + learning_s, f"{found} on the same core"
     # What is learnt must serve while the next is worked out.
     keeps_up = step_s <= STEP_S and 2 * learning_s + learner.REFRESH_S <= learner.USABLE_S
     faults = unless(keeps_up, f"{found}, so the signal would often be muted: {_FIX}")
-    longest_s = rest_s + min(refit_s, beam.WAIT_S) + min(learning_s, learner.WAIT_S)
-    late = unless(longest_s <= STEP_S or faults, f"some steps will be late: {_FIX}")
+    late = unless(SLOWEST_STEPS * step_s <= STEP_S or faults, f"some steps will be late: {_FIX}")
     return Check.of("step time", found, faults + unless(not kernels.unsaved, _UNSAVED), advice=late)

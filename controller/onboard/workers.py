@@ -120,6 +120,11 @@ class ProcessWorker:
         self._courier.close()
 
 
+def core_count() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
 def start_child(work: Callable[..., None], *arguments: object) -> BaseProcess:
     """Stop signals are held back from it while it loads, until it calls `ignore_stop_signals`."""
     child = multiprocessing.get_context("spawn").Process(target=work, args=arguments, daemon=True)

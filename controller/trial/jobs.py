@@ -4,8 +4,14 @@ from collections.abc import Callable
 from typing import Protocol, TypeVar
 
 STEP_S = 0.02
+WATCHDOG_STEPS = 7  # a radio that gets no new weights mutes itself after about so many
 T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
+
+
+def steps_skipped_on_air(gap_s: float) -> int:
+    """For how many skipped steps a step's weights stay on the air, if the next is `gap_s` later."""
+    return min(max(round(gap_s / STEP_S), 1), WATCHDOG_STEPS) - 1
 
 
 class Job(Protocol[T_co]):

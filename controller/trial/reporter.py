@@ -9,6 +9,7 @@ from typing import Any, Protocol
 from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.learnt_array import array_message, survey_message
 from nullwing.controller.formats.terminal import BASES, one_line
+from nullwing.controller.trial.jobs import steps_skipped_on_air
 from nullwing.drivers.checks import Check
 from nullwing.drivers.mavlink.autopilot import Autopilot
 from nullwing.drivers.radio_guard import GuardedRadio
@@ -40,6 +41,8 @@ class Reporter:
     def __init__(self, log: LogSink, show: Callable[[str], object]) -> None:
         self.log, self._show = log, show
         self.steps_sent, self.guaranteed_sum = 0, 0.0
+        self.steps_on_air = 0  # those sent, and those skipped while their weights lasted
+        self._sent_s: float | None = None  # the last step's time, if it was sent
         self.bases = Counter[str]()  # of the steps sent
         self.recent_events: deque[dict[str, Any]] = deque(maxlen=RECENT_EVENTS)
         self.measurements, self.measured_sum = 0, 0.0
@@ -112,9 +115,13 @@ class Reporter:
             "weights": beam.weights if beam else None,
         }
         self.log.write("/beam", now_s, message)
+        if self._sent_s is not None:
+            self.steps_on_air += steps_skipped_on_air(now_s - self._sent_s)
+        self._sent_s = now_s if beam else None
         if beam is None or basis is None:
             return
         self.steps_sent += 1
+        self.steps_on_air += 1
         self.guaranteed_sum += secrecy
         self.bases[basis] += 1
         if now_s - self._array_s >= ARRAY_S - 1e-6:

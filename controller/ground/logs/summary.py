@@ -16,7 +16,7 @@ from nullwing.controller.ground.logs.reader import LogReader
 from nullwing.controller.ground.logs.tables import Columns
 from nullwing.controller.ground.plan_summary import adversary
 from nullwing.controller.trial.faults import FAULTS
-from nullwing.controller.trial.jobs import STEP_S
+from nullwing.controller.trial.jobs import STEP_S, steps_skipped_on_air
 from nullwing.controller.trial.states import State
 
 NEEDED = (
@@ -160,7 +160,8 @@ def _transmission(tables: dict[str, Columns]) -> Iterator[Line]:
     confirmed_s = (
         float(tables["radio"]["confirmed_s"][-1]) if len(tables["radio"]["time_s"]) else None
     )
-    how_long = transmitted(np.sum(sent) * STEP_S, confirmed_s)
+    skipped = sum(map(steps_skipped_on_air, np.diff(beam["time_s"])[sent[:-1]].tolist()))
+    how_long = transmitted((np.sum(sent) + skipped) * STEP_S, confirmed_s)
     yield "Transmitted", how_long + f"; {spells} spells" * int(spells > 1)
 
 

@@ -16,12 +16,11 @@ from nullwing.controller.ground.study.results import PointResults, tables
 from nullwing.controller.ground.study.runner import (
     StudyError,
     cluster_pool,
-    core_count,
     local_pool,
     run_cases,
 )
 from nullwing.controller.ground.study.store import Store, key_of
-from nullwing.controller.onboard.workers import on_stop_signals
+from nullwing.controller.onboard.workers import core_count, on_stop_signals
 from nullwing.solver.model.plan import Method, Planner
 from nullwing.solver.study.experiments import Experiment, SweepPoint
 from nullwing.solver.study.realisation import Case

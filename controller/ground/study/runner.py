@@ -63,11 +63,6 @@ def run_cases(pool: Pool, cases: Iterable[Case], stopped: Callable[[], bool]) ->
             yield future.result()
 
 
-def core_count() -> int:
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
-
-
 @contextmanager
 def local_pool(workers: int) -> Iterator[Pool]:
     context, others = multiprocessing.get_context("spawn"), set(multiprocessing.active_children())

@@ -7,7 +7,8 @@ from nullwing.controller.onboard import step_timing
 from nullwing.controller.onboard.step_timing import step_check
 
 
-def checked(monkeypatch, refit_ms=1, learning_ms=2, drivers_ms=0.5, stretch=1):
+def checked(monkeypatch, refit_ms=1, learning_ms=2, drivers_ms=0.5, stretch=1, cores=4):
+    monkeypatch.setattr(step_timing, "core_count", lambda: cores)
     spent_s = []
     clock = SimpleNamespace(
         thread_time=lambda: sum(spent_s), perf_counter=lambda: stretch * sum(spent_s)
@@ -26,10 +27,14 @@ def checked(monkeypatch, refit_ms=1, learning_ms=2, drivers_ms=0.5, stretch=1):
     ("times", "passes", "warns"),
     [
         ({}, True, False),
-        ({"stretch": 4}, True, False),
+        ({"stretch": 3}, True, False),
+        ({"stretch": 5}, True, True),
         ({"stretch": 9}, True, True),
         ({"stretch": 11}, False, False),
-        ({"refit_ms": 11, "learning_ms": 70}, True, False),
+        ({"refit_ms": 6, "learning_ms": 70}, True, False),
+        ({"cores": 1}, True, False),
+        ({"cores": 1, "stretch": 3}, True, True),
+        ({"cores": 1, "stretch": 5}, False, False),
         ({"learning_ms": 210}, False, False),
         ({"drivers_ms": 10}, False, False),
         ({"refit_ms": 900}, False, False),

@@ -1,10 +1,12 @@
 """The `log` commands, on whole, cut and damaged files."""
 
 import csv
+import itertools
 import json
 import re
 from dataclasses import replace
 from html.parser import HTMLParser
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -68,6 +70,23 @@ def test_the_summary_fits_a_screen_and_agrees_with_the_standard_reader(path):
     assert re.search(rf"{len(rates) / 50:.1f} s; the radio confirms 2.\d s; 2 spells", text)
     assert "gps-loss" in text
     assert len(text.splitlines()) <= 24 and "\x1b" not in text and "Complete" in text
+
+
+def test_the_time_transmitted_includes_steps_that_a_slow_computer_skipped(tmp_path):
+    path, scenario = tmp_path / "slow.mcap", low(flight={"duration_s": 4})
+    world = World(scenario, 0)
+    connections = simulated_connections(scenario, world, tmp_path)
+    clock, turns = connections.clock, itertools.count()
+    slow = SimpleNamespace(
+        now_s=clock.now_s,
+        sleep_until=lambda due_s: clock.sleep_until(due_s + 0.02 * (next(turns) % 3 == 0)),
+    )
+    outcome = simulated_run(
+        scenario, world, TrialOptions(takeoff=True), path, len, replace(connections, clock=slow)
+    )
+    assert sum(each["transmitting"] for each in read_log(path)["/beam"]) < 160
+    assert outcome.transmitted_s == pytest.approx(outcome.confirmed_s, abs=0.1)
+    assert f"{outcome.transmitted_s:.1f} s; the radio confirms" in log("summary", path)
 
 
 def test_the_tlog_holds_both_directions_in_order_and_neither_file_holds_a_key(path):
