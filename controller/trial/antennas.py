@@ -69,7 +69,10 @@ class Antennas:
         """Every route starts at home, so without a shortcut any other is retraced first."""
         if route is self._route or not self._stages.status.boards:
             return
-        self._route, self._trail_m = route, self._trail_m or [route.layouts_m[0]]
+        before, self._route = self._route, route
+        if before is not None and np.array_equal(before.layouts_m, route.layouts_m):
+            return  # the planning process sends back a copy of a route that it keeps
+        self._trail_m = self._trail_m or [route.layouts_m[0]]
         way_m = [*self._trail_m, *self._ahead_m]
         if shortcut is not None and np.array_equal(shortcut.layouts_m[0], way_m[-1]):
             self._ahead_m += shortcut.layouts_m[1:]

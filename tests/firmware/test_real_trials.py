@@ -41,8 +41,9 @@ def test_the_pilot_hands_over_and_the_trial_runs_to_landing(tmp_path, pilot):
     log = read_log(tmp_path / "t.mcap")
     last_s = max(beam["time_s"] for beam in log["/beam"] if beam["transmitting"])
     (pose,) = [pose for pose in log["/vehicle"] if pose["time_s"] == last_s]
-    np.testing.assert_allclose(pose["position_m"], log["/plan"][0]["waypoint_m"], atol=1.5)
+    np.testing.assert_allclose(pose["position_m"], log["/plan"][-1]["waypoint_m"], atol=1.5)
     assert pose["attitude_deg"][2] == pytest.approx(40, abs=10)
+    assert "No decision differs" in command("log", "replay", "t.mcap", cwd=tmp_path).stdout
 
 
 def test_a_takeover_latches(tmp_path, pilot):

@@ -66,6 +66,14 @@ def test_each_group_homes_only_when_the_one_before_has():
     assert bench.antennas.in_place and not bench.rest().antennas.left_out
 
 
+def test_a_copy_of_the_route_that_they_are_on_moves_nothing():
+    bench = Staged().homed()
+    bench.antennas.follow(bench.route(0.9, 0.8))
+    saved_m = bench.rest().antennas.routes_m
+    bench.antennas.follow(bench.route(0.9, 0.8))
+    assert bench.stands_still() and bench.antennas.routes_m == saved_m
+
+
 def test_a_route_is_walked_a_wave_at_a_time_and_retraced_before_another():
     bench = Staged().homed()
     bench.antennas.follow(bench.route(0.9, 0.8))

@@ -3,6 +3,8 @@
 import csv
 import itertools
 import json
+import math
+import pickle
 import re
 from dataclasses import replace
 from html.parser import HTMLParser
@@ -25,6 +27,8 @@ from nullwing.controller.ground.logs.export import as_text
 from nullwing.controller.ground.logs.reader import LogReader
 from nullwing.controller.ground.logs.replay import replay_log
 from nullwing.controller.onboard.rig.wiring import simulated_connections
+from nullwing.controller.trial.plans import planning_jobs
+from nullwing.controller.trial.plans.timetable import moves_stages
 from nullwing.controller.trial.transmission import beam
 from nullwing.controller.trial.vehicle import flight
 from nullwing.drivers.mavlink.wire import Signing
@@ -159,6 +163,20 @@ def test_a_replay_agrees_with_an_unchanged_controller(path):
     steps = len(read_log(path)["/input"])
     assert f"No decision differs in {steps} steps" in log("replay", path)
     assert f"No decision differs in {steps} steps" in log("replay", path, "--keep-plans")
+
+
+def test_a_plan_from_another_process_that_keeps_the_layout_replays(tmp_path, monkeypatch):
+    monkeypatch.setattr(planning_jobs, "placing_s", lambda *_: math.inf)
+    monkeypatch.setattr(planning_jobs, "changing_s", lambda _, *both: 99 * moves_stages(*both))
+    path, scenario = tmp_path / "t.mcap", low(sim={"wind_m_per_s": 12}, flight={"duration_s": 1})
+    world = World(scenario, 0)
+    connections = simulated_connections(scenario, world, tmp_path)
+    submit = connections.planner.submit
+    connections.planner.submit = lambda work: submit(lambda: pickle.loads(pickle.dumps(work())))
+    simulated_run(scenario, world, TrialOptions(takeoff=True), path, len, connections)
+    first, second = read_log(path)["/plan"]
+    assert first["antenna_positions_m"] == second["antenna_positions_m"]
+    assert replay_log(LogReader(path)).difference is None
 
 
 @pytest.mark.parametrize(
