@@ -92,11 +92,11 @@ def step_check(hover: SwayingHover, drivers_s: float) -> Check:
 
 
 def _verdict(rest_s: float, refit_s: float, learning_s: float) -> Check:
-    step_s = rest_s + refit_s
-    found = f"{step_s * 1000:.1f} ms of {STEP_S * 1000:g}, and {learning_s * 1000:.1f} ms to learn"
+    step_s, learning = rest_s + refit_s, f"and {learning_s * 1000:.1f} ms to learn"
     if core_count() == 1:
         # The threads that learn and log have no other core, so they take their time from a step.
-        step_s, found = step_s + rest_s + learning_s, f"{found} on the same core"
+        step_s, learning = step_s + rest_s + learning_s, "with learning and the log on its one core"
+    found = f"{step_s * 1000:.1f} ms of {STEP_S * 1000:g}, {learning}"
     # What is learnt must serve while the next is worked out.
     keeps_up = step_s <= STEP_S and 2 * learning_s + learner.REFRESH_S <= learner.USABLE_S
     faults = unless(keeps_up, f"{found}, so the signal would often be muted: {_FIX}")
