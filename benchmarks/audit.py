@@ -20,6 +20,7 @@ from nullwing.controller.onboard.loop import Loop
 from nullwing.controller.onboard.rig.simulated import FollowedOperator
 from nullwing.controller.onboard.rig.wiring import simulated_connections
 from nullwing.controller.trial.states import State
+from nullwing.sim.judge import Judge
 from nullwing.sim.world import World
 
 LOW = Path(__file__).with_name("low.toml")
@@ -279,6 +280,8 @@ def fly(
             connections,
         )
     flown.log = read_log(flown.outcome.log_path)
+    if not flown.log["/sim/truth"]:  # it crashed before the world's first step
+        flown.log["/sim/truth"] = [{"time_s": world.now_s} | Judge(scenario, world).observe(None)]
     if flown.outcome.log_loss:  # it went to the temporary folder, past a disk that stayed full
         flown.outcome.log_path.unlink()
         flown.outcome.log_path.with_suffix(".tlog").unlink(missing_ok=True)

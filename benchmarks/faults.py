@@ -170,14 +170,15 @@ def judged(draw, flight):
     """(name, violations, states hit, faults, aborted), for the trial that `flight()` flies."""
     try:
         flown = flight()
-    except Exception as error:  # a hang, a crash of its own, or an unreadable log
+        violations = flown.violations()
+    except Exception as error:  # a hang, a crash of its own or the audit's, or an unreadable log
         return str(draw()), [repr(error)], [], [], True
     states = [e for e in flown.log["/event"] if e["name"] in (*STATES, "released", "done")]
     due = [fault for fault in draw().faults if fault.at_s < flown.world.now_s]
     hit = [[e["name"] for e in states if e["time_s"] <= fault.at_s][-1] for fault in due]
     names = [fault.name for fault in due] + ["swapped boards"] * draw().swapped
     aborted = flown.outcome.abort_reason is not None or "crash" in flown.events
-    return str(draw()), flown.violations(), hit, names, aborted
+    return str(draw()), violations, hit, names, aborted
 
 
 def fly_branches(flight, draws):

@@ -68,6 +68,12 @@ def test_each_old_fault_is_flagged_and_is_gone(tmp_path, name):
     assert flown(tmp_path / "new.mcap", name, None).violations() == []
 
 
+def test_a_crash_before_the_first_step_can_be_judged(tmp_path):
+    draw = Draw("at once", [Injection("bug", 0, 0, from_start=True)])
+    flown = fly(low(**NEAR), tmp_path / "trial.mcap", meddle=draw.meddle)
+    assert "crash" in flown.events and flown.violations() == []
+
+
 @pytest.mark.parametrize("heeded", [True, False])
 def test_a_hold_that_overrules_a_failsafe_is_flagged(tmp_path, heeded):
     returning_s = []
