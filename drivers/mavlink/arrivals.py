@@ -111,7 +111,9 @@ class Arrivals:
         # heartbeat that is the very next frame may show a takeover, which cannot wait.
         suspect = repeated and content != last_content
         if self._number + ahead <= last_number or (suspect and (ahead, subject[0]) != (1, 0)):
-            self.breaks += ahead == 0 and not repeated  # two frames with one number: one is old
+            # Of two frames with one number, one is old. It may be the heartbeat that was taken.
+            twin = (self._number + ahead, subject[0]) == (last_number, 0)
+            self.breaks += (ahead == 0 and not repeated) or (twin and content != last_content)
             self.loss.came(self._number + ahead, now_s, news=False)
             return None
         number = self._count(ahead, now_s, leads)

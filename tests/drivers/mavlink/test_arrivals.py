@@ -168,6 +168,20 @@ def test_a_takeover_is_not_missed_because_its_heartbeat_equals_an_earlier_one():
     assert not script.autopilot.mode_known
 
 
+@pytest.mark.parametrize("contradicted", [True, False])
+def test_an_old_heartbeat_that_takes_the_true_ones_number_is_no_takeover(contradicted):
+    script = Scripted().synced()
+    script.hears(1.02, heartbeat(5), attitude(101.02), heartbeat(9), attitude(101.03))
+    script.surprises.clear()
+    number = next(script.numbers)
+    script.hears(1.04, frame(heartbeat(5), sequence=number), *filler(script, 1))
+    true = [frame(heartbeat(9), sequence=number)] * contradicted
+    found = script.hears(1.06, *true, attitude(101.06))
+    assert (found.custom_mode, bool(script.surprises)) == (
+        (9, False) if contradicted else (5, True)
+    )
+
+
 def test_an_old_frame_that_seems_to_be_ahead_does_not_block_the_true_ones():
     script = Scripted().synced()
     assert script.hears(1.1, frame(landed(1), sequence=25), landed(2)).landed_state == 2
