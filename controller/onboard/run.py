@@ -118,7 +118,7 @@ def outcome_of(
         measured_rate=reporter.measured_sum / reporter.measurements
         if reporter.measurements
         else None,
-        transmitted_s=reporter.steps_on_air * STEP_S,
+        transmitted_s=(steps + reporter.steps_skipped) * STEP_S,
         confirmed_s=reporter.confirmed_s,
         score=score,
         stages_left_out=trial.antennas.left_out,

@@ -41,7 +41,7 @@ class Reporter:
     def __init__(self, log: LogSink, show: Callable[[str], object]) -> None:
         self.log, self._show = log, show
         self.steps_sent, self.guaranteed_sum = 0, 0.0
-        self.steps_on_air = 0  # those sent, and those skipped while their weights lasted
+        self.steps_skipped = 0  # by a slow computer, while a sent step's weights lasted
         self._sent_s: float | None = None  # the last step's time, if it was sent
         self.bases = Counter[str]()  # of the steps sent
         self.recent_events: deque[dict[str, Any]] = deque(maxlen=RECENT_EVENTS)
@@ -116,12 +116,11 @@ class Reporter:
         }
         self.log.write("/beam", now_s, message)
         if self._sent_s is not None:
-            self.steps_on_air += steps_skipped_on_air(now_s - self._sent_s)
+            self.steps_skipped += steps_skipped_on_air(now_s - self._sent_s)
         self._sent_s = now_s if beam else None
         if beam is None or basis is None:
             return
         self.steps_sent += 1
-        self.steps_on_air += 1
         self.guaranteed_sum += secrecy
         self.bases[basis] += 1
         if now_s - self._array_s >= ARRAY_S - 1e-6:

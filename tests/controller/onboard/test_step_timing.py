@@ -32,6 +32,7 @@ def checked(monkeypatch, refit_ms=1, learning_ms=2, drivers_ms=0.5, stretch=1, c
         ({"stretch": 9}, True, True),
         ({"stretch": 11}, False, False),
         ({"refit_ms": 6, "learning_ms": 70}, True, False),
+        ({"refit_ms": 11, "learning_ms": 70}, True, True),
         ({"cores": 1}, True, False),
         ({"cores": 1, "stretch": 3}, True, True),
         ({"cores": 1, "stretch": 5}, False, False),
