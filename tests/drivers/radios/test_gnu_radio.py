@@ -14,7 +14,7 @@ from nullwing.drivers.clock import RealClock
 from nullwing.drivers.radio_guard import GuardedRadio
 from nullwing.drivers.radios.flowgraph.feed import SampleFeed
 from nullwing.drivers.radios.flowgraph.options import parse_options
-from nullwing.drivers.radios.flowgraph.orders import ControllerSocket
+from nullwing.drivers.radios.flowgraph.orders import WATCHDOG_S, ControllerSocket
 from nullwing.drivers.radios.gnu_radio import GnuRadio, encode_weights
 from nullwing.drivers.waveform.receiver import FrameReceiver
 from nullwing.drivers.zmq_links import ZmqPublisher
@@ -138,6 +138,8 @@ def test_a_flowgraph_that_freezes_with_its_socket_open_is_a_fault(tmp_path, cont
         controller.found.clear()
         eventually(lambda: controller.step(WEIGHTS) and "radio-unplug" in controller.found)
         assert released or "radio-silence" in controller.found
+        lapsed_s = controller.clock.now_s() + WATCHDOG_S  # till then, the last order is in date
+        eventually(lambda: controller.clock.now_s() > lapsed_s)
         frozen = samples().shape[1] + RATE // 10  # some may wait between its threads
         process.send_signal(signal.SIGCONT)
         eventually(lambda: samples().shape[1] > frozen + RATE)
