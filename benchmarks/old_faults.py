@@ -28,7 +28,7 @@ def _finished_by_a_second_signal(trial):
 
 
 def _absorb_and_take_an_earlier_pose_for_a_reboot(autopilot, session, message):
-    if message.get_type() == "ATTITUDE":
+    if message.kind == "ATTITUDE":
         if message.time_boot_ms < getattr(session, "boot_ms", 0) - 1000:
             session = autopilot._rebooted()
         session.boot_ms = max(message.time_boot_ms, getattr(session, "boot_ms", 0))

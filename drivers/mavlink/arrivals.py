@@ -9,8 +9,8 @@ dated frames whose numbers it lies between.
 import math
 from collections import OrderedDict, deque
 
+from nullwing.drivers.mavlink.messages import Message
 from nullwing.drivers.mavlink.timing import LossMeter, TimeSync
-from nullwing.drivers.mavlink.wire import Message
 
 WRAP_S = 2**32 / 1000  # time_boot_ms starts again after 49.7 days
 AHEAD, BEHIND = 32, 64  # how far from the newest frame's number another's may be
@@ -64,7 +64,7 @@ class Arrivals:
 
     def date(self, message: Message, now_s: float) -> float | None:
         """When, on our clock, the autopilot made it. None if it is no news."""
-        kind = message.get_type()
+        kind = message.kind
         if kind not in DATED or self.sync.offset_s is None:
             return self._date_by_number(message, now_s)
         boot_s = self._unwrapped(message.time_boot_ms / 1000, now_s)
@@ -82,7 +82,7 @@ class Arrivals:
         return boot_s + WRAP_S * round((now_s - self.sync.offset_s - boot_s) / WRAP_S)
 
     def _ahead(self, message: Message) -> int:
-        return int((message.get_seq() - self._number + 128) % 256 - 128)
+        return (message.frame_number - self._number + 128) % 256 - 128
 
     def _take_dated(self, message: Message, made_s: float, now_s: float) -> float:
         ahead, made_s = self._ahead(message), min(made_s, now_s)
@@ -96,16 +96,15 @@ class Arrivals:
         return made_s
 
     def _date_by_number(self, message: Message, now_s: float) -> float | None:
-        frame = bytes(message.get_msgbuf())
-        content = _content(frame)
-        repeated, ahead = self._remember(frame, now_s), self._ahead(message)
+        content = message.content
+        repeated, ahead = self._remember(message.raw, now_s), self._ahead(message)
         leads = ahead == 1 or (0 < ahead <= CLOSE and not repeated)
         if not -BEHIND <= ahead <= AHEAD:
             if repeated or (self._dated and now_s - self._taken_s < ADRIFT_S):
                 return None
             leads = True
             ahead += 256
-        subject = message.get_msgId(), *map(vars(message).get, _SUBJECTS)
+        subject = message.kind_id, *map(vars(message).get, _SUBJECTS)
         last_number, last_content = self._latest.get(subject, (-math.inf, content))
         # A true frame can equal an earlier one to the byte. Its news will come again, but a
         # heartbeat that is the very next frame may show a takeover, which cannot wait.
@@ -144,8 +143,3 @@ class Arrivals:
         while now_s - next(iter(self._seen_s.values())) >= REMEMBER_S:
             self._seen_s.popitem(last=False)
         return repeated
-
-
-def _content(frame: bytes) -> bytes:
-    start = 10 if frame[0] == 0xFD else 6
-    return frame[start : start + frame[1]]

@@ -23,13 +23,14 @@ from nullwing.drivers.mavlink.firmware import (
     Firmware,
     Mode,
 )
+from nullwing.drivers.mavlink.messages import Message
 from nullwing.drivers.mavlink.modes import SILENT_S, ModeWatch, UnaskedChange
 from nullwing.drivers.mavlink.parameters import Parameters
 from nullwing.drivers.mavlink.places import PlacesReader
 from nullwing.drivers.mavlink.streams import Streams
 from nullwing.drivers.mavlink.targets import TargetWatch, gives_a_target
 from nullwing.drivers.mavlink.telemetry import NEVER, Telemetry
-from nullwing.drivers.mavlink.wire import Message, Wire
+from nullwing.drivers.mavlink.wire import Wire
 
 HEARTBEAT_S = 1.0
 TIMESYNC_S = 0.2
@@ -85,6 +86,7 @@ class Autopilot:
         self.stranger = ""  # the last other autopilot to be heard
         self.stranger_s = self.ground_station_s = NEVER
         self._frame, self._system_id = frame, wire.mav.srcSystem
+        self._ours = wire.mav.srcSystem, wire.mav.srcComponent
         self._on_surprise: Callable[[Surprise], None] = lambda _: None
         self._setpoint: tuple[int, float, float, float, float] | None = None
         self._questions_ns: deque[int] = deque(maxlen=50)  # our latest time syncs
@@ -166,13 +168,12 @@ class Autopilot:
         self._now_s = now_s
         self.wire.advance_signing(now_s)
         for message in self.wire.receive():
-            sender = message.get_srcSystem(), message.get_srcComponent()
-            if self.session is None and message.get_type() == "HEARTBEAT":
-                self._adopt(message, sender)
-            if self.session is not None and sender == self.session.target:
+            if self.session is None and message.kind == "HEARTBEAT":
+                self._adopt(message)
+            if self.session is not None and message.sender == self.session.target:
                 self._absorb(self.session, message)
-            elif sender != (self._system_id, self.wire.mav.srcComponent):  # a router may echo us
-                self._overhear(message, sender)
+            elif message.sender != self._ours:  # a router may echo us
+                self._overhear(message)
 
     def flush(self, *, listen_only: bool) -> None:
         """Send whatever is due or, with `listen_only`, nothing that could change anything."""
@@ -266,25 +267,25 @@ class Autopilot:
         severity = mavlink.MAV_SEVERITY_CRITICAL if urgent else mavlink.MAV_SEVERITY_NOTICE
         self.wire.mav.statustext_send(severity, f"nullwing: {text}".encode("ascii", "replace")[:50])
 
-    def _adopt(self, heartbeat: Message, sender: tuple[int, int]) -> None:
-        firmware = BY_AUTOPILOT.get(heartbeat.autopilot)
+    def _adopt(self, heartbeat: Message) -> None:
+        firmware, sender = BY_AUTOPILOT.get(heartbeat.autopilot), heartbeat.sender
         if firmware and sender[0] == self._system_id and heartbeat.type in MULTICOPTERS:
             self.session = Session(firmware, sender, self.wire, self._frame)
 
-    def _overhear(self, message: Message, sender: tuple[int, int]) -> None:
+    def _overhear(self, message: Message) -> None:
         """Ground stations and gimbals are ordinary company. Another autopilot is not."""
-        if message.get_type() != "HEARTBEAT":
+        if message.kind != "HEARTBEAT":
             # It may refuse the target, so only its own report shows that a person has it.
             if gives_a_target(message, self._system_id) and self.mode is Mode.COMPANION:
                 self._on_surprise(ForeignTarget())
         elif message.type == mavlink.MAV_TYPE_GCS:
             self.ground_station_s = self._now_s
         elif message.autopilot != mavlink.MAV_AUTOPILOT_INVALID:
-            self.stranger = f"system {sender[0]}, component {sender[1]}"
+            self.stranger = "system {}, component {}".format(*message.sender)
             self.stranger_s = self._now_s
 
     def _absorb(self, session: Session, message: Message) -> None:
-        now_s, kind = self._now_s, message.get_type()
+        now_s, kind = self._now_s, message.kind
         breaks = session.arrivals.breaks
         if kind == "TIMESYNC" and message.tc1 and message.ts1 in self._questions_ns:
             session = self._rebooted() if session.arrivals.shows_reboot(message) else session

@@ -5,7 +5,8 @@ from typing import Any
 
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
-from nullwing.drivers.mavlink.wire import Message, Wire
+from nullwing.drivers.mavlink.messages import Message
+from nullwing.drivers.mavlink.wire import Wire
 
 RESEND_S = 0.4
 IN_PROGRESS_S = 3.0

@@ -9,7 +9,7 @@ import numpy as np
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from nullwing.config.arrays import Floats
-from nullwing.drivers.mavlink.wire import Message
+from nullwing.drivers.mavlink.messages import Message
 
 POSITION, ATTITUDE = slice(0, 3), slice(3, 6)
 # What its noise may add between two samples, and how fast its rates can change unseen.
@@ -66,7 +66,7 @@ class EstimateSigns:
             self._jump(axes, np.array(sizes))
 
     def absorb(self, message: Message) -> None:
-        match message.get_type():
+        match message.kind:
             case "EKF_STATUS_REPORT" if 0 <= message.compass_variance < math.inf:
                 self.compass_misfit = message.compass_variance
             case "ODOMETRY":

@@ -1,10 +1,6 @@
 """PX4's events. It sends its texts only to ground stations, and to others a number for each."""
 
-import struct
-
-from pymavlink.dialects.v20 import ardupilotmega as mavlink
-
-from nullwing.drivers.mavlink.wire import Message
+from nullwing.drivers.mavlink.messages import Message
 
 _CAUSES = (
     "Failsafe activated",
@@ -32,29 +28,6 @@ _FAILED_CHECKS = {
     "check_modes_local_pos": "No valid local position estimate",
     "check_modes_global_pos": "No valid global position estimate",
 }
-_FIELDS = ["event_id", "boot_ms", "sequence", "component", "system", "levels", "arguments"]
-_IN_ORDER = list(range(len(_FIELDS)))
-
-
-class Px4Event(mavlink.MAVLink_message):
-    """MAVLink's EVENT, which pymavlink's dialects lack."""
-
-    id, msgname, crc_extra = 410, "EVENT", 160
-    fieldnames = ordered_fieldnames = _FIELDS
-    fieldtypes = ["uint32_t"] * 2 + ["uint16_t"] + ["uint8_t"] * 4
-    orders = _IN_ORDER
-    lengths = [1] * 6 + [40]
-    array_lengths = [0] * 6 + [40]
-    unpacker = struct.Struct("<IIHBBB40B")
-    instance_field, instance_offset = None, -1
-
-    def __init__(self, *values: object) -> None:
-        super().__init__(self.id, self.msgname)
-        self._fieldnames = self.fieldnames
-        vars(self).update(zip(self.fieldnames, values, strict=True))
-
-
-mavlink.mavlink_map[Px4Event.id] = Px4Event
 
 
 def event_id(name: str) -> int:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from nullwing.drivers.mavlink.events import read_event
-from nullwing.drivers.mavlink.wire import Message
+from nullwing.drivers.mavlink.messages import Message
 
 _STARTS = re.compile(r"failsafe|fences? breached", re.IGNORECASE)
 _EXPLAINS = re.compile(r"Battery \d+ is|EKF variance|GPS Glitch")
@@ -33,7 +33,7 @@ class FailsafeSigns:
         return any(self._flags.values())
 
     def absorb(self, message: Message, now_s: float) -> None:
-        match message.get_type():
+        match message.kind:
             case "HEARTBEAT":
                 critical = message.system_status == mavlink.MAV_STATE_CRITICAL
                 self._flag("its status is critical", critical, now_s)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
-from nullwing.drivers.mavlink.wire import Message
+from nullwing.drivers.mavlink.messages import Message
 
 
 class Mode(Enum):

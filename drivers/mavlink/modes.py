@@ -8,8 +8,8 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 from nullwing.drivers.mavlink.commands import Command
 from nullwing.drivers.mavlink.failsafe_signs import FailsafeSigns
 from nullwing.drivers.mavlink.firmware import Firmware, Mode
+from nullwing.drivers.mavlink.messages import Message
 from nullwing.drivers.mavlink.telemetry import NEVER, Telemetry
-from nullwing.drivers.mavlink.wire import Message
 
 SILENT_S = 1.0
 EFFECT_S = 3.0  # how long a command may take to show in the heartbeat

@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Iterable
 
 from nullwing.drivers.mavlink.firmware import Firmware
-from nullwing.drivers.mavlink.wire import Message, Wire
+from nullwing.drivers.mavlink.messages import Message
+from nullwing.drivers.mavlink.wire import Wire
 
 RETRY_S = 0.3
 REFRESH_S = 0.2  # the autopilot announces a change, but that one frame can be lost

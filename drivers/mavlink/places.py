@@ -12,7 +12,8 @@ from shapely.geometry.base import BaseGeometry
 
 from nullwing.config.arrays import Floats
 from nullwing.config.geodesy import SiteFrame
-from nullwing.drivers.mavlink.wire import Message, Wire
+from nullwing.drivers.mavlink.messages import Message
+from nullwing.drivers.mavlink.wire import Wire
 from nullwing.drivers.tasks import Task
 
 ANSWER_S = 0.5
@@ -87,13 +88,13 @@ class PlacesReader:
 
     def _download(self, kind: int) -> Generator[None, None, list[_Item] | None]:
         count = yield from self._request(kind, None)
-        if count is None or count.get_type() == "MISSION_ACK":
+        if count is None or count.kind == "MISSION_ACK":
             unsupported = count is not None and count.type == mavlink.MAV_MISSION_UNSUPPORTED
             return [] if unsupported else None
         items = []
         for index in range(count.count):
             item = yield from self._request(kind, index)
-            if item is None or item.get_type() == "MISSION_ACK":
+            if item is None or item.kind == "MISSION_ACK":
                 return None
             place = item.x / 1e7, item.y / 1e7, item.z if math.isfinite(item.z) else 0.0
             items.append(_Item(item.command, item.param1, *place, item.frame in _SEA_LEVEL))
@@ -114,10 +115,8 @@ class PlacesReader:
             while self._now_s < deadline_s:
                 yield
                 for answer in self._answers:
-                    found = answer.get_type() == wanted and getattr(answer, "seq", None) == index
-                    if answer.mission_type == kind and (
-                        found or answer.get_type() == "MISSION_ACK"
-                    ):
+                    found = answer.kind == wanted and getattr(answer, "seq", None) == index
+                    if answer.mission_type == kind and (found or answer.kind == "MISSION_ACK"):
                         return answer
         return None
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from nullwing.drivers.mavlink.firmware import Firmware
+from nullwing.drivers.mavlink.messages import Message
 from nullwing.drivers.mavlink.timing import RateMeter
-from nullwing.drivers.mavlink.wire import Message, Wire
+from nullwing.drivers.mavlink.wire import Wire
 
 ASK_AGAIN_S = 3.0
 LAPSE_S = 0.07  # three attitudes are missing. Asking now mends it before the pose is too old
@@ -65,7 +66,7 @@ class Streams:
 
     def count(self, message: Message, now_s: float, made_s: float, breaks: int) -> None:
         """While `breaks` stays the same, no frame is lost."""
-        message_id = message.get_msgId()
+        message_id = message.kind_id
         self._meters[message_id].count(now_s)
         if message_id in self._arrived_s:
             self._arrived_s[message_id] = now_s

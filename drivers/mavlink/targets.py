@@ -6,7 +6,7 @@ from itertools import takewhile
 
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
-from nullwing.drivers.mavlink.wire import Message
+from nullwing.drivers.mavlink.messages import Message
 
 SAME_M = 0.3  # the autopilot rounds what it reports
 FOREIGN_M = 1.0
@@ -77,7 +77,7 @@ def gives_a_target(message: Message, system_id: int) -> bool:
     """For another sender's message, which a router may pass on to us."""
     if getattr(message, "target_system", None) not in (0, system_id):
         return False
-    match message.get_type():
+    match message.kind:
         case "SET_POSITION_TARGET_GLOBAL_INT" | "SET_POSITION_TARGET_LOCAL_NED":
             return True
         case "COMMAND_INT" | "COMMAND_LONG":

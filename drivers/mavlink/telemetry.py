@@ -10,7 +10,7 @@ from nullwing.config.arrays import Floats
 from nullwing.config.geodesy import SiteFrame
 from nullwing.drivers.mavlink.estimate import ATTITUDE, POSITION, EstimateSigns, Sample
 from nullwing.drivers.mavlink.firmware import Firmware
-from nullwing.drivers.mavlink.wire import Message
+from nullwing.drivers.mavlink.messages import Message
 
 NEVER = -math.inf
 _ESTIMATOR_NEEDS = (
@@ -76,7 +76,7 @@ class Telemetry:
     ) -> None:
         """Take in one message that the autopilot made at `made_s`. Nonsense is left out."""
         self.estimate.absorb(message)
-        match message.get_type():
+        match message.kind:
             case "ATTITUDE":
                 self.attitude = self._newer(ATTITUDE, self.attitude, _attitude(message, made_s))
             case "GLOBAL_POSITION_INT":
@@ -112,7 +112,7 @@ class Telemetry:
                 self.fence_off = bool(off & mavlink.MAV_SYS_STATUS_GEOFENCE)
             case "STATUSTEXT" if message.severity <= mavlink.MAV_SEVERITY_WARNING:
                 self.last_warning = "".join(filter(str.isprintable, message.text)).strip()
-            case _ if message.get_msgId() == firmware.estimator_message:
+            case _ if message.kind_id == firmware.estimator_message:
                 faults = firmware.estimator_fault_bits
                 if not message.flags & firmware.at_rest_bits:
                     faults |= mavlink.EKF_CONST_POS_MODE

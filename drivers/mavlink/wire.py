@@ -7,13 +7,11 @@ anyone's heartbeat and lose their signing setup.
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from nullwing.drivers.links import Link
-
-Message = Any  # pymavlink makes a class for each message, with its fields as attributes
+from nullwing.drivers.mavlink.messages import HEADER_BYTES, Message, decode, frame_length, is_signed
 
 _START = re.compile(rb"[\xfd\xfe]")
 _SIGNING_EPOCH_S = 1_420_070_400  # 2015
@@ -57,9 +55,9 @@ class Wire:
             self.mav.signing.secret_key = signing.key
             self.mav.signing.sign_outgoing = True
         self._signing = signing
-        # Decoding has its own state, so that a wrong clock here cannot reject the autopilot.
-        self._decoder = mavlink.MAVLink(None)
-        self._decoder.signing.secret_key = self.mav.signing.secret_key
+        # Checking has its own state, so that a wrong clock here cannot reject the autopilot.
+        self._verifier = mavlink.MAVLink(None)
+        self._verifier.signing.secret_key = self.mav.signing.secret_key
 
     def receive(self) -> list[Message]:
         """Every whole, valid message so far. Only the start of one frame is ever kept back."""
@@ -68,50 +66,36 @@ class Wire:
         self._buffer = b""
         while (start := _START.search(data, at)) and self.bad_frames < give_up:
             at = start.start()
-            length = _frame_length(data[at : at + 10])
+            length = frame_length(data[at : at + HEADER_BYTES])
             if length is not None and at + length > len(data):
                 self._buffer = data[at:]
                 break
-            message = None if length is None else self._decode(data[at : at + length])
-            if length is None or message is None:
+            message = None if length is None else decode(data[at : at + length])
+            if message is None or (self._signing is not None and not self._genuine(message)):
                 # Step one byte, not a whole frame: a false start may hide a true one.
                 self.bad_frames += 1
                 at += 1
                 continue
-            if message.get_type() not in _SECRET:
+            if message.kind not in _SECRET:
                 messages.append(message)
-                self._on_frame(data[at : at + length])
-            at += length
+                self._on_frame(message.raw)
+            at += len(message.raw)
         return messages
 
-    def _decode(self, frame: bytes) -> Message | None:
-        signing = self._decoder.signing
+    def _genuine(self, message: Message) -> bool:
+        """Whether it is signed with our key, and no replay."""
+        signing, frame = self._verifier.signing, bytearray(message.raw)
         seen = dict(signing.stream_timestamps)
-        try:
-            message = self._decoder.decode(bytearray(frame))
-        except mavlink.MAVError:
+        if not (is_signed(message.raw) and self._verifier.check_signature(frame, *message.sender)):
             # pymavlink records a frame's timestamp before checking its signature, so one forged
             # frame could lock out every true one.
             signing.stream_timestamps = seen
-            return None
+            return False
         # A companion without a real-time clock catches up with the autopilot's.
         self.mav.signing.timestamp = max(self.mav.signing.timestamp, signing.timestamp)
-        return message
+        return True
 
     def advance_signing(self, now_s: float) -> None:
         if self._signing is not None:
             ticks = int((self._signing.unix_time_s + now_s - _SIGNING_EPOCH_S) * 1e5)
             self.mav.signing.timestamp = max(self.mav.signing.timestamp, ticks)
-
-
-def _frame_length(header: bytes) -> int | None:
-    """The length that a header announces, or None if no known message starts like that."""
-    if len(header) < 10:
-        return 10
-    if header[0] == mavlink.PROTOCOL_MARKER_V1:
-        overhead, flags, message_id = 8, 0, header[5]
-    else:
-        overhead, flags, message_id = 12, header[2], int.from_bytes(header[7:10], "little")
-    if message_id not in mavlink.mavlink_map or flags & ~mavlink.MAVLINK_IFLAG_SIGNED:
-        return None
-    return overhead + header[1] + flags * mavlink.MAVLINK_SIGNATURE_BLOCK_LEN

@@ -20,6 +20,19 @@ def frame(message, system=1, component=1, key=None, timestamp=0, sequence=0):
     return bytes(message.pack(mav))
 
 
+def framed(kind_id, crc_extra, content, number, version=2):
+    """A sound frame round any bytes."""
+    if version == 1:
+        start, body = b"\xfe", bytes([len(content), number, 1, 1, kind_id])
+    else:
+        start, body = (
+            b"\xfd",
+            bytes([len(content), 0, 0, number, 1, 1, *kind_id.to_bytes(3, "little")]),
+        )
+    crc = mavlink.x25crc(body + content + bytes([crc_extra])).crc
+    return start + body + content + crc.to_bytes(2, "little")
+
+
 def ready(firmware="ardupilot", **extras):
     bench = Bench(low(array={"mode": "fpa"}, sim={"firmware": firmware}), **extras)
     bench.surprises = []

@@ -20,6 +20,7 @@ from tests.drivers.mavlink.scripted import (
     Scripted,
     attitude,
     frame,
+    framed,
     ready,
     sync,
 )
@@ -50,20 +51,14 @@ def test_well_framed_nonsense_never_raises_or_becomes_a_pose(data):
     link.send(frame(HEARTBEAT))
     autopilot.poll(0.0), autopilot.flush(listen_only=False)
     link.send(frame(mavlink.MAVLink_timesync_message(1, 0), sequence=1))
+    kinds = [0, 1, 22, 24, 30, 33, 44, 47, 73, 77, 87, 111, 193, 242, 245, 253]
+    shapes = [(k.id, k.crc_extra, k.unpacker.size) for k in map(mavlink.mavlink_map.get, kinds)]
     for step in range(12):
-        kind = mavlink.mavlink_map[
-            data.draw(
-                st.sampled_from(
-                    [0, 1, 22, 24, 30, 33, 44, 47, 73, 77, 87, 111, 193, 242, 245, 253, 410]
-                )
-            )
-        ]
-        payload = data.draw(st.binary(min_size=kind.unpacker.size, max_size=kind.unpacker.size))
-        body = bytes([len(payload), 0, 0, step + 2, 1, 1]) + kind.id.to_bytes(3, "little") + payload
-        crc = mavlink.x25crc(body + bytes([kind.crc_extra])).crc
+        kind_id, crc_extra, size = data.draw(st.sampled_from([*shapes, (410, 160, 53)]))
+        content = data.draw(st.binary(min_size=size, max_size=size))
         autopilot.poll(step * 0.02)
         autopilot.flush(listen_only=False)
-        link.send(b"\xfd" + body + crc.to_bytes(2, "little"))
+        link.send(framed(kind_id, crc_extra, content, step + 2))
     for sample in (autopilot.telemetry.attitude, autopilot.telemetry.position):
         assert sample is None or np.isfinite([sample.value, sample.rate]).all()
 

@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from nullwing.drivers.mavlink.estimate import ATTITUDE, POSITION, EstimateSigns, Sample
+from nullwing.drivers.mavlink.messages import decode
+from tests.drivers.mavlink.scripted import frame
 
 
 def gps(fix=3, yaw=0):
@@ -56,9 +58,9 @@ def test_one_that_they_do_not_show_is_counted_by_its_size(axes, size):
 )
 def test_a_reset_that_is_announced_is_a_jump(message, jumped):
     signs = EstimateSigns()
-    signs.absorb(odometry(3))
+    signs.absorb(decode(frame(odometry(3))))
     assert not signs.jumps.any() and signs.deviations == pytest.approx([0.1] * 6)
-    signs.absorb(message)
+    signs.absorb(decode(frame(message)))
     assert (
         signs.jumps[5] > 0
         if jumped

@@ -11,17 +11,19 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 from nullwing.config.geodesy import SiteFrame
 from nullwing.config.scenario import SIMULATED_SITE
 from nullwing.drivers.mavlink.firmware import ARDUPILOT, PX4
+from nullwing.drivers.mavlink.messages import decode
 from nullwing.drivers.mavlink.telemetry import Telemetry
 from nullwing.sim.vehicle import body_rates
+from tests.drivers.mavlink.scripted import frame
 from tests.helpers import degrees
 
 ANGLES = st.floats(-1, 1)
 
 
 def heard(*messages, firmware=ARDUPILOT, telemetry=None, made_s=4.0):
-    telemetry, mav = telemetry or Telemetry(), mavlink.MAVLink(None)
+    telemetry = telemetry or Telemetry()
     for message in messages:
-        arrived = mav.decode(bytearray(message.pack(mav)))
+        arrived = decode(frame(message))
         telemetry.absorb(arrived, firmware, SiteFrame(SIMULATED_SITE), 5.0, made_s)
     return telemetry
 
