@@ -85,7 +85,7 @@ def _next_name() -> Path:
 
 
 class Spool:
-    """Takes the place of a file. One thread may `write` while another runs `store`."""
+    """Bytes that wait for the disk. One thread may `write` while another runs `store`."""
 
     def __init__(self, disk: Disk) -> None:
         self.disk = disk
@@ -103,9 +103,6 @@ class Spool:
 
     def tell(self) -> int:
         return self._received
-
-    def flush(self) -> None:
-        """Only `store` touches the disk."""
 
     def store(self) -> None:
         try:

@@ -1,19 +1,16 @@
 """Writes the log. The loop only lists messages; one worker encodes them, and another stores."""
 
-import io
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import partial
-from typing import IO, Any, cast
+from typing import Any
 
 import numpy as np
-from mcap.data_stream import ReadDataStream, RecordBuilder
-from mcap.records import ChunkIndex
-from mcap.writer import Writer
 from pydantic_core import to_json
 
 from nullwing.controller.formats.log_channels import AUTOPILOT, LOG_FORMAT, SCHEMAS
 from nullwing.controller.onboard.log.log_files import Disk, Spool
+from nullwing.controller.onboard.log.mcap_file import McapWriter
 from nullwing.controller.trial.jobs import Job, Worker
 
 FLUSH_S = 0.3
@@ -25,56 +22,13 @@ Entry = tuple[str, float, Mapping[str, Any]]
 
 def encode(message: object) -> bytes:
     """As strict JSON: bytes in hexadecimal, and a complex number as [re, im]."""
-
-    def plain(array: Any) -> Any:
-        parts = np.stack([array.real, array.imag], -1) if np.iscomplexobj(array) else array
-        return parts.tolist()
-
-    return to_json(message, bytes_mode="hex", inf_nan_mode="null", fallback=plain)
+    return to_json(message, bytes_mode="hex", inf_nan_mode="null", fallback=_listed)
 
 
-class _PackedIndex:
-    """Stands in for the writer's list of chunk indexes, which as objects grows 13 MB an hour."""
-
-    def __init__(self) -> None:
-        self._packed = io.BytesIO()
-
-    def append(self, index: ChunkIndex) -> None:
-        builder = RecordBuilder()
-        index.write(builder)
-        self._packed.write(builder.end())  # type: ignore[no-untyped-call]
-
-    def __iter__(self) -> Iterator[ChunkIndex]:
-        end = self._packed.tell()
-        self._packed.seek(0)
-        while self._packed.tell() < end:
-            self._packed.read(9)  # the record's kind and length
-            yield ChunkIndex.read(ReadDataStream(self._packed))
-
-
-class McapWriter:
-    """The header lists the channels in order, so that a damaged first chunk costs only itself."""
-
-    def __init__(self, stream: object, metadata: Mapping[str, str]) -> None:
-        self._writer = Writer(cast(IO[bytes], stream))
-        vars(self._writer)["_Writer__chunk_indices"] = _PackedIndex()  # ignored, if it is renamed
-        self._writer.start(library="nullwing")
-        self._writer.add_metadata("nullwing", dict(metadata))
-        self._channels: dict[str, int] = {}
-        for topic in json.loads(metadata["channels"]):
-            schema_id = self._writer.register_schema(
-                "nullwing" + topic.replace("/", "."), "jsonschema", encode(SCHEMAS[topic])
-            )
-            self._channels[topic] = self._writer.register_channel(topic, "json", schema_id)
-
-    def add(self, topic: str, time_ns: int, data: bytes) -> None:
-        self._writer.add_message(self._channels[topic], time_ns, data, time_ns)
-
-    def flush(self) -> None:
-        self._writer.flush()  # type: ignore[no-untyped-call]
-
-    def finish(self) -> None:
-        self._writer.finish()  # type: ignore[no-untyped-call]
+def _listed(array: Any) -> Any:
+    if np.iscomplexobj(array):
+        array = np.array(array, complex, order="C")[..., None].view(float)
+    return array.tolist()
 
 
 class TrialLog:
