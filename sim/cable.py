@@ -19,10 +19,10 @@ class _Way:
         self.spoilt_s = -math.inf
 
     def arrived(self, now_s: float) -> list[bytes]:
-        arrived = []
-        while self.queue and self.queue[0][0] <= now_s + 1e-9:
-            arrived.append(self.queue.popleft()[1])
-        while self.stragglers and self.stragglers[0][0] <= now_s + 1e-9:
+        arrived, queue, until_s = [], self.queue, now_s + 1e-9
+        while queue and queue[0][0] <= until_s:
+            arrived.append(queue.popleft()[1])
+        while self.stragglers and self.stragglers[0][0] <= until_s:
             arrived.append(self.stragglers.pop(0)[1])
         return arrived
 
@@ -50,7 +50,7 @@ class Cable:
         return "disconnected" if self.unplugged else None
 
     def read(self) -> bytes:
-        return b"".join(self.read_each())
+        return b"".join(self._to_host.arrived(self.now_s))
 
     def read_each(self) -> list[bytes]:
         return self._to_host.arrived(self.now_s)

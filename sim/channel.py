@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 import shapely
@@ -17,6 +18,7 @@ from nullwing.sim.vehicle import Motion
 _NED_TO_SITE = np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, -1]])
 
 
+@lru_cache(maxsize=1)  # each step asks for the same one several times
 def _rotation(roll: float, pitch: float, yaw: float) -> Floats:
     cr, cp, cy = math.cos(roll), math.cos(pitch), math.cos(yaw)
     sr, sp, sy = math.sin(roll), math.sin(pitch), math.sin(yaw)

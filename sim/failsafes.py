@@ -20,6 +20,8 @@ class Cause(Enum):
     ESTIMATOR = "EKF Failsafe: changed to Land Mode", "check_modes_local_pos"
     SETPOINTS = "", "check_modes_offboard_signal_lost"
 
+    __hash__ = object.__hash__  # Enum's own is slow
+
 
 # For each cause, the parameter that picks the action, and the mode that each of its values means.
 _ARDUPILOT = {

@@ -51,10 +51,10 @@ class Judge:
         if world.radio.signal_on and fixed is not None:
             rates = [*self._rates(antennas_m, fixed)]
             self._steps, self._sums = self._steps + 1, self._sums + np.array(rates, float)
-        pairs = [[[w.real, w.imag] for w in stream] for stream in weights.tolist()]
+        pairs = weights[..., None].view(float).tolist()
         return {
             "position_m": motion.position_m,
-            "attitude_deg": [math.degrees(angle) for angle in motion.attitude_rad],
+            "attitude_deg": [*map(math.degrees, motion.attitude_rad)],
             "antenna_positions_m": antennas_m.tolist(),
             "bob_m": world.bob.position_m,
             "signal_weights": pairs[0],

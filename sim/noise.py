@@ -14,9 +14,8 @@ class Wander:
     def step(self, step_s: float) -> float:
         if self._sigma:
             kept = math.exp(-step_s / self._memory_s)
-            self.value = kept * self.value + self._rng.gauss(
-                0, self._sigma * math.sqrt(1 - kept**2)
-            )
+            fresh = self._rng.gauss(0, self._sigma * math.sqrt(1 - kept * kept))
+            self.value = kept * self.value + fresh
         return self.value
 
 

@@ -2,8 +2,9 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from itertools import chain
 from random import Random
+from typing import NamedTuple
 
 import numpy as np
 from pydantic_core import from_json, to_json
@@ -21,8 +22,7 @@ PILOT_SHARE = 0.386  # of a frame's energy
 _ORDER = b"nullwing "
 
 
-@dataclass(frozen=True)
-class _Asked:
+class _Asked(NamedTuple):
     weights: Complexes | None  # (signal or noise, antenna); None for zeros
     until_s: float
     pilots_w: float = 0.0
@@ -109,10 +109,10 @@ class SimRadio:
         if order["run"] != self._run:
             return _MUTE
         until_s = min(order["until_s"] - self._epoch_s, now_s + WATCHDOG_S)
-        power_w = sum(re * re + im * im for antenna in order["weights"] for re, im in antenna)
-        if not power_w:
+        parts = [*chain.from_iterable(chain.from_iterable(order["weights"]))]
+        if not (power_w := math.hypot(*parts) ** 2):
             return _Asked(None, until_s, order["pilots_w"], order["sent_s"])
-        weights = np.array(order["weights"], float).view(complex)[..., 0].T
+        weights = np.array(parts, float).view(complex).reshape(len(order["weights"]), -1).T
         return _Asked(weights, until_s, power_w * _has_signal(weights), order["sent_s"])
 
     def _from_pmt(self, frame: bytes) -> Complexes | None:

@@ -1,5 +1,7 @@
 """The command line. Exit status: 0 done; 1 the work failed; 2 bad input."""
 
+import atexit
+import gc
 import importlib
 import os
 import signal
@@ -71,6 +73,10 @@ def application(names: list[str]) -> "typer.Typer":
 
 def main() -> None:
     """Ctrl-C and a closed pipe end it quietly, with the status that a shell expects."""
+    # Our libraries make a million objects that all stay. Looking through them for garbage, as they
+    # load and again at the end, would take half a second.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     usual, interrupted = signal.getsignal(signal.SIGINT), list[int]()
 
     def interrupt(number: int, _: object) -> NoReturn:

@@ -18,6 +18,7 @@ from nullwing.controller.trial.vehicle.holder import HolderEvent
 from nullwing.drivers.mavlink.firmware import Mode
 
 LAST_RESORT_S, SILENT_S = 8.0, 2.0
+NEW_OBJECTS = 700  # between collections of garbage, so that each is brief
 
 
 class Loop:
@@ -34,6 +35,8 @@ class Loop:
 
     def run(self) -> None:
         gc.freeze()  # a full collection over all that is loaded would take several steps
+        usual = gc.get_threshold()
+        gc.set_threshold(NEW_OBJECTS)
         try:
             while not self._trial.over:
                 self._step(self._step_and_publish)
@@ -43,6 +46,7 @@ class Loop:
         finally:
             self._rig.radio.mute()
             self._systemd.stopping()
+            gc.set_threshold(*usual)
             gc.unfreeze()
 
     def _step(self, work: Callable[[float], None]) -> None:

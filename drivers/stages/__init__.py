@@ -5,6 +5,7 @@ A stage carries one antenna. A board drives one stage or several, over one link.
 
 from collections.abc import Sequence
 from enum import Enum
+from operator import attrgetter
 from typing import NamedTuple, Protocol
 
 from nullwing.config.arrays import Floats
@@ -34,25 +35,28 @@ class BoardStatus(NamedTuple):
     failure: tuple[Failure, str] | None = None  # final: it must never move again
 
 
+_GREETED, _BUSY, _FAILURE, _CONFIRMED = map(attrgetter, ["greeted", "busy", "failure", "confirmed"])
+
+
 class StagesStatus(NamedTuple):
     boards: tuple[BoardStatus, ...]  # none, for a fixed array
     positions_m: Floats | None  # (N, 2) in the array's frame, as read back; None until homed
 
     @property
     def greeted(self) -> bool:
-        return all(board.greeted for board in self.boards)
+        return all(map(_GREETED, self.boards))
 
     @property
     def busy(self) -> bool:
-        return any(board.busy for board in self.boards)
+        return any(map(_BUSY, self.boards))
 
     @property
     def failed(self) -> bool:
-        return any(board.failure for board in self.boards)
+        return any(map(_FAILURE, self.boards))
 
     @property
     def still(self) -> bool:
-        return all(board.confirmed for board in self.boards)
+        return all(map(_CONFIRMED, self.boards))
 
 
 class Stages(Protocol):
