@@ -49,14 +49,18 @@ def throttled(share, core, *words):
         thief.join()
 
 
+def yardstick_s(share, core):
+    return min(float(throttled(share, core, sys.executable, "-c", YARDSTICK)) for _ in range(3))
+
+
 def main():
     share = float(next((word for word in sys.argv[1:] if word[0] != "-"), 0.25))
     theirs, ours = sorted(os.sched_getaffinity(0))[:2]
     os.sched_setaffinity(0, {ours})
-    free_s, held_s = (
-        float(throttled(s, theirs, sys.executable, "-c", YARDSTICK)) for s in (1, share)
-    )
-    print(f"A plain loop runs at {free_s / held_s:.0%} of its speed.", flush=True)
+    free_s, wanted = yardstick_s(1, theirs), share
+    share *= wanted * yardstick_s(share, theirs) / free_s  # each switch to the thief costs some too
+    speed = yardstick_s(1, theirs) / yardstick_s(share, theirs)
+    print(f"A plain loop runs at {speed:.0%} of its speed.", flush=True)
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         survey = "false" if "--no-survey" in sys.argv else "true"
         Path("paper.toml").write_text(

@@ -14,6 +14,7 @@ from pathlib import Path
 from nullwing.controller import api
 
 TURN_STEPS = 50
+UNTIMED_STEPS = 3  # that begin a turn, while the caches still hold the other version's work
 
 
 def answer(**figures):
@@ -44,8 +45,8 @@ def steps(path):
         step(self, now_s)
         if self._trial.state.label == "transmit":
             seconds.append(time.thread_time() - start_s)
-        if len(seconds) == TURN_STEPS:
-            answer(seconds=seconds)
+        if len(seconds) == UNTIMED_STEPS + TURN_STEPS:
+            answer(seconds=seconds[UNTIMED_STEPS:])
             seconds.clear()
 
     loop._step_and_publish = timed_step

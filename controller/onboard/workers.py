@@ -51,21 +51,27 @@ class InlineWorker:
 
 
 class _Pending(Generic[T]):
+    """A bare lock, held until it is done, wakes a waiter sooner than an `Event` does."""
+
     def __init__(self, work: Callable[[], T]) -> None:
-        self._work, self._done = work, threading.Event()
+        self._work, self._running = work, threading.Lock()
+        self._finished: _Finished[T] | None = None
+        self._running.acquire()
 
     def run(self) -> None:
         self._finished = _Finished(self._work)
-        self._done.set()
+        self._running.release()
 
     def wait(self, timeout: float) -> None:
-        self._done.wait(timeout)
+        if self._finished is None and self._running.acquire(timeout=timeout):
+            self._running.release()
 
     def ready(self) -> bool:
-        return self._done.is_set()
+        return self._finished is not None
 
     def get(self) -> T:
-        self._done.wait()
+        self.wait(-1)  # without end
+        assert self._finished is not None
         return self._finished.get()
 
 

@@ -106,7 +106,7 @@ class McapWriter:
             Opcode.SCHEMA: _packed(*self._schemas),
             Opcode.CHANNEL: _packed(*self._channels),
             Opcode.STATISTICS: _packed(self._statistics()),
-            Opcode.CHUNK_INDEX: self._chunk_indexes,
+            Opcode.CHUNK_INDEX: bytes(self._chunk_indexes),
             Opcode.METADATA_INDEX: _packed(self._metadata_index),
         }
         start, summary, offsets = self._out.tell(), bytearray(), []

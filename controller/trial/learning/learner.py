@@ -62,6 +62,7 @@ class Learner:
         worker: Worker,
     ) -> None:
         self._channel, self._calibration, self._worker = channel, calibration, worker
+        self._chains = calibration.chains if calibration else 1.0
         self._telemetry = Telemetry()
         self._radio: RadioReport | None = None
         self._accuracy = Accuracy()
@@ -155,7 +156,7 @@ class Learner:
             return
         if receiver == BOB and heard.time_s - step.time_s <= MISSED_S:
             self._useful_s = heard.time_s
-        channel = channel / self._calibration.chains if self._calibration else channel
+        channel = channel / self._chains
         floor = 10 ** (heard.reception.noise_db / 10)
         snrs = [min(max(abs(each) ** 2 / floor, 1e-6), 1e12) for each in channel.tolist()]
         noise = np.array([len(snrs) / PILOT_CELLS / snr + BEST_READING for snr in snrs])
