@@ -21,6 +21,7 @@ from nullwing.controller.onboard.rig.parking import ParkingFile, ParkingInMemory
 from nullwing.controller.onboard.rig.recorded_rig import Connections, RecordedRig
 from nullwing.controller.onboard.rig.restart_file import RestartFile
 from nullwing.controller.onboard.rig.simulated import FollowedOperator, SimulatedSolver, WorldClock
+from nullwing.controller.onboard.rig.spare_time import SpareTime
 from nullwing.controller.onboard.workers import InlineWorker, ProcessWorker, ThreadWorker
 from nullwing.controller.trial.rig import OperatorLink, ParkingRecord
 from nullwing.drivers import makes
@@ -112,8 +113,9 @@ def real_time_rig(
     connect_board = makes.STAGES[scenario.stages.make].connect
     flies = links["autopilot.link"] != SIMULATED
     restart_path = _state_path(scenario, source).with_suffix(".flight.json") if flies else None
+    spare_time = cleanup.enter_context(closing(SpareTime(clock, ThreadWorker())))
     connections = Connections(
-        clock=clock,
+        clock=spare_time,
         boards=[link(name, connect_board) for name in links if name.startswith("stages")],
         autopilot=link("autopilot.link", _connect_autopilot),
         radio=radio,
@@ -123,7 +125,7 @@ def real_time_rig(
         restart=RestartFile(scenario, restart_path),
         planner=planner,
         tracker=cleanup.enter_context(closing(ThreadWorker())),
-        learner=cleanup.enter_context(closing(ThreadWorker())),
+        learner=spare_time,
         disk=cleanup.enter_context(closing(ThreadWorker())),
         free_disk_mb=_free_disk_mb(log_folder),
         calibration=calibration,
