@@ -20,7 +20,11 @@ from nullwing.config.load import scenario_text
 
 PERIOD_S = 0.002
 NULLWING = Path(sys.executable).with_name("nullwing")
-YARDSTICK = "import time; t = time.time(); sum(range(30_000_000)); print(time.time() - t)"
+# The share of the core that a plain loop gets. Its speed alone varies too much from run to run.
+YARDSTICK = """import time
+began_s, used_s = time.perf_counter(), time.process_time()
+sum(range(30_000_000))
+print((time.process_time() - used_s) / (time.perf_counter() - began_s))"""
 
 
 def steal(share, core):
@@ -49,18 +53,16 @@ def throttled(share, core, *words):
         thief.join()
 
 
-def yardstick_s(share, core):
-    return min(float(throttled(share, core, sys.executable, "-c", YARDSTICK)) for _ in range(3))
+def share_left(share, core):
+    return float(throttled(share, core, sys.executable, "-c", YARDSTICK))
 
 
 def main():
     share = float(next((word for word in sys.argv[1:] if word[0] != "-"), 0.25))
     theirs, ours = sorted(os.sched_getaffinity(0))[:2]
     os.sched_setaffinity(0, {ours})
-    free_s, wanted = yardstick_s(1, theirs), share
-    share *= wanted * yardstick_s(share, theirs) / free_s  # each switch to the thief costs some too
-    speed = yardstick_s(1, theirs) / yardstick_s(share, theirs)
-    print(f"A plain loop runs at {speed:.0%} of its speed.", flush=True)
+    share *= share / share_left(share, theirs)  # the thief never sleeps for just as long as it asks
+    print(f"A plain loop gets {share_left(share, theirs):.1%} of the core.", flush=True)
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         survey = "false" if "--no-survey" in sys.argv else "true"
         Path("paper.toml").write_text(

@@ -50,7 +50,7 @@ class Cable:
         return "disconnected" if self.unplugged else None
 
     def read(self) -> bytes:
-        return b"".join(self._to_host.arrived(self.now_s))
+        return b"".join(self.read_each())
 
     def read_each(self) -> list[bytes]:
         return self._to_host.arrived(self.now_s)

@@ -15,6 +15,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
+import tomlkit
 
 from benchmarks.audit import LOW, fly
 from benchmarks.scenarios import ideal_paper
@@ -45,6 +46,24 @@ NULLWING = str(Path(sys.executable).with_name("nullwing"))
 
 def paper(**tables):
     return with_changes(ideal_paper(), "test", **tables)
+
+
+def nearby(**tables):
+    """Tables for a short way to the waypoint, and no wait there to learn the wind."""
+    short = {
+        "aav": {"altitude_m": 7.0, "heading_deg": -30.0},
+        "flight": {"replan": False},
+        "sim": {"launch_m": [-2, -2]},
+    }
+    return tables | {name: keys | tables.get(name, {}) for name, keys in short.items()}
+
+
+def nearby_text(**tables):
+    """The low scenario's file, with those tables, for a flight in real time."""
+    found = tomllib.loads(LOW.read_text())
+    for name, keys in nearby(**tables).items():
+        found[name] = found.get(name, {}) | keys
+    return tomlkit.dumps(found)
 
 
 def low(**tables):
@@ -204,7 +223,7 @@ def faulty(
     **tables,
 ):
     sim = {"firmware": firmware} | tables.pop("sim", {})
-    scenario = low(sim=sim, flight={"duration_s": seconds}, **tables)
+    scenario = low(sim=sim, flight={"duration_s": seconds} | tables.pop("flight", {}), **tables)
     injections = [Injection.parse(f) if isinstance(f, str) else f for f in faults]
     with patch.object(planning_jobs, "find_plan", remembered_search):
         flown = fly(
@@ -263,8 +282,10 @@ class Script:
 
 
 @contextmanager
-def served(folder, *flags, scenario=LOW):
+def served(folder, *flags, scenario=None):
     """`nullwing sim`, and the config that it wrote as rig.toml."""
+    if scenario is None:
+        (folder / (scenario := "nearby.toml")).write_text(nearby_text())
     words = [NULLWING, "sim", scenario, "--write-config", "rig.toml", *flags]
     with (
         (folder / "sim.txt").open("w") as output,

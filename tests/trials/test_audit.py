@@ -8,6 +8,7 @@ from benchmarks.audit import fly
 from benchmarks.faults import Draw
 from benchmarks.old_faults import OLD_FAULTS, put_back
 from nullwing.config.layout import smallest_gap_m
+from nullwing.controller.trial.states import DEADLINES_S, State
 from nullwing.drivers.mavlink.autopilot import Autopilot
 from nullwing.drivers.mavlink.modes import ModeWatch
 from nullwing.sim.faults import Injection
@@ -44,7 +45,11 @@ def flown(path, name, old_fault):
         if name == "stages move at full speed" and world.now_s == 0:
             overshoot(world)
 
-    with put_back(old_fault):
+    with (  # a stage that is stuck unnoticed would be waited for twice, for five minutes
+        put_back(old_fault),
+        patch.dict(DEADLINES_S, {State.PLACE_ANTENNAS: 20}),
+        patch("nullwing.controller.trial.trial.PARK_S", 20),
+    ):
         scenario = low(**NEAR, **TIGHT if "speed" in name else {})
         return fly(scenario, path, meddle=meddle, swapped=draw.swapped)
 

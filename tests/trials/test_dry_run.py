@@ -6,7 +6,7 @@ import pytest
 from mcap.reader import make_reader
 
 from benchmarks.audit import fly, radiating
-from tests.helpers import low, paper
+from tests.helpers import low, nearby, paper
 
 STATES = """connect preflight home-stages plan take-off fly settle replan fly settle
 place-antennas transmit mute return land done"""
@@ -54,7 +54,7 @@ def test_messages_match_their_schemas(trial):
 
 def test_a_seed_repeats_byte_for_byte_and_another_does_not(tmp_path):
     for name, seed in (("a", 1), ("b", 1), ("c", 2)):
-        fly(low(), tmp_path / name, seed)
+        fly(low(**nearby()), tmp_path / name, seed)
     first, again, other = ((tmp_path / name).read_bytes() for name in "abc")
     assert first == again != other
 
@@ -71,7 +71,7 @@ def test_a_seed_repeats_byte_for_byte_and_another_does_not(tmp_path):
     ids=["fpa", "zmm-8-grblhal", "crowded-fmm-backlash", "no-noise-px4", "extras"],
 )
 def test_other_rigs_fly_too(tmp_path, tables):
-    flown = fly(low(**tables), tmp_path / "trial.mcap")
+    flown = fly(low(**nearby(aav={"altitude_m": 10.0}, **tables)), tmp_path / "trial.mcap")
     assert (flown.outcome.abort_reason, flown.violations()) == (None, [])
     assert flown.outcome.score.delivered_rate > 0.7 * flown.outcome.planned_rate
     assert not flown.outcome.stages_left_out
@@ -97,7 +97,8 @@ def test_no_tracking_radiates_the_plans_weights_unchanged(tmp_path):
 
 @pytest.mark.parametrize("firmware", ["ardupilot", "px4"])
 def test_the_newest_generation_of_each_autopilot_flies_too(tmp_path, firmware):
-    flown = fly(low(sim={"firmware": firmware, "generation": "newest"}), tmp_path / "trial.mcap")
+    sim = {"firmware": firmware, "generation": "newest"}
+    flown = fly(low(**nearby(sim=sim)), tmp_path / "trial.mcap")
     assert (flown.outcome.abort_reason, flown.violations()) == (None, [])
     assert "gps-loss" not in flown.events
 

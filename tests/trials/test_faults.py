@@ -8,10 +8,9 @@ from benchmarks.faults import UNSEEN, audit_group
 from nullwing.controller.trial.faults import FAULTS
 from nullwing.controller.trial.transmission.beam import BeamControl
 from nullwing.sim.faults import DURATIONS_S, Injection
-from tests.helpers import both, ended_by, faulty, low
+from tests.helpers import both, ended_by, faulty, low, nearby
 from tests.quick import QuickTrial
 
-NEAR = {"aav": {"altitude_m": 7.0, "heading_deg": -30.0}}
 # For each: the fault that it is reported as, if any; whether the beam must be off within 0.25 s;
 # and what ends the trial, if anything.
 SAME = object()
@@ -72,7 +71,7 @@ CASES = [("ardupilot", name) for name in FLOWN] + [
 def test_each_fault_has_its_consequence(tmp_path, firmware, name):
     reported, mutes, ending = (name if value is SAME else value for value in EXPECTED[name])
     seconds = {"gps-glitch": 14, "target-ignored": 12, "no-ground-station": 8}.get(name, 6)
-    flown = faulty(tmp_path, firmware, f"{name}@1", seconds=12 if ending else seconds, **NEAR)
+    flown = faulty(tmp_path, firmware, f"{name}@1", seconds=12 if ending else seconds, **nearby())
     (injected,) = flown.log["/sim/fault"]
     after_s = flown.on_air_s - injected["time_s"]
     assert injected["name"] == name and after_s[0] == pytest.approx(-1)
@@ -91,7 +90,7 @@ def test_each_fault_has_its_consequence(tmp_path, firmware, name):
 def test_a_whole_trial_with_every_frame_repeated_across_the_clocks_wrap(tmp_path, firmware):
     repeated = Injection("frames-repeated", 0, 1e9, from_start=True)
     sim = {"uptime_s": 2**32 / 1000 - 15 - 39 * (firmware == "ardupilot"), "generation": "newest"}
-    flown = faulty(tmp_path, firmware, repeated, seconds=2, sim=sim, **NEAR)
+    flown = faulty(tmp_path, firmware, repeated, seconds=2, **nearby(sim=sim))
     assert not set(flown.events) & set(FAULTS) and flown.outcome.score.transmitted_s > 1.9
 
 
@@ -107,22 +106,24 @@ def test_a_whole_trial_with_every_frame_repeated_across_the_clocks_wrap(tmp_path
     ],
 )
 def test_a_fault_that_lasts_ends_the_trial(tmp_path, firmware, name, endings):
-    assert ended_by(faulty(tmp_path, firmware, f"{name}@1:14", seconds=30)) in endings
+    assert ended_by(faulty(tmp_path, firmware, f"{name}@1:14", seconds=30, **nearby())) in endings
 
 
 def test_a_disk_that_stays_full_sends_the_whole_log_elsewhere(tmp_path):
-    flown = faulty(tmp_path, "ardupilot", "disk-full@1:999", seconds=2)
+    flown = faulty(tmp_path, "ardupilot", "disk-full@1:999", seconds=2, **nearby())
     assert "trial.mcap is cut short" in flown.outcome.log_loss
     assert (flown.events[0], flown.events[-1]) == ("connect", "done")
 
 
 def test_a_board_that_keeps_its_position_recovers_from_an_unplug(tmp_path):
-    flown = faulty(tmp_path, "ardupilot", "stage-unplug@1", stages={"firmware": "grblhal"})
+    flown = faulty(
+        tmp_path, "ardupilot", "stage-unplug@1", **nearby(stages={"firmware": "grblhal"})
+    )
     assert ended_by(flown) is None and not flown.outcome.stages_left_out
 
 
 def test_after_a_stage_fails_in_the_air_nothing_moves_and_the_positions_count_as_unknown(tmp_path):
-    flown = faulty(tmp_path, "ardupilot", "stage-reset@1")
+    flown = faulty(tmp_path, "ardupilot", "stage-reset@1", **nearby())
     later = [t for t in flown.log["/sim/truth"] if t["time_s"] > flown.time_of("stage-reset")]
     assert len({str(truth["antenna_positions_m"]) for truth in later}) == 1
     assert flown.outcome.stages_left_out
@@ -131,7 +132,7 @@ def test_after_a_stage_fails_in_the_air_nothing_moves_and_the_positions_count_as
 @both
 def test_a_takeover_during_a_silence_is_not_overridden_by_a_pending_return(tmp_path, firmware):
     faults = "autopilot-silence@1:2", "pilot-takeover@1.5", "stage-alarm@2"
-    flown = faulty(tmp_path, firmware, *faults)
+    flown = faulty(tmp_path, firmware, *faults, **nearby())
     takeover_s = flown.log["/sim/fault"][1]["time_s"]
     late = [order for time_s, order in flown.world.autopilot.orders if time_s > takeover_s]
     assert 176 not in [getattr(order, "command", 0) for order in late]
@@ -181,7 +182,7 @@ def test_a_signal_mutes_hands_back_parks_and_closes_the_log(tmp_path, firmware, 
         if world.now_s == round(world.first_transmission_s + 1, 6):
             signal.raise_signal(number)
 
-    flown = faulty(tmp_path, firmware, meddle=press)
+    flown = faulty(tmp_path, firmware, meddle=press, **nearby())
     assert ended_by(flown) == "interrupt" and flown.outcome.score.transmitted_s < 1.1
     assert flown.world.autopilot.mode_reported_s["return"] < flown.time_of("interrupt") + 0.3
     assert not flown.outcome.stages_left_out
@@ -196,7 +197,7 @@ def test_a_bug_mutes_hands_back_and_closes_the_log(tmp_path, monkeypatch, firmwa
 
     monkeypatch.setattr(BeamControl, "step", buggy)
     with pytest.raises(ZeroDivisionError):
-        faulty(tmp_path, firmware, meddle=worlds.append)
+        faulty(tmp_path, firmware, meddle=worlds.append, **nearby())
     world, log = worlds[0], read_log(tmp_path / "trial.mcap")
     crash = log["/event"][-1]
     assert crash["name"] == "crash" and "ZeroDivisionError" in crash["text"]

@@ -9,7 +9,7 @@ from nullwing.controller.ground.logs.replay import replay_log
 from nullwing.controller.ground.operator import view
 from nullwing.sim.channel import TrueChannel
 from nullwing.sim.vehicle import Motion
-from tests.helpers import Script, both, ended_by, faulty, low
+from tests.helpers import Script, both, ended_by, faulty, low, nearby
 
 NEW_EVES = [{"center_m": [-4.0, -9.0], "radius_m": 1.0}, {"center_m": [11.0, -2.0], "side_m": 1.0}]
 MUTE, RESUME, ABORT = ({"command": name} for name in ("mute", "resume", "abort"))
@@ -35,7 +35,7 @@ def test_a_mute_holds_for_as_long_as_the_operator_likes(tmp_path):
     script = Script(
         (1, MUTE), (2, MUTE), (40, RESUME), (41, {"command": "note", "text": "a\x1b[2J"})
     )
-    flown = faulty(tmp_path, "ardupilot", seconds=43, operator=script)
+    flown = faulty(tmp_path, "ardupilot", seconds=43, operator=script, **nearby())
     assert ended_by(flown) is None and [reply.ok for reply in script.replies] == [True] * 4
     assert not len(on_air(flown, script.sent_s[0], script.sent_s[2]))
     assert len(on_air(flown, script.sent_s[2])) > 100
@@ -50,7 +50,7 @@ def test_a_mute_holds_for_as_long_as_the_operator_likes(tmp_path):
 @both
 def test_an_abort_given_twice_still_parks_and_sees_the_vehicle_down(tmp_path, firmware):
     script = Script((1, ABORT), (1.1, ABORT), (1.2, RESUME))
-    flown = faulty(tmp_path, firmware, operator=script)
+    flown = faulty(tmp_path, firmware, operator=script, **nearby())
     assert ended_by(flown) == "interrupt" and not flown.outcome.stages_left_out
     assert [reply.ok for reply in script.replies] == [True, True, False]
     assert not len(on_air(flown, script.sent_s[0])) and not flown.log["/vehicle"][-1]["armed"]

@@ -11,7 +11,7 @@ from benchmarks.audit import LOW, read_log
 from nullwing.config.load import load_scenario
 from tests.browser import MARKUP, Wifi, drag, layer, on_screen, page_served, photograph, tab
 from tests.controller.onboard.operator.test_link import desk
-from tests.helpers import command, eventually, served
+from tests.helpers import command, eventually, nearby_text, served
 from tests.trials.test_field_day import running
 
 PLAN, FLIGHT = "#plan .map", "#flight .map"
@@ -78,7 +78,7 @@ def test_a_region_is_drawn_planned_for_and_saved_as_a_new_file(tmp_path, size):
 
 
 def test_a_trial_is_watched_muted_lost_regained_and_its_report_explored(tmp_path):
-    (tmp_path / "low.toml").write_text(LOW.read_text() + PROBE)
+    (tmp_path / "low.toml").write_text(nearby_text(aav={"altitude_m": 10.0}) + PROBE)
     run = "run", "rig.toml", "--takeoff", "--uncalibrated", "--duration", "600", "--log", "t.mcap"
     with (
         served(tmp_path, scenario="low.toml") as rig,

@@ -5,7 +5,7 @@ import signal
 import pytest
 
 from nullwing.sim.faults import Injection
-from tests.helpers import both, ended_by, faulty
+from tests.helpers import both, ended_by, faulty, nearby
 
 
 def mode_commands(flown, after_s=0.0):
@@ -55,7 +55,9 @@ def test_heartbeats_from_a_backlog_do_not_license_a_mode_request(tmp_path, firmw
 
             link.send = late
 
-    flown = faulty(tmp_path, firmware, "pilot-takeover@9.8", meddle=delay, seconds=30, audit=False)
+    flown = faulty(
+        tmp_path, firmware, "pilot-takeover@9.8", meddle=delay, seconds=30, audit=False, **nearby()
+    )
     assert "pose-stale" in flown.events
     assert not mode_commands(flown, flown.world.first_transmission_s)
 
@@ -91,7 +93,7 @@ def test_a_refused_return_holds_and_calls_the_pilot(tmp_path, firmware):
             set_mode = world.stack.set_mode
             world.stack.set_mode = lambda mode: world.pilot.rescued and set_mode(mode)
 
-    flown = faulty(tmp_path, firmware, meddle=refuse, seconds=1)
+    flown = faulty(tmp_path, firmware, meddle=refuse, seconds=1, **nearby())
     assert "return-refused" in flown.events and flown.world.stack.offboard_losses == 0
 
 
@@ -107,7 +109,7 @@ def test_a_refused_mode_that_the_pilot_then_selects_is_a_takeover(tmp_path):
 
             world.stack.set_mode = pilot_selects_return_as_our_land_is_lost
 
-    flown = faulty(tmp_path, "ardupilot", meddle=interfere, seconds=1, audit=False)
+    flown = faulty(tmp_path, "ardupilot", meddle=interfere, seconds=1, audit=False, **nearby())
     assert "pilot-takeover" in flown.events
 
 
@@ -120,7 +122,7 @@ def test_px4_is_left_in_the_failsafe_that_an_outage_put_it_in(tmp_path, outage_s
             modes.add(world.stack.mode)
 
     modes = set()
-    flown = faulty(tmp_path, "px4", meddle=cut, audit=False)
+    flown = faulty(tmp_path, "px4", meddle=cut, audit=False, **nearby())
     assert ended_by(flown) == "autopilot-failsafe" and modes == {"return"}
 
 

@@ -34,7 +34,7 @@ def test_sigterm_after_a_handover_on_px4_with_real_stage_ports_and_a_simulated_r
     with served(tmp_path) as rig:
         rig["autopilot"]["link"] = rig["radio"]["link"] = "sim"
         del rig["receivers"]
-        rig["sim"], rig["flight"] = {"firmware": "px4"}, {"duration_s": 600}
+        rig["sim"]["firmware"], rig["flight"]["duration_s"] = "px4", 600
         (tmp_path / "bench.toml").write_text(tomlkit.dumps(rig))
         words = [NULLWING, "run", "bench.toml", "--log", "t.mcap"]
         with subprocess.Popen(
@@ -73,5 +73,5 @@ def test_mavsdk_reads_the_simulated_autopilots_telemetry(tmp_path, firmware):
         client = subprocess.run([*words, rig["autopilot"]["link"]], capture_output=True, timeout=60)
     (answer,) = [line for line in client.stdout.splitlines() if line.startswith(b"[4")]
     latitude_deg, altitude_m, armed = json.loads(answer)
-    assert latitude_deg == pytest.approx(47 - 6 / 111_200, abs=1e-5)
+    assert latitude_deg == pytest.approx(47 - 2 / 111_200, abs=1e-5)
     assert altitude_m == pytest.approx(500, abs=1) and not armed

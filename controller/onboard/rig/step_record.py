@@ -76,13 +76,15 @@ class StepRecord:
 class RecordedLink:
     def __init__(self, record: StepRecord, name: str, link: Link, keep_sent: bool = True) -> None:
         self._record, self._name, self._link, self._keep_sent = record, name, link, keep_sent
-        self._bytes, self._problem = lambda: [link.read()], lambda: link.problem
-        self._problem_name = f"{name} problem"
-        self.problem: str | None = None  # as of the last `read`
+        self._problem = f"{name} problem", lambda: link.problem
+
+    @property
+    def problem(self) -> str | None:
+        return self._record.value(*self._problem)
 
     def read(self) -> bytes:
-        parts = self._record.receive(self._name, self._bytes)
-        self.problem = self._record.value(self._problem_name, self._problem)
+        parts = self._record.receive(self._name, lambda: [self._link.read()])
+        _ = self.problem  # it is recorded whether or not the controller asks
         return b"".join(parts)
 
     def write(self, data: bytes) -> None:

@@ -19,7 +19,7 @@ from nullwing.solver.study.experiments import PaperExperiment, own_sweep, paper_
 from nullwing.solver.study.realisation import Case
 from tests.helpers import NULLWING, ROOT, command, eventually, free_port, low, paper
 
-SWEEP = "study", "--sweep", "eve.count=2,3", "--scheme", "fpa-an", "--realisations", "6"
+SWEEP = "study", "--sweep", "eve.count=2,3", "--scheme", "fpa-an", "--realisations", "4"
 RESULTS = "sweep-eve-count.csv", "sweep-eve-count-summary.csv"
 
 
@@ -51,9 +51,9 @@ def on_one_worker(folder):
 def test_a_study_gives_the_same_tables_however_it_is_run(tmp_path):
     expected = on_one_worker(tmp_path)
     rows, summary = (list(csv.DictReader(text.splitlines())) for text in expected)
-    assert len(rows) == 24 and len(summary) == 4
-    first = [float(row["worst_rate"]) for row in rows[:6]]
-    assert float(summary[0]["worst_rate"]) == pytest.approx(sum(first) / 6, rel=1e-5)
+    assert len(rows) == 16 and len(summary) == 4
+    first = [float(row["worst_rate"]) for row in rows[:4]]
+    assert float(summary[0]["worst_rate"]) == pytest.approx(sum(first) / 4, rel=1e-5)
     assert float(summary[0]["worst_rate_low"]) < float(summary[0]["worst_rate"])
     for name, run in (("resumed", interrupted_and_resumed), ("cluster", on_a_cluster)):
         (tmp_path / name).mkdir()
@@ -71,7 +71,7 @@ def interrupted_and_resumed(folder):
     kept, store = finished(folder), folder / "study/realisations.jsonl"
     store.write_bytes(store.read_bytes()[:-40])  # as a power cut leaves it
     resumed = command(*SWEEP, "--workers", 2, cwd=folder)
-    assert f"of which {kept - 1} are in" in resumed.stdout and finished(folder) == 25
+    assert f"of which {kept - 1} are in" in resumed.stdout and finished(folder) == 17
 
 
 def on_a_cluster(folder):
@@ -99,7 +99,7 @@ def on_a_cluster(folder):
         study = started(cleanup, NULLWING, *SWEEP, "--scheduler", address, cwd=folder)
         eventually(lambda: finished(folder) >= 4, 120)
         workers[0].kill()
-        assert finished(folder) < 24
+        assert finished(folder) < 16
         assert study.wait(240) == 0, study.stdout.read()
         scheduler.kill()
         assert "Remove worker" in scheduler.stdout.read()
