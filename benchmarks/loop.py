@@ -12,7 +12,7 @@ import numpy as np
 from nullwing.config.load import load_scenario, with_changes
 from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.ground.dry_run import simulated_run
-from nullwing.controller.onboard.log.writer import TrialLog
+from nullwing.controller.onboard.log.trial_log import TrialLog
 from nullwing.controller.onboard.loop import Loop
 from nullwing.controller.onboard.workers import one_thread
 from nullwing.controller.trial.states import State

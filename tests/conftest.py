@@ -24,6 +24,7 @@ IN_REAL_TIME = "test_field_day", "test_gnu_radio", "test_page", "test_real_time"
 NICENESS = 5
 
 
+@pytest.hookimpl(optionalhook=True)
 def pytest_xdist_auto_num_workers():
     return core_count() + 1
 

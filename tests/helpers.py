@@ -21,7 +21,7 @@ from benchmarks.audit import LOW, fly
 from benchmarks.scenarios import ideal_paper
 from nullwing.config.load import load_scenario, parse_scenario, with_changes
 from nullwing.config.problem import ArrayConfig
-from nullwing.controller.onboard.log.writer import encode
+from nullwing.controller.onboard.log.trial_log import encode
 from nullwing.controller.onboard.rig.recorded_rig import RecordedRig
 from nullwing.controller.onboard.rig.wiring import simulated_connections
 from nullwing.controller.trial.learning.assumptions import accuracy_of

@@ -8,7 +8,7 @@ from nullwing.config.arrays import Complexes
 from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.onboard.log.log_files import create_pair
-from nullwing.controller.onboard.log.writer import TrialLog
+from nullwing.controller.onboard.log.trial_log import TrialLog
 from nullwing.controller.onboard.loop import Loop
 from nullwing.controller.onboard.rig.recorded_rig import Connections, RecordedRig
 from nullwing.controller.onboard.rig.simulated import SimulatedDisk

@@ -13,7 +13,7 @@ from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.log_header import FoundOnDisk, LogHeader, versions
 from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.onboard.log.log_files import LOG_FOLDER, LogFile, create_pair
-from nullwing.controller.onboard.log.writer import TrialLog
+from nullwing.controller.onboard.log.trial_log import TrialLog
 from nullwing.controller.onboard.loop import Loop
 from nullwing.controller.onboard.rig.recorded_rig import RecordedRig
 from nullwing.controller.onboard.rig.wiring import real_time_rig

@@ -20,7 +20,7 @@ class Job(Protocol[T_co]):
     def ready(self) -> bool: ...
 
     def get(self) -> T_co:
-        """The result, or the exception that the work raised."""
+        """Once it is `ready`: the result, or the exception that the work raised."""
 
 
 class Worker(Protocol):

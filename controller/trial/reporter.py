@@ -94,12 +94,8 @@ class Reporter:
     def plan(self, now_s: float, plan: Plan, solve_time_s: float, leg: str | None) -> None:
         message = replace(plan, solve_time_s=round(solve_time_s, 6)).to_json()
         self.log.write("/plan", now_s, message | {"leg": leg})
-        x_m, y_m, z_m = plan.waypoint_m
-        self._say(
-            now_s,
-            "",
-            f"{plan.rate_at_attitude:.2f} bit/s/Hz from ({x_m:.1f}, {y_m:.1f}, {z_m:.1f}) m",
-        )
+        where = ", ".join(f"{m:.1f}" for m in plan.waypoint_m)
+        self._say(now_s, "", f"planned {plan.rate_at_attitude:.2f} bit/s/Hz from ({where}) m")
         if plan.history is not None:
             self._say(now_s, "", plan.history.describe())
 

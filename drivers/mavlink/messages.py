@@ -22,7 +22,7 @@ class Message(SimpleNamespace):
     sender: tuple[int, int]  # system and component
     frame_number: int  # the sender's count, which comes round after 256
     raw: bytes  # the whole frame
-    content: bytes  # the part of it that holds the fields
+    content: bytes  # MAVLink's payload; some messages have a field of that name
 
 
 class _Layout(NamedTuple):

@@ -54,7 +54,7 @@ def test_messages_match_their_schemas(trial):
 
 def test_a_seed_repeats_byte_for_byte_and_another_does_not(tmp_path):
     for name, seed in (("a", 1), ("b", 1), ("c", 2)):
-        fly(low(**nearby()), tmp_path / name, seed)
+        fly(low(**nearby(flight={"replan": True})), tmp_path / name, seed)
     first, again, other = ((tmp_path / name).read_bytes() for name in "abc")
     assert first == again != other
 

@@ -28,7 +28,7 @@ class Restart:
         parameters = {"COM_OBL_RC_ACT": 5} if firmware == "px4" else {}  # hold
         slow = {"climb_m_per_s": 0.5} if state is State.FLY else {}  # the stages get there first
         sim = {"firmware": firmware, "parameters": parameters}
-        self.scenario = scenario = low(sim=sim, flight={"replan": False} | slow)
+        self.scenario = scenario = low(sim=sim, flight={"replan": firmware == "px4"} | slow)
         self.folder, self.world = folder, World(scenario, 0)
         self.connections = simulated_connections(scenario, self.world, folder)
         rig = RecordedRig(scenario, self._connections(Script(*orders)))

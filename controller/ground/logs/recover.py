@@ -6,7 +6,7 @@ from pathlib import Path
 from nullwing.config.errors import InputError
 from nullwing.controller.ground.logs.reader import LogReader
 from nullwing.controller.onboard.log.log_files import LogFile, Spool
-from nullwing.controller.onboard.log.mcap_file import McapWriter
+from nullwing.controller.onboard.log.mcap_writer import McapWriter
 
 BATCH_BYTES = 4_000_000
 

@@ -11,7 +11,7 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 from nullwing.controller.formats.log_channels import AUTOPILOT
 from nullwing.controller.ground.logs.playback import playback_rig
 from nullwing.controller.ground.logs.reader import LogMessage, LogReader
-from nullwing.controller.onboard.log.writer import encode
+from nullwing.controller.onboard.log.trial_log import encode
 from nullwing.controller.trial.reporter import Reporter
 from nullwing.controller.trial.trial import Trial
 from nullwing.drivers.makes import require_known_makes

@@ -51,7 +51,7 @@ class Proposal:
         way = "needs no mute" if self.drifts else f"takes {self.muted_s:.0f} s to reach"
         return (
             f"{'Moving' if adopted else 'Staying'}: at roll {roll:z.0f}°, pitch {pitch:z.0f}° and "
-            f"yaw {yaw:z.0f}°, a new plan gives {self.rate:.2f} bit/s/Hz against "
+            f"yaw {yaw:z.0f}°, a new plan should deliver {self.rate:.2f} bit/s/Hz against "
             f"{self.rate_if_staying:.2f}, and {way}"
         ) + (f"; {self.plan.history.describe()}" if self.plan.history else "")
 

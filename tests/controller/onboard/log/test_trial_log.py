@@ -11,9 +11,9 @@ from mcap.stream_reader import StreamReader
 from benchmarks.audit import read_log
 from nullwing.config.errors import InputError
 from nullwing.controller.formats.small_files import replace_file
-from nullwing.controller.onboard.log import writer
+from nullwing.controller.onboard.log import trial_log
 from nullwing.controller.onboard.log.log_files import create_pair
-from nullwing.controller.onboard.log.writer import TrialLog
+from nullwing.controller.onboard.log.trial_log import TrialLog
 from nullwing.controller.onboard.workers import InlineWorker, ThreadWorker
 
 
@@ -84,13 +84,29 @@ def test_a_disk_that_fills_in_mid_write_and_frees_up_loses_nothing(tmp_path):
 
 
 def test_waiting_messages_are_capped_and_the_loss_is_reported(tmp_path, monkeypatch):
-    monkeypatch.setattr(writer, "MAX_WAITING_BYTES", 5000)
+    monkeypatch.setattr(trial_log, "MAX_WAITING_BYTES", 5000)
     disk = SmallDisk()
     disk.room, log = 0, log_on(disk)
     fill(log, range(2000))
     disk.room = 10**9
     assert log.close() == f"{log.dropped} messages were dropped while the disk was full"
     assert 0 < len(names(disk, tmp_path)) == 2000 - log.dropped < 500
+
+
+@pytest.mark.parametrize(
+    "entry",
+    [("/event", 0, {"text": object()}), ("/event", -1, {}), ("/none", 0, {}), ("/input", -1, {})],
+)
+def test_an_unsound_message_costs_only_itself_and_is_reported(tmp_path, entry):
+    log = log_on(disk := SmallDisk())
+    fill(log, range(3)), log.write(*entry), fill(log, range(3, 6))
+    assert log.close().startswith("1 messages were dropped as unsound")
+    assert names(disk, tmp_path) == list(range(6))
+
+
+def test_a_log_that_could_not_be_finished_is_reported(monkeypatch):
+    monkeypatch.setattr(trial_log.McapWriter, "_statistics", None)
+    assert "log recover" in log_on(SmallDisk()).close()
 
 
 def test_a_disk_that_hangs_does_not_hold_up_the_writer(tmp_path):

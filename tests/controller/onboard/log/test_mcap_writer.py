@@ -11,7 +11,7 @@ from mcap.writer import Writer
 from pydantic_core import to_json
 
 from nullwing.controller.formats.log_channels import SCHEMAS
-from nullwing.controller.onboard.log import mcap_file
+from nullwing.controller.onboard.log import mcap_writer
 
 TOPICS = ["/event", "/beam", "/sim/truth"]
 METADATA = {"format": "1", "channels": json.dumps(TOPICS)}
@@ -19,7 +19,7 @@ MESSAGE = st.tuples(st.sampled_from(TOPICS), st.integers(0, 2**62), st.binary(ma
 
 
 def ours(batches):
-    writer = mcap_file.McapWriter(out := io.BytesIO(), METADATA)
+    writer = mcap_writer.McapWriter(out := io.BytesIO(), METADATA)
     for batch in batches:
         for message in batch:
             writer.add(*message)

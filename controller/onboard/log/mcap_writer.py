@@ -46,18 +46,29 @@ class McapWriter:
         self._out, self._compressor = out, zstandard.ZstdCompressor()
         self._ids = {topic: n for n, topic in enumerate(json.loads(metadata["channels"]), 1)}
         self._schemas = [
-            records.Schema(n, to_json(SCHEMAS[t]), "jsonschema", "nullwing" + t.replace("/", "."))
-            for t, n in self._ids.items()
+            records.Schema(
+                id=n,
+                name="nullwing" + topic.replace("/", "."),
+                encoding="jsonschema",
+                data=to_json(SCHEMAS[topic]),
+            )
+            for topic, n in self._ids.items()
         ]
-        self._channels = [records.Channel(n, t, "json", {}, n) for t, n in self._ids.items()]
+        self._channels = [
+            records.Channel(id=n, schema_id=n, topic=topic, message_encoding="json", metadata={})
+            for topic, n in self._ids.items()
+        ]
         out.write(MCAP0_MAGIC + _packed(records.Header(profile="", library="nullwing")))
-        named = _packed(records.Metadata("nullwing", dict(metadata)))
-        self._metadata_index = records.MetadataIndex(out.tell(), len(named), "nullwing")
+        named = _packed(records.Metadata(name="nullwing", metadata=dict(metadata)))
+        self._metadata_index = records.MetadataIndex(
+            offset=out.tell(), length=len(named), name="nullwing"
+        )
         out.write(named)
         self._chunk = bytearray().join(map(_packed, self._schemas, self._channels))
         self._entries = defaultdict[int, list[int]](list)  # of that chunk, for each channel
         self._chunk_indexes, self._chunks, self._counts = bytearray(), 0, Counter[int]()
         self._span_ns: list[int] = []  # the earliest time and the latest
+        self.finished = False
 
     def add(self, topic: str, time_ns: int, data: bytes) -> None:
         channel, chunk = self._ids[topic], self._chunk
@@ -75,8 +86,13 @@ class McapWriter:
         chunk, start, offsets, indexes = self._chunk, self._out.tell(), {}, b""
         times_ns = [time_ns for entries in self._entries.values() for time_ns in entries[::2]]
         first_ns, last_ns, data = min(times_ns), max(times_ns), self._compressor.compress(chunk)
-        sizes = zlib.crc32(chunk), len(chunk)
-        record = _packed(records.Chunk("zstd", data, last_ns, first_ns, *sizes))
+        about: dict[str, Any] = {
+            "message_start_time": first_ns,
+            "message_end_time": last_ns,
+            "compression": "zstd",
+            "uncompressed_size": len(chunk),
+        }
+        record = _packed(records.Chunk(data=data, uncompressed_crc=zlib.crc32(chunk), **about))
         for channel, entries in self._entries.items():
             offsets[channel] = start + len(record) + len(indexes)
             indexes += _message_index(channel, entries)
@@ -87,11 +103,8 @@ class McapWriter:
             chunk_length=len(record),
             message_index_offsets=offsets,
             message_index_length=len(indexes),
-            message_start_time=first_ns,
-            message_end_time=last_ns,
-            compression="zstd",
             compressed_size=len(data),
-            uncompressed_size=len(chunk),
+            **about,
         )
         self._chunk_indexes += _packed(index)
         self._span_ns = [min([first_ns, *self._span_ns]), max([last_ns, *self._span_ns])]
@@ -111,11 +124,18 @@ class McapWriter:
         }
         start, summary, offsets = self._out.tell(), bytearray(), []
         for opcode, group in groups.items():
-            offsets.append(records.SummaryOffset(opcode, start + len(summary), len(group)))
+            offsets.append(
+                records.SummaryOffset(
+                    group_opcode=opcode, group_start=start + len(summary), group_length=len(group)
+                )
+            )
             summary += group
-        footer = records.Footer(start, start + len(summary), summary_crc=0)
+        footer = records.Footer(
+            summary_start=start, summary_offset_start=start + len(summary), summary_crc=0
+        )
         summary += _packed(*offsets, footer)[:-4]  # the checksum covers all up to itself
         self._out.write(bytes(summary) + zlib.crc32(summary).to_bytes(4, "little") + MCAP0_MAGIC)
+        self.finished = True
 
     def _statistics(self) -> records.Statistics:
         first_ns, last_ns = self._span_ns or (0, 0)

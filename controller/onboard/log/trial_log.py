@@ -10,7 +10,7 @@ from pydantic_core import to_json
 
 from nullwing.controller.formats.log_channels import AUTOPILOT, LOG_FORMAT, SCHEMAS
 from nullwing.controller.onboard.log.log_files import Disk, Spool
-from nullwing.controller.onboard.log.mcap_file import McapWriter
+from nullwing.controller.onboard.log.mcap_writer import McapWriter
 from nullwing.controller.trial.jobs import Job, Worker
 
 FLUSH_S = 0.3
@@ -85,7 +85,7 @@ class TrialLog:
         if self.dropped:
             cause = self._unencodable or "while the disk was full"
             return f"{self.dropped} messages were dropped {cause}"
-        return None
+        return None if self._mcap.finished else "it has no index; `nullwing log recover` adds one"
 
     def _encode(self, entries: list[Entry]) -> None:
         crowded = sum(spool.waiting_bytes for spool in self.spools) > MAX_WAITING_BYTES
@@ -95,8 +95,9 @@ class TrialLog:
         for topic, time_s, message in kept:
             try:
                 self._mcap.add(topic, round(time_s * 1e9), encode({"time_s": time_s, **message}))
-            except ValueError as error:  # one bad message must not cost the rest
-                self.dropped, self._unencodable = self.dropped + 1, f"as unsound ({error})"
+            except Exception as error:  # one bad message must not cost the rest
+                self.dropped, self._unencodable = self.dropped + 1, f"as unsound ({error!r})"
+                continue
             if topic in ("/input", "/output"):
                 traffic = message["received" if topic == "/input" else "sent"]
                 frames += [(time_s, topic, frame) for frame in traffic.get(AUTOPILOT, ())]
