@@ -99,6 +99,6 @@ def _verdict(rest_s: float, refit_s: float, learning_s: float) -> Check:
     found = f"{step_s * 1000:.1f} ms of {STEP_S * 1000:g}, {learning}"
     # What is learnt must serve while the next is worked out.
     keeps_up = step_s <= STEP_S and 2 * learning_s + learner.REFRESH_S <= learner.USABLE_S
-    faults = unless(keeps_up, f"{found}, so the signal would often be muted: {_FIX}")
+    faults = unless(keeps_up, f"{found}, so steps would be late, or the signal muted: {_FIX}")
     late = unless(SLOWEST_STEPS * step_s <= STEP_S or faults, f"some steps will be late: {_FIX}")
     return Check.of("step time", found, faults + unless(not kernels.unsaved, _UNSAVED), advice=late)
