@@ -70,6 +70,10 @@ SAFETY_CODE = {
     ),
     "drivers/radios/flowgraph/orders.py": ("drivers/radios/flowgraph/test_feed.py",),
     f"{MAVLINK}commands.py": (f"{MAVLINK}test_autopilot.py",),
+    f"{MAVLINK}wire.py": (f"{MAVLINK}test_wire.py", f"{MAVLINK}test_autopilot.py"),
+    f"{MAVLINK}messages.py": tuple(
+        f"{MAVLINK}test_{name}.py" for name in ("messages", "wire", "modes")
+    ),
 }
 OPPOSITES = {
     ast.Lt: ast.GtE,

@@ -11,6 +11,7 @@ from nullwing.drivers.mavlink.wire import Wire
 from tests.helpers import Bench, cable, low
 
 HEARTBEAT = mavlink.MAVLink_heartbeat_message(2, 3, 81, 4, 3, 3)
+KEY = bytes(range(32))
 
 
 def frame(message, system=1, component=1, key=None, timestamp=0, sequence=0):

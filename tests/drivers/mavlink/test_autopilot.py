@@ -17,6 +17,7 @@ from nullwing.sim.autopilot import SimAutopilot
 from nullwing.sim.faults import Injection
 from tests.drivers.mavlink.scripted import (
     HEARTBEAT,
+    KEY,
     Scripted,
     attitude,
     frame,
@@ -26,22 +27,10 @@ from tests.drivers.mavlink.scripted import (
 )
 from tests.helpers import Bench, both, cable, degrees, low
 
-KEY = bytes(range(32))
-
 
 def commands(bench, number):
     orders = [order for _, order in bench.world.autopilot.orders]
     return [order for order in orders if getattr(order, "command", None) == number]
-
-
-@given(st.binary(max_size=300), st.integers(1, 40))
-def test_frames_are_found_after_any_garbage_in_any_pieces(garbage, size):
-    link = cable()
-    wire, data, found = Wire(link, 1), garbage + frame(HEARTBEAT) * 20, []
-    for at in range(0, len(data), size):
-        link.send(data[at : at + size])
-        found += wire.receive()
-    assert [message.custom_mode for message in found] == [4] * 20
 
 
 @given(st.data())
@@ -257,13 +246,6 @@ def test_signing_needs_the_same_key(ours, connects):
     bench.autopilot = Autopilot(Wire(link, 1, Signing(ours, 1.8e9)), SiteFrame(SIMULATED_SITE))
     bench.run(4)
     assert (bench.autopilot.telemetry.attitude is not None) == connects
-
-
-def test_unsigned_forged_and_replayed_frames_are_dropped_and_lock_nobody_out():
-    link = cable()
-    wire, good = Wire(link, 1, Signing(KEY, 0.0)), frame(HEARTBEAT, key=KEY, timestamp=10)
-    link.send(frame(HEARTBEAT) + frame(HEARTBEAT, key=KEY[::-1], timestamp=2**40) + good + good)
-    assert len(wire.receive()) == 1
 
 
 def test_the_site_frame_matches_known_lengths_of_a_degree():
