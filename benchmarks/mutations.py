@@ -40,7 +40,7 @@ SAFETY_CODE = {
         + ["drivers/radios/flowgraph/feed.py", "drivers/radios/flowgraph/usrp.py"]
         + [f"{TRIAL}plans/itinerary.py", "solver/planning/own_plan.py"]
         + ["drivers/receivers/zeromq.py"]
-        + [f"{MAVLINK}{name}.py" for name in ("arrivals", "targets", "parameters", "places")]
+        + [f"{MAVLINK}{name}.py" for name in ("targets", "parameters", "places")]
         + [f"{GRBL}{name}.py" for name in ("greeting", "travel", "pace", "inspection")]
         + [f"{MAVLINK}telemetry.py", "drivers/radio_guard.py"]
         + ["solver/motion/airspace.py", "solver/motion/homing.py"],
@@ -70,6 +70,7 @@ SAFETY_CODE = {
     ),
     "drivers/radios/flowgraph/orders.py": ("drivers/radios/flowgraph/test_feed.py",),
     f"{MAVLINK}commands.py": (f"{MAVLINK}test_autopilot.py",),
+    f"{MAVLINK}arrivals.py": (f"{MAVLINK}test_numbering.py", f"{MAVLINK}test_arrivals.py"),
     f"{MAVLINK}wire.py": (f"{MAVLINK}test_wire.py", f"{MAVLINK}test_autopilot.py"),
     f"{MAVLINK}messages.py": tuple(
         f"{MAVLINK}test_{name}.py" for name in ("messages", "wire", "modes")

@@ -1,11 +1,12 @@
 """The loop feeds the trial its signals, and makes a bug end safely."""
 
+import gc
 from types import SimpleNamespace
 from unittest.mock import patch
 
 import pytest
 
-from nullwing.controller.onboard.loop import Loop
+from nullwing.controller.onboard.loop import NEW_OBJECTS, Loop
 from nullwing.controller.trial.plans import planning_jobs
 from nullwing.controller.trial.states import State
 from tests.helpers import both
@@ -72,9 +73,10 @@ def test_a_bug_during_the_take_off_lands():
 
 @pytest.mark.parametrize(("state", "warned"), [("plan", False), ("await-handover", True)])
 def test_a_bug_before_flight_commands_nothing_and_withdraws_any_offer(state, warned):
-    quick = QuickTrial(takeoff=False).reach(state)
+    quick, shown = QuickTrial(takeoff=False).reach(state), []
+    quick.reporter._show = shown.append
     crash(quick)
-    assert not quick.orders(176, 400)
+    assert not quick.orders(176, 400) and not any("TAKE OVER" in line for line in shown)
     assert any("do not hand over" in text for text in quick.world.autopilot.texts) == warned
 
 
@@ -111,3 +113,28 @@ def test_after_a_bug_on_a_silent_link_the_pilot_is_called_without_waiting_for_a_
     quick.rig.autopilot.tell_pilot = lambda *a, **k: calls_s.append(quick.now_s) or tell(*a, **k)
     crash(quick)
     assert calls_s and calls_s[0] - start_s < 2.3
+
+
+def test_the_last_call_ends_even_if_the_bug_is_in_what_should_end_it():
+    quick = QuickTrial().reach("plan")
+    start_s = quick.now_s
+    quick.trial.custody.must_stay = lambda _: quick.now_s < start_s + 5
+    with patch("nullwing.controller.onboard.loop.CALL_S", 1.0):
+        crash(quick)
+    assert quick.now_s - start_s == pytest.approx(1, abs=0.2)
+
+
+def test_collections_of_garbage_are_kept_brief_only_while_it_runs(request):
+    quick, during, usual = QuickTrial(), set(), gc.get_threshold()
+    request.addfinalizer(lambda: gc.set_threshold(*usual))
+    gc.set_threshold(50_000)
+    loop = loop_of(quick)
+
+    def on_step(_):
+        during.add((gc.get_threshold()[0], gc.get_freeze_count() > 1000))
+        loop.interrupt()
+
+    quick.world.on_step = on_step
+    loop.run()
+    assert during == {(NEW_OBJECTS, True)}
+    assert (gc.get_threshold()[0], gc.get_freeze_count()) == (50_000, 0)
