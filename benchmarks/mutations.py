@@ -56,7 +56,10 @@ SAFETY_CODE = {
         f"{TRIAL}vehicle/test_{name}.py" for name in ("flight", "handing_back")
     ),
     f"{TRIAL}programme.py": (f"{TRIAL}test_trial.py", f"{TRIAL}plans/test_current.py"),
-    f"{MAVLINK}autopilot.py": (*_MODES, f"{MAVLINK}test_arrivals.py", f"{MAVLINK}test_places.py"),
+    f"{MAVLINK}autopilot.py": (
+        *_MODES,
+        *(f"{MAVLINK}test_{name}.py" for name in ("return", "arrivals", "places")),
+    ),
     f"{GRBL}board.py": (f"{GRBL}test_board.py", f"{GRBL}test_travel.py"),
     f"{MAVLINK}modes.py": _MODES,
     f"{MAVLINK}failsafe_signs.py": _MODES[:1],

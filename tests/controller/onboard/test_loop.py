@@ -73,10 +73,9 @@ def test_a_bug_during_the_take_off_lands():
 
 @pytest.mark.parametrize(("state", "warned"), [("plan", False), ("await-handover", True)])
 def test_a_bug_before_flight_commands_nothing_and_withdraws_any_offer(state, warned):
-    quick, shown = QuickTrial(takeoff=False).reach(state), []
-    quick.reporter._show = shown.append
+    quick = QuickTrial(takeoff=False).reach(state)
     crash(quick)
-    assert not quick.orders(176, 400) and not any("TAKE OVER" in line for line in shown)
+    assert not quick.orders(176, 400)
     assert any("do not hand over" in text for text in quick.world.autopilot.texts) == warned
 
 
@@ -116,12 +115,13 @@ def test_after_a_bug_on_a_silent_link_the_pilot_is_called_without_waiting_for_a_
 
 
 def test_the_last_call_ends_even_if_the_bug_is_in_what_should_end_it():
-    quick = QuickTrial().reach("plan")
-    start_s = quick.now_s
-    quick.trial.custody.must_stay = lambda _: quick.now_s < start_s + 5
-    with patch("nullwing.controller.onboard.loop.CALL_S", 1.0):
+    quick, shown = QuickTrial().reach("plan"), []
+    start_s, quick.reporter._show = quick.now_s, shown.append
+    quick.trial.custody.must_stay = lambda _: quick.now_s < start_s + 20
+    with patch("nullwing.controller.onboard.loop.CALL_S", 12.0):
         crash(quick)
-    assert quick.now_s - start_s == pytest.approx(1, abs=0.2)
+    assert quick.now_s - start_s == pytest.approx(12, abs=0.2)
+    assert not any("TAKE OVER" in line for line in shown)  # it is on the ground
 
 
 def test_collections_of_garbage_are_kept_brief_only_while_it_runs(request):
