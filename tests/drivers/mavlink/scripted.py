@@ -76,3 +76,11 @@ def attitude(boot_s):
 
 def heartbeat(mode, armed=False, status=3):
     return mavlink.MAVLink_heartbeat_message(2, 3, 81 | 128 * armed, mode, status, 3)
+
+
+def speed(value):
+    return mavlink.MAVLink_vfr_hud_message(value, 0, 0, 0, 0, 0)
+
+
+def parameter(name, value):
+    return mavlink.MAVLink_param_value_message(name.encode(), value, 9, 1, 0)

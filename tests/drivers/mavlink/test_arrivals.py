@@ -13,6 +13,7 @@ from tests.drivers.mavlink.scripted import (
     frame,
     heartbeat,
     ready,
+    speed,
     sync,
 )
 from tests.helpers import Bench, both, low
@@ -25,7 +26,7 @@ def landed(state):
 
 
 def filler(script, count):
-    return [script.frame(mavlink.MAVLink_vfr_hud_message(n, 0, 0, 0, 0, 0)) for n in range(count)]
+    return [script.frame(speed(n)) for n in range(count)]
 
 
 @both

@@ -5,7 +5,7 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from nullwing.drivers.mavlink.arrivals import Arrivals
 from nullwing.drivers.mavlink.messages import decode
-from tests.drivers.mavlink.scripted import HEARTBEAT, attitude, frame, heartbeat, sync
+from tests.drivers.mavlink.scripted import HEARTBEAT, attitude, frame, heartbeat, speed, sync
 
 
 def numbered(message, number):
@@ -14,10 +14,6 @@ def numbered(message, number):
 
 def position(boot_s):
     return mavlink.MAVLink_global_position_int_message(round(boot_s * 1000), *[0] * 8)
-
-
-def speed(value):
-    return mavlink.MAVLink_vfr_hud_message(value, 0, 0, 0, 0, 0)
 
 
 def synced(boot_s=101.0):

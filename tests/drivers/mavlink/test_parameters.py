@@ -5,6 +5,7 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from tests.drivers.mavlink.scripted import (
     Scripted,
+    parameter,
     ready,
 )
 from tests.helpers import Bench, low
@@ -37,9 +38,9 @@ def test_only_what_is_wanted_and_is_a_number_is_kept_and_it_is_asked_for_by_name
     script = Scripted().synced()
     parameters = script.autopilot.session.parameters
     parameters.want(["FS_OPTIONS", "FS_THR_ENABLE"])
-    values = (b"OTHER", 1), (b"FS_OPTIONS", math.nan), (b"FS_THR_ENABLE", 1)
+    values = ("OTHER", 1), ("FS_OPTIONS", math.nan), ("FS_THR_ENABLE", 1)
     script.link.take()
-    script.hears(1.02, *(mavlink.MAVLink_param_value_message(*value, 9, 1, 0) for value in values))
+    script.hears(1.02, *(parameter(*value) for value in values))
     assert parameters.values == {"FS_THR_ENABLE": 1} and parameters.missing == [("FS_OPTIONS",)]
     (asked,) = [
         mavlink.MAVLink(None).decode(bytearray(d)) for d in script.link.take() if d[7] == 20

@@ -3,16 +3,12 @@
 import pytest
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
-from tests.drivers.mavlink.scripted import Scripted, attitude, heartbeat
+from tests.drivers.mavlink.scripted import Scripted, attitude, heartbeat, parameter
 from tests.helpers import degrees
 
 LOITER, RTL, LAND = 5, 6, 9
 _SITE = [round(angle * 1e7) for angle in degrees(0, 0)]
 HOME = mavlink.MAVLink_home_position_message(*_SITE, 500_000, 0, 0, 0, [1, 0, 0, 0], 0, 0, 0)
-
-
-def parameter(name, value):
-    return mavlink.MAVLink_param_value_message(name.encode(), value, 9, 1, 0)
 
 
 def flying(mode, armed=True, final_cm=0):
