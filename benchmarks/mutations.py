@@ -1,8 +1,8 @@
 """Breaks the safety code, one place at a time, to see a test fail: python -m benchmarks.mutations
 
 Each break is a mutant: a statement left out, a condition forced, an operator changed, and so on.
-Only the quick tests listed for a file are run against its mutants. A mutant that passes them all
-has survived, and either needs a test or a line in `harmless_mutants.toml`.
+Of the quick tests listed for a file, those that reach the broken statement are run. A mutant that
+passes them all has survived, and either needs a test or a line in `harmless_mutants.toml`.
 """
 
 import argparse
@@ -11,9 +11,15 @@ import copy
 import gc
 import os
 import signal
+import sys
+import threading
+import time
 import tomllib
 from collections import Counter
 from dataclasses import dataclass
+from enum import Enum
+from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 from types import CodeType, FunctionType
 
@@ -147,6 +153,7 @@ def _less_one(values):
 class Mutant:
     path: str
     line: int
+    statement: range  # the lines of the one that it is in
     name: str  # the function, what was there, and what is there now
     code: CodeType  # of the whole module
 
@@ -154,7 +161,7 @@ class Mutant:
 def mutants_of(path):
     tree, seen = ast.parse((ROOT / path).read_text()), Counter()
 
-    def within(parent, function):
+    def within(parent, function, statement):
         for field, value in ast.iter_fields(parent):
             nodes = value if isinstance(value, list) else [value]
             for index, node in enumerate(nodes):
@@ -164,6 +171,8 @@ def mutants_of(path):
                 # Most first values are replaced before use, so breaking them teaches nothing.
                 if function == "__init__" and isinstance(node, ast.Assign):
                     continue
+                is_statement = isinstance(node, ast.stmt)
+                lines = range(node.lineno, node.end_lineno + 1) if is_statement else statement
                 for broken in list(breaks(node)) if function else ():
                     nodes[index] = ast.copy_location(copy.deepcopy(broken), node)
                     setattr(parent, field, nodes if isinstance(value, list) else nodes[0])
@@ -172,13 +181,13 @@ def mutants_of(path):
                     setattr(parent, field, value)
                     was, now = (ast.unparse(n).split("\n")[0] for n in (node, broken))
                     seen[name := f"{function}: {was} → {now}"] += 1
-                    yield Mutant(
-                        path, node.lineno, name + f" #{seen[name]}" * (seen[name] > 1), code
-                    )
+                    name += f" #{seen[name]}" * (seen[name] > 1)
+                    yield Mutant(path, node.lineno, lines, name, code)
                 entered = isinstance(node, ast.FunctionDef | ast.Lambda) and not function
-                yield from within(node, getattr(node, "name", "lambda") if entered else function)
+                inner = getattr(node, "name", "lambda") if entered else function
+                yield from within(node, inner, lines)
 
-    return list(within(tree, None))
+    return list(within(tree, None, range(0)))
 
 
 def swap_in(mutant, functions):
@@ -192,6 +201,15 @@ def swap_in(mutant, functions):
     new = {(code.co_qualname, code.co_firstlineno): code for code in nested(mutant.code)}
     for function in functions:
         function.__code__ = new[function.__qualname__, function.__code__.co_firstlineno]
+
+
+def uncache(module):
+    """An enum's members would keep the answers of the code as it was before a mutant."""
+    for kind in vars(module).values():
+        if isinstance(kind, type) and issubclass(kind, Enum):
+            for name, found in list(vars(kind).items()):
+                if isinstance(found, cached_property):
+                    setattr(kind, name, property(found.func))
 
 
 def first_to_fail(mutant, functions, tests):
@@ -209,6 +227,23 @@ def first_to_fail(mutant, functions, tests):
                 break
     finally:
         os._exit(status)
+
+
+def lines_reached(test, path):
+    """By a test that is run with no mutant, and must pass."""
+    lines, filename = set(), str(ROOT / path)
+
+    def follow(frame, _event, _value):
+        if frame.f_code.co_filename != filename:
+            return None
+        lines.add(frame.f_lineno)
+        return follow
+
+    threading.settrace(follow), sys.settrace(follow)
+    reports = runtestprotocol(test, log=False)
+    threading.settrace(None), sys.settrace(None)
+    assert not any(report.failed for report in reports), f"{test.nodeid} fails with no mutant"
+    return lines
 
 
 def tests_of(path):
@@ -232,15 +267,16 @@ class Mutating:
 
     def pytest_runtestloop(self, session):
         for path in self.paths:
-            tests = [test for test in session.items if test.path in tests_of(path)]
-            failed = [
-                t.nodeid for t in tests if any(r.failed for r in runtestprotocol(t, log=False))
-            ]
-            assert tests and not failed, f"{path}: these fail with no mutant: {failed}"
-            self._mutate(path, tests)
+            uncache(import_module("nullwing." + path.removesuffix(".py").replace("/", ".")))
+            files, reached, took_s = tests_of(path), {}, {}
+            for test in (test for test in session.items if test.path in files):
+                start_s = time.monotonic()
+                reached[test] = lines_reached(test, path)
+                took_s[test] = time.monotonic() - start_s
+            self._mutate(path, sorted(reached, key=took_s.get), reached)
         return True
 
-    def _mutate(self, path, tests):
+    def _mutate(self, path, tests, reached):
         functions = [
             found
             for found in gc.get_objects()
@@ -252,10 +288,9 @@ class Mutating:
         harmless = [mutant for mutant in mutants if (path, mutant.name) in self.harmless]
         survivors = 0
         for mutant in (mutant for mutant in mutants if mutant not in harmless):
-            if killer := first_to_fail(mutant, functions, tests):
-                tests.sort(
-                    key=lambda test, killer=killer: test is not killer
-                )  # likely the next's too
+            able = [test for test in tests if not reached[test].isdisjoint(mutant.statement)]
+            if killer := first_to_fail(mutant, functions, able):
+                tests.insert(0, tests.pop(tests.index(killer)))  # likely the next's too
             else:
                 survivors += 1
                 print(f"{path}:{mutant.line}: {mutant.name}", flush=True)
