@@ -58,6 +58,7 @@ SAFETY_CODE = {
         f"{TRIAL}test_letting_go.py",
         f"{TRIAL}test_recheck.py",
     ),
+    f"{TRIAL}recheck.py": (f"{TRIAL}test_recheck.py", f"{TRIAL}learning/test_survey_flight.py"),
     f"{TRIAL}vehicle/flight.py": tuple(
         f"{TRIAL}vehicle/test_{name}.py" for name in ("flight", "handing_back")
     ),

@@ -95,11 +95,12 @@ def test_a_route_that_is_asked_for_while_homing_waits_for_it():
     )
 
 
-def test_parking_in_mid_route_goes_no_further():
+@pytest.mark.parametrize(("leaving", "way"), [(1, [1, 0.9, 1]), (0.9, [1, 0.9, 0.8, 0.9, 1])])
+def test_parking_in_mid_route_goes_no_further_and_retraces_every_wave(leaving, way):
     bench = Staged().homed()
-    bench.antennas.follow(bench.route(0.9, 0.8))
-    bench.until(lambda: bench.stages.status.busy).antennas.park()
-    assert bench.rest().visited == [1, 0.9, 1]
+    bench.antennas.follow(bench.route(0.9, 0.8, 0.7))
+    bench.until(lambda: bench.visited[-1] == leaving and bench.stages.status.busy).antennas.park()
+    assert bench.rest().visited == way
 
 
 @pytest.mark.parametrize("homed", [False, True])

@@ -48,9 +48,15 @@ def test_the_worst_fault_decides_and_one_that_has_passed_starts_its_patience_afr
     faults = ActiveFaults()
     faults.update({"packet-loss": "", "solver-stall": ""}, 0)
     assert faults.in_force == {"packet-loss": "warn", "solver-stall": "mute"} and not faults.fatal
-    assert faults.consequence is Consequence.MUTE
+    assert faults.consequence is Consequence.MUTE and faults.muting == {"solver-stall"}
     faults.update({}, 1)
     assert faults.consequence is Consequence.WARN
     faults.update({"solver-stall": "", "low-battery": ""}, 9)
     assert faults.in_force == {"solver-stall": "mute", "low-battery": "abort"}
     assert list(faults.fatal) == ["low-battery"]
+
+
+def test_a_fault_that_is_no_longer_looked_for_is_not_said_to_have_passed():
+    faults = ActiveFaults()
+    faults.update({"gps-loss": ""}, 0)
+    assert faults.update({}, 1, unwatched={"gps-loss"}) == [] and not faults.in_force

@@ -1,6 +1,7 @@
 """Each fault is named when the devices show it, and only then."""
 
 from itertools import pairwise
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -222,3 +223,36 @@ def test_each_boards_trouble_is_named_and_in_preflight_only_a_lost_position(boar
     assert bench.found(boards=boards) == found
     for state in CHECKING:
         assert bench.found(state, boards, "deaf") == (found if "failure" in board else {})
+
+
+def test_a_return_that_would_not_land_is_not_clear():
+    bench = Watched()
+    bench.world.autopilot.set_parameter("RTL_ALT_FINAL", 300)
+    assert not bench.run(0.1).monitor.way_home_clear()
+
+
+def test_a_call_for_the_pilot_is_a_fault_too():
+    bench = Watched()
+    bench.custody.return_refused = True
+    assert bench.found() == {"nobody-holds": ""}
+
+
+@pytest.mark.parametrize("returning", [False, True])
+@pytest.mark.parametrize("landed_state", [1, 2])
+def test_a_failsafe_joins_only_our_return_in_the_air_and_once_it_has_changed_no_mode(
+    returning, landed_state
+):
+    bench = Watched()
+    for event in ("RESERVE", "LAUNCH", "HAND_BACK", "HANDED_BACK")[: 3 + returning]:
+        bench.custody.tell(HolderEvent[event])
+
+    def joined():
+        vars(bench.telemetry).update(armed=True, landed_state=landed_state)
+        return bench.found(State.RETURN).get("failsafe-in-return")
+
+    assert joined() is None
+    text = SimpleNamespace(kind="STATUSTEXT", text="Battery Failsafe")
+    bench.autopilot.modes.signs.absorb(text, bench.now_s)
+    assert joined() is None
+    bench.run(2)
+    assert joined() == ('"Battery Failsafe"' if returning and landed_state == 2 else None)

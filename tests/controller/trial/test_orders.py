@@ -31,7 +31,8 @@ def test_an_abort_after_the_full_time_is_no_fault():
 def test_new_places_are_news_once_and_the_old_ones_are_covered_still():
     quick = QuickTrial().reach("take-off")
     usual = {"eve": [eve.model_dump() for eve in quick.scenario.eve]}
-    assert [quick.order("eves", **eves).text for eves in (EVES, EVES, usual)] == [
+    replies = [quick.order("eves", **eves) for eves in (EVES, EVES, usual)]
+    assert [reply.text for reply in replies if reply.ok] == [
         "1 Eve region(s): muted until a new plan is in place",
         "1 Eve region(s): still muted until a new plan is in place",
         "2 Eve region(s): the plan in use covers that",

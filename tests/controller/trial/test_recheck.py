@@ -2,8 +2,9 @@
 
 import pytest
 
+from nullwing.controller.trial.recheck import Recheck
 from tests.drivers.mavlink.test_places import item
-from tests.helpers import both
+from tests.helpers import Bench, both, low
 from tests.quick import QuickTrial, reason
 
 
@@ -52,3 +53,24 @@ def test_the_route_is_checked_from_home_wherever_the_vehicle_is_and_not_across_a
     assert "check-failed" not in quick.run(0.1).log.events
     quick.rig.autopilot.telemetry.home_m = None
     assert quick.trial._recheck.failures(quick.trial.current.planned) == []
+
+
+def test_a_radio_that_comes_back_unlike_the_config_is_reported_once_and_not_for_its_link():
+    bench = Bench(low())
+    recheck, radio = Recheck(bench.autopilot), bench.rig.radio
+
+    def failures():
+        radio.poll(bench.run(0.1).now_s)
+        return recheck.radio_failures(bench.scenario, radio)
+
+    assert failures() == [] and radio.report and not radio.confirmed
+    bench.world.radio._config = bench.scenario.radio.model_copy(update={"wavelength_m": 0.05})
+    bench.strike("radio-restart")
+    (failed,) = (check for _ in range(10) for check in failures())
+    assert "--frequency-hz" in failed.text
+
+
+def test_a_lapsed_check_is_given_once():
+    autopilot = QuickTrial().reach("plan").rig.autopilot
+    recheck, autopilot.telemetry.fence_off = Recheck(autopilot), True
+    assert [len(recheck.failures({})) for _ in range(2)] == [1, 0]

@@ -70,6 +70,7 @@ def test_each_start_leads_through_its_states_and_only_once_their_work_is_done(st
         ("settle", {"finished": True, "consequence": MUTE}, "settle"),
         ("settle", {"finished": True, "consequence": WARN}, "place-antennas"),
         ("transmit", {"finished": True, "consequence": MUTE}, "mute"),
+        ("place-antennas", {"finished": True, "survey_due": True}, "survey"),
     ],
 )
 def test_the_exceptions(state, now, expected):

@@ -1,5 +1,7 @@
 """The pilot wins: from the autopilot's bytes in, to what we may still send."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 
@@ -135,7 +137,9 @@ def test_a_ground_stations_target_is_the_pilots_word():
     bench.streaming = False
     bench.autopilot.aim_at(np.array([-8.0, -6, 9]), 0)
     bench.run(0.3).strike("foreign-target")
-    assert bench.run(0.3).custody.lost_by == ("foreign-target", "")
+    with patch.object(bench.autopilot, "tell_pilot", wraps=bench.autopilot.tell_pilot) as told:
+        assert bench.run(0.3).custody.lost_by == ("foreign-target", "")
+    assert told.call_args.kwargs["urgent"]
     assert list(bench.world.autopilot.texts) == ["nullwing: let go; the target is yours"]
     assert bench.custody.holder is Holder.PILOT_AGAIN and not bench.calls_in(2.1)
 
@@ -261,3 +265,37 @@ def test_a_reboot_on_the_ground_is_no_takeover_though_a_heartbeat_is_its_first_n
     bench.stack.reboot()
     bench.until(lambda: bench.custody.holder.released).drop()
     assert bench.run(1.5).autopilot.reboots and bench.custody.lost_by is None
+
+
+def test_a_return_that_was_refused_is_called_for_even_if_the_autopilot_then_comes_down():
+    bench = Held("ardupilot", "RESERVE", "LAUNCH", "HAND_BACK", "HANDED_BACK")
+    assert not bench.custody.calling
+    bench.custody.return_refused = True
+    assert bench.custody.calling
+
+
+def test_a_silence_is_no_call_while_the_trial_goes_on_or_once_a_withdrawal_has_been_told():
+    for let_go in (False, True):
+        bench = Held("ardupilot")
+        bench.custody.withdraw(even_uninvited=True)
+        if let_go:
+            bench.run(5).custody.tell(HolderEvent.LET_GO)
+        bench.strike("autopilot-silence")
+        assert not bench.run(3).custody.calling
+
+
+def test_we_stay_for_proof_that_a_return_lands_unless_the_link_is_lost(monkeypatch):
+    bench = Held("ardupilot")
+    monkeypatch.setattr(type(bench.autopilot), "return_unproved", True)
+    bench.strike("link-cut")
+    assert bench.time_until(lambda: not bench.custody.must_stay(0)) == pytest.approx(10, abs=0.15)
+
+
+def test_a_vehicle_that_was_left_to_nobody_is_the_autopilots_once_it_has_disarmed():
+    bench = Held("ardupilot", "RESERVE", "LAUNCH")
+    bench.autopilot.set_mode(Mode.COMPANION), bench.run(0.2).autopilot.arm()
+    bench.run(0.3).autopilot.telemetry.landed_state = 2
+    bench.custody.tell(HolderEvent.LET_GO)
+    assert bench.custody.holder is Holder.NOBODY
+    bench.stack.disarm()
+    assert bench.run(0.3).custody.holder is Holder.AUTOPILOT

@@ -227,3 +227,27 @@ def test_px4_gets_its_setpoints_again_as_soon_as_its_mode_is_known():
     bench.strike("autopilot-silence", 1.2)
     bench.run(1).until(lambda: bench.autopilot.mode_known)
     assert bench.setpoints_in(0.08) == 2
+
+
+def test_a_drift_counts_as_settled_all_the_way_and_ardupilot_is_sent_its_setpoints():
+    bench = Flying()
+    flight = bench.flight
+    assert not flight.arrived
+    bench.aloft().until(lambda: flight.settled)
+    flight.drift_to(goal_m := flight.guidance.point_m + np.array([0, 9.0, 0]))
+    assert bench.setpoints_in(2) == 10 and not flight.arrived
+    while flight.drifting:
+        assert bench.run(0.02).flight.settled and bench.now_s < 40
+    assert flight.arrived and math.dist(bench.at_m, goal_m) < 1.5
+    assert math.hypot(*flight.position.rate) <= 0.8
+
+
+@pytest.mark.parametrize(("behind_m", "m_per_s"), [(4.9, 3.0), (5.1, 0), (0, 3.2)])
+def test_a_drift_may_trail_its_setpoint_only_so_far_and_move_only_so_fast(behind_m, m_per_s):
+    bench = Flying().aloft()
+    flight = bench.flight
+    bench.until(lambda: flight.settled).drop(30, 33)
+    bench.run(0.1).flight.drift_to(flight.guidance.point_m)
+    flight.position.value[:] = flight.guidance.point_m - [behind_m, 0, 0]
+    flight.position.rate[:] = m_per_s, 0, 0
+    assert bench.run(0.1).flight.drifting and flight.settled == (behind_m == 4.9)

@@ -81,3 +81,14 @@ def test_creeping_nearer_is_no_progress_and_hovering_at_the_goal_needs_none():
 
 def test_progress_counts_afresh_on_each_leg():
     assert len(followed(heading_for((0, 0, 2), (90, 0, 2)))) * 0.02 > 20  # and was never ignored
+
+
+def test_a_gentler_speed_holds_for_one_way_only():
+    guidance = Guidance(FlightConfig(), ORIGIN, 0.0)
+    for east_m, limit, top_m_per_s in ((40, [1.5], 1.5), (0, [], 5)):
+        guidance.go([np.array([east_m, 0, 0.0])], 0.0, *limit)
+        assert np.abs(np.diff(followed(guidance)[:, 0])).max() == pytest.approx(0.02 * top_m_per_s)
+
+
+def test_a_way_that_ends_where_it_starts_is_still_flown():
+    assert followed(heading_for((3, 0, 0), ORIGIN))[:, 0].max() == 3

@@ -265,3 +265,25 @@ def test_a_return_is_not_told_to_hold_while_an_older_failsafe_lasts():
     bench = returning("ardupilot", trouble=lose_rc_with_no_change_of_mode)
     bench.strike("home-moved")
     assert bench.finish(2).stack.mode == "return"
+
+
+def test_a_return_that_has_become_unsafe_is_stopped_without_waiting_for_its_parameters():
+    bench = returning("ardupilot")
+    bench.drop(22)
+    CHANGES["home"](bench)
+    assert bench.finish(1).stack.mode == "hold"
+
+
+def test_a_landing_is_not_judged_as_a_return_is():
+    bench = returning("ardupilot", trouble=lambda bench: bench.refuse("return"))
+    bench.drop(22, 242)
+    assert bench.handed_back(5).stack.mode == "land" and not bench.flight.busy
+
+
+def test_the_way_back_is_not_chosen_on_the_word_of_an_old_heartbeat():
+    bench = Flying().aloft()
+    bench.refuse("return", "land")
+    bench.flight.hand_back(lambda: Mode.RETURN)
+    bench.until(lambda: len(bench.orders(SET_MODE)) == 3).drop(0)
+    bench.until(lambda: bench.custody.return_refused).world.autopilot.orders.clear()
+    assert not bench.run(2.5).orders(SET_MODE)

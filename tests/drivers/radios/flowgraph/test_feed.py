@@ -220,6 +220,7 @@ def order(book, **changes):
         encode_weights(WEIGHTS.T * 2),
         encode_weights(WEIGHTS),
         encode_weights(WEIGHTS.T).replace(b"\x02\x05", b"\x02\x04"),
+        encode_weights(WEIGHTS.T).replace(b"\x00\x02\x05", b"\x00\x03\x05"),
         b"\x08 garbage",
         {"run": "another"},
         {"format": 2},
