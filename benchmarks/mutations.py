@@ -170,7 +170,9 @@ def mutants_of(path):
                 if skipped or not isinstance(node, ast.AST) or isinstance(node, ast.Assert):
                     continue
                 # Most first values are replaced before use, so breaking them teaches nothing.
-                if function == "__init__" and isinstance(node, ast.Assign):
+                if function == "__init__" and (
+                    isinstance(node, ast.Assign) or ast.unparse(node).startswith("super()")
+                ):
                     continue
                 is_statement = isinstance(node, ast.stmt)
                 lines = range(node.lineno, node.end_lineno + 1) if is_statement else statement

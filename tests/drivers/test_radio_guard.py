@@ -35,6 +35,14 @@ def test_weights_are_only_ever_turned_down_and_a_refusal_is_reported():
     assert accepted and not sent(weights * np.nan)[0]
 
 
+def test_a_legs_own_limit_on_the_power_is_kept():
+    matrices = []
+    radio = SimpleNamespace(set_weights=lambda matrix, *_: matrices.append(matrix), report=None)
+    guard = GuardedRadio(paper(), radio)
+    guard.adopt(HALF_A_WATT), guard.send(np.ones((2, 4), complex))
+    assert np.sum(np.abs(matrices) ** 2) == pytest.approx(0.5)
+
+
 def test_noise_that_is_off_is_sent_as_zeros():
     scenario = paper(radio={"artificial_noise": False, "noise_streams": 2})
     assert sent(np.full((1, 4), 0.25 + 0j), scenario)[1].tolist() == [[0.25, 0, 0]] * 4

@@ -22,7 +22,6 @@ from nullwing.drivers.stages.grbl.axes import Axes, Place, distance_mm
 REACTION_S = 0.25
 STRAY_STEPS = 14  # at a crawl, it takes 4 to be seen, and grblHAL has 10 more queued
 SPEED_RANGE = 3.0  # a hop ends where the speed allowed has changed by this factor
-BRIEF_S = 0.5  # unless it is over as soon as this anyway
 Shapes = NDArray[np.object_]
 _ENDS = np.geomspace(1e-4, 0.1, 20)
 _SHARES = np.unique([*np.linspace(0, 1, 51), *_ENDS, *(1 - _ENDS)])
@@ -60,8 +59,7 @@ class Pace:
         points_m = start_m + _SHARES[:, None, None] * (target_m - start_m)
         speeds = self._speeds(np.asarray(shapely.points(points_m)))
         slowest, fastest = np.minimum.accumulate(speeds), np.maximum.accumulate(speeds)
-        brief = _SHARES * distance_mm(start_mm, target_mm) <= BRIEF_S * slowest
-        last = np.flatnonzero(brief | (fastest <= SPEED_RANGE * slowest))[-1]
+        last = np.flatnonzero(fastest <= SPEED_RANGE * slowest)[-1]
         share = float(_SHARES[max(last, 1)])
         # A shorter one could be no move at all.
         share = min(1.0, max(share, 2 * self._axes.stray_mm / distance_mm(start_mm, target_mm)))

@@ -1,12 +1,16 @@
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
-from tests.drivers.mavlink.scripted import (
-    ready,
-)
+from nullwing.config.geodesy import SiteFrame
+from nullwing.config.scenario import SIMULATED_SITE
+from nullwing.drivers.mavlink.messages import decode
+from nullwing.drivers.mavlink.places import PlacesReader
+from nullwing.sim.autopilot import PlaceStore
+from tests.drivers.mavlink.scripted import frame, ready
 from tests.helpers import Bench, both, degrees, low
 
 
@@ -78,3 +82,69 @@ def test_an_autopilot_without_them_has_none_but_a_refusal_says_nothing(result, t
     refusal = mavlink.MAVLink_mission_ack_message
     bench.world.autopilot.store.answer = lambda m: refusal(1, to, result, m.mission_type)
     assert (bench.run(2).autopilot.session.stored.places is not None) == empty
+
+
+class Asking:
+    """The reader, with a store whose answers pass through `spoil`, which gives a list of them."""
+
+    def __init__(self, spoil=lambda _, answer: [answer]):
+        self.store, self.spoil, self.sent, self.now_s = PlaceStore(), spoil, [], 0.0
+        self.store.items = {1: square(5001, 0, 0, 9), 2: [item(5100, 0, 1, 1, math.nan, 3)]}
+        wire = SimpleNamespace(mav=mavlink.MAVLink(self, 1, 191))
+        self.reader, self.answers = PlacesReader(wire, SiteFrame(SIMULATED_SITE), (1, 1)), []
+
+    def write(self, data):
+        self.sent.append(asked := mavlink.MAVLink(None).decode(bytearray(data)))
+        if answer := self.store.answer(asked):
+            self.answers += self.spoil(asked, answer)
+
+    def run(self, seconds):
+        for _ in range(round(seconds / 0.02)):
+            self.now_s += 0.02
+            self.reader.ask(self.now_s)
+            while self.answers:
+                self.reader.absorb(decode(frame(self.answers.pop(0))))
+        return self.reader.places
+
+
+def test_each_download_is_acknowledged_and_they_are_then_left_for_a_while():
+    asking = Asking()
+    (rally,) = asking.run(4).rally
+    assert rally.at_m(np.zeros(3))[2] == 0  # a height that is no number
+    assert [m.mission_type for m in asking.sent if m.get_type() == "MISSION_ACK"] == [1, 2]
+
+
+@pytest.mark.parametrize("kind", [1, 2])
+@pytest.mark.parametrize("asked_for", ["MISSION_REQUEST_LIST", "MISSION_REQUEST_INT"])
+@pytest.mark.parametrize("refused", [False, True])
+def test_either_kind_that_fails_to_come_leaves_both_unknown_and_is_soon_asked_for_again(
+    kind, asked_for, refused
+):
+    def spoil(asked, answer):
+        if (asked.mission_type, asked.get_type()) != (kind, asked_for):
+            return [answer]
+        return [mavlink.MAVLink_mission_ack_message(1, 191, 14, kind)] * refused
+
+    asking = Asking(spoil)
+    assert asking.run(6) is None
+    asking.spoil = lambda _, answer: [answer]
+    assert asking.run(1.5).keep_in
+
+
+def test_an_answer_to_another_question_is_passed_over():
+    earlier = []
+
+    def after_every_earlier_one(_, answer):
+        earlier.append(answer)
+        return list(earlier)
+
+    places = Asking(after_every_earlier_one).run(1)
+    assert places.keep_in[0].area == pytest.approx(324, rel=0.01)
+    np.testing.assert_allclose([r.at_m(np.zeros(3)) for r in places.rally], [(1, 1, 0)], atol=0.03)
+
+
+def test_a_fence_that_is_caught_half_replaced_leaves_the_last_one_standing():
+    asking = Asking()
+    before = asking.run(1)
+    asking.store.items[1].pop()
+    assert asking.run(6) is before is not None

@@ -1,10 +1,13 @@
 """A target that someone else has given is noticed, and none of ours is taken for one."""
 
+import math
+
 import numpy as np
 import pytest
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from nullwing.drivers.mavlink.autopilot import ForeignTarget
+from nullwing.drivers.mavlink.targets import TargetWatch
 from tests.drivers.mavlink.scripted import (
     HEARTBEAT,
     Scripted,
@@ -145,3 +148,31 @@ def test_a_step_far_back_along_our_track_is_let_go_of_but_not_taken_for_the_pilo
         script.hears(now_s + 0.02), script.hears(now_s + 0.04, echo(100.04 + now_s, 3 * step))
     script.hears(5.06, echo(105.06, 3 * back_to)), script.hears(5.08, HEARTBEAT)
     assert script.surprises == [ForeignTarget()] * foreign and not script.autopilot.modes.retargeted
+
+
+def watched(*history):
+    """Each is a time, "sent" or "echo", and metres north."""
+    watch = TargetWatch(0.0)
+    for time_s, kind, north_m in history:
+        message = echo(0, north_m)
+        if kind == "echo":
+            watch.hear_echo(message, time_s)
+        else:
+            watch.note_sent((message.lat_int / 1e7, message.lon_int / 1e7, message.alt), time_s)
+    return watch
+
+
+def test_an_unchanged_echo_shows_that_it_has_had_a_target_that_we_have_given_again():
+    there_and_back = (1, "sent", 0), (1.1, "echo", 0), (2, "sent", 9), (4, "sent", 0)
+    assert watched(*there_and_back, (4.1, "echo", 0), (4.2, "echo", 9)).foreign_s == 4.2
+
+
+def test_an_echo_proves_only_the_first_of_the_like_targets_that_we_have_given():
+    hovering = (1, "sent", 9), (1.5, "sent", 0), (5, "sent", 0), (5.1, "echo", 0)
+    assert watched(*hovering, (5.2, "echo", 9)).foreign_s == math.inf
+
+
+def test_an_echo_from_before_a_take_off_is_not_of_our_target():
+    watch = watched((1, "echo", 0))
+    watch.expect_none(1.1), watch.note_sent((0, 0, 0), 1.2)
+    assert not watch.has_ours(1.2)

@@ -15,6 +15,7 @@ from nullwing.drivers.mavlink.messages import decode
 from nullwing.drivers.mavlink.telemetry import Telemetry
 from nullwing.sim.vehicle import body_rates
 from tests.drivers.mavlink.scripted import frame
+from tests.drivers.mavlink.test_estimate import odometry
 from tests.helpers import degrees
 
 ANGLES = st.floats(-1, 1)
@@ -146,3 +147,30 @@ def test_only_warnings_are_kept_and_only_what_can_be_shown():
         heard(*(mavlink.MAVLink_statustext_message(*text) for text in texts)).last_warning
         == "PreArm"
     )
+
+
+@pytest.mark.parametrize(("sound", "expected"), [(True, (True, False)), (False, (False, True))])
+def test_the_rc_receiver_and_a_fence_that_is_off(sound, expected):
+    present = mavlink.MAV_SYS_STATUS_SENSOR_RC_RECEIVER | mavlink.MAV_SYS_STATUS_GEOFENCE
+    found = heard(mavlink.MAVLink_sys_status_message(present, *[present * sound] * 2, *[0] * 10))
+    assert (found.has_rc, found.fence_off) == expected
+
+
+def test_home_is_dated():
+    home = mavlink.MAVLink_home_position_message(*place(1, 2, 3), 0, 0, 0, [0] * 4, 0, 0, 0)
+    assert heard(home).home_s == 5
+
+
+@pytest.mark.parametrize(
+    ("down_cm_per_s", "gps_at", "gap_m"),
+    [(40, place(0, 0, 9), 3), (-60, place(0, 0, 9), None), (0, (0, 0, 0), None)],
+)
+def test_the_height_is_compared_with_gps_except_in_a_climb(down_cm_per_s, gps_at, gap_m):
+    fix = mavlink.MAVLink_gps_raw_int_message(0, 3, *gps_at, *[0] * 4, 9)
+    found = heard(fix, position(place(0, 0, 12), down_cm_per_s=down_cm_per_s), fix)
+    assert found.estimate.height_gap_m == pytest.approx(gap_m, abs=0.01)
+
+
+def test_the_estimates_jumps_are_noted_whether_they_are_seen_or_announced():
+    assert heard(attitude(*[0] * 6), attitude(0, 0, 0.5, 0, 0, 0)).estimate.jumps.any()
+    assert heard(odometry(1), odometry(2)).estimate.jumps.any()

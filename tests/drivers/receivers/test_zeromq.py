@@ -120,3 +120,30 @@ def test_only_bobs_place_counts_and_only_on_a_link_that_strangers_cannot_use(nam
     inbox.send(json.dumps({"receiver": name, "power_dbw": -70, "position_m": [1, 2]}).encode())
     (reading,) = receivers.poll()
     assert (reading.place and reading.place.position_m) == ((1, 2) if taken else None)
+
+
+@pytest.mark.parametrize(
+    ("change", "taken"),
+    [
+        ({}, True),
+        ({"channel": None}, True),
+        ({"channel": [[1, 0]] * 3}, False),
+        ({"receiver": "stranger"}, False),
+        ({"format": 3, "power_dbw": -70}, False),
+    ],
+    ids=str,
+)
+def test_a_reading_is_counted_as_taken_or_refused_by_its_sender_format_and_array(change, taken):
+    link = cable()
+    link.send(json.dumps(FRAMED | change).encode())
+    receivers = ZmqReceivers(low(), link)
+    assert (len(receivers.poll()), receivers.accepted, receivers.refused) == (
+        taken,
+        taken,
+        not taken,
+    )
+
+
+def test_bobs_place_needs_no_power():
+    (reading,) = parsed({"receiver": "bob", "position_m": [1, 2]})
+    assert reading.power_dbw is None and reading.place.position_m == (1, 2)

@@ -76,3 +76,8 @@ def test_a_waypoint_on_the_edge_of_a_shadow_has_a_centimetre_to_spare():
     scenario, launch_m = low(fence={"keep_in_m": ...}), np.array([-8.0, -8, 0])
     edge_m = waypoint_area(scenario, launch_m).outline(0.5)
     assert all(Airspace(scenario, 3.01).contains_leg(launch_m, np.append(m, 5)) for m in edge_m)
+
+
+@pytest.mark.parametrize(("at_m", "room_m"), [((7, 0, 5), 2), ((0, 0, 13), 1), ((12, 0, 5), 0)])
+def test_the_room_is_to_the_nearest_side_or_the_ceiling_and_none_from_outside(at_m, room_m):
+    assert Airspace(low(), 0).room_m(np.array(at_m)) == pytest.approx(room_m)

@@ -1,12 +1,19 @@
 from dataclasses import asdict
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from nullwing.controller.trial.learning.assumptions import JumpCount, accuracy_of
+from nullwing.controller.trial.learning.assumptions import (
+    JumpCount,
+    accuracy_of,
+    basis_of,
+    has_pilots,
+)
 from nullwing.drivers.mavlink.estimate import EstimateSigns
 from nullwing.drivers.mavlink.telemetry import Telemetry
 from nullwing.solver.model.accuracy import Accuracy
+from nullwing.solver.model.knowledge import Basis
 from tests.helpers import GOOD, ORDINARY, both, low
 from tests.quick import QuickTrial
 
@@ -32,6 +39,9 @@ def test_the_ideal_worlds_devices_show_that_they_are_good_and_the_fields_do_not(
         ({"yaw_deg": 1}, {"compass_misfit": 0.25}, 0, "yaw_deg", 10),
         ({}, {"compass_misfit": 0.25}, 0, "disturbed_deg", 9.17),
         ({}, {"compass_misfit": 0.25, **AIDED}, 0, "yaw_deg", 0.5),
+        ({"yaw_deg": 1}, {"compass_misfit": 0.05}, 0, "yaw_deg", 1),
+        ({}, {"rtk": True}, 0, "tilt_deg", 1),
+        ({}, {}, 0, "height_m", 2),
         ({}, AIDED | {"heading_gap_rad": -0.1}, 0, "yaw_deg", 2.86),
         ({}, {"deviations": np.radians([0, 0, 0, 0, 2, 6])}, 0, "yaw_deg", 9),
         ({}, {"deviations": np.radians([0, 0, 0, 0, 2, 6])}, 0, "tilt_deg", 3),
@@ -54,8 +64,11 @@ def test_a_stated_error_replaces_the_default_and_evidence_of_worse_replaces_both
     assert getattr(found, key) == pytest.approx(expected, rel=0.01)
 
 
-def test_px4s_doubt_of_its_heading_on_the_ground_bears_on_a_calibration_but_not_on_a_plan():
-    telemetry = Telemetry(estimate=EstimateSigns(deviations=np.radians([0, 0, 0, 1, 1, 10])))
+@pytest.mark.parametrize(
+    "signs", [{"deviations": np.radians([0, 0, 0, 1, 1, 10])}, {"compass_misfit": 0.5625}]
+)
+def test_a_doubt_of_its_heading_on_the_ground_bears_on_a_calibration_but_not_on_a_plan(signs):
+    telemetry = Telemetry(estimate=EstimateSigns(**signs))
     found = [accuracy_of(low(), telemetry, None, None, flying).yaw_deg for flying in (True, False)]
     assert found == pytest.approx([4, 15])
 
@@ -71,3 +84,33 @@ def test_jumps_count_from_the_first_hover_and_a_worse_accuracy_counts_once():
     assert count.note_jumps(np.full(6, 3.0), counting=True) and (count.total == 2).all()
     worse = [count.note_accuracy(s, Accuracy(height_m=m)) for s, m in enumerate([1, 1.1, 3, 1, 3])]
     assert worse == [False, False, True, False, False] and count.total[2] == 10
+
+
+def test_the_same_jumps_are_no_news():
+    count, jumps = JumpCount(), np.ones(6)
+    assert [count.note_jumps(jumps, counting=True) for _ in range(2)] == [True, False]
+
+
+@pytest.mark.parametrize(("good_s", "counted"), [(6, 0), (30, 4), (60, 8)])
+def test_an_accuracy_that_has_been_better_for_a_while_counts_again_when_it_worsens(good_s, counted):
+    count = JumpCount()
+    for time_s, height_m in ((100, 3), (100 + good_s, 1), (100 + good_s, 3)):
+        count.note_accuracy(time_s, Accuracy(height_m=height_m))
+    assert count.total[2] == pytest.approx(counted)
+
+
+def test_a_calibrations_residual_counts_and_a_fixed_array_has_no_cables_to_bend():
+    scenario = low(array={"mode": "fpa"}, errors={"chain_phase_deg": 3, "antenna_m": 0})
+    found = accuracy_of(scenario, Telemetry(), None, SimpleNamespace(residual_deg=4))
+    assert (found.chain_deg, found.cable_deg) == (5, 0)
+
+
+def test_only_a_radio_that_says_so_is_taken_to_send_pilots():
+    radios = None, SimpleNamespace(pilot_share=0), SimpleNamespace(pilot_share=0.1)
+    assert [has_pilots(radio) for radio in radios] == [False, False, True]
+
+
+@pytest.mark.parametrize("survey", [False, True])
+def test_the_guarantee_rests_on_measurement_only_as_far_as_bob_is_heard_and_a_survey_flown(survey):
+    found = [basis_of(low(flight={"survey": survey}), hears_bob) for hears_bob in (False, True)]
+    assert found == [Basis.ASSUMED, Basis.MEASURED if survey else Basis.PARTLY]

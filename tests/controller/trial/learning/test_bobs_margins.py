@@ -25,7 +25,7 @@ def beam():
 
 def heard(floor=1.0, error=0.0, sent=beam):
     """With Bob's floor, and his channel's error, at so many times what the beam expects."""
-    known, weights = beam().known, beam().weights
+    known, weights = beam().known, (sent() or beam()).weights
     direction, fields, noise_w = expected = expected_at(
         CHANNEL, beam(), bob_site(SCENARIO), is_bob=True
     )
@@ -74,9 +74,34 @@ def test_one_wild_reading_lifts_it_only_so_far():
     assert scales(*[heard()] * 30, heard(900))[1] == pytest.approx(2.06, rel=0.02)
 
 
-def test_beside_much_artificial_noise_the_floor_is_not_judged():
-    leaky = beam()._replace(weights=beam().weights[0] * [[1], [0.1]])
-    assert scales(*[heard(50, sent=lambda: leaky)] * 12)[1] == 1
+@pytest.mark.parametrize(("leak", "floor"), [(2.5, 5), (3.5, 1)])
+def test_artificial_noise_is_no_part_of_the_floor_and_beside_much_that_is_not_judged(leak, floor):
+    signal, (_, fields, noise_w) = beam().weights[0], heard().expected
+    floor_w = noise_w + beam().known.distortion * np.sum(np.abs(fields * signal) ** 2)
+    weights = signal * [[1], [np.sqrt(leak * floor_w) / abs(signal @ fields)]]
+    leaky = beam()._replace(weights=weights, radiated=weights)
+    assert scales(*[heard(5, sent=lambda: leaky)] * 12)[1] == pytest.approx(floor, rel=0.01)
+
+
+def test_a_beam_whose_margins_are_wide_already_is_judged_by_what_was_first_assumed():
+    known = beam().known
+    wide = known._replace(
+        bob=known.bob._replace(variance=2 * known.bob.variance),
+        covariance=2 * known.covariance,
+        distortion=3 * known.distortion,
+        bob_scales=(2.0, 3.0),
+    )
+    reading = heard(5, 0.5, sent=lambda: beam()._replace(known=wide))
+    assert scales(*[reading] * 10) == pytest.approx((0.65, 5), rel=0.03)
+
+
+@pytest.mark.parametrize("silent", [[0], [0, 1, 2, 3]])
+def test_antennas_that_send_no_signal_leave_the_margins_finite(silent):
+    weights = beam().weights.copy()
+    weights[0, silent] = 0
+    reading = heard()
+    step = reading.step._replace(beam=beam()._replace(weights=weights, radiated=weights))
+    assert np.isfinite(scales(*[reading._replace(step=step)] * 12)).all()
 
 
 def test_pilots_alone_relax_what_is_worse_than_assumed_and_nothing_else():
@@ -92,4 +117,7 @@ def test_a_reading_that_lacks_a_part_teaches_nothing():
         whole._replace(reception=whole.reception.model_copy(update={key: None}))
         for key in ("channel", "sinr_db")
     ]
-    assert scales(*[*lacking, whole._replace(step=None)] * 12) == (1, 1)
+    assert scales(*[*lacking, whole._replace(step=None), whole._replace(expected=None)] * 12) == (
+        1,
+        1,
+    )

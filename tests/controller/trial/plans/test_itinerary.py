@@ -3,7 +3,7 @@ import math
 import pytest
 
 from nullwing.controller.formats.options import EVERY_LEG, TrialOptions
-from nullwing.controller.trial.plans.itinerary import Itinerary, briefs_of
+from nullwing.controller.trial.plans.itinerary import Brief, Itinerary, briefs_of
 from nullwing.solver.model.plan import BarePlan, Method
 from tests.helpers import low, with_legs
 
@@ -62,3 +62,19 @@ def test_a_legs_own_keys_come_before_the_flags_and_only_our_plans_follow_the_win
         (False, True),
         (False, False),
     ]
+
+
+def test_only_our_own_tracked_plan_drifts_after_bob():
+    cases = (Method.JOINT, True), (Method.JOINT, False), (Method.PAPER, True)
+    assert [Brief(None, LEGS, *case).may_drift for case in cases] == [True, False, False]
+
+
+def test_a_leg_is_named_in_its_messages():
+    assert [Brief(name, LEGS).titled("late") for name in (None, "a")] == ["late", "a: late"]
+    assert Itinerary(LEGS).place == "1 of 2: a, for 0.06 s on the air"
+
+
+def test_only_a_leg_that_has_another_after_it_begins_one_and_the_last_is_cut_short_once():
+    itinerary = Itinerary(LEGS)
+    assert [itinerary.step(0, hopeless=True) for _ in range(3)] == [True, False, False]
+    assert itinerary.cut_short == ["a", "b"]

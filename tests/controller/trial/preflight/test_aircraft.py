@@ -180,3 +180,15 @@ def test_with_no_rc_the_failsafes_pass_with_a_warning():
     assert not any(check.advice for check in checks(bench))
     bench.strike("rc-loss")
     assert "no RC transmitter" in "".join(check.advice for check in checks(bench.run(0.6)))
+
+
+def test_a_fence_that_a_parameter_turns_off_is_not_blamed_on_a_switch():
+    bench = ready(sim={"parameters": {"FENCE_ENABLE": 0}})
+    bench.autopilot.telemetry.fence_off = True
+    assert failures(bench)["failsafes"].startswith("FENCE_ENABLE is 0")
+
+
+def test_the_failsafes_wait_for_a_parameter_that_only_some_versions_have():
+    bench = ready()
+    bench.autopilot.session.parameters.want([], optional=["NOT_IN_THIS_ONE"])
+    assert failures(bench)["failsafes"].startswith("wait ") and not failures(bench.run(1.5))

@@ -1,16 +1,21 @@
 """Where each autopilot's return goes, from the hover at (0, 0, 9) with home at (-8, 0, 0)."""
 
+from dataclasses import replace
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 
 from nullwing.controller.trial.preflight.failsafes import parameter_names
 from nullwing.controller.trial.preflight.homeward import Homeward
 from nullwing.solver.motion.airspace import Airspace
+from tests.controller.trial.preflight.test_route import read
 from tests.drivers.mavlink.test_places import item, square
 from tests.helpers import Bench
 from tests.quick import quick
 
 HOVER_M = np.array([0, 0, 9.0])
+RALLY_WITHIN_20_M = {"RALLY_INCL_HOME": 0, "RALLY_LIMIT_KM": 0.02}
 
 
 def homeward(firmware="ardupilot", fence=(), rally=(), generation="oldest", **parameters):
@@ -59,3 +64,41 @@ def test_a_return_must_keep_inside_both_fences(case, fault):
     way = Homeward(way.firmware, way.parameters, way.places, np.array([-8, 0, 0.0]))
     faults = list(way.faults(HOVER_M, airspace))
     assert len(faults) == bool(fault) and fault in "".join(faults)
+
+
+@pytest.mark.parametrize(
+    ("case", "fixes"),
+    [
+        ({"rally": [(0, 10, 5)], "RALLY_LIMIT_KM": 0.3}, ["move home back", "delete that point"]),
+        ({"rally": [(0, 2, 5), (0, -7, 5)]}, ["delete that point"]),
+        # Near the limit on a rally point's distance, it may go there or home.
+        ({"rally": [(0, 18, 5)], **RALLY_WITHIN_20_M}, ["move home back", "delete that point"]),
+        ({"rally": [(0, 22, 5)], **RALLY_WITHIN_20_M}, ["move home back", "delete that point"]),
+    ],
+)
+def test_every_place_that_it_may_return_to_is_checked_and_has_its_own_fix(case, fixes):
+    way, airspace = homeward(fence=[item(5003, 1, 0, 0)], **case)
+    faults = [text for text in way.faults(HOVER_M, airspace) if "autopilot's fence" in text]
+    assert len(faults) == len(fixes) and all(fix in "".join(faults) for fix in fixes)
+
+
+def test_any_inclusion_means_that_one_of_the_stored_areas_is_enough():
+    areas, ends_m = [item(5003, 5, 0, 0), item(5003, 5, -8, 0)], (HOVER_M, np.array([-8, 0, 0]))
+    cases = {}, {"FENCE_OPTIONS": 2}, {"FENCE_TYPE": 3}
+    assert [homeward(fence=areas, **case)[0].admits(*ends_m, 0) for case in cases] == [0, 1, 1]
+    assert homeward(FENCE_OPTIONS=2)[0].admits(*ends_m, 0)
+
+
+def test_a_home_above_the_ceiling_is_no_rally_point():
+    way, airspace = homeward()
+    faults = replace(way, home_m=np.array([-8, 0, 15.0])).faults(HOVER_M, airspace)
+    assert ["RTL_ALT" in text for text in faults] == [True]
+
+
+def test_nothing_is_known_of_a_return_without_home_or_the_stored_places():
+    autopilot = read()[1]
+    assert Homeward.of(autopilot)
+    with patch.object(autopilot.telemetry, "home_m", None):
+        assert Homeward.of(autopilot) is None
+    with patch.object(autopilot.session.stored, "places", None):
+        assert Homeward.of(autopilot) is None

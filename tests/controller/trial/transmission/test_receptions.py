@@ -6,10 +6,16 @@ import pytest
 
 from nullwing.controller.ground.operator.view import line
 from nullwing.controller.onboard.operator.status import status_message
+from nullwing.controller.trial.learning.heard import SentStep
+from nullwing.controller.trial.transmission.receptions import ReceptionWatch
+from nullwing.drivers.receivers import Reception
+from tests.controller.trial.learning.test_bobs_margins import CHANNEL, beam, heard
+from tests.helpers import low, with_legs
 from tests.quick import QuickTrial
 
 EXACT = {"position_m": 0, "chain_phase_deg": 0}
 PROBES = [{"name": "near", "position_m": [12, 9]}, {"name": "far", "position_m": [-10, 11]}]
+PROBED = low(receivers={"probe": PROBES})
 
 
 def sending(**tables):
@@ -90,3 +96,45 @@ def test_a_power_meter_hears_the_pilots_too_and_the_prediction_allows_for_it(rea
     heard = sending(sim={"readings": readings, "errors": EXACT}).run(3).log.topics["/reading"]
     bobs = [r["power_dbw"] - r["predicted_dbw"] for r in heard[-60:] if r["receiver"] == "bob"]
     assert abs(np.median(bobs)) < 0.3
+
+
+def watching(scenario=PROBED, sent=beam):
+    """It has sent at 4 s and at 5 s."""
+    watch = ReceptionWatch(scenario, CHANNEL)
+    for time_s in (4.0, 5.0):
+        watch.note_sent(SentStep(time_s, beam().pose, 1.0, sent()))
+    return watch
+
+
+def measured(watch, **readings):
+    for name, keys in ({"bob": {}} | readings).items():
+        usual = {"locked": True, "power_db": 0, "noise_db": 0, "sinr_db": 9, "sent_s": [5.0]}
+        watch.hear(5.1, name, Reception(**usual | keys))
+    return (found := watch.measure()) and found.probes
+
+
+def test_pilots_alone_measure_nothing_and_a_probe_that_clipped_earlier_voids_nothing():
+    assert watching().recent_rate(5) is None
+    assert measured(watching(), near={}, far={"sent_s": [4.0], "clipping": True}) == 1
+    assert measured(watching(sent=lambda: None), near={}) is None
+
+
+def test_a_new_leg_forgets_the_last_ones_frames_and_the_probes_of_regions_that_it_lacks():
+    probes = [{"name": f"in{n}", "position_m": eve.center_m} for n, eve in enumerate(PROBED.eve)]
+    scenario = with_legs(low(receivers={"probe": probes}), {"name": "a"})
+    watch, step = watching(scenario), SentStep(5.0, beam().pose, 1.0, beam())
+    assert measured(watch, in0={}, in1={}) == 2
+    watch.adopt(scenario.model_copy(update={"eve": scenario.eve[:1]}))
+    assert measured(watch) is None
+    watch.note_sent(step)
+    assert measured(watch) == 1
+
+
+def test_bobs_prediction_counts_his_noise_and_the_distortion_and_follows_him():
+    watch, reading = watching(), heard().reception.model_copy(update={"sent_s": [5.0]})
+    found = watch.hear(5.1, "bob", reading)
+    assert found.predicted_sinr_db == pytest.approx(reading.sinr_db, abs=0.01)
+    assert watch.hear(7.1, "bob", reading).step is None
+    watch.adopt(low(bob={"position_m": [6, 0]}))
+    watch.note_sent(found.step)
+    assert watch.hear(5.1, "bob", reading).predicted_sinr_db < reading.sinr_db - 1

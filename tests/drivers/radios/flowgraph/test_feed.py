@@ -280,3 +280,10 @@ def test_its_socket_takes_both_kinds_of_message_and_answers():
         assert taken == [b"\x08 bare", b"nullwing dated"] and controller.recv() == b"{report}"
         socket.close()
         assert socket._socket.closed
+
+
+def test_an_order_is_not_confirmed_until_a_sample_has_been_made_with_it():
+    fed = Fed().run(0.3)
+    samples = fed.feed.samples
+    fed.feed.samples = lambda now_s, *_: samples(now_s, 0.295, 0)
+    assert not fed.run(0.5).guard.confirmed

@@ -1,5 +1,6 @@
 """Against a stand-in that behaves as UHD's source does. It is no proof on a real device."""
 
+import math
 import subprocess
 from types import SimpleNamespace
 
@@ -14,8 +15,8 @@ from tests.helpers import free_port, gnu_radio_python
 class Sink:
     """Like a real one, it takes the nearest that it can do, and raises nothing."""
 
-    def __init__(self, boards=1, unlocked=None):
-        self.boards, self.unlocked, self.calls = boards, unlocked, []
+    def __init__(self, boards=1, unlocked=None, locks_s=math.inf):
+        self.boards, self.unlocked, self.locks_s, self.calls = boards, unlocked, locks_s, []
 
     def __getattr__(self, name):
         def call(*arguments):
@@ -31,22 +32,34 @@ class Sink:
         return {
             "get_num_mboards": lambda: self.boards,
             "get_samp_rate": lambda: 125e6 / round(125e6 / self.last("set_samp_rate")),
-            "get_center_freq": lambda: min(self.last("set_center_freq"), 6e9),
+            "get_center_freq": lambda: min(self.last("set_center_freq") + 0.5, 6e9),
             "get_gain": lambda: min(self.last("set_gain"), 65),
             "get_time_now": lambda: SimpleNamespace(get_real_secs=lambda: 2.0),
             "get_mboard_sensor_names": lambda: ["ref_locked"],
             "get_sensor_names": lambda: ["lo_locked"],
-        }.get(name, lambda: SimpleNamespace(to_bool=lambda: arguments[0] != self.unlocked))()
+        }.get(name, lambda: SimpleNamespace(to_bool=lambda: self.locked(arguments[0])))()
+
+    @property
+    def slept_s(self):
+        return sum(call[1] for call in self.calls if call[0] == "sleep")
+
+    def locked(self, sensor):
+        return sensor != self.unlocked or self.slept_s > self.locks_s
 
 
-def opened(flags, **device):
+def set_up(flags, **device):
     sink = Sink(**device)
     uhd = SimpleNamespace(
         usrp_sink=lambda *_: sink, stream_args=lambda *_, **__: 0, time_spec=float, ALL_LOS="all"
     )
     options = parse_options(f"--antennas 2 --max-power-dbw 0 --usrp x {flags}".split())
-    Usrp(uhd, options, sleep=lambda _: None).start_soon()
-    return sink.calls
+    usrp = Usrp(uhd, options, sleep=lambda seconds: sink.calls.append(("sleep", seconds)))
+    usrp.start_soon()
+    return usrp
+
+
+def opened(flags, **device):
+    return [call for call in set_up(flags, **device).sink.calls if call[0] != "sleep"]
 
 
 SHARED = "--clock-source external --time-source gpsdo"
@@ -79,7 +92,7 @@ def test_clocks_come_first_and_every_channel_is_tuned_at_one_moment():
         ("--frequency-hz 30e9", {}, "tunes to 6 GHz, not 30: .* --upconverter-hz"),
         ("--sample-rate 2e6", {}, "cannot run at 2e.06 samples a second: use 2016129"),
         ("--gain-db 80", {}, "use 65"),
-        ("--lo-export 2", {}, "from 0 to 1"),
+        ("--lo-export 2", {}, "from 0 to 1$"),
         ("--clock-source external", {"boards": 2}, "several devices need"),
         (SHARED, {"unlocked": "ref_locked"}, "does not lock to its reference"),
         ("", {"unlocked": "lo_locked"}, "oscillator does not lock"),
@@ -88,6 +101,24 @@ def test_clocks_come_first_and_every_channel_is_tuned_at_one_moment():
 def test_what_the_device_has_not_done_is_refused(flags, device, message):
     with pytest.raises(UsrpError, match=message):
         opened(f"--frequency-hz 3e9 {flags}", **device)
+
+
+def test_what_is_not_asked_for_is_left_alone_and_its_lock_is_not_waited_for():
+    names = {call[0] for call in opened("--frequency-hz 3e9 --gain-db 30", unlocked="ref_locked")}
+    assert not names & {"set_clock_source", "set_time_source", "set_lo_source"}
+    assert (
+        set_up("--frequency-hz 3e9 --lo-source external", unlocked="lo_locked").sink.slept_s == 0.4
+    )
+
+
+def test_a_reference_is_given_time_to_lock():
+    sink = set_up(f"--frequency-hz 3e9 {SHARED}", unlocked="ref_locked", locks_s=1.55).sink
+    assert sink.slept_s == pytest.approx(2)
+
+
+def test_the_stream_starts_a_second_on_by_the_devices_clock():
+    usrp = set_up("--frequency-hz 3e9")
+    assert (usrp.stream_s(), usrp.device_time(1.25)) == (-1, (4, 0.25))
 
 
 def test_gnu_radios_own_sink_has_every_method_that_we_call():

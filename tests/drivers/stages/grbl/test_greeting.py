@@ -98,3 +98,9 @@ def test_a_board_is_watched_closely_while_it_is_asked_and_its_name_is_asked_unti
     assert len(script.run(2).next_reports) == 10 and script.board.greeting.name is None
     script.run(15).answers["$I"] = [*LISTINGS["$I"], "ok"]
     assert script.run(3).board.greeting.name == "NULLWING0" and not script.board.busy
+
+
+def test_a_board_that_lists_its_startup_lines_is_asked_its_settings_next():
+    script = Scripted()
+    assert not script.board.greeting.refused
+    assert script.run(0.6).sent[:5] == [RESET, "$N", "$N", "$$", "$$"]

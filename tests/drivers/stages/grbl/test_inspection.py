@@ -2,7 +2,10 @@
 
 import pytest
 
+from nullwing.config.rig import StagesConfig
+from nullwing.drivers.stages.grbl.inspection import board_check
 from nullwing.drivers.stages.grbl.stages import GrblStages
+from tests.drivers.stages.grbl.scripted import RESET, Scripted
 from tests.helpers import Bench, low
 
 
@@ -81,7 +84,7 @@ def test_a_work_offset_and_coarse_steps_get_advice():
     bench.rig.clock.sleep_until(0.2)
     found = greeted(bench)
     assert all(check.passed for check in found) and "$RST=#" in found[0].advice
-    assert "raise stages.tolerance_m to" in found[1].advice and not found[2].advice
+    assert "raise stages.tolerance_m to 6.8e-05" in found[1].advice and not found[2].advice
 
 
 def test_hard_limits_cost_grblhal_a_pull_off_of_travel():
@@ -102,4 +105,27 @@ def test_the_wrong_firmware_and_a_stuck_board_are_named():
     bench.world.stages.boards[0].hal = True
     assert 'set stages.firmware = "grblhal"' in greeted(bench)[0].text
     bench.world.stages.boards[1].sleep()
-    assert bench.run(0.4).stages.checks()[1].text.startswith("it is in Sleep")
+    check = bench.run(0.4).stages.checks()[1]
+    assert check.text.startswith("it is in Sleep") and not check.passed
+
+
+@pytest.mark.parametrize(
+    ("status", "unplugged", "text"),
+    [
+        (None, False, "no answer: "),
+        ("Door", False, "it is in Door"),
+        ("Alarm", True, "disconnected: "),
+    ],
+)
+def test_a_board_that_cannot_be_worked_yet_is_waited_for(status, unplugged, text):
+    script = Scripted(status)
+    script.answers = script.answers if unplugged else {}
+    script.run(0.6).link.unplugged = unplugged
+    check = board_check(0, script.run(0.1).board, StagesConfig(), {}, alone=True)
+    assert check.text.startswith(text) and check.may_clear and not check.passed
+
+
+def test_an_old_grbl_is_refused():
+    script = Scripted()
+    script.answers[RESET] = ["Grbl 0.9j ['$' for help]"]
+    assert "flash 1.1" in board_check(0, script.greeted().board, StagesConfig(), {}, True).text

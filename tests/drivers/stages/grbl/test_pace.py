@@ -4,11 +4,13 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+import shapely
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from nullwing.config.layout import smallest_gap_m
-from nullwing.drivers.stages.grbl.pace import Hop
+from nullwing.drivers.stages.grbl.axes import Axes
+from nullwing.drivers.stages.grbl.pace import Hop, Pace, tolerance_needed_m
 from nullwing.drivers.stages.grbl.stages import GrblStages
 from nullwing.drivers.stages.grbl.travel import move_line
 from nullwing.sim.gcode import GcodeError, parse
@@ -118,3 +120,25 @@ def test_no_one_byte_changes_both_the_speed_and_the_target_of_a_line(speed, x_mm
             assert 20 not in found.codes and not (
                 faster and not found.axes.items() >= sound.axes.items()
             )
+
+
+@pytest.mark.parametrize(
+    ("start_mm", "target_mm", "step_mm", "hop"),
+    [
+        (6, 26, 0.002, (8, 3.585)),  # where it may go at 10.6 mm/s
+        (5.74, 25.74, 0.05, (6.042, 0.12)),  # never less than twice a stray
+    ],
+)
+def test_a_hop_ends_before_the_speed_allowed_has_changed_threefold(
+    start_mm, target_mm, step_mm, hop
+):
+    axes, other = Axes({0: 0.001, 1: step_mm}, 200.0), shapely.points([[0, 0]])
+    pace = Pace(low(), axes, other, lambda at_mm: np.array([[at_mm[0], at_mm[1]]]) / 1000)
+    found = pace.hop({0: start_mm, 1: 0.0}, {0: target_mm, 1: 0.0})
+    assert (found.end_mm[0], found.speed_mm_per_s) == pytest.approx(hop, rel=0.003)
+
+
+def test_the_coarsest_step_must_be_under_a_seventeenth_of_the_tolerance():
+    assert tolerance_needed_m(Axes({0: 0.0005, 1: 0.001}, 200.0)) == pytest.approx(
+        16.2e-6, rel=0.01
+    )
