@@ -30,6 +30,10 @@ ROOT = Path(__file__).parents[1]
 HANG_S = 20
 TRIAL, MAVLINK, GRBL = "controller/trial/", "drivers/mavlink/", "drivers/stages/grbl/"
 _MODES = f"{MAVLINK}test_modes.py", f"{MAVLINK}test_targets.py", f"{MAVLINK}test_autopilot.py"
+_PROGRAMMES = [
+    f"{TRIAL}{name}.py"
+    for name in ("plans/test_current", "learning/test_survey_flight", "learning/test_whereabouts")
+]
 # Each file of safety code, and its tests: by default, the file that mirrors it.
 SAFETY_CODE = {
     **dict.fromkeys(
@@ -57,12 +61,14 @@ SAFETY_CODE = {
         f"{TRIAL}test_restart.py",
         f"{TRIAL}test_letting_go.py",
         f"{TRIAL}test_recheck.py",
+        *_PROGRAMMES,
+        f"{TRIAL}learning/test_radio_restart.py",
     ),
     f"{TRIAL}recheck.py": (f"{TRIAL}test_recheck.py", f"{TRIAL}learning/test_survey_flight.py"),
     f"{TRIAL}vehicle/flight.py": tuple(
         f"{TRIAL}vehicle/test_{name}.py" for name in ("flight", "handing_back")
     ),
-    f"{TRIAL}programme.py": (f"{TRIAL}test_trial.py", f"{TRIAL}plans/test_current.py"),
+    f"{TRIAL}programme.py": (f"{TRIAL}test_trial.py", *_PROGRAMMES),
     f"{MAVLINK}autopilot.py": (
         *_MODES,
         *(f"{MAVLINK}test_{name}.py" for name in ("return", "arrivals", "places")),
@@ -224,7 +230,8 @@ def first_to_fail(mutant, functions, tests):
     try:
         swap_in(mutant, functions)
         for index, test in enumerate(tests):
-            signal.alarm(HANG_S)
+            # By the processor's time, or a busy computer would pass for a test that fails.
+            signal.setitimer(signal.ITIMER_PROF, HANG_S), signal.alarm(6 * HANG_S)
             if any(report.failed for report in runtestprotocol(test, log=False)):
                 status = min(index + 1, 255)
                 break

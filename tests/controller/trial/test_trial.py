@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from nullwing.controller.trial import states, trial
+from nullwing.controller.trial import programme, states, trial
 from nullwing.controller.trial.plans import current
 from nullwing.controller.trial.states import State
 from nullwing.controller.trial.vehicle.holder import Holder
@@ -337,3 +337,51 @@ def test_no_plan_is_taken_up_while_a_takeover_may_yet_prove_to_be_a_reboot():
     quick.strike("autopilot-silence", 1.2)
     quick.stack.set_mode("pilot")
     assert reason(quick.reach("done", 2)) == "pilot-takeover" and not quick.log.topics["/plan"]
+
+
+@pytest.mark.parametrize(("state", "counts"), [("fly", False), ("transmit", True)])
+def test_a_jump_in_the_estimate_counts_only_from_the_first_hover(state, counts):
+    quick = QuickTrial().reach(state)
+    quick.strike("yaw-reset")
+    assert ("estimate-jump" in quick.run(0.1).log.events) == counts
+
+
+def test_a_radio_that_restarts_once_it_is_launching_or_flown_by_the_pilot_is_measured_later():
+    launching = QuickTrial("px4").reach("take-off")
+    flown = QuickTrial(takeoff=False).reach("await-handover")
+    flown.until(lambda: flown.rig.autopilot.telemetry.armed)
+    for quick in (launching, flown):
+        quick.strike("radio-restart")
+        assert "radio-restart" not in quick.run(0.2).faults and not quick.trial.learner.chains_known
+
+
+def test_the_time_left_runs_down_on_the_air_and_is_none_once_the_trial_is_ending():
+    quick = QuickTrial().transmit().run(0.5)
+    assert quick.trial.remaining_s == pytest.approx(99.5) and "legs" not in quick.log.events
+    quick.order("abort")
+    assert quick.trial.remaining_s == 0
+
+
+def test_what_keeps_the_signal_off_is_named():
+    quick = QuickTrial().transmit()
+    assert quick.trial.muted_by is None
+    quick.trial.state = State.SURVEY
+    quick.trial.transmission.on_air = None
+    assert quick.trial.muted_by == "the survey"
+
+
+def test_each_leg_has_its_own_time_to_be_planned_in(monkeypatch):
+    monkeypatch.setitem(states.DEADLINES_S, State.PLAN, 1.2)  # a plan takes a second
+    monkeypatch.setitem(states.DEADLINES_S, State.TAKE_OFF, 1.0)
+    quick = QuickTrial(legs=[{"name": "a"}, {"name": "b", "eve": NEW_EVES}]).reach("take-off")
+    assert quick.time_until(lambda: reason(quick) == "timeout", 2) == pytest.approx(1, abs=0.05)
+
+
+def test_each_leg_is_announced_and_is_given_its_own_time_for_the_gate_to_open(monkeypatch):
+    monkeypatch.setattr(programme, "HOPELESS_S", 0.5)
+    quick = QuickTrial(legs=[{"name": "a"}, {"name": "b"}]).transmit()
+    quick.strike("gps-glitch")
+    quick.until(lambda: "leg-cut-short" in quick.log.events).run(0.2)
+    assert quick.log.text_of("leg").startswith("2 of 2: b") and quick.trial.itinerary.cut_short == [
+        "a"
+    ]
