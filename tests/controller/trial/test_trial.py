@@ -385,3 +385,10 @@ def test_each_leg_is_announced_and_is_given_its_own_time_for_the_gate_to_open(mo
     assert quick.log.text_of("leg").startswith("2 of 2: b") and quick.trial.itinerary.cut_short == [
         "a"
     ]
+
+
+def test_a_survey_is_judged_once_and_only_when_the_antennas_are_in_place(monkeypatch):
+    asked = []
+    monkeypatch.setattr(trial.SurveyFlight, "is_due", lambda *_: asked.append(quick.now_s))
+    quick = QuickTrial(array=MOVABLE, stages={"speed_m_per_s": 0.004}).reach("place-antennas")
+    assert quick.time_until(lambda: quick.state == "transmit") > 0.1 and asked == [quick.now_s]

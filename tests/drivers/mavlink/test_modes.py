@@ -154,3 +154,19 @@ def test_an_arming_is_never_a_failsafes_doing():
     assert script.autopilot.modes.failsafe
     script.hears(1.2, heartbeat(6, armed=True), text("Battery Failsafe"))
     assert script.autopilot.modes.chosen_by_a_person
+
+
+def test_it_is_alarmed_by_a_failsafes_words_in_this_mode_or_by_a_flag_from_an_earlier_one():
+    spoken, flagged = Scripted().synced(), Scripted().synced()
+    spoken.hears(1.02, heartbeat(4, armed=True))
+    assert not spoken.autopilot.modes.alarmed
+    spoken.hears(1.04, text("Battery Failsafe"))
+    flagged.hears(1.02, mavlink.MAVLink_sys_status_message(*[0] * 13))
+    for now_s, mode in ((1.04, 4), (4, 5)):
+        flagged.hears(now_s, attitude(100 + now_s), heartbeat(mode, status=CRITICAL))
+    assert flagged.autopilot.modes.failsafe_until(9) is None
+    assert spoken.autopilot.modes.alarmed and flagged.autopilot.modes.alarmed
+
+
+def test_before_its_first_heartbeat_it_was_in_no_state_that_could_need_proof():
+    assert Scripted().synced().hears(1.02, heartbeat(0)).custom_mode == 0

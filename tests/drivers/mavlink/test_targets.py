@@ -14,6 +14,7 @@ from tests.drivers.mavlink.scripted import (
     attitude,
     frame,
     heartbeat,
+    sync,
 )
 from tests.helpers import degrees
 
@@ -176,3 +177,19 @@ def test_an_echo_from_before_a_take_off_is_not_of_our_target():
     watch = watched((1, "echo", 0))
     watch.expect_none(1.1), watch.note_sent((0, 0, 0), 1.2)
     assert not watch.has_ours(1.2)
+
+
+def test_an_order_to_stand_still_is_no_target():
+    script = Scripted().synced()
+    script.autopilot.stand_still(), script.hears(1.02)
+    script.hears(1.04, echo(101.04, 30)), script.hears(1.06, HEARTBEAT)
+    assert not script.surprises
+
+
+@pytest.mark.parametrize(("autopilot", "mode"), [(12, 6 << 16), (3, 6)])
+def test_the_target_that_it_reports_is_not_judged_on_px4_or_outside_our_mode(autopilot, mode):
+    script, beat = Scripted(), mavlink.MAVLink_heartbeat_message(2, autopilot, 81, mode, 3, 3)
+    script.hears(1, beat), script.hears(1, sync(101.0, 1.0))
+    script.autopilot.aim_at(HERE_M, 0), script.hears(1.02)
+    script.hears(1.04, echo(101.04, 30)), script.hears(1.06, beat)
+    assert not script.surprises and script.autopilot.mode_known

@@ -237,3 +237,11 @@ def test_homing_waits_for_the_blank_lines_answer_which_may_come_late():
     script.answers[""] = []
     script.board.home()
     assert not script.run(0.3).sent and script.say("ok").run(0.04).sent == ["$H"]
+
+
+def test_a_board_that_is_replugged_is_asked_its_name_only_once_it_reports_again():
+    script = Scripted().homed()
+    script.link.unplugged, script.status = True, None
+    script.run(0.1).link.unplugged = False
+    assert script.run(0.5).sent == []
+    assert script.reporting(then=report("Idle")).run(0.5).sent == ["$I", "$I"]
