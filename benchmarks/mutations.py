@@ -61,6 +61,7 @@ SAFETY_CODE = {
         f"{TRIAL}test_restart.py",
         f"{TRIAL}test_letting_go.py",
         f"{TRIAL}test_recheck.py",
+        f"{TRIAL}test_surveying.py",
         *_PROGRAMMES,
         f"{TRIAL}learning/test_radio_restart.py",
     ),

@@ -2,6 +2,7 @@
 
 import pytest
 
+from nullwing.controller.trial.vehicle.custody import CALLING
 from nullwing.controller.trial.vehicle.holder import Holder
 from tests.helpers import both
 from tests.quick import MOVABLE, QuickTrial, reason
@@ -115,3 +116,12 @@ def test_a_ground_stations_target_during_the_take_off_stands():
     quick = QuickTrial().reach("take-off")
     quick.until(lambda: quick.stack.taking_off).run(0.7).stack.set_target((-8, -2, 4), None)
     assert reason(quick.reach("released", 0.3)) == "foreign-target" and not quick.orders("setpoint")
+
+
+def test_the_operator_is_told_who_has_it_and_only_in_a_call_to_take_over():
+    quick, said = QuickTrial(), []
+    quick.reporter.progress = lambda _, text: said.append(text)
+    assert quick.transmit() and CALLING not in said
+    quick.strike("autopilot-silence")
+    assert quick.reach("released").log.text_of("released").endswith(Holder.NOBODY.value)
+    assert CALLING in said and quick.log.text_of("transmit") == "Transmitting"

@@ -74,3 +74,9 @@ def test_a_lapsed_check_is_given_once():
     autopilot = QuickTrial().reach("plan").rig.autopilot
     recheck, autopilot.telemetry.fence_off = Recheck(autopilot), True
     assert [len(recheck.failures({})) for _ in range(2)] == [1, 0]
+
+
+def test_nothing_is_checked_again_once_the_trial_is_ending():
+    quick = QuickTrial(flight={"duration_s": 0.1}).reach("return")
+    quick.strike("parameter-change")
+    assert "check-failed" not in quick.run(0.4).log.events

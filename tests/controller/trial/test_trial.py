@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 from nullwing.controller.trial import programme, states, trial
+from nullwing.controller.trial.faults import FAULTS
 from nullwing.controller.trial.plans import current
 from nullwing.controller.trial.states import State
 from nullwing.controller.trial.vehicle.holder import Holder
@@ -362,14 +363,6 @@ def test_the_time_left_runs_down_on_the_air_and_is_none_once_the_trial_is_ending
     assert quick.trial.remaining_s == 0
 
 
-def test_what_keeps_the_signal_off_is_named():
-    quick = QuickTrial().transmit()
-    assert quick.trial.muted_by is None
-    quick.trial.state = State.SURVEY
-    quick.trial.transmission.on_air = None
-    assert quick.trial.muted_by == "the survey"
-
-
 def test_each_leg_has_its_own_time_to_be_planned_in(monkeypatch):
     monkeypatch.setitem(states.DEADLINES_S, State.PLAN, 1.2)  # a plan takes a second
     monkeypatch.setitem(states.DEADLINES_S, State.TAKE_OFF, 1.0)
@@ -387,8 +380,11 @@ def test_each_leg_is_announced_and_is_given_its_own_time_for_the_gate_to_open(mo
     ]
 
 
-def test_a_survey_is_judged_once_and_only_when_the_antennas_are_in_place(monkeypatch):
-    asked = []
-    monkeypatch.setattr(trial.SurveyFlight, "is_due", lambda *_: asked.append(quick.now_s))
-    quick = QuickTrial(array=MOVABLE, stages={"speed_m_per_s": 0.004}).reach("place-antennas")
-    assert quick.time_until(lambda: quick.state == "transmit") > 0.1 and asked == [quick.now_s]
+def test_stages_that_a_doubt_has_held_all_the_way_out_are_placed_when_it_passes(monkeypatch):
+    monkeypatch.setitem(FAULTS, "radio-unplug", replace(FAULTS["radio-unplug"], patience_s=60))
+    quick = QuickTrial(array=MOVABLE).reach("take-off")
+    quick.until(lambda: quick.world.vehicle.truth.position_m[2] > 1.5).strike("radio-unplug", 12)
+    homes_m = quick.world.stages.positions_m()
+    assert (quick.reach("place-antennas").world.stages.positions_m() == homes_m).all()
+    placed_m = quick.reach("transmit").world.stages.positions_m()
+    assert placed_m == pytest.approx(quick.trial.current.plan.antenna_positions_m, abs=5e-5)

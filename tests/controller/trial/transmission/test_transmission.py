@@ -1,22 +1,27 @@
 """What must hold for the signal to go out, judged by the simulated radio."""
 
 from types import SimpleNamespace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 
+from nullwing.controller.trial.learning.bobs_margins import BobsMargins
 from nullwing.controller.trial.learning.learner import Learner
 from nullwing.controller.trial.reporter import Reporter
 from nullwing.controller.trial.transmission.beam import BeamControl, predicted_pose
 from nullwing.controller.trial.transmission.transmission import Transmission
 from nullwing.drivers.mavlink.estimate import Sample
 from nullwing.drivers.mavlink.telemetry import Telemetry
-from nullwing.drivers.receivers import Reading
+from nullwing.drivers.receivers import Reading, Reception
 from nullwing.solver.model.channel import LineOfSight
+from nullwing.solver.model.knowledge import Knowledge
+from tests.drivers.receivers.test_zeromq import parsed
 from tests.helpers import Bench, ListedLog, known_at
 from tests.quick import brief_search, quick
 
 STATED = {"tilt_deg": 0.15, "yaw_deg": 0.5, "position_m": 0.2}
+PROBE = {"name": "near", "position_m": [12, 9]}
 
 
 class Sending(Bench):
@@ -47,6 +52,7 @@ class Sending(Bench):
             plan.antenna_positions_m,
         )
         self.flags = {"due": True, "steady": True, "trusted": True}
+        self.more = {"surveying": False}
 
     def step(self):
         now_s, (due, steady, trusted) = self.rig.next_step_s(), self.flags.values()
@@ -59,12 +65,22 @@ class Sending(Bench):
             self.antennas_m,
             due=due,
             steady=steady,
-            surveying=False,
             doubts=doubts,
+            **self.more,
         )
 
-    def found(self, settled=True):
-        return dict(self.transmission.evidence(self.now_s, settled, False))
+    def found(self, settled=True, grounded=False):
+        return dict(self.transmission.evidence(self.now_s, settled, grounded))
+
+    def hears(self, *readings):
+        self.transmission.sample(self.now_s, list(readings), checking=False)
+        return self
+
+    def frames_at(self, name, sinr_db):
+        """A reading of those of a tenth of a second ago."""
+        keys = {"locked": True, "power_db": 0, "noise_db": 0, "channel": [(1, 0)] * 4}
+        reception = Reception(sinr_db=sinr_db, sent_s=[round(self.now_s - 0.1, 3)], **keys)
+        return self.hears(Reading(name, None, reception))
 
     @property
     def on_air(self):
@@ -217,3 +233,111 @@ def test_a_step_waits_for_its_refit_and_no_beam_from_before_stands_in_for_a_late
     )
     assert not any(control.step(now_s, *inputs) for now_s in (0.04, 0.06))
     assert len(worker.jobs) == 2  # a late refit is not asked for again
+
+
+def restarted():
+    bench = Sending().run(0.5)
+    bench.strike("radio-restart")
+    return bench.run(0.3)
+
+
+def test_unknown_chains_are_a_fault_on_the_ground_or_once_a_signal_is_due():
+    bench = restarted()
+    assert bench.found() == {"radio-restart": "sending pilots for Bob to measure"}
+    bench.flags["due"] = False
+    assert bench.run(0.02).found() == {}
+    assert bench.found(grounded=True) == {"radio-restart": "calibrate again"}
+
+
+def test_on_unknown_chains_only_pilots_go_out_and_in_any_other_doubt_not_even_those():
+    bench = restarted()
+    assert bench.world.radio.pilots_w and not bench.on_air
+    bench.flags["trusted"] = False
+    assert not bench.run(0.04).world.radio.pilots_w
+
+
+def test_behind_a_shut_gate_pilots_go_out_only_if_bob_is_heard():
+    bench = Sending(safety={"min_rate": 30}).run(0.5)
+    assert not bench.world.radio.pilots_w
+    assert bench.frames_at("bob", None).run(0.04).world.radio.pilots_w and not bench.on_air
+
+
+def test_a_survey_sends_only_pilots_even_on_the_move_and_the_gate_must_then_open_again():
+    bench = Sending().run(0.5).frames_at("bob", None)
+    bench.flags["steady"], bench.more["surveying"] = False, True
+    assert bench.run(0.4).world.radio.pilots_w and not bench.on_air and bench.found() == {}
+    bench.flags["steady"], bench.more["surveying"] = True, False
+    assert bench.time_until(lambda: bench.on_air) > 0.21
+
+
+def test_while_what_is_known_is_out_of_date_the_gate_shuts():
+    bench = Sending().run(0.5)
+    with patch.object(bench.learner, "step", return_value=None):
+        assert not bench.run(0.04).on_air
+    assert bench.time_until(lambda: bench.on_air) == pytest.approx(0.22)
+
+
+def test_only_a_drift_allows_for_a_sway_and_by_the_antennas_places_in_radians():
+    bench = Sending()
+    with patch.object(Knowledge, "swayed", autospec=True, side_effect=Knowledge.swayed) as swayed:
+        assert bench.run(0.5).on_air and not swayed.called
+        bench.more["drifting"] = True
+        bench.run(0.02)
+    wavenumber = 2 * np.pi / bench.scenario.radio.wavelength_m
+    np.testing.assert_allclose(swayed.call_args.args[2], wavenumber * bench.antennas_m)
+
+
+def test_a_new_plan_brings_its_own_power_and_places():
+    bench = Sending().run(0.5)
+    other = quick(errors=STATED, radio={"max_power_dbw": -40}, receivers={"probe": [PROBE]})
+    bench.transmission.adopt(other, bench.plan, tracking=True)
+    assert bench.rig.radio.send_pilots() == pytest.approx(1e-4)
+    assert bench.frames_at("bob", 20).log.topics["/reception"][-1]["predicted_sinr_db"] is None
+    with patch.object(bench.learner, "adopt") as adopt:
+        bench.transmission.adopt(other, bench.plan, tracking=True)
+    adopt.assert_called_once_with(other)
+
+
+@pytest.mark.parametrize("news", ["a new plan", "a restart"])
+def test_only_bobs_readings_size_his_margins_and_only_until_what_they_were_of_has_changed(news):
+    bench = Sending(receivers={"probe": [PROBE]}).run(0.5)
+    with patch.object(BobsMargins, "hear") as hear, patch.object(BobsMargins, "forget") as forget:
+        bench.frames_at("near", 1).frames_at("bob", 20)
+        assert [call.args[0].reception.sinr_db for call in hear.call_args_list] == [20]
+        if news == "a restart":
+            bench.strike("radio-restart")
+            bench.until(lambda: not bench.learner.chains_known)
+        else:
+            bench.transmission.adopt(bench.scenario, bench.plan, tracking=True)
+        assert forget.called and bench.frames_at("bob", 20) and hear.call_args.args[0].step is None
+
+
+def test_a_contradicted_claim_is_a_fault_only_while_a_signal_is_due():
+    bench = Sending().run(0.5)
+    for _ in range(3):
+        bench.frames_at("bob", -10).run(0.02)
+    assert "claim-contradicted" in bench.found()
+    bench.flags["due"] = False
+    assert "claim-contradicted" not in bench.run(0.02).found()
+
+
+def test_the_learner_is_told_for_how_long_frames_have_been_on_the_air_and_is_heard():
+    bench = Sending().run(0.5)
+    bench.learner.evidence = lambda sending_s: [("readings-unusable", sending_s)]
+    assert bench.found() == {"readings-unusable": pytest.approx(0.32)}
+
+
+def test_a_new_leg_is_not_starved_by_the_last_ones_wait():
+    bench = Sending(safety={"min_rate": 30}).run(0.5)
+    bench.transmission.begin_leg()
+    assert not bench.transmission.starved(99)
+
+
+def test_bobs_reported_place_and_the_radios_word_are_logged():
+    bench = Sending().run(0.5)
+    place = parsed({"receiver": "bob", "position_m": [1, 2]})[0]
+    assert bench.hears(place).log.topics["/bob"] and bench.log.topics["/radio"]
+
+
+def test_a_power_reading_is_logged_before_the_radio_has_spoken():
+    assert Sending().hears(Reading("bob", -70.0)).log.topics["/reading"]
