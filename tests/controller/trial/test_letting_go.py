@@ -125,3 +125,10 @@ def test_the_operator_is_told_who_has_it_and_only_in_a_call_to_take_over():
     quick.strike("autopilot-silence")
     assert quick.reach("released").log.text_of("released").endswith(Holder.NOBODY.value)
     assert CALLING in said and quick.log.text_of("transmit") == "Transmitting"
+
+
+def test_a_signal_ends_the_return_once_the_autopilot_has_it_and_without_waiting_for_the_landing():
+    quick = QuickTrial().transmit()
+    quick.world.autopilot.cable.latency_s, quick.stop_signals = 0.1, 1
+    assert quick.reach("land").trial.custody.holder is Holder.RETURNING
+    assert quick.stack.mode == "return" and not quick.stack.landing
