@@ -128,7 +128,7 @@ def test_the_operator_is_told_who_has_it_and_only_in_a_call_to_take_over():
 
 
 def test_a_signal_ends_the_return_once_the_autopilot_has_it_and_without_waiting_for_the_landing():
-    quick = QuickTrial().transmit()
+    quick = QuickTrial(aav={"x_range_m": [-2, -2], "y_range_m": [0, 0]}).reach("settle")
     quick.world.autopilot.cable.latency_s, quick.stop_signals = 0.1, 1
     assert quick.reach("land").trial.custody.holder is Holder.RETURNING
     assert quick.stack.mode == "return" and not quick.stack.landing

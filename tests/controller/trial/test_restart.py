@@ -116,3 +116,11 @@ def test_a_start_in_mid_air_is_not_judged_by_the_checks_for_the_ground(monkeypat
     quick.start(restart=left())
     quick.rig.autopilot.telemetry.landed_state = 2  # it is known to be flying from the first
     assert "check-failed" not in quick.reach("rejoin", 0.2).log.events
+
+
+def test_once_it_has_been_handed_over_again_its_landing_is_no_fault():
+    quick = restarted(None).reach("await-handover", 5)
+    quick.stack.set_mode("pilot")
+    quick.run(0.3).stack.set_mode("companion")
+    quick.reach("fly", 1).order("abort")
+    assert "disarmed" not in quick.reach("done").log.events

@@ -283,7 +283,7 @@ def test_a_landing_is_not_judged_as_a_return_is():
 def test_the_way_back_is_not_chosen_on_the_word_of_an_old_heartbeat():
     bench = Flying().aloft()
     bench.refuse("return", "land")
-    bench.flight.hand_back(lambda: Mode.RETURN)
+    chosen_s = []
+    bench.flight.hand_back(lambda: chosen_s.append(bench.now_s) or Mode.RETURN)
     bench.until(lambda: len(bench.orders(SET_MODE)) == 3).drop(0)
-    bench.until(lambda: bench.custody.return_refused).world.autopilot.orders.clear()
-    assert not bench.run(2.5).orders(SET_MODE)
+    assert bench.until(lambda: bench.custody.return_refused).run(2.5) and len(chosen_s) == 1
