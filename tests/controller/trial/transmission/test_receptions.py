@@ -1,5 +1,6 @@
 import json
 import math
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ import pytest
 from nullwing.controller.ground.operator.view import line
 from nullwing.controller.onboard.operator.status import status_message
 from nullwing.controller.trial.learning.heard import SentStep
+from nullwing.controller.trial.transmission import receptions
 from nullwing.controller.trial.transmission.receptions import ReceptionWatch
 from nullwing.drivers.receivers import Reception
 from tests.controller.trial.learning.test_bobs_margins import CHANNEL, beam, heard
@@ -138,3 +140,9 @@ def test_bobs_prediction_counts_his_noise_and_the_distortion_and_follows_him():
     watch.adopt(low(bob={"position_m": [6, 0]}))
     watch.note_sent(found.step)
     assert watch.hear(5.1, "bob", reading).predicted_sinr_db < reading.sinr_db - 1
+
+
+def test_what_has_been_learnt_of_bob_alone_is_not_expected_of_a_probe():
+    with patch.object(receptions, "expected_at", wraps=receptions.expected_at) as expected_at:
+        measured(watching(), near={})
+    assert [call.args[-1] for call in expected_at.call_args_list] == [True, False]

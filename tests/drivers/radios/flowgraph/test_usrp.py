@@ -92,7 +92,7 @@ def test_clocks_come_first_and_every_channel_is_tuned_at_one_moment():
         ("--frequency-hz 30e9", {}, "tunes to 6 GHz, not 30: .* --upconverter-hz"),
         ("--sample-rate 2e6", {}, "cannot run at 2e.06 samples a second: use 2016129"),
         ("--gain-db 80", {}, "use 65"),
-        ("--lo-export 2", {}, "from 0 to 1$"),
+        ("--antennas 3 --lo-export 3", {}, "from 0 to 2$"),
         ("--clock-source external", {"boards": 2}, "several devices need"),
         (SHARED, {"unlocked": "ref_locked"}, "does not lock to its reference"),
         ("", {"unlocked": "lo_locked"}, "oscillator does not lock"),
