@@ -109,6 +109,7 @@ OPPOSITES = {
     ast.Mult: ast.Div,
     ast.Div: ast.Mult,
 }
+_NOT_RUN = "annotation", "returns", "defaults", "kw_defaults", "decorator_list"  # by a call
 SWAPPED_CALLS = {"min": "max", "max": "min", "all": "any", "any": "all"}
 
 
@@ -173,8 +174,11 @@ def mutants_of(path):
         for field, value in ast.iter_fields(parent):
             nodes = value if isinstance(value, list) else [value]
             for index, node in enumerate(nodes):
-                skipped = field in ("annotation", "returns", "defaults", "decorator_list")
-                if skipped or not isinstance(node, ast.AST) or isinstance(node, ast.Assert):
+                if (
+                    field in _NOT_RUN
+                    or not isinstance(node, ast.AST)
+                    or isinstance(node, ast.Assert)
+                ):
                     continue
                 # Most first values are replaced before use, so breaking them teaches nothing.
                 if function == "__init__" and (

@@ -388,3 +388,17 @@ def test_stages_that_a_doubt_has_held_all_the_way_out_are_placed_when_it_passes(
     assert (quick.reach("place-antennas").world.stages.positions_m() == homes_m).all()
     placed_m = quick.reach("transmit").world.stages.positions_m()
     assert placed_m == pytest.approx(quick.trial.current.plan.antenna_positions_m, abs=5e-5)
+
+
+def test_a_plan_for_new_places_waits_until_the_vehicle_has_arrived():
+    quick = QuickTrial(aav={"x_range_m": [3, 3], "y_range_m": [3, 3]}).reach("fly")
+    before = quick.trial.current.plan
+    quick.order("eves", eve=NEW_EVES)
+    assert quick.time_until(lambda: quick.trial.current.plan is not before) > 3
+    assert "settle" in quick.log.events
+
+
+def test_no_plan_is_taken_up_in_the_step_that_ends_the_transmission():
+    quick = QuickTrial(flight={"duration_s": 0.2}).transmit()
+    quick.trial.current.reconsider = lambda *_: quick.trial.itinerary.over
+    assert quick.reach("mute", 0.3).log.events.count("fly") == 1

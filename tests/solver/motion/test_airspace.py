@@ -65,8 +65,9 @@ def test_x_and_y_keep_their_own_ranges():
     assert (area.low_m.tolist(), area.high_m.tolist()) == ([1, 30], [2, 40])
 
 
-def test_the_shadow_of_a_long_wall_close_by_reaches_far():
-    wall = [[-9000, 4], [30, 4], [30, 5], [-9000, 5]]  # one end is 300 times as far as the other
+@pytest.mark.parametrize("east_m", [30, 9000])  # one end may be 300 times as far as the other
+def test_the_shadow_of_a_long_wall_close_by_reaches_far(east_m):
+    wall = [[-9000, 4], [east_m, 4], [east_m, 5], [-9000, 5]]
     ranges = {"x_range_m": [-900, 20], "y_range_m": [-10, 19_000]}
     area = waypoint_area(paper(aav=ranges, fence={"keep_out_m": [wall]}), np.array([0, 0.9, 0]))
     assert area.high_m[1] < 1
