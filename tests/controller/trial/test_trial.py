@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pytest
 
+from nullwing.config.load import with_changes
 from nullwing.controller.trial import programme, states, trial
 from nullwing.controller.trial.faults import FAULTS
 from nullwing.controller.trial.plans import current
@@ -372,10 +373,12 @@ def test_each_leg_has_its_own_time_to_be_planned_in(monkeypatch):
 
 def test_each_leg_is_announced_and_is_given_its_own_time_for_the_gate_to_open(monkeypatch):
     monkeypatch.setattr(programme, "HOPELESS_S", 0.5)
-    quick = QuickTrial(legs=[{"name": "a"}, {"name": "b"}]).transmit()
+    quick = QuickTrial(legs=[{"name": "a"}])
+    quick.scenario = with_changes(quick.scenario, "test", flight={"repeats": 2})
+    quick.start().transmit()
     quick.strike("gps-glitch")
     quick.until(lambda: "leg-cut-short" in quick.log.events).run(0.2)
-    assert quick.log.text_of("leg").startswith("2 of 2: b") and quick.trial.itinerary.cut_short == [
+    assert quick.log.text_of("leg").startswith("2 of 2: a") and quick.trial.itinerary.cut_short == [
         "a"
     ]
 
