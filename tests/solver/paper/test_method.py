@@ -5,6 +5,7 @@ from itertools import pairwise
 import cvxpy as cp
 import numpy as np
 import pytest
+from cvxpy.reductions.solvers.solving_chain import SolvingChain
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import eigh
@@ -246,10 +247,8 @@ def test_crowded_antennas_keep_their_spacing():
 @pytest.mark.parametrize(("mode", "problems"), [("fmm", 3), ("zmm", 4)])
 @pytest.mark.usefixtures("few_passes")
 def test_each_problem_compiles_once(monkeypatch, mode, problems):
-    built, build = [], cp.Problem._construct_chain
-    monkeypatch.setattr(
-        cp.Problem, "_construct_chain", lambda *a, **k: built.append(a[0]) or build(*a, **k)
-    )
+    built, build = [], SolvingChain.apply  # which cvxpy skips for a problem that it has compiled
+    monkeypatch.setattr(SolvingChain, "apply", lambda *a, **k: built.append(a[1]) or build(*a, **k))
     loop, _, design, rng, conic = prepared(paper(array={"mode": mode}))
     loop.run(design, rng)
     assert len(built) == problems and conic.solves > 20
