@@ -71,6 +71,22 @@ def test_a_bug_during_the_take_off_lands():
     assert quick.stack.mode == "land"
 
 
+@both
+def test_after_a_bug_a_launch_that_cannot_be_called_off_does_not_arm(firmware):
+    quick = QuickTrial(firmware).reach("take-off")
+    crash(quick, (quick.trial.flight, "hand_back"))
+    assert not quick.orders(400)
+
+
+def test_after_a_bug_a_take_off_that_cannot_be_called_off_climbs_no_further():
+    quick = QuickTrial("px4").reach("take-off")
+    quick.until(lambda: quick.trial.custody.holder.guided, 10).run(0.5)
+    guidance = quick.trial.flight.guidance
+    height_m = guidance.point_m[2]
+    crash(quick, (quick.trial.flight, "hand_back"))
+    assert guidance.point_m[2] == height_m and not guidance.arrived
+
+
 @pytest.mark.parametrize(("state", "warned"), [("plan", False), ("await-handover", True)])
 def test_a_bug_before_flight_commands_nothing_and_withdraws_any_offer(state, warned):
     quick = QuickTrial(takeoff=False).reach(state)

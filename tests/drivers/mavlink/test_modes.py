@@ -169,4 +169,4 @@ def test_it_is_alarmed_by_a_failsafes_words_in_this_mode_or_by_a_flag_from_an_ea
 
 
 def test_before_its_first_heartbeat_it_was_in_no_state_that_could_need_proof():
-    assert Scripted().synced().hears(1.02, heartbeat(0)).custom_mode == 0
+    assert Scripted().synced().hears(1.02, heartbeat(0)).heartbeat_s > 1

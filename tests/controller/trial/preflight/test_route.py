@@ -92,6 +92,8 @@ def test_it_says_what_it_has_read_and_fails_if_it_has_not():
         ([(-8, 2, 11)], {"sim": {"parameters": {"FENCE_ALT_MAX": 10}}}, "FENCE_ALT_MAX is 10"),
         # Only the way to the first stop comes near this circle.
         ([(2, 0, 9), (-3, 6, 9)], {"stored": ([item(5004, 0.2, -1, -1.5)], [])}, "stored shape"),
+        # Only a return from a third of the way along crosses this one.
+        ([(4, 0, 9)], {"stored": ([item(5004, 0.1, -5, -1.5)], [])}, "a return"),
         ([(-8, 6, 9)], {"stored": ([], [item(5100, 0, -8, 12, 5, 3)])}, "a return to rally point"),
     ],
 )
