@@ -31,6 +31,7 @@ def test_each_leg_has_its_own_scheme_power_and_regions_and_nothing_moves_on_the_
     quick = QuickTrial(legs=[FIRST, second | {"radio.artificial_noise": False}], **SECURE)
     quick.reach("take-off")
     assert "2 in about" in quick.log.text_of("legs") and len(quick.trial.current.planned) == 2
+    assert quick.log.text_of("leg").startswith("1 of 2: first")
     assert -26 < power_dbw(quick.transmit()) <= -25 and quick.world.radio.weights[1].any()
     quick.until(lambda: leg(quick) == "second")
     assert not quick.on_air and quick.trial.muted_by == "the next leg is beginning"
@@ -53,6 +54,7 @@ def test_a_later_leg_that_cannot_be_planned_or_flown_keeps_it_on_the_ground():
     quick = QuickTrial(legs=high, sim={"parameters": {"FENCE_ALT_MAX": 13}})
     assert reason(quick.reach("done")) == "preflight-failed" and not quick.stack.armed
     assert "second: FENCE_ALT_MAX" in quick.log.text_of("check-failed")
+    assert "legs" not in quick.log.events
 
 
 def test_a_later_leg_is_checked_again_when_the_autopilots_fence_changes():
