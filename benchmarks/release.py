@@ -24,6 +24,7 @@ from nullwing.config.keys import load_keys, make_keys
 RELEASE, ROOT = "d872b87", Path(__file__).parents[1]
 PACKAGES = "config", "controller", "drivers", "sim", "solver"
 MAIN = "-c", "from nullwing.controller.cli import main; main()"
+STEP_TURNS = 40
 
 
 class Version:
@@ -94,7 +95,7 @@ def step(old, new, folder):
     runs = [(new, scenario(folder, name, sim=keys)) for name, keys in worlds.items()]
     before, *after = (
         1000 * np.concatenate([turn["seconds"] for turn in turns])
-        for turns in in_turns("steps", [(old, scenario(folder, "paper")), *runs], turns=40)
+        for turns in in_turns("steps", [(old, scenario(folder, "paper")), *runs], STEP_TURNS)
     )
     for name, times_ms in zip(worlds, after, strict=True):
         for share in (50, 99):
@@ -148,7 +149,7 @@ def tenfold(_, new, folder):
         start_s = sum(os.times()[2:4])
         new.time_s("plan", path)
         plan_s = sum(os.times()[2:4]) - start_s  # of the processor
-        (turns,) = in_turns("steps", [(new, path)], 8)
+        (turns,) = in_turns("steps", [(new, path)], STEP_TURNS)
         median, p99 = 1000 * np.percentile([turn["seconds"] for turn in turns], [50, 99])
         print(f"{name}: `plan` takes {plan_s:.1f} s; a step {median:.1f} ms, and", end=" ")
         print(f"{p99:.1f} ms at 99%; the dry run {turns[-1]['peak_mb']:.0f} MB", flush=True)
