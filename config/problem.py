@@ -25,6 +25,7 @@ from nullwing.config.links import GNU_RADIO, RadioAddress
 from nullwing.config.units import LIGHT_M_PER_S
 
 MAX_ANTENNAS = 64
+MAX_NOISE_STREAMS = 8
 MAX_REGION_M = 5000
 Altitude = Annotated[Number, Field(ge=1, le=5000)]
 AntennaGain = Annotated[Number, Field(ge=-30, le=60)]
@@ -110,7 +111,7 @@ class RadioConfig(Table):
     max_power_dbw: Number = Field(ge=-100, le=60)
     full_power_dbw: Annotated[Number, Field(ge=-100, le=60)] | None = unsaved_default(None)
     artificial_noise: bool = True
-    noise_streams: Count = Field(default=1, ge=1, le=8)
+    noise_streams: Annotated[Count, Field(ge=1, le=MAX_NOISE_STREAMS)] | None = None
     max_antenna_power_dbw: Number | None = Field(default=None, ge=-100, le=60)
     make: Annotated[str, Lowercase] = unsaved_default(GNU_RADIO)
     link: RadioAddress | None = None
@@ -127,8 +128,8 @@ class RadioConfig(Table):
 
     @property
     def streams(self) -> int:
-        """How many a plan uses: the signal, and any of artificial noise."""
-        return 1 + self.noise_streams * self.artificial_noise
+        """How many a search aims: the signal, and any of artificial noise."""
+        return 1 + (self.noise_streams or 1) * self.artificial_noise
 
     @property
     def max_power_w(self) -> float:

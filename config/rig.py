@@ -155,6 +155,7 @@ class ErrorsConfig(Table):
 class Probe(Listener):
     name: Label
     position_m: Point
+    teach: bool = unsaved_default(False)  # its channel may train the beam, as no Eve's could
 
 
 class ReceiversConfig(Table):

@@ -16,6 +16,7 @@ from nullwing.config.legs import Leg
 from nullwing.config.mounts import resolve_mounts
 from nullwing.config.operator_table import OperatorConfig
 from nullwing.config.problem import (
+    MAX_NOISE_STREAMS,
     AavConfig,
     ArrayConfig,
     Bob,
@@ -37,6 +38,7 @@ from nullwing.config.rig import (
     StagesConfig,
 )
 from nullwing.config.sim import SimConfig
+from nullwing.config.surroundings import SurroundingsConfig
 
 MAX_EVES, MAX_LEGS = 200, 100
 MAX_ALL_VERTICES = 20_000
@@ -71,6 +73,7 @@ class Scenario(Table):
     flight: FlightConfig = FlightConfig()
     safety: SafetyConfig = SafetyConfig()
     errors: ErrorsConfig = ErrorsConfig()
+    surroundings: SurroundingsConfig = unsaved_default(SurroundingsConfig())
     sim: SimConfig = Field(default_factory=SimConfig)
     leg: Annotated[tuple[Leg, ...], Field(max_length=MAX_LEGS)] = unsaved_default(())
 
@@ -78,6 +81,12 @@ class Scenario(Table):
     def mounts(self) -> tuple[StageAntenna, ...]:
         """Each antenna's stage; empty for a fixed array."""
         return resolve_mounts(self.array, self.stages, self.radio.wavelength_m)
+
+    @property
+    def noise_streams(self) -> int:
+        """How many the radio is set up for. By default, enough to fill all that Bob cannot hear."""
+        unheard = max(self.array.antennas - 1, 1)
+        return self.radio.noise_streams or min(unheard, MAX_NOISE_STREAMS)
 
     @property
     def reach_m(self) -> tuple[Floats, Floats]:

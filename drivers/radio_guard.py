@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from nullwing.config.arrays import Complexes
+from nullwing.config.problem import MAX_NOISE_STREAMS
 from nullwing.config.scenario import Scenario
 from nullwing.drivers.radios import Radio, RadioReport
 
@@ -18,8 +19,7 @@ CLIPS = 5  # between two reports; Gaussian samples clip now and then, whatever t
 class GuardedRadio:
     def __init__(self, scenario: Scenario, radio: Radio) -> None:
         self._radio, self._config = radio, scenario.radio
-        # A radio's matrix cannot change shape, so noise that is off is sent as zeros.
-        self._shape = scenario.array.antennas, 1 + scenario.radio.noise_streams
+        self._antennas = scenario.array.antennas
         self._now_s, self._taken_s, self._linked_s = 0.0, -math.inf, math.inf
         self._connections = 0
         self._last: RadioReport | None = None
@@ -38,6 +38,12 @@ class GuardedRadio:
     def run(self) -> str:
         """It changes if the radio restarts. One that says nothing may have, if it was away."""
         return self.report.run if self.report else f"connection {self._connections}"
+
+    @property
+    def noise_streams(self) -> int:
+        """As many as the config states, or else as the radio says that it has."""
+        reported = self.report.noise_streams if self.report else 1
+        return self._config.noise_streams or min(max(reported, 1), MAX_NOISE_STREAMS)
 
     @property
     def confirmed(self) -> bool:
@@ -86,25 +92,32 @@ class GuardedRadio:
             yield "radio-clipping", "lower the flowgraph's --scale"
 
     def send(self, weights: Complexes) -> bool:
-        """Radiate (S, N) weights, scaled down if over the limit. Mutes, and says so, on NaN."""
+        """Radiate (S, N) weights, scaled down if over the limit.
+
+        It mutes, and says so, on NaN, or if the radio has no room for all of the noise.
+        """
         power_w = float(np.vdot(weights, weights).real)
-        if not math.isfinite(power_w):
+        if not math.isfinite(power_w) or len(weights) > 1 + self.noise_streams:
             self.mute()
             return False
         allowed_w = self._config.max_power_w * (1 - 1e-12)
-        matrix = np.zeros(self._shape, complex)
+        matrix = self._zeros()
         matrix[:, : len(weights)] = weights.T * math.sqrt(allowed_w / max(power_w, allowed_w))
         self._set(matrix, 0.0)
         return True
 
     def send_pilots(self) -> float:
         """With no payload, at the power in W that it returns. A radio that has no pilots mutes."""
-        pilots_w = min(self._config.max_power_w, self._shape[0] * self._config.max_antenna_power_w)
-        self._set(np.zeros(self._shape, complex), pilots_w)
+        pilots_w = min(self._config.max_power_w, self._antennas * self._config.max_antenna_power_w)
+        self._set(self._zeros(), pilots_w)
         return pilots_w
 
     def mute(self) -> None:
-        self._set(np.zeros(self._shape, complex), 0.0)
+        self._set(self._zeros(), 0.0)
+
+    def _zeros(self) -> Complexes:
+        """A radio's matrix cannot change shape, so noise that is off is sent as zeros."""
+        return np.zeros((self._antennas, 1 + self.noise_streams), complex)
 
     def _set(self, matrix: Complexes, pilots_w: float) -> None:
         self._radio.set_weights(matrix, pilots_w, min(WATCHDOG_S, self.time_to_mute_s))

@@ -33,7 +33,7 @@ class FixedPlans:
 
 class Judge:
     def __init__(self, scenario: Scenario, world: World) -> None:
-        self._world, self._scenario, self._streams = world, scenario, scenario.radio.streams
+        self._world, self._scenario = world, scenario
         self._channel = TrueChannel(scenario, world.antennas)
         self._steps, self._sums = 0, np.zeros(3)
 
@@ -41,7 +41,7 @@ class Judge:
         """A leg, or the operator, may have other regions."""
         if scenario.eve != self._scenario.eve:
             self._channel = TrueChannel(scenario, self._world.antennas)
-        self._scenario, self._streams = scenario, scenario.radio.streams
+        self._scenario = scenario
 
     def observe(self, fixed: FixedPlans | None) -> dict[str, Any]:
         """Score this step, and return its `/sim/truth` message."""
@@ -58,7 +58,7 @@ class Judge:
             "antenna_positions_m": antennas_m.tolist(),
             "bob_m": world.bob.position_m,
             "signal_weights": pairs[0],
-            "noise_weights": pairs[1 : self._streams],
+            "noise_weights": pairs[1:] if self._scenario.radio.artificial_noise else [],
             **dict(zip(("secrecy_rate", "fixed_plan_rate", "untracked_rate"), rates, strict=True)),
         }
 

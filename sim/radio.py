@@ -35,7 +35,7 @@ class SimRadio:
         self.cable, self._config, self._rng = cable, scenario.radio, rng
         self._full_dbw = scenario.full_power_dbw
         self._latency_s = scenario.sim.radio_latency_s
-        antennas, self._streams = scenario.array.antennas, 1 + scenario.radio.noise_streams
+        antennas, self._streams = scenario.array.antennas, 1 + scenario.noise_streams
         entry = np.dtype([("tag", "u1"), ("value", ">c16")])
         row = np.dtype([("tag", "u1"), ("count", ">u4"), ("entries", entry, self._streams)])
         self._layout = np.dtype([("tag", "u1"), ("count", ">u4"), ("rows", row, antennas)])
@@ -137,7 +137,7 @@ class SimRadio:
             "dry": self._dry,
             "clipped": self._clipped,
             "antennas": len(self.chains),
-            "noise_streams": config.noise_streams,
+            "noise_streams": self._streams - 1,
             "max_power_dbw": self._full_dbw,
             "max_antenna_power_dbw": config.max_antenna_power_dbw,
             "sample_rate_hz": config.sample_rate_hz,

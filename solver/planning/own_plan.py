@@ -141,10 +141,10 @@ def _layout_m(scenario: Scenario, limits: Limits, given_m: Floats, numbers: list
 def _weights(scenario: Scenario, weights: Complexes) -> Complexes:
     radio = scenario.radio
     weights = weights[np.append(True, weights[1:].any(axis=1))]
-    if len(weights) > radio.streams:
+    if len(weights) > 1 + scenario.noise_streams * radio.artificial_noise:
         key = (
-            f"noise_streams is {radio.noise_streams}"
-            if radio.streams > 1
+            f"noise_streams is {scenario.noise_streams}"
+            if radio.artificial_noise
             else "artificial_noise is off"
         )
         raise BadKeyError(

@@ -37,7 +37,7 @@ def flowgraph_settings(scenario: Scenario) -> dict[str, object]:
     radio = scenario.radio
     settings: dict[str, object] = {
         "antennas": scenario.array.antennas,
-        "noise_streams": radio.noise_streams,
+        "noise_streams": scenario.noise_streams,
         "max_power_dbw": scenario.full_power_dbw,
         "max_antenna_power_dbw": radio.max_antenna_power_dbw,
         "sample_rate": radio.sample_rate_hz,

@@ -39,6 +39,9 @@ def key_of(case: Case) -> str:
         ),
         "eve": tuple(eve.model_copy(update={"name": None}) for eve in scenario.eve),
         "flight": scenario.flight.model_copy(update={"survey": False}),
+        "radio": scenario.radio.model_copy(
+            update={"noise_streams": scenario.radio.noise_streams or 1}
+        ),
         "sim": scenario.sim.model_copy(update={"world": "ideal"}),
     }
     text = VERSION + scenario.model_copy(update=neutral).model_dump_json()

@@ -31,6 +31,11 @@ def radio_checks(scenario: Scenario, radio: GuardedRadio) -> Iterator[Check]:
         clips = f"{report.headroom_db:g} dB of headroom lets samples clip: lower its --scale"
         advice = unless(report.headroom_db >= MIN_HEADROOM_DB, clips)
         advice += _unlike_the_receivers(scenario, report)
+        few = (
+            f"it has {report.noise_streams} noise stream(s), and {scenario.noise_streams} would "
+            f"guarantee more: {_REPRINT}"
+        )
+        advice += unless(unlike or report.noise_streams >= scenario.noise_streams, few)
         yield Check.of(SETTINGS, found, unlike, advice=advice)
 
 
@@ -75,7 +80,7 @@ def _unlike_the_config(scenario: Scenario, report: RadioReport) -> Iterator[str]
     radio = scenario.radio
     for flag, theirs, ours, share in (
         ("antennas", report.antennas, scenario.array.antennas, 0.0),
-        ("noise-streams", report.noise_streams, radio.noise_streams, 0.0),
+        ("noise-streams", report.noise_streams, radio.noise_streams or report.noise_streams, 0.0),
         (
             "frequency-hz",
             report.frequency_hz or radio.frequency_hz,

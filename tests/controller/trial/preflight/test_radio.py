@@ -35,7 +35,7 @@ def radio_for(scenario, **changes):
     ],
 )
 def test_its_settings_are_read_back(changes, text):
-    scenario = low(radio={"max_antenna_power_dbw": -28})
+    scenario = low(radio={"max_antenna_power_dbw": -28, "noise_streams": 1})
     link, settings = radio_checks(scenario, radio_for(scenario, **changes))
     assert link.passed and settings.passed == (text is None) and (text or "1 MS/s") in settings.text
     assert not link.advice and not settings.advice
@@ -104,3 +104,8 @@ def test_a_missing_calibration_fails_unless_it_was_waived():
     missing = calibration_check(None, "rig.calibration.json", None)
     assert not missing.passed and "no rig.calibration.json" in missing.text
     assert calibration_check(None, None, None).passed
+
+
+def test_a_flowgraph_with_one_noise_stream_still_flies_a_config_that_states_none():
+    _, settings = radio_checks(low(), radio_for(low(), noise_streams=1))
+    assert settings.passed and "3 would guarantee more" in settings.advice
