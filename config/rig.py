@@ -31,6 +31,7 @@ from nullwing.config.links import (
 from nullwing.config.problem import Listener
 
 BOB, BENCH = "bob", "bench"  # the receivers' names in their readings
+MAX_TEACHERS = 3  # of the probes; each adds to the work of a step
 AXIS_LETTERS = {"grbl": "XYZ", "grblhal": "XYZABCUV"}
 Sign = Annotated[Literal[1, 0, -1], Unquoted]
 Angle = Annotated[Number, Field(ge=0, le=30)]
@@ -170,6 +171,11 @@ class ReceiversConfig(Table):
         return [BOB, BENCH, *(probe.name for probe in self.probe)]
 
     @property
+    def teaching(self) -> list[str]:
+        """The names of the probes whose readings train the beam."""
+        return [probe.name for probe in self.probe if probe.teach]
+
+    @property
     def open_to_strangers(self) -> bool:
         """Whether another computer could send readings without a key."""
         reachable = network_address(self.link or "") is not None and not is_loopback(
@@ -181,6 +187,8 @@ class ReceiversConfig(Table):
     def _distinct(self) -> Self:
         if len(set(self.names)) < len(self.names):
             raise BadKeyError("probe", f"give each its own name, other than {BOB} and {BENCH}")
+        if len(self.teaching) > MAX_TEACHERS:
+            raise BadKeyError("probe", f"let at most {MAX_TEACHERS} of them teach")
         return self
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from nullwing.config.arrays import Floats
 from nullwing.solver.learning.array_filter import ArrayFilter
-from nullwing.solver.model.knowledge import sources_of
 from nullwing.solver.motion.survey_route import SurveyRoute
 from nullwing.solver.tracking.tracker import Beam
 
@@ -18,15 +17,14 @@ def array_message(beam: Beam) -> dict[str, Any]:
         "basis": known.basis.value,
         "position_correction_m": known.correction[:3].round(3),
         "attitude_correction_deg": np.degrees(known.correction[3:]).round(3),
-        "sources_m": sources_of(beam.antennas_m, known.ring_m).round(7),
+        "sources_m": beam.antennas_m.round(7),
         "excitation": known.excitation.round(4),
         "bob_error_db": float(_db(errors[0])),
-        "eve_error_db": float(_db(errors[1:].max())),
+        "eve_error_db": float(_db((errors + known.stray)[1:].max())),
     }
 
 
 def survey_message(route: SurveyRoute, fitted: ArrayFilter) -> dict[str, Any]:
-    assert fitted.coverage is not None
     return {
         "stops_m": route.stops_m.round(2),
         "directions": fitted.coverage.directions.round(3),

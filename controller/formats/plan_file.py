@@ -29,6 +29,7 @@ class _SavedPlan(Table):
     solve_time_s: Number
     method: Method = Method.JOINT
     history: History | None = None
+    expected_guarantee: Number | None = None
     time_s: Number = 0.0  # a plan copied from a log has these
     leg: str | None = None
 
@@ -68,4 +69,5 @@ def _plan(saved: _SavedPlan) -> Plan:
         solve_time_s=saved.solve_time_s,
         history=saved.history,
         method=saved.method,
+        expected_guarantee=saved.expected_guarantee,
     )

@@ -37,7 +37,7 @@ def timed_plan(
     if time_budget_s is not None and not 0 < time_budget_s < math.inf:
         raise InputError(f"time budget: give a number of seconds above 0 (found {time_budget_s})")
     shape = scenario.radio.streams, scenario.array.antennas
-    if warm is not None and warm.weights.shape != shape:
+    if warm is not None and warm.weights[: shape[0]].shape != shape:
         raise InputError("warm plan: its antennas or noise streams differ in number; plan afresh")
     papers, notes = method is Method.PAPER or method is Method.PAPER_LITERAL, list[str]()
     if papers:

@@ -217,6 +217,6 @@ class Calibrator:
         errors = Uncertainty(
             scenario, accuracy_of(scenario, telemetry, None, None, in_flight=False), Basis.ASSUMED
         )
-        (turn,) = errors.spread(self._channel.sight(pose, bob)).direction
+        (turn,) = errors.spread(self._channel, pose, bob).direction
         aperture = (math.tau / scenario.radio.wavelength_m) ** 2 * antennas_m.var(axis=0).sum()
         return bob_from_the_array_m(scenario, self._channel, pose), float(turn * aperture)

@@ -12,7 +12,7 @@ from nullwing.controller.onboard.rig.recorded_rig import RecordedRig
 from nullwing.controller.onboard.step_timing import SwayingHover, step_check
 from nullwing.controller.trial.jobs import STEP_S
 from nullwing.controller.trial.learning.assumptions import accuracy_of, basis_of, has_pilots
-from nullwing.controller.trial.plans.forecast import dearest_error, forecast, with_survey
+from nullwing.controller.trial.plans.forecast import costs, with_survey
 from nullwing.controller.trial.plans.itinerary import Brief, LegName, briefs_of, visits_of
 from nullwing.controller.trial.plans.leg_checks import leg_checks
 from nullwing.controller.trial.plans.planning_jobs import Circumstances, plan_afresh
@@ -57,7 +57,8 @@ def check_rig(scenario: Scenario, rig: RecordedRig, options: TrialOptions) -> li
     channel, here = LineOfSight.of(scenario), None
     briefs, planned = briefs_of(scenario, options), dict[LegName, tuple[Brief, Proposal]]()
     for brief in briefs.values():
-        errors = Uncertainty(brief.scenario, accuracy, basis_of(brief.scenario, heard_bob))
+        basis = basis_of(brief.scenario, heard_bob)
+        errors = Uncertainty(brief.scenario, accuracy, basis, rig.radio.noise_streams)
         try:
             here = plan_afresh(brief, Circumstances(channel, errors, position.value, here))
         except NoPlanError as error:
@@ -71,7 +72,7 @@ def check_rig(scenario: Scenario, rig: RecordedRig, options: TrialOptions) -> li
             replace(check, advice=DEAF) if check.name == "survey" and not heard_bob else check
             for check in leg_checks(brief, here, rig.autopilot, from_home=False)
         ]
-        errors = with_survey(brief.scenario, errors, here.survey)
+        errors = with_survey(errors, here.survey)
         checks.append(_guarantee(brief, channel, errors, plan))
         hover = SwayingHover(brief, channel, accuracy, rig.calibration, plan, heard_bob)
         # A check that is late reads several steps' messages at once.
@@ -85,7 +86,5 @@ def check_rig(scenario: Scenario, rig: RecordedRig, options: TrialOptions) -> li
 
 
 def _guarantee(brief: Brief, channel: LineOfSight, errors: Uncertainty, plan: Plan) -> Check:
-    rate = forecast(brief.scenario, channel, errors, plan, tracking=brief.tracking)[1].secrecy
-    cost = dearest_error(brief.scenario, channel, errors, plan)
-    found = brief.titled(f"about {rate:.1f} bit/s/Hz, {BASES[errors.basis]}; {cost}")
-    return Check("guarantee", True, found)
+    found = f"about {plan.expected_guarantee:.1f} bit/s/Hz, {BASES[errors.basis]}"
+    return Check("guarantee", True, brief.titled("; ".join([found, *costs(channel, errors, plan)])))

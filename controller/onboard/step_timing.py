@@ -10,7 +10,7 @@ from nullwing.config.calibration import Calibration
 from nullwing.controller.onboard.workers import core_count
 from nullwing.controller.trial.jobs import STEP_S
 from nullwing.controller.trial.learning import learner
-from nullwing.controller.trial.learning.heard import receiver_sites
+from nullwing.controller.trial.learning.heard import teachers
 from nullwing.controller.trial.plans.itinerary import Brief
 from nullwing.drivers.checks import Check, unless
 from nullwing.solver.learning.array_filter import ArrayFilter
@@ -47,8 +47,9 @@ class SwayingHover:
         heard: bool,
     ) -> None:
         scenario, self._channel, self._plan = brief.scenario, channel, plan
-        sites = np.vstack([*receiver_sites(scenario).values()][: learner.MAX_RECEIVERS])
+        sites = np.vstack([*teachers(scenario).values()])
         self._sites, self._anchors = sites if heard else sites[:0], anchor_sites(scenario)
+        self._walls = scenario.surroundings.wall
         self._filter = ArrayFilter(channel, accuracy, sites, plan.antenna_positions_m)
         tracker = Tracker(at_plans_power(scenario, plan), channel, calibration)
         self._follow, self._now_s = tracker.refit if brief.tracking else tracker.hold, 0.0
@@ -64,12 +65,10 @@ class SwayingHover:
     def learn(self) -> None:
         antennas_m, pose = self._plan.antenna_positions_m, self._pose
         seen, noise = self._channel.sight(pose, self._sites), np.full(len(antennas_m), 1e-3)
-        for row, fields in enumerate(
-            self._channel.array.response(seen.directions, antennas_m).fields
-        ):
+        for row, fields in enumerate(self._channel.array.response(seen.directions, antennas_m)):
             level = 1 / seen.noise_w()[row]
-            self._filter.hear(Sounding(self._now_s, row, pose, fields, level, noise, np.zeros(6)))
-        self._known = knowledge_of(self._filter, self._anchors, self._now_s, pose)
+            self._filter.hear(Sounding(self._now_s, row, pose, np.zeros(6), fields, level, noise))
+        self._known = knowledge_of(self._filter, self._anchors, self._walls, self._now_s, pose)
 
     @property
     def _pose(self) -> Pose:

@@ -57,8 +57,8 @@ class Trial:
         self.state, self.faults, self.custody = State.CONNECT, ActiveFaults(), Custody(autopilot)
         self.flight = Flight(autopilot, self.custody, scenario.flight)
         self.antennas = Antennas(rig.stages, rig.parking, rig.disk)
-        learner = self.learner = Learner(scenario, channel, calibration, rig.learner)
-        self._survey = SurveyFlight(autopilot, self.flight, learner, rig.planner, reporter)
+        learner = self.learner = Learner(scenario, channel, calibration, rig.radio, rig.learner)
+        self._survey = SurveyFlight(autopilot, self.flight, learner, reporter)
         self.current = CurrentPlan(
             scenario, channel, learner, autopilot, rig.planner, reporter, options
         )

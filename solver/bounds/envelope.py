@@ -6,12 +6,12 @@ import numpy as np
 
 from nullwing.config.arrays import Complexes, Floats, Floats1, Floats2
 from nullwing.config.kernels import helper, kernel
-from nullwing.solver.model.array import ArrayModel, Variation
+from nullwing.solver.model.array import IdealArray, Variation
 from nullwing.solver.model.channel import Sight, noise_at
 
 
 def envelope(
-    array: ArrayModel, seen: Sight, radii_m: Floats, antennas_m: Floats, weights: Complexes
+    array: IdealArray, seen: Sight, radii_m: Floats, antennas_m: Floats, weights: Complexes
 ) -> Variation:
     """For discs of (M,) radii round the sites in `seen`, an (N, 2) layout and (S, N) weights in √W.
 

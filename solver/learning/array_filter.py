@@ -1,199 +1,288 @@
-"""Learns the array and the pose's errors together, from readings of each antenna's channel."""
+"""One extended Kalman filter for the array and the pose's errors, from readings of the channel.
 
+A receiver hears ln yₙ = ln aₙ(u) + localₙ + multipathₙ + a common term, where u is its direction
+from the reported pose plus its correction. docs/learning.md explains each part.
+"""
+
+import copy
 import math
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from nullwing.config.arrays import Complexes, Floats
-from nullwing.solver.learning.array_state import (
-    BIAS,
-    FAST,
-    FAST_REACH,
-    GAIN,
-    LEASH,
-    PROBE_VARIANCE,
-    RELOCK_READINGS,
-    SHAPE,
-    SLOW,
-    SLOW_REACH,
-    WANDER,
-    ArrayState,
-)
-from nullwing.solver.learning.soundings import Sounding
-from nullwing.solver.learning.surprise import (
-    across,
-    adapted,
-    as_measured,
-    is_wild,
-    level_of,
-    log_ratios,
-)
-from nullwing.solver.learning.walk import PACE, PLACE
-from nullwing.solver.model.accuracy import scatter_shape
-from nullwing.solver.model.channel import Sight
+from nullwing.solver.learning.belief import Belief, outlyingness
+from nullwing.solver.learning.coupling import Coupling
+from nullwing.solver.learning.coverage import Coverage
+from nullwing.solver.learning.soundings import Sounding, contrasts, log_ratios
+from nullwing.solver.learning.walk import PLACE, Fix, Walk, stand, take_fix
+from nullwing.solver.model import priors
+from nullwing.solver.model.accuracy import Accuracy
+from nullwing.solver.model.channel import LineOfSight, Sight, with_bob_at
+from nullwing.solver.model.frames import Pose
 
-CONFIRMATIONS = 3  # wild readings that agree with each other show that something has changed
-MIN_FACING, MAX_TURN_RAD = math.cos(math.radians(70)), math.radians(20)
-MIN_ASIDE, ASIDE_SIGMAS = 0.3, 4.0
-TURN_LEASH_RAD = math.radians(10)
+BIAS, WANDER = "bias", "wander"  # of the pose
+GAIN, DRIFT, COUPLING = "gain", "drift", "coupling"  # of each antenna
+LOCAL, OFFSET = "local", "offset"  # of each receiver: its scatter, and a probe's misplacement
+LONGEST_SPAN_S = 0.2  # the most time that one reading stands for
 
 
-class ArrayFilter(ArrayState):
-    """An extended Kalman filter, which also judges what a wild reading means."""
+class Track(NamedTuple):
+    """Of one receiver's readings."""
 
-    def hear(self, sounding: Sounding) -> bool:
-        """False if it is wild. Then it is left out, unless more bear it out."""
-        belief, row = self.belief, sounding.receiver
-        if self.antennas == 1 or (self.unlocked and row):
-            return True
-        if not self.faces(sounding):
-            return True
-        self.advance(sounding.time_s)
-        self.note_jumps(sounding.jumps)
-        site, tilt = self.sites[row : row + 1], belief.at[WANDER].start + 3
-        seen, fields = self.expected(sounding.pose, site)
-        self._follow(row, seen.directions[0], float(sounding.pose.attitude_rad[2]))
-        fields, slopes = fields[0], self.slopes(sounding.pose, site, not row)[0]
-        surprise = log_ratios(sounding.channel, fields * self.scatter_at(row, slopes))
-        if self.unlocked == RELOCK_READINGS:
-            surprise = self._take_as_gains(surprise)
-        by_state, noise = as_measured(slopes, sounding.noise, self._contrasts, tilt, self.jitter)
-        by_tilt, miss = by_state[:, tilt : tilt + 2], self._real(surprise)
-        shared, inverse = belief.weigh(by_state, noise)
-        if not row and max(map(abs, surprise.tolist())) < 0.5:
-            # A walker's swerves look like the vehicle's, so its own cannot be shown to be small.
-            least = float(bool(self.walk and self.walk.walking))
-            self.unrest = max(adapted(self.unrest, by_tilt, inverse, miss), least)
-            # Over the small turns of a calm hover scatter changes smoothly, but it is no smaller.
-            self.churn = max(adapted(self.churn, across(by_tilt, inverse), inverse, miss), 1.0)
-        if is_wild(miss, inverse):
-            if not self._confirmed(row, surprise):
-                return False
-            if row:
-                miss = self._real(self._blame_the_probe(row, surprise, by_state))
-            elif self._undo_change(sounding):
-                return True
-            else:
-                miss = self._real(self._allow_for_change(surprise, by_tilt, inverse, seen))
-            shared, inverse = belief.weigh(by_state, noise)
-        belief.update(shared, inverse, miss, self._unseen(seen))
-        self.tracks[row] = self.tracks[row]._replace(wild=None, agreeing=0, heard_s=sounding.time_s)
-        if not row:
-            self.unlocked = max(self.unlocked - 1, 0)
-            self.level += 0.1 * (level_of(sounding, seen, fields) - self.level)
-        return True
+    multipath: Floats  # the covariance of what changes from one to the next, in `contrasts`
+    direction: Floats | None = None  # of the last
+    heard_s: float = -math.inf
+    outlier: Complexes | None = None  # the last one's innovation, if it was left out
+    fitted_s: float = -math.inf  # when one last fitted, or else outliers began
+    outlier_share: float = 0.0  # of the last few seconds' readings
 
-    def faces(self, sounding: Sounding) -> bool:
-        """Near the array's horizon an antenna sends little but scatter, which teaches nothing."""
-        seen = self.channel.sight(sounding.pose, self.sites[sounding.receiver][None])
-        return bool(abs(seen.directions[0, 2]) >= MIN_FACING)
 
-    def _unseen(self, seen: Sight) -> list[int]:
-        """Nearly below, a receiver hardly shows height or yaw, and what it seems to show is false.
+class ArrayFilter:
+    """Its methods change it, so a job works on a `copy`."""
 
-        That depends on how far to the side it is, which is just what GPS does not know.
-        """
-        aside = math.sqrt(max(1 - float(seen.steepness[0]) ** 2, 0))
-        if (
-            aside > MIN_ASIDE
-            and aside * seen.distances_m[0] > ASIDE_SIGMAS * self.accuracy.position_m
-        ):
-            return []
-        return [self.belief.at[name].start + axis for name in (BIAS, WANDER) for axis in (2, 5)]
+    def __init__(
+        self, channel: LineOfSight, accuracy: Accuracy, sites: Floats, antennas_m: Floats
+    ) -> None:
+        """`sites` are Bob's and then the probes' that teach, (R, 6). The layout is (N, 2), in m."""
+        count = len(antennas_m)
+        self.channel = channel
+        self.accuracy = accuracy
+        self.contrasts = contrasts(count)
+        self.coupling = Coupling(channel.array, antennas_m, accuracy.coupling)
+        self.coverage = Coverage()
+        self.walk: Walk | None = None  # until a fix comes, Bob is at his site
+        self.level: float | None = None  # of Bob's pilots, over the link budget's
+        self.time_s = 0.0
+        self.unlocked_s = 0.0  # of Bob's readings that it still needs, after the radio restarted
+        self._heading_rad: float | None = None  # for which the compass's error is known
+        self._jumps = np.zeros(6)
+        variances = {
+            BIAS: accuracy.pose_variances - accuracy.wander_variances,
+            WANDER: accuracy.wander_variances,
+            GAIN: self._gain_variances(math.hypot(accuracy.chain_deg, accuracy.cable_deg)),
+            DRIFT: np.full(count, self._drift_variance),
+            COUPLING: self.coupling.variances,
+        }
+        local = {(LOCAL, row): np.zeros(2 * count) for row in range(len(sites))}
+        offset = np.full(2 * count, priors.power(priors.PROBE_DB))
+        offsets = {(OFFSET, row): offset for row in range(1, len(sites))}
+        self.belief = Belief({**variances, **local, **offsets})
+        self.rearranged(None, sites)
 
-    def _real(self, values: Complexes) -> Floats:
-        """Of (N, ...) values, the 2N − 2 real differences that no common factor changes."""
-        return np.asarray((self._contrasts @ values).real)
+    def copy(self) -> Self:
+        """One that can learn on without changing this."""
+        twin = copy.copy(self)
+        twin.belief = self.belief.copy()
+        twin.tracks = list(self.tracks)
+        return twin
 
-    def _follow(self, row: int, direction: Floats, heading_rad: float) -> None:
-        """Forget the scatter as the direction turns, and the compass's error as the nose does."""
-        belief, track = self.belief, self.tracks[row]
-        variance, centre = self.scatter * float(scatter_shape(direction)) / 4, direction
-        turn = dragged = math.inf
-        if track.direction is not None and track.centre is not None:
-            turn, away = (
-                math.dist(direction.tolist(), x.tolist()) for x in (track.direction, track.centre)
-            )
-            dragged = max(away - LEASH, 0.0)
-            centre = track.centre + (direction - track.centre) * (dragged / max(away, LEASH))
-        belief.fade((FAST, row), math.exp(-turn / FAST_REACH), variance * self.churn)
-        if dragged and (not row or turn == math.inf):  # a probe's is mostly its misplacement
-            variance += PROBE_VARIANCE * bool(row)
-            belief.fade((SLOW, row), math.exp(-dragged / SLOW_REACH), variance)
-        self.tracks[row] = track._replace(direction=direction, centre=centre)
+    @property
+    def sites(self) -> Floats:
+        """(R, 6), with Bob where he is now believed to be."""
+        return self._sites if self.walk is None else with_bob_at(self._sites, self.belief[PLACE])
+
+    @property
+    def correction(self) -> Floats:
+        """(6,), to add to the reported position in m and attitude in rad."""
+        return self.belief[BIAS] + self.belief[WANDER]
+
+    @property
+    def excitation(self) -> Complexes:
+        """(N, N), as `Knowledge` has it."""
+        belief = self.belief
+        return self.coupling.excitation(belief.complexes(COUPLING), belief.complexes(GAIN))
+
+    @property
+    def scatter(self) -> float:
+        """The power to expect of it, on the array's axis."""
+        return self.accuracy.scatter + self.coupling.left_out
+
+    # ---- Process noise: what time, and each event, make it forget ----
+
+    def advance(self, time_s: float, jumps: Floats | None = None) -> None:
+        """Until then. `jumps` sums the (6,) variances of all that the estimate has made by then."""
+        belief = self.belief
+        step_s = max(time_s - self.time_s, 0.0)
+        self.time_s += step_s
+        belief.fade(WANDER, np.exp(-step_s / priors.WANDER_S), self.accuracy.wander_variances)
+        phases = slice(belief.at[GAIN].stop - len(belief[DRIFT]), belief.at[GAIN].stop)
+        belief.add(phases, DRIFT, step_s)
+        belief.fade(DRIFT, math.exp(-step_s / priors.DRIFT_S), self._drift_variance)
+        if self.walk is not None:
+            self.walk.advance(belief, step_s)
+        if jumps is not None:  # which side of a jump was right is not known
+            belief.widen(BIAS, np.maximum(jumps - self._jumps, 0))
+            if jumps[5] - self._jumps[5] > self.accuracy.wander_variances[5]:
+                self.coverage = Coverage(self.coverage.rows, current=False)
+            self._jumps = np.maximum(jumps, self._jumps)
+
+    def turn(self, row: int, direction: Floats, heading_rad: float) -> None:
+        """Forgets a receiver's scatter as its direction turns, and the compass as the nose does."""
+        track, kept = self.tracks[row], 0.0
+        if track.direction is not None:
+            turned_rad = math.dist(direction.tolist(), track.direction.tolist())
+            waited_s = max(self.time_s - track.heard_s, 0.0)
+            kept = math.exp(-turned_rad / priors.SCATTER_TURN_RAD - waited_s / priors.LOCAL_S)
+        variance = self.scatter / (self.scatter + float(self.accuracy.least_gain(direction)))
+        self.belief.fade((LOCAL, row), kept, variance / 2)
         if self._heading_rad is None:
             self._heading_rad = heading_rad
-        if (
-            abs(turned := math.remainder(heading_rad - self._heading_rad, math.tau))
-            > TURN_LEASH_RAD
-        ):
+        swung_rad = math.remainder(heading_rad - self._heading_rad, math.tau)
+        if abs(swung_rad) > math.radians(priors.COMPASS_TURN_DEG):
             self._heading_rad = heading_rad
-            belief.widen(BIAS, self.accuracy.pose_variances * [0, 0, 0, 0, 0, turned**2])
+            self.belief.widen(BIAS, self.accuracy.pose_variances * [0, 0, 0, 0, 0, swung_rad**2])
 
-    def _confirmed(self, row: int, surprise: Complexes) -> bool:
+    def radio_restarted(self) -> None:
+        """Its phases are new, but the antennas and the pose's errors are as they were."""
+        self.unlocked_s = priors.RELOCK_S * bool(len(self.contrasts))
+
+    def rearranged(self, antennas_m: Floats | None, sites: Floats) -> None:
+        """For new receivers' sites and, if the stages have moved, a new layout.
+
+        That spoils the coupling, the survey and the cables, but not the pose or the drift.
+        """
+        self._sites = sites
+        usual = priors.power(
+            priors.MULTIPATH_DB if self.accuracy.clutter else priors.BEST_READING_DB
+        )
+        self.tracks = [Track(usual / 2 * np.eye(len(self.contrasts)))] * len(sites)
+        if antennas_m is not None:
+            self.coupling = Coupling(self.channel.array, antennas_m, self.accuracy.coupling)
+            self.coverage = Coverage()
+            self.belief.fade(COUPLING, 0.0, self.coupling.variances)
+            self.belief.widen(GAIN, self._gain_variances(self.accuracy.cable_deg))
+
+    def _gain_variances(self, phase_deg: float) -> Floats:
+        """A calibration takes the coupling and scatter of one layout and place for the chains'."""
+        mismatch = self.accuracy.coupling + self.accuracy.scatter / 2
+        variances = [mismatch, mismatch + math.radians(phase_deg) ** 2]
+        return np.repeat(variances, self.contrasts.shape[1])
+
+    @property
+    def _drift_variance(self) -> float:
+        return math.radians(self.accuracy.drift_deg_per_min / 60) ** 2
+
+    # ---- Measurements ----
+
+    def locate(self, fix: Fix) -> None:
+        """Takes in a word of where Bob is. Readings of older frames may be yet to come."""
+        self.advance(fix.time_s - priors.FRESH_S / 2)
+        self.walk = take_fix(self.belief, self.walk, fix, self.time_s)
+
+    def hear(self, sounding: Sounding) -> bool:
+        """At the time of its frames. False if it is an outlier, and so left out."""
+        belief, row, pose = self.belief, sounding.receiver, sounding.pose
+        if row and self.unlocked_s:
+            return True
+        if sounding.surveying and self.walk and self.walk.walking:
+            self.walk = stand(belief, self.walk.error_m)
+        self.advance(sounding.time_s, sounding.jumps)
+        site = self.sites[row : row + 1]
+        seen = self.channel.sight(pose, site, self.correction)
+        self.turn(row, seen.directions[0], float(pose.attitude_rad[2]))
+        (fields,) = self._fields(seen)
+        innovation = log_ratios(sounding.channel, fields * self.factors(row))
+
         track = self.tracks[row]
-        agrees = track.wild is not None and bool(
-            np.linalg.norm(log_ratios(np.exp(surprise), np.exp(track.wild)))
-            < 0.6 * np.linalg.norm(surprise)
+        span_s = min(max(sounding.time_s - track.heard_s, 0.0), LONGEST_SPAN_S)
+        (slopes,) = self.slopes(pose, site, row)
+        thermal = ((self.contrasts * sounding.noise) @ self.contrasts.conj().T).real / 2
+        shared, inverse = belief.weigh(slopes, track.multipath + thermal)
+        miss = (self.contrasts @ innovation).real
+        excess = outlyingness(miss, inverse)
+        fitted_s = sounding.time_s if excess <= 1 or track.outlier is None else track.fitted_s
+        changed = sounding.time_s - fitted_s >= priors.CHANGE_S
+        restarted = self.unlocked_s == priors.RELOCK_S
+        left_out = excess > 1 and not (changed or restarted)
+        self.tracks[row] = Track(
+            multipath=_measured(track.multipath, inverse, miss / max(excess, 1), span_s),
+            direction=seen.directions[0],
+            heard_s=sounding.time_s,
+            outlier=innovation if left_out else None,
+            fitted_s=fitted_s,
+            outlier_share=_averaged(track.outlier_share, left_out, span_s / priors.CALIBRATING_S),
         )
-        self.tracks[row] = track._replace(wild=surprise, agreeing=1 + track.agreeing * agrees)
-        return self.tracks[row].agreeing >= CONFIRMATIONS
-
-    def _allow_for_change(
-        self: Self, surprise: Complexes, by_tilt: Floats, inverse: Floats, seen: Sight
-    ) -> Complexes:
-        """Widens whatever could have caused the surprise, and returns what is left of it."""
-        self._unchanged = self._unchanged or self.copy()
-        self.changes += 1
-        miss, size = self._real(surprise), float(np.mean(np.abs(surprise) ** 2))
-        turn = np.linalg.lstsq(by_tilt.T @ inverse @ by_tilt, by_tilt.T @ inverse @ miss)[0]
-        # A turn also brings other scatter into view.
-        left, scatter = (
-            miss - by_tilt @ turn,
-            self.scatter * float(scatter_shape(seen.directions[0])),
-        )
-        fresh = 2 * scatter * min(math.hypot(*turn) / FAST_REACH, 1)
-        if not is_wild(left, inverse) or left @ left < fresh * self.antennas:
-            self.belief.widen((FAST, 0), fresh / 2)
-            squared_m = float(seen.distances_m[0]) ** 2
-            if self.walk and self.walk.walking:
-                self.belief.widen(PLACE, float(turn @ turn) * squared_m)
-                self.belief.widen(PACE, 1.0)
-            self._pose_jumped(
-                min(float(turn @ turn), MAX_TURN_RAD**2) * np.repeat([squared_m, 1.0], 3)
-            )
-            if self.antennas > 3:  # with fewer, a turn explains nearly anything
-                return surprise
-        # Near the array's axis, an antenna that has slipped shows only a little of its error.
-        off_axis = max(1 - float(seen.directions[0, 2]) ** 2, 0.05)
-        shapes = max(self.sources.variances.shape[1], 1)
-        self.belief.widen(SHAPE, min(size / off_axis, 1.0) / 2 / shapes)
-        self.spoilt = True
-        return self._take_as_gains(surprise)
-
-    def _undo_change(self, sounding: Sounding) -> bool:
-        """If all is as it was before the last few seconds' changes, those readings were wrong."""
-        if self._unchanged is None:
+        if left_out:
             return False
-        before = self._unchanged.copy()
-        before.tracks[0] = before.tracks[0]._replace(wild=None, agreeing=0)
-        if undone := before.hear(sounding):
-            vars(self).update(vars(before))
-        return undone
+        if changed or restarted:
+            self._start_again(row, innovation, changed and not restarted)
+            miss = np.zeros_like(miss)
+            shared, inverse = belief.weigh(slopes, track.multipath + thermal)
+        belief.update(shared, inverse, miss)
+        if not row:
+            self._note_bob(sounding, span_s)
+        return True
 
-    def _blame_the_probe(self, row: int, surprise: Complexes, by_state: Floats) -> Complexes:
-        """It is not where the config says. Or, if it has agreed until now, yaw may have changed."""
-        belief = self.belief
-        if self.tracks[row].heard_s > -math.inf:
-            by_yaw = by_state[:, belief.at[BIAS].stop - 1]
-            turned = np.sum(np.abs(surprise) ** 2) / (by_yaw @ by_yaw + 1e-9)
-            self._pose_jumped(np.eye(6)[5] * min(turned, MAX_TURN_RAD**2))
-        belief[SLOW, row][:] += np.append(surprise.real, surprise.imag)
-        belief.widen((SLOW, row), 1.0)
-        return np.zeros_like(surprise)
+    def _start_again(self, row: int, innovation: Complexes, unexplained: bool) -> None:
+        """Takes the innovation for the chains', or a probe's misplacement, but does not trust it.
 
-    def _take_as_gains(self, surprise: Complexes) -> Complexes:
-        self.belief[GAIN][:] += np.append(surprise.real, surprise.imag)
-        self.belief.widen(GAIN, 1.0)
-        return np.zeros_like(surprise)
+        Unless a restart explains it, an antenna or the pose's estimate may have slipped instead.
+        """
+        name = (OFFSET, row) if row else GAIN
+        self.belief[name][:] += np.append(innovation.real, innovation.imag)
+        self.belief.widen(name, 1.0)
+        if unexplained and not row:
+            self.belief.widen(BIAS, self.accuracy.pose_variances * [1, 1, 1, 1, 1, 0])
+            self.belief.widen(COUPLING, self.coupling.variances)
+            self.coverage = Coverage(self.coverage.rows, current=False)
+
+    def _note_bob(self, sounding: Sounding, span_s: float) -> None:
+        seen = self.channel.sight(sounding.pose, self.sites[:1], self.correction)
+        (fields,) = self._fields(seen)
+        level = float(sounding.snr_per_w * seen.noise_w()[0] / np.mean(np.abs(fields) ** 2))
+        self.level = _averaged(self.level or level, level, span_s / priors.LEVEL_S)
+        self.unlocked_s = max(self.unlocked_s - max(span_s, 1e-3), 0.0)
+        if sounding.surveying:
+            residual = log_ratios(sounding.channel, fields)
+            error = np.vdot(residual, residual).real / max(len(fields) - 1, 1)
+            self.coverage = self.coverage.with_reading(seen.directions[0], span_s, error, level)
+
+    def _fields(self, seen: Sight) -> Complexes:
+        response = self.channel.array.response(seen.directions, self.coupling.antennas_m)
+        return np.asarray(response @ self.excitation + 1e-12)
+
+    def factors(self, row: int) -> Complexes:
+        """What that receiver's own surroundings do to each antenna's field, (N,)."""
+        return np.asarray(np.exp(sum(map(self.belief.complexes, self._own_blocks(row)))))
+
+    def slopes(self, pose: Pose, sites: Floats, row: int) -> Floats:
+        """H, (M, 2N − 2, D): how the `contrasts` of ln y at (M, 6) sites follow the state.
+
+        The first site is that receiver's. They are taken with nothing learnt. If they moved with
+        the estimate, errors that no reading can tell apart, such as a tilt and a slope of phase
+        across the chains, would seem to have been told apart.
+        """
+        at, reported = self.belief.at, self.channel.sight(pose, sites)
+        turns = self.channel.direction_slopes(pose, reported)
+        by_pose, by_coupling = self.coupling.slopes(reported.directions, turns)
+        by_coupling = self.contrasts @ by_coupling
+        by_gain = np.hstack([self.contrasts.real, -self.contrasts.imag])
+        slopes = np.zeros((len(sites), len(self.contrasts), len(self.belief.mean)))
+        slopes[..., at[BIAS]] = slopes[..., at[WANDER]] = (self.contrasts @ by_pose).real
+        slopes[..., at[GAIN]] = by_gain
+        slopes[..., at[COUPLING]] = np.concatenate([by_coupling.real, -by_coupling.imag], axis=2)
+        for name in self._own_blocks(row):
+            slopes[0, :, at[name]] = by_gain
+        if self.walk is not None and not row:
+            slopes[0, :, at[PLACE]] = -slopes[0, :, at[BIAS]][:, :2]
+        return slopes
+
+    @staticmethod
+    def _own_blocks(row: int) -> list[tuple[str, int]]:
+        return [(LOCAL, row), (OFFSET, row)] if row else [(LOCAL, row)]
+
+
+def _measured(noise: Floats, inverse: Floats, innovation: Floats, span_s: float) -> Floats:
+    """A step of expectation-maximisation for the measurement noise R, given S⁻¹ and the innovation y.
+
+    It moves towards R + R·S⁻¹·(y·yᵀ − S)·S⁻¹·R, which is R when the innovations are as expected.
+    """
+    gain = noise @ inverse
+    residual = gain @ innovation
+    step = np.outer(residual, residual) - gain @ noise
+    return np.asarray(noise + span_s / priors.MULTIPATH_S * (step + step.T) / 2)
+
+
+def _averaged(mean: float, value: float, share: float) -> float:
+    return mean + share * (value - mean)

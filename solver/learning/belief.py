@@ -1,12 +1,14 @@
 """A Gaussian belief about named blocks of numbers, and the steps of a Kalman filter on it."""
 
+import math
 from collections.abc import Hashable, Mapping
 from typing import Self
 
 import numpy as np
 
-from nullwing.config.arrays import Complexes, Floats, Floats1, Floats2, Indices1
+from nullwing.config.arrays import Complexes, Floats, Floats1, Floats2
 from nullwing.config.kernels import kernel, unchecked
+from nullwing.solver.model.priors import OUTLIER_SIGMAS
 
 
 class Belief:
@@ -40,7 +42,8 @@ class Belief:
 
     def complexes(self, name: Hashable) -> Complexes:
         """The block's mean, as complex numbers."""
-        return _paired(self.mean[self.at[name]])
+        real, imaginary = self[name].reshape(2, -1)
+        return np.asarray(real + 1j * imaginary)
 
     def widen(self, name: Hashable, variances: Floats | float) -> None:
         """It has changed by an unknown amount."""
@@ -62,22 +65,18 @@ class Belief:
         shared = self.covariance @ slopes.T
         return shared, np.asarray(np.linalg.inv(slopes @ shared + noise))
 
-    def update(self, shared: Floats, inverse: Floats, surprise: Floats, held: list[int]) -> None:
-        """With what `weigh` gave, and the measurement less its prediction.
-
-        The `held` entries learn nothing, though their doubt still counts, as in Schmidt's filter.
-        """
+    def update(self, shared: Floats, inverse: Floats, innovation: Floats) -> None:
+        """With what `weigh` gave, and the measurement less its prediction."""
         gain = shared @ inverse
-        step = gain @ surprise
-        _learn(self.mean, self.covariance, step, gain @ shared.T, np.array(held, np.int64))
+        self.mean += gain @ innovation
+        self.covariance -= gain @ shared.T
+        self.covariance = (self.covariance + self.covariance.T) / 2  # or rounding makes it lopsided
 
 
-@kernel
-def _paired(parts: Floats1) -> Complexes:
-    numbers = np.empty(len(parts) // 2, np.cdouble)
-    for i in range(len(numbers)):
-        numbers[i] = complex(parts[i], parts[len(numbers) + i])
-    return numbers
+def outlyingness(innovation: Floats, inverse: Floats) -> float:
+    """The one rule for outliers: over 1, it is one. `inverse` is S⁻¹, as `Belief.weigh` gives."""
+    sigmas = math.sqrt(max(innovation @ inverse @ innovation, 0.0))
+    return sigmas / (math.sqrt(len(innovation)) + OUTLIER_SIGMAS)
 
 
 @kernel
@@ -105,21 +104,3 @@ def _add(mean: Floats1, covariance: Floats2, to: int, start: int, size: int, fac
             covariance[to + i, k] += factor * covariance[start + i, k]
         for k in range(len(mean)):
             covariance[k, to + i] += factor * covariance[k, start + i]
-
-
-@kernel
-@unchecked
-def _learn(
-    mean: Floats1, covariance: Floats2, step: Floats1, gained: Floats2, held: Indices1
-) -> None:
-    assert covariance.shape == gained.shape == (len(mean), len(mean)) and len(step) == len(mean)
-    for i in held:
-        assert 0 <= i < len(mean)
-    for i in held:
-        step[i] = 0
-        for k in held:
-            gained[i, k] = 0
-    for i in range(len(mean)):
-        mean[i] += step[i]
-        for k in range(i + 1):  # rounding must not make it lopsided
-            covariance[i, k] = covariance[k, i] = covariance[i, k] - gained[i, k]

@@ -10,14 +10,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from nullwing.config.arrays import Floats
-from nullwing.solver.learning.belief import Belief
+from nullwing.solver.learning.belief import Belief, outlyingness
+from nullwing.solver.model.priors import (
+    FIX_LASTING_SHARE,
+    FIX_S,
+    FIX_TIMING_S,
+    PACE_M_PER_S,
+    PACE_S,
+)
 
 PLACE, PACE, FIX_ERROR = "place", "pace", "fix error"  # each has east and north
-PACE_MEMORY_S, PACE_VARIANCE = 20.0, 5.0  # so it changes by about 0.7 m/s in a second
-FIRST_PACE_VARIANCE = 1.0
-FIX_MEMORY_S, LASTING_SHARE = 60.0, 0.8  # most of a GPS fix's error is also the next one's
-TIMING_S = 0.1  # how well a fix's time is known
-WILD_FIX, LONGEST_STEP_S = 16.0, 0.5
+LONGEST_STEP_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -42,14 +45,14 @@ class Walk:
         count = min(math.ceil(step_s / LONGEST_STEP_S), 40) if self.walking else 0
         for part_s in [step_s / max(count, 1)] * count:
             belief.add(belief.at[PLACE], PACE, part_s / 2)
-            belief.fade(PACE, math.exp(-part_s / PACE_MEMORY_S), PACE_VARIANCE)
+            belief.fade(PACE, math.exp(-part_s / PACE_S), PACE_M_PER_S**2)
             belief.add(belief.at[PLACE], PACE, part_s / 2)
-        belief.fade(FIX_ERROR, math.exp(-step_s / FIX_MEMORY_S), LASTING_SHARE * self.error_m**2)
+        belief.fade(FIX_ERROR, math.exp(-step_s / FIX_S), FIX_LASTING_SHARE * self.error_m**2)
 
 
 def take_fix(belief: Belief, before: Walk | None, fix: Fix, now_s: float) -> Walk:
     """Changes a belief whose time is `now_s`, which may be a little before or after the fix's."""
-    lasting = LASTING_SHARE * fix.error_m**2
+    lasting = FIX_LASTING_SHARE * fix.error_m**2
     if before is None:
         belief.extend(dict.fromkeys((PLACE, PACE, FIX_ERROR), 2))
     if not fix.walking:
@@ -57,24 +60,24 @@ def take_fix(belief: Belief, before: Walk | None, fix: Fix, now_s: float) -> Wal
         belief[PLACE][:] = fix.position_m
         return stand(belief, fix.error_m)
     if before is None or not before.walking:
-        belief.fade(PACE, 0.0, FIRST_PACE_VARIANCE)
+        belief.fade(PACE, 0.0, 1.0)
         belief.fade(FIX_ERROR, 0.0, lasting)
         belief.widen(PLACE, 1e4)
         belief[PLACE][:] = fix.position_m
     else:
-        belief.widen(FIX_ERROR, max(lasting - LASTING_SHARE * before.error_m**2, 0))
+        belief.widen(FIX_ERROR, max(lasting - FIX_LASTING_SHARE * before.error_m**2, 0))
     later_s, slopes = fix.time_s - now_s, np.zeros((2, len(belief.mean)))
     for name, slope in ((PLACE, 1.0), (PACE, later_s), (FIX_ERROR, 1.0)):
         slopes[:, belief.at[name]] = slope * np.eye(2)
-    variance = fix.error_m**2 - lasting + TIMING_S**2 * belief[PACE] @ belief[PACE] + 1e-4
-    variance += 2 * PACE_VARIANCE / PACE_MEMORY_S * abs(later_s) ** 3 / 3
+    variance = fix.error_m**2 - lasting + FIX_TIMING_S**2 * belief[PACE] @ belief[PACE] + 1e-4
+    variance += 2 * PACE_M_PER_S**2 / PACE_S * abs(later_s) ** 3 / 3
     miss_m = fix.position_m - slopes @ belief.mean
     shared, inverse = belief.weigh(slopes, variance * np.eye(2))
-    if miss_m @ inverse @ miss_m > WILD_FIX:  # he has leapt, or else his GPS has
+    if outlyingness(miss_m, inverse) > 1:  # he has leapt, or else his GPS has
         for name in (PLACE, FIX_ERROR):
             belief.widen(name, float(miss_m @ miss_m))
         shared, inverse = belief.weigh(slopes, variance * np.eye(2))
-    belief.update(shared, inverse, miss_m, [])
+    belief.update(shared, inverse, miss_m)
     return Walk(True, fix.error_m)
 
 

@@ -7,19 +7,19 @@ from functools import cached_property
 import numpy as np
 
 from nullwing.config.arrays import Floats
-from nullwing.solver.model.array import Batch
+from nullwing.solver.model.priors import (
+    ELEMENT_EXPONENT,
+    LEAST_COSINE,
+    MAX_YAW_WANDER_DEG,
+    WANDERING,
+)
 
-# How long an error of east, north, up, roll, pitch and yaw takes to wander off.
-MEMORY_S = np.array([60.0, 60.0, 60.0, 3.0, 3.0, 30.0])
-POSITION_WANDERS, TILT_WANDERS, YAW_WANDERS = 0.9, 0.5, 0.6  # shares of their deviations
-_WANDERING = np.array([POSITION_WANDERS] * 3 + [TILT_WANDERS] * 2 + [YAW_WANDERS]) ** 2
-MAX_YAW_WANDER_DEG = 0.7  # the rest of a compass's error stays, for as long as the heading does
 SOFTENING = 0.05  # in squared wavelengths; it keeps coupling finite where a search overlaps two
 
 
 @dataclass(frozen=True)
 class Accuracy:
-    """Each is one standard deviation, or a power as a share of the direct signal's."""
+    """Each is one standard deviation, or a power as a share of the direct ray's on the axis."""
 
     tilt_deg: float = 0.0
     yaw_deg: float = 0.0
@@ -31,8 +31,10 @@ class Accuracy:
     drift_deg_per_min: float = 0.0
     coupling: float = 0.0  # between two antennas a wavelength apart
     scatter: float = 0.0  # off the airframe
+    clutter: float = 0.0  # off the ground, and whatever stands on it
     distortion: float = 0.0
     gain_margin: float = 1.0  # the antennas' gain may be off by this factor, either way
+    directional: bool = False  # the antennas fade off their axis, as all real ones do
 
     @cached_property
     def pose_variances(self) -> Floats:
@@ -43,27 +45,21 @@ class Accuracy:
     @cached_property
     def wander_variances(self) -> Floats:
         """(6,): the part of those that wanders. The rest is a bias."""
-        found = _WANDERING * self.pose_variances
+        found = WANDERING**2 * self.pose_variances
         usual = min(found[5], math.radians(MAX_YAW_WANDER_DEG) ** 2)
         found[5] = max(usual, math.radians(self.disturbed_deg) ** 2)
         return np.asarray(found)
 
+    def least_gain(self, directions: Floats) -> Floats:
+        """Of an antenna towards (..., 3) directions, as a share of that on its axis: (...)."""
+        cosines = np.maximum(-directions[..., 2], LEAST_COSINE)
+        return np.asarray(cosines ** (ELEMENT_EXPONENT * self.directional))
 
-def closeness(layouts: Batch) -> tuple[Batch, Batch]:
-    """c = (d² + `SOFTENING`)^−1.5 for each pair d wavelengths apart, and its gradient.
 
-    The power that couples between two is about c times that at one wavelength. Layouts are
-    (..., N, 2), in wavelengths. c is (..., N, N), and ∂(Σc)/∂layouts is (..., N, 2).
+def closeness(layout: Floats) -> Floats:
+    """(d² + `SOFTENING`)^−1.5 for each pair d apart, (N, N), of an (N, 2) layout in wavelengths.
+
+    The power that couples between two is about so many times that at one wavelength.
     """
-    apart = layouts[..., :, None, :] - layouts[..., None, :, :]
-    squared = apart[..., 0] ** 2 + apart[..., 1] ** 2 + SOFTENING
-    found = (1 - np.eye(layouts.shape[-2], dtype=layouts.dtype)) / (squared * np.sqrt(squared))
-    return found, -6 * np.sum((found / squared)[..., None] * apart, axis=-2)
-
-
-def scatter_shape(directions: Floats) -> Floats:
-    """How much more scatter counts off the array's axis, (...) for (..., 3) directions.
-
-    An antenna's own field fades towards its horizon, and what the airframe scatters does not.
-    """
-    return np.asarray(1 / np.maximum(directions[..., 2] ** 2, 1 / 16))
+    squared = np.sum((layout[:, None] - layout) ** 2, axis=2) + SOFTENING
+    return np.asarray((1 - np.eye(len(layout))) / squared**1.5)

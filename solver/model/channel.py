@@ -13,12 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nullwing.config.arrays import Complexes, Complexes1, Complexes2, Floats, Floats1, Floats2
-from nullwing.config.fast_math import power_of
+from nullwing.config.arrays import Complexes, Floats, Floats1, Floats2
 from nullwing.config.kernels import helper, kernel
 from nullwing.config.problem import Listener
 from nullwing.config.scenario import Scenario
-from nullwing.solver.model.array import ArrayModel, IdealArray
+from nullwing.solver.model.array import IdealArray
 from nullwing.solver.model.frames import Pose, axes_of
 
 _NO_CORRECTION = np.zeros(6)
@@ -56,23 +55,15 @@ def _noises_w(sites: Floats2, distances_m: Floats1) -> Floats:
     return noises_w
 
 
-@kernel
-def arriving_w(fields: Complexes1, weights: Complexes2) -> tuple[float, float, float]:
-    """What (S, N) weights in √W bring one receiver through (N,) fields, before the path loss.
+def sinrs(
+    fields: Complexes, weights: Complexes, noise_w: Floats | float, masked: Floats | float = 1.0
+) -> Floats:
+    """|a·w|² / (masked·Σ|a·v|² + noise), (...), at receivers with (..., N) fields a.
 
-    That is the signal's power, the artificial noise's, and the sum of every antenna's taken singly.
+    Here w is the signal's row of the (S, N) weights in √W, and each v a row of artificial noise.
     """
-    signal_w = masking_w = singly_w = 0.0
-    for stream in range(len(weights)):
-        field = 0j
-        for n in range(weights.shape[1]):
-            field += fields[n] * weights[stream, n]
-            singly_w += power_of(fields[n] * weights[stream, n])
-        if stream:
-            masking_w += power_of(field)
-        else:
-            signal_w = power_of(field)
-    return signal_w, masking_w, singly_w
+    powers_w = np.abs(fields @ weights.T) ** 2
+    return np.asarray(powers_w[..., 0] / (masked * powers_w[..., 1:].sum(axis=-1) + noise_w))
 
 
 def sites_of(scenario: Scenario, listener: Listener, points_m: ArrayLike) -> Floats:
@@ -109,13 +100,13 @@ class LineOfSight:
     Weights have shape (S, N), in √W: row 0 carries the signal, and the others artificial noise.
     """
 
-    array: ArrayModel
+    array: IdealArray
     mount_offset_m: Floats  # the array's centre and axes, in the airframe's right, forward and up
     mount_axes: Floats
 
     @classmethod
     def of(cls, scenario: Scenario) -> "LineOfSight":
-        """The scenario's channel. This is where its array model is chosen."""
+        """The scenario's channel."""
         mount = Pose(np.array(scenario.array.offset_m), np.radians(scenario.array.rotation_deg))
         return cls(IdealArray(scenario.radio.wavelength_m), mount.position_m, mount.axes())
 
@@ -137,19 +128,10 @@ class LineOfSight:
         """
         return _ray_slopes(seen.directions, seen.distances_m, pose.attitude_rad, self.mount_axes)
 
-    def powers_w(self, seen: Sight, antennas_m: Floats, weights: Complexes) -> Floats:
-        """|a·w|² of each stream at each receiver, (M, S) in W, before the path loss."""
-        fields = self.array.response(seen.directions, antennas_m).fields
-        return np.asarray(np.abs(fields @ weights.T) ** 2)
-
     def rates(self, seen: Sight, antennas_m: Floats, weights: Complexes) -> Floats:
-        """log₂(1 + |a·w|² / (Σ|a·v|² + noise)) at each receiver, (M,) in bit/s/Hz.
-
-        Here w is the signal's row of the weights, and each v a row of artificial noise.
-        """
-        powers_w = self.powers_w(seen, antennas_m, weights)
-        masking_w = seen.masked * powers_w[:, 1:].sum(axis=1) + seen.noise_w()
-        return np.asarray(np.log2(1 + powers_w[:, 0] / masking_w))
+        """log₂(1 + SINR) at each receiver, (M,) in bit/s/Hz."""
+        fields = self.array.response(seen.directions, antennas_m)
+        return np.log2(1 + sinrs(fields, weights, seen.noise_w(), seen.masked))
 
 
 @helper

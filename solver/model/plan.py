@@ -105,6 +105,7 @@ class Plan:
     solve_time_s: float = 0.0  # filled in by whoever has a clock
     history: History | None = None  # only the paper's method has one
     method: Method = Method.JOINT
+    expected_guarantee: float | None = None  # under the rig's errors, if it was made for a flight
 
     def reordered(self, roles: Sequence[int]) -> "Plan":
         """The plan with antenna n in the place of antenna `roles[n]`, and with its weights."""
@@ -123,6 +124,7 @@ class Plan:
             "attitude_deg": np.degrees(self.attitude_rad).tolist(),
             "rate_at_attitude": self.rate_at_attitude,
             "worst_eve_positions_m": self.worst_eve_positions_m.tolist(),
+            "expected_guarantee": self.expected_guarantee,
             "upper_bound": self.upper_bound,
             "solve_time_s": self.solve_time_s,
             "method": self.method.value,

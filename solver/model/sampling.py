@@ -8,6 +8,7 @@ import numpy as np
 from nullwing.config.arrays import Floats
 from nullwing.config.scenario import Scenario
 from nullwing.solver.model.channel import eve_sites
+from nullwing.solver.model.priors import EVE_RISK, SCATTER_TURN_RAD
 from nullwing.solver.model.regions import QUADRANTS, Region, region_of
 
 FINE_POINTS = 6000
@@ -78,7 +79,7 @@ def anchor_sites(scenario: Scenario) -> Floats:
     """
     sites = np.vstack(eve_samples(scenario, scenario.lobe_width_m / 2, 300))
     cosines, pitch = _cosines(scenario, sites), ANCHOR_PITCH
-    order = np.argsort(-np.linalg.norm(cosines, axis=1), kind="stable")
+    order = np.argsort(-cosines[:, 2], kind="stable")
     while True:
         _, firsts = np.unique(np.floor(cosines[order] / pitch), axis=0, return_index=True)
         if len(firsts) <= max(8, ANCHOR_ENTRIES // scenario.array.antennas):
@@ -92,10 +93,20 @@ def anchor_of(scenario: Scenario, anchors: Floats, sites: Floats) -> np.ndarray:
     return np.append(0, 1 + np.sum(apart**2, axis=2).argmin(axis=1))
 
 
+def surprisal(scenario: Scenario, sites: Floats) -> float:
+    """Λ: no Eve's bound need hold against fields whose chance is under exp(−Λ).
+
+    She picks the best place, and the stray field is drawn afresh in each direction of the regions'
+    (M, 6) sites. So `EVE_RISK` is shared among those.
+    """
+    draws = np.unique(np.floor(_cosines(scenario, sites) / SCATTER_TURN_RAD), axis=0)
+    return math.log(len(draws) / EVE_RISK)
+
+
 def _cosines(scenario: Scenario, sites: Floats) -> Floats:
-    """Of each one's direction to east and north, from above Bob."""
+    """Of each one's direction to east, north and up, from above Bob."""
     rays_m = sites[:, :3] - [*scenario.bob.position_m, scenario.altitudes_m[0]]
-    return np.asarray(rays_m[:, :2] / np.linalg.norm(rays_m, axis=1, keepdims=True))
+    return np.asarray(rays_m / np.linalg.norm(rays_m, axis=1, keepdims=True))
 
 
 def _fitting_spacing_m(regions: Sequence[Region], spacing_m: float, budget: int) -> float:

@@ -7,87 +7,86 @@ import numpy as np
 
 from nullwing.config.arrays import Floats
 from nullwing.config.scenario import Scenario
-from nullwing.solver.model.accuracy import Accuracy, closeness, scatter_shape
-from nullwing.solver.model.channel import LineOfSight, Sight, bob_site
+from nullwing.solver.model.accuracy import Accuracy, closeness
+from nullwing.solver.model.channel import LineOfSight, bob_site
 from nullwing.solver.model.frames import Pose
-from nullwing.solver.model.knowledge import Basis, BobsScatter, Knowledge, with_curvature
+from nullwing.solver.model.knowledge import Basis, Knowledge, with_curvature
 from nullwing.solver.model.sampling import anchor_sites
+from nullwing.solver.model.walls import reflected
 
-
-@dataclass(frozen=True)
-class Shares:
-    """Of each error's variance, what is left."""
-
-    chains: float
-    coupling: float
-    scatter: float
-    pointing: float  # tilt and position, which Bob's own direction reveals
-    yaw_bias: float
-
-
-# At Bob, and at an Eve. They are rounded from what the filter reports in the simulator's field.
-# What is corrected towards Bob alone moves his coupling and scatter onto every Eve.
-_UNHEARD, _HEARD = Shares(1, 1, 1, 1, 1), Shares(0, 0, 0.08, 0.01, 0)
+# Of each error's variance, the share that learning leaves: at Bob, and at an Eve. They are rounded
+# from what the filter reports in the simulator's field, and no guarantee rests on them. What is
+# corrected towards Bob alone moves his coupling onto every Eve.
+#              chains coupling scatter clutter pointing compass
+_UNHEARD = 1.0, 1.0, 1.0, 1.0, 1.0, 1.0
+_HEARD = 0.0, 0.0, 0.5, 0.0, 0.03, 0.0
 LEFT = {
     Basis.ASSUMED: (_UNHEARD, _UNHEARD),
-    Basis.PARTLY: (_HEARD, Shares(0, 2, 1.3, 0.2, 1)),
-    Basis.MEASURED: (_HEARD, Shares(0, 0.05, 0.5, 0.1, 0.02)),
+    Basis.PARTLY: (_HEARD, (0.0, 2.0, 1.3, 1.0, 0.2, 1.0)),
+    Basis.MEASURED: (_HEARD, (0.0, 0.05, 0.5, 0.6, 0.1, 0.02)),
 }
 
 
 @dataclass(frozen=True)
 class Spread:
-    """Variances at Bob and then M − 1 Eves, each (M,). Only `fixed` is the same for any layout."""
+    """Variances at Bob and then M − 1 Eves, each (M,)."""
 
-    fixed: Floats  # of each antenna's field, as a share of it
+    chains: Floats  # of each antenna's field, as a share of it
     direction: Floats  # in rad²
     coupling: Floats  # per unit of `closeness`
+    stray: Floats  # as in `Knowledge`
 
 
+@dataclass(frozen=True)
 class Uncertainty:
-    def __init__(self, scenario: Scenario, accuracy: Accuracy, basis: Basis) -> None:
-        self._scenario, self.accuracy, self.basis = scenario, accuracy, basis
-        # Plans are made for this many times the errors' variance, which trades a little of the
-        # mean rate for the guarantee. After a survey, too little of them is left for that to pay.
-        self.caution = 1.0 if basis is Basis.MEASURED else 2.0
+    scenario: Scenario
+    accuracy: Accuracy
+    basis: Basis
+    noise_streams: int = 1  # that the radio has
 
-    def spread(self, seen: Sight) -> Spread:
-        """For Bob and then Eves. A direction's is σ²tilt + σ²yaw·cos²(elevation) + (σposition/d)².
+    def spread(self, channel: LineOfSight, pose: Pose, sites: Floats) -> Spread:
+        """For the (M, 6) sites of Bob and then Eves.
 
-        Yaw does not move a receiver that is straight below.
+        A direction's is σ²tilt + σ²yaw·cos²(elevation) + (σposition/d)², since yaw does not move a
+        receiver that is straight below.
         """
-        errors, (bob, eve) = self.accuracy, LEFT[self.basis]
-        rows = np.array([list(vars(bob).values()), list(vars(eve).values())])
-        chains, coupling, scatter, pointing, yaw_bias = rows[np.sign(np.arange(len(seen.sites)))].T
-        drift_deg = errors.drift_deg_per_min * (2 + self._scenario.flight.duration_s / 60)
+        errors = self.accuracy
+        seen = channel.sight(pose, sites)
+        shares = np.array(LEFT[self.basis])[np.sign(np.arange(len(sites)))]
+        chains, coupling, scatter, clutter, pointing, compass = shares.T
+        drift_deg = errors.drift_deg_per_min * (2 + self.scenario.flight.duration_s / 60)
         phase_rad = math.radians(math.hypot(errors.chain_deg, errors.cable_deg, drift_deg))
         whole, wander = errors.pose_variances, errors.wander_variances
+        walls = reflected(self.scenario.surroundings.wall, pose.position_m, sites[:, :3])
         return Spread(
-            fixed=chains * phase_rad**2 + scatter * errors.scatter * scatter_shape(seen.directions),
+            chains=chains * phase_rad**2,
             direction=pointing * (whole[3] + whole[0] / seen.distances_m**2)
-            + (wander[5] + yaw_bias * (whole[5] - wander[5])) * (1 - seen.steepness**2),
+            + (wander[5] + compass * (whole[5] - wander[5])) * (1 - seen.steepness**2),
             coupling=coupling * errors.coupling,
+            stray=scatter * errors.scatter + clutter * errors.clutter + walls,
         )
 
     def foreseen(self, channel: LineOfSight, pose: Pose, antennas_m: Floats) -> Knowledge:
         """What would be known of an (N, 2) layout in metres, if it proved to be as modelled."""
-        scenario, count = self._scenario, len(antennas_m)
-        seen = channel.sight(pose, np.vstack([bob_site(scenario), anchor_sites(scenario)]))
-        spread, layout = self.spread(seen), antennas_m / scenario.radio.wavelength_m
+        accuracy, count = self.accuracy, len(antennas_m)
+        sites = np.vstack([bob_site(self.scenario), anchor_sites(self.scenario)])
+        spread = self.spread(channel, pose, sites)
+        (bobs_gain,) = accuracy.least_gain(channel.sight(pose, sites[:1]).directions)
+        layout = antennas_m / self.scenario.radio.wavelength_m
         levers = math.tau * (layout - layout.mean(axis=0))
-        own = spread.fixed[:, None] + spread.coupling[:, None] * closeness(layout)[0].sum(axis=1)
+        own = spread.chains[:, None] + spread.coupling[:, None] * closeness(layout).sum(axis=1)
+        own[0] += spread.stray[0] / bobs_gain
         # Each of a direction's two axes takes half, but one of them may take nearly all of yaw's.
         turned = 0.75 * spread.direction[:, None, None] * (levers @ levers.T)
-        margin = 1.0 if self.basis is Basis.MEASURED else self.accuracy.gain_margin
-        scales = np.full(len(own), 1 / margin)
-        scales[0] = margin if self.basis is Basis.ASSUMED else 1.0
+        gains = np.full(len(sites), accuracy.gain_margin)
+        gains[0] = bobs_gain / (accuracy.gain_margin if self.basis is Basis.ASSUMED else 1.0)
         return Knowledge(
             basis=self.basis,
+            accuracy=accuracy,
             correction=np.zeros(6),
-            ring_m=np.zeros((0, 2)),
             excitation=np.eye(count, dtype=complex),
-            bob=BobsScatter(np.ones(count, complex), seen.directions[0], 0.0, 1.0),
+            bob_factors=np.ones(count, complex),
             covariance=with_curvature(turned + own[..., None] * np.eye(count, dtype=complex)),
-            noise_scale=scales,
-            distortion=self.accuracy.distortion,
+            stray=np.append(0.0, spread.stray[1:]),
+            gains=gains,
         )

@@ -10,7 +10,6 @@ from nullwing.config.kernels import kernel, unchecked
 from nullwing.solver.model.array import Batch
 
 CROWDING_PENALTY = 20.0  # nats per squared wavelength of overlap
-IN_NULL = 1e-12  # with less gain than this, no weights are better for Bob, so any will do
 
 
 @kernel
@@ -35,22 +34,20 @@ def crowding(antennas: Singles3, spacing: float, slopes: Singles3) -> Batch:
 
 
 @kernel
-def keep_noise_off(weights: SingleComplexes3, towards_bob: SingleComplexes3, rescale: bool) -> None:
+def keep_noise_off(weights: SingleComplexes3, rescale: bool) -> None:
     """Takes out of (B, S, N) weights the part of each noise stream that Bob would hear.
 
-    His fields are (B, 1, N). With `rescale`, each design's weights then get a norm of 1.
+    That is its mean, since phases count from his. With `rescale`, each design's weights then get a norm of 1.
     """
     _, streams, count = weights.shape
     for b in range(len(weights)):
-        gain = power = 0.0
-        for n in range(count):
-            gain += power_of(towards_bob[b, 0, n])
+        power = 0.0
         for s in range(streams):
             heard = 0j
-            for n in range(count if s and gain > IN_NULL else 0):
-                heard += towards_bob[b, 0, n] * weights[b, s, n] * (1 / gain)
+            for n in range(count if s else 0):
+                heard += weights[b, s, n] * (1 / count)
             for n in range(count):
-                weights[b, s, n] -= heard * towards_bob[b, 0, n].conjugate()
+                weights[b, s, n] -= heard
                 power += power_of(weights[b, s, n])
         scale = 1 / math.sqrt(power) if rescale else 1.0
         for s in range(streams):

@@ -12,10 +12,10 @@ import numpy as np
 
 from nullwing.config.arrays import Floats
 from nullwing.solver.model.array import Batch
-from nullwing.solver.planning.adam import IN_NULL, adam_step, crowding, keep_noise_off
+from nullwing.solver.planning.adam import adam_step, crowding, keep_noise_off
+from nullwing.solver.planning.design_rates import DesignRates
 from nullwing.solver.planning.limits import Limits
 from nullwing.solver.planning.objective import Objective
-from nullwing.solver.planning.rates import rates_at
 
 
 @dataclass(frozen=True)
@@ -45,10 +45,10 @@ class Climb:
         self._rng, self._spent = rng, spent
         self._wavelength_m = objective.wavelength_m
         self._spacing = limits.spacing_m / self._wavelength_m
-        self._rates = rates_at(objective, eves)
+        self._rates = DesignRates(objective, eves)
         self._in_turn = [self._rates]
         if (parts := math.ceil(len(eves) * objective.antennas / MAX_PATHS)) > 1:
-            self._in_turn = [rates_at(objective, eves[part::parts]) for part in range(parts)]
+            self._in_turn = [DesignRates(objective, eves[part::parts]) for part in range(parts)]
         self._bounds = [
             np.float32(at_m / self._wavelength_m) for at_m in (limits.low_m, limits.high_m)
         ]
@@ -104,18 +104,17 @@ class Climb:
     def _aimed(self, designs: Batch) -> Batch:
         """With the signal at regularised zero-forcing, and a random share of random noise."""
         objective, designs = self._objective, designs.astype(np.float32)
-        bob = self._project(designs)
-        bob[np.sum(np.abs(bob[:, 0]) ** 2, axis=1) < IN_NULL] = 1
-        gains = np.mean(np.abs(bob) ** 2, axis=2, keepdims=True)
+        self._project(designs)
+        bob = np.ones((objective.antennas, 1), np.complex64)  # since phases count from his
         weights, points = objective.split(designs)[2], self._in_turn[0].eves
         floor = 0.1 * np.eye(objective.antennas, dtype=np.float32)
         weights[:] = self._rng.normal(size=(*weights.shape, 2)) @ np.array([1, 1j])
         for some in np.array_split(
             np.arange(len(designs)), math.ceil(len(designs) / AIMED_AT_ONCE)
         ):
-            eves = objective.steering(designs[some], points)[:, 1:]
-            leakage = eves.conj().mT @ eves / len(points) + floor * gains[some]
-            weights[some, 0] = np.linalg.solve(leakage, bob[some].conj().mT)[..., 0]
+            eves = objective.steering(designs[some], points)
+            leakage = eves.conj().mT @ eves / len(points) + floor
+            weights[some, 0] = np.linalg.solve(leakage, bob)[..., 0]
         weights /= np.linalg.norm(weights, axis=2, keepdims=True)
         shares = self._rng.uniform(0.15, 0.6, (len(designs), 1, 1))
         weights[:, 1:] *= shares / np.sqrt(max(objective.streams - 1, 1))
@@ -145,28 +144,25 @@ class Climb:
         scales[3 : objective.weights_start] *= 2
         scales[objective.weights_start :] /= np.sqrt(objective.antennas)
         memory, antennas = np.zeros((2, *designs.shape), np.float32), objective.split(designs)[1]
-        bob = self._rates.towards_bob(designs)
         in_turn = self._in_turn if ascent is EXPLORE else [self._rates]
         for step in range(1, ascent.steps + 1):
             if self._spent() > CLIMBING_SHARE:
                 break
             _, slopes = in_turn[step % len(in_turn)].climbing(designs, ascent.sharpness)
             _, antenna_slopes, weight_slopes = objective.split(slopes)
-            keep_noise_off(weight_slopes, bob, False)
+            keep_noise_off(weight_slopes, False)
             if self._spacing:
                 crowding(antennas, self._spacing, antenna_slopes)
             fade = min(1.0, 2 * (1 - step / (ascent.steps + 1)))
             adam_step(designs, slopes, memory, np.float32(fade) * scales, step)
-            bob = self._project(designs)
+            self._project(designs)
         return designs
 
-    def _project(self, designs: Batch) -> Batch:
-        """Back within the limits, in place. Returns how Bob hears them there, (B, 1, N)."""
+    def _project(self, designs: Batch) -> None:
+        """Back within the limits, in place."""
         unit_m = self._objective.unit_m
         waypoints, antennas, weights = self._objective.split(designs)
         waypoints[:] = self._limits.nearest_waypoints_m(waypoints * unit_m) / unit_m
         np.minimum(np.maximum(antennas, self._bounds[0]), self._bounds[1], out=antennas)
         # Noise that reaches Bob is so costly that it would swamp every other slope: keep it off.
-        bob = self._rates.towards_bob(designs)
-        keep_noise_off(weights, bob, True)
-        return bob
+        keep_noise_off(weights, True)

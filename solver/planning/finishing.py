@@ -15,16 +15,16 @@ from nullwing.solver.model.regions import region_of
 from nullwing.solver.planning.limits import Limits
 
 
-def upper_bound(scenario: Scenario, channel: LineOfSight, limits: Limits) -> float:
-    """log₂(1 + G·P / noise), in bit/s/Hz: Bob's capacity from the nearest allowed waypoint.
+def upper_bound(scenario: Scenario, limits: Limits) -> float:
+    """log₂(1 + N·P / noise), in bit/s/Hz: Bob's capacity from the nearest allowed waypoint.
 
-    G is the array's peak gain, P all the power that the radio may use, and there is no Eve.
+    N is the number of antennas, P all the power that the radio may use, and there is no Eve.
     """
     (bob,), radio, count = bob_site(scenario), scenario.radio, scenario.array.antennas
     distance_m = math.dist(limits.nearest_waypoints_m(bob[None, :3])[0], bob[:3])
     distance_m -= math.hypot(*scenario.array.offset_m)
     power_w = min(radio.max_power_w, count * radio.max_antenna_power_w)
-    return math.log2(1 + channel.array.peak_gain(count) * power_w / (bob[3] * distance_m ** bob[4]))
+    return math.log2(1 + count * power_w / (bob[3] * distance_m ** bob[4]))
 
 
 def refuse_bob_among_eves(scenario: Scenario) -> None:
@@ -63,7 +63,7 @@ def certified(scenario: Scenario, channel: LineOfSight, limits: Limits, solution
     """
     aav, pose = scenario.aav, solution.pose
     antennas_m, weights = solution.antennas_m, solution.weights
-    if scenario.array.rails_m and channel.array.interchangeable:
+    if scenario.array.rails_m:
         order = rail_order(scenario.array, antennas_m)
         antennas_m, weights = antennas_m[order], weights[:, order]
     # Undoing the scaling can leave the waypoint a rounding error outside its range.
@@ -89,5 +89,5 @@ def certified(scenario: Scenario, channel: LineOfSight, limits: Limits, solution
         attitude_rad=pose.attitude_rad,
         rate_at_attitude=proof.secrecy_rate,
         worst_eve_positions_m=proof.worst_positions_m,
-        upper_bound=upper_bound(scenario, channel, limits),
+        upper_bound=upper_bound(scenario, limits),
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from nullwing.config.arrays import Floats
 from nullwing.config.scenario import Scenario
+from nullwing.solver.bounds.guarantee import Guarantor
 from nullwing.solver.model.accuracy import Accuracy
 from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.knowledge import Basis
@@ -126,8 +127,29 @@ def search_jointly(
         layout_m = on_step_grid(scenario, limits, objective.physical(winner.best)[1])
         winner = race(limits.pinned(layout_m), [winner.best])
     pose, antennas_m, weights = objective.physical(winner.best)
+    found = Solution(pose, antennas_m, weights)
+    if objective.uncertainty is not None:
+        return _with_streams_that_help(scenario, objective.channel, objective.uncertainty, found)
     if np.sum(np.abs(weights) ** 2, axis=0).max() > scenario.radio.max_antenna_power_w:
-        errors = objective.uncertainty or Uncertainty(scenario, Accuracy(), Basis.ASSUMED)
-        known = errors.foreseen(objective.channel, pose, antennas_m)
-        weights, _ = Fitter(scenario, objective.channel).converge(pose, antennas_m, weights, known)
-    return Solution(pose, antennas_m, weights)
+        errors = Uncertainty(scenario, Accuracy(), Basis.ASSUMED)
+        return _with_streams_that_help(scenario, objective.channel, errors, found)
+    return found
+
+
+def _with_streams_that_help(
+    scenario: Scenario, channel: LineOfSight, errors: Uncertainty, found: Solution
+) -> Solution:
+    """With the weights that tracking would settle on, and even noise if that guarantees more."""
+    pose, antennas_m, aimed = found.pose, found.antennas_m, found.weights
+    known, fitter = errors.foreseen(channel, pose, antennas_m), Fitter(scenario, channel)
+    weights = fitter.converge(pose, antennas_m, aimed, known)
+    spare = 1 + errors.noise_streams - len(aimed) if len(aimed) > 1 else 0
+    if spare > 0:
+        padding = np.zeros((spare, len(antennas_m)))
+        spread = fitter.converge(pose, antennas_m, np.vstack([aimed, padding]), known)
+        both = np.array([np.vstack([weights, padding]), spread])
+        few, many = Guarantor(scenario, channel).rates(pose, antennas_m, both, known)
+        # A real site may prove far rougher than was foreseen, and then only even noise helps.
+        if errors.accuracy.clutter or many.bob - many.eve > few.bob - few.eve + CLOSE_ENOUGH:
+            weights = spread
+    return replace(found, weights=weights)

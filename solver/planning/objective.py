@@ -1,4 +1,4 @@
-"""Every receiver's rate as a function of all the design variables, with analytic gradients.
+"""The search's variables, and all that its objective knows of each receiver.
 
 A design is one flat vector of D numbers, scaled so that each part is of order one:
 
@@ -9,22 +9,30 @@ A design is one flat vector of D numbers, scaled so that each part is of order o
   him in phase.
 
 Designs come in batches: in single precision while climbing, and in double while polishing.
-docs/solver.md derives the gradient, in the steps that are numbered here.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from nullwing.config.arrays import Complexes, Floats
 from nullwing.config.scenario import Scenario
-from nullwing.solver.model.accuracy import closeness
-from nullwing.solver.model.array import Batch
+from nullwing.solver.model.array import Batch, phasors
 from nullwing.solver.model.channel import LineOfSight, bob_site
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.plan import Plan
+from nullwing.solver.model.sampling import fine_samples, surprisal
 from nullwing.solver.model.uncertainty import Uncertainty
+from nullwing.solver.tracking.view import BOB_CAUTION
+
+# The rows of `Objective.terms`. A receiver's place along the array's axes, her noise at unit
+# distance, her path loss's exponent, and whether artificial noise masks her:
+X, Y, Z, AT_UNIT, EXPONENT, MASKED = range(6)
+# Her errors' variance v, at her bound: the chains'; for each squared wavelength of aperture; for
+# each unit of closeness; and the stray field's, over the antennas' gain if that fades off the axis.
+CHAINS, PER_APERTURE, PER_CLOSENESS, STRAY, FADES = range(6, 11)
+# What they spill to her is y/(1 + saturation·y), where y = v·(1 + steepening·v).
+STEEPENING, SATURATION, TERMS = range(11, 14)
 
 
 class Objective:
@@ -35,7 +43,7 @@ class Objective:
         attitude_rad: Floats,
         uncertainty: Uncertainty | None = None,
     ) -> None:
-        """With `uncertainty`, rates are those to expect once errors have filled in the nulls."""
+        """With `uncertainty`, each rate comes near its bound in the guarantee."""
         self.channel, self.wavelength_m = channel, channel.array.wavelength_m
         self._attitude_rad, self.uncertainty = attitude_rad, uncertainty
         self.distortion = uncertainty.accuracy.distortion if uncertainty else 0.0
@@ -43,6 +51,9 @@ class Objective:
         self.antennas = scenario.array.antennas
         self.streams = scenario.radio.streams
         self.bob = bob_site(scenario)
+        if uncertainty is not None:
+            self.even_streams = max(min(uncertainty.noise_streams, self.antennas - 1), 1)
+            self._surprisal = surprisal(scenario, np.vstack(fine_samples(scenario)))
         self.weights_start = 3 + 2 * self.antennas
         self._power_w = scenario.radio.max_power_w
         self._offset_m, self.axes = channel.array_frame(Pose(np.zeros(3), attitude_rad))
@@ -71,9 +82,9 @@ class Objective:
         return pose, antennas_m, weights * self._paths_to_bob(pose, antennas_m).conj() * scale
 
     def design_of(self, plan: Plan) -> Floats:
-        """The (D,) design that is nearest to `plan`, as a start for another."""
+        """The (D,) design that is nearest to `plan`, as a start for another. It has no even noise."""
         antennas_m, pose = plan.antenna_positions_m, Pose(plan.waypoint_m, plan.attitude_rad)
-        weights = plan.weights * self._paths_to_bob(pose, antennas_m)
+        weights = plan.weights[: self.streams] * self._paths_to_bob(pose, antennas_m)
         (design,) = self.join(
             plan.waypoint_m[None] / self.unit_m,
             antennas_m[None] / self.wavelength_m,
@@ -82,107 +93,47 @@ class Objective:
         return np.asarray(design)
 
     def steering(self, designs: Batch, eves: Floats) -> Batch:
-        """The field that each of a design's weights gives Bob and (M, 6) sites, (B, 1 + M, N)."""
+        """The field that each of a design's weights gives (M, 6) sites, (B, M, N)."""
         waypoints, antennas, _ = self.split(designs)
-        return self.channel.array.steered(self._geometry(waypoints, eves)[2], antennas)[0]
-
-    def rates(self, designs: Batch, eves: Floats) -> tuple[Batch, Callable[[Batch], Batch]]:
-        """ln(total/masking) in nats, (B, 1 + M), at Bob and (M, 6) sites; and their gradients.
-
-        The masking is all that a receiver hears but the signal. The function that is returned maps
-        coefficients c, (B, 1 + M), to the gradient of Σ c·rate, (B, D). With one design, the
-        identity matrix gives the whole Jacobian.
-        """
-        waypoints, antennas, weights = self.split(designs)
-        distortion = self.distortion
-        rays, squared, directions = self._geometry(waypoints, eves)
-        steering, pullback = self.channel.array.steered(directions, antennas)
-        fields = steering @ weights.mT
-        powers = fields.real**2 + fields.imag**2
-        at_unit, exponent, masked, fixed, per_aperture, per_closeness = self.terms(eves)[3:].astype(
+        rays = (self._places(eves).astype(designs.dtype) - waypoints[:, None]) @ self.axes.T.astype(
             designs.dtype
         )
-        noise_per_power = at_unit * np.exp(exponent / 2 * np.log(squared))
-        shares = np.sum(weights.real**2 + weights.imag**2, axis=2)
-        noise = noise_per_power * shares.sum(axis=1, keepdims=True)
-        # Scatter counts only where it hurts: as noise at Bob, and as signal at an eavesdropper.
-        gain, gain_slope = self.channel.array.mean_gain(directions)
-        centred = antennas - antennas.mean(axis=1, keepdims=True)
-        variance = fixed + per_aperture * np.mean(centred**2, axis=1).sum(axis=1, keepdims=True)
-        if coupled := per_closeness.any():
-            close, close_slope = closeness(antennas)
-            variance += per_closeness * close.sum(axis=(1, 2))[:, None]
-        scatter = variance * gain
-        signal_share, noise_share = shares[:, :1], shares[:, 1:].sum(axis=1, keepdims=True)
-        masking = noise + masked * powers[..., 1:].sum(axis=2)
-        masking[:, :1] += scatter[:, :1] * noise_share + distortion * (signal_share + noise_share)
-        total = masking + powers[..., 0]
-        total[:, 1:] += scatter[:, 1:] * signal_share
-
-        def gradient(coefficients: Batch) -> Batch:
-            """Each `by_x` is the derivative of Σ c·rate by x."""
-            # 1. The powers, and their fields.
-            by_signal = coefficients / total
-            by_masking = by_signal - coefficients / masking
-            by_power = np.stack([by_signal] + [by_masking * masked] * (self.streams - 1), axis=2)
-            by_field = 2 * by_power * fields
-            # 2. The weights: through the fields, and through each stream's share of the power.
-            by_scale = np.sum(by_masking * noise_per_power, axis=1) + by_masking[:, 0] * distortion
-            by_signal_share = by_scale + np.sum(by_signal[:, 1:] * scatter[:, 1:], axis=1)
-            by_noise_share = by_scale + by_masking[:, 0] * scatter[:, 0]
-            by_share = np.stack([by_signal_share] + [by_noise_share] * (self.streams - 1), axis=1)
-            by_weights = by_field.mT @ steering.conj() + 2 * by_share[..., None] * weights
-            # 3. The antennas: through the array's response, the aperture and the coupling.
-            by_direction, by_antennas = pullback(weights, by_field)
-            by_scatter = by_signal * signal_share
-            by_scatter[:, :1] = by_masking[:, :1] * noise_share
-            by_variance = by_scatter * gain
-            by_aperture = by_variance @ per_aperture
-            by_antennas += by_aperture[:, None, None] * centred * (2 / self.antennas)
-            if coupled:
-                by_antennas += (by_variance @ per_closeness)[:, None, None] * close_slope
-            # 4. The waypoint: through each ray's direction, and through its path loss.
-            if gain_slope.any():
-                by_direction += (by_scatter * variance)[..., None] * gain_slope
-            outward = exponent * by_masking * noise - np.sum(by_direction * directions, axis=2)
-            by_ray = by_direction @ self.axes.astype(designs.dtype) / np.sqrt(squared)[..., None]
-            by_ray += (outward / squared)[..., None] * rays
-            return self.join(-by_ray.sum(axis=1), by_antennas, by_weights)
-
-        return np.log(total / masking), gradient
+        across = rays[..., :2] / np.linalg.norm(rays, axis=2, keepdims=True)
+        return phasors((across[:, 1:] - across[:, :1]) @ (math.tau * antennas).mT)
 
     def terms(self, eves: Floats) -> Floats:
-        """(9, 1 + M): what no design changes, of Bob and (M, 6) sites.
+        """(`TERMS`, 1 + M): what no design changes, of Bob and (M, 6) sites.
 
-        The rows are the place along the array's three axes, the noise at unit distance, the path
-        loss's exponent and the masking; and the errors' variance: a fixed part, one per squared
-        wavelength of aperture, and coupling's. Those change little with the waypoint, so they are
-        taken from straight above Bob.
+        The errors' variances change little with the waypoint, but for the stray field's. So they
+        are taken from straight above Bob.
         """
         sites = np.vstack([self.bob, eves])
-        terms = np.zeros((9, len(sites)))
-        terms[:3], terms[3:6] = self.axes @ self._places(eves).T, sites[:, 3:].T
-        terms[3] *= self.unit_m ** terms[4] / self._power_w
-        if self.uncertainty is not None:
-            spread = self.uncertainty.spread(self.channel.sight(self._overhead, sites))
-            terms[6:] = (
-                spread.fixed,
-                math.tau**2 * spread.direction,
-                spread.coupling / self.antennas,
-            )
-            terms[6:] *= self.uncertainty.caution
+        terms = np.zeros((TERMS, len(sites)))
+        terms[:AT_UNIT] = self.axes @ self._places(eves).T
+        terms[AT_UNIT : MASKED + 1] = sites[:, 3:].T
+        terms[AT_UNIT] *= self.unit_m ** terms[EXPONENT] / self._power_w
+        if (errors := self.uncertainty) is None:
+            return terms
+        spread = errors.spread(self.channel, self._overhead, sites)
+        terms[CHAINS] = spread.chains
+        terms[PER_APERTURE] = math.tau**2 * spread.direction
+        terms[PER_CLOSENESS] = spread.coupling / self.antennas
+        terms[STRAY] = spread.stray
+        terms[CHAINS : STRAY + 1, 0] *= BOB_CAUTION
+        terms[CHAINS : STRAY + 1, 1:] *= self._surprisal
+        terms[FADES] = errors.accuracy.directional
+        # An Eve of whom nothing is known gets Λ times her share of the signal. If k streams of
+        # noise mask her, they fade as well, and her SINR is k·(exp(Λ/k) − 1) times their ratio.
+        aimed_gain, streams = self.antennas / 2, self.even_streams
+        masked = terms[MASKED, 1:] * (self.streams > 1)
+        most = aimed_gain * streams * math.expm1(self._surprisal / streams)
+        terms[STEEPENING, 1:] = masked / aimed_gain
+        terms[SATURATION, 1:] = 1 / np.where(masked, most, self._surprisal)
         return terms
 
     def _paths_to_bob(self, pose: Pose, antennas_m: Floats) -> Complexes:
         seen = self.channel.sight(pose, self.bob)
-        return self.channel.array.response(seen.directions, antennas_m).paths
+        return self.channel.array.response(seen.directions, antennas_m)
 
     def _places(self, eves: Floats) -> Floats:
         return (np.vstack([self.bob, eves])[:, :3] - self._offset_m) / self.unit_m
-
-    def _geometry(self, waypoints: Batch, eves: Floats) -> tuple[Batch, Batch, Batch]:
-        """Rays, squared distances and directions to Bob and the Eves."""
-        rays = self._places(eves).astype(waypoints.dtype) - waypoints[:, None]
-        squared = np.einsum("bmk,bmk->bm", rays, rays)
-        along = rays.reshape(-1, 3) @ self.axes.T.astype(waypoints.dtype)
-        return rays, squared, along.reshape(rays.shape) / np.sqrt(squared)[..., None]

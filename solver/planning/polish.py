@@ -7,9 +7,9 @@ import shapely
 
 from nullwing.config.arrays import Floats
 from nullwing.solver.model.regions import Shape
+from nullwing.solver.planning.design_rates import DesignRates
 from nullwing.solver.planning.limits import Limits
 from nullwing.solver.planning.objective import Objective
-from nullwing.solver.planning.rates import rates_at
 from nullwing.solver.planning.sqp import Point, minimise
 
 ITERATIONS = 50
@@ -34,8 +34,8 @@ class Polish:
         self._design = self.best = _within(objective, limits, design)
         self.rate = -np.inf  # of `best` over the samples; it stays so while no design is valid
         self.hope = np.inf  # the last solve's rate over its constraints, which more can only lower
-        self._everywhere = rates_at(objective, self._samples)
-        worst_first = np.argsort(-rates_at(objective, eves).of(self._design)[1:], kind="stable")
+        self._everywhere = DesignRates(objective, self._samples)
+        worst_first = np.argsort(-DesignRates(objective, eves).of(self._design)[1:], kind="stable")
         self._constrained = eves[worst_first[: max(FIRST_POINTS, 2 * objective.antennas)]]
         self.settled = False
         self._review(solved=False)
@@ -52,7 +52,7 @@ class Polish:
 
     def _review(self, solved: bool) -> None:
         """Keep the design if it is the best so far, and constrain the worst points it misses."""
-        held = rates_at(self._objective, self._constrained).of(self._design) / np.log(2)
+        held = DesignRates(self._objective, self._constrained).of(self._design) / np.log(2)
         rates = self._everywhere.of(self._design)[1:] / np.log(2)
         rate, limit = float(held[0] - rates.max()), held[1:].max() + SETTLED
         spaced = self._limits.spaced(self._objective.physical(self._design)[1])
@@ -97,7 +97,7 @@ def _solve(
     objective: Objective, limits: Limits, design: Floats, eves: Floats, spent: Callable[[], float]
 ) -> Floats:
     """Maximise Bob's rate less t, with every Eve's rate at most t. The last variable is t."""
-    rates, weights = rates_at(objective, eves), slice(objective.weights_start, -1)
+    rates, weights = DesignRates(objective, eves), slice(objective.weights_start, -1)
     spacing, (first, second) = _close_pairs(objective, limits, design)
     depth = _depth_inside(objective, limits)
     # The rows: the cost, the power, each Eve, each pair and any fence.

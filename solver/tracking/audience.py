@@ -1,4 +1,8 @@
-"""Every receiver's rate under trial weights, and the softened worst case that a refit raises."""
+"""Every receiver's rate under trial weights, and the softened worst case that a refit raises.
+
+The artificial noise has two parts. *Aimed* streams have weights of their own. *Even* noise fills
+all that Bob cannot hear, so only its power is chosen, and it masks an Eve wherever she is.
+"""
 
 import math
 from typing import NamedTuple
@@ -11,31 +15,44 @@ from nullwing.config.kernels import helper, unchecked
 
 SHARPNESS = 60  # of the softened maximum over eavesdroppers, per nat
 FEW = 64  # receivers, among which choosing costs more than it saves
+# The columns of `hearing`. Each is what a receiver gets for each watt of:
+NOISE = 0  # all that is sent: her own noise
+SPILL = 1  # the signal that is sent: what errors add to it
+AIMED = 2  # the aimed noise that arrives
+EVEN = 3  # the even noise that is sent
 
 
 class Audience(NamedTuple):
     """Bob, then M eavesdropper positions."""
 
     steering: Complexes  # (1 + M, N): the field that a unit weight on each antenna gives each
-    # (1 + M, 3): each one's noise, as a share of the transmit power; the share of a stream's power
-    # that errors scatter to it; and 0 if it can cancel the artificial noise, or else 1.
-    hearing: Floats
+    hearing: Floats  # (1 + M, 4)
+    leak: Complexes  # L, (N, N): errors let vᴴ·L·v of each aimed stream reach Bob
 
 
 @helper
 @unchecked
-def ratios_of(steering: Complexes, hearing: Floats, candidates: Complexes, rescale: bool) -> Floats:
-    """1 + |a·w|² / (Σ|a·v|² + noise), (C, 1 + M) for (C, S, N) weights. Its log is the rate.
+def ratios_of(
+    steering: Complexes,
+    hearing: Floats,
+    leak: Complexes,
+    candidates: Complexes,
+    evens: Floats,
+    rescale: bool,
+) -> Floats:
+    """1 + SINR, (C, 1 + M), for (C, S, N) weights and (C,) amplitudes of even noise.
 
-    Scatter counts only where it hurts: as noise at Bob, and as signal at an eavesdropper. With
-    `rescale` each candidate is taken at full power; without, a norm of 1 is full power.
+    This is `sinrs`, made quick and with what errors add. With `rescale` each candidate is taken at
+    full power; without, a norm of 1 is full power.
     """
     (count, streams, antennas), size = candidates.shape, len(steering)
-    assert steering.shape[1] == antennas and hearing.shape == (size, 3) and size > 0
+    assert steering.shape[1] == antennas and hearing.shape == (size, 4) and size > 0
+    assert leak.shape == (antennas, antennas) and len(evens) == count
     # Each row runs along the receivers, so that several are worked out at once.
-    parts, columns = np.empty((antennas, 2, size)), np.empty((3, size))
+    parts, columns = np.empty((antennas, 2, size)), np.empty((4, size))
     for m in range(size):
-        columns[0, m], columns[1, m], columns[2, m] = hearing[m, 0], hearing[m, 1], hearing[m, 2]
+        for k in range(4):
+            columns[k, m] = hearing[m, k]
         for n in range(antennas):
             parts[n, 0, m], parts[n, 1, m] = steering[m, n].real, steering[m, n].imag
     ratios, field, masking = np.empty((count, size)), np.empty((2, size)), np.empty(size)
@@ -47,25 +64,27 @@ def ratios_of(steering: Complexes, hearing: Floats, candidates: Complexes, resca
                 changed = changed or candidates[c, s, n] != candidates[c - 1, s, n]
             if not changed:
                 continue
-            field[:], powers[s] = 0.0, 0.0
+            field[:], powers[s], leaked = 0.0, 0.0, 0.0
             for n in range(antennas):
                 weight = candidates[c, s, n]
                 powers[s] += power_of(weight)
+                for k in range(antennas if s else 0):
+                    leaked += (weight.conjugate() * leak[n, k] * candidates[c, s, k]).real
                 for m in range(size):
                     field[0, m] += parts[n, 0, m] * weight.real - parts[n, 1, m] * weight.imag
                     field[1, m] += parts[n, 0, m] * weight.imag + parts[n, 1, m] * weight.real
             for m in range(size):
                 arriving[s, m] = field[0, m] ** 2 + field[1, m] ** 2
-        masking[:], power, noise_power = 0.0, powers[0], 0.0
-        for s in range(1, streams):
-            noise_power += powers[s]
-            for m in range(size):
-                masking[m] += columns[2, m] * arriving[s, m]
-        sent = power + noise_power if rescale else 1.0
-        masking[0] += hearing[0, 1] * noise_power
+            arriving[s, 0] += leaked
+        even = evens[c] ** 2
+        sent = powers.sum() + even if rescale else 1.0
         for m in range(size):
-            signal = arriving[0, m] + (columns[1, m] * power if m else 0.0)
-            ratios[c, m] = 1 + signal / (masking[m] + columns[0, m] * sent)
+            masking[m] = columns[NOISE, m] * sent + columns[EVEN, m] * even
+        for s in range(1, streams):
+            for m in range(size):
+                masking[m] += columns[AIMED, m] * arriving[s, m]
+        for m in range(size):
+            ratios[c, m] = 1 + (arriving[0, m] + columns[SPILL, m] * powers[0]) / masking[m]
     return ratios
 
 
@@ -109,7 +128,7 @@ def critical(
         if m == 0 or not ratios[m] < least:
             for n in range(steering.shape[1]):
                 kept[count, n] = steering[m, n]
-            for k in range(3):
+            for k in range(4):
                 heard[count, k] = hearing[m, k]
             count += 1
     return kept[:count], heard[:count]

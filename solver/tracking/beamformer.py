@@ -115,9 +115,12 @@ def _plain(
 
 
 @helper
-def _best_of(candidates: Complexes, steering: Complexes, hearing: Floats) -> Complexes:
-    """The first with the highest score."""
-    scores, best, to_beat = softened(ratios_of(steering, hearing, candidates, False)), 0, -np.inf
+def _best_of(
+    candidates: Complexes, steering: Complexes, hearing: Floats, leak: Complexes
+) -> Complexes:
+    """The first with the highest score. Every stream counts as an aimed one."""
+    ratios = ratios_of(steering, hearing, leak, candidates, np.zeros(len(candidates)), False)
+    scores, best, to_beat = softened(ratios), 0, -np.inf
     for c in range(len(scores)):
         if scores[c] > to_beat + TIE:
             best, to_beat = c, scores[c]
@@ -134,12 +137,16 @@ def _luckiest(
     limits: Floats2,
     everyone: Complexes2,
     their_hearing: Floats2,
+    their_leak: Complexes2,
     to_audience: Complexes1,
 ) -> Complexes:
     (streams, count), reached = commands.shape, np.empty(everyone.shape, np.cdouble)
     for m, n in np.ndindex(reached.shape):
         reached[m, n] = everyone[m, n] * to_audience[n]
-    ratios = ratios_of(reached, their_hearing, commands[None], False)[0]
+    leak = np.empty(their_leak.shape, np.cdouble)
+    for n, k in np.ndindex(leak.shape):
+        leak[n, k] = to_audience[n].conjugate() * their_leak[n, k] * to_audience[k]
+    ratios = ratios_of(reached, their_hearing, leak, commands[None], np.zeros(1), False)[0]
     steering, hearing = critical(reached, their_hearing, ratios, ROUNDING_NATS)
     rounded, chosen = _on_steps(commands, dithers, steps), commands.copy()
     gain, turn = math.exp(steps[1]), phasor(steps[2] / (2 * math.pi))
@@ -159,7 +166,7 @@ def _luckiest(
                 nudge, entry = divmod(c, commands.size)
                 candidates[size, entry // count, entry % count] *= nudges[nudge]
             size += stream > 0 or _allowed(candidates[size], limits)
-        chosen = _best_of(candidates[:size], steering, hearing)
+        chosen = _best_of(candidates[:size], steering, hearing, leak)
     return chosen
 
 

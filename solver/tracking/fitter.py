@@ -5,80 +5,68 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nullwing.config.arrays import (
-    Complexes,
-    Complexes1,
-    Complexes2,
-    Complexes3,
-    Floats,
-    Floats1,
-    Floats2,
-    Indices1,
-)
+from nullwing.config.arrays import Complexes, Complexes1, Complexes2, Floats, Floats1, Floats2
 from nullwing.config.fast_math import power_of
 from nullwing.config.kernels import helper, kernel, lengthy
 from nullwing.config.scenario import Scenario
-from nullwing.solver.model.array import phasors
-from nullwing.solver.model.channel import LineOfSight, bob_site, noise_at
+from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.knowledge import Knowledge
-from nullwing.solver.model.sampling import anchor_of, anchor_sites, eve_samples
-from nullwing.solver.tracking.audience import Audience, ratios_of
+from nullwing.solver.tracking.audience import EVEN, SPILL
 from nullwing.solver.tracking.beamformer import Beamformer, share_used
 from nullwing.solver.tracking.newton import newton_step
+from nullwing.solver.tracking.view import View, Viewer
 
-# Weights are fitted to this many times the errors' variance: 1 would give the best mean rate, and
-# this, the square of the guarantee's two deviations, gives about the best bound for little less.
-CAUTION = 4.0
-MAX_POINTS = 300
 CONVERGING_STEPS = 80
-
-
-class View(NamedTuple):
-    """The problem at one pose, with each antenna's phase counted from that at Bob."""
-
-    audience: Audience
-    to_bob: Complexes  # (N,): that phase, times the chain, over √(full power)
+LEAST_EVEN = 0.003  # in amplitude, since at 0 it has no slope to grow by
 
 
 class Fit(NamedTuple):
-    """Weights in a `View`'s terms, so that at the next pose Bob is still in phase."""
+    """In a `View`'s terms, so that at the next pose Bob is still in phase."""
 
-    weights: Complexes  # (S, N)
+    weights: Complexes  # (S, N): the signal, and the aimed noise
+    even: float  # the amplitude of the even noise
     prices: Floats  # how hard each power limit binds; they sum to 1
+    noise_streams: int  # that the two kinds of noise share on the air
+
+    @property
+    def even_streams(self) -> int:
+        """If they can fill all that Bob cannot hear, the aimed noise needs none of its own."""
+        aimed, unheard = len(self.weights) - 1, self.weights.shape[1] - 1
+        return unheard if self.noise_streams >= unheard > 1 else self.noise_streams - aimed
 
 
 class Fitter:
     def __init__(
         self, scenario: Scenario, channel: LineOfSight, chains: Complexes | None = None
     ) -> None:
-        self._channel, self._power_w = channel, scenario.radio.max_power_w
+        self._channel, self._radio = channel, scenario.radio
         ideal = np.ones(scenario.array.antennas, complex)
         self.beamformer = Beamformer(scenario.radio, ideal if chains is None else chains)
-        self._chains = self.beamformer.chains / math.sqrt(self._power_w)
-        eves = np.vstack(eve_samples(scenario, scenario.lobe_width_m / 10, MAX_POINTS))
-        self._sites = np.vstack([bob_site(scenario), eves])
-        self._rows = anchor_of(scenario, anchor_sites(scenario), eves)
-
-    def view(self, pose: Pose, antennas_m: Floats, known: Knowledge) -> View:
-        """How Bob and the sampled Eves hear an (N, 2) layout in metres, from the reported `pose`.
-
-        Errors scatter the share CAUTION·mean|δaₙ|² of a stream's power to each.
-        """
-        seen, fields = known.expected(self._channel, pose, antennas_m, self._sites)
-        steering, hearing, to_bob = _view(
-            *(fields, seen.sites, seen.distances_m, self._rows),
-            *(self._channel.array.mean_gain(seen.directions)[0], self._chains, self._power_w),
-            *(known.covariance, known.noise_scale, known.distortion),
-            known.bob.forgotten(seen.directions[0]),
-        )
-        return View(Audience(steering, hearing), to_bob)
+        self.viewer = Viewer(scenario, channel, self.beamformer.chains)
 
     def start(self, pose: Pose, antennas_m: Floats, radiated: Complexes) -> Fit:
-        """A fit of (S, N) weights in √W, which were made for the array model at that pose."""
-        seen, count = self._channel.sight(pose, self._sites[:1]), len(self.beamformer.limits)
-        phases = phasors(np.angle(self._channel.array.response(seen.directions, antennas_m).fields))
-        return Fit(radiated * phases / math.sqrt(self._power_w), np.full(count, 1 / count))
+        """A fit of (S, N) weights in √W, which were made for an ideal array at that pose.
+
+        It keeps their number of streams. Whatever all the noise's have in common is even.
+        """
+        seen = self._channel.sight(pose, self.viewer.sites[:1])
+        weights = radiated * self._channel.array.response(seen.directions, antennas_m)
+        weights /= math.sqrt(self._radio.max_power_w)
+        limits = len(self.beamformer.limits)
+        fit = Fit(
+            weights[: self._radio.streams], 0.0, np.full(limits, 1 / limits), len(weights) - 1
+        )
+        if not fit.even_streams:
+            return fit
+        noises = _strongest(weights[1:], len(weights) - 1)
+        powers = np.sum(np.abs(noises) ** 2, axis=1)
+        common = 0.9 * powers[: fit.even_streams].min()
+        noises *= np.sqrt(1 - np.minimum(common / (powers + 1e-300), 1))[:, None]
+        return fit._replace(
+            weights=np.vstack([weights[:1], noises])[: self._radio.streams],
+            even=math.sqrt(common * fit.even_streams),
+        )
 
     def improve(self, view: View, fit: Fit, steps: int) -> Fit:
         """The fit after so many Newton steps.
@@ -87,11 +75,18 @@ class Fitter:
         called prices. After each step, a price is multiplied by the share of its limit in use,
         so that the limit that is most overdrawn counts for more in the next.
         """
-        return Fit(*_improved(*view.audience, view.to_bob, *fit, self.beamformer.limits, steps))
+        problem = *view.audience, view.to_bob, view.even, self.beamformer.limits
+        return Fit(
+            *_improved(*problem, fit.weights, fit.even, fit.prices, steps), fit.noise_streams
+        )
 
     def commands(self, view: View, fit: Fit) -> Complexes:
         """For the radio, (S, N) in √W, before rounding: weights/`to_bob`, at full power."""
-        return self.beamformer.at_full_power(fit.weights / view.to_bob)
+        weights = fit.weights
+        if len(view.even):
+            noises = np.vstack([weights[1:], fit.even * view.even])
+            weights = np.vstack([weights[:1], _strongest(noises, fit.noise_streams)])
+        return self.beamformer.at_full_power(weights / view.to_bob)
 
     def converge(
         self,
@@ -100,52 +95,21 @@ class Fitter:
         radiated: Complexes,
         known: Knowledge,
         made_for: Pose | None = None,
-    ) -> tuple[Complexes, float]:
-        """The (S, N) weights in √W that tracking would settle on from `radiated`, and their rate.
-
-        That is the secrecy rate to expect over the samples, in bit/s/Hz, for the (N, 2) layout.
-        """
-        view, fit = (
-            self.view(pose, antennas_m, known),
-            self.start(made_for or pose, antennas_m, radiated),
-        )
-        commands = self.commands(view, self.improve(view, fit, CONVERGING_STEPS))
-        (ratios,) = _ratios(*view.audience, (commands * view.to_bob)[None])
-        return commands * self.beamformer.chains, math.log2(ratios[0] / ratios[1:].max())
+    ) -> Complexes:
+        """The (S, N) weights in √W that tracking would settle on, from `radiated`."""
+        fit = self.start(made_for or pose, antennas_m, radiated)
+        view = self.viewer.view(pose, antennas_m, known, fit.even_streams)
+        fit = self.improve(view, fit, CONVERGING_STEPS)
+        return self.commands(view, fit) * self.beamformer.chains
 
 
-@kernel
-def _view(
-    fields: Complexes2,
-    sites: Floats2,
-    distances_m: Floats1,
-    rows: Indices1,
-    mean_gains: Floats1,
-    chains: Complexes1,
-    power_w: float,
-    covariance: Complexes3,
-    noise_scales: Floats1,
-    distortion: float,
-    forgotten: float,
-) -> tuple[Complexes, Floats, Complexes]:
-    """The two parts of the `Audience`, and `to_bob`. One mean gain may stand for all."""
-    size, count = fields.shape
-    steering, hearing = np.empty((size, count), np.cdouble), np.empty((size, 3))
-    for m in range(size):
-        variance = 0.0 if m else forgotten
-        for n in range(count):
-            variance += covariance[rows[m], n, n].real / count
-        hearing[m, 0] = noise_at(sites, m, distances_m[m]) * noise_scales[rows[m]] / power_w
-        hearing[m, 1] = CAUTION * variance * mean_gains[m if len(mean_gains) > 1 else 0]
-        hearing[m, 2] = sites[m, 5]
-    to_bob = np.empty(count, np.cdouble)
-    for n in range(count):
-        hearing[0, 0] += distortion * power_of(fields[0, n]) / count
-        phase = fields[0, n] * (1 / abs(fields[0, n])) if fields[0, n] != 0 else 1 + 0j
-        to_bob[n] = phase * chains[n]
-        for m in range(size):
-            steering[m, n] = fields[m, n] * phase.conjugate()
-    return steering, hearing, to_bob
+def _strongest(noises: Complexes, count: int) -> Complexes:
+    """So many orthogonal streams, strongest first, that together send all they can of the same."""
+    found = np.zeros((count, noises.shape[1]), complex)
+    if np.isfinite(noises).all():
+        _, sizes, streams = np.linalg.svd(noises, full_matrices=False)
+        found[: len(sizes)] = (sizes[:, None] * streams)[:count]
+    return found
 
 
 @kernel
@@ -153,59 +117,72 @@ def _view(
 def _improved(
     steering: Complexes2,
     hearing: Floats2,
+    leak: Complexes2,
     to_bob: Complexes1,
-    weights: Complexes2,
-    prices: Floats1,
+    even_streams: Complexes2,
     limits: Floats2,
+    weights: Complexes2,
+    even: float,
+    prices: Floats1,
     steps: int,
-) -> tuple[Complexes, Floats]:
+) -> tuple[Complexes, float, Floats]:
     for _ in range(steps):
-        heard, scaled, scales = _priced(steering, weights, to_bob, prices, limits)
-        scaled = newton_step(heard, hearing, scaled)
-        new_weights, new_prices = _repriced(scaled, scales, to_bob, prices, limits)
+        # Each antenna is scaled so that the priced limit is a norm of 1.
+        scales = _scales(to_bob, prices, limits)
+        usual = math.sqrt(scales @ scales / len(scales))
+        heard, scaled_hearing = _by_antenna(steering, 1 / scales), hearing.copy()
+        for m in range(len(hearing)):
+            scaled_hearing[m, SPILL] /= usual**2
+            scaled_hearing[m, EVEN] /= usual**2
+        scaled_leak = _by_antenna(leak, 1 / scales)
+        for n, k in np.ndindex(leak.shape):
+            scaled_leak[n, k] *= 1 / scales[n]
+        scaled = _by_antenna(weights, scales)
+        scaled_even = max(even, LEAST_EVEN) * usual if len(even_streams) else 0.0
+        norm = math.sqrt(np.vdot(scaled.ravel(), scaled.ravel()).real + scaled_even**2)
+        scaled = _by_antenna(weights, scales / norm)
+        scaled, scaled_even = newton_step(
+            heard, scaled_hearing, scaled_leak, scaled, scaled_even / norm
+        )
+        new_weights, new_even = _by_antenna(scaled, 1 / scales), scaled_even / usual
+        new_prices = _repriced(new_weights, new_even, even_streams, to_bob, prices, limits)
         if math.isfinite(new_prices.sum()):  # or one bad view would spoil every later warm start
-            weights, prices = new_weights, new_prices
-    return weights, prices
+            weights, even, prices = new_weights, new_even, new_prices
+    return weights, even, prices
 
 
 @helper
-def _priced(
-    steering: Complexes, weights: Complexes, to_bob: Complexes, prices: Floats, limits: Floats
-) -> tuple[Complexes, Complexes, Floats]:
-    """With each antenna scaled so that the priced limit is a norm of 1; and those (N,) scales."""
-    heard, scaled = np.empty(steering.shape, np.cdouble), np.empty(weights.shape, np.cdouble)
-    scales, power = np.zeros(len(to_bob)), 0.0
+def _scales(to_bob: Complexes, prices: Floats, limits: Floats) -> Floats:
+    scales = np.zeros(len(to_bob))
     for n in range(len(scales)):
         for row in range(len(limits)):
             scales[n] += prices[row] * limits[row, n]
         scales[n] = math.sqrt(scales[n] / power_of(to_bob[n]))
-        for m in range(len(steering)):
-            heard[m, n] = steering[m, n] * (1 / scales[n])
-        for s in range(len(weights)):
-            power += power_of(weights[s, n] * scales[n])
-    for s, n in np.ndindex(weights.shape):
-        scaled[s, n] = weights[s, n] * (scales[n] / math.sqrt(power))
-    return heard, scaled, scales
+    return scales
+
+
+@helper
+def _by_antenna(rows: Complexes, factors: Floats) -> Complexes:
+    scaled = np.empty(rows.shape, np.cdouble)
+    for row in range(len(rows)):
+        for n in range(len(factors)):
+            scaled[row, n] = rows[row, n] * factors[n]
+    return scaled
 
 
 @helper
 def _repriced(
-    scaled: Complexes, scales: Floats, to_bob: Complexes, prices: Floats, limits: Floats
-) -> tuple[Complexes, Floats]:
-    """The weights without those scales, and the new prices."""
-    weights, commands = np.empty(scaled.shape, np.cdouble), np.empty(scaled.shape, np.cdouble)
-    for s, n in np.ndindex(scaled.shape):
-        weights[s, n] = scaled[s, n] * (1 / scales[n])
-        commands[s, n] = weights[s, n] * (1 / abs(to_bob[n]))
-    new, total = np.empty(len(prices)), 0.0
+    weights: Complexes,
+    even: float,
+    even_streams: Complexes,
+    to_bob: Complexes,
+    prices: Floats,
+    limits: Floats,
+) -> Floats:
+    factors = 1 / np.abs(to_bob)
+    aimed, spread = _by_antenna(weights, factors), _by_antenna(even_streams, factors)
+    new = np.empty(len(prices))
     for row in range(len(limits)):
-        new[row] = np.maximum(prices[row] * share_used(commands, limits, row), 1e-4)
-        total += new[row]
-    for row in range(len(limits)):
-        new[row] /= total
-    return weights, new
-
-
-@kernel
-def _ratios(steering: Complexes2, hearing: Floats2, candidates: Complexes3) -> Floats:
-    return ratios_of(steering, hearing, candidates, False)
+        used = share_used(aimed, limits, row) + even**2 * share_used(spread, limits, row)
+        new[row] = np.maximum(prices[row] * used, 1e-4)
+    return new / new.sum()

@@ -12,7 +12,11 @@ from nullwing.config.arrays import Complexes, Floats
 from nullwing.config.fast_math import power_of
 from nullwing.config.kernels import helper, unchecked
 from nullwing.solver.tracking.audience import (
+    AIMED,
+    EVEN,
+    NOISE,
     SHARPNESS,
+    SPILL,
     critical,
     ratios_of,
     share_of,
@@ -25,130 +29,118 @@ STEP_LENGTHS = 0.0, 1.0, 0.4, 0.15, 0.04, 0.01, 0.002
 
 
 @helper
-def newton_step(steering: Complexes, hearing: Floats, weights: Complexes) -> Complexes:
-    """(S, N) weights of norm 1 whose `softened` rate is at least that of `weights`, of norm 1 too.
+def newton_step(
+    steering: Complexes, hearing: Floats, leak: Complexes, weights: Complexes, even: float
+) -> tuple[Complexes, float]:
+    """(S, N) weights and an even noise's amplitude, with a `softened` rate at least that of those.
 
-    The step is |H|⁻¹·∇, where |H| is the Hessian with every eigenvalue made positive.
+    Both pairs have a norm of 1. The step is |H|⁻¹·∇, where |H| is the Hessian with every eigenvalue
+    made positive.
     """
-    gradient, hessian = derivatives(steering, hearing, weights)
+    gradient, hessian = derivatives(steering, hearing, leak, weights, even)
     if not math.isfinite(hessian.sum()):
-        return weights  # and their guarantee will be no number either
+        return weights, even  # and their guarantee will be no number either
     curvatures, axes = np.linalg.eigh(hessian)
-    return _best_along(steering, hearing, weights, gradient, curvatures, axes)
+    # The magnitude turns saddles into ascent; the floor tames the free phases and scale.
+    step = axes @ (gradient @ axes / (np.abs(curvatures) + 0.05))
+    reach = min(1.0, 0.3 / (math.sqrt(step @ step) + 1e-12))
 
-
-@helper
-def _heard(hearing: tuple[float, ...], m: int, stream: int) -> tuple[float, float, float, float]:
-    """What counts in receiver m's total, and then in its masking, as in `ratios_of`: of that
-    stream's power as it arrives, and of its power as it is sent."""
-    noise, scatter = hearing[0], hearing[1] if (stream > 0) == (m == 0) else 0.0
-    if stream:
-        return hearing[2], noise + scatter, hearing[2], noise + scatter
-    return 1.0, noise + scatter, 0.0, noise
+    (streams, count), lengths = weights.shape, len(STEP_LENGTHS)
+    candidates, evens = np.empty((lengths, streams, count), np.cdouble), np.empty(lengths)
+    for c in range(lengths):
+        length = reach * STEP_LENGTHS[c]
+        evens[c] = even + length * step[-1]
+        power = evens[c] ** 2
+        for i in range(weights.size):
+            s, n = divmod(i, count)
+            candidates[c, s, n] = weights[s, n] + length * complex(step[2 * i], step[2 * i + 1])
+            power += power_of(candidates[c, s, n])
+        evens[c] *= 1 / math.sqrt(power)
+        for i in range(weights.size):
+            candidates[c, i // count, i % count] *= 1 / math.sqrt(power)
+    rates, best = softened(ratios_of(steering, hearing, leak, candidates, evens, True)), 0
+    for c in range(lengths):
+        best = c if rates[c] > rates[best] else best
+    return candidates[best], abs(evens[best])
 
 
 @helper
 @unchecked
 def derivatives(
-    everyone: Complexes, their_hearing: Floats, weights: Complexes
+    everyone: Complexes, their_hearing: Floats, leak: Complexes, weights: Complexes, even: float
 ) -> tuple[Floats, Floats]:
-    """The (2SN,) gradient and (2SN, 2SN) Hessian of `softened`, by (S, N) weights' (re, im).
+    """The gradient and Hessian of `softened`, by (S, N) weights' (re, im), and then by `even`.
 
     Each rate is ln T − ln K, for the total T and masking K, which are quadratic forms Q = wᴴ·A·w.
     So ∇ln Q = 2·A·w/Q, and ∇²ln Q = 2·A/Q − ∇ln Q·∇ln Qᵀ. The soft maximum weighs Eve m by her
     share pₘ ∝ exp(β·rₘ), and adds −β times the covariance of the Eves' gradients under p.
 
-    The Hessian is thus a sum of factor·vector·vectorᵀ. Each receiver gives ∇ln T, ∇ln K, their
-    difference and, for each stream, the gradients of its field's real and imaginary parts. Then
-    come the Eves' mean gradient, and the diagonal.
+    So the Hessian has a term factor·vector·vectorᵀ for each receiver's ∇ln T, ∇ln K and their
+    difference, and for the Eves' mean gradient. The A's sum to a block for each stream.
     """
-    assert everyone.shape[1] == weights.shape[1]
+    (streams, count), size = weights.shape, 2 * weights.size + 1
+    assert everyone.shape[1] == count and leak.shape == (count, count)
     # Points far below the worst have no say in the soft maximum.
-    ratios = ratios_of(everyone, their_hearing, weights[None], True)[0]
+    evens = np.full(1, even)
+    ratios = ratios_of(everyone, their_hearing, leak, weights[None], evens, True)[0]
     steering, hearing = critical(everyone, their_hearing, ratios, 8 / SHARPNESS)
-    ratios = ratios_of(steering, hearing, weights[None], True)[0]
-    (streams, count), size = weights.shape, 2 * weights.size
-    each = 3 + 2 * streams
-    mean = each * len(steering)
-    vectors, factors = np.zeros((mean + 1 + size, size)), np.zeros(mean + 1 + size)
-    gradient, fields = np.zeros(size), np.empty(streams, np.cdouble)
+    ratios = ratios_of(steering, hearing, leak, weights[None], evens, True)[0]
     worst, shares = worst_and_shares(ratios)
+    mean = 3 * len(steering)
+    vectors, factors = np.zeros((mean + 1, size)), np.full(mean + 1, float(SHARPNESS))
+    gradient, form = np.zeros(size), np.empty((2, count, count), np.cdouble)
+    blocks, by_even = np.zeros((2, count, count), np.cdouble), 0.0  # the signal's, and any noise's
     for m in range(len(steering)):
-        sign = -share_of(ratios[m], worst) / shares if m else 1.0
-        total, row, own = 0.0, each * m, (hearing[m, 0], hearing[m, 1], hearing[m, 2])
-        for s in range(streams):
-            in_total, load, _, _ = _heard(own, m, s)
-            fields[s] = 0
-            for n in range(count):
-                fields[s] += steering[m, n] * weights[s, n]
-                total += load * power_of(weights[s, n])
-            total += in_total * power_of(fields[s])
+        _forms(steering[m], hearing[m], leak, m == 0, form)
+        row, noise = 3 * m, hearing[m, NOISE]
+        # Rows of A·w, for the total and then for the masking.
+        vectors[row, -1] = vectors[row + 1, -1] = (noise + hearing[m, EVEN]) * even
+        total = vectors[row, -1] * even
+        for i in range(weights.size):
+            s, n = divmod(i, count)
+            in_total = noise * weights[s, n]
+            for k in range(count):
+                in_total += form[min(s, 1), n, k] * weights[s, k]
+            in_masking = in_total if s else noise * weights[s, n]
+            total += (weights[s, n].conjugate() * in_total).real
+            vectors[row, 2 * i], vectors[row, 2 * i + 1] = in_total.real, in_total.imag
+            vectors[row + 1, 2 * i], vectors[row + 1, 2 * i + 1] = in_masking.real, in_masking.imag
         masking = total / ratios[m]
+        sign = -share_of(ratios[m], worst) / shares if m else 1.0
         factors[row], factors[row + 1] = -sign, sign
         factors[row + 2] = SHARPNESS * sign if m else 0.0
-        for s in range(streams):
-            in_total, total_load, in_masking, masking_load = _heard(own, m, s)
-            real = row + 3 + 2 * s
-            factors[real] = factors[real + 1] = 2 * sign * (in_total / total - in_masking / masking)
-            for n in range(count):
-                back = steering[m, n].conjugate()
-                by_total = (in_total * fields[s] * back + total_load * weights[s, n]) * (2 / total)
-                by_masking = in_masking * fields[s] * back + masking_load * weights[s, n]
-                by_masking *= 2 / masking
-                i = 2 * (s * count + n)
-                vectors[row, i], vectors[row, i + 1] = by_total.real, by_total.imag
-                vectors[row + 1, i], vectors[row + 1, i + 1] = by_masking.real, by_masking.imag
-                vectors[real, i], vectors[real, i + 1] = back.real, back.imag
-                vectors[real + 1, i], vectors[real + 1, i + 1] = -back.imag, back.real
-                for k in range(i, i + 2):
-                    vectors[row + 2, k] = vectors[row, k] - vectors[row + 1, k]
-                    gradient[k] += sign * vectors[row + 2, k]
-                    vectors[mean, k] += sign * vectors[row + 2, k] if m else 0.0
-                    factors[mean + 1 + k] += (
-                        2 * sign * (total_load / total - masking_load / masking)
-                    )
-    factors[mean] = SHARPNESS
-    for k in range(size):
-        vectors[mean + 1 + k, k] = 1
-    scaled = np.empty_like(vectors)
-    for row in range(len(vectors)):
         for k in range(size):
-            scaled[row, k] = factors[row] * vectors[row, k]
-    return gradient, scaled.T @ vectors
+            vectors[row, k] *= 2 / total
+            vectors[row + 1, k] *= 2 / masking
+            vectors[row + 2, k] = vectors[row, k] - vectors[row + 1, k]
+            gradient[k] += sign * vectors[row + 2, k]
+            vectors[mean, k] += sign * vectors[row + 2, k] if m else 0.0
+        of_both = 2 * sign * (1 / total - 1 / masking)
+        by_even += of_both * (noise + hearing[m, EVEN])
+        for n, k in np.ndindex(count, count):
+            own = of_both * noise * (n == k)
+            blocks[0, n, k] += own + 2 * sign / total * form[0, n, k]
+            blocks[1, n, k] += own + of_both * form[1, n, k]
+    scaled = np.empty_like(vectors)
+    for row, k in np.ndindex(vectors.shape):
+        scaled[row, k] = factors[row] * vectors[row, k]
+    hessian = scaled.T @ vectors
+    hessian[-1, -1] += by_even
+    for s, n, k in np.ndindex(streams, count, count):
+        entry, i, j = blocks[min(s, 1), n, k], 2 * (s * count + n), 2 * (s * count + k)
+        hessian[i, j] += entry.real
+        hessian[i + 1, j + 1] += entry.real
+        hessian[i + 1, j] += entry.imag
+        hessian[i, j + 1] -= entry.imag
+    return gradient, hessian
 
 
 @helper
-def _best_along(
-    steering: Complexes,
-    hearing: Floats,
-    weights: Complexes,
-    gradient: Floats,
-    curvatures: Floats,
-    axes: Floats,
-) -> Complexes:
-    """The best of the weights at each of the `STEP_LENGTHS`, with a norm of 1."""
-    (streams, count), size = weights.shape, len(gradient)
-    step, squared = np.zeros(size), 0.0
-    for axis in range(size):
-        along = 0.0
-        for k in range(size):
-            along += gradient[k] * axes[k, axis]
-        # The magnitude turns saddles into ascent; the floor tames the free phases and scale.
-        along /= abs(curvatures[axis]) + 0.05
-        squared += along**2
-        for k in range(size):
-            step[k] += along * axes[k, axis]
-    reach = min(1.0, 0.3 / (math.sqrt(squared) + 1e-12))
-    candidates = np.empty((len(STEP_LENGTHS), streams, count), np.cdouble)
-    for c in range(len(STEP_LENGTHS)):
-        power = 0.0
-        for i in range(weights.size):
-            s, n = divmod(i, count)
-            moved = weights[s, n] + reach * STEP_LENGTHS[c] * complex(step[2 * i], step[2 * i + 1])
-            candidates[c, s, n], power = moved, power + power_of(moved)
-        for i in range(weights.size):
-            candidates[c, i // count, i % count] *= 1 / math.sqrt(power)
-    rates, best = softened(ratios_of(steering, hearing, candidates, True)), 0
-    for c in range(len(rates)):
-        best = c if rates[c] > rates[best] else best
-    return candidates[best]  # type: ignore[no-any-return]
+def _forms(
+    steering: Complexes, hearing: Floats, leak: Complexes, is_bob: bool, form: Complexes
+) -> None:
+    """Fills in one receiver's A, without her own noise: for the signal, and for an aimed stream."""
+    for n, k in np.ndindex(leak.shape):
+        arriving = steering[n].conjugate() * steering[k]
+        form[0, n, k] = arriving + hearing[SPILL] * (n == k)
+        form[1, n, k] = hearing[AIMED] * (arriving + leak[n, k] * is_bob)

@@ -50,7 +50,7 @@ class Tracker:
 
         One Newton step improves the last unrounded weights, and then their best rounding is chosen.
         """
-        view = self._fitter.view(pose, antennas_m, known)
+        view = self._fitter.viewer.view(pose, antennas_m, known, previous.warm_start.even_streams)
         fit = self._fitter.improve(view, previous.warm_start, NEWTON_STEPS)
         commands = self._fitter.commands(view, fit)
         weights = self._beamformer.best(commands, view.audience, view.to_bob)
@@ -65,6 +65,6 @@ class Tracker:
     ) -> Beam:
         radiated = np.array(choices) * self._beamformer.chains
         rates = self._guarantor.rates(pose, antennas_m, radiated, known)
-        scores = [bob - eve - n * TIE for n, (bob, eve) in enumerate(rates)]
+        scores = [each.bob - each.eve - n * TIE for n, each in enumerate(rates)]
         best = scores.index(max(scores))
         return Beam(choices[best], radiated[best], pose, antennas_m, known, rates[best], fit)

@@ -9,20 +9,20 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from nullwing.config.arrays import Floats
-from nullwing.solver.model.array import ArrayModel
+from nullwing.solver.model.array import IdealArray
 
 SHOWN_ANTENNAS, PIXELS, EDGE = 8, 121, math.sin(math.radians(75))
 
 
 def draw_learnt_array(
-    model: ArrayModel, array: dict[str, Any], survey: dict[str, Any] | None, receivers: Floats
+    model: IdealArray, array: dict[str, Any], survey: dict[str, Any] | None, receivers: Floats
 ) -> Figure:
     """From an `/array` message and a `/survey` one. `receivers` are directions: Bob, then Eves."""
     excitation, sources_m = np.array(array["excitation"]) @ [1, 1j], np.array(array["sources_m"])
     count = excitation.shape[1]
     x, y = np.meshgrid(*[np.linspace(-1, 1, PIXELS)] * 2)
     directions = np.stack([x, y, -np.sqrt(np.maximum(1 - x**2 - y**2, 0))], axis=2).reshape(-1, 3)
-    each = model.response(np.vstack([receivers[:1], directions]), sources_m).fields
+    each = model.response(np.vstack([receivers[:1], directions]), sources_m)
     ratios = each @ excitation / each[:, :count]
     # What is the same in every direction is a chain's, and what all antennas share moves no null.
     ratios = ratios[1:] / ratios[0]

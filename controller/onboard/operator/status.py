@@ -11,7 +11,6 @@ from nullwing.controller.trial.reporter import Reporter
 from nullwing.controller.trial.rig import Rig
 from nullwing.controller.trial.trial import Trial
 from nullwing.drivers.stages import BoardStatus
-from nullwing.solver.model.knowledge import sources_of
 from nullwing.solver.tracking.tracker import Beam
 
 TELEMETRY_S = 0.2
@@ -80,7 +79,7 @@ def _beam(beam: Beam) -> dict[str, Any]:
     return {
         "position_m": pose.position_m.tolist(),
         "attitude_deg": np.degrees(pose.attitude_rad).tolist(),
-        "sources_m": sources_of(beam.antennas_m, known.ring_m).round(7).tolist(),
+        "sources_m": beam.antennas_m.round(7).tolist(),
         "weights": np.stack([weights.real, weights.imag], axis=2).round(10).tolist(),
     }
 

@@ -9,18 +9,12 @@ from nullwing.config.calibration import Calibration
 from nullwing.config.scenario import Scenario
 from nullwing.drivers.mavlink.telemetry import Telemetry
 from nullwing.drivers.radios import RadioReport
+from nullwing.solver.model import priors
 from nullwing.solver.model.accuracy import Accuracy
 from nullwing.solver.model.knowledge import Basis
 
-# docs/learning.md gives the source of each.
-PLAIN_M, PLAIN_HEIGHT_M, PLAIN_TILT_DEG, COMPASS_DEG = 1.5, 2.0, 1.0, 4.0
-RTK_M, AIDED_TILT_DEG, GNSS_HEADING_DEG = 0.2, 0.15, 0.5
-CABLE_DEG, DRIFT_DEG_PER_MIN = 12.0, 1.0
-COUPLING_DB, SCATTER_DB, DISTORTION_DB, GAIN_MARGIN_DB = -23.0, -22.0, -30.0, 2.5
-UNDERSTATED = 1.5  # PX4's attitude errors reach three of its own deviations
-CALM_COMPASS, DEG_PER_ROOT_MISFIT = 0.06, 20.0  # ArduCopter reported 0.25 when it was 10° off
-GAP_SIGMAS = 2.0  # where two sources disagree, one of them is taken to be so many deviations off
-RISE, RELAXING_S = 1.3, 60.0
+RISE = 1.3  # an admitted variance that grows by less is only noise
+RELAXING_S = 60.0
 
 
 def accuracy_of(
@@ -38,55 +32,61 @@ def accuracy_of(
     heading = signs.heading_gap_rad is not None
     telling = telemetry.airborne or not in_flight
     own = signs.deviations.tolist()
-    own_m, own_deg = own[:3], [telling * UNDERSTATED * math.degrees(rad) for rad in own[3:]]
-    disturbed = telling and signs.compass_misfit > CALM_COMPASS and not heading
+    own_m, own_deg = (
+        own[:3],
+        [telling * priors.PX4_UNDERSTATES * math.degrees(rad) for rad in own[3:]],
+    )
+    disturbed = telling and signs.compass_misfit > priors.CALM_COMPASS and not heading
     # On the ground, the site's height is at stake: it is right if launch is where the config says.
     launch_m = (
         0.0 if telemetry.home_m is None else telemetry.home_m[2] - scenario.flight.launch_height_m
     )
-    usual_deg = _or(stated.yaw_deg, GNSS_HEADING_DEG if heading else COMPASS_DEG)
+    usual_deg = _or(stated.yaw_deg, priors.GNSS_HEADING_DEG if heading else priors.COMPASS_DEG)
     yaw_deg = max(
         usual_deg,
         own_deg[2],
-        math.degrees(abs(signs.heading_gap_rad or 0)) / GAP_SIGMAS,
-        DEG_PER_ROOT_MISFIT * math.sqrt(signs.compass_misfit) * disturbed,
+        math.degrees(abs(signs.heading_gap_rad or 0)) / priors.GAP_SIGMAS,
+        priors.DEG_PER_ROOT_MISFIT * math.sqrt(signs.compass_misfit) * disturbed,
     )
     real = not (radio and radio.ideal)
 
     def power(stated_db: float | None, default_db: float) -> float:
-        return float(
-            10 ** (default_db / 10) * real if stated_db is None else 10 ** (stated_db / 10)
-        )
+        return priors.power(default_db) * real if stated_db is None else priors.power(stated_db)
 
     return Accuracy(
         tilt_deg=max(
-            _or(stated.tilt_deg, AIDED_TILT_DEG if heading and signs.rtk else PLAIN_TILT_DEG),
+            _or(
+                stated.tilt_deg,
+                priors.AIDED_TILT_DEG if heading and signs.rtk else priors.PLAIN_TILT_DEG,
+            ),
             *own_deg[:2],
         ),
         yaw_deg=yaw_deg,
         disturbed_deg=math.sqrt(yaw_deg**2 - usual_deg**2),
         position_m=max(
-            _or(stated.position_m, RTK_M if signs.rtk else PLAIN_M),
+            _or(stated.position_m, priors.RTK_M if signs.rtk else priors.PLAIN_GPS_M),
             signs.gps_accuracy_m[0],
             *own_m[:2],
         ),
         height_m=max(
-            _or(stated.position_m, RTK_M if signs.rtk else PLAIN_HEIGHT_M),
+            _or(stated.position_m, priors.RTK_M if signs.rtk else priors.PLAIN_HEIGHT_M),
             signs.gps_accuracy_m[1],
             own_m[2],
-            math.hypot(signs.height_gap_m or 0, launch_m) / GAP_SIGMAS,
+            math.hypot(signs.height_gap_m or 0, launch_m) / priors.GAP_SIGMAS,
         ),
         chain_deg=math.hypot(
             stated.chain_phase_deg,
             calibration.residual_deg if calibration else 0,
             360 * stated.antenna_m / scenario.radio.wavelength_m,
         ),
-        cable_deg=_or(stated.cable_deg, CABLE_DEG * real) * bool(scenario.mounts),
-        drift_deg_per_min=_or(stated.drift_deg_per_min, DRIFT_DEG_PER_MIN * real),
-        coupling=power(stated.coupling_db, COUPLING_DB),
-        scatter=power(stated.scatter_db, SCATTER_DB),
-        distortion=power(stated.distortion_db, DISTORTION_DB),
-        gain_margin=10 ** (GAIN_MARGIN_DB * real / 10),
+        cable_deg=_or(stated.cable_deg, priors.CABLE_DEG * real) * bool(scenario.mounts),
+        drift_deg_per_min=_or(stated.drift_deg_per_min, priors.DRIFT_DEG_PER_MIN * real),
+        coupling=power(stated.coupling_db, priors.COUPLING_DB),
+        scatter=power(stated.scatter_db, priors.SCATTER_DB),
+        distortion=power(stated.distortion_db, priors.DISTORTION_DB),
+        clutter=power(None, priors.CLUTTER_DB[scenario.surroundings.clutter]),
+        gain_margin=priors.power(priors.GAIN_MARGIN_DB * real),
+        directional=real,
     )
 
 
@@ -113,28 +113,32 @@ class JumpCount:
 
     def __init__(self) -> None:
         self.total = np.zeros(6)
+        self.last_s = -math.inf
         self._seen = np.zeros(6)
         self._admitted: Floats | None = None
         self._admitted_s = 0.0
 
-    def note_jumps(self, jumps: Floats, counting: bool) -> bool:
+    def note_jumps(self, now_s: float, jumps: Floats, counting: bool) -> bool:
         """Whether there is a new one."""
         if jumps is self._seen:
             return False
         new, self._seen = np.maximum(jumps - self._seen, 0) * counting, jumps
         self.total = self.total + new
+        if new.any():
+            self.last_s = now_s
         return bool(new.any())
 
-    def note_accuracy(self, now_s: float, accuracy: Accuracy) -> bool:
-        """Whether it is clearly worse than it has lately been."""
+    def note_accuracy(self, now_s: float, accuracy: Accuracy) -> None:
+        """It counts if it is clearly worse than it has lately been."""
         variances = accuracy.pose_variances
         usual = variances if self._admitted is None else self._admitted
         if usual.tolist() == variances.tolist():  # as it nearly always is
             self._admitted, self._admitted_s = usual, now_s
-            return False
+            return
         relaxed = min((now_s - self._admitted_s) / RELAXING_S, 1.0)
         risen = variances > RISE * usual
         self.total = self.total + (variances - usual) * risen
         usual = usual + relaxed * np.minimum(variances - usual, 0)
         self._admitted, self._admitted_s = np.where(risen, variances, usual), now_s
-        return bool(risen.any())
+        if risen.any():
+            self.last_s = now_s

@@ -1,24 +1,23 @@
-"""Decides whether to fly the survey, flies it, and has its readings fitted."""
+"""Decides whether to fly the survey, and flies it. The filter learns on the way."""
 
 import math
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
 from nullwing.config.scenario import Scenario
-from nullwing.controller.trial.jobs import STEP_S, Worker
+from nullwing.controller.trial.jobs import STEP_S
 from nullwing.controller.trial.learning.learner import Learner
 from nullwing.controller.trial.preflight.route import survey_check
 from nullwing.controller.trial.reporter import Reporter
 from nullwing.controller.trial.vehicle.flight import Flight
 from nullwing.drivers.mavlink.autopilot import Autopilot
 from nullwing.drivers.tasks import Task, run_step
-from nullwing.solver.learning.survey_fit import NoFitError, fit_survey
 from nullwing.solver.model.plan import Plan
 from nullwing.solver.motion.survey_route import SurveyRoute
 
-READY_S, FIT_S = 10.0, 45.0
+READY_S = 10.0
+MIN_READINGS = 40
 SPARE_S = 30.0  # of charge and of the trial's time, that must be left after it
 MIN_TURN_DEG, MAX_TURN_DEG = 1.0, 20.0
 
@@ -29,11 +28,10 @@ class SurveyFlight:
         autopilot: Autopilot,
         flight: Flight,
         learner: Learner,
-        planner: Worker,
         reporter: Reporter,
     ) -> None:
         self._autopilot, self._flight, self._learner = autopilot, flight, learner
-        self._planner, self._reporter = planner, reporter
+        self._reporter = reporter
         self._task: Task | None = None
         self._now_s, self._deadline_s = 0.0, math.inf
         self._charge: tuple[float, float] | None = None  # when it was first airborne, and how much
@@ -73,7 +71,6 @@ class SurveyFlight:
 
     def cancel(self) -> None:
         self._task, self._deadline_s = None, math.inf
-        self._learner.keeping = False
 
     def step(self, now_s: float, may_start: bool) -> None:
         self._now_s, self._may_start, telemetry = now_s, may_start, self._autopilot.telemetry
@@ -101,8 +98,7 @@ class SurveyFlight:
                 reporter.event(self._now_s, "survey-skipped", why)
                 return
             yield
-        learner.keeping = True
-        self._deadline_s = self._now_s + 2 * route.duration_s + FIT_S + 60
+        self._deadline_s = self._now_s + 2 * route.duration_s + 90
         reporter.event(self._now_s, "survey-route", route.describe())
         for stop_m in [*route.stops_m, plan.waypoint_m]:
             while wanted() and not self._may_start:  # muted: it would measure nothing
@@ -111,24 +107,12 @@ class SurveyFlight:
             flight.fly_through([stop_m, stop_m], plan.heading_deg)  # twice, to wait for the vehicle
             while not flight.arrived:
                 yield
-        learner.surveyed, asked_s = True, self._now_s
-        before, soundings = learner.hand_over()
-        job = self._planner.submit(partial(fit_survey, before, soundings))
-        while not job.ready() and self._now_s - asked_s < FIT_S:
-            yield
-        try:
-            if not job.ready():
-                raise NoFitError("the fit took too long")
-            fitted = job.get()
-        except Exception as error:  # even after a bug, what was known before it stands
-            why = str(error) if isinstance(error, OSError) else repr(error)
-            if isinstance(error, NoFitError):
-                why, before = error.text, before.copy()
-                before.scatter = max(before.scatter, error.scatter)
-                learner.take_back(before)
+        learner.surveyed = True
+        fitted = learner.filter
+        if (count := len(fitted.coverage.rows)) < MIN_READINGS:
+            why = f"{count} sound readings came from Bob, and it needs {MIN_READINGS}"
             reporter.event(self._now_s, "survey-failed", f"The array stays unmeasured: {why}")
         else:
-            learner.take_back(fitted)
             reporter.survey(self._now_s, route, fitted)
             # The layout was made for the plan's true heading, which the compass has been missing.
             turn_deg = float(
@@ -136,7 +120,5 @@ class SurveyFlight:
             )
             if abs(turn_deg) >= MIN_TURN_DEG:
                 flight.fly_through([plan.waypoint_m], plan.heading_deg - turn_deg)
-        learner.keeping, resumed_s = False, self._now_s
-        # The filter has the readings of the meantime to catch up on.
-        while not (flight.settled and (learner.ready or self._now_s - resumed_s > READY_S)):
+        while not flight.settled:
             yield

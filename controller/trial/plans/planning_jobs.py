@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass, replace
 
 from nullwing.config.arrays import Floats
-from nullwing.controller.trial.plans.forecast import dearest_error, forecast, with_survey
+from nullwing.controller.trial.plans.forecast import costs, forecast, with_survey
 from nullwing.controller.trial.plans.itinerary import Brief
 from nullwing.controller.trial.plans.proposal import Proposal
 from nullwing.controller.trial.plans.timetable import changing_s, moves_stages, placing_s
@@ -41,21 +41,21 @@ class Circumstances:
 def plan_afresh(brief: Brief, now: Circumstances, attitude_rad: Floats | None = None) -> Proposal:
     scenario = brief.scenario
     plan, notes = _search(brief, now, attitude_rad)
-    errors = with_survey(scenario, now.errors, _survey_from(brief, plan, now.home_m))
+    errors = with_survey(now.errors, _survey_from(brief, plan, now.home_m))
     if errors is not now.errors:  # only the waypoint shows how far its survey can go
         now = replace(now, errors=errors)
         if brief.source is Method.JOINT:
             plan, notes = _search(brief, now, attitude_rad)
     least = scenario.safety.min_rate
-    if scenario.safety.gate:  # one that could never open is no reason to fly
-        _, rates = forecast(scenario, now.channel, now.errors, plan, tracking=brief.tracking)
-        if rates.secrecy <= least:
-            raise NoPlanError(
-                f"of the planned {plan.secrecy_rate:.2f} bit/s/Hz, only {rates.secrecy:.2f} can be "
-                f"guaranteed, and safety.min_rate is {least:g}; lower that, shrink the regions, "
-                "or fly it all the same with safety.gate = false; "
-                + "; ".join([dearest_error(scenario, now.channel, now.errors, plan), *notes])
-            )
+    rates = forecast(now.channel, now.errors, plan, tracking=brief.tracking)
+    if scenario.safety.gate and rates.secrecy <= least:  # it would never open
+        raise NoPlanError(
+            f"of the planned {plan.secrecy_rate:.2f} bit/s/Hz, only {rates.secrecy:.2f} can be "
+            f"guaranteed, and safety.min_rate is {least:g}; lower that, shrink the regions, "
+            "or fly it all the same with safety.gate = false; "
+            + "; ".join([*costs(now.channel, now.errors, plan), *notes])
+        )
+    plan = replace(plan, expected_guarantee=rates.secrecy)
     return _proposed(brief, now, plan, notes)
 
 
@@ -67,14 +67,11 @@ def plan_again(
     A `quick` look leaves the antennas where they are.
     """
     scenario = brief.scenario
-    now = replace(now, errors=with_survey(scenario, now.errors, kept.survey))
+    now = replace(now, errors=with_survey(now.errors, kept.survey))
 
     def rate(plan: Plan) -> float:
-        expected, bounds = forecast(
-            scenario, now.channel, now.errors, plan, attitude_rad, brief.tracking
-        )
-        shut = scenario.safety.gate and bounds.secrecy <= scenario.safety.min_rate
-        return 0.0 if shut else expected
+        secrecy = forecast(now.channel, now.errors, plan, attitude_rad, brief.tracking).secrecy
+        return 0.0 if scenario.safety.gate and secrecy <= scenario.safety.min_rate else secrecy
 
     def worth(found: Proposal) -> float:
         if now.remaining_s == math.inf:
@@ -110,7 +107,8 @@ def plan_again(
             with contextlib.suppress(NoPlanError):
                 choices += [nearby(pinned)] if wanted else []
     best = max((replace(found, rate=rate(found.plan)) for found in choices), key=worth)
-    return replace(best, rate_if_staying=rate(kept.plan))
+    plan = replace(best.plan, expected_guarantee=best.rate)
+    return replace(best, plan=plan, rate_if_staying=rate(kept.plan))
 
 
 def resume_leg(
@@ -137,7 +135,13 @@ def _search(
         raise NoPlanError("the log has no answer from the planner, and a replay never runs one")
     if not isinstance(source, Method):
         bare = source if isinstance(source, BarePlan) else source(scenario, brief.seed)
-        return own_plan(scenario, now.channel, bare, now.home_m)
+        plan, notes = own_plan(scenario, now.channel, bare, now.home_m)
+        if len(plan.weights) > 1 + now.errors.noise_streams:
+            raise NoPlanError(
+                f"{bare.source}: noise_weights: has {len(plan.weights) - 1} streams, and the radio "
+                f"{now.errors.noise_streams}; print the flowgraph again"
+            )
+        return plan, notes
     problem = scenario, now.channel, brief.seed, now.home_m
     if source is Method.JOINT:
         # The baseline, with neither tracking nor a gate, is the plan for an ideal rig.
@@ -159,7 +163,7 @@ def routed(
     """With the ways to it. A `route` is given if the plan's antennas have their roles already."""
     scenario, notes = brief.scenario, tuple[str, ...]()
     if route is None:
-        route = _route_to(brief, plan, LineOfSight.of(scenario).array.interchangeable)
+        route = _route_to(brief, plan)
         plan = plan.reordered(route.roles)
         if not brief.ours and list(route.roles) != sorted(route.roles):
             notes = ("its antennas are renumbered, so that the stages can reach their places",)
@@ -187,10 +191,10 @@ def _proposed(
     return replace(found, notes=(*notes, *found.notes))
 
 
-def _route_to(brief: Brief, plan: Plan, interchangeable: bool) -> Route:
+def _route_to(brief: Brief, plan: Plan) -> Route:
     """Where an antenna's number means something, in a zone or in a user's plan, it is kept."""
     array = brief.scenario.array
-    if interchangeable and (not brief.ours or array.mode != array.built.mode):
+    if not brief.ours or array.mode != array.built.mode:
         with contextlib.suppress(NoPlanError):
             return route_from_home(brief.scenario, plan.antenna_positions_m, interchangeable=False)
-    return route_from_home(brief.scenario, plan.antenna_positions_m, interchangeable)
+    return route_from_home(brief.scenario, plan.antenna_positions_m, interchangeable=True)

@@ -17,7 +17,7 @@ class Proposal:
     plan: Plan
     route: Route  # of the stages, from their homes
     # These two are for a re-plan, which is adopted only if it pays.
-    rate: float = 0.0  # to expect at the steady attitude; 0 if the gate would shut
+    rate: float = 0.0  # the guarantee to expect at the steady attitude; 0 if the gate would shut
     rate_if_staying: float = 0.0
     muted_s: float = 0.0  # to get there from the plan before
     survey: SurveyRoute | None = None  # with flight.survey
@@ -51,7 +51,7 @@ class Proposal:
         way = "needs no mute" if self.drifts else f"takes {self.muted_s:.0f} s to reach"
         return (
             f"{'Moving' if adopted else 'Staying'}: at roll {roll:z.0f}°, pitch {pitch:z.0f}° and "
-            f"yaw {yaw:z.0f}°, a new plan should deliver {self.rate:.2f} bit/s/Hz against "
+            f"yaw {yaw:z.0f}°, a new plan should guarantee {self.rate:.2f} bit/s/Hz against "
             f"{self.rate_if_staying:.2f}, and {way}"
         ) + (f"; {self.plan.history.describe()}" if self.plan.history else "")
 

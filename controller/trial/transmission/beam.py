@@ -50,6 +50,7 @@ class BeamControl:
         self._gate = Gate(math.inf)
         self._tracker: Tracker | None = None
         self.rates = RateBounds(0.0, 0.0)  # of the last beam, sent or not
+        self.withheld: Beam | None = None  # by the gate, in this step
         self._plan: Plan | None = None
         self._starting: Job[Tracker] | None = None
         self._beam: Beam | None = None
@@ -79,6 +80,7 @@ class BeamControl:
     def wait(self) -> None:
         """A step in which one is wanted, but what it would be made from is out of date."""
         self._beam_s, self._job = -math.inf, None
+        self.withheld = None
         self._gate.update(0.0)
 
     def step(
@@ -90,6 +92,7 @@ class BeamControl:
         allowed: Callable[[RateBounds], RateBounds],
     ) -> Beam | None:
         """The beam to send now, if any. The gate goes by its rates as they are `allowed`."""
+        self.withheld = None
         if self._starting is not None and self._starting.ready():
             self._tracker, self._starting = self._starting.get(), None
         if self._tracker is None or self._plan is None:
@@ -110,8 +113,10 @@ class BeamControl:
             self._gate.update(0.0)
             return None
         self._fresh_s, self.rates = now_s, allowed(self._beam.rates)
-        passes = self._gate.update(self.rates.secrecy)
-        return self._beam if passes or not self._gated else None
+        if self._gate.update(self.rates.secrecy) or not self._gated:
+            return self._beam
+        self.withheld = self._beam
+        return None
 
     def _collect(self, job: Job[Beam]) -> None:
         self._beam, self._beam_s, self._job = job.get(), self._job_s, None

@@ -5,22 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nullwing.config.arrays import Floats
 from nullwing.config.rig import BOB
 from nullwing.config.scenario import Scenario
-from nullwing.controller.trial.learning.heard import expected_at, receiver_sites
-from nullwing.solver.model.channel import LineOfSight, arriving_w
+from nullwing.controller.trial.learning.heard import receiver_sites
+from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.tracking.tracker import Beam
 
 STEADY_S = 0.5  # readings arrive late, so those just after the signal comes on are not judged
-SMOOTHING = 0.2
+SMOOTHING_S = 0.5
 LASTING_S = 3.0
 NULL_DEPTH = 0.003  # of the power: no real null is deeper, so no prediction is either
 
 
 @dataclass
 class _Track:
-    measured_w: float
-    predicted_w: float
+    powers_w: Floats  # smoothed: as measured, and the least and the most that could be expected
     agreed_s: float
     heard_s: float
 
@@ -50,18 +50,22 @@ class ReadingWatch:
         site = self._sites.get(receiver)
         if self._on_air is None or site is None or now_s - self._muted_s < STEADY_S:
             return None
-        channel, beam = self._channel, self._on_air
-        direction, fields, noise_w = expected_at(channel, beam, site, receiver == BOB)
-        gain = float(channel.array.mean_gain(direction[None])[0][0])
-        signal_w, masking_w, _ = arriving_w(fields, beam.radiated)
-        unbeamed_w = gain * float(np.vdot(beam.radiated, beam.radiated).real)
-        sent_w = (1 - pilot_share) * (signal_w + masking_w)
+        beam, known = self._on_air, self._on_air.known
+        seen, (fields,) = known.expected(
+            self._channel, beam.pose, beam.antennas_m, site, receiver == BOB
+        )
+        unbeamed_w = float(np.vdot(beam.radiated, beam.radiated).real)
+        sent_w = (1 - pilot_share) * float(np.sum(np.abs(beam.radiated @ fields) ** 2))
         sent_w += (pilot_share + NULL_DEPTH) * unbeamed_w
-        predicted_w = self._gain_at_1m * float(site[0, 3]) * (1 + sent_w / noise_w)
-        measured_w = 10 ** (power_dbw / 10)
-        track = self._tracks.setdefault(receiver, _Track(measured_w, predicted_w, now_s, now_s))
-        track.measured_w += SMOOTHING * (measured_w - track.measured_w)
-        track.predicted_w += SMOOTHING * (predicted_w - track.predicted_w)
+        # Off the array's axis an antenna may have faded, and a stray field adds or takes away.
+        stray = math.sqrt(known.stray.max() * unbeamed_w)
+        faded = math.sqrt(known.accuracy.least_gain(seen.directions)[0] * sent_w)
+        arriving_w = np.array([sent_w, max(faded - stray, 0) ** 2, (sent_w**0.5 + stray) ** 2])
+        predicted_w, *range_w = self._gain_at_1m * site[0, 3] * (1 + arriving_w / seen.noise_w())
+        powers_w = np.array([10 ** (power_dbw / 10), *range_w])
+        track = self._tracks.setdefault(receiver, _Track(powers_w, now_s, now_s))
+        share = min((now_s - track.heard_s) / SMOOTHING_S, 1.0)
+        track.powers_w += share * (powers_w - track.powers_w)
         track.heard_s = now_s
         if abs(_excess_db(track)) <= self._limit_db:
             track.agreed_s = now_s
@@ -77,4 +81,5 @@ class ReadingWatch:
 
 
 def _excess_db(track: _Track) -> float:
-    return 10 * math.log10(track.measured_w / track.predicted_w)
+    measured_w, least_w, most_w = track.powers_w.tolist()
+    return 10 * math.log10(measured_w / min(max(measured_w, least_w), most_w))

@@ -5,21 +5,23 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
+import numpy as np
+
 from nullwing.config.rig import BOB
 from nullwing.config.scenario import Scenario
 from nullwing.controller.trial.learning.heard import (
     Heard,
     SentStep,
-    expected_at,
     probes_in_regions,
     receiver_sites,
 )
 from nullwing.drivers.receivers import Reception
-from nullwing.solver.model.channel import LineOfSight, arriving_w
+from nullwing.solver.model.channel import LineOfSight, sinrs
 
 KEPT_S = 2.0  # a reading of older frames is tied to nothing
 TOGETHER_S = 0.5  # how far apart the frames that Bob and a probe have heard may be
 SHOWN_S = 1.0
+MOST_FRAMES = 16  # of one reading
 
 
 @dataclass(frozen=True)
@@ -53,14 +55,17 @@ class ReceptionWatch:
             self._sent.popleft()
 
     def hear(self, now_s: float, receiver: str, reception: Reception) -> Heard:
-        step, site = self._step_of(now_s, reception), self._sites.get(receiver)
-        expected = predicted_db = None
-        if step and step.beam and site is not None:
-            expected = expected_at(self._channel, step.beam, site, receiver == BOB)
-            signal_w, masking_w, singly_w = arriving_w(expected.fields, step.beam.radiated)
-            masking_w += step.beam.known.distortion * singly_w + expected.noise_w
-            predicted_db = round(10 * math.log10(max(signal_w / masking_w, 1e-6)), 2)
-        heard = self._latest[receiver] = Heard(now_s, reception, step, expected, predicted_db)
+        heard = Heard(now_s, reception, self._steps_of(now_s, reception))
+        if heard.step and (beam := heard.step.beam) and receiver in self._sites:
+            known, site = beam.known, self._sites[receiver]
+            seen, (fields,) = known.expected(
+                self._channel, beam.pose, beam.antennas_m, site, receiver == BOB
+            )
+            noise_w = seen.noise_w()[0] / (known.gains[0] if receiver == BOB else 1.0)
+            noise_w += known.accuracy.distortion * np.sum(np.abs(fields * beam.radiated) ** 2)
+            sinr = max(float(sinrs(fields, beam.radiated, noise_w)), 1e-6)
+            heard = heard._replace(predicted_sinr_db=round(10 * math.log10(sinr), 2))
+        self._latest[receiver] = heard
         return heard
 
     def measure(self) -> Secrecy | None:
@@ -98,10 +103,12 @@ class ReceptionWatch:
         last = self._secrecy
         return last.rate if last and now_s - last.time_s <= SHOWN_S else None
 
-    def _step_of(self, now_s: float, reception: Reception) -> SentStep | None:
-        if not reception.sent_s or not self._sent:
-            return None
-        sent_s = reception.sent_s[len(reception.sent_s) // 2]  # to the millisecond
-        at = bisect.bisect_left(self._sent, sent_s - 6e-4, key=lambda step: step.time_s)
-        step = self._sent[min(at, len(self._sent) - 1)]
-        return step if abs(step.time_s - sent_s) <= 6e-4 and now_s - sent_s <= KEPT_S else None
+    def _steps_of(self, now_s: float, reception: Reception) -> tuple[SentStep, ...]:
+        """Its times are good to the millisecond."""
+        found = []
+        for sent_s in reception.sent_s[-MOST_FRAMES:] if self._sent else ():
+            at = bisect.bisect_left(self._sent, sent_s - 6e-4, key=lambda step: step.time_s)
+            step = self._sent[min(at, len(self._sent) - 1)]
+            if abs(step.time_s - sent_s) <= 6e-4 and now_s - sent_s <= KEPT_S:
+                found.append(step)
+        return tuple(found)

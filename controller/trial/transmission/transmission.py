@@ -1,7 +1,7 @@
 """The only place where the signal is let out, and the account of when it was."""
 
-import math
 from collections.abc import Iterator, Set
+from functools import partial
 
 import numpy as np
 
@@ -9,10 +9,9 @@ from nullwing.config.arrays import Floats
 from nullwing.config.calibration import Calibration
 from nullwing.config.rig import BOB
 from nullwing.config.scenario import Scenario
-from nullwing.controller.trial.learning.bobs_margins import BobsMargins
-from nullwing.controller.trial.learning.claims import ClaimWatch
 from nullwing.controller.trial.learning.heard import SentStep
 from nullwing.controller.trial.learning.learner import Learner
+from nullwing.controller.trial.learning.margin import Margin
 from nullwing.controller.trial.reporter import Reporter
 from nullwing.controller.trial.transmission.beam import BeamControl, predicted_pose
 from nullwing.controller.trial.transmission.readings import ReadingWatch
@@ -28,7 +27,6 @@ from nullwing.solver.tracking.tracker import Beam
 STARVED_S = 3.0
 SHUT_GATE_S = 30.0
 RESTART = "radio-restart"
-SWAY_RAD = math.radians(0.2)  # each setpoint of a drift starts a lean that no gyro has seen yet
 
 
 class Transmission:
@@ -44,11 +42,11 @@ class Transmission:
     ) -> None:
         self._channel, self._calibration, self._learner = channel, calibration, learner
         self._beam, self._radio, self._reporter = beam, radio, reporter
-        self._readings, self._claims = ReadingWatch(scenario, channel), ClaimWatch(scenario)
-        self._margins = BobsMargins()
+        self._readings = ReadingWatch(scenario, channel)
+        self._margin = Margin(scenario)
         self.receptions = ReceptionWatch(scenario, channel)
         self.on_air: Beam | None = None
-        self._silent_s, self._wavenumber = 0.0, math.tau / scenario.radio.wavelength_m
+        self._silent_s = 0.0
         self._waiting_s: float | None = None  # since when a signal that is due has not gone out
 
     @property
@@ -59,8 +57,8 @@ class Transmission:
         self._learner.adopt(scenario)
         self._radio.adopt(scenario)
         self._beam.adopt(scenario, plan, self._calibration, tracking)
-        self._readings, self._claims = ReadingWatch(scenario, self._channel), ClaimWatch(scenario)
-        self._margins.forget()
+        self._readings = ReadingWatch(scenario, self._channel)
+        self._margin.adopt(scenario)
         self.receptions.adopt(scenario)
 
     def begin_leg(self) -> None:
@@ -73,9 +71,8 @@ class Transmission:
         """`checking` is whether the preflight checks have yet to pass."""
         self._radio.poll(now_s)
         report = self._radio.report
-        if self._learner.watch_radio(self._radio.run, report, checking):
+        if self._learner.watch_radio(checking):
             self.receptions.forget_what_was_sent()
-            self._margins.forget()
         for reading in readings:
             name, power_dbw = reading.receiver, reading.power_dbw
             if reading.place is not None:
@@ -87,9 +84,8 @@ class Transmission:
             if reading.reception is not None:
                 heard = self.receptions.hear(now_s, name, reading.reception)
                 self._reporter.reception(now_s, name, reading.reception, heard.predicted_sinr_db)
-                self._learner.hear(name, heard, vouched=self._claims.hear(name, heard))
-                if name == BOB:
-                    self._margins.hear(heard)
+                self._learner.hear(name, heard)
+                self._margin.hear(name, heard)
         self._reporter.bob(now_s, self._learner.whereabouts.latest)
         from_bob = any(reading.receiver == BOB and reading.reception for reading in readings)
         if from_bob and (found := self.receptions.measure()):
@@ -105,7 +101,7 @@ class Transmission:
             yield "reading-mismatch", mismatch
         yield from self._learner.evidence(now_s - self._silent_s)
         if self._waiting_s is not None:
-            yield from self._claims.evidence()
+            yield from self._margin.evidence()
         if self.starved(now_s, SHUT_GATE_S):
             shut = f"the guarantee is {self._beam.rates.secrecy:.2f}"
             shut += "; see safety.min_rate, and any warning before this"
@@ -134,13 +130,13 @@ class Transmission:
             sent = None
         else:
             pose = predicted_pose(telemetry, now_s + radio.latency_s)
-            beam = self._beam_for(now_s, pose, antennas_m, surveying, drifting)
+            beam = self._beam_for(now_s, pose, antennas_m, surveying)
             if beam and not doubts and radio.send(beam.weights):
-                sent = SentStep(
-                    now_s, beam.pose, float(np.vdot(beam.weights, beam.weights).real), beam
-                )
+                power_w = float(np.vdot(beam.weights, beam.weights).real)
+                sent = SentStep(now_s, beam.pose, learner.jumps, power_w, beam)
             elif doubts <= {RESTART} and (learner.hears_bob or not learner.chains_known):
-                sent = SentStep(now_s, pose, radio.send_pilots(), None)
+                power_w, withheld = radio.send_pilots(), self._beam.withheld
+                sent = SentStep(now_s, pose, learner.jumps, power_w, None, withheld, surveying)
             else:
                 sent = None
         if sent is None:
@@ -156,16 +152,14 @@ class Transmission:
         self._reporter.radio(now_s, radio)
 
     def _beam_for(
-        self, now_s: float, pose: Pose, antennas_m: Floats, surveying: bool, drifting: bool
+        self, now_s: float, pose: Pose, antennas_m: Floats, surveying: bool
     ) -> Beam | None:
-        known = self._learner.step(pose, antennas_m, self._radio.latency_s)
+        known = self._learner.step(pose, antennas_m)
         if surveying or not self._learner.chains_known:
             self._beam.rest(now_s)
         elif known is None:
             self._beam.wait()
         else:
-            known = self._margins.applied(now_s, known)
-            if drifting:
-                known = known.swayed(SWAY_RAD, self._wavenumber * antennas_m)
-            return self._beam.step(now_s, pose, antennas_m, known, self._claims.allowed)
+            allowed = partial(self._margin.applied, now_s)
+            return self._beam.step(now_s, pose, antennas_m, known, allowed)
         return None

@@ -1,4 +1,4 @@
-"""`Objective.rates` for the ideal array, compiled. Read that first: a test holds this to it.
+"""Every receiver's rate under a design, and its gradient, in the steps of docs/solver.md.
 
 Every inner loop runs along the receivers, so that the processor works out several at once. For the
 same reason, all that is known of them is kept in the rows of one array.
@@ -13,18 +13,65 @@ from nullwing.config.fast_math import DOUBLE_SERIES, SINGLE_SERIES, Series, cos_
 from nullwing.config.kernels import helper, kernel, unchecked
 from nullwing.solver.model.accuracy import SOFTENING
 from nullwing.solver.model.array import Batch
+from nullwing.solver.model.priors import ELEMENT_EXPONENT, LEAST_COSINE
+from nullwing.solver.planning.objective import (
+    AT_UNIT,
+    CHAINS,
+    EXPONENT,
+    FADES,
+    MASKED,
+    PER_APERTURE,
+    PER_CLOSENESS,
+    SATURATION,
+    STEEPENING,
+    STRAY,
+    TERMS,
+    Objective,
+    X,
+    Y,
+    Z,
+)
 
 LEAST_LOG_SHARE = -20.0
 LANES = 8  # a batch's receivers are padded to a multiple of this
 # The rows: `Objective.terms`; 1 for Bob alone; what `_forwards` finds; and what `_backwards` does.
-X, Y, Z, AT_UNIT, EXPONENT, MASKED, FIXED, PER_APERTURE, PER_CLOSENESS, IS_BOB = range(10)
-UX, UY, UZ, NEARNESS, NOISE, HEARD, SCATTER, RATIO, BY_SIGNAL, BY_MASKING = range(10, 20)
-BY_UX, BY_UY, BY_VARIANCE, BY_SHARE, FIELDS = range(20, 25)
+IS_BOB, UX, UY, UZ, NEARNESS, NOISE, HEARD, RATIO, BY_SIGNAL, BY_MASKING = range(TERMS, TERMS + 10)
+DIMMING, DIMMING_SLOPE, SPILL, SPILL_SLOPE = range(TERMS + 10, TERMS + 14)
+BY_UX, BY_UY, BY_UZ, BY_VARIANCE, BY_SHARE, FIELDS = range(TERMS + 14, TERMS + 20)
 # From FIELDS on: each stream's field, and then each antenna's response, as real and imaginary rows.
 
 
+class DesignRates:
+    """Of Bob and (M, 6) sites, in nats."""
+
+    def __init__(self, objective: Objective, eves: Floats) -> None:
+        self.eves = eves
+        self._fixed = (
+            objective.terms(eves),
+            objective.axes,
+            objective.distortion,
+            objective.antennas,
+        )
+
+    def of(self, design: Floats) -> Floats:
+        """(1 + M,), for a (D,) design."""
+        return np.log(_of_one(design, *self._fixed, False)[0])
+
+    def with_jacobian(self, design: Floats) -> tuple[Floats, Floats]:
+        """Those rates, and their (1 + M, D) gradients."""
+        ratios, jacobian = _of_one(design, *self._fixed, True)
+        return np.log(ratios), jacobian.T
+
+    def climbing(self, designs: Batch, sharpness: int) -> tuple[Batch, Batch]:
+        """Bob's rate r₀ less the highest Eve's, (B,); and the (B, D) gradient of its softened form.
+
+        That is r₀ − ln(Σₘ exp(β·rₘ))/β, for the `sharpness` β, in single precision.
+        """
+        return _of_many(designs, *self._fixed, sharpness)
+
+
 @kernel
-def of_one(
+def _of_one(
     design: Floats1, terms: Floats2, axes: Floats2, distortion: float, count: int, slopes: bool
 ) -> tuple[Floats, Floats]:
     """total/masking, (1 + M,); and with `slopes`, the (D, 1 + M) gradients of their logarithms."""
@@ -40,7 +87,7 @@ def of_one(
 
 @kernel
 @unchecked
-def of_many(
+def _of_many(
     designs: Singles2, terms: Floats2, axes: Floats2, distortion: float, count: int, sharpness: int
 ) -> tuple[Batch, Batch]:
     """As `DesignRates.climbing`. A ratio to the power β is exp(β·rate)."""
@@ -155,15 +202,27 @@ def _forwards(
         design, shape, rows[PER_CLOSENESS, size - 1] != 0 or rows[PER_CLOSENESS, 0] != 0
     )
     aperture, closeness, distorted = real(spread[0]), real(spread[1]), real(distortion)
+    for m in range(size):  # How many times weaker an antenna is towards her than on its axis.
+        cosine = max(-rows[UZ, m], real(LEAST_COSINE))
+        dimming = rows[FADES, m] / cosine**ELEMENT_EXPONENT
+        rows[DIMMING, m] = dimming + one - rows[FADES, m]
+        in_view = real(-rows[UZ, m] > real(LEAST_COSINE))
+        rows[DIMMING_SLOPE, m] = in_view * real(ELEMENT_EXPONENT) * dimming / cosine
+    rows[NOISE, 0] *= rows[DIMMING, 0]  # an Eve is taken to get the most, and Bob the least
     for m in range(size):
-        scatter = (
-            rows[FIXED, m] + rows[PER_APERTURE, m] * aperture + rows[PER_CLOSENESS, m] * closeness
-        )
+        variance = rows[CHAINS, m] + rows[STRAY, m] * rows[DIMMING, m]
+        variance += rows[PER_APERTURE, m] * aperture + rows[PER_CLOSENESS, m] * closeness
+        steepened = rows[STEEPENING, m] * variance
+        saturated = one / (one + rows[SATURATION, m] * variance * (one + steepened))
+        rows[SPILL, m] = variance * (one + steepened) * saturated
+        rows[SPILL_SLOPE, m] = (one + steepened + steepened) * saturated * saturated
+    for m in range(size):  # What errors spill counts where it hurts: as noise at Bob, else signal.
+        spill = rows[SPILL, m]
         masking = rows[NOISE, m] * (signal + noise) + rows[MASKED, m] * rows[HEARD, m]
-        masking += rows[IS_BOB, m] * (scatter * noise + distorted * (signal + noise))
+        masking += rows[IS_BOB, m] * (spill * noise + distorted * (signal + noise))
         re_m, im_m = rows[FIELDS, m], rows[FIELDS + 1, m]
-        total = masking + re_m * re_m + im_m * im_m + (one - rows[IS_BOB, m]) * scatter * signal
-        rows[SCATTER, m], rows[RATIO, m] = scatter, total / masking
+        total = masking + re_m * re_m + im_m * im_m + (one - rows[IS_BOB, m]) * spill * signal
+        rows[RATIO, m] = total / masking
         rows[BY_SIGNAL, m], rows[BY_MASKING, m] = one / total, (one - total / masking) / total
     return signal, noise
 
@@ -192,7 +251,7 @@ def _backwards(
             re[m], im[m] = by_power * re[m], by_power * im[m]
             hurt = is_bob * is_noise * by_masking + (one - is_bob) * (one - is_noise) * by_signal
             rows[BY_SHARE, m] = two * (
-                by_masking * (rows[NOISE, m] + is_bob * distorted) + hurt * rows[SCATTER, m]
+                by_masking * (rows[NOISE, m] + is_bob * distorted) + hurt * rows[SPILL, m]
             )
         for n in range(count):  # 2. The weights, and what each adds to its antenna's phase.
             d, at = 3 + 2 * (count * (1 + s) + n), FIELDS + 2 * (streams + n)
@@ -207,9 +266,14 @@ def _backwards(
                 by_phase[m] = (by_phase[m] if s else real(0)) + tau * (across * x - along * y)
     for m in range(size):
         is_bob, rows[BY_UX, m], rows[BY_UY, m] = rows[IS_BOB, m], 0, 0
-        rows[BY_VARIANCE, m] = (
+        rows[BY_VARIANCE, m] = rows[SPILL_SLOPE, m] * (
             is_bob * rows[BY_MASKING, m] * noise + (one - is_bob) * rows[BY_SIGNAL, m] * signal
         )
+        by_dimming = rows[BY_VARIANCE, m] * rows[STRAY, m]
+        by_dimming += (
+            is_bob * rows[BY_MASKING, m] * rows[NOISE, m] / rows[DIMMING, m] * (signal + noise)
+        )
+        rows[BY_UZ, m] = by_dimming * rows[DIMMING_SLOPE, m]
     bob_x, bob_y, bob_z, bob_near = rows[UX, 0], rows[UY, 0], rows[UZ, 0], rows[NEARNESS, 0]
     for n in range(count):  # 3. The antennas.
         x, y, by_x, by_y = (
@@ -233,6 +297,7 @@ def _backwards(
             by_ux, by_uy, ux, uy = rows[BY_UX, m], rows[BY_UY, m], rows[UX, m], rows[UY, m]
             turned = by_ux * x + by_uy * y
             outward = rows[EXPONENT, m] * rows[BY_MASKING, m] * rows[NOISE, m] * (signal + noise)
-            outward -= by_ux * ux + by_uy * uy
-            own = (turned + outward * (ux * x + uy * y + rows[UZ, m] * z)) * rows[NEARNESS, m]
+            by_uz, uz = rows[BY_UZ, m], rows[UZ, m]
+            outward -= by_ux * ux + by_uy * uy + by_uz * uz
+            own = (turned + by_uz * z + outward * (ux * x + uy * y + uz * z)) * rows[NEARNESS, m]
             by_k[m] = (turned - (by_ux * bob_x + by_uy * bob_y) * bob_along) * bob_near - own

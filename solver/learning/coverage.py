@@ -1,0 +1,61 @@
+"""What a survey's readings say of each direction."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from nullwing.config.arrays import Floats
+from nullwing.solver.model.accuracy import Accuracy
+from nullwing.solver.model.priors import VISITED_DEG
+
+PRIOR_S = 0.3  # of readings near a direction count for as much as what was believed without them
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """Each of R readings has a row: its direction, its seconds, its error and its level.
+
+    The error is what the array as learnt leaves out, as a share of the field's power. The level is
+    the power that arrived, over what the config's link budget gives.
+    """
+
+    rows: Floats = field(default_factory=lambda: np.zeros((0, 6)))
+    current: bool = True  # False once the heading or the array has changed since the last of them
+
+    def with_reading(
+        self, direction: Floats, span_s: float, error: float, level: float
+    ) -> "Coverage":
+        """With one more row."""
+        return Coverage(np.vstack([self.rows, [*direction, span_s, error, level]]))
+
+    @property
+    def directions(self) -> Floats:
+        """(R, 3), in the array's frame."""
+        return self.rows[:, :3]
+
+    @property
+    def errors(self) -> Floats:
+        """(R,)."""
+        return self.rows[:, 4]
+
+    @cached_property
+    def stray(self) -> float:
+        """The mean power of those errors, over the direct ray's where that is strongest."""
+        return float(np.mean(self.errors * self._gains)) if len(self.rows) else 0.0
+
+    def towards(self, directions: Floats, accuracy: Accuracy) -> tuple[Floats, Floats]:
+        """For (A, 3) directions, each (A,): whether it was visited; and the antennas' gain there,
+        as a multiple of `Accuracy.least_gain`."""
+        near = directions @ self.directions.T >= math.cos(math.radians(VISITED_DEG))
+        spans_s = near * self.rows[:, 3]
+        logs = np.log(self._gains / accuracy.least_gain(self.directions))
+        seconds = spans_s.sum(axis=1)
+        return (seconds >= PRIOR_S) & self.current, np.exp(spans_s @ logs / (seconds + PRIOR_S))
+
+    @cached_property
+    def _gains(self) -> Floats:
+        """Each level over the strongest, but for the peaks that reflections give."""
+        levels = self.rows[:, 5]
+        return np.minimum(levels / np.quantile(levels, 0.9), 1.0) if len(levels) else levels

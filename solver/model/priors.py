@@ -1,0 +1,78 @@
+"""Every noise, prior and risk that the guarantee rests on, with its unit and its source.
+
+Angles and lengths are one standard deviation. A level in dB is a power, against that of the direct
+ray on the array's axis. "Chosen" means set on the tuning sites of `benchmarks.sites`.
+"""
+
+import numpy as np
+
+# ---- The risks ----
+EVE_RISK = 0.01  # that some Eve beats her bound in a step. Chosen
+BOB_RISK = 0.01  # that Bob falls under his, before any reading has calibrated it. Chosen
+MARGIN_WINDOW_S = (
+    10.0  # the worst miss of so long is the margin: 100 readings, so 1 in 101 is worse
+)
+CALIBRATING_S = 3.0  # of readings, before a margin may raise Bob's bound in full. Chosen
+OUTLIER_SIGMAS = 4.5  # beyond its usual size, an innovation is an outlier: under 1 in 10⁶ by chance
+CHANGE_S = 0.5  # outliers for so long are a change, and no longer bad readings. Chosen
+
+# ---- The pose, unless [errors] or the autopilot says otherwise ----
+PLAIN_GPS_M = 1.5  # GPS_RAW_INT's accuracy with a plain fix
+PLAIN_HEIGHT_M = 2.0  # the same, upwards
+RTK_M = 0.2  # an RTK fix, with the estimator's lag
+COMPASS_DEG = 4.0  # the steps in yaw after take-off, in public flight logs
+GNSS_HEADING_DEG = 0.5  # a two-antenna heading is good to 0.3°
+PLAIN_TILT_DEG = 1.0  # an autopilot's estimators differ by up to 1.7°, in those logs
+AIDED_TILT_DEG = 0.15  # with RTK and a GNSS heading; ArduCopter's is 0.1° with perfect sensors
+PX4_UNDERSTATES = 1.5  # its attitude errors reach three of its own deviations
+CALM_COMPASS = 0.06  # ArduCopter's compass_variance, under which it shows no disturbance
+DEG_PER_ROOT_MISFIT = 20.0  # it reported 0.25 when it was 10° off
+GAP_SIGMAS = 2.0  # where two sensors disagree, one of them is taken to be so many deviations off
+# Of east, north, up, roll, pitch and yaw, rounded from recorded hovers of both autopilots:
+WANDERING = np.array([0.9, 0.9, 0.9, 0.5, 0.5, 0.6])  # the share of the deviation that is no bias
+WANDER_S = np.array([60.0, 60.0, 60.0, 3.0, 3.0, 30.0])  # and how long that part lasts
+MAX_YAW_WANDER_DEG = 0.7  # the rest of a compass's error stays for as long as the heading does
+COMPASS_TURN_DEG = 10.0  # after such a turn, its error has changed in proportion
+MISPLACED_SIGMAS = 3.0  # a larger shift than GPS explains may be Bob's, and not the vehicle's
+
+# ---- The array, unless [errors] says otherwise ----
+CABLE_DEG = 12.0  # for each move of a stage; a flexed cable turns by 3° to 20°
+DRIFT_DEG_PER_MIN = 1.0  # ten times that between two warm SDRs
+DRIFT_S = 1800.0  # how long a rate of drift lasts. Chosen
+COUPLING_DB = -23.0  # between dipoles under a plate, a wavelength apart, by induced EMF
+SCATTER_DB = -22.0  # off the airframe. Chosen: no measurement of it is published
+SCATTER_TURN_RAD = 0.04  # it is new after such a turn, for parts some 15 wavelengths away
+DISTORTION_DB = -30.0  # the EVM of a poor 28 GHz array
+GAIN_MARGIN_DB = 2.5  # by which the link budget may be off, either way. Chosen
+ELEMENT_EXPONENT = 3  # gain fades as cos³ of the angle off the axis, as along a dipole over a plate
+LEAST_COSINE = 0.05  # 87° off the axis, beyond which it has nothing left to fade
+
+# ---- The site, unless [surroundings] says otherwise ----
+# What reflects to an Eve. Bare ground gives −25 dB at a tripod, and a concrete wall −8 dB; a single
+# ray has no long tail, so a far weaker Gaussian field covers it. Chosen
+CLUTTER_DB = {"open": -23.0, "field": -16.0, "built-up": -10.0}
+WALL_TOLERANCE_M = 5.0  # a wall reflects so far past its edges, for diffraction and a rough map
+
+# ---- The readings ----
+PILOT_CELLS = 1000  # fewer than any reading averages, so its noise is not understated
+BEST_READING_DB = -45.0  # of a channel; `nullwing receive` does better on an ideal SDR
+MULTIPATH_DB = -25.0  # what changes between two of Bob's, until that is measured. Chosen
+MULTIPATH_S = 8.0  # over which it is measured. Chosen
+LOCAL_S = 2.0  # how long his own scatter and reflections last in a still hover. Chosen
+LEVEL_S = 1.0  # over which the strength of his pilots is averaged. Chosen
+FRESH_S = 0.6  # a reading speaks for so long after its frames: its delay, and three that are lost
+RELOCK_S = 1.2  # of readings, to find the chains again after the radio has restarted. Chosen
+PROBE_DB = -20.0  # for a probe that stands a metre from where the config says
+VISITED_DEG = 12.0  # a survey's reading speaks for directions so near, as a dipole's gain does
+
+# ---- A Bob who walks ----
+PACE_M_PER_S = 2.2  # so, with the next, his pace changes by about 0.7 m/s in a second
+PACE_S = 20.0
+FIX_LASTING_SHARE = 0.8  # of a GPS fix's variance is also the next one's
+FIX_S = 60.0  # for so long
+FIX_TIMING_S = 0.1  # how well a fix's time is known
+
+
+def power(level_db: float) -> float:
+    """As a share."""
+    return float(10 ** (level_db / 10))
