@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from functools import cache
 from itertools import chain
 from random import Random
 from typing import NamedTuple
@@ -35,11 +36,9 @@ class SimRadio:
         self.cable, self._config, self._rng = cable, scenario.radio, rng
         self._full_dbw = scenario.full_power_dbw
         self._latency_s = scenario.sim.radio_latency_s
-        antennas, self._streams = scenario.array.antennas, 1 + scenario.noise_streams
-        entry = np.dtype([("tag", "u1"), ("value", ">c16")])
-        row = np.dtype([("tag", "u1"), ("count", ">u4"), ("entries", entry, self._streams)])
-        self._layout = np.dtype([("tag", "u1"), ("count", ">u4"), ("rows", row, antennas)])
-        self._muted = np.zeros((self._streams, antennas), complex)
+        self._noise_streams = scenario.noise_streams
+        antennas = scenario.array.antennas
+        self._muted = np.zeros((1 + scenario.noise_streams, antennas), complex)
         # On the air: the weights as radiated, the pilots' power, and the time that frames carry.
         self.weights: Complexes = self._muted
         self.pilots_w = 0.0
@@ -53,6 +52,7 @@ class SimRadio:
             self.chains *= np.exp(logs) / np.sqrt(np.mean(np.abs(np.exp(logs)) ** 2))
         self.ideal = False  # whether it, its cables and its antennas are, as it then reports
         self.reports = True  # a flowgraph that does not also sends no frames
+        self.listens_in = False  # on what is sent to a real flowgraph, which reports in its place
         self.frozen = self.starved = self.clipping = False
         self.runs = 0
         self._start()
@@ -64,6 +64,13 @@ class SimRadio:
         self._under_way = deque([_MUTE], maxlen=round(self._latency_s / STEP_S))
         self._signal_steps = self._dry = self._clipped = 0
         self._reported_s, self._dated = -math.inf, False
+
+    @property
+    def noise_streams(self) -> int:
+        """A flowgraph that cannot say how many it has is built for one, unless the config says."""
+        if self.reports or self.listens_in:
+            return self._noise_streams
+        return self._config.noise_streams or 1
 
     @property
     def signal_on(self) -> bool:
@@ -116,12 +123,14 @@ class SimRadio:
         return _Asked(weights, until_s, power_w * _has_signal(weights), order["sent_s"])
 
     def _from_pmt(self, frame: bytes) -> Complexes | None:
-        if len(frame) != self._layout.itemsize:
+        streams = 1 + self.noise_streams
+        layout = _pmt_layout(len(self.chains), streams)
+        if len(frame) != layout.itemsize:
             return None
-        matrix = np.frombuffer(frame, self._layout)[0]
+        matrix = np.frombuffer(frame, layout)[0]
         rows, entries = matrix["rows"], matrix["rows"]["entries"]
         vectors = matrix["tag"] == 8 and matrix["count"] == len(rows) and (rows["tag"] == 8).all()
-        if not (vectors and (rows["count"] == self._streams).all() and (entries["tag"] == 5).all()):
+        if not (vectors and (rows["count"] == streams).all() and (entries["tag"] == 5).all()):
             return None
         weights = np.array(entries["value"].T, complex)
         return weights if weights.any() and np.isfinite(weights).all() else None
@@ -137,7 +146,7 @@ class SimRadio:
             "dry": self._dry,
             "clipped": self._clipped,
             "antennas": len(self.chains),
-            "noise_streams": self._streams - 1,
+            "noise_streams": self.noise_streams,
             "max_power_dbw": self._full_dbw,
             "max_antenna_power_dbw": config.max_antenna_power_dbw,
             "sample_rate_hz": config.sample_rate_hz,
@@ -149,6 +158,13 @@ class SimRadio:
             "ideal": self.ideal,
         }
         self.cable.send(to_json(report) + b"\n")
+
+
+@cache
+def _pmt_layout(antennas: int, streams: int) -> np.dtype[np.void]:
+    entry = np.dtype([("tag", "u1"), ("value", ">c16")])
+    row = np.dtype([("tag", "u1"), ("count", ">u4"), ("entries", entry, streams)])
+    return np.dtype([("tag", "u1"), ("count", ">u4"), ("rows", row, antennas)])
 
 
 @kernel

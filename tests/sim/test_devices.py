@@ -117,6 +117,7 @@ def test_px4_will_not_arm_in_offboard_without_setpoints():
 
 def test_the_radio_rounds_weights_and_mutes_when_they_stop():
     world = World(low(radio={"max_power_dbw": 0}, sim={"errors": {"chain_phase_deg": 0}}), 0)
+    world.radio.reports = False
     world.radio.cable.write(encode_weights(np.full((4, 2), 0.3 * np.exp(0.12j))))
     world.advance_to(0.1)
     np.testing.assert_allclose(world.radio.weights, 10 ** (-10.5 / 20) * np.exp(1j * math.tau / 64))
