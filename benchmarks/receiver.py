@@ -15,7 +15,7 @@ from benchmarks.audit import LOW
 from benchmarks.impairments import RATE_HZ, Case
 from nullwing.controller.onboard.workers import one_thread
 from nullwing.drivers.waveform.payload import FileBlocks
-from nullwing.sim.receivers import bit_error_rate
+from nullwing.sim.readings import bit_error_rate
 
 SEEDS = 4
 

@@ -4,8 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from nullwing.config.fields import Lowercase, Number, Point, Table, unsaved_default
+from nullwing.config.fields import Count, Lowercase, Number, Point, Table, unsaved_default
 from nullwing.config.rig import Angle, Faint
+from nullwing.config.surroundings import MAX_WALLS, Wall
 
 
 class SimErrors(Table):
@@ -31,6 +32,17 @@ class FieldConfig(Table):
     compass_deg: Angle = 3.0
     tilt_deg: Number = Field(default=0.5, ge=0, le=10)
     gps_m: Number = Field(default=1.5, ge=0, le=20)
+    back_lobe_db: Faint = unsaved_default(-18.0)
+    vibration_m_per_s2: Annotated[Number, Field(ge=0, le=100)] = unsaved_default(3.0)
+    averaged_readings: bool = unsaved_default(True)
+    reading_delay_s: Annotated[Number, Field(ge=0, le=5)] = unsaved_default(0.15)
+    # Straight down, from medium dry ground at 5.8 GHz, by ITU-R P.2040.
+    ground_db: Annotated[Number, Field(ge=-200, le=0)] = unsaved_default(-5.0)
+    roughness_m: Annotated[Number, Field(ge=0, le=1)] = unsaved_default(0.005)
+    receiver_back_db: Annotated[Number, Field(ge=-200, le=0)] = unsaved_default(-10.0)
+    wall: Annotated[tuple[Wall, ...], Field(max_length=MAX_WALLS)] = unsaved_default(())
+    objects: Annotated[Count, Field(ge=0, le=100)] = unsaved_default(4)
+    car_m2: Annotated[Number, Field(ge=0, le=1000)] = unsaved_default(10.0)
 
 
 class SimConfig(Table):

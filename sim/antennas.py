@@ -1,16 +1,13 @@
-"""The true antennas: the field world's dipoles on an airframe, or a model of the user's."""
+"""The true antennas: the field world's dipoles on an airframe, or any other model."""
 
 import math
-import runpy
 from collections.abc import Callable
 from functools import lru_cache
-from pathlib import Path
 from random import Random
 
 import numpy as np
 
-from nullwing.config.arrays import Complexes, Floats, Floats2
-from nullwing.config.errors import InputError
+from nullwing.config.arrays import Complexes, Complexes2, Floats, Floats2
 from nullwing.config.fast_math import phasor
 from nullwing.config.kernels import kernel, unchecked
 from nullwing.config.sim import FieldConfig
@@ -21,6 +18,8 @@ Patterns = Callable[[Floats, float], Fields]  # of an (N, 2) layout and the wave
 DEPTH, WIRE_RADIUS = 0.25, 0.002  # in wavelengths
 PORT_OHM, RESONANT_OHM = 50.0, 73.0
 SCATTERERS = 6
+RIM = 1.0  # in wavelengths: how far the plate reaches beyond the furthest antenna
+_EDGES = np.array([[1.0, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0]])
 _ALONG, _SHARES = (part / 4 for part in np.polynomial.legendre.leggauss(24))
 
 
@@ -69,18 +68,43 @@ class Dipoles:
         lone = PORT_OHM + RESONANT_OHM - images[0, 0]
         mutual = (mutual_ohm(along, np.abs(across)) - images) * (1 - np.eye(count))
         currents = np.linalg.inv(np.eye(count) + self._config.coupling * mutual / lone)
-        paths = np.linalg.norm(self._scatterers[:, None] - places @ np.eye(2, 3), axis=2)
-        lit = self._echoes[:, None] * np.exp(-1j * math.tau * paths)
+        spots = places @ np.eye(2, 3)
+        edges = _EDGES * (np.abs(places).max() + RIM)
+        edge_size = 10 ** (self._config.back_lobe_db / 20) / math.sqrt(len(edges))
+        # The dipoles, the plate's edges and the scatterers all radiate as points.
+        points = np.vstack([spots, edges, self._scatterers])
+        from_edges = edge_size * _lit(edges, spots) @ currents
+        from_scatterers = self._echoes[:, None] * _lit(self._scatterers, spots)
+        strengths = np.vstack([currents, from_edges * self._config.pattern, from_scatterers])
 
         def fields(directions: Floats) -> Complexes:
-            direct = _waves(places @ directions[:, :2].T).T @ currents
+            waves = _waves(points @ directions.T)
             if self._config.pattern:
-                wire = np.sqrt(np.maximum(1 - directions[:, 0] ** 2, 0))
-                plate = np.sin(math.tau * DEPTH * np.maximum(-directions[:, 2], 0))
-                direct *= (wire * plate)[:, None]
-            return np.asarray(direct + _waves(self._scatterers @ directions.T).T @ lit)
+                _shape(waves, directions, count, count + len(edges))
+            return np.asarray(waves.T @ strengths)
 
         return fields
+
+
+def _lit(points: Floats, antennas: Floats) -> Complexes:
+    """The phase with which each antenna reaches each point, all in wavelengths."""
+    return np.asarray(np.exp(-1j * math.tau * np.linalg.norm(points[:, None] - antennas, axis=2)))
+
+
+@kernel
+def _shape(waves: Complexes2, directions: Floats2, first_edge: int, first_scatterer: int) -> None:
+    """The plate hides the dipoles from behind. Its edges are heard there, and fade in front."""
+    for m in range(len(directions)):
+        down = max(-directions[m, 2], 0.0)
+        wire = math.sqrt(max(1 - directions[m, 0] ** 2, 0.0))
+        dipole = wire * phasor(DEPTH * down).imag
+        for row in range(first_scatterer):
+            waves[row, m] *= dipole if row < first_edge else (1 - down) ** 2
+
+
+def isotropic(antennas_m: Floats, wavelength_m: float) -> Fields:
+    """The ideal world's antennas."""
+    return lambda directions: _waves(antennas_m / wavelength_m @ directions[:, :2].T).T
 
 
 class TrueAntennas:
@@ -88,53 +112,15 @@ class TrueAntennas:
 
     def __init__(self, patterns: Patterns, wavelength_m: float) -> None:
         self._wavelength_m = wavelength_m
+        self.shaken_m: Floats | float = 0.0  # (N, 3) from their places, in the array's frame
 
         @lru_cache(maxsize=8)
         def solved(layout: bytes) -> tuple[Floats, Fields]:
-            places = np.frombuffer(layout).reshape(-1, 2)
-            return places, patterns(places * wavelength_m, wavelength_m)
+            layout_m = np.frombuffer(layout).reshape(-1, 2) * wavelength_m
+            return layout_m, patterns(layout_m.copy(), wavelength_m)
 
         self._solved = solved
 
-    def over_ideal(self, directions: Floats, antennas_m: Floats) -> Complexes:
-        """Each antenna's field over an ideal one's, (M, N), towards (M, 3) directions."""
-        places, fields = self._solved((antennas_m / self._wavelength_m).round(3).tobytes())
-        return np.asarray(fields(directions) * _waves(-places @ directions[:, :2].T).T)
-
-
-def load_patterns(path: Path, antennas_m: Floats, wavelength_m: float) -> Patterns:
-    """Runs the user's file, and tries it on that layout. Raises `InputError`, then or later."""
-
-    def guarded(what: str, call: Callable[[], object]) -> object:
-        try:
-            return call()
-        except (Exception, SystemExit) as error:
-            raise InputError(f"{path}: {what} raised {error!r:.300}; mend it") from None
-
-    if not path.is_file():
-        raise InputError(f"{path}: no such file; give --antenna-model a Python file")
-    names = guarded("running it", lambda: runpy.run_path(str(path)))
-    if not isinstance(names, dict) or not callable(theirs := names.get("patterns")):
-        raise InputError(f"{path}: patterns: missing; define patterns(antennas_m, wavelength_m)")
-
-    def patterns(layout_m: Floats, wavelength_m: float) -> Fields:
-        made = guarded("patterns", lambda: theirs(layout_m.copy(), wavelength_m))
-        if not callable(made):
-            raise InputError(f"{path}: patterns: return a function of (M, 3) directions")
-
-        def fields(directions: Floats) -> Complexes:
-            shape = len(directions), len(layout_m)
-            found = guarded(
-                "patterns' function", lambda: np.array(made(directions.copy()), complex)
-            )
-            if not isinstance(found, np.ndarray) or found.shape != shape:
-                raise InputError(f"{path}: patterns: return a row of N fields for each direction")
-            if not np.all(np.abs(found) < 1e6):
-                raise InputError(f"{path}: patterns: return finite fields, about 1 in size")
-            return found
-
-        return fields
-
-    downwards = np.tile([0.0, 0.6, -0.8], (len(antennas_m) + 1, 1))
-    patterns(antennas_m, wavelength_m)(downwards)
-    return patterns
+    def near(self, antennas_m: Floats) -> tuple[Floats, Fields]:
+        """A layout within a thousandth of a wavelength of that one, and its fields."""
+        return self._solved((antennas_m / self._wavelength_m).round(3).tobytes())

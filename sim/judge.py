@@ -2,15 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
 from nullwing.config.arrays import Complexes, Floats
 from nullwing.config.scenario import Scenario
-from nullwing.sim.channel import TrueChannel
 from nullwing.sim.vehicle import STEP_S
 from nullwing.sim.world import World
+
+_RATES = "secrecy_rate", "fixed_plan_rate", "untracked_rate", "bob_rate", "eve_rate"
 
 
 @dataclass(frozen=True)
@@ -34,23 +36,24 @@ class FixedPlans:
 class Judge:
     def __init__(self, scenario: Scenario, world: World) -> None:
         self._world, self._scenario = world, scenario
-        self._channel = TrueChannel(scenario, world.antennas)
+        self._channel = world.true_channel(scenario)
         self._steps, self._sums = 0, np.zeros(3)
 
     def adopt(self, scenario: Scenario) -> None:
         """A leg, or the operator, may have other regions."""
         if scenario.eve != self._scenario.eve:
-            self._channel = TrueChannel(scenario, self._world.antennas)
+            self._channel = self._world.true_channel(scenario)
         self._scenario = scenario
 
     def observe(self, fixed: FixedPlans | None) -> dict[str, Any]:
         """Score this step, and return its `/sim/truth` message."""
         world, weights = self._world, self._world.radio.weights
         motion, antennas_m = world.vehicle.truth, world.stages.positions_m()
-        rates: list[float | None] = [None] * 3
+        rates: list[float] = []
         if world.radio.signal_on and fixed is not None:
-            rates = [*self._rates(antennas_m, fixed)]
-            self._steps, self._sums = self._steps + 1, self._sums + np.array(rates, float)
+            rates = self._rates(antennas_m, fixed)
+            self._steps += 1
+            self._sums += rates[: len(self._sums)]
         pairs = weights[..., None].view(float).tolist()
         return {
             "position_m": motion.position_m,
@@ -59,7 +62,7 @@ class Judge:
             "bob_m": world.bob.position_m,
             "signal_weights": pairs[0],
             "noise_weights": pairs[1:] if self._scenario.radio.artificial_noise else [],
-            **dict(zip(("secrecy_rate", "fixed_plan_rate", "untracked_rate"), rates, strict=True)),
+            **dict(zip_longest(_RATES, rates)),
         }
 
     def score(self) -> Score:
@@ -74,8 +77,11 @@ class Judge:
         level_gains = channel.gains(
             motion._replace(position_m=(x_m, y_m, z_m)), fixed.level_antennas_m
         )
+        bob_rate, eve_rate = channel.rates(gains, radio.weights)
         return [
-            channel.secrecy_rate(gains, radio.weights),
+            max(0.0, bob_rate - eve_rate),
             channel.secrecy_rate(level_gains, radio.radiated(fixed.level_weights)),
             channel.secrecy_rate(gains, radio.radiated(fixed.weights_in_use)),
+            bob_rate,
+            eve_rate,
         ]

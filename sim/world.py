@@ -15,6 +15,7 @@ from nullwing.sim.antennas import Dipoles, Patterns, TrueAntennas
 from nullwing.sim.autopilot import SimAutopilot
 from nullwing.sim.cable import Cable
 from nullwing.sim.chains import WanderingChains
+from nullwing.sim.channel import TrueChannel
 from nullwing.sim.faults import Injection, Schedule
 from nullwing.sim.firmware import firmware_of
 from nullwing.sim.flight_stack import FlightStack
@@ -23,8 +24,10 @@ from nullwing.sim.mishaps import Mishaps
 from nullwing.sim.pilot import Pilot
 from nullwing.sim.radio import SimRadio
 from nullwing.sim.receivers import Ears, SimReceivers
+from nullwing.sim.reflections import Rays, Reflections
 from nullwing.sim.stage_rig import StageRig
 from nullwing.sim.vehicle import STEP_S, Vector, Vehicle
+from nullwing.sim.vibration import Vibration
 from nullwing.sim.walker import Walker
 
 
@@ -39,6 +42,7 @@ class World:
         raw_chains: bool = False,
         hover_trace: Floats | None = None,
         patterns: Patterns | None = None,
+        rays: Rays | None = None,
     ) -> None:
         def stream(name: str) -> Random:
             return Random(f"{seed} {name}")  # one each, so that no device disturbs another's
@@ -64,16 +68,20 @@ class World:
         self.radio = SimRadio(
             scenario, Cable(0.0, stream("radio cable")), stream("radio"), raw_chains
         )
-        self._chains = None
+        self._chains = self._vibration = None
         if field := config.hardships:
             patterns = patterns or Dipoles(field, stream("airframe"))
+            rays = rays or Reflections(field, scenario.bob.position_m, stream("objects"))
+            self._vibration = Vibration(
+                field.vibration_m_per_s2, scenario.array.antennas, stream("rotors")
+            )
             self._chains = WanderingChains(field, scenario.array.antennas, stream("chains"))
             self.radio.chains *= self._chains.start()
         self.antennas = TrueAntennas(patterns, scenario.radio.wavelength_m) if patterns else None
-        self.radio.ideal = self.antennas is None
-        self.receivers = SimReceivers(
-            scenario, self.antennas, stream("receivers"), stream("frames")
-        )
+        self.rays = rays
+        self.radio.ideal = patterns is None and rays is None
+        ears = Ears(scenario, self.antennas, rays)
+        self.receivers = SimReceivers(scenario, ears, stream("receivers"), stream("frames"))
         self._walker = Walker(scenario, stream("walker")) if config.bob_path_m else None
         self.faults = Schedule(faults)
         self.now_s, self.first_transmission_s = 0.0, math.inf
@@ -85,12 +93,16 @@ class World:
         if not self.stages.boards and any(fault.name.startswith("stage-") for fault in faults):
             raise InputError("--fault: a fixed array (array.mode fpa) has no stages to fail")
 
+    def true_channel(self, scenario: Scenario) -> TrueChannel:
+        """To that scenario's Bob and regions, through this world's antennas and reflections."""
+        return TrueChannel(scenario, self.antennas, rays=self.rays)
+
     def move_bob(self, bob: Bob) -> None:
         """His receiver is carried to where the operator has said that he is, unless he walks."""
         if bob != self.bob and self._walker is None:
             self.bob = bob
             moved = self._scenario.model_copy(update={"bob": bob})
-            self.receivers.ears = Ears(moved, self.antennas)
+            self.receivers.ears = Ears(moved, self.antennas, self.rays)
 
     def advance_to(self, time_s: float) -> None:
         while (self._steps + 1) * STEP_S <= time_s + 1e-9:
@@ -109,12 +121,12 @@ class World:
                 self.radio.chains = self.radio.chains * self._chains.step(
                     STEP_S, self.stages.moved()
                 )
-            self.receivers.cable.now_s = now_s
+            if self._vibration is not None and self.antennas is not None:
+                self.antennas.shaken_m = self._vibration.offsets_m(now_s) if self.stack.armed else 0
             if self._walker is not None:
                 self._walk(self._walker, now_s)
-            if self.receivers.due(now_s):
-                beam = self.vehicle.truth, self.stages.positions_m(), self.radio
-                self.receivers.report(now_s, *beam, on_bench=not self.stack.armed)
+            beam = self.vehicle.truth, self.stages.positions_m(), self.radio
+            self.receivers.step(now_s, *beam, on_bench=not self.stack.armed)
             if self.on_step is not None:
                 self.on_step(began)
 

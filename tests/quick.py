@@ -10,7 +10,6 @@ from nullwing.controller.onboard.rig.wiring import simulated_connections
 from nullwing.controller.trial.plans import planning_jobs
 from nullwing.controller.trial.reporter import Reporter
 from nullwing.controller.trial.trial import Trial
-from nullwing.sim.channel import TrueChannel
 from nullwing.sim.world import World
 from nullwing.solver.planning.joint import Effort, find_plan
 from tests.helpers import ROOT, ListedLog, Script, Stepped, low, with_legs
@@ -108,7 +107,7 @@ class QuickTrial(Stepped):
     def true_rate(self):
         """Of what is on the air, which the last step but one has sent."""
         if self._truth is None:
-            self._truth = TrueChannel(self.trial.current.scenario, self.world.antennas)
+            self._truth = self.world.true_channel(self.trial.current.scenario)
         self._truth.move_bob(self.world.bob.position_m)
         gains = self._truth.gains(self.world.vehicle.truth, self.world.stages.positions_m())
         return self._truth.secrecy_rate(gains, self.world.radio.weights)

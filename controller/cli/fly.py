@@ -7,6 +7,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import typer
 
 from nullwing.config.errors import InputError
@@ -44,9 +45,11 @@ from nullwing.controller.onboard.rig.wiring import (
 from nullwing.controller.onboard.run import Outcome, Show, real_run
 from nullwing.controller.onboard.workers import on_stop_signals
 from nullwing.sim.air import Air
-from nullwing.sim.antennas import Patterns, load_patterns
+from nullwing.sim.antennas import Patterns
 from nullwing.sim.faults import DURATIONS_S, Injection
 from nullwing.sim.hover import load_trace
+from nullwing.sim.own_models import load_patterns, load_rays
+from nullwing.sim.reflections import Rays
 from nullwing.sim.world import World
 from nullwing.solver.model.plan import Method
 from nullwing.solver.planning.limits import Limits
@@ -76,6 +79,10 @@ Faults = Annotated[
 AntennaModel = Annotated[
     Path | None, typer.Option(metavar="FILE.py", help="The true antennas, in place of the world's.")
 ]
+SiteModel = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE.py", help="The true reflections, in place of the world's."),
+]
 NoTracking = Annotated[bool, typer.Option("--no-tracking", help="Hold the plan's weights fixed.")]
 Parked = Annotated[
     bool, typer.Option("--parked", help="You have seen that every stage stands at its home.")
@@ -101,17 +108,19 @@ def dry_run(
     plan: PlanFile = None,
     note: Notes = None,
     antenna_model: AntennaModel = None,
+    site_model: SiteModel = None,
 ) -> None:
     """Fly a whole trial in the simulator, faster than real time."""
     loaded = as_simulated(load_and_show(scenario, every_shape=False), scenario)
     loaded = _with_flags(loaded, duration, firmware, wind)
     trace = None if hover_trace is None else load_trace(hover_trace)
     faults, patterns = tuple(map(Injection.parse, fault or ())), _patterns(antenna_model, loaded)
+    rays = _rays(site_model, loaded)
     options = TrialOptions(seed, takeoff=True, tracking=not no_tracking, notes=tuple(note or ()))
     options = with_plans(options, loaded, method, plan)
     if no_tracking and not (loaded.leg or options.plans) and isinstance(options.method, Method):
         loaded = with_changes(loaded, "--no-tracking", **BASELINE)
-    world = World(loaded, seed, faults, hover_trace=trace, patterns=patterns)
+    world = World(loaded, seed, faults, hover_trace=trace, patterns=patterns, rays=rays)
     load_compiled()
     with Progress("Simulating") as progress, _stopping_if_unread(progress.say) as show:
         outcome = simulated_run(loaded, world, options, log, show)
@@ -134,6 +143,7 @@ def sim(
         bool, typer.Option("--air", help="Carry a real flowgraph's samples to real receivers.")
     ] = False,
     antenna_model: AntennaModel = None,
+    site_model: SiteModel = None,
 ) -> None:
     """Serve simulated devices, for `check` and `run`."""
     loaded = _with_flags(as_simulated(load_scenario(scenario), scenario), None, firmware, wind)
@@ -154,7 +164,8 @@ def sim(
         loaded, "sim", calibration={"probe_m": loaded.calibration.probe_m or (0, 0, -1)}
     )
     patterns = _patterns(antenna_model, loaded)
-    world = World(loaded, seed, faults, pilot, key, raw_chains=True, patterns=patterns)
+    rays = _rays(site_model, loaded)
+    world = World(loaded, seed, faults, pilot, key, raw_chains=True, patterns=patterns, rays=rays)
     load_compiled("nullwing.sim")
     serve_simulator(
         loaded, world, Air(loaded, world, seed) if air else None, write_config, typer.echo
@@ -277,6 +288,13 @@ def _patterns(path: Path | None, scenario: Scenario) -> Patterns | None:
     return load_patterns(
         path, Limits.of(scenario, None).valid_layout_m, scenario.radio.wavelength_m
     )
+
+
+def _rays(path: Path | None, scenario: Scenario) -> Rays | None:
+    if path is None:
+        return None
+    bob_m = np.array([*scenario.bob.position_m, scenario.bob.height_m])
+    return load_rays(path, bob_m, scenario.radio.wavelength_m)
 
 
 def _finish(outcome: Outcome, scenario: Scenario) -> None:

@@ -15,7 +15,6 @@ from benchmarks.audit import read_log
 from nullwing.config.kernels import load_kernels
 from nullwing.config.load import load_scenario
 from nullwing.controller.onboard.workers import one_thread
-from nullwing.sim.channel import TrueChannel
 from nullwing.sim.serve import Server
 from nullwing.sim.vehicle import Motion
 from nullwing.sim.world import World
@@ -111,7 +110,7 @@ def test_the_guarantee_holds_after_a_survey(tmp_path, pilot):
                 thread.join()
                 pilot.command(511, number, -1)
 
-    log, channel = read_log(tmp_path / "t.mcap"), TrueChannel(scenario, world.antennas)
+    log, channel = read_log(tmp_path / "t.mcap"), world.true_channel(scenario)
     claims = {round(beam["time_s"], 3): beam["guaranteed_rate"] for beam in log["/beam"]}
     told = {round(pose["time_s"], 3): pose["attitude_deg"][2] for pose in log["/vehicle"]}
     true, claimed, yaw_deg = np.transpose(

@@ -10,9 +10,10 @@ import pytest
 
 from nullwing.config.errors import InputError
 from nullwing.config.sim import FieldConfig, SimConfig
-from nullwing.sim.antennas import Dipoles, TrueAntennas, load_patterns, mutual_ohm
+from nullwing.sim.antennas import Dipoles, TrueAntennas, mutual_ohm
 from nullwing.sim.channel import TrueChannel
 from nullwing.sim.estimator import Estimator
+from nullwing.sim.own_models import load_patterns
 from nullwing.sim.vehicle import Motion
 from nullwing.solver.model.channel import LineOfSight, bob_site
 from nullwing.solver.model.frames import Pose
@@ -20,7 +21,7 @@ from tests.helpers import low
 from tests.quick import MOVABLE, QuickTrial
 
 LAYOUT_M = np.array([[0, 0], [0.001, 0.006], [0.008, -0.002], [-0.007, 0.009]])
-CLEAN = FieldConfig(scatter_db=-200)
+CLEAN = FieldConfig(scatter_db=-200, back_lobe_db=-200)
 
 
 def below(count=200):
@@ -51,7 +52,9 @@ def test_the_dipoles_agree_with_nec_far_better_than_uncoupled_ones_would(referen
 
 def test_the_airframe_scatters_as_much_as_it_is_set_to():
     clean = Dipoles(CLEAN, Random(0))(LAYOUT_M, 0.01)(below(2000))
-    scattered = Dipoles(FieldConfig(), Random(0))(LAYOUT_M, 0.01)(below(2000)) - clean
+    scattered = (
+        Dipoles(FieldConfig(back_lobe_db=-200), Random(0))(LAYOUT_M, 0.01)(below(2000)) - clean
+    )
     assert 10 * math.log10(np.mean(np.abs(scattered) ** 2)) == pytest.approx(-25, abs=0.5)
 
 
