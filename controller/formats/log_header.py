@@ -65,6 +65,7 @@ class LogHeader:
             "takeoff": json.dumps(options.takeoff),
             "tracking": json.dumps(options.tracking),
             "notes": json.dumps(options.notes),
+            "teachers": json.dumps([p.name for p in self.scenario.receivers.probe if p.teach]),
             "scenario": self.scenario.model_dump_json(),
             "calibration": self.calibration.model_dump_json() if self.calibration else "null",
             "start": self.start.model_dump_json(),
