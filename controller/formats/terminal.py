@@ -1,6 +1,6 @@
 """Text that is safe to show."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 BASES = {
     "measured": "resting on measurement",
@@ -12,6 +12,10 @@ BASELINES = {
     "Without tracking": "the plan in use, with its weights held fixed",
 }
 
+MEASURED = "Bob's rate less the best probe's"
+NO_PROBE = "none, since no probe measured an SINR beside Bob's"
+LISTED = 4
+
 
 def one_line(text: str) -> str:
     """With nothing that a terminal would act on, since a note may hold anything."""
@@ -20,6 +24,14 @@ def one_line(text: str) -> str:
 
 def row(label: str, text: str) -> str:
     return one_line(f"  {label:<20}{text}")
+
+
+def listed(names: Collection[str]) -> str:
+    """Short, however many there are."""
+    shown = list(names)
+    if len(shown) > LISTED:
+        shown[LISTED - 1 :] = [f"{len(shown) - LISTED + 1} more"]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
 def transmitted(asked_s: float, confirmed_s: float | None) -> str:

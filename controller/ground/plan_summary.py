@@ -1,14 +1,17 @@
 """A plan and its link budget in words, for the terminal and the page."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from itertools import chain
 
 from nullwing.config.budget import free_space_db
 from nullwing.config.scenario import Scenario
+from nullwing.controller.formats.terminal import listed
 from nullwing.solver.model.plan import Plan
 from nullwing.solver.motion.survey_route import SurveyRoute
 
 PLAUSIBLE_GAIN_DB = 20.0  # of two antennas together, if each is to cover the site
+SHOWN_KINDS = 4
 Line = tuple[str, str]
 
 
@@ -39,14 +42,42 @@ def plan_lines(
 
 
 def adversary(scenario: Scenario) -> str:
-    """The Eves that the rates hold against."""
-    eves = scenario.eve
-    count, gain_db = max(e.antennas for e in eves), max(e.gain_db for e in eves)
-    most = "at most " * (len({(e.antennas, e.gain_db) for e in eves}) > 1)
-    antennas = "one antenna" if count == 1 else f"{count} antennas"
-    gain = f", {gain_db:+g} dB over Bob's" if gain_db else " like Bob's"
+    """The Eves that the rates hold against, region by region where they differ."""
+    kinds: dict[str, list[int]] = {}
+    for index in range(len(scenario.eve)):
+        kinds.setdefault(_threat(scenario, [index]), []).append(index)
+    groups = sorted(kinds.values(), key=len, reverse=True)
+    if len(groups) > SHOWN_KINDS:
+        groups[SHOWN_KINDS - 1 :] = [sorted(chain(*groups[SHOWN_KINDS - 1 :]))]
     legs = ", unless a leg says otherwise" * bool(scenario.leg)
-    return f"Eves inside the regions, with {most}{antennas}{gain}{legs}"
+    if len(groups) == 1:
+        return f"Eves inside the regions, with {_threat(scenario, groups[0])}{legs}"
+    threats = (
+        f"in {listed([*map(scenario.region_name, group)])}, {_threat(scenario, group)}"
+        for group in groups
+    )
+    return f"Eves inside the regions{legs}: {'; '.join(threats)}"
+
+
+def _threat(scenario: Scenario, regions: list[int]) -> str:
+    """What their Eves have. Where they differ, it gives the range, and never just the most."""
+    eves, channel = [scenario.eve[index] for index in regions], scenario.channel
+    counts = {eve.antennas for eve in eves}
+    gains_db = {eve.gain_db for eve in eves}
+    noises_dbw = {channel.noise_dbw if eve.noise_dbw is None else eve.noise_dbw for eve in eves}
+    exponents = {scenario.path_of(eve)[1] for eve in eves}
+    text = "one antenna" if counts == {1} else f"{_range(counts)} antennas"
+    text += " like Bob's" if gains_db == {0} else f", {_range(gains_db, '+')} dB over Bob's"
+    if noises_dbw != {channel.noise_dbw}:
+        text += f", noise of {_range(noises_dbw)} dBW"
+    if exponents != {channel.path_loss_exponent}:
+        text += f", a path-loss exponent of {_range(exponents)}"
+    alike = len(counts) == len(gains_db) == len(noises_dbw) == len(exponents) == 1
+    return text if alike else f"each her own of {text}"
+
+
+def _range(values: Collection[float], sign: str = "") -> str:
+    return " to ".join(f"{value:{sign}.4g}" for value in sorted({min(values), max(values)}))
 
 
 def _budget(scenario: Scenario, plan: Plan) -> Iterator[Line]:
