@@ -1,12 +1,13 @@
 """What the terminal shows at the end of a command."""
 
-import contextlib
 from collections.abc import Iterator
 
 from nullwing.config.calibration import Calibration
 from nullwing.config.errors import InputError
 from nullwing.controller.formats.terminal import BASELINES, one_line, rests_on, row, transmitted
+from nullwing.controller.ground.logs.findings import alarms, finding_lines, findings_of
 from nullwing.controller.ground.logs.reader import LogReader
+from nullwing.controller.ground.logs.summary import measured_line
 from nullwing.controller.ground.logs.tables import read_tables
 from nullwing.controller.onboard.run import Outcome
 
@@ -19,35 +20,50 @@ def calibration_summary(calibration: Calibration) -> Iterator[str]:
 
 
 def trial_summary(outcome: Outcome, by_leg: bool) -> Iterator[str]:
+    alarm, results = _from_the_log(outcome, by_leg)
     yield ""
-    if outcome.abort_reason:
-        yield f"Trial aborted: {outcome.abort_reason}"
-    elif outcome.legs_cut_short:
-        yield one_line(f"Trial over, with legs cut short: {', '.join(outcome.legs_cut_short)}.")
-    else:
-        yield "Trial complete."
-    yield from _legs(outcome) if by_leg else _rates(outcome)
+    yield one_line(_headline(outcome, alarm))
+    yield from () if by_leg else _rates(outcome)
+    yield from results
     yield row("Transmitted", transmitted(outcome.transmitted_s, outcome.confirmed_s))
     if outcome.stages_left_out:
         yield row("Stages", "not parked: slide each to its home by hand, then give --parked")
     yield row("Log", str(outcome.log_path) + (f": {outcome.log_loss}" if outcome.log_loss else ""))
 
 
-def _legs(outcome: Outcome) -> Iterator[str]:
+def _headline(outcome: Outcome, alarm: str) -> str:
+    also = f"; and {alarm}" if alarm else ""
+    if outcome.abort_reason:
+        return f"Trial aborted: {outcome.abort_reason}{also}"
+    if outcome.legs_cut_short:
+        return f"Trial over, with legs cut short: {', '.join(outcome.legs_cut_short)}{also}."
+    return f"Trial complete, but {alarm}." if alarm else "Trial complete."
+
+
+def _from_the_log(outcome: Outcome, by_leg: bool) -> tuple[str, list[str]]:
+    """The headline's alarm and the rows, from one reading, so that they are `log summary`'s."""
     from nullwing.controller.ground.logs.comparison import COMPARED, compare, comparison_lines
 
-    with contextlib.suppress(InputError):  # the log's own row says what became of it
+    try:
         log = LogReader(outcome.log_path)
-        yield from (
-            comparison_lines(compare([(log, read_tables(log, COMPARED))]))
-            if outcome.transmitted_s
-            else ()
-        )
+        tables = read_tables(log, COMPARED)
+    except InputError:  # the log's own row says what became of it
+        return "", []
+    findings = findings_of(log, tables)
+    rows = [row(*line) for line in finding_lines(findings)]
+    if not outcome.transmitted_s:
+        return alarms(findings), rows
+    if by_leg:
+        return alarms(findings), [*comparison_lines(compare([(log, tables)])), *rows]
+    return alarms(findings), [row(*measured_line(tables["secrecy"])), *rows]
 
 
 def _rates(outcome: Outcome) -> Iterator[str]:
     if outcome.planned_rate is not None:
-        yield row("Planned rate", f"{outcome.planned_rate:5.2f} bit/s/Hz, level and still")
+        yield row(
+            "Planned rate",
+            f"{outcome.planned_rate:5.2f} bit/s/Hz, for an ideal rig, level and still",
+        )
     if outcome.guaranteed_rate is not None:
         if score := outcome.score:
             yield row(
@@ -60,9 +76,4 @@ def _rates(outcome: Outcome) -> Iterator[str]:
         yield row(
             "Guaranteed rate",
             f"{outcome.guaranteed_rate:5.2f} bit/s/Hz, mean bound {rests_on(outcome.bases)}",
-        )
-    if outcome.measured_rate is not None:
-        yield row(
-            "Measured rate",
-            f"{outcome.measured_rate:5.2f} bit/s/Hz, mean of Bob's less the best probe's",
         )

@@ -24,6 +24,7 @@ _MAYBE_NUMBER: Schema = {"type": ["number", "null"]}
 _COUNT: Schema = {"type": "integer"}
 _TEXT: Schema = {"type": "string"}
 _NEWER_TEXT: Schema = {"type": ["string", "null"], "description": _NEWER}
+_NEWER_NUMBER: Schema = _MAYBE_NUMBER | {"description": _NEWER}
 _FLAG: Schema = {"type": "boolean"}
 _TABLE: Schema = {"type": "object"}
 _TRAFFIC: Schema = {"type": "object", "additionalProperties": _list(_TEXT)}
@@ -39,6 +40,7 @@ SCHEMAS = {
         secrecy_rate=_NUMBER,
         attitude_deg=_TRIPLE,
         rate_at_attitude=_NUMBER,
+        expected_guarantee=_NEWER_NUMBER,
         worst_eve_positions_m=_PAIRS,
         upper_bound=_NUMBER,
         solve_time_s=_NUMBER,
@@ -71,7 +73,10 @@ SCHEMAS = {
         attitude_deg=_TRIPLE,
         secrecy_rate=_MAYBE_NUMBER,
         fixed_plan_rate=_MAYBE_NUMBER,
-        untracked_rate=_MAYBE_NUMBER | {"description": _NEWER},
+        untracked_rate=_NEWER_NUMBER,
+        bob_rate=_NEWER_NUMBER,
+        eve_rate=_NEWER_NUMBER,
+        sent_s=_NEWER_NUMBER,
         bob_m=_list(_NUMBER, 2) | {"description": _NEWER},
         **_BEAM,
     ),
@@ -117,4 +122,5 @@ SCHEMAS = {
     ),
     "/bob": _message(position_m=_list(_NUMBER, 2), error_m=_NUMBER, walking=_FLAG),
     "/battery": _message(percent=_MAYBE_NUMBER, voltage_v=_MAYBE_NUMBER),
+    "/mute": _message(cause={"type": ["string", "null"]}),
 }

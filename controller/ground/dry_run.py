@@ -59,7 +59,8 @@ def simulated_run(
     def record_truth(faults: list[str]) -> None:
         for name in faults:
             log.write("/sim/fault", world.now_s, {"name": name})
-        log.write("/sim/truth", world.now_s, judge.observe(fixed_plans()))
+        truth = judge.observe(fixed_plans()) | {"sent_s": world.radio.sent_s}
+        log.write("/sim/truth", world.now_s, truth)
 
     def see_it_down() -> None:
         """The controller may finish with the vehicle still aloft; the truth runs on to landing."""

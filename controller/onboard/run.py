@@ -34,7 +34,6 @@ class Outcome:
     planned_rate: float | None
     guaranteed_rate: float | None  # the mean while transmitting
     bases: Mapping[str, int]  # how many steps of it rested on each
-    measured_rate: float | None  # the mean of Bob's against the best probe's
     transmitted_s: float
     confirmed_s: float | None  # by a radio that says
     score: Score | None  # only a wholly simulated trial knows the truth
@@ -115,9 +114,6 @@ def outcome_of(
         planned_rate=first.secrecy_rate if first else None,
         guaranteed_rate=reporter.guaranteed_sum / steps if steps else None,
         bases=reporter.bases,
-        measured_rate=reporter.measured_sum / reporter.measurements
-        if reporter.measurements
-        else None,
         transmitted_s=(steps + reporter.steps_skipped) * STEP_S,
         confirmed_s=reporter.confirmed_s,
         score=score,

@@ -9,7 +9,8 @@ from typing import Any, Protocol
 from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.learnt_array import array_message, survey_message
 from nullwing.controller.formats.terminal import BASES, one_line
-from nullwing.controller.trial.jobs import steps_skipped_on_air
+from nullwing.controller.trial.jobs import STEP_S, steps_skipped_on_air
+from nullwing.controller.trial.probes import placements, probe_gaps
 from nullwing.drivers.checks import Check
 from nullwing.drivers.mavlink.autopilot import Autopilot
 from nullwing.drivers.radio_guard import GuardedRadio
@@ -25,6 +26,7 @@ from nullwing.solver.tracking.tracker import Beam
 PROGRESS_S = 10.0
 RADIO_S, BATTERY_S, ARRAY_S = 1.0, 1.0, 5.0
 RECENT_EVENTS = 8
+LASTING_MUTE_S, RETOLD_S = 1.0, 10.0
 
 
 class LogSink(Protocol):
@@ -45,7 +47,12 @@ class Reporter:
         self._sent_s: float | None = None  # the last step's time, if it was sent
         self.bases = Counter[str]()  # of the steps sent
         self.recent_events: deque[dict[str, Any]] = deque(maxlen=RECENT_EVENTS)
-        self.measurements, self.measured_sum = 0, 0.0
+        self.probe_gaps = ""  # where the measured rate differs from the regions' own
+        self._eves: object = None
+        self._muted_by: str | None = None
+        self._untold_s: dict[str, float] = {}  # muted by each cause since its last event
+        self._told_s: dict[str, float] = {}
+        self._mute_s = 0.0  # when the cause last changed
         self.confirmed_s: float | None = None
         self._shown_s, self._radio_s, self._array_s = 0.0, -math.inf, -math.inf
         self._battery_s = -math.inf
@@ -78,6 +85,11 @@ class Reporter:
 
     def begin(self, scenario: Scenario) -> None:
         self._places = scenario.bob, scenario.eve
+        if scenario.eve != self._eves:
+            self._eves = scenario.eve
+            probes = [probe.name for probe in scenario.receivers.probe]
+            gaps = probe_gaps(placements(scenario), probes)
+            self.probe_gaps = gaps if probes else "there are none, so no secrecy rate is measured"
 
     def places(self, now_s: float, scenario: Scenario) -> None:
         """Those that a plan is for, if they are new."""
@@ -124,6 +136,22 @@ class Reporter:
             self.log.write("/array", now_s, array_message(beam))
         self.progress(now_s, f"guaranteeing {secrecy:.2f} bit/s/Hz, {BASES[beam.known.basis]}")
 
+    def mute(self, now_s: float, cause: str | None, due: bool) -> None:
+        """Each change of cause is logged. Events are rationed, since a gate may flicker."""
+        if cause != self._muted_by:
+            self._muted_by = cause
+            self._mute_s = now_s
+            self.log.write("/mute", now_s, {"cause": cause})
+        if not due:
+            self._untold_s.clear()
+        elif cause is not None:
+            untold_s = self._untold_s[cause] = self._untold_s.get(cause, 0.0) + STEP_S
+            told_s = self._told_s.get(cause, -math.inf)
+            if untold_s > LASTING_MUTE_S and told_s < self._mute_s and now_s - told_s > RETOLD_S:
+                self._untold_s[cause] = 0.0
+                self._told_s[cause] = now_s
+                self.event(now_s, "muted", f"The signal is due, but muted: {cause}")
+
     def survey(self, now_s: float, route: SurveyRoute, fitted: ArrayFilter) -> None:
         message = survey_message(route, fitted)
         self.log.write("/survey", now_s, message)
@@ -155,7 +183,6 @@ class Reporter:
         self.log.write("/reception", now_s, message)
 
     def secrecy(self, now_s: float, rate: float, probe: str, probes: int) -> None:
-        self.measurements, self.measured_sum = self.measurements + 1, self.measured_sum + rate
         self.log.write("/secrecy", now_s, {"measured_rate": rate, "probe": probe, "probes": probes})
 
     def stages(self, now_s: float, stages: StagesStatus) -> None:

@@ -105,15 +105,19 @@ class Trial:
     def muted_by(self) -> str | None:
         if self.transmission.on_air is not None:
             return None
+        moving = self.state is not State.TRANSMIT
+        begun = self.itinerary.leg_remaining_s < math.inf
         reasons = {
             "the trial is ending": self.state in WINDING_DOWN,
             FORGOTTEN: self._orders.forgotten,
             "the operator": self._orders.muted,
             "the next leg is beginning": self.itinerary.leg != self.current.brief.name,
             "no plan covers the new places yet": self.current.plan and not self.current.covered,
-            "a fault": self.faults.consequence >= Consequence.MUTE,
+            f"a fault ({', '.join(sorted(self.faults.muting))})": self.faults.muting,
             "the survey": self.state is State.SURVEY,
-            "not yet in place": self.state is not State.TRANSMIT,
+            "moving for a new plan": moving and begun,
+            "not yet in place": moving,
+            "the antennas are not in place": not self.antennas.in_place,
             "the vehicle is not steady": not self.flight.settled,
         }
         return next((text for text in reasons if reasons[text]), "the guarantee is not high enough")
@@ -306,6 +310,7 @@ class Trial:
         self.custody.speak()
         if self.custody.calling:
             self._reporter.progress(self._now_s, CALLING)
+        self._reporter.mute(self._now_s, self.muted_by, due=self.state is State.TRANSMIT)
         self._reporter.stages(self._now_s, self._rig.stages.status)
         self._reporter.vehicle(self._now_s, self._rig.autopilot)
         # What the last run saved stands until we know whether we have started in mid-air.

@@ -13,6 +13,7 @@ from nullwing.config.arrays import Floats
 from nullwing.controller.ground.charts.document import FONT_SIZE, embedded, packed
 
 BLUE, ORANGE, GREEN, PINK, SKY, GREY = "#0058a3", "#d55e00", "#008a63", "#b8529a", "#2a9fd6", "#444"
+RED = "#d00000"
 COLOURS = BLUE, ORANGE, GREEN, PINK, SKY, "#8a6d00", GREY
 
 
@@ -32,6 +33,8 @@ def trend_chart(unit: str, saved_as: str | None) -> object:
     plot.xaxis.axis_label, plot.yaxis.axis_label = "Time (s)", unit
     spells = ColumnDataSource({"start": [], "end": []}, name="spells")
     plot.vstrip("start", "end", source=spells, fill_color=BLUE, fill_alpha=0.08, line_color=None)
+    mutes = ColumnDataSource({"start": [], "end": []}, name="mutes")
+    plot.vstrip("start", "end", source=mutes, fill_color=RED, fill_alpha=0.2, line_color=None)
     marks = ColumnDataSource({"x": [], "colour": []}, name="marks")
     plot.vspan(
         "x", source=marks, line_color="colour", line_alpha=0.6, line_dash="dotted", line_width=2

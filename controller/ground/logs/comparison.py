@@ -11,24 +11,31 @@ from dataclasses import dataclass
 import numpy as np
 
 from nullwing.config.arrays import Floats
-from nullwing.controller.formats.terminal import BASES, bases_of, one_line
+from nullwing.controller.formats.terminal import BASES, MEASURED, bases_of, one_line
 from nullwing.controller.ground.logs.export import as_text
+from nullwing.controller.ground.logs.findings import EXAMINED, Findings, findings_of, percent
+from nullwing.controller.ground.logs.mutes import due_steps, lengths_s
 from nullwing.controller.ground.logs.reader import LogReader
-from nullwing.controller.ground.logs.tables import Columns
-from nullwing.controller.trial.jobs import STEP_S
-from nullwing.controller.trial.states import State
+from nullwing.controller.ground.logs.tables import Columns, of_leg
 from nullwing.solver.study.statistics import Estimate, correlated_mean_of
 
-COMPARED = "events", "plans", "beam", "readings", "secrecy", "truth"  # the tables that it needs
+COMPARED = *EXAMINED, "plans", "secrecy"  # the tables that it needs
 RATES = "measured", "guaranteed", "planned", "delivered"
 INTERVALS = (
     "Mean secrecy rates on the air, in bit/s/Hz, with 95% intervals that allow for correlation in "
     "time. They hold for that flight's wind and errors, and not from one flight to the next."
 )
-NO_PROBE = "† No probe measured an SINR, so this is from Bob's power alone, and can read high."
-OFTEN, OPENING_S = 0.05, 0.5  # the gate takes a moment to open
+PLANNED = (
+    "Planned is for an ideal, motionless rig. A flight chooses its plan for the guarantee, so do "
+    "not rank by Planned."
+)
+HELD = (
+    "Held is the share of steps in which the guarantee held: against the truth in a dry run, and "
+    "otherwise only where and when receivers listened."
+)
 _STARS = {"measured": "", "partly-measured": "*", "assumed": "**"}
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_SIGNS = {"±": r"$\pm$", "†": r"$^\dagger$", "‡": r"$^\ddagger$"}
 Flown = tuple[LogReader, dict[str, Columns]]
 
 
@@ -37,27 +44,35 @@ class Entry:
     """One leg of one trial, with its repeats together; or a trial without legs."""
 
     log: str
-    leg: str
     label: str
-    on_air_s: float
-    due_s: float  # in place and ready, whether the signal was on or muted
+    due_s: float  # whether the signal was on or muted
     rates: dict[str, Estimate]  # those that are known
-    probed: bool
     basis: str  # the weakest that its guarantee has rested on; empty if it never transmitted
+    findings: Findings
 
     @property
     def stars(self) -> str:
         return _STARS.get(self.basis, "")
 
     @property
-    def daggered(self) -> bool:
-        return "measured" in self.rates and not self.probed
+    def dagger(self) -> str:
+        return "†" if "measured" in self.rates and self.findings.probe_gaps else ""
+
+    @property
+    def title(self) -> str:
+        return self.label + "‡" * bool(self.findings.teachers)
 
     @property
     def muted_note(self) -> str:
         """The means are of the time on the air, which flatters a leg whose gate was often shut."""
-        often = self.due_s - self.on_air_s > max(OFTEN * self.due_s, OPENING_S)
-        return f" (muted {1 - self.on_air_s / self.due_s:.0%})" if often else ""
+        return f" (muted {self.findings.muted_share:.0%})" if self.findings.often_muted else ""
+
+    @property
+    def held(self) -> str:
+        evidence = self.findings.evidence
+        if not len(evidence.gaps):
+            return "-"
+        return "ONLY " * evidence.failed + percent(evidence.held_share)
 
 
 def log_names(logs: Sequence[LogReader]) -> list[str]:
@@ -71,58 +86,50 @@ def log_names(logs: Sequence[LogReader]) -> list[str]:
 def compare(trials: Sequence[Flown]) -> list[Entry]:
     entries = []
     for name, (log, tables) in zip(log_names([log for log, _ in trials]), trials, strict=True):
-        for leg in dict.fromkeys([leg.name for leg in log.header.scenario.leg] or [""]):
+        due = due_steps(tables)
+        for findings in findings_of(log, tables):
+            leg = findings.leg
             label = f"{name}: {leg}" if leg and len(trials) > 1 else leg or name
-            entries.append(_entry(name, leg, label, tables))
+            due_s = lengths_s(tables["beam"])[due & of_leg(tables["beam"], leg)].sum()
+            entries.append(Entry(name, label, due_s, *_rates_and_basis(tables, leg), findings))
     return entries
 
 
-def _entry(log: str, leg: str, label: str, tables: dict[str, Columns]) -> Entry:
+def _rates_and_basis(tables: dict[str, Columns], leg: str) -> tuple[dict[str, Estimate], str]:
     def own(table: str, key: str) -> Floats:
-        rows = np.flatnonzero(np.array(tables[table]["leg"], object) == leg)
-        return np.take(tables[table][key], rows)
+        return np.take(tables[table][key], np.flatnonzero(of_leg(tables[table], leg)))
 
-    def known(values: Floats) -> Floats:
-        return values[np.isfinite(values)]
-
-    sent, probed = own("beam", "transmitting") > 0, known(own("secrecy", "measured_rate"))
+    sent, delivered = own("beam", "transmitting") > 0, own("truth", "secrecy_rate")
     series = {
-        "measured": probed if len(probed) else known(own("readings", "measured_rate")),
+        "measured": own("secrecy", "measured_rate"),
         "guaranteed": own("beam", "guaranteed_rate")[sent],
-        "delivered": known(own("truth", "secrecy_rate")),
+        "delivered": delivered[np.isfinite(delivered)],
     }
     rates = {name: correlated_mean_of(values) for name, values in series.items() if len(values)}
     if len(planned := own("plans", "rate_at_attitude")):
         in_use = np.searchsorted(own("plans", "time_s"), own("beam", "time_s")[sent], "right") - 1
         mean = planned[in_use.clip(0)].mean() if sent.any() else planned[-1]
         rates["planned"] = Estimate(float(mean), math.nan, math.nan)
-    due = _is_due(tables["events"], own("beam", "time_s"))
     basis = list(bases_of(Counter(own("beam", "basis")[sent])))[-1] if sent.any() else ""
-    times_s = sent.sum() * STEP_S, due.sum() * STEP_S
-    return Entry(log, leg, label, *times_s, rates, bool(len(probed)), basis)
-
-
-def _is_due(events: Columns, times_s: Floats) -> Floats:
-    """A leg's name is on the steps before its plan is in place too."""
-    marks = {state.label for state in State} | {"leg"}
-    marked = [
-        (at_s, n) for at_s, n in zip(events["time_s"], events["name"], strict=True) if n in marks
-    ]
-    due = np.array([False, *(name == State.TRANSMIT.label for _, name in marked)])
-    return np.asarray(due[np.searchsorted([at_s for at_s, _ in marked], times_s, "right")])
+    return rates, basis
 
 
 def shown_rates(entries: Sequence[Entry]) -> list[str]:
     return [name for name in RATES if any(name in entry.rates for entry in entries)]
 
 
-def basis_notes(entries: Sequence[Entry]) -> list[str]:
+def figure_notes(entries: Sequence[Entry]) -> list[str]:
+    """What the marks mean, and Planned."""
     bases = {entry.basis for entry in entries}
-    return [f"{_STARS[n] or 'No star:'} A guarantee {BASES[n]}." for n in BASES if n in bases]
+    notes = [f"{_STARS[n] or 'No star:'} A guarantee {BASES[n]}." for n in BASES if n in bases]
+    notes += [f"† Measured, but {e.findings.probe_gaps}." for e in entries if e.dagger]
+    notes += [f"‡ {e.findings.taught}." for e in entries if e.findings.teachers]
+    return [*dict.fromkeys(notes), *[PLANNED] * ("planned" in shown_rates(entries))]
 
 
 def notes_on(entries: Sequence[Entry]) -> list[str]:
-    return [INTERVALS, *basis_notes(entries), *[NO_PROBE] * any(e.daggered for e in entries)]
+    measured = [f"Measured is {MEASURED}."] * ("measured" in shown_rates(entries))
+    return [INTERVALS, *measured, HELD, *figure_notes(entries)]
 
 
 def cells_of(entries: Sequence[Entry]) -> list[list[str]]:
@@ -133,15 +140,20 @@ def cells_of(entries: Sequence[Entry]) -> list[list[str]]:
             return "-"
         half = found.high - found.value
         interval = f" ± {math.ceil(half * 100 - 1e-6) / 100:.2f}" if math.isfinite(half) else ""
-        marks = {"measured": "†" * entry.daggered, "guaranteed": entry.stars}
+        marks = {"measured": entry.dagger, "guaranteed": entry.stars}
         return f"{found.value:.2f}{interval}{marks.get(name, '')}"
 
-    names, what = shown_rates(entries), "Leg" if all(e.leg for e in entries) else "Trial"
+    names, what = shown_rates(entries), "Leg" if all(e.findings.leg for e in entries) else "Trial"
     rows = [
-        [e.label, f"{e.on_air_s:.1f} s{e.muted_note}", *(cell(e, name) for name in names)]
+        [
+            e.title,
+            f"{e.findings.on_air_s:.1f} s{e.muted_note}",
+            *(cell(e, name) for name in names),
+            e.held,
+        ]
         for e in entries
     ]
-    return [[what, "On the air", *map(str.capitalize, names)], *rows]
+    return [[what, "On the air", *map(str.capitalize, names), "Held"], *rows]
 
 
 def comparison_lines(entries: Sequence[Entry]) -> Iterator[str]:
@@ -156,14 +168,22 @@ def comparison_lines(entries: Sequence[Entry]) -> Iterator[str]:
 def comparison_csv(entries: Sequence[Entry]) -> bytes:
     writer = csv.writer(text := io.StringIO())
     keys = [f"{name}_rate{end}" for name in RATES for end in ("", "_low", "_high")]
-    writer.writerow(["log", "leg", "on_air_s", "due_s", "probed", *keys, "basis"])
+    found = "held_share", "bob_gap", "eve_gap", "probe_gaps", "teachers"
+    writer.writerow(["log", "leg", "on_air_s", "due_s", "probed", *keys, "basis", *found])
     unknown = Estimate(math.nan, math.nan, math.nan)
+
+    def numbers(*values: float) -> list[str]:
+        return [f"{value:.6g}" if math.isfinite(value) else "" for value in values]
+
     for entry in entries:
-        values = (v for name in RATES for v in vars(entry.rates.get(name, unknown)).values())
-        times = f"{entry.on_air_s:.2f}", f"{entry.due_s:.2f}"
-        start = as_text(entry.log), as_text(entry.leg), *times, int(entry.probed)
-        numbers = (f"{v:.6g}" if math.isfinite(v) else "" for v in values)
-        writer.writerow([*start, *numbers, entry.basis])
+        findings, evidence = entry.findings, entry.findings.evidence
+        rates = (v for name in RATES for v in vars(entry.rates.get(name, unknown)).values())
+        cells = [as_text(entry.log), as_text(findings.leg)]
+        cells += f"{findings.on_air_s:.2f}", f"{entry.due_s:.2f}"
+        cells += *numbers("measured" in entry.rates, *rates), entry.basis
+        cells += numbers(evidence.held_share, evidence.bob_gap, evidence.eve_gap)
+        cells += as_text(findings.probe_gaps), as_text(", ".join(findings.teachers))
+        writer.writerow(cells)
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
 
 
@@ -172,13 +192,13 @@ def comparison_latex(entries: Sequence[Entry]) -> str:
 
     def escaped(text: str) -> str:
         text = re.sub(r"[\\~^&%$#_{}]", lambda found: _LATEX.get(found[0], "\\" + found[0]), text)
-        return text.replace("±", r"$\pm$").replace("†", r"$^\dagger$")
+        return text.translate({ord(sign): written for sign, written in _SIGNS.items()})
 
     head, *rows = ("{}" + " & ".join(map(escaped, row)) + r" \\" for row in cells_of(entries))
     lines = [
         r"\begin{table}\centering",
         rf"\caption{{{escaped(' '.join(notes_on(entries)))}}}",
-        rf"\begin{{tabular}}{{l{'r' * (1 + len(shown_rates(entries)))}}}",
+        rf"\begin{{tabular}}{{l{'r' * (2 + len(shown_rates(entries)))}}}",
         *(r"\toprule", head, r"\midrule", *rows, r"\bottomrule"),
         r"\end{tabular}\end{table}",
     ]

@@ -8,15 +8,16 @@ from collections.abc import Sequence
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from nullwing.controller.ground.logs.comparison import Entry, basis_notes, shown_rates
+from nullwing.controller.ground.logs.comparison import Entry, figure_notes, shown_rates
 from nullwing.controller.ground.pictures.plan_plot import JOURNAL_STYLE, picture_of
 
 WIDTH_IN = 3.5
+NOTE_LETTERS = 66
 # They differ in shape too, for print in grey.
 STYLES = {
     "measured": ("Measured", "#e69f00", "o"),
     "guaranteed": ("Guaranteed", "#0072b2", "s"),
-    "planned": ("Planned", "#555555", "D"),
+    "planned": ("Planned (ideal rig)", "#555555", "D"),
     "delivered": ("Delivered (simulator)", "#009e73", "^"),
 }
 
@@ -28,10 +29,10 @@ def draw_comparison(entries: Sequence[Entry], kind: str) -> bytes:
 
 
 def _figure(entries: Sequence[Entry]) -> Figure:
-    notes = basis_notes(entries)
+    notes = [line for note in figure_notes(entries) for line in textwrap.wrap(note, NOTE_LETTERS)]
     height_in = 0.95 + 0.5 * len(entries) + 0.12 * len(notes)
     figure = Figure(figsize=(WIDTH_IN, height_in), layout="constrained")
-    figure.supxlabel("\n".join(notes), x=0.02, ha="left", fontsize="small")
+    figure.supxlabel("\n".join(notes), parse_math=False, x=0.02, ha="left", fontsize="small")
     axes, names = figure.subplots(), shown_rates(entries)
     for index, name in enumerate(names):
         label, colour, marker = STYLES[name]
@@ -52,7 +53,14 @@ def _figure(entries: Sequence[Entry]) -> Figure:
         )
     for row in range(1, len(entries)):
         axes.axhline(row - 0.5, color="0.85", lw=0.5)
-    texts = (e.label + e.stars + "†" * e.daggered + e.muted_note for e in entries)
+    texts = (
+        e.title
+        + e.stars
+        + e.dagger
+        + e.muted_note
+        + f" (held in {e.held})" * e.findings.evidence.failed
+        for e in entries
+    )
     labels = [textwrap.fill(text, 18).replace("$", r"\$") for text in texts]
     axes.set(yticks=range(len(entries)), yticklabels=labels, ylim=(len(entries) - 0.5, -0.5))
     axes.set_xlabel("Secrecy rate (bit/s/Hz), with 95% intervals", loc="right")

@@ -8,7 +8,7 @@ from itertools import cycle
 import numpy as np
 
 from nullwing.config.rig import BOB
-from nullwing.controller.formats.terminal import rests_on
+from nullwing.controller.formats.terminal import MEASURED, NO_PROBE, rests_on
 from nullwing.controller.ground.charts.trends import (
     BLUE,
     COLOURS,
@@ -43,9 +43,7 @@ def panels(tables: Tables, end_s: float) -> list[Panel]:
 
 
 def _rates(tables: Tables, end_s: float) -> Panel:
-    probed = bool(len(tables["secrecy"]["time_s"]))
-    plans, beam, truth = (tables[key] for key in ("plans", "beam", "truth"))
-    measured = tables["secrecy" if probed else "readings"]
+    plans, beam, truth, measured = (tables[key] for key in ("plans", "beam", "truth", "secrecy"))
     known = np.isfinite(measured["measured_rate"])
     held_s = np.repeat(np.append(plans["time_s"], end_s), 2)[1:-1]
     guaranteed = np.where(beam["transmitting"] > 0, beam["guaranteed_rate"], np.nan)
@@ -58,19 +56,14 @@ def _rates(tables: Tables, end_s: float) -> Panel:
         Series("Guaranteed", BLUE, beam["time_s"], guaranteed),
     ]
     caption = f"The guarantee is {rests_on(Counter(filter(None, beam['basis'])))}. "
-    if not known.any():
-        caption += "No readings came from Bob while the signal was on."
-    elif probed:
+    caption += "Planned is for an ideal, motionless rig. "
+    if known.any():
         caption += (
-            "Measured is Bob's rate less the best probe's. It holds for where the probes "
-            "stand; the other rates are for the worst place in any region."
+            f"Measured is {MEASURED}. It holds for where the probes stand; the other rates are "
+            "for the worst place in any region."
         )
     else:
-        caption += (
-            "No probe measured an SINR. So Measured is log₂ of Bob's power over his noise, less "
-            "the bound on the Eves' rate. That power includes artificial noise, so it can read "
-            "high."
-        )
+        caption += f"Measured rate: {NO_PROBE}."
     return Panel("Secrecy rate", "bit/s/Hz", lines, caption)
 
 

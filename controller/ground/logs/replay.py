@@ -29,6 +29,7 @@ _HOUSEKEEPING = {
     mavlink.MAVLINK_MSG_ID_MISSION_REQUEST_INT,
     mavlink.MAVLINK_MSG_ID_MISSION_ACK,
 }
+_REMARKS = "check-passed", "muted"  # events that decide nothing
 _POLLS = b"?", b"\n$I\n"
 Step = list[tuple[str, LogMessage]]
 
@@ -110,7 +111,7 @@ def _decisions(step: Step) -> Iterator[tuple[str, object]]:
     """What moves or radiates anything, or changes the state. Wording and polling are left out."""
     yield (
         "the events",
-        [m["name"] for t, m in step if t == "/event" and m["name"] != "check-passed"],
+        [m["name"] for t, m in step if t == "/event" and m["name"] not in _REMARKS],
     )
     for topic, message in step:
         if topic == "/plan":

@@ -34,10 +34,10 @@ class Explorer {
   }
 
   async #draw(n) {
-    const { trends, spells, marks } = this.trial;
+    const { trends, spells, mutes, marks } = this.trial;
     const trend = await Trend.in(this.figures[n].querySelector(".chart"), trends[n].chart);
     trend.load(trends[n].lines);
-    trend.fill({ spells, marks });
+    trend.fill({ spells, mutes, marks });
     trend.showBetween(...this.between_s);
     const range = trend.plot.x_range;
     trend.plot.on_event("rangesupdate", () => this.zoom(range.start, range.end));
@@ -48,8 +48,9 @@ class Explorer {
   }
 
   zoomTo(what) {
-    const { start, end } = this.trial.spells;
-    if (what === "signal" && start.length) this.zoom(start[0] - 0.5, end.at(-1) + 0.5);
+    const { spells, mutes } = this.trial;
+    const [start_s, end_s] = span([spells, mutes].flatMap(({ start, end }) => start.concat(end)));
+    if (what === "signal" && start_s <= end_s) this.zoom(start_s - 0.5, end_s + 0.5);
     else this.zoom(0, this.trial.end_s);
   }
 
@@ -58,18 +59,22 @@ class Explorer {
     this.trends.forEach((trend) => trend.showBetween(start_s, end_s));
   }
 
-  showPlan(index) {
-    if (index === this.shown) return;
+  showPlan(index, muted = false) {
+    if (index === this.shown && muted === this.muted) return;
     this.shown = this.chooser.selectedIndex = index;
+    this.muted = muted;
     const { maps, places } = this.trial;
     if (!maps[index]) this.map.clear("waypoint", "survey");
     this.map.show(maps[index]?.layers ?? { ...(maps.length ? {} : places), sinr: null });
+    if (muted) this.map.show({ sinr: null });
   }
 
   pointAt(time_s) {
     const { track, walk, trial } = this;
     const found = trial.maps.findIndex((m) => m.start_s <= time_s && time_s < (m.end_s ?? Infinity));
-    this.showPlan(found < 0 ? trial.maps.length : found);
+    const mute = indexAt(trial.mutes.start, time_s);
+    const muted = time_s < trial.mutes.end[mute];
+    this.showPlan(found < 0 ? trial.maps.length : found, muted);
     const [at, fix] = [track, walk].map((path) => indexAt(path.time_s, time_s));
     this.map.showVehicle(track.x_m[at], track.y_m[at], track.yaw_deg[at]);
     if (fix >= 0) this.map.show({ bob: { x: [walk.x_m[fix]], y: [walk.y_m[fix]] } });
@@ -78,7 +83,11 @@ class Explorer {
     });
     const event = indexAt(trial.marks.x, time_s);
     const since = event < 0 ? "" : `; at ${trial.marks.x[event].toFixed(1)} s, ${trial.marks.text[event]}`;
-    this.section.querySelector(".moment").textContent = `${time_s.toFixed(1)} s${since}`;
+    const moment = this.section.querySelector(".moment");
+    const cause = muted ? `, MUTED: ${trial.mutes.cause[mute]}` : "";
+    const stale = muted && trial.marks.text[event]?.match(/^(recovered|transmit|muted):/);
+    moment.textContent = `${time_s.toFixed(1)} s${cause}${stale ? "" : since}`;
+    moment.classList.toggle("muted", muted);
   }
 }
 

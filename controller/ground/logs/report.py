@@ -2,6 +2,7 @@
 
 import base64
 import json
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from string import Template
@@ -11,12 +12,15 @@ from nullwing.controller.ground.charts.document import asset, html_document
 from nullwing.controller.ground.charts.site_map import site_map
 from nullwing.controller.ground.charts.trends import (
     BLUE,
+    RED,
     series_data,
     spells_data,
     trend_chart,
 )
 from nullwing.controller.ground.logs.comparison import Entry, Flown, cells_of, compare, notes_on
 from nullwing.controller.ground.logs.comparison_plot import draw_comparison
+from nullwing.controller.ground.logs.findings import alarms, findings_of
+from nullwing.controller.ground.logs.mutes import OPENING_S, Mute, mutes_of
 from nullwing.controller.ground.logs.over_time import panels
 from nullwing.controller.ground.logs.reader import LogReader
 from nullwing.controller.ground.logs.site_charts import Picture, learnt_array, site_data
@@ -24,11 +28,11 @@ from nullwing.controller.ground.logs.summary import NEEDED, summary_lines
 from nullwing.controller.ground.logs.tables import Columns
 from nullwing.controller.trial.faults import FAULTS
 
-REPORTED = *NEEDED, "vehicle", "antennas", "battery"
+REPORTED = *NEEDED, "vehicle", "antennas", "battery", "readings"
 # What a report may hold, over all its logs. An hour of the paper's scenario then keeps each
 # line's peak and dip in every 0.3 s.
 MAX_POINTS, MAX_MAPS = 800_000, 24
-MARKS = {"fault": "#d00000", "operator": BLUE, "plain": "#999"}
+MARKS = {"fault": RED, "operator": BLUE, "plain": "#999"}
 UNMARKED = "check-passed", "check-advice", "replan", "plan-advice", "survey-route"
 
 
@@ -49,11 +53,9 @@ def report_page(trials: Sequence[Flown]) -> bytes:
 
 def _explorer(log: LogReader, tables: dict[str, Columns], logs: int) -> tuple[str, dict[str, Any]]:
     """The map and the charts: their HTML, and what `report.js` fills them with."""
-    end_s, beam, events = (
-        float(tables["timing"]["time_s"].max(initial=1.0)),
-        tables["beam"],
-        tables["events"],
-    )
+    end_s = float(tables["timing"]["time_s"].max(initial=1.0))
+    beam, mutes = tables["beam"], mutes_of(tables)
+    events = _with_mutes(tables["events"], mutes)
     shown = panels(tables, end_s)
     long = sum(len(line.values) > 1000 for panel in shown for line in panel.lines)
     most = max(MAX_POINTS // logs // max(long, 1), 200)
@@ -62,6 +64,11 @@ def _explorer(log: LogReader, tables: dict[str, Columns], logs: int) -> tuple[st
         "end_s": end_s,
         "map": site_map(),
         "spells": spells_data(beam["time_s"], beam["transmitting"]),
+        "mutes": {
+            "start": [mute.start_s for mute in mutes],
+            "end": [mute.end_s for mute in mutes],
+            "cause": [mute.cause for mute in mutes],
+        },
         "marks": {
             "x": events["time_s"][marked].tolist(),
             "colour": [MARKS[_kind(events["name"][n])] for n in marked],
@@ -88,6 +95,18 @@ def _explorer(log: LogReader, tables: dict[str, Columns], logs: int) -> tuple[st
     return html, data
 
 
+def _with_mutes(events: Columns, mutes: Sequence[Mute]) -> Columns:
+    """A fault's passing is no recovery if the signal stays muted."""
+    names, texts = list(events["name"]), list(events["text"])
+    for index, time_s in enumerate(events["time_s"]):
+        later_s = time_s + OPENING_S
+        begun = bisect_right(mutes, later_s, key=lambda mute: mute.start_s)
+        if names[index] == "recovered" and begun and later_s < mutes[begun - 1].end_s:
+            names[index] = "muted"
+            texts[index] += f", but the signal is muted: {mutes[begun - 1].cause}"
+    return events | {"name": names, "text": texts}
+
+
 def _comparison(entries: Sequence[Entry]) -> Iterator[str]:
     yield _table(
         "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
@@ -109,6 +128,8 @@ def _figure(picture: Picture, kind: str = "wide") -> str:
 
 
 def _trial(log: LogReader, tables: dict[str, Columns], explorer: str) -> Iterator[str]:
+    if alarm := alarms(findings_of(log, tables)):
+        yield f'<p class="alarm">{escape(alarm[0].upper() + alarm[1:])}.</p>'
     lines = summary_lines(log, tables)
     yield _table(
         f"<tr><th>{escape(k)}</th><td>{escape(text.strip())}</td></tr>" for k, text in lines
@@ -131,7 +152,7 @@ def _event_rows(events: Columns, checks: bool) -> Iterator[str]:
 
 
 def _kind(name: str) -> str:
-    if name in FAULTS or name in ("crash", "check-failed"):
+    if name in FAULTS or name in ("crash", "check-failed", "muted"):
         return "fault"
     return "operator" if name == "note" or name.startswith("operator-") else "plain"
 

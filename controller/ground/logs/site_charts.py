@@ -9,13 +9,12 @@ import numpy as np
 
 from nullwing.config.arrays import Floats
 from nullwing.config.load import legs_of
-from nullwing.config.problem import Bob, Eve
 from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.plan_file import plan_from_json
 from nullwing.controller.ground.charts.document import packed
 from nullwing.controller.ground.charts.site_map import places_layers, plan_layers
 from nullwing.controller.ground.logs.reader import LogMessage, LogReader
-from nullwing.controller.ground.logs.tables import Columns
+from nullwing.controller.ground.logs.tables import Columns, with_places
 from nullwing.controller.ground.pictures.array_plot import draw_learnt_array
 from nullwing.controller.ground.pictures.plan_plot import picture_of
 from nullwing.controller.trial.jobs import STEP_S
@@ -66,7 +65,7 @@ def _plans(log: LogReader) -> list[_Adopted]:
     legs = legs_of(scenario)
     for topic, message in log.messages(("/plan", "/places", "/survey")):
         if topic == "/places":
-            scenario = _moved(scenario, message)
+            scenario = with_places(scenario, message)
         elif topic == "/plan":
             for earlier in plans[-1:]:
                 earlier.end_s = message["time_s"]
@@ -98,7 +97,7 @@ def learnt_array(log: LogReader) -> Iterator[Picture]:
     ):
         latest[topic] = message
         if topic == "/places":
-            scenario = _moved(scenario, message)
+            scenario = with_places(scenario, message)
         elif topic == "/bob":
             bob = scenario.bob.model_copy(update={"position_m": tuple(message["position_m"])})
             scenario = scenario.model_copy(update={"bob": bob})
@@ -128,8 +127,3 @@ def learnt_array(log: LogReader) -> Iterator[Picture]:
         caption,
         picture_of(figure, "png", dpi=110),
     )
-
-
-def _moved(scenario: Scenario, places: LogMessage) -> Scenario:
-    bob, eves = Bob(**places["bob"]), tuple(Eve(**eve) for eve in places["eve"])
-    return scenario.model_copy(update={"bob": bob, "eve": eves})

@@ -8,34 +8,34 @@ from datetime import UTC, datetime
 import numpy as np
 
 from nullwing.config.arrays import Floats
-from nullwing.config.rig import BENCH
+from nullwing.config.rig import BENCH, BOB
 from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.options import EVERY_LEG
-from nullwing.controller.formats.terminal import BASELINES, rests_on, transmitted
+from nullwing.controller.formats.terminal import (
+    BASELINES,
+    MEASURED,
+    NO_PROBE,
+    rests_on,
+    transmitted,
+)
+from nullwing.controller.ground.logs.findings import (
+    EXAMINED,
+    Line,
+    alarms,
+    finding_lines,
+    findings_of,
+)
+from nullwing.controller.ground.logs.mutes import lengths_s
 from nullwing.controller.ground.logs.reader import LogReader
-from nullwing.controller.ground.logs.tables import Columns
+from nullwing.controller.ground.logs.tables import Columns, rate_of
 from nullwing.controller.ground.plan_summary import adversary
 from nullwing.controller.trial.faults import FAULTS
-from nullwing.controller.trial.jobs import STEP_S, steps_skipped_on_air
+from nullwing.controller.trial.jobs import STEP_S
 from nullwing.controller.trial.states import State
 
-NEEDED = (
-    "events",
-    "plans",
-    "beam",
-    "readings",
-    "receptions",
-    "secrecy",
-    "radio",
-    "survey",
-    "timing",
-    "gps_time",
-    "truth",
-    "bob",
-)
+NEEDED = *EXAMINED, "plans", "secrecy", "radio", "survey", "timing", "gps_time", "bob"
 SHOWN_NOTES = 4
 SHOWN_RECEIVERS = 8
-Line = tuple[str, str]
 
 
 def summary_lines(log: LogReader, tables: dict[str, Columns]) -> Iterator[Line]:
@@ -58,10 +58,13 @@ def summary_lines(log: LogReader, tables: dict[str, Columns]) -> Iterator[Line]:
         yield "File", log.condition
     if header.wall_clock is not None:
         yield "Began", _began(tables["gps_time"], header.wall_clock)
-    yield "Outcome", _outcome(events, tables["timing"]["time_s"].max(initial=0.0))
+    findings = findings_of(log, tables)
+    outcome = _outcome(events, tables["timing"]["time_s"].max(initial=0.0))
+    yield "Outcome", ", but ".join(filter(None, [outcome, alarms(findings)]))
     if not scenario.leg:  # a mean over unlike legs would say nothing
         yield from _rates(tables)
     yield from _transmission(tables)
+    yield from finding_lines(findings)
     for name, text in zip(events["name"], events["text"], strict=True):
         if name in ("leg-cut-short", "plan-advice"):
             yield name.replace("-", " ").capitalize(), text
@@ -122,25 +125,34 @@ def _outcome(events: Columns, end_s: float) -> str:
     return f"unknown: the log ends at {end_s:.1f} s, in the state {name}"
 
 
+def measured_line(secrecy: Columns) -> Line:
+    rates = secrecy["measured_rate"]
+    return "Measured rate", _spread(rates, f"of {MEASURED}") if len(rates) else NO_PROBE
+
+
+def _spread(rates: Floats, meaning: str) -> str:
+    return f"{rates.mean():5.2f} bit/s/Hz, mean {meaning}; {rates.min():.2f} at least"
+
+
+def _planned(plans: Columns) -> str:
+    def rates(index: int) -> str:
+        text = f"{plans['rate_at_attitude'][index]:5.2f} bit/s/Hz for an ideal rig"
+        expected = plans["expected_guarantee"][index]
+        return text + f", {expected:.2f} expected as its guarantee" * bool(np.isfinite(expected))
+
+    count = len(plans["time_s"])
+    return rates(0) + f"; in the last of {count} plans, {rates(-1).strip()}" * (count > 1)
+
+
 def _rates(tables: dict[str, Columns]) -> Iterator[Line]:
-    plans, beam = tables["plans"], tables["beam"]
-    if count := len(plans["time_s"]):
-        later = f"; {plans['rate_at_attitude'][-1]:.2f} in the last of {count} plans" * (count > 1)
-        yield "Planned rate", f"{plans['rate_at_attitude'][0]:5.2f} bit/s/Hz{later}"
-    sent, probed = beam["transmitting"] > 0, tables["secrecy"]["measured_rate"]
-    for label, rates, meaning in (
-        ("Guaranteed rate", beam["guaranteed_rate"][sent], "onboard bound"),
-        ("Measured rate", probed, "of Bob's less the best probe's")
-        if len(probed)
-        else (
-            "Measured rate",
-            tables["readings"]["measured_rate"],
-            "from Bob's power, with no probe",
-        ),
-        ("Delivered rate", tables["truth"]["secrecy_rate"], "true worst case"),
-    ):
-        if len(known := _known(rates)):
-            yield label, f"{known.mean():5.2f} bit/s/Hz, mean {meaning}; {known.min():.2f} at least"
+    beam = tables["beam"]
+    if len(tables["plans"]["time_s"]):
+        yield "Planned rate", _planned(tables["plans"])
+    if (sent := beam["transmitting"] > 0).any():
+        yield "Guaranteed rate", _spread(beam["guaranteed_rate"][sent], "onboard bound")
+        yield measured_line(tables["secrecy"])
+    if len(delivered := _known(tables["truth"]["secrecy_rate"])):
+        yield "Delivered rate", _spread(delivered, "true worst case")
     for label, key in (
         ("Plan held fixed", "fixed_plan_rate"),
         ("Without tracking", "untracked_rate"),
@@ -160,8 +172,7 @@ def _transmission(tables: dict[str, Columns]) -> Iterator[Line]:
     confirmed_s = (
         float(tables["radio"]["confirmed_s"][-1]) if len(tables["radio"]["time_s"]) else None
     )
-    skipped = sum(map(steps_skipped_on_air, np.diff(beam["time_s"])[sent[:-1]].tolist()))
-    how_long = transmitted((np.sum(sent) + skipped) * STEP_S, confirmed_s)
+    how_long = transmitted(lengths_s(beam)[sent].sum(), confirmed_s)
     yield "Transmitted", how_long + f"; {spells} spells" * int(spells > 1)
 
 
@@ -177,6 +188,8 @@ def _receivers(heard: Columns, scenario: Scenario) -> Iterator[Line]:
         text = f"{np.median(heard['sinr_db'][own]):5.1f} dB, median SINR"
         if len(predicted := _known(heard["predicted_sinr_db"][own])):
             text += f"; predicted {np.median(predicted):.1f}"
+        if name == BOB:
+            text += f"; his own mean rate {rate_of(heard['sinr_db'][own]).mean():.2f} bit/s/Hz"
         if bits := heard["bits"][own].sum():
             text += f"; bit error rate {heard['bit_errors'][own].sum() / bits:.2g}"
         if clipped := np.sum(heard["clipping"][own] > 0):

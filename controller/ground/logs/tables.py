@@ -1,6 +1,5 @@
 """A log as tidy tables: a row for each observation, and a column for each variable."""
 
-import math
 import sys
 from collections.abc import Callable, Collection, Iterable
 from operator import itemgetter
@@ -8,8 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from nullwing.config.rig import BOB
+from nullwing.config.arrays import Floats
+from nullwing.config.problem import Bob, Eve
+from nullwing.config.scenario import Scenario
 from nullwing.controller.ground.logs.reader import LogMessage, LogReader
+from nullwing.controller.trial.probes import placements
 
 Columns = dict[str, Any]  # each column is an array of floats, or else a list of text
 Row = tuple[Any, ...]
@@ -18,10 +20,15 @@ _POSE = "x_m y_m z_m roll_deg pitch_deg yaw_deg"
 # Each table's topic, and its columns after `time_s`.
 TABLES = {
     "events": ("/event", "name text"),
-    "plans": ("/plan", f"{_POSE} secrecy_rate rate_at_attitude upper_bound solve_time_s method"),
+    "plans": (
+        "/plan",
+        f"{_POSE} secrecy_rate rate_at_attitude upper_bound solve_time_s method expected_guarantee",
+    ),
+    "probes": ("/plan", "region probe"),
     "plan_antennas": ("/plan", "antenna x_m y_m"),
     "plan_weights": ("/plan", "stream antenna real imaginary"),
     "beam": ("/beam", "transmitting guaranteed_rate bob_rate eve_rate basis"),
+    "mutes": ("/mute", "cause"),
     "weights": ("/beam", "stream antenna real imaginary"),
     "vehicle": ("/vehicle", f"{_POSE} pose_age_s armed mode"),
     "antennas": ("/stages", "antenna x_m y_m moving"),
@@ -29,7 +36,7 @@ TABLES = {
     "receptions": (
         "/reception",
         "receiver locked clipping sinr_db predicted_sinr_db power_db noise_db bits bit_errors "
-        "sent_s",
+        "sent_s first_sent_s last_sent_s has_channel in_region",
     ),
     "channels": ("/reception", "receiver antenna real imaginary"),
     "secrecy": ("/secrecy", "measured_rate probe probes"),
@@ -39,26 +46,61 @@ TABLES = {
     "survey": ("/survey", "x y z error_db"),
     "timing": ("/output", "busy_s"),
     "gps_time": ("/time", "gps_unix_s"),
-    "truth": ("/sim/truth", f"{_POSE} secrecy_rate fixed_plan_rate untracked_rate"),
+    "truth": (
+        "/sim/truth",
+        f"{_POSE} secrecy_rate fixed_plan_rate untracked_rate bob_rate eve_rate sent_s",
+    ),
     "bob": ("/bob", "x_m y_m error_m walking"),
     "battery": ("/battery", "percent voltage_v"),
 }
-BY_LEG = "plans", "beam", "readings", "receptions", "secrecy", "truth"  # these end with `leg`
-TEXT_COLUMNS = "name", "text", "method", "mode", "receiver", "probe", "basis", "leg"
+# These end with `leg`.
+BY_LEG = "plans", "probes", "beam", "readings", "receptions", "secrecy", "truth"
+TEXT_COLUMNS = (
+    "name",
+    "text",
+    "method",
+    "mode",
+    "receiver",
+    "probe",
+    "basis",
+    "leg",
+    "region",
+    "cause",
+)
 BATCH_ROWS = 256
+# What older logs lack. A reading's `measured_rate` is kept only as a column that was promised.
+_OPTIONAL = {
+    "/plan": ("expected_guarantee",),
+    "/reading": ("measured_rate",),
+    "/sim/truth": ("untracked_rate", "bob_rate", "eve_rate", "sent_s"),
+}
 
 
 def read_tables(log: LogReader, names: Collection[str] = TABLES) -> dict[str, Columns]:
     """What is not known is not a number."""
-    builders, meter = {name: _Builder(name) for name in names}, _Meter(log)
-    by_topic: dict[str, list[_Builder]] = {topic: [] for topic in _Meter.TOPICS}
+    builders, context = {name: _Builder(name) for name in names}, _Context(log)
+    by_topic: dict[str, list[_Builder]] = {topic: [] for topic in _Context.TOPICS}
     for name, builder in builders.items():
         by_topic.setdefault(TABLES[name][0], []).append(builder)
     for topic, message in log.messages(by_topic):
-        meter.observe(topic, message)
+        context.observe(topic, message)
         for builder in by_topic[topic]:
             builder.add(message)
     return {name: builder.finish() for name, builder in builders.items()}
+
+
+def of_leg(table: Columns, leg: str) -> np.ndarray:
+    """Whether each row is."""
+    return np.asarray(np.array(table["leg"], object) == leg)
+
+
+def rate_of(sinr_db: Floats) -> Floats:
+    return np.asarray(np.logaddexp2(0, sinr_db / 10 * np.log2(10)))
+
+
+def with_places(scenario: Scenario, places: LogMessage) -> Scenario:
+    bob, eves = Bob(**places["bob"]), tuple(Eve(**eve) for eve in places["eve"])
+    return scenario.model_copy(update={"bob": bob, "eve": eves})
 
 
 class _Builder:
@@ -91,39 +133,36 @@ class _Builder:
         self._rows.clear()
 
 
-class _Meter:
-    """Adds `measured_rate` to Bob's readings: log₂(power / noise), less the bound on the Eves'.
+class _Context:
+    """Adds to a message what earlier ones have said: its `leg`, and where the probes stand.
 
-    It also adds the `leg`. What is heard comes late, so it is of the last that was on the air.
+    What is heard comes late, so it is of the last leg that was on the air.
     """
 
     TOPICS = "/beam", "/places"
 
     def __init__(self, log: LogReader) -> None:
-        scenario = log.header.scenario
-        self._usual_dbw, self._noise_dbw = (
-            scenario.channel.noise_dbw,
-            scenario.path_of(scenario.bob)[0],
-        )
-        self._eve_rate: float | None = None
         self._leg = ""
+        self._place(log.header.scenario)
 
     def observe(self, topic: str, message: LogMessage) -> None:
         message["leg"] = message.get("leg", self._leg) or ""
-        if topic == "/beam":
-            self._eve_rate = message["eve_rate"]
-            self._leg = message["leg"] if message["transmitting"] else self._leg
-        elif topic == "/sim/truth":
-            message.setdefault("untracked_rate", None)
+        for key in _OPTIONAL.get(topic, ()):
+            message.setdefault(key, None)
+        if topic == "/beam" and message["transmitting"]:
+            self._leg = message["leg"]
         elif topic == "/places":
-            own_dbw = message["bob"].get("noise_dbw")
-            self._noise_dbw = self._usual_dbw if own_dbw is None else own_dbw
-        elif topic == "/reading":
-            message["measured_rate"] = None
-            steady = message["receiver"] == BOB and message["predicted_dbw"] is not None
-            if steady and self._eve_rate is not None:
-                bob_rate = (message["power_dbw"] - self._noise_dbw) / 10 * math.log2(10)
-                message["measured_rate"] = max(bob_rate - self._eve_rate, 0.0)
+            if (moved := with_places(self._scenario, message)).eve != self._scenario.eve:
+                self._place(moved)
+        elif topic == "/plan":
+            message["placements"] = self._placements
+        elif topic == "/reception":
+            message["in_region"] = message["receiver"] in self._in_regions
+
+    def _place(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._placements = placements(scenario)
+        self._in_regions = {probe for region, probe in self._placements if region}
 
 
 def _row_maker(name: str, keys: tuple[str, ...]) -> Callable[[LogMessage], Iterable[Row]]:
@@ -163,16 +202,25 @@ def _row_maker(name: str, keys: tuple[str, ...]) -> Callable[[LogMessage], Itera
                 for n, parts in enumerate(m["channel"] or ())
             )
         case "receptions":
-            first = itemgetter(*keys[:-1])
+            first = itemgetter(*keys[: keys.index("sent_s")])
             return lambda m: [
-                (*first(m), m["sent_s"][len(m["sent_s"]) // 2] if m["sent_s"] else None)
+                (*first(m), *_span_s(m["sent_s"]), bool(m["channel"]), m["in_region"])
             ]
+        case "probes":
+            return lambda m: ((m["time_s"], *pair) for pair in m["placements"])
+        case "mutes":
+            return lambda m: [(m["time_s"], m["cause"] or "")]
         case "plans" | "vehicle" | "truth":
             at, rest = "waypoint_m" if name == "plans" else "position_m", itemgetter(*keys[7:])
             return lambda m: [(m["time_s"], *m[at], *m["attitude_deg"], *rest(m))]
         case _:
             cells = itemgetter(*keys)
             return lambda m: [cells(m)]
+
+
+def _span_s(sent_s: list[float]) -> Row:
+    """The middle one, the first and the last."""
+    return (sent_s[len(sent_s) // 2], min(sent_s), max(sent_s)) if sent_s else (None,) * 3
 
 
 def _antenna_rows(message: LogMessage) -> Iterable[Row]:

@@ -7,7 +7,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from nullwing.controller.formats.terminal import BASES, one_line
+from nullwing.controller.formats.terminal import BASES, MEASURED, one_line
 
 STALE_S = 1.5
 SHOWN_ANTENNAS = SHOWN_RECEIVERS = 8
@@ -92,7 +92,9 @@ def status_rows(status: StatusMessage) -> Iterator[tuple[str, str, str]]:
 
 def _receiver_rows(status: StatusMessage) -> Iterator[tuple[str, str, str]]:
     if (rate := status.get("measured_rate")) is not None:
-        yield "Measured", f"{rate:.2f} bit/s/Hz, Bob's rate less the best probe's", ""
+        yield "Measured", f"{rate:.2f} bit/s/Hz, {MEASURED}", ""
+    if gaps := status.get("probe_gaps"):
+        yield "Probes", gaps, ""
     for name, heard in list(status.get("receivers", {}).items())[:SHOWN_RECEIVERS]:
         text = _number(
             heard["sinr_db"], "SINR {:.1f} dB", "pilots" if heard["locked"] else "no lock"

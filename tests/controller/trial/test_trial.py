@@ -1,6 +1,7 @@
 """How the trial joins its parts: each safety rule, from its cause to the wire."""
 
 import math
+import re
 from dataclasses import replace
 
 import pytest
@@ -81,7 +82,7 @@ def test_a_passing_fault_mutes_until_it_has_been_gone_a_while(fault):
     quick = QuickTrial().transmit()
     quick.strike(fault, 1)
     quick.until(lambda: fault in quick.faults, 1)
-    assert not quick.on_air and quick.trial.muted_by == "a fault"
+    assert not quick.on_air and re.match(rf"a fault \(.*{fault}", quick.trial.muted_by)
     assert quick.time_until(lambda: quick.on_air, 3) > 0.7 and quick.faults == {}
 
 
@@ -221,7 +222,7 @@ def test_the_operators_mute_and_new_places_take_the_signal_off_in_their_own_step
     assert quick.order("mute").ok and not quick.on_air and quick.trial.muted_by == "the operator"
     assert quick.order("resume").ok and quick.transmit().order("eves", eve=NEW_EVES).ok
     assert not quick.on_air and quick.trial.muted_by == "no plan covers the new places yet"
-    assert quick.reach("fly", 1.1).trial.muted_by == "not yet in place"
+    assert quick.reach("fly", 1.1).trial.muted_by == "moving for a new plan"
     assert len(quick.transmit().log.topics["/places"]) == 1
 
 

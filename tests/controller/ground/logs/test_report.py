@@ -6,6 +6,7 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from benchmarks.audit import fly
+from nullwing.sim.faults import Injection
 from tests.browser import MARKUP, drag, layer, on_screen, painted, photograph, tab
 from tests.controller.ground.logs.test_reading import log
 from tests.helpers import Script, eventually, low
@@ -59,3 +60,23 @@ def test_the_charts_zoom_together_and_their_cursor_moves_the_vehicle(tmp_path):
         assert saved.value.suggested_filename == "secrecy-rate.png"
         with Image.open(saved.value.path()) as picture:
             assert picture.width > 500 and len(picture.getcolors(10**6)) > 20
+
+
+def test_a_muted_signal_never_looks_calm_or_recovered(tmp_path):
+    orders = Script((1, {"command": "mute"}))
+    faults = [Injection.parse("gps-loss@1.2:0.3")]
+    fly(low(flight={"duration_s": 5}), tmp_path / "t.mcap", faults=faults, operator=orders)
+    log("report", tmp_path / "t.mcap")
+    with tab() as page:
+        page.goto((tmp_path / "t.html").as_uri())
+        expect(page.locator(".explorer.ready")).not_to_contain_text("recovered")
+        expect(page.locator(".alarm")).to_contain_text("The signal was muted for 8")
+        mutes = layer(page, FIRST, "mutes")
+        assert mutes["start"] + mutes["end"] == pytest.approx(
+            [orders.sent_s[0], orders.sent_s[0] + 4], abs=0.1
+        )
+        page.get_by_role("button", name="Transmission").click()
+        page.locator("tr.fault", has_text="gps-loss has passed, but the signal is muted").click()
+        expect(page.locator(".moment.muted")).to_contain_text("MUTED: the operator")
+        assert page.locator(MAP).evaluate("({chart}) => chart.part('sinr').data.x.length") == 0
+        photograph(page, "muted-report")

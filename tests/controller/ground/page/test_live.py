@@ -46,6 +46,10 @@ def test_every_message_of_a_trial_can_be_shown_and_only_a_beam_has_a_map(telemet
     assert end_s - start_s == pytest.approx(2, abs=0.8) and history.trials == 1
 
 
+def test_it_says_which_regions_the_measured_rate_leaves_out(on_air):
+    assert ("Probes", "no probe measures in eve[1]", "") in status_view(on_air, None)["rows"]
+
+
 def test_the_map_agrees_with_what_the_receivers_hear(on_air):
     sinr = status_view(on_air, SCENARIO)["layers"]["sinr"]
     square, pixels = sinr["square"], sinr["pixels"]

@@ -1,0 +1,154 @@
+"""What qualifies a leg's rates, in the same words wherever they are shown."""
+
+import json
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nullwing.controller.formats.terminal import listed
+from nullwing.controller.ground.logs.evidence import Evidence, evidence_of
+from nullwing.controller.ground.logs.mutes import OPENING_S, Mute, lengths_s, mutes_of
+from nullwing.controller.ground.logs.reader import LogReader
+from nullwing.controller.ground.logs.tables import Columns, of_leg
+from nullwing.controller.trial.probes import probe_gaps
+
+EXAMINED = "events", "beam", "mutes", "receptions", "probes", "truth"  # the tables that it needs
+OFTEN = 0.05
+ONCE_TAUGHT = 3  # before a probe had to be told to teach, the first so many did
+Line = tuple[str, str]
+
+
+@dataclass(frozen=True)
+class Findings:
+    leg: str  # with its repeats together; empty in a trial without legs
+    evidence: Evidence
+    on_air_s: float
+    muted_s: dict[str, float]  # while the signal was due, by cause, the longest first
+    probe_gaps: str  # where the measured rate differs from the regions' own
+    teachers: list[str]  # the probes that had trained the beam
+
+    @property
+    def muted_share(self) -> float:
+        muted_s = sum(self.muted_s.values())
+        return muted_s / (muted_s + self.on_air_s) if muted_s else 0.0
+
+    @property
+    def often_muted(self) -> bool:
+        return self.muted_share > OFTEN and sum(self.muted_s.values()) > OPENING_S
+
+    @property
+    def taught(self) -> str:
+        whose = "their Eves' channels were" if self.teachers[1:] else "its Eve's channel was"
+        return f"{listed(self.teachers)} trained the beam, so {whose} not unknown"
+
+
+def findings_of(log: LogReader, tables: dict[str, Columns]) -> list[Findings]:
+    """For each leg. `tables` holds at least those in `EXAMINED`."""
+    beam, heard, placed = tables["beam"], tables["receptions"], tables["probes"]
+    mutes, teachers = mutes_of(tables), _teachers(log, heard)
+    on_air_s = lengths_s(beam) * beam["transmitting"]
+    receivers = np.array(heard["receiver"], object)
+    pairs = np.array([placed["region"], placed["probe"]], object).T
+    found = []
+    for leg in dict.fromkeys([leg.name for leg in log.header.scenario.leg] or [""]):
+        measuring = set(receivers[of_leg(heard, leg) & np.isfinite(heard["sinr_db"])])
+        probes = measuring & set(placed["probe"])
+        gaps = probe_gaps(map(tuple, pairs[of_leg(placed, leg)]), probes) if probes else ""
+        found.append(
+            Findings(
+                leg=leg,
+                evidence=evidence_of(log.header, tables, leg),
+                on_air_s=float(on_air_s[of_leg(beam, leg)].sum()),
+                muted_s=_by_cause([mute for mute in mutes if mute.leg == leg]),
+                probe_gaps=gaps,
+                teachers=teachers,
+            )
+        )
+    return found
+
+
+def _teachers(log: LogReader, heard: Columns) -> list[str]:
+    if "teachers" in log.metadata:
+        allowed = json.loads(log.metadata["teachers"])
+    else:  # a release that had no `/array` learnt nothing
+        probes = log.header.scenario.receivers.probe[:ONCE_TAUGHT]
+        allowed = [probe.name for probe in probes if "/array" in log.topics]
+    sounded = set(np.array(heard["receiver"], object)[heard["has_channel"] > 0])
+    return [name for name in allowed if name in sounded]
+
+
+def _by_cause(mutes: Sequence[Mute]) -> dict[str, float]:
+    muted_s = defaultdict[str, float](float)
+    for mute in mutes:
+        muted_s[mute.cause] += mute.end_s - mute.start_s
+    return dict(sorted(muted_s.items(), key=lambda item: -item[1]))
+
+
+def percent(share: float) -> str:
+    """Rounded down, so that a miss never reads as 99% or 100%."""
+    return f"{math.floor(share * 1000 + 1e-9) / 10:g}%"
+
+
+def alarms(findings: Sequence[Findings]) -> str:
+    """What a headline must not leave out, of the worst leg. Empty if all went well."""
+    said = []
+    if failed := [each for each in findings if each.evidence.failed]:
+        worst = min(failed, key=lambda each: each.evidence.held_share)
+        share = percent(worst.evidence.held_share)
+        said.append(f"THE GUARANTEE HELD IN ONLY {share} OF STEPS{_in_leg(worst)}")
+    if muted := [each for each in findings if each.often_muted]:
+        worst = max(muted, key=lambda each: each.muted_share)
+        said.append(f"the signal was muted for {worst.muted_share:.0%} of its time{_in_leg(worst)}")
+    return " and ".join(said)
+
+
+def _in_leg(findings: Findings) -> str:
+    return f" in the leg {findings.leg}" if findings.leg else ""
+
+
+def finding_lines(findings: Sequence[Findings]) -> Iterator[Line]:
+    """Each line's label and text, leg by leg."""
+    for each in findings:
+        lines = [*_evidence_lines(each.evidence), *_mute_lines(each)]
+        if each.probe_gaps:
+            lines.append(("Probes", each.probe_gaps))
+        if each.leg and lines:
+            yield "Leg", each.leg
+        yield from lines
+    if any(len(each.evidence.gaps) and not each.evidence.against_truth for each in findings):
+        yield "Not checked", "steps that no receiver heard, and any place where no probe stood"
+    if findings[0].teachers:
+        yield "Taught", findings[0].taught
+
+
+def _evidence_lines(evidence: Evidence) -> Iterator[Line]:
+    if not evidence.on_air_steps:
+        return
+    if not len(evidence.gaps):
+        yield "Guarantee held", "not checked: nothing in the log measured the signal"
+        return
+    share = percent(evidence.held_share)
+    share = f"in ONLY {share}" if evidence.failed else f"in {share}"
+    sides = {"Bob's side": evidence.bob_gaps, "the Eves' side": evidence.eve_gaps}
+    checked = {side: gaps[np.isfinite(gaps)] for side, gaps in sides.items()}
+    if evidence.against_truth:
+        yield "Guarantee held", f"{share} of {len(evidence.gaps)} steps, against the truth"
+    else:
+        steps = f"the {len(evidence.gaps)} steps that receivers heard, of {evidence.on_air_steps}"
+        unchecked = "".join(f"; {side} is NOT CHECKED" for side in sides if not len(checked[side]))
+        yield "Guarantee held", f"{share} of {steps}{unchecked}"
+    parts = [
+        f"{gaps.mean():.2f} on {side} (held in {percent(float(np.mean(gaps >= 0)))})"
+        for side, gaps in checked.items()
+        if len(gaps)
+    ]
+    split = ", ".join(parts) or "this log does not hold its two sides"
+    yield "Gap", f"{evidence.gap:5.2f} bit/s/Hz: {split}" if math.isfinite(evidence.gap) else split
+
+
+def _mute_lines(findings: Findings) -> Iterator[Line]:
+    for index, (cause, muted_s) in enumerate(findings.muted_s.items()):
+        yield "" if index else "Muted while due", f"{muted_s:5.1f} s: {cause}"

@@ -1,0 +1,30 @@
+from nullwing.controller.trial.reporter import Reporter
+from tests.helpers import ListedLog, low
+
+
+def reported(causes, due=True):
+    log = ListedLog()
+    reporter = Reporter(log, len)
+    for step, cause in enumerate(causes):
+        reporter.mute(step / 50, cause, due)
+    return log
+
+
+def test_a_flickering_gate_is_logged_in_full_but_makes_few_events():
+    log = reported((["gate"] * 15 + [None] * 10) * 60)
+    assert len(log.topics["/mute"]) == 120 and log.events == ["muted"] * 3
+
+
+def test_a_long_mute_is_told_once_and_one_that_is_brief_or_not_due_never():
+    assert reported(["the operator"] * 3000).events == ["muted"]
+    assert reported(["gate"] * 10 + [None] * 100).events == []
+    assert reported(["the survey"] * 500, due=False).events == []
+
+
+def test_what_the_probes_miss_follows_the_regions():
+    reporter = Reporter(ListedLog(), len)
+    scenario = low(receivers={"probe": [{"name": "gate", "position_m": [12, 9]}]})
+    reporter.begin(scenario)
+    assert reporter.probe_gaps == "no probe measures in eve[1]"
+    reporter.places(1.0, scenario.model_copy(update={"eve": scenario.eve[:1]}))
+    assert reporter.probe_gaps == ""
