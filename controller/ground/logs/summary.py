@@ -135,13 +135,13 @@ def _spread(rates: Floats, meaning: str) -> str:
 
 
 def _planned(plans: Columns) -> str:
-    def rates(index: int) -> str:
-        text = f"{plans['rate_at_attitude'][index]:5.2f} bit/s/Hz for an ideal rig"
+    def beside(index: int) -> str:
         expected = plans["expected_guarantee"][index]
-        return text + f", {expected:.2f} expected as its guarantee" * bool(np.isfinite(expected))
+        return f" (expected guarantee {expected:.2f})" if np.isfinite(expected) else ""
 
-    count = len(plans["time_s"])
-    return rates(0) + f"; in the last of {count} plans, {rates(-1).strip()}" * (count > 1)
+    rates = plans["rate_at_attitude"]
+    later = f"; {rates[-1]:.2f}{beside(-1)} in the last of {len(rates)} plans" * (len(rates) > 1)
+    return f"{rates[0]:5.2f} bit/s/Hz for an ideal rig{beside(0)}{later}"
 
 
 def _rates(tables: dict[str, Columns]) -> Iterator[Line]:

@@ -103,9 +103,8 @@ def test_it_names_the_probes_that_taught_as_the_first_three_once_did(begun, teac
 def test_the_expected_guarantee_stands_beside_the_planned_rate(begun):
     log = begun()
     log.plan(1.0, expected_guarantee=9.5)
-    assert re.fullmatch(
-        r"12.00 bit/s/Hz for an ideal rig; in the last .*, 9.50 expected as its guarantee",
-        log.summary()["Planned rate"],
+    assert log.summary()["Planned rate"] == (
+        "12.00 bit/s/Hz for an ideal rig; 12.00 (expected guarantee 9.50) in the last of 2 plans"
     )
 
 

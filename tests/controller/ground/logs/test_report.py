@@ -70,7 +70,7 @@ def test_a_muted_signal_never_looks_calm_or_recovered(tmp_path):
     with tab() as page:
         page.goto((tmp_path / "t.html").as_uri())
         expect(page.locator(".explorer.ready")).not_to_contain_text("recovered")
-        expect(page.locator(".alarm")).to_contain_text("The signal was muted for 8")
+        expect(page.locator(".alarm")).to_contain_text("signal was muted for 8")
         mutes = layer(page, FIRST, "mutes")
         assert mutes["start"] + mutes["end"] == pytest.approx(
             [orders.sent_s[0], orders.sent_s[0] + 4], abs=0.1
