@@ -11,7 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from nullwing.config.arrays import Floats
-from nullwing.controller.formats.terminal import BASES, MEASURED, bases_of, one_line
+from nullwing.controller.formats.terminal import (
+    BASES,
+    MEASURED,
+    NO_PROBE,
+    bases_of,
+    listed,
+    one_line,
+)
 from nullwing.controller.ground.logs.export import as_text
 from nullwing.controller.ground.logs.findings import EXAMINED, Findings, findings_of, percent
 from nullwing.controller.ground.logs.mutes import due_steps, lengths_s
@@ -122,14 +129,16 @@ def figure_notes(entries: Sequence[Entry]) -> list[str]:
     """What the marks mean, and Planned."""
     bases = {entry.basis for entry in entries}
     notes = [f"{_STARS[n] or 'No star:'} A guarantee {BASES[n]}." for n in BASES if n in bases]
-    notes += [f"† Measured, but {e.findings.probe_gaps}." for e in entries if e.dagger]
+    for gaps in dict.fromkeys(e.findings.probe_gaps for e in entries if e.dagger):
+        labels = [e.label for e in entries if e.dagger and e.findings.probe_gaps == gaps]
+        notes.append(f"† Measured in {listed(labels)}: {gaps}.")
     notes += [f"‡ {e.findings.taught}." for e in entries if e.findings.teachers]
     return [*dict.fromkeys(notes), *[PLANNED] * ("planned" in shown_rates(entries))]
 
 
 def notes_on(entries: Sequence[Entry]) -> list[str]:
-    measured = [f"Measured is {MEASURED}."] * ("measured" in shown_rates(entries))
-    return [INTERVALS, *measured, HELD, *figure_notes(entries)]
+    measured = MEASURED if "measured" in shown_rates(entries) else NO_PROBE
+    return [INTERVALS, f"Measured: {measured}.", HELD, *figure_notes(entries)]
 
 
 def cells_of(entries: Sequence[Entry]) -> list[list[str]]:

@@ -134,12 +134,13 @@ def _evidence_lines(evidence: Evidence) -> Iterator[Line]:
     share = f"in ONLY {share}" if evidence.failed else f"in {share}"
     sides = {"Bob's side": evidence.bob_gaps, "the Eves' side": evidence.eve_gaps}
     checked = {side: gaps[np.isfinite(gaps)] for side, gaps in sides.items()}
+    worst = f"; {-evidence.gaps.min():.2g} too high at worst" if evidence.failed else ""
     if evidence.against_truth:
-        yield "Guarantee held", f"{share} of {len(evidence.gaps)} steps, against the truth"
+        yield "Guarantee held", f"{share} of {len(evidence.gaps)} steps, against the truth{worst}"
     else:
         steps = f"the {len(evidence.gaps)} steps that receivers heard, of {evidence.on_air_steps}"
         unchecked = "".join(f"; {side} is NOT CHECKED" for side in sides if not len(checked[side]))
-        yield "Guarantee held", f"{share} of {steps}{unchecked}"
+        yield "Guarantee held", f"{share} of {steps}{worst}{unchecked}"
     parts = [
         f"{gaps.mean():.2f} on {side} (held in {percent(float(np.mean(gaps >= 0)))})"
         for side, gaps in checked.items()

@@ -72,7 +72,7 @@ def test_the_notes_say_what_qualifies_each_rate(two_legs):
     entries = two_legs()
     notes = " ".join(notes_on(entries))
     assert cells_of(entries)[1][:3:2] == ["a‡", "9.00†"]
-    assert "† Measured, but no probe measures in eve[1]." in notes
+    assert "† Measured in a: no probe measures in eve[1]." in notes
     assert "‡ $a_b^$ trained the beam" in notes and "do not rank by Planned" in notes
     assert comparison_latex(entries).isascii() and draw_comparison(entries, "png")
 

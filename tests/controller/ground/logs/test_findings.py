@@ -62,7 +62,10 @@ def test_a_real_trial_is_held_to_bob_and_the_probes_in_regions_for_the_steps_the
         log.reception(steps, "road", 9)
     log.reception(range(50, 55), "bob", 1, clipping=True)
     said = log.summary()
-    assert said["Guarantee held"] == "in ONLY 80% of the 50 steps that receivers heard, of 100"
+    assert (
+        said["Guarantee held"]
+        == "in ONLY 80% of the 50 steps that receivers heard, of 100; 1 too high at worst"
+    )
     assert said["Gap"].endswith(
         "0.80 on Bob's side (held in 90%), 0.60 on the Eves' side (held in 80%)"
     )
