@@ -30,3 +30,19 @@ def probe_gaps(placed: Iterable[Placement], probes: Collection[str]) -> str:
     if strays:
         gaps.append(f"no region covers {listed(strays)}")
     return "; ".join(gaps)
+
+
+class LiveProbeGaps:
+    """For telemetry, which asks far more often than the regions change."""
+
+    def __init__(self) -> None:
+        self._eves: object = None
+        self._gaps = ""
+
+    def of(self, scenario: Scenario) -> str:
+        if not (probes := [probe.name for probe in scenario.receivers.probe]):
+            return "there are none, so no secrecy rate is measured"
+        if scenario.eve != self._eves:
+            self._eves = scenario.eve
+            self._gaps = probe_gaps(placements(scenario), probes)
+        return self._gaps

@@ -10,7 +10,6 @@ from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.learnt_array import array_message, survey_message
 from nullwing.controller.formats.terminal import BASES, one_line
 from nullwing.controller.trial.jobs import STEP_S, steps_skipped_on_air
-from nullwing.controller.trial.probes import placements, probe_gaps
 from nullwing.drivers.checks import Check
 from nullwing.drivers.mavlink.autopilot import Autopilot
 from nullwing.drivers.radio_guard import GuardedRadio
@@ -47,8 +46,6 @@ class Reporter:
         self._sent_s: float | None = None  # the last step's time, if it was sent
         self.bases = Counter[str]()  # of the steps sent
         self.recent_events: deque[dict[str, Any]] = deque(maxlen=RECENT_EVENTS)
-        self.probe_gaps = ""  # where the measured rate differs from the regions' own
-        self._eves: object = None
         self._muted_by: str | None = None
         self._untold_s: dict[str, float] = {}  # muted by each cause since its last event
         self._told_s: dict[str, float] = {}
@@ -85,11 +82,6 @@ class Reporter:
 
     def begin(self, scenario: Scenario) -> None:
         self._places = scenario.bob, scenario.eve
-        if scenario.eve != self._eves:
-            self._eves = scenario.eve
-            probes = [probe.name for probe in scenario.receivers.probe]
-            gaps = probe_gaps(placements(scenario), probes)
-            self.probe_gaps = gaps if probes else "there are none, so no secrecy rate is measured"
 
     def places(self, now_s: float, scenario: Scenario) -> None:
         """Those that a plan is for, if they are new."""

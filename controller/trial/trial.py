@@ -15,6 +15,7 @@ from nullwing.controller.trial.plans.current import CurrentPlan
 from nullwing.controller.trial.plans.itinerary import Itinerary
 from nullwing.controller.trial.preflight.verdict import PreflightVerdict
 from nullwing.controller.trial.preflight.whole_rig import rejoin_checks, rig_checks
+from nullwing.controller.trial.probes import LiveProbeGaps
 from nullwing.controller.trial.programme import Programme
 from nullwing.controller.trial.recheck import Recheck
 from nullwing.controller.trial.reporter import Reporter
@@ -71,6 +72,7 @@ class Trial:
         self._preflight, self._recheck = PreflightVerdict(reporter), Recheck(autopilot)
         parts = self.itinerary, self.current, self.transmission, self.flight
         self._programme = Programme(*parts, autopilot, self._preflight, reporter)
+        self.probe_gaps = LiveProbeGaps()
         self._saver = RestartSaver(rig.restart, rig.disk)
         self._start = Start.TAKE_OFF if options.takeoff else Start.HANDOVER
         self._cut_short, self._hovered, self._stop_signals = False, False, 0

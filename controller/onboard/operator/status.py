@@ -33,7 +33,7 @@ def status_message(now_s: float, trial: Trial, rig: Rig, reporter: Reporter) -> 
         "basis": beam and beam.known.basis.value,
         "planned_rate": plan and float(plan.rate_at_attitude),
         "measured_rate": receptions.recent_rate(now_s),
-        "probe_gaps": reporter.probe_gaps or None,
+        "probe_gaps": trial.probe_gaps.of(trial.current.scenario) or None,
         "receivers": {name: _receiver(heard) for name, heard in receptions.recent(now_s).items()},
         "remaining_s": trial.remaining_s,
         "waypoint_m": plan and plan.waypoint_m.tolist(),

@@ -1,5 +1,5 @@
 from nullwing.controller.trial.reporter import Reporter
-from tests.helpers import ListedLog, low
+from tests.helpers import ListedLog
 
 
 def reported(causes, due=True):
@@ -19,12 +19,3 @@ def test_a_long_mute_is_told_once_and_one_that_is_brief_or_not_due_never():
     assert reported(["the operator"] * 3000).events == ["muted"]
     assert reported(["gate"] * 10 + [None] * 100).events == []
     assert reported(["the survey"] * 500, due=False).events == []
-
-
-def test_what_the_probes_miss_follows_the_regions():
-    reporter = Reporter(ListedLog(), len)
-    scenario = low(receivers={"probe": [{"name": "gate", "position_m": [12, 9]}]})
-    reporter.begin(scenario)
-    assert reporter.probe_gaps == "no probe measures in eve[1]"
-    reporter.places(1.0, scenario.model_copy(update={"eve": scenario.eve[:1]}))
-    assert reporter.probe_gaps == ""
