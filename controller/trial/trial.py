@@ -15,6 +15,7 @@ from nullwing.controller.trial.plans.current import CurrentPlan
 from nullwing.controller.trial.plans.itinerary import Itinerary
 from nullwing.controller.trial.preflight.verdict import PreflightVerdict
 from nullwing.controller.trial.preflight.whole_rig import rejoin_checks, rig_checks
+from nullwing.controller.trial.probes import LiveProbeGaps
 from nullwing.controller.trial.programme import Programme
 from nullwing.controller.trial.recheck import Recheck
 from nullwing.controller.trial.reporter import Reporter
@@ -71,6 +72,7 @@ class Trial:
         self._preflight, self._recheck = PreflightVerdict(reporter), Recheck(autopilot)
         parts = self.itinerary, self.current, self.transmission, self.flight
         self._programme = Programme(*parts, autopilot, self._preflight, reporter)
+        self.probe_gaps = LiveProbeGaps()
         self._saver = RestartSaver(rig.restart, rig.disk)
         self._start = Start.TAKE_OFF if options.takeoff else Start.HANDOVER
         self._cut_short, self._hovered, self._stop_signals = False, False, 0
@@ -105,15 +107,19 @@ class Trial:
     def muted_by(self) -> str | None:
         if self.transmission.on_air is not None:
             return None
+        moving = self.state is not State.TRANSMIT
+        begun = self.itinerary.leg_remaining_s < math.inf
         reasons = {
             "the trial is ending": self.state in WINDING_DOWN,
             FORGOTTEN: self._orders.forgotten,
             "the operator": self._orders.muted,
             "the next leg is beginning": self.itinerary.leg != self.current.brief.name,
             "no plan covers the new places yet": self.current.plan and not self.current.covered,
-            "a fault": self.faults.consequence >= Consequence.MUTE,
+            f"a fault ({', '.join(sorted(self.faults.muting))})": self.faults.muting,
             "the survey": self.state is State.SURVEY,
-            "not yet in place": self.state is not State.TRANSMIT,
+            "moving for a new plan": moving and begun,
+            "not yet in place": moving,
+            "the antennas are not in place": not self.antennas.in_place,
             "the vehicle is not steady": not self.flight.settled,
         }
         return next((text for text in reasons if reasons[text]), "the guarantee is not high enough")
@@ -306,6 +312,7 @@ class Trial:
         self.custody.speak()
         if self.custody.calling:
             self._reporter.progress(self._now_s, CALLING)
+        self._reporter.mute(self._now_s, self.muted_by, due=self.state is State.TRANSMIT)
         self._reporter.stages(self._now_s, self._rig.stages.status)
         self._reporter.vehicle(self._now_s, self._rig.autopilot)
         # What the last run saved stands until we know whether we have started in mid-air.
