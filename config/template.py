@@ -20,21 +20,30 @@ altitude_msl_m = {ground:<13} # above sea level; `check` prints the vehicle's he
 _BOB = """\
 [bob]
 position_m = [0.0, 0.0]        # or latitude_deg and longitude_deg, or file = "site.kml"
+height_m = 1.5                 # of his antenna, on a tripod
+"""
+_DRAWN_BOB = """\
+[bob]
+file = {}
+height_m = 1.5                 # of his antenna, on a tripod
 """
 _EVES = """\
 [[eve]]                        # one for each region where an eavesdropper may be
 center_m = [30.0, 25.0]        # or latitude_deg and longitude_deg
 radius_m = 3.0                 # or side_m, for a square
+height_m = 1.5                 # of her antenna, above the site's ground
 # antennas = 2                 # if she may have more than one, or a better one than Bob's:
 # gain_db = 10.0               # by default, the rates hold against neither
 
 [[eve]]
 polygon_m = [[-40, 10], [-32, 12], [-34, 20]]  # or polygon_deg, or file = "site.kml"
+height_m = 1.5
 """
 _DRAWN_EVES = """\
 [[eve]]
 file = {}
 radius_m = 3.0                 # round each one that is a point
+height_m = 1.5                 # of her antenna, above the site's ground
 """
 _FENCE = """\
 [fence]                        # draw the same one in the autopilot
@@ -92,7 +101,7 @@ def config_for(maps: Mapping[str, Sequence[NamedMap]], ground_msl_m: float) -> s
     outline = "\n".join(f"{key} = {_quoted(*names)}" for key, names in fences.items() if names)
     tables = [
         _SITE.format(latitude=latitude, longitude=longitude, ground=ground_msl_m),
-        f"[bob]\nfile = {_quoted(*files[Role.BOB])}\n" if files[Role.BOB] else _BOB,
+        _DRAWN_BOB.format(_quoted(*files[Role.BOB])) if files[Role.BOB] else _BOB,
         *([_DRAWN_EVES.format(_quoted(file)) for file in files[Role.EVE]] or [_EVES]),
         _FENCE.format(outline=outline or _NO_OUTLINE),
     ]

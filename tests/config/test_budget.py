@@ -68,7 +68,7 @@ def test_plan_prints_a_budget_that_adds_up_and_doubts_a_gain_far_above_free_spac
     printed = command("plan", "mine.toml", "--time-budget", 0.3, cwd=tmp_path).stdout
     lines = printed.partition("Link budget")[2].splitlines()[:5]
     sent, antennas, path, noise, snr = (float(line.split()[0]) for line in lines)
-    assert (sent, antennas, noise) == (3.0, 1.0, -107.2) and -85 < path < -77
+    assert (sent, antennas, noise) == (3.0, 1.0, -107.2) and -85 < path < -76
     assert snr == pytest.approx(sent + antennas + path - noise, abs=0.15)
     assert "above free space" not in printed
     assert "above free space" in command("plan", "--time-budget", 0.3, cwd=tmp_path).stdout

@@ -374,6 +374,8 @@ def test_text_survives_every_unicode_encoding(text):
 def test_init_writes_a_config_that_plans_and_never_replaces_one(tmp_path):
     assert command("init", cwd=tmp_path).returncode == 0
     assert command("plan", "nullwing.toml", cwd=tmp_path).returncode == 0
+    scenario = load_scenario(tmp_path / "nullwing.toml")
+    assert {receiver.height_m for receiver in (scenario.bob, *scenario.eve)} == {1.5}
     (tmp_path / "nullwing.toml").write_text("mine")
     assert command("init", cwd=tmp_path).returncode == 2
     assert (tmp_path / "nullwing.toml").read_text() == "mine"
@@ -385,4 +387,5 @@ def test_init_puts_the_origin_at_the_maps_bob(tmp_path):
     assert result.returncode == 0 and "46.99996° N, 8.00004° E" in result.stdout
     scenario = load_scenario(tmp_path / "day/a.toml")
     assert scenario.bob.position_m == pytest.approx((0, 0), abs=0.002)
+    assert {receiver.height_m for receiver in (scenario.bob, *scenario.eve)} == {1.5}
     assert scenario.aav.x_range_m == pytest.approx((-63, 67), abs=0.01)
