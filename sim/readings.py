@@ -6,6 +6,7 @@ The sums and their errors are those that `nullwing receive` shows on samples, wh
 import math
 from collections import deque
 from collections.abc import Sequence
+from itertools import compress
 from random import Random
 from typing import NamedTuple
 
@@ -26,10 +27,10 @@ class Arrivals(NamedTuple):
     """At one receiver, in each of the F frames' times that a reading spans."""
 
     signal_w: Floats  # (F,)
-    masking_w: Floats  # (F,) artificial noise and distortion
+    masking_w: Floats  # (F,) artificial noise, which spares the pilots
+    noise_w: Floats  # (F,) the receiver's own, and the chains' distortion
     pilots: Complexes  # (F, N), zero where no whole frame was sent
     sent_s: Sequence[float | None]
-    noise_w: float
 
 
 class FrameReader:
@@ -41,7 +42,7 @@ class FrameReader:
         self._earlier: deque[Floats] = deque(maxlen=POOLED_READINGS - 1)
 
     def reading(self, arrivals: Arrivals) -> dict[str, object]:
-        signal_w, masking_w, pilots, sent_s, noise_w = arrivals
+        signal_w, masking_w, noise_w, pilots, sent_s = arrivals
         pilots_w = (pilots.real**2 + pilots.imag**2).sum(axis=1) / pilots.shape[1]
         power_w = signal_w + masking_w + noise_w
         found = pilots_w >= noise_w * 10 ** (LOCK_DB / 10)
@@ -53,18 +54,18 @@ class FrameReader:
         if not found.any():
             level_db = decibels(power_w.mean())
             return {"locked": False, "power_db": level_db, "noise_db": level_db}
-        own_noise_w = noise_w + pilots_w[found].mean() * 10 ** (-CEILING_DB / 10)
+        own_noise_w = noise_w + pilots_w * 10 ** (-CEILING_DB / 10)
         cells = PILOT_CELLS * (found.sum() + dated.sum()) / 2 / pilots.shape[1]
-        times_s = {round(s, 3) for s, read in zip(sent_s, dated, strict=True) if read and s}
+        times_s = {round(time_s, 3) for time_s in compress(sent_s, dated) if time_s is not None}
         reading: dict[str, object] = {
             "locked": True,
             "power_db": decibels(power_w[found].mean()),
-            "noise_db": decibels(noise_w),
-            "channel": self._channel(pilots[found], own_noise_w / cells),
+            "noise_db": decibels(noise_w[found].mean()),
+            "channel": self._channel(pilots[found], own_noise_w[found].mean() / cells),
             "sent_s": sorted(times_s),
         }
         if tested.any():
-            reading |= self._signal(signal_w[tested], masking_w[tested] + own_noise_w)
+            reading |= self._signal(signal_w[tested], (masking_w + own_noise_w)[tested])
         return reading
 
     def _channel(self, pilots: Complexes, variance_w: float) -> list[list[float]]:

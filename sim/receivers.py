@@ -137,19 +137,20 @@ class SimReceivers:
             gains = np.array([frame.gains[name] for frame in frames])
             beamed_w = np.abs(weights @ gains[..., None])[..., 0] ** 2
             singly_w = (sent_w * np.abs(gains) ** 2).sum(axis=1)
-            masking_w = beamed_w[:, 1:].sum(axis=1) + self.ears.distortion * singly_w
-            arrivals = Arrivals(
-                beamed_w[:, 0], masking_w, gains * pilots, sent_s, self.ears.noises_w[name]
-            )
-            reading = self._reading(name, arrivals, beamed_w.sum(axis=1), singly_w)
+            heard_pilots = gains * pilots
+            pilots_w = np.mean(np.abs(heard_pilots) ** 2, axis=1)
+            distorted_w = np.where(singly_w, singly_w, PILOT_SHARE * pilots_w)
+            noise_w = self.ears.noises_w[name] + self.ears.distortion * distorted_w
+            masking_w = beamed_w[:, 1:].sum(axis=1)
+            arrivals = Arrivals(beamed_w[:, 0], masking_w, noise_w, heard_pilots, sent_s)
+            reading = self._reading(name, arrivals, singly_w)
             self._under_way.append((middle_s + self._delay_s, reading))
 
-    def _reading(
-        self, name: str, arrivals: Arrivals, beamed_w: Floats, singly_w: Floats
-    ) -> dict[str, object]:
+    def _reading(self, name: str, arrivals: Arrivals, singly_w: Floats) -> dict[str, object]:
         """The power's error is set against `singly_w`, which antennas of unrelated phases bring."""
         rng = self._rng
         error = complex(rng.gauss(0, self._deviation), rng.gauss(0, self._deviation))
+        beamed_w = arrivals.signal_w + arrivals.masking_w
         powers_w = np.abs(np.sqrt(beamed_w) + error * np.sqrt(singly_w)) ** 2
         pilots = arrivals.pilots
         if self.wild and rng.random() < 1 / 3:
@@ -161,4 +162,4 @@ class SimReceivers:
             powers_w = powers_w[framed] if reading["locked"] else powers_w
         else:  # a meter cannot leave the pilots out
             powers_w += framed * PILOT_SHARE * (np.mean(np.abs(pilots) ** 2, axis=1) - powers_w)
-        return reading | {"power_dbw": decibels(powers_w.mean() + arrivals.noise_w)}
+        return reading | {"power_dbw": decibels(powers_w.mean() + self.ears.noises_w[name])}

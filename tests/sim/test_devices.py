@@ -125,6 +125,18 @@ def test_the_radio_rounds_weights_and_mutes_when_they_stop():
     assert not world.radio.weights.any()
 
 
+@pytest.mark.parametrize(
+    ("reports", "stated", "streams"), [(True, None, 3), (False, None, 1), (False, 2, 2)]
+)
+def test_a_radio_that_does_not_report_has_one_noise_stream_unless_told(reports, stated, streams):
+    for offered in (1, 2, 3):
+        world = World(low(radio={"noise_streams": stated}), 0)
+        world.radio.reports = reports
+        world.radio.cable.write(encode_weights(np.full((4, 1 + offered), 0.01 + 0j)))
+        world.advance_to(0.1)
+        assert world.radio.signal_on == (offered == streams)
+
+
 class Talk:
     def __init__(self, hal):
         self.link, self.now_s = cable(), 0.0

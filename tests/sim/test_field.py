@@ -15,10 +15,11 @@ from nullwing.sim.channel import TrueChannel
 from nullwing.sim.estimator import Estimator
 from nullwing.sim.own_models import load_patterns
 from nullwing.sim.vehicle import Motion
+from nullwing.sim.vibration import Vibration
 from nullwing.solver.model.channel import LineOfSight, bob_site
 from nullwing.solver.model.frames import Pose
 from tests.helpers import low
-from tests.quick import MOVABLE, QuickTrial
+from tests.quick import MOVABLE, QuickTrial, in_the_field
 
 LAYOUT_M = np.array([[0, 0], [0.001, 0.006], [0.008, -0.002], [-0.007, 0.009]])
 CLEAN = FieldConfig(scatter_db=-200, back_lobe_db=-200)
@@ -56,6 +57,38 @@ def test_the_airframe_scatters_as_much_as_it_is_set_to():
         Dipoles(FieldConfig(back_lobe_db=-200), Random(0))(LAYOUT_M, 0.01)(below(2000)) - clean
     )
     assert 10 * math.log10(np.mean(np.abs(scattered) ** 2)) == pytest.approx(-25, abs=0.5)
+
+
+def test_behind_the_plate_each_antenna_has_a_back_lobe_of_its_own_phase():
+    behind = below(2000) * [1, 1, -1]
+    lobed = CLEAN.model_copy(update={"back_lobe_db": -18, "coupling": 0})
+    fields = Dipoles(lobed, Random(0))(LAYOUT_M, 0.01)
+    assert 10 * math.log10(np.mean(np.abs(fields(behind)) ** 2)) == pytest.approx(-18, abs=1)
+    over_ideal = fields(behind) * np.exp(-2j * np.pi * behind[:, :2] @ LAYOUT_M.T / 0.01)
+    assert abs(np.mean(np.sign(over_ideal[:, 1] / over_ideal[:, 0]))) < 0.5
+    np.testing.assert_allclose(np.abs(fields(np.array([[0.0, 0, -1]]))), 1)
+
+
+def test_the_rotors_shake_the_antennas_as_hard_as_they_are_set_to():
+    vibration = Vibration(3.0, 4, Random(0))
+    offsets_m = np.array([vibration.offsets_m(step * 1e-4) for step in range(2000)])
+    accelerations = np.diff(offsets_m, 2, axis=0) / 1e-4**2
+    np.testing.assert_allclose(accelerations.std(axis=0), 3.0, rtol=0.05)
+
+
+def test_vibration_turns_each_antennas_phase_only_while_the_motors_run():
+    quick = in_the_field()
+    channel = quick.world.true_channel(quick.scenario)
+    hover = Motion((0, 0, 30), (0, 0, 0), (0, 0, 0), (0, 0, 0))
+
+    def shaken_deg():
+        before = channel.gains(hover, LAYOUT_M)[0]
+        quick.run(0.02)
+        return np.angle(channel.gains(hover, LAYOUT_M)[0] / before, deg=True)
+
+    assert not shaken_deg().round(9).any()
+    quick.until(lambda: quick.stack.armed)
+    assert 0.1 < np.ptp(shaken_deg()) < 5
 
 
 def test_a_model_is_asked_in_the_arrays_own_frame():

@@ -12,11 +12,13 @@ from nullwing.config.load import load_scenario
 from nullwing.config.sim import FieldConfig
 from nullwing.sim.antennas import TrueAntennas
 from nullwing.sim.channel import TrueChannel
+from nullwing.sim.judge import FixedPlans, Judge
 from nullwing.sim.own_models import load_rays
 from nullwing.sim.reflections import Reflections
 from nullwing.sim.vehicle import Motion
 from nullwing.sim.world import World
 from tests.helpers import low
+from tests.quick import QuickTrial
 
 SOURCE_M = np.array([4.0, -7.0, 30.0])
 WALL = {"from_m": [-50, 45], "to_m": [50, 35], "height_m": 15}
@@ -109,6 +111,19 @@ def test_a_site_model_takes_the_worlds_place_and_the_ideal_radio_then_says_that_
         np.testing.assert_allclose(heard["bob"], gains[0])
         assert not world.radio.ideal
     assert World(low(), 0).radio.ideal
+
+
+def test_the_judge_gives_bobs_rate_and_the_best_eves_while_the_signal_is_on():
+    quick = QuickTrial(sim={"world": "field"}, array={"mode": "fmm"}, aav={"altitude_m": 10})
+    judge = Judge(quick.scenario, quick.world)
+    off = judge.observe(None)
+    assert off["bob_rate"] is None and off["eve_rate"] is None
+    plan = quick.transmit().run(0.1).trial.current.plan
+    on = judge.observe(
+        FixedPlans(plan.weights, plan.antenna_positions_m, np.zeros(3), plan.weights)
+    )
+    assert on["bob_rate"] - on["eve_rate"] == pytest.approx(quick.true_rate) == on["secrecy_rate"]
+    assert on["eve_rate"] > 0
 
 
 @pytest.mark.parametrize(
