@@ -23,7 +23,7 @@ LOCK_DB, HEADER_DB = -20.0, 0.0  # the pilots' SNR at which it finds frames, and
 _BITS = {"qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
 
 
-class Arrivals(NamedTuple):
+class ArrivingFrames(NamedTuple):
     """At one receiver, in each of the F frames' times that a reading spans."""
 
     signal_w: Floats  # (F,)
@@ -41,7 +41,7 @@ class FrameReader:
         self._rng = np.random.default_rng(rng.getrandbits(64))
         self._earlier: deque[Floats] = deque(maxlen=POOLED_READINGS - 1)
 
-    def reading(self, arrivals: Arrivals) -> dict[str, object]:
+    def reading(self, arrivals: ArrivingFrames) -> dict[str, object]:
         signal_w, masking_w, noise_w, pilots, sent_s = arrivals
         pilots_w = (pilots.real**2 + pilots.imag**2).sum(axis=1) / pilots.shape[1]
         power_w = signal_w + masking_w + noise_w

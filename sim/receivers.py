@@ -15,7 +15,7 @@ from nullwing.sim.antennas import TrueAntennas
 from nullwing.sim.cable import Cable
 from nullwing.sim.channel import TrueChannel
 from nullwing.sim.radio import PILOT_SHARE, SimRadio
-from nullwing.sim.readings import Arrivals, FrameReader, decibels
+from nullwing.sim.readings import ArrivingFrames, FrameReader, decibels
 from nullwing.sim.reflections import Rays
 from nullwing.sim.vehicle import STEP_S, Motion
 
@@ -142,11 +142,11 @@ class SimReceivers:
             distorted_w = np.where(singly_w, singly_w, PILOT_SHARE * pilots_w)
             noise_w = self.ears.noises_w[name] + self.ears.distortion * distorted_w
             masking_w = beamed_w[:, 1:].sum(axis=1)
-            arrivals = Arrivals(beamed_w[:, 0], masking_w, noise_w, heard_pilots, sent_s)
+            arrivals = ArrivingFrames(beamed_w[:, 0], masking_w, noise_w, heard_pilots, sent_s)
             reading = self._reading(name, arrivals, singly_w)
             self._under_way.append((middle_s + self._delay_s, reading))
 
-    def _reading(self, name: str, arrivals: Arrivals, singly_w: Floats) -> dict[str, object]:
+    def _reading(self, name: str, arrivals: ArrivingFrames, singly_w: Floats) -> dict[str, object]:
         """The power's error is set against `singly_w`, which antennas of unrelated phases bring."""
         rng = self._rng
         error = complex(rng.gauss(0, self._deviation), rng.gauss(0, self._deviation))

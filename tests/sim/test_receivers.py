@@ -10,7 +10,7 @@ from benchmarks.impairments import Case
 from benchmarks.readings import Comparison, differences
 from nullwing.drivers.waveform.frame import PILOT_SHARE
 from nullwing.sim import radio
-from nullwing.sim.readings import Arrivals, FrameReader
+from nullwing.sim.readings import ArrivingFrames, FrameReader
 from nullwing.sim.vehicle import STEP_S
 from nullwing.sim.world import World
 from tests.helpers import low
@@ -20,7 +20,7 @@ from tests.quick import in_the_field
 def steady(case, pilots, frames=8):
     signal_w, *masking_w = np.abs(case.channel @ case.weights) ** 2
     powers_w = (np.full(frames, power_w) for power_w in (signal_w, sum(masking_w), case.noise))
-    return Arrivals(*powers_w, np.tile(pilots, (frames, 1)), [1.0] * frames)
+    return ArrivingFrames(*powers_w, np.tile(pilots, (frames, 1)), [1.0] * frames)
 
 
 @pytest.mark.parametrize(("sinr_db", "pilot_snr_db"), [(15, None), (-7, 25)], ids=["bob", "eve"])
