@@ -64,10 +64,10 @@ class SwayingHover:
 
     def learn(self) -> None:
         antennas_m, pose = self._plan.antenna_positions_m, self._pose
-        seen, noise = self._channel.sight(pose, self._sites), np.full(len(antennas_m), 1e-3)
+        seen = self._channel.sight(pose, self._sites)
         for row, fields in enumerate(self._channel.array.response(seen.directions, antennas_m)):
-            level = 1 / seen.noise_w()[row]
-            self._filter.hear(Sounding(self._now_s, row, pose, np.zeros(6), fields, level, noise))
+            floor = seen.noise_w()[row]
+            self._filter.hear(Sounding(self._now_s, row, pose, np.zeros(6), fields, 1.0, floor))
         self._known = knowledge_of(self._filter, self._anchors, self._walls, self._now_s, pose)
 
     @property

@@ -151,7 +151,7 @@ class Reporter:
             f"From {len(message['errors_db'])} readings: the compass is "
             f"{-math.degrees(fitted.correction[5]):+.1f}° off, GPS or Bob's place "
             f"{math.hypot(*fitted.correction[:2]):.1f} m, and the fit is good to "
-            f"{message['error_db']:.0f} dB on readings that it has not seen"
+            f"{message['error_db']:.0f} dB"
         )
         self.event(now_s, "survey-fitted", text)
 

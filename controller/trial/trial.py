@@ -295,7 +295,6 @@ class Trial:
             rig.stages.status.positions_m if placed else None,
             due=self.state is State.TRANSMIT and wanted,
             steady=self.flight.settled,
-            drifting=self.flight.drifting,
             surveying=self.state is State.SURVEY and wanted,
             doubts=self.faults.muting | ({"released"} if self.custody.holder.released else set()),
         )

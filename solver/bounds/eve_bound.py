@@ -67,3 +67,32 @@ def highest_sinr(
         else:
             high, least_w = tilt, left_w + noise_w
     return float(most**2 / least_w)
+
+
+# ---- Near enough the same in closed form, for the searches. No guarantee rests on these. ----
+
+LEAST_UNFADED = 0.05  # of the aimed noise that arrives, however large the errors are
+
+
+@helper
+def fading(variance: float, surprisal: float) -> float:
+    """What errors of that variance take from an aimed stream's gain, at the bound."""
+    return (surprisal - 1.5) * variance
+
+
+@helper
+def even_masking(
+    gain: float, variance: float, stray: float, streams: int, surprisal: float
+) -> float:
+    """What is left, at the bound, of the gain with which so many even streams arrive.
+
+    The errors have that `variance` in all, of which the `stray` part masks her as well.
+    """
+    unfaded = gain * gain * streams / (gain * streams + surprisal * variance + 1e-30)
+    return unfaded + stray * diversity(streams, surprisal)
+
+
+@helper
+def diversity(streams: int, surprisal: float) -> float:
+    """Λ/(k·x), where (1 + x)⁻ᵏ = exp(−Λ): the share that is left of k streams that only stray."""
+    return surprisal / (streams * math.expm1(surprisal / streams))

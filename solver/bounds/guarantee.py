@@ -26,6 +26,7 @@ from nullwing.solver.model.priors import BOB_RISK
 from nullwing.solver.model.sampling import anchor_of, anchor_sites, eve_cells, surprisal
 
 MAX_CELLS = 1000
+GAIN_STEP = 2.5  # between the strengths of the direct ray that are tried
 BOB_SURPRISAL = -math.log(BOB_RISK)
 
 
@@ -69,7 +70,7 @@ class Guarantor:
         nearest = seen._replace(distances_m=seen.distances_m - self._radii_m)
         sinrs, worst = _sinrs(
             *(fields, weights, streams, cells.amplitude, cells.change),
-            *(nearest.noise_w() / known.gains[rows], seen.masked, known.stray_shares(seen, rows)),
+            *(nearest.noise_w() / known.gains[rows], seen.masked, *known.ray_and_stray(seen, rows)),
             *(rows, known.covariance, known.accuracy.distortion, self._surprisal),
         )
         return [
@@ -88,7 +89,8 @@ def _sinrs(
     change: Floats2,
     noises_w: Floats1,
     masked: Floats1,
-    stray_shares: Floats1,
+    least_gains: Floats1,
+    strays: Floats1,
     rows: Indices1,
     covariance: Complexes3,
     distortion: float,
@@ -111,11 +113,12 @@ def _sinrs(
                 masking_w += edge_power_w(amplitude[m, s], -change[m, s])
             _as_one_stream(fields[m], beam[1:], along)
             masking_error_w = _error_w(fields[m], along, covariance[rows[m]])
-            # With less of a stray field she may be better off, if she lies in a lobe like Bob's.
-            for stray in (stray_shares[m], 0.0):
-                for k in range(len(powers_w)):
-                    variances_w[k] = masked[m] * stray * powers_w[k]
-                direct = 1 - stray
+            # The direct ray may have any strength. A weak one is soon cancelled by the stray
+            # field, and a strong one stands clear of her own noise.
+            stray, direct = strays[m], least_gains[m]
+            for k in range(len(powers_w)):
+                variances_w[k] = masked[m] * stray * powers_w[k]
+            while True:
                 variances_w[0] = masked[m] * (direct * masking_error_w + stray * _power_w(along))
                 sinr = highest_sinr(
                     math.sqrt(direct) * signal,
@@ -128,6 +131,9 @@ def _sinrs(
                 )
                 if sinr > sinrs[c, 1] or math.isnan(sinr):
                     sinrs[c, 1], worst[c] = sinr, m
+                if not direct < 1:
+                    break
+                direct = min(direct * GAIN_STEP, 1.0)
     return sinrs, worst
 
 
@@ -140,7 +146,7 @@ def _least_at_bob(
     Only the half of an error's power that is in phase with the signal can lower it. Distortion
     masks the Eves too, but no bound leans on that.
     """
-    signal = leak_w = leak_error_w = singly_w = 0.0
+    signal = leak_w = leak_error_w = squares_w2 = singly_w = 0.0
     for s in range(len(beam)):
         field = 0j
         for n in range(len(fields)):
@@ -150,9 +156,11 @@ def _least_at_bob(
         if s:
             leak_w += power_of(field)
             leak_error_w += error_w
+            squares_w2 += error_w**2
         else:
             signal = abs(field) - math.sqrt(BOB_SURPRISAL * error_w / 2)
-    leak_w = edge_power_w(math.sqrt(leak_w), math.sqrt(BOB_SURPRISAL * leak_error_w))
+    leak_error_w += (BOB_SURPRISAL - 1) * math.sqrt(squares_w2)  # streams seldom peak together
+    leak_w = edge_power_w(math.sqrt(leak_w), math.sqrt(leak_error_w))
     return edge_power_w(signal, 0.0) / (leak_w + distortion * singly_w + noise_w)
 
 

@@ -30,7 +30,7 @@ LONGEST_SPAN_S = 0.2  # the most time that one reading stands for
 class Track(NamedTuple):
     """Of one receiver's readings."""
 
-    multipath: Floats  # the covariance of what changes from one to the next, in `contrasts`
+    multipath: Floats  # the covariance of what changes from one to the next, as if on the axis
     direction: Floats | None = None  # of the last
     heard_s: float = -math.inf
     outlier: Complexes | None = None  # the last one's innovation, if it was left out
@@ -93,10 +93,17 @@ class ArrayFilter:
         belief = self.belief
         return self.coupling.excitation(belief.complexes(COUPLING), belief.complexes(GAIN))
 
-    @property
-    def scatter(self) -> float:
-        """The power to expect of it, on the array's axis."""
-        return self.accuracy.scatter + self.coupling.left_out
+    def scatter(self, row: int) -> float:
+        """The power to expect of it at that receiver, as if on the array's axis.
+
+        As much again is taken to change slowly as has been seen to change between readings.
+        """
+        measured = np.trace(self.tracks[row].multipath) / max(self.contrasts.shape[1] - 1, 1)
+        return max(self.accuracy.scatter + self.coupling.left_out, 2 * float(measured))
+
+    def dimming(self, direction: Floats) -> float:
+        """How many times more a stray field counts in a (3,) direction than on the array's axis."""
+        return 1 / max(float(self.accuracy.least_gain(direction)), self.accuracy.scatter)
 
     # ---- Process noise: what time, and each event, make it forget ----
 
@@ -124,8 +131,7 @@ class ArrayFilter:
             turned_rad = math.dist(direction.tolist(), track.direction.tolist())
             waited_s = max(self.time_s - track.heard_s, 0.0)
             kept = math.exp(-turned_rad / priors.SCATTER_TURN_RAD - waited_s / priors.LOCAL_S)
-        variance = self.scatter / (self.scatter + float(self.accuracy.least_gain(direction)))
-        self.belief.fade((LOCAL, row), kept, variance / 2)
+        self.belief.fade((LOCAL, row), kept, self.scatter(row) * self.dimming(direction) / 2)
         if self._heading_rad is None:
             self._heading_rad = heading_rad
         swung_rad = math.remainder(heading_rad - self._heading_rad, math.tau)
@@ -187,8 +193,12 @@ class ArrayFilter:
         track = self.tracks[row]
         span_s = min(max(sounding.time_s - track.heard_s, 0.0), LONGEST_SPAN_S)
         (slopes,) = self.slopes(pose, site, row)
-        thermal = ((self.contrasts * sounding.noise) @ self.contrasts.conj().T).real / 2
-        shared, inverse = belief.weigh(slopes, track.multipath + thermal)
+        snrs = np.clip(np.abs(sounding.channel) ** 2 / sounding.floor, 1e-6, 1e12)
+        variances = len(snrs) / priors.PILOT_CELLS / snrs + priors.power(priors.BEST_READING_DB)
+        thermal = ((self.contrasts * variances) @ self.contrasts.conj().T).real / 2
+        dimming = self.dimming(seen.directions[0])
+        noise = dimming * track.multipath + thermal
+        shared, inverse = belief.weigh(slopes, noise)
         miss = (self.contrasts @ innovation).real
         excess = outlyingness(miss, inverse)
         fitted_s = sounding.time_s if excess <= 1 or track.outlier is None else track.fitted_s
@@ -196,7 +206,8 @@ class ArrayFilter:
         restarted = self.unlocked_s == priors.RELOCK_S
         left_out = excess > 1 and not (changed or restarted)
         self.tracks[row] = Track(
-            multipath=_measured(track.multipath, inverse, miss / max(excess, 1), span_s),
+            multipath=_measured(dimming * track.multipath, inverse, miss / max(excess, 1), span_s)
+            / dimming,
             direction=seen.directions[0],
             heard_s=sounding.time_s,
             outlier=innovation if left_out else None,
@@ -208,7 +219,7 @@ class ArrayFilter:
         if changed or restarted:
             self._start_again(row, innovation, changed and not restarted)
             miss = np.zeros_like(miss)
-            shared, inverse = belief.weigh(slopes, track.multipath + thermal)
+            shared, inverse = belief.weigh(slopes, noise)
         belief.update(shared, inverse, miss)
         if not row:
             self._note_bob(sounding, span_s)
@@ -230,13 +241,17 @@ class ArrayFilter:
     def _note_bob(self, sounding: Sounding, span_s: float) -> None:
         seen = self.channel.sight(sounding.pose, self.sites[:1], self.correction)
         (fields,) = self._fields(seen)
-        level = float(sounding.snr_per_w * seen.noise_w()[0] / np.mean(np.abs(fields) ** 2))
+        heard = np.sum(np.abs(sounding.channel) ** 2) / np.sum(np.abs(fields) ** 2)
+        power = float(heard * seen.noise_w()[0] / sounding.pilots_w)
+        level = power / sounding.floor
         self.level = _averaged(self.level or level, level, span_s / priors.LEVEL_S)
         self.unlocked_s = max(self.unlocked_s - max(span_s, 1e-3), 0.0)
         if sounding.surveying:
             residual = log_ratios(sounding.channel, fields)
             error = np.vdot(residual, residual).real / max(len(fields) - 1, 1)
-            self.coverage = self.coverage.with_reading(seen.directions[0], span_s, error, level)
+            self.coverage = self.coverage.with_reading(
+                seen.directions[0], span_s, error, level, power
+            )
 
     def _fields(self, seen: Sight) -> Complexes:
         response = self.channel.array.response(seen.directions, self.coupling.antennas_m)

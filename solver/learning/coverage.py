@@ -15,20 +15,20 @@ PRIOR_S = 0.3  # of readings near a direction count for as much as what was beli
 
 @dataclass(frozen=True)
 class Coverage:
-    """Each of R readings has a row: its direction, its seconds, its error and its level.
+    """Each of R readings has a row: its direction, its seconds, its error and two levels.
 
-    The error is what the array as learnt leaves out, as a share of the field's power. The level is
-    the power that arrived, over what the config's link budget gives.
+    The error is what the array as learnt leaves out, as a share of the field's power. The levels are
+    the pilots' SNR over what the link budget gives, and the same for their power in any unit.
     """
 
-    rows: Floats = field(default_factory=lambda: np.zeros((0, 6)))
+    rows: Floats = field(default_factory=lambda: np.zeros((0, 7)))
     current: bool = True  # False once the heading or the array has changed since the last of them
 
     def with_reading(
-        self, direction: Floats, span_s: float, error: float, level: float
+        self, direction: Floats, span_s: float, error: float, *levels: float
     ) -> "Coverage":
         """With one more row."""
-        return Coverage(np.vstack([self.rows, [*direction, span_s, error, level]]))
+        return Coverage(np.vstack([self.rows, [*direction, span_s, error, *levels]]))
 
     @property
     def directions(self) -> Floats:
@@ -56,6 +56,10 @@ class Coverage:
 
     @cached_property
     def _gains(self) -> Floats:
-        """Each level over the strongest, but for the peaks that reflections give."""
-        levels = self.rows[:, 5]
-        return np.minimum(levels / np.quantile(levels, 0.9), 1.0) if len(levels) else levels
+        """Each level over the strongest, but for the peaks that reflections give.
+
+        Distortion flatters the SNR of a weak one, and a receiver's AGC its power. The lower counts.
+        """
+        levels = self.rows[:, 5:]
+        strongest = np.quantile(levels, 0.9, axis=0) if len(levels) else 1.0
+        return np.asarray(np.min(levels / strongest, axis=1, initial=1.0))

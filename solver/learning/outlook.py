@@ -22,7 +22,7 @@ def knowledge_of(
     pose: Pose,
     jumps: Floats | None = None,
 ) -> Knowledge:
-    """For that time and reported pose, at Bob and (A, 6) anchors. `jumps` is as for a `Sounding`."""
+    """For that time and reported pose, at Bob and (A, 6) anchors. `jumps` is a `Sounding`'s."""
     ahead = learnt.copy()
     ahead.advance(time_s, jumps)
     accuracy, bob, correction = ahead.accuracy, ahead.tracks[0], ahead.correction
@@ -35,7 +35,7 @@ def knowledge_of(
 
     slopes = ahead.slopes(pose, sites, 0)
     moments = (slopes @ ahead.belief.covariance) @ slopes.mT
-    moments[0] += heard * bob.multipath
+    moments[0] += heard * ahead.dimming(seen.directions[0]) * bob.multipath
     # A shift that GPS cannot account for may be Bob's own, and then the Eves do not share it.
     shift_m = math.hypot(correction[0], correction[1])
     if shift_m > MISPLACED_SIGMAS * accuracy.position_m:
@@ -48,8 +48,7 @@ def knowledge_of(
     count = covariance.shape[1]
     reflections = accuracy.clutter + reflected(walls, pose.position_m, sites[:, :3])
     covariance[0] += (1 - heard) * reflections[0] / bobs_gain * np.eye(count)
-    at_bob = heard * bobs_gain * np.trace(bob.multipath) / max(count - 1, 1)
-    scatter = max(ahead.scatter, ahead.coverage.stray, at_bob)
+    scatter = max(ahead.scatter(0), ahead.coverage.stray)
     visited, gains = ahead.coverage.towards(seen.directions[1:], accuracy)
 
     level = ahead.level or 1.0
@@ -68,7 +67,8 @@ def knowledge_of(
         excitation=ahead.excitation,
         bob_factors=ahead.factors(0),
         covariance=with_curvature(covariance),
-        stray=np.append(0.0, (scatter + reflections[1:]) / gains),
+        stray=np.append(0.0, scatter + reflections[1:]),
+        visited_gain=np.append(1.0, gains),
         gains=levels,
         bob_m=ahead.sites[0, :2] if ahead.walk else None,
     )

@@ -17,8 +17,8 @@ class Sounding(NamedTuple):
     pose: Pose  # as reported for then
     jumps: Floats  # (6,): the sum of the variances of all the estimate's jumps until then
     channel: Complexes  # (N,), over the calibration's chains, up to a common factor
-    snr_per_w: float  # of the pilots, over the power that they were sent with
-    noise: Floats  # (N,): the variance of each entry of `channel`, as a share of its power
+    pilots_w: float  # the power that its pilots were sent with
+    floor: float  # the receiver's noise, in the units of `channel` squared
     surveying: bool = False
 
 

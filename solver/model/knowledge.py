@@ -9,6 +9,7 @@ from nullwing.config.arrays import Complexes, Floats
 from nullwing.solver.model.accuracy import Accuracy
 from nullwing.solver.model.channel import LineOfSight, Sight, with_bob_at
 from nullwing.solver.model.frames import Pose
+from nullwing.solver.model.priors import OTHER_RAY_DB, OTHER_RAY_EXPONENT, power
 
 
 class Basis(StrEnum):
@@ -34,6 +35,7 @@ class Knowledge(NamedTuple):
     # (1 + A,): the power of the *stray field*, the scatter and reflections whose phase nobody
     # knows, over the direct ray's on the array's axis. Bob's is in his covariance.
     stray: Floats
+    visited_gain: Floats  # (1 + A,): what a survey has shown, as a multiple of the `least_gain`
     gains: Floats  # (1 + A,), over the link budget: the least at Bob, and the most at an Eve
     bob_m: Floats | None = None  # (2,), where he is, if he has left the scenario's place
 
@@ -56,13 +58,16 @@ class Knowledge(NamedTuple):
             fields[0] *= self.bob_factors
         return seen, fields
 
-    def stray_shares(self, seen: Sight, rows: np.ndarray) -> Floats:
-        """The most of each one's field that can be stray, (M,), given its (M,) row of errors.
+    def ray_and_stray(self, seen: Sight, rows: np.ndarray) -> tuple[Floats, Floats]:
+        """For Eves with those (M,) rows of errors: the least power of the direct ray, and that of
+        the stray field, each (M,).
 
-        The direct ray fades off the array's axis and the stray field does not, so this nears 1.
+        Where the one fades under the other nothing is known, and a strong ray may take its place.
         """
+        gains = self.accuracy.least_gain(seen.directions) * self.visited_gain[rows]
         stray = self.stray[rows]
-        return np.asarray(stray / (stray + self.accuracy.least_gain(seen.directions)))
+        stray = stray + power(OTHER_RAY_DB) * (stray / (stray + gains)) ** OTHER_RAY_EXPONENT
+        return np.minimum(np.maximum(gains, stray / 10), 1.0), stray
 
     def corrected(self, pose: Pose) -> Pose:
         """The best estimate of the true pose."""

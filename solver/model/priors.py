@@ -7,14 +7,17 @@ ray on the array's axis. "Chosen" means set on the tuning sites of `benchmarks.s
 import numpy as np
 
 # ---- The risks ----
-EVE_RISK = 0.01  # that some Eve beats her bound in a step. Chosen
-BOB_RISK = 0.01  # that Bob falls under his, before any reading has calibrated it. Chosen
-MARGIN_WINDOW_S = (
-    10.0  # the worst miss of so long is the margin: 100 readings, so 1 in 101 is worse
-)
-CALIBRATING_S = 3.0  # of readings, before a margin may raise Bob's bound in full. Chosen
+# Each side's bound alone may fail so often. The other side is then seldom at its own bound, and
+# the priors below are cautious, so the guarantee fails in under 1% of steps.
+EVE_RISK = 0.1  # that some Eve beats hers in a step, were all those priors at their worst. Chosen
+BOB_RISK = 0.05  # that Bob falls under his. Chosen
+EVE_SLACK = 0.5  # the share of her bound by which the best Eve usually stays under it, at the least
+MARGIN_WINDOW_S = 10.0  # of readings, from which the margin is taken: about 100 of them
+CALIBRATING_S = 3.0  # of readings, before the margin may raise Bob's bound in full. Chosen
+MOST_CREDIT_DB = 8.0  # by which it may: all that the priors on gain and distortion take from it
+BOB_CAUTION = 4.0  # searches take his errors at so many times their variance; −ln BOB_RISK is 3
 OUTLIER_SIGMAS = 4.5  # beyond its usual size, an innovation is an outlier: under 1 in 10⁶ by chance
-CHANGE_S = 0.5  # outliers for so long are a change, and no longer bad readings. Chosen
+CHANGE_S = 1.0  # outliers for so long are a change, and no longer bad readings. Chosen
 
 # ---- The pose, unless [errors] or the autopilot says otherwise ----
 PLAIN_GPS_M = 1.5  # GPS_RAW_INT's accuracy with a plain fix
@@ -44,13 +47,15 @@ SCATTER_DB = -22.0  # off the airframe. Chosen: no measurement of it is publishe
 SCATTER_TURN_RAD = 0.04  # it is new after such a turn, for parts some 15 wavelengths away
 DISTORTION_DB = -30.0  # the EVM of a poor 28 GHz array
 GAIN_MARGIN_DB = 2.5  # by which the link budget may be off, either way. Chosen
-ELEMENT_EXPONENT = 3  # gain fades as cos³ of the angle off the axis, as along a dipole over a plate
+ELEMENT_EXPONENT = 3.5  # at worst, gain is cos to this power: along a dipole that is near its plate
 LEAST_COSINE = 0.05  # 87° off the axis, beyond which it has nothing left to fade
 
 # ---- The site, unless [surroundings] says otherwise ----
-# What reflects to an Eve. Bare ground gives −25 dB at a tripod, and a concrete wall −8 dB; a single
-# ray has no long tail, so a far weaker Gaussian field covers it. Chosen
-CLUTTER_DB = {"open": -23.0, "field": -16.0, "built-up": -10.0}
+# What reflects to an Eve whose own ray is clear. In a field, that is two cars 30 m from her, by the
+# radar equation; among buildings, the other rays are 5 to 16 dB down (arXiv 2007.11502).
+CLUTTER_DB = {"open": -35.0, "field": -28.0, "built-up": -14.0}
+OTHER_RAY_DB = -10.0  # and where her own has faded: a wall's, or the ground's under a roof
+OTHER_RAY_EXPONENT = 3  # it comes in as this power of the stray field's share. Chosen
 WALL_TOLERANCE_M = 5.0  # a wall reflects so far past its edges, for diffraction and a rough map
 
 # ---- The readings ----
@@ -63,7 +68,7 @@ LEVEL_S = 1.0  # over which the strength of his pilots is averaged. Chosen
 FRESH_S = 0.6  # a reading speaks for so long after its frames: its delay, and three that are lost
 RELOCK_S = 1.2  # of readings, to find the chains again after the radio has restarted. Chosen
 PROBE_DB = -20.0  # for a probe that stands a metre from where the config says
-VISITED_DEG = 12.0  # a survey's reading speaks for directions so near, as a dipole's gain does
+VISITED_DEG = 15.0  # a survey's reading speaks for directions so near, as a dipole's gain does
 
 # ---- A Bob who walks ----
 PACE_M_PER_S = 2.2  # so, with the next, his pace changes by about 0.7 m/s in a second

@@ -23,8 +23,9 @@ _HEARD = 0.0, 0.0, 0.5, 0.0, 0.03, 0.0
 LEFT = {
     Basis.ASSUMED: (_UNHEARD, _UNHEARD),
     Basis.PARTLY: (_HEARD, (0.0, 2.0, 1.3, 1.0, 0.2, 1.0)),
-    Basis.MEASURED: (_HEARD, (0.0, 0.05, 0.5, 0.6, 0.1, 0.02)),
+    Basis.MEASURED: (_HEARD, (0.0, 0.05, 1.0, 1.0, 0.1, 0.02)),
 }
+VISITED_GAIN = 2.0  # what a survey usually finds, as a multiple of the least
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,11 @@ class Uncertainty:
     accuracy: Accuracy
     basis: Basis
     noise_streams: int = 1  # that the radio has
+
+    @property
+    def visited_gain(self) -> float:
+        """As in `Knowledge`."""
+        return VISITED_GAIN if self.basis is Basis.MEASURED else 1.0
 
     def spread(self, channel: LineOfSight, pose: Pose, sites: Floats) -> Spread:
         """For the (M, 6) sites of Bob and then Eves.
@@ -79,7 +85,9 @@ class Uncertainty:
         # Each of a direction's two axes takes half, but one of them may take nearly all of yaw's.
         turned = 0.75 * spread.direction[:, None, None] * (levers @ levers.T)
         gains = np.full(len(sites), accuracy.gain_margin)
-        gains[0] = bobs_gain / (accuracy.gain_margin if self.basis is Basis.ASSUMED else 1.0)
+        gains[0] = (
+            bobs_gain / accuracy.gain_margin if self.basis is Basis.ASSUMED else bobs_gain**0.5
+        )
         return Knowledge(
             basis=self.basis,
             accuracy=accuracy,
@@ -88,5 +96,6 @@ class Uncertainty:
             bob_factors=np.ones(count, complex),
             covariance=with_curvature(turned + own[..., None] * np.eye(count, dtype=complex)),
             stray=np.append(0.0, spread.stray[1:]),
+            visited_gain=np.full(len(sites), self.visited_gain),
             gains=gains,
         )

@@ -20,7 +20,7 @@ from nullwing.solver.motion.airspace import ACCELERATION, waypoint_area
 
 MAX_STOPS, APART = 8, 0.15  # in direction cosines
 MAX_COSINE = 0.87  # 60° from straight down; further out, the route grows far faster than the angle
-MAX_MISS_DEG = 20.0  # from further off, the readings near a stop count for less than one
+MAX_MISS_DEG = 20.0  # gusts and its own lean bring it some degrees nearer, to `VISITED_DEG`
 LEVELS, REACHES = 7, np.array([1, 0.96, 0.92, 0.88, 0.83, 0.76, 0.66, 0.5, 0.3])
 FLOOR_SHARE, LOWEST_M, CLEARANCE_M = 0.4, 10.0, 5.0
 DESCENT_M_PER_S = 1.5  # both autopilots' default limit

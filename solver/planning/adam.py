@@ -37,7 +37,8 @@ def crowding(antennas: Singles3, spacing: float, slopes: Singles3) -> Batch:
 def keep_noise_off(weights: SingleComplexes3, rescale: bool) -> None:
     """Takes out of (B, S, N) weights the part of each noise stream that Bob would hear.
 
-    That is its mean, since phases count from his. With `rescale`, each design's weights then get a norm of 1.
+    That is its mean, since phases count from his. With `rescale`,
+    each design's weights then get a norm of 1.
     """
     _, streams, count = weights.shape
     for b in range(len(weights)):

@@ -11,19 +11,23 @@ import numpy as np
 from nullwing.config.arrays import Floats, Floats1, Floats2, Singles2
 from nullwing.config.fast_math import DOUBLE_SERIES, SINGLE_SERIES, Series, cos_and_sin
 from nullwing.config.kernels import helper, kernel, unchecked
+from nullwing.solver.bounds.eve_bound import LEAST_UNFADED
 from nullwing.solver.model.accuracy import SOFTENING
 from nullwing.solver.model.array import Batch
 from nullwing.solver.model.priors import ELEMENT_EXPONENT, LEAST_COSINE
 from nullwing.solver.planning.objective import (
     AT_UNIT,
     CHAINS,
+    DIVERSITY,
+    EVEN,
     EXPONENT,
+    FADE,
     FADES,
     MASKED,
     PER_APERTURE,
     PER_CLOSENESS,
+    PER_STREAM,
     SATURATION,
-    STEEPENING,
     STRAY,
     TERMS,
     Objective,
@@ -36,8 +40,10 @@ LEAST_LOG_SHARE = -20.0
 LANES = 8  # a batch's receivers are padded to a multiple of this
 # The rows: `Objective.terms`; 1 for Bob alone; what `_forwards` finds; and what `_backwards` does.
 IS_BOB, UX, UY, UZ, NEARNESS, NOISE, HEARD, RATIO, BY_SIGNAL, BY_MASKING = range(TERMS, TERMS + 10)
-DIMMING, DIMMING_SLOPE, SPILL, SPILL_SLOPE = range(TERMS + 10, TERMS + 14)
-BY_UX, BY_UY, BY_UZ, BY_VARIANCE, BY_SHARE, FIELDS = range(TERMS + 14, TERMS + 20)
+DIMMING, DIMMING_SLOPE, SPILL = range(TERMS + 10, TERMS + 13)
+# The masking's slopes: by the signal and the noise as they arrive, and as they are sent; and by v.
+PER_ARRIVING, PER_HEARD, PER_SIGNAL, PER_NOISE, PER_SPILL = range(TERMS + 13, TERMS + 18)
+BY_UX, BY_UY, BY_UZ, BY_VARIANCE, BY_SHARE, FIELDS = range(TERMS + 18, TERMS + 24)
 # From FIELDS on: each stream's field, and then each antenna's response, as real and imaginary rows.
 
 
@@ -204,24 +210,41 @@ def _forwards(
     aperture, closeness, distorted = real(spread[0]), real(spread[1]), real(distortion)
     for m in range(size):  # How many times weaker an antenna is towards her than on its axis.
         cosine = max(-rows[UZ, m], real(LEAST_COSINE))
-        dimming = rows[FADES, m] / cosine**ELEMENT_EXPONENT
+        dimming = rows[FADES, m] / cosine ** real(ELEMENT_EXPONENT)
         rows[DIMMING, m] = dimming + one - rows[FADES, m]
         in_view = real(-rows[UZ, m] > real(LEAST_COSINE))
         rows[DIMMING_SLOPE, m] = in_view * real(ELEMENT_EXPONENT) * dimming / cosine
-    rows[NOISE, 0] *= rows[DIMMING, 0]  # an Eve is taken to get the most, and Bob the least
+    rows[NOISE, 0] *= np.sqrt(rows[DIMMING, 0])  # Bob's gain is a usual one, and not the least
     for m in range(size):
-        variance = rows[CHAINS, m] + rows[STRAY, m] * rows[DIMMING, m]
-        variance += rows[PER_APERTURE, m] * aperture + rows[PER_CLOSENESS, m] * closeness
-        steepened = rows[STEEPENING, m] * variance
-        saturated = one / (one + rows[SATURATION, m] * variance * (one + steepened))
-        rows[SPILL, m] = variance * (one + steepened) * saturated
-        rows[SPILL_SLOPE, m] = (one + steepened + steepened) * saturated * saturated
+        spill = rows[CHAINS, m] + rows[STRAY, m] * rows[DIMMING, m]
+        spill += rows[PER_APERTURE, m] * aperture + rows[PER_CLOSENESS, m] * closeness
+        # The noise masks her as an aimed stream, as what errors leave of one, or spread evenly.
+        heard, least, masked = rows[HEARD, m], real(LEAST_UNFADED), rows[MASKED, m]
+        unfaded = one / (one + spill * rows[PER_STREAM, m])
+        even = rows[EVEN, m] * unfaded + rows[DIVERSITY, m] * spill
+        even_slope = rows[DIVERSITY, m] - rows[EVEN, m] * rows[PER_STREAM, m] * unfaded * unfaded
+        aimed = heard - rows[FADE, m] * spill * noise >= least * heard + even * noise
+        rows[SPILL, m] = spill
+        rows[PER_HEARD, m] = masked * (one if aimed else least)
+        rows[PER_NOISE, m] = (
+            masked * (-rows[FADE, m] * spill if aimed else even) + rows[IS_BOB, m] * spill
+        )
+        per_spill = masked * (-rows[FADE, m] if aimed else even_slope) + rows[IS_BOB, m]
+        rows[PER_SPILL, m] = per_spill * noise
     for m in range(size):  # What errors spill counts where it hurts: as noise at Bob, else signal.
-        spill = rows[SPILL, m]
-        masking = rows[NOISE, m] * (signal + noise) + rows[MASKED, m] * rows[HEARD, m]
-        masking += rows[IS_BOB, m] * (spill * noise + distorted * (signal + noise))
-        re_m, im_m = rows[FIELDS, m], rows[FIELDS + 1, m]
-        total = masking + re_m * re_m + im_m * im_m + (one - rows[IS_BOB, m]) * spill * signal
+        spill = (one - rows[IS_BOB, m]) * rows[SPILL, m]
+        arriving = rows[FIELDS, m] ** 2 + rows[FIELDS + 1, m] ** 2
+        kept = one / (one + spill * rows[SATURATION, m])
+        against_own = one / (arriving + spill * kept * signal + real(1e-12))
+        excess = spill * (one - kept) * signal * against_own  # by which her own noise counts more
+        thermal = rows[NOISE, m] * (signal + noise) * against_own
+        rows[PER_ARRIVING, m] = -thermal * excess
+        rows[PER_SIGNAL, m] = thermal * spill * (one - kept - excess * kept)
+        rows[PER_SPILL, m] += thermal * signal * (one - (one + excess) * kept * kept)
+        rows[NOISE, m] *= one + excess
+        masking = (rows[NOISE, m] + rows[IS_BOB, m] * distorted) * (signal + noise)
+        masking += rows[PER_HEARD, m] * rows[HEARD, m] + rows[PER_NOISE, m] * noise
+        total = masking + arriving + spill * signal
         rows[RATIO, m] = total / masking
         rows[BY_SIGNAL, m], rows[BY_MASKING, m] = one / total, (one - total / masking) / total
     return signal, noise
@@ -244,15 +267,18 @@ def _backwards(
     streams, (signal, noise), distorted = (len(rows) - FIELDS) // 2 - count, sent, real(distortion)
     one, two, tau = real(1), real(2), real(2 * math.pi)
     for s in range(streams):
-        is_noise, re, im = real(s > 0), rows[FIELDS + 2 * s], rows[FIELDS + 2 * s + 1]
+        re, im = rows[FIELDS + 2 * s], rows[FIELDS + 2 * s + 1]
         for m in range(size):  # 1. Each field gives way to the derivative by it.
             is_bob, by_signal, by_masking = rows[IS_BOB, m], rows[BY_SIGNAL, m], rows[BY_MASKING, m]
-            by_power = two * (by_masking * rows[MASKED, m] if s else by_signal)
-            re[m], im[m] = by_power * re[m], by_power * im[m]
-            hurt = is_bob * is_noise * by_masking + (one - is_bob) * (one - is_noise) * by_signal
-            rows[BY_SHARE, m] = two * (
-                by_masking * (rows[NOISE, m] + is_bob * distorted) + hurt * rows[SPILL, m]
+            by_power = two * (
+                by_masking * rows[PER_HEARD, m]
+                if s
+                else by_signal + by_masking * rows[PER_ARRIVING, m]
             )
+            re[m], im[m] = by_power * re[m], by_power * im[m]
+            own = by_masking * rows[PER_NOISE if s else PER_SIGNAL, m]
+            own += real(s == 0) * by_signal * (one - is_bob) * rows[SPILL, m]
+            rows[BY_SHARE, m] = two * (by_masking * (rows[NOISE, m] + is_bob * distorted) + own)
         for n in range(count):  # 2. The weights, and what each adds to its antenna's phase.
             d, at = 3 + 2 * (count * (1 + s) + n), FIELDS + 2 * (streams + n)
             x, y, cosines, sines = design[d], design[d + 1], rows[at], rows[at + 1]
@@ -266,12 +292,15 @@ def _backwards(
                 by_phase[m] = (by_phase[m] if s else real(0)) + tau * (across * x - along * y)
     for m in range(size):
         is_bob, rows[BY_UX, m], rows[BY_UY, m] = rows[IS_BOB, m], 0, 0
-        rows[BY_VARIANCE, m] = rows[SPILL_SLOPE, m] * (
-            is_bob * rows[BY_MASKING, m] * noise + (one - is_bob) * rows[BY_SIGNAL, m] * signal
-        )
+        rows[BY_VARIANCE, m] = rows[BY_MASKING, m] * rows[PER_SPILL, m]
+        rows[BY_VARIANCE, m] += (one - is_bob) * rows[BY_SIGNAL, m] * signal
         by_dimming = rows[BY_VARIANCE, m] * rows[STRAY, m]
         by_dimming += (
-            is_bob * rows[BY_MASKING, m] * rows[NOISE, m] / rows[DIMMING, m] * (signal + noise)
+            is_bob
+            * rows[BY_MASKING, m]
+            * rows[NOISE, m]
+            / (two * rows[DIMMING, m])
+            * (signal + noise)
         )
         rows[BY_UZ, m] = by_dimming * rows[DIMMING_SLOPE, m]
     bob_x, bob_y, bob_z, bob_near = rows[UX, 0], rows[UY, 0], rows[UZ, 0], rows[NEARNESS, 0]

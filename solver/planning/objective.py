@@ -17,13 +17,14 @@ import numpy as np
 
 from nullwing.config.arrays import Complexes, Floats
 from nullwing.config.scenario import Scenario
+from nullwing.solver.bounds.eve_bound import diversity, fading
 from nullwing.solver.model.array import Batch, phasors
 from nullwing.solver.model.channel import LineOfSight, bob_site
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.plan import Plan
+from nullwing.solver.model.priors import BOB_CAUTION, OTHER_RAY_DB, power
 from nullwing.solver.model.sampling import fine_samples, surprisal
 from nullwing.solver.model.uncertainty import Uncertainty
-from nullwing.solver.tracking.view import BOB_CAUTION
 
 # The rows of `Objective.terms`. A receiver's place along the array's axes, her noise at unit
 # distance, her path loss's exponent, and whether artificial noise masks her:
@@ -31,8 +32,11 @@ X, Y, Z, AT_UNIT, EXPONENT, MASKED = range(6)
 # Her errors' variance v, at her bound: the chains'; for each squared wavelength of aperture; for
 # each unit of closeness; and the stray field's, over the antennas' gain if that fades off the axis.
 CHAINS, PER_APERTURE, PER_CLOSENESS, STRAY, FADES = range(6, 11)
-# What they spill to her is y/(1 + saturation·y), where y = v·(1 + steepening·v).
-STEEPENING, SATURATION, TERMS = range(11, 14)
+# What each unit of v takes from the aimed noise's gain. A v that is large because the direct ray
+# has faded brings only v/(1 + v·saturation) against her own noise. Even noise
+# would leave her with the gain even/(1 + v·per_stream) + v·diversity, as in `even_masking`.
+FADE, SATURATION, EVEN, PER_STREAM, DIVERSITY, TERMS = range(11, 17)
+EVEN_GAIN = 0.8  # at a typical place, beside other Eves at whom some of the noise is aimed
 
 
 class Objective:
@@ -121,14 +125,14 @@ class Objective:
         terms[STRAY] = spread.stray
         terms[CHAINS : STRAY + 1, 0] *= BOB_CAUTION
         terms[CHAINS : STRAY + 1, 1:] *= self._surprisal
+        terms[STRAY, 1:] /= errors.visited_gain
         terms[FADES] = errors.accuracy.directional
-        # An Eve of whom nothing is known gets Λ times her share of the signal. If k streams of
-        # noise mask her, they fade as well, and her SINR is k·(exp(Λ/k) − 1) times their ratio.
-        aimed_gain, streams = self.antennas / 2, self.even_streams
-        masked = terms[MASKED, 1:] * (self.streams > 1)
-        most = aimed_gain * streams * math.expm1(self._surprisal / streams)
-        terms[STEEPENING, 1:] = masked / aimed_gain
-        terms[SATURATION, 1:] = 1 / np.where(masked, most, self._surprisal)
+        streams = self.even_streams
+        terms[FADE, 1:] = fading(1 / self._surprisal, self._surprisal)
+        terms[SATURATION, 1:] = 1 / (self._surprisal * power(OTHER_RAY_DB))
+        terms[EVEN, 1:] = EVEN_GAIN * (streams > 1)
+        terms[PER_STREAM] = 1 / (EVEN_GAIN * streams)
+        terms[DIVERSITY, 1:] = diversity(streams, self._surprisal) / self._surprisal
         return terms
 
     def _paths_to_bob(self, pose: Pose, antennas_m: Floats) -> Complexes:

@@ -12,6 +12,7 @@ import numpy as np
 from nullwing.config.arrays import Complexes, Floats
 from nullwing.config.fast_math import power_of
 from nullwing.config.kernels import helper, unchecked
+from nullwing.solver.bounds.eve_bound import LEAST_UNFADED
 
 SHARPNESS = 60  # of the softened maximum over eavesdroppers, per nat
 FEW = 64  # receivers, among which choosing costs more than it saves
@@ -20,13 +21,15 @@ NOISE = 0  # all that is sent: her own noise
 SPILL = 1  # the signal that is sent: what errors add to it
 AIMED = 2  # the aimed noise that arrives
 EVEN = 3  # the even noise that is sent
+FADE = 4  # the aimed noise that is sent: what errors take from that which arrives
+COLUMNS = 5
 
 
 class Audience(NamedTuple):
     """Bob, then M eavesdropper positions."""
 
     steering: Complexes  # (1 + M, N): the field that a unit weight on each antenna gives each
-    hearing: Floats  # (1 + M, 4)
+    hearing: Floats  # (1 + M, COLUMNS)
     leak: Complexes  # L, (N, N): errors let vᴴ·L·v of each aimed stream reach Bob
 
 
@@ -46,16 +49,16 @@ def ratios_of(
     full power; without, a norm of 1 is full power.
     """
     (count, streams, antennas), size = candidates.shape, len(steering)
-    assert steering.shape[1] == antennas and hearing.shape == (size, 4) and size > 0
+    assert steering.shape[1] == antennas and hearing.shape == (size, COLUMNS) and size > 0
     assert leak.shape == (antennas, antennas) and len(evens) == count
     # Each row runs along the receivers, so that several are worked out at once.
-    parts, columns = np.empty((antennas, 2, size)), np.empty((4, size))
+    parts, columns = np.empty((antennas, 2, size)), np.empty((COLUMNS, size))
     for m in range(size):
-        for k in range(4):
+        for k in range(COLUMNS):
             columns[k, m] = hearing[m, k]
         for n in range(antennas):
             parts[n, 0, m], parts[n, 1, m] = steering[m, n].real, steering[m, n].imag
-    ratios, field, masking = np.empty((count, size)), np.empty((2, size)), np.empty(size)
+    ratios, field, noise = np.empty((count, size)), np.empty((2, size)), np.empty(size)
     arriving, powers = np.empty((streams, size)), np.empty(streams)
     for c in range(count):
         for s in range(streams):
@@ -76,15 +79,17 @@ def ratios_of(
             for m in range(size):
                 arriving[s, m] = field[0, m] ** 2 + field[1, m] ** 2
             arriving[s, 0] += leaked
-        even = evens[c] ** 2
-        sent = powers.sum() + even if rescale else 1.0
-        for m in range(size):
-            masking[m] = columns[NOISE, m] * sent + columns[EVEN, m] * even
+        even, aimed, noise[:] = evens[c] ** 2, powers[1:].sum(), 0.0
+        sent = powers[0] + aimed + even if rescale else 1.0
         for s in range(1, streams):
             for m in range(size):
-                masking[m] += columns[AIMED, m] * arriving[s, m]
+                noise[m] += arriving[s, m]
         for m in range(size):
-            ratios[c, m] = 1 + (arriving[0, m] + columns[SPILL, m] * powers[0]) / masking[m]
+            unfaded = max(noise[m] - columns[FADE, m] * aimed, LEAST_UNFADED * noise[m])
+            masking = (
+                columns[NOISE, m] * sent + columns[AIMED, m] * unfaded + columns[EVEN, m] * even
+            )
+            ratios[c, m] = 1 + (arriving[0, m] + columns[SPILL, m] * powers[0]) / masking
     return ratios
 
 
@@ -128,7 +133,7 @@ def critical(
         if m == 0 or not ratios[m] < least:
             for n in range(steering.shape[1]):
                 kept[count, n] = steering[m, n]
-            for k in range(4):
+            for k in range(COLUMNS):
                 heard[count, k] = hearing[m, k]
             count += 1
     return kept[:count], heard[:count]

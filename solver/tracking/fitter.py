@@ -12,13 +12,14 @@ from nullwing.config.scenario import Scenario
 from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.knowledge import Knowledge
-from nullwing.solver.tracking.audience import EVEN, SPILL
+from nullwing.solver.tracking.audience import EVEN, FADE, SPILL
 from nullwing.solver.tracking.beamformer import Beamformer, share_used
 from nullwing.solver.tracking.newton import newton_step
 from nullwing.solver.tracking.view import View, Viewer
 
 CONVERGING_STEPS = 80
-LEAST_EVEN = 0.003  # in amplitude, since at 0 it has no slope to grow by
+# In amplitude. At 0 neither has a slope to grow by, so a bad moment would last for ever.
+LEAST_EVEN, LEAST_SIGNAL = 0.003, 0.1
 
 
 class Fit(NamedTuple):
@@ -132,15 +133,17 @@ def _improved(
         usual = math.sqrt(scales @ scales / len(scales))
         heard, scaled_hearing = _by_antenna(steering, 1 / scales), hearing.copy()
         for m in range(len(hearing)):
-            scaled_hearing[m, SPILL] /= usual**2
-            scaled_hearing[m, EVEN] /= usual**2
+            for column in (SPILL, EVEN, FADE):
+                scaled_hearing[m, column] /= usual**2
         scaled_leak = _by_antenna(leak, 1 / scales)
         for n, k in np.ndindex(leak.shape):
             scaled_leak[n, k] *= 1 / scales[n]
         scaled = _by_antenna(weights, scales)
+        signal = math.sqrt(np.vdot(scaled[0], scaled[0]).real)
+        scaled[0] *= max(LEAST_SIGNAL / signal, 1.0)
         scaled_even = max(even, LEAST_EVEN) * usual if len(even_streams) else 0.0
         norm = math.sqrt(np.vdot(scaled.ravel(), scaled.ravel()).real + scaled_even**2)
-        scaled = _by_antenna(weights, scales / norm)
+        scaled *= 1 / norm
         scaled, scaled_even = newton_step(
             heard, scaled_hearing, scaled_leak, scaled, scaled_even / norm
         )

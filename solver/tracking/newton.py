@@ -11,9 +11,11 @@ import numpy as np
 from nullwing.config.arrays import Complexes, Floats
 from nullwing.config.fast_math import power_of
 from nullwing.config.kernels import helper, unchecked
+from nullwing.solver.bounds.eve_bound import LEAST_UNFADED
 from nullwing.solver.tracking.audience import (
     AIMED,
     EVEN,
+    FADE,
     NOISE,
     SHARPNESS,
     SPILL,
@@ -91,7 +93,7 @@ def derivatives(
     gradient, form = np.zeros(size), np.empty((2, count, count), np.cdouble)
     blocks, by_even = np.zeros((2, count, count), np.cdouble), 0.0  # the signal's, and any noise's
     for m in range(len(steering)):
-        _forms(steering[m], hearing[m], leak, m == 0, form)
+        _forms(steering[m], hearing[m], leak, m == 0, weights, form)
         row, noise = 3 * m, hearing[m, NOISE]
         # Rows of A·w, for the total and then for the masking.
         vectors[row, -1] = vectors[row + 1, -1] = (noise + hearing[m, EVEN]) * even
@@ -137,10 +139,24 @@ def derivatives(
 
 @helper
 def _forms(
-    steering: Complexes, hearing: Floats, leak: Complexes, is_bob: bool, form: Complexes
+    steering: Complexes,
+    hearing: Floats,
+    leak: Complexes,
+    is_bob: bool,
+    weights: Complexes,
+    form: Complexes,
 ) -> None:
     """Fills in one receiver's A, without her own noise: for the signal, and for an aimed stream."""
+    arriving = sent = 0.0
+    for s in range(1, len(weights)):
+        field = 0j
+        for n in range(len(steering)):
+            field += steering[n] * weights[s, n]
+            sent += power_of(weights[s, n])
+        arriving += power_of(field)
+    faded = hearing[FADE] * sent > (1 - LEAST_UNFADED) * arriving
     for n, k in np.ndindex(leak.shape):
-        arriving = steering[n].conjugate() * steering[k]
-        form[0, n, k] = arriving + hearing[SPILL] * (n == k)
-        form[1, n, k] = hearing[AIMED] * (arriving + leak[n, k] * is_bob)
+        gain = steering[n].conjugate() * steering[k]
+        unfaded = LEAST_UNFADED * gain if faded else gain - hearing[FADE] * (n == k)
+        form[0, n, k] = gain + hearing[SPILL] * (n == k)
+        form[1, n, k] = hearing[AIMED] * (unfaded + leak[n, k] * is_bob)

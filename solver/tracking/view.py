@@ -1,7 +1,6 @@
 """Puts the guarantee's problem at one pose in the quadratic form that a Newton step can take."""
 
 import math
-import os
 from typing import NamedTuple
 
 import numpy as np
@@ -10,15 +9,19 @@ from nullwing.config.arrays import Complexes, Complexes2, Floats, Floats1
 from nullwing.config.fast_math import phasor, power_of
 from nullwing.config.kernels import helper, kernel
 from nullwing.config.scenario import Scenario
+from nullwing.solver.bounds.eve_bound import even_masking, fading
 from nullwing.solver.model.channel import LineOfSight, bob_site
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.knowledge import Knowledge
+from nullwing.solver.model.priors import BOB_CAUTION
 from nullwing.solver.model.sampling import anchor_of, anchor_sites, eve_samples, surprisal
-from nullwing.solver.tracking.audience import AIMED, EVEN, NOISE, SPILL, Audience
+from nullwing.solver.tracking.audience import AIMED, COLUMNS, EVEN, FADE, NOISE, SPILL, Audience
 
 MAX_POINTS = 300
-BOB_CAUTION = float(os.environ.get("CB", 3.0))  # times the variance of his errors
-NULL_WEIGHT = float(os.environ.get("NW", 2.0))
+STRENGTHS, GAIN_STEP = 4, 5.0  # of the direct ray: at most so many, about so far apart
+# At the bound a known leak m and an error e add as (m + e)², and so m² counts for more beside a
+# large e. This is the e² at which it counts one and a half times, and beyond which nearly twice.
+LARGE_SPILL = 0.02
 
 
 class View(NamedTuple):
@@ -51,18 +54,8 @@ class Viewer:
         noises = seen.noise_w() / known.gains[rows] / self._power_w
         noises[0] += known.accuracy.distortion * (bob @ bob) / len(bob)
         variances = np.einsum("ann->a", known.covariance).real[rows] / len(bob)
-        strays = known.stray_shares(seen, rows)
-        heard = _hearing(
-            steering,
-            even,
-            leak,
-            noises,
-            seen.masked,
-            variances,
-            strays,
-            self._surprisal,
-            NULL_WEIGHT,
-        )
+        errors = variances, *known.ray_and_stray(seen, rows), self._surprisal
+        heard = _hearing(steering, even, leak, noises, seen.masked, *errors)
         return View(Audience(*heard, leak), phases * self._chains, even)
 
 
@@ -93,38 +86,45 @@ def _hearing(
     noises: Floats1,
     masked: Floats1,
     variances: Floats1,
-    stray_shares: Floats1,
+    least_gains: Floats1,
+    strays: Floats1,
     surprisal: float,
-    null_weight: float,
 ) -> tuple[Complexes, Floats]:
     """The audience's steering and hearing, so that each Eve's SINR comes near her bound.
 
-    As in that bound, she is taken both with the most of a stray field, and with none.
+    As in that bound, she is taken with each of several strengths of the direct ray.
     """
     (size, count), streams = steering.shape, len(even)
-    kept, hearing = np.empty((2 * size, count), np.cdouble), np.zeros((2 * size, 4))
+    kept, hearing = (
+        np.empty((STRENGTHS * size, count), np.cdouble),
+        np.zeros((STRENGTHS * size, COLUMNS)),
+    )
     kept[0], hearing[0, NOISE], hearing[0, AIMED] = steering[0], noises[0], 1.0
     for k, n, j in np.ndindex(streams, count, count):
         hearing[0, EVEN] += (even[k, n].conjugate() * leak[n, j] * even[k, j]).real
-    # What is left, at the bound, of each watt of even noise that comes by the stray field alone.
-    diversity = surprisal / (streams * math.expm1(surprisal / streams)) if streams else 0.0
+    hearing[0, EVEN] *= (1 + (BOB_CAUTION - 1) / math.sqrt(max(streams, 1))) / BOB_CAUTION
     row = 1
     for m in range(1, size):
         even_gain = _gain(steering[m], even)
-        for stray in (stray_shares[m], 0.0):
-            direct = 1 - stray
-            spill = surprisal * (direct * variances[m] + stray)
-            weight = 1 + (null_weight - 1) * spill / (spill + 0.02)
-            aimed = direct * _unfaded(direct * count / 2, spill)
-            filled = direct * even_gain * _unfaded(direct * even_gain * streams, spill)
+        stray, direct = strays[m], least_gains[m]
+        for strength in range(STRENGTHS):
+            variance = direct * variances[m] + stray
+            spill = surprisal * variance
+            weight = 1 + spill / (spill + LARGE_SPILL * direct)
             for n in range(count):
                 kept[row, n] = steering[m, n] * math.sqrt(direct * weight)
             hearing[row, NOISE], hearing[row, SPILL] = noises[m], spill
-            hearing[row, AIMED] = masked[m] * aimed / (direct * weight)
-            hearing[row, EVEN] = masked[m] * (filled + diversity * stray)
+            hearing[row, AIMED], hearing[row, FADE] = (
+                masked[m] / weight,
+                fading(variance, surprisal) * weight,
+            )
+            if streams:
+                left = even_masking(direct * even_gain, variance, stray, streams, surprisal)
+                hearing[row, EVEN] = masked[m] * left
             row += 1
-            if stray == 0:
+            if direct >= 1:
                 break
+            direct = min(max(direct * GAIN_STEP, GAIN_STEP ** (strength + 2 - STRENGTHS)), 1.0)
     return kept[:row], hearing[:row]
 
 
@@ -137,9 +137,3 @@ def _gain(steering: Complexes, streams: Complexes) -> float:
             field += steering[n] * streams[k, n]
         gain += power_of(field)
     return gain
-
-
-@helper
-def _unfaded(gain: float, spill: float) -> float:
-    """About the share of a known masking that is left at the bound, where errors cancel some."""
-    return gain / (gain + spill + 1e-300)

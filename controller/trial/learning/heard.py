@@ -13,7 +13,7 @@ from nullwing.drivers.receivers import Reception
 from nullwing.solver.learning.soundings import Sounding
 from nullwing.solver.model.channel import bob_site, sites_of
 from nullwing.solver.model.frames import Pose
-from nullwing.solver.model.priors import BEST_READING_DB, PILOT_CELLS, power
+from nullwing.solver.model.priors import power
 from nullwing.solver.model.regions import region_of
 from nullwing.solver.tracking.tracker import Beam
 
@@ -59,7 +59,6 @@ def sounding_of(heard: Heard, row: int, calibration: Calibration | None) -> Soun
     if not steps or channel is None or steps[0].jumps.tolist() != steps[-1].jumps.tolist():
         return None
     channel = channel / calibration.chains if calibration else channel
-    snrs = np.clip(np.abs(channel) ** 2 / power(heard.reception.noise_db), 1e-6, 1e12)
     poses = np.array([np.concatenate(step.pose) for step in steps])
     poses[:, 5] = poses[0, 5] + (poses[:, 5] - poses[0, 5] + math.pi) % math.tau - math.pi
     mean = poses.mean(axis=0)
@@ -69,8 +68,8 @@ def sounding_of(heard: Heard, row: int, calibration: Calibration | None) -> Soun
         pose=Pose(mean[:3], mean[3:]),
         jumps=steps[0].jumps,
         channel=channel,
-        snr_per_w=float(snrs.mean()) * len(steps) / sum(step.pilots_w for step in steps),
-        noise=len(snrs) / PILOT_CELLS / snrs + power(BEST_READING_DB),
+        pilots_w=sum(step.pilots_w for step in steps) / len(steps),
+        floor=power(heard.reception.noise_db),
         surveying=steps[0].surveying,
     )
 

@@ -1,8 +1,8 @@
 """The one margin: by how much measured SINRs have lately beaten the bounds that were claimed.
 
-Each beam is made before its reading is, so a reading is a fair test of it. The worst of the last n
-misses is passed by the next with a chance of 1/(n + 1), whatever the errors are. That is conformal
-prediction. Bob's margin may raise his bound as well as lower it; a probe's only counts against us.
+Each beam is made before its reading is, so a reading is a fair test of it. Whatever the errors are,
+the kth worst of the last n misses is passed by the next with a chance of k/(n + 1). That is
+conformal prediction. Bob's margin may raise his bound as well; a probe's only counts against us.
 """
 
 import math
@@ -15,32 +15,42 @@ from nullwing.controller.trial.learning.heard import Heard, probes_in_regions, u
 from nullwing.solver.bounds.guarantee import RateBounds
 from nullwing.solver.learning.array_filter import LONGEST_SPAN_S
 from nullwing.solver.model.channel import sinrs
-from nullwing.solver.model.priors import CALIBRATING_S, FRESH_S, MARGIN_WINDOW_S, power
+from nullwing.solver.model.priors import (
+    BOB_RISK,
+    CALIBRATING_S,
+    EVE_SLACK,
+    FRESH_S,
+    MARGIN_WINDOW_S,
+    MOST_CREDIT_DB,
+    power,
+)
 
 WARN_RATE = 1.5
+MOST_HIDDEN = 0.5  # in bit/s/Hz, of a dip, by the averaging of one reading
 
 
 class _Misses:
-    """One receiver's, in bit/s/Hz. Its clock runs only while readings come, so silence lifts none."""
+    """One receiver's, in bit/s/Hz. Its clock runs only with readings, so silence lifts none."""
 
     def __init__(self) -> None:
+        self._recent: deque[tuple[float, float]] = deque()
         self.clock_s = 0.0
         self.heard_s = -math.inf  # when the frames of the last were sent
         self.unexplained = 0.0  # by how much the last measured rate beat what its pilots implied
-        self._peaks: deque[tuple[float, float]] = deque()  # each is above all that came after it
-
-    @property
-    def worst(self) -> float:
-        return self._peaks[0][1] if self._peaks else 0.0
+        self.worst = 0.0
+        self.usual = 0.0  # that which is passed with the chance `BOB_RISK`
 
     def add(self, sent_s: float, miss: float) -> None:
+        """The latest always counts, since it may be the first of many."""
         self.clock_s += min(max(sent_s - self.heard_s, 0.0), LONGEST_SPAN_S)
         self.heard_s = max(self.heard_s, sent_s)
-        while self._peaks and self._peaks[-1][1] <= miss:
-            self._peaks.pop()
-        self._peaks.append((self.clock_s, miss))
-        while self._peaks[0][0] < self.clock_s - MARGIN_WINDOW_S:
-            self._peaks.popleft()
+        self._recent.append((self.clock_s, miss))
+        while self._recent[0][0] < self.clock_s - MARGIN_WINDOW_S:
+            self._recent.popleft()
+        misses = sorted(each for _, each in self._recent)
+        rank = max(int(BOB_RISK * (len(misses) + 1)), 1)
+        self.worst = misses[-1]
+        self.usual = max(misses[-rank], miss)
 
 
 class Margin:
@@ -80,14 +90,19 @@ class Margin:
             self._calibrated_s += misses.clock_s - before_s
 
     def applied(self, now_s: float, rates: RateBounds) -> RateBounds:
-        """The bounds to claim."""
+        """The bounds to claim.
+
+        Bob dips under his usual margin now and then, by about twice as much as his readings show,
+        since each is a mean. What the Eves' slack would not make up of that is taken off as well.
+        """
         bob = self._misses[BOB]
-        credit = min(self._calibrated_s / CALIBRATING_S, 1.0) * (now_s - bob.heard_s <= FRESH_S)
-        probes = (misses.worst for name, misses in self._misses.items() if name != BOB)
-        return rates._replace(
-            bob=rates.bob - max(bob.worst, credit * bob.worst),
-            eve=rates.eve + max(0.0, 0.0, *probes),
-        )
+        dip = min(2 * (bob.worst - bob.usual), bob.worst - bob.usual + MOST_HIDDEN)
+        margin = bob.usual + max(dip - EVE_SLACK * rates.eve, 0.0)
+        trust = min(self._calibrated_s / CALIBRATING_S, 1.0) * (now_s - bob.heard_s <= FRESH_S)
+        credit = min(2 ** (trust * max(-margin, 0.0)), power(MOST_CREDIT_DB))
+        raised = math.log2(1 + credit * (2**rates.bob - 1))  # as an SINR, so that 0 stays 0
+        probes = [misses.worst for name, misses in self._misses.items() if name != BOB]
+        return rates._replace(bob=raised - max(margin, 0.0), eve=rates.eve + max([0.0, *probes]))
 
     def evidence(self) -> Iterator[tuple[str, str]]:
         for name, misses in self._misses.items():

@@ -117,7 +117,6 @@ class Transmission:
         steady: bool,
         surveying: bool,
         doubts: Set[str],
-        drifting: bool = False,
     ) -> None:
         """It goes out only if it is due and steady, with no `doubts`, and the gate agrees.
 
