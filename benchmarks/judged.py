@@ -95,7 +95,7 @@ def judged(reference, setting):
     return Judged(bob, eve, guaranteed, eve_bound, share_on, FAULTS.keys() & judged_events)
 
 
-HEADINGS = "| Case | Flights that send | True rate | Guaranteed | Held | Bob's gap | Eves' gap | Signal on |"
+HEADINGS = "| Case | Flights that send | True | Guaranteed | Held | Bob's gap | Eves' gap | On |"
 
 
 def table_row(name, flights):

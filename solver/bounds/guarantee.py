@@ -204,7 +204,8 @@ def _independent_powers_w(noises: Complexes) -> Floats:
     """Of the noise as orthogonal streams, strongest first. Two that are alike are but one."""
     if len(noises) < 2 or not math.isfinite(_power_w(noises.ravel())):
         return np.zeros(len(noises))
-    return np.maximum(np.linalg.eigvalsh(noises @ np.conj(noises).T)[::-1], 0.0)
+    powers_w: Floats = np.linalg.eigvalsh(noises @ np.conj(noises).T)
+    return np.maximum(powers_w[::-1], 0.0)
 
 
 @helper

@@ -6,6 +6,7 @@ from the reported pose plus its correction. docs/learning.md explains each part.
 
 import copy
 import math
+from collections.abc import Hashable
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -57,17 +58,18 @@ class ArrayFilter:
         self.unlocked_s = 0.0  # of Bob's readings that it still needs, after the radio restarted
         self._heading_rad: float | None = None  # for which the compass's error is known
         self._jumps = np.zeros(6)
-        variances = {
+        variances: dict[Hashable, Floats] = {
             BIAS: accuracy.pose_variances - accuracy.wander_variances,
             WANDER: accuracy.wander_variances,
             GAIN: self._gain_variances(math.hypot(accuracy.chain_deg, accuracy.cable_deg)),
             DRIFT: np.full(count, self._drift_variance),
             COUPLING: self.coupling.variances,
         }
-        local = {(LOCAL, row): np.zeros(2 * count) for row in range(len(sites))}
-        offset = np.full(2 * count, priors.power(priors.PROBE_DB))
-        offsets = {(OFFSET, row): offset for row in range(1, len(sites))}
-        self.belief = Belief({**variances, **local, **offsets})
+        for row in range(len(sites)):
+            variances[LOCAL, row] = np.zeros(2 * count)  # `turn` gives it its size
+        for row in range(1, len(sites)):
+            variances[OFFSET, row] = np.full(2 * count, priors.power(priors.PROBE_DB))
+        self.belief = Belief(variances)
         self.rearranged(None, sites)
 
     def copy(self) -> Self:
@@ -248,7 +250,7 @@ class ArrayFilter:
         self.unlocked_s = max(self.unlocked_s - max(span_s, 1e-3), 0.0)
         if sounding.surveying:
             residual = log_ratios(sounding.channel, fields)
-            error = np.vdot(residual, residual).real / max(len(fields) - 1, 1)
+            error = float(np.vdot(residual, residual).real) / max(len(fields) - 1, 1)
             self.coverage = self.coverage.with_reading(
                 seen.directions[0], span_s, error, level, power
             )
@@ -289,7 +291,7 @@ class ArrayFilter:
 
 
 def _measured(noise: Floats, inverse: Floats, innovation: Floats, span_s: float) -> Floats:
-    """A step of expectation-maximisation for the measurement noise R, given S⁻¹ and the innovation y.
+    """A step of expectation-maximisation for the measurement noise R, given an innovation y.
 
     It moves towards R + R·S⁻¹·(y·yᵀ − S)·S⁻¹·R, which is R when the innovations are as expected.
     """

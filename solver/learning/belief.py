@@ -75,7 +75,7 @@ class Belief:
 
 def outlyingness(innovation: Floats, inverse: Floats) -> float:
     """The one rule for outliers: over 1, it is one. `inverse` is S⁻¹, as `Belief.weigh` gives."""
-    sigmas = math.sqrt(max(innovation @ inverse @ innovation, 0.0))
+    sigmas = math.sqrt(max(float(innovation @ inverse @ innovation), 0.0))
     return sigmas / (math.sqrt(len(innovation)) + OUTLIER_SIGMAS)
 
 

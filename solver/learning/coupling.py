@@ -47,4 +47,4 @@ class Coupling:
         paths = self._array.response(directions, self.antennas_m)
         relative = paths[:, self._neighbours] * paths.conj()[..., None]
         by_coupling = np.eye(count)[..., None] * relative[:, None]
-        return by_pose, by_coupling.reshape(len(paths), count, -1)
+        return np.asarray(by_pose), by_coupling.reshape(len(paths), count, -1)

@@ -17,8 +17,8 @@ PRIOR_S = 0.3  # of readings near a direction count for as much as what was beli
 class Coverage:
     """Each of R readings has a row: its direction, its seconds, its error and two levels.
 
-    The error is what the array as learnt leaves out, as a share of the field's power. The levels are
-    the pilots' SNR over what the link budget gives, and the same for their power in any unit.
+    The error is what the array as learnt leaves out, as a share of the field's power. The levels
+    are the pilots' SNR over what the link budget gives, and the same for their power in any unit.
     """
 
     rows: Floats = field(default_factory=lambda: np.zeros((0, 7)))

@@ -86,7 +86,7 @@ class Objective:
         return pose, antennas_m, weights * self._paths_to_bob(pose, antennas_m).conj() * scale
 
     def design_of(self, plan: Plan) -> Floats:
-        """The (D,) design that is nearest to `plan`, as a start for another. It has no even noise."""
+        """The (D,) design that is nearest to `plan`, without its even noise, as a start."""
         antennas_m, pose = plan.antenna_positions_m, Pose(plan.waypoint_m, plan.attitude_rad)
         weights = plan.weights[: self.streams] * self._paths_to_bob(pose, antennas_m)
         (design,) = self.join(

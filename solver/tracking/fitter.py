@@ -188,4 +188,5 @@ def _repriced(
     for row in range(len(limits)):
         used = share_used(aimed, limits, row) + even**2 * share_used(spread, limits, row)
         new[row] = np.maximum(prices[row] * used, 1e-4)
-    return new / new.sum()
+    new /= new.sum()
+    return new

@@ -167,7 +167,7 @@ def _transmission(tables: dict[str, Columns]) -> Iterator[Line]:
         yield "The guarantee", rests_on(Counter(filter(None, beam["basis"])))
     if len(errors_db := tables["survey"]["error_db"]):
         error_db = 10 * np.log10(np.mean(10 ** (errors_db / 10)))
-        yield "Survey", f"{len(errors_db)} readings, fitted to {error_db:.0f} dB when withheld"
+        yield "Survey", f"{len(errors_db)} readings, fitted to {error_db:.0f} dB"
     spells = np.sum(np.diff(sent.astype(int), prepend=0) == 1)
     confirmed_s = (
         float(tables["radio"]["confirmed_s"][-1]) if len(tables["radio"]["time_s"]) else None

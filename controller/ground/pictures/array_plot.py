@@ -56,7 +56,7 @@ def draw_learnt_array(
         _draw_sky(axes, receivers)
         axes.set_title("The survey's readings", size=10)
         axes.legend(loc="center right", bbox_to_anchor=(-0.05, 0.5), frameon=False)
-        bottom[0].colorbar(dots, ax=axes, label="Error when withheld (dB)", extend="both")
+        bottom[0].colorbar(dots, ax=axes, label="What the fit leaves out (dB)", extend="both")
     return figure
 
 

@@ -101,10 +101,10 @@ def costs(channel: LineOfSight, errors: Uncertainty, plan: Plan) -> Iterator[str
     why = _region_cure(scenario, channel, errors, plan, dearest)
     yield f"of the regions, {scenario.region_name(dearest)} costs most, {rate:.1f} bit/s/Hz: {why}"
 
-    named = {
-        name: cost(accuracy=replace(errors.accuracy, **dict[str, Any].fromkeys(fields, 0.0)))
-        for name, (fields, *_) in ERRORS.items()
-    }
+    named = {}
+    for name, (fields, *_) in ERRORS.items():
+        zeros: dict[str, Any] = dict.fromkeys(fields, 0.0)
+        named[name] = cost(accuracy=replace(errors.accuracy, **zeros))
     name = max(named, key=named.__getitem__)
     if named[name] >= 0.05:
         yield f"of the errors, {name} costs most, {named[name]:.1f} bit/s/Hz: {_cure(errors, name)}"
