@@ -204,7 +204,7 @@ def _independent_powers_w(noises: Complexes) -> Floats:
     """Of the noise as orthogonal streams, strongest first. Two that are alike are but one."""
     if len(noises) < 2 or not math.isfinite(_power_w(noises.ravel())):
         return np.zeros(len(noises))
-    powers_w: Floats = np.linalg.eigvalsh(noises @ np.conj(noises).T)
+    powers_w = np.linalg.eigvalsh(noises @ np.conj(noises).T).astype(np.float64)
     return np.maximum(powers_w[::-1], 0.0)
 
 
