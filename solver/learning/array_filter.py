@@ -95,13 +95,17 @@ class ArrayFilter:
         belief = self.belief
         return self.coupling.excitation(belief.complexes(COUPLING), belief.complexes(GAIN))
 
-    def scatter(self, row: int) -> float:
-        """The power to expect of it at that receiver, as if on the array's axis.
+    @property
+    def usual_scatter(self) -> float:
+        """The power to expect of it before it is measured, on the array's axis."""
+        return self.accuracy.scatter + self.coupling.left_out
 
-        As much again is taken to change slowly as has been seen to change between readings.
+    def stray(self, row: int) -> float:
+        """The power of that receiver's stray field, as its readings show it, as if on the axis.
+
+        As much again is taken to change slowly as has been seen to change between them.
         """
-        measured = np.trace(self.tracks[row].multipath) / max(self.contrasts.shape[1] - 1, 1)
-        return max(self.accuracy.scatter + self.coupling.left_out, 2 * float(measured))
+        return 2 * float(np.trace(self.tracks[row].multipath)) / max(self.contrasts.shape[1] - 1, 1)
 
     def dimming(self, direction: Floats) -> float:
         """How many times more a stray field counts in a (3,) direction than on the array's axis."""
@@ -133,7 +137,8 @@ class ArrayFilter:
             turned_rad = math.dist(direction.tolist(), track.direction.tolist())
             waited_s = max(self.time_s - track.heard_s, 0.0)
             kept = math.exp(-turned_rad / priors.SCATTER_TURN_RAD - waited_s / priors.LOCAL_S)
-        self.belief.fade((LOCAL, row), kept, self.scatter(row) * self.dimming(direction) / 2)
+        variance = max(self.usual_scatter, self.stray(row)) * self.dimming(direction)
+        self.belief.fade((LOCAL, row), kept, variance / 2)
         if self._heading_rad is None:
             self._heading_rad = heading_rad
         swung_rad = math.remainder(heading_rad - self._heading_rad, math.tau)

@@ -10,8 +10,8 @@ from nullwing.config.surroundings import Wall
 from nullwing.solver.learning.array_filter import BIAS, ArrayFilter
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.knowledge import Basis, Knowledge, with_curvature
-from nullwing.solver.model.priors import FRESH_S, LOCAL_S, MISPLACED_SIGMAS
-from nullwing.solver.model.walls import reflected
+from nullwing.solver.model.priors import FRESH_S, LOCAL_S, MISPLACED_SIGMAS, SURVEYED_SHARE
+from nullwing.solver.model.walls import mirrored
 
 
 def knowledge_of(
@@ -46,10 +46,12 @@ def knowledge_of(
         covariance += np.outer(bob.outlier, bob.outlier.conj())
 
     count = covariance.shape[1]
-    reflections = accuracy.clutter + reflected(walls, pose.position_m, sites[:, :3])
-    covariance[0] += (1 - heard) * reflections[0] / bobs_gain * np.eye(count)
-    scatter = max(ahead.scatter(0), ahead.coverage.stray)
+    images = mirrored(accuracy.ground, walls, pose.position_m, sites[:, :3])
+    covariance[0] += (1 - heard) * (accuracy.clutter + images[0]) / bobs_gain * np.eye(count)
+    # An Eve's surroundings are never measured, but they are taken to be no kinder than Bob's.
     visited, gains = ahead.coverage.towards(seen.directions[1:], accuracy)
+    assumed = ahead.usual_scatter * np.where(visited, SURVEYED_SHARE, 1) + accuracy.clutter
+    stray = np.maximum(assumed, max(ahead.stray(0), ahead.coverage.stray)) + images[1:]
 
     level = ahead.level or 1.0
     # A weak level may be the fault of Bob's receiver, so no Eve is taken to share it.
@@ -67,7 +69,7 @@ def knowledge_of(
         excitation=ahead.excitation,
         bob_factors=ahead.factors(0),
         covariance=with_curvature(covariance),
-        stray=np.append(0.0, scatter + reflections[1:]),
+        stray=np.append(0.0, stray),
         visited_gain=np.append(1.0, gains),
         gains=levels,
         bob_m=ahead.sites[0, :2] if ahead.walk else None,

@@ -31,7 +31,8 @@ class Accuracy:
     drift_deg_per_min: float = 0.0
     coupling: float = 0.0  # between two antennas a wavelength apart
     scatter: float = 0.0  # off the airframe
-    clutter: float = 0.0  # off the ground, and whatever stands on it
+    ground: float = 0.0  # its mirror image
+    clutter: float = 0.0  # off whatever stands on it
     distortion: float = 0.0
     gain_margin: float = 1.0  # the antennas' gain may be off by this factor, either way
     directional: bool = False  # the antennas fade off their axis, as all real ones do

@@ -9,7 +9,7 @@ import numpy as np
 # ---- The risks ----
 # Each side's bound alone may fail so often. The other side is then seldom at its own bound, and
 # the priors below are cautious, so the guarantee fails in under 1% of steps.
-EVE_RISK = 0.1  # that some Eve beats hers in a step, were all those priors at their worst. Chosen
+EVE_RISK = 0.03  # that some Eve beats hers in a step. Chosen
 BOB_RISK = 0.05  # that Bob falls under his. Chosen
 EVE_SLACK = 0.5  # the share of her bound by which the best Eve usually stays under it, at the least
 MARGIN_WINDOW_S = 10.0  # of readings, from which the margin is taken: about 100 of them
@@ -44,6 +44,7 @@ DRIFT_DEG_PER_MIN = 1.0  # ten times that between two warm SDRs
 DRIFT_S = 1800.0  # how long a rate of drift lasts. Chosen
 COUPLING_DB = -23.0  # between dipoles under a plate, a wavelength apart, by induced EMF
 SCATTER_DB = -22.0  # off the airframe. Chosen: no measurement of it is published
+SURVEYED_SHARE = 0.5  # of that, the least to expect in a direction that a survey has found clean
 SCATTER_TURN_RAD = 0.04  # it is new after such a turn, for parts some 15 wavelengths away
 DISTORTION_DB = -30.0  # the EVM of a poor 28 GHz array
 GAIN_MARGIN_DB = 2.5  # by which the link budget may be off, either way. Chosen
@@ -54,8 +55,13 @@ LEAST_COSINE = 0.05  # 87° off the axis, beyond which it has nothing left to fa
 # What reflects to an Eve whose own ray is clear. In a field, that is two cars 30 m from her, by the
 # radar equation; among buildings, the other rays are 5 to 16 dB down (arXiv 2007.11502).
 CLUTTER_DB = {"open": -35.0, "field": -28.0, "built-up": -14.0}
-OTHER_RAY_DB = -10.0  # and where her own has faded: a wall's, or the ground's under a roof
+OTHER_RAY_DB = -13.0  # and where her own has faded: an unsaid concrete wall, as a `SINGLE_RAY`
 OTHER_RAY_EXPONENT = 3  # it comes in as this power of the stray field's share. Chosen
+GROUND_DB = (
+    -15.0
+)  # medium dry ground gives −5 (ITU-R P.2040), and an antenna hears 10 less downwards
+NULL_WIDTH_RAD = 0.3  # a ray so far off is no longer nulled, by antennas half a wavelength out
+SINGLE_RAY = 0.35  # one ray has no long tail, so a Gaussian field of this share covers it. Chosen
 WALL_TOLERANCE_M = 5.0  # a wall reflects so far past its edges, for diffraction and a rough map
 
 # ---- The readings ----

@@ -12,7 +12,7 @@ from nullwing.solver.model.channel import LineOfSight, bob_site
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.knowledge import Basis, Knowledge, with_curvature
 from nullwing.solver.model.sampling import anchor_sites
-from nullwing.solver.model.walls import reflected
+from nullwing.solver.model.walls import mirrored
 
 # Of each error's variance, the share that learning leaves: at Bob, and at an Eve. They are rounded
 # from what the filter reports in the simulator's field, and no guarantee rests on them. What is
@@ -23,7 +23,7 @@ _HEARD = 0.0, 0.0, 0.5, 0.0, 0.03, 0.0
 LEFT = {
     Basis.ASSUMED: (_UNHEARD, _UNHEARD),
     Basis.PARTLY: (_HEARD, (0.0, 2.0, 1.3, 1.0, 0.2, 1.0)),
-    Basis.MEASURED: (_HEARD, (0.0, 0.05, 1.0, 1.0, 0.1, 0.02)),
+    Basis.MEASURED: (_HEARD, (0.0, 0.05, 0.6, 1.0, 0.1, 0.02)),
 }
 VISITED_GAIN = 2.0  # what a survey usually finds, as a multiple of the least
 
@@ -63,13 +63,14 @@ class Uncertainty:
         drift_deg = errors.drift_deg_per_min * (2 + self.scenario.flight.duration_s / 60)
         phase_rad = math.radians(math.hypot(errors.chain_deg, errors.cable_deg, drift_deg))
         whole, wander = errors.pose_variances, errors.wander_variances
-        walls = reflected(self.scenario.surroundings.wall, pose.position_m, sites[:, :3])
+        walls = self.scenario.surroundings.wall
+        images = mirrored(errors.ground, walls, pose.position_m, sites[:, :3])
         return Spread(
             chains=chains * phase_rad**2,
             direction=pointing * (whole[3] + whole[0] / seen.distances_m**2)
             + (wander[5] + compass * (whole[5] - wander[5])) * (1 - seen.steepness**2),
             coupling=coupling * errors.coupling,
-            stray=scatter * errors.scatter + clutter * errors.clutter + walls,
+            stray=scatter * errors.scatter + clutter * errors.clutter + images,
         )
 
     def foreseen(self, channel: LineOfSight, pose: Pose, antennas_m: Floats) -> Knowledge:

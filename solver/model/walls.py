@@ -1,4 +1,4 @@
-"""What the config's walls reflect to each receiver."""
+"""What the ground and the config's walls reflect to each receiver."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from nullwing.config.arrays import Floats
 from nullwing.config.surroundings import Wall
-from nullwing.solver.model.priors import WALL_TOLERANCE_M, power
+from nullwing.solver.model.priors import NULL_WIDTH_RAD, SINGLE_RAY, WALL_TOLERANCE_M, power
 
 
 def reflected(walls: Sequence[Wall], source_m: Floats, places_m: Floats) -> Floats:
@@ -34,3 +34,21 @@ def reflected(walls: Sequence[Wall], source_m: Floats, places_m: Floats) -> Floa
         reaches = (detours_m2 >= 0) & (beyond_m < WALL_TOLERANCE_M)
         total += reaches * power(wall.reflection_db) * direct_m2 / (direct_m2 + np.abs(detours_m2))
     return total
+
+
+def off_the_ground(source_m: Floats, places_m: Floats) -> Floats:
+    """The same for a perfect mirror at z = 0, but only what a null on the direct ray misses.
+
+    That is next to nothing for a tripod, whose image lies in its own direction, and all for a roof.
+    """
+    rays_m = places_m - source_m
+    images_m = rays_m * [1, 1, 0] - np.outer(np.abs(places_m[:, 2]) + source_m[2], [0, 0, 1])
+    direct_m, mirrored_m = np.linalg.norm([rays_m, images_m], axis=2, keepdims=True)
+    apart = np.sum((rays_m / direct_m - images_m / mirrored_m) ** 2, axis=1)
+    return np.asarray(-np.expm1(-apart / NULL_WIDTH_RAD**2) * (direct_m / mirrored_m)[:, 0] ** 2)
+
+
+def mirrored(ground: float, walls: Sequence[Wall], source_m: Floats, places_m: Floats) -> Floats:
+    """The power of a stray field that covers both, (M,), if the ground reflects that share."""
+    rays = ground * off_the_ground(source_m, places_m) + reflected(walls, source_m, places_m)
+    return SINGLE_RAY * rays

@@ -84,6 +84,7 @@ def accuracy_of(
         coupling=power(stated.coupling_db, priors.COUPLING_DB),
         scatter=power(stated.scatter_db, priors.SCATTER_DB),
         distortion=power(stated.distortion_db, priors.DISTORTION_DB),
+        ground=power(None, priors.GROUND_DB),
         clutter=power(None, priors.CLUTTER_DB[scenario.surroundings.clutter]),
         gain_margin=priors.power(priors.GAIN_MARGIN_DB * real),
         directional=real,

@@ -36,21 +36,23 @@ class _Misses:
         self._recent: deque[tuple[float, float]] = deque()
         self.clock_s = 0.0
         self.heard_s = -math.inf  # when the frames of the last were sent
-        self.unexplained = 0.0  # by how much the last measured rate beat what its pilots implied
+        self.unexplained = 0.0  # the part of the last measured miss that its pilots did not show
         self.worst = 0.0
         self.usual = 0.0  # that which is passed with the chance `BOB_RISK`
 
-    def add(self, sent_s: float, miss: float) -> None:
-        """The latest always counts, since it may be the first of many."""
+    def add(self, sent_s: float, miss: float, measured: bool) -> None:
+        """The latest always counts, since it may be the first of many. Only one that is
+        `measured` is remembered."""
         self.clock_s += min(max(sent_s - self.heard_s, 0.0), LONGEST_SPAN_S)
         self.heard_s = max(self.heard_s, sent_s)
-        self._recent.append((self.clock_s, miss))
-        while self._recent[0][0] < self.clock_s - MARGIN_WINDOW_S:
+        while self._recent and self._recent[0][0] < self.clock_s - MARGIN_WINDOW_S:
             self._recent.popleft()
-        misses = sorted(each for _, each in self._recent)
+        misses = sorted([miss, *(each for _, each in self._recent)])
         rank = max(int(BOB_RISK * (len(misses) + 1)), 1)
         self.worst = misses[-1]
         self.usual = max(misses[-rank], miss)
+        if measured:
+            self._recent.append((self.clock_s, miss))
 
 
 class Margin:
@@ -73,21 +75,22 @@ class Margin:
         beam = step and (step.beam or step.withheld)
         if misses is None or step is None or beam is None or reception.clipping:
             return
+
+        def miss_at(sinr: float) -> float:
+            rate = math.log2(1 + sinr)
+            return beam.rates.bob - rate if receiver == BOB else rate - beam.rates.eve
+
         implied = None
         if (channel := usable_channel(reception)) is not None:
             noise_w = power(reception.noise_db) * step.pilots_w
-            implied = math.log2(1 + float(sinrs(channel, beam.weights, noise_w)))
+            implied = miss_at(float(sinrs(channel, beam.weights, noise_w)))
         if reception.sinr_db is not None:
-            rate = math.log2(1 + power(reception.sinr_db))
-            misses.unexplained = rate - (beam.rates.bob if implied is None else implied)
+            before_s, miss = misses.clock_s, miss_at(power(reception.sinr_db))
+            misses.unexplained = max(miss - (implied or 0.0), 0.0)
+            misses.add(step.time_s, miss, measured=True)
+            self._calibrated_s += (misses.clock_s - before_s) * (receiver == BOB)
         elif implied is not None:
-            rate = implied + misses.unexplained
-        else:
-            return
-        before_s = misses.clock_s
-        misses.add(step.time_s, beam.rates.bob - rate if receiver == BOB else rate - beam.rates.eve)
-        if receiver == BOB and reception.sinr_db is not None:
-            self._calibrated_s += misses.clock_s - before_s
+            misses.add(step.time_s, implied + misses.unexplained, measured=False)
 
     def applied(self, now_s: float, rates: RateBounds) -> RateBounds:
         """The bounds to claim.

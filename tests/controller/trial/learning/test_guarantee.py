@@ -87,7 +87,7 @@ def test_a_reading_that_contradicts_it_lowers_it_in_the_same_step(name, sinr_db,
     before = claimed(quick)
     assert (hears(quick, name, sinr_db) < before - 2) == falls
     assert ("claim-contradicted" in quick.run(0.02).faults) == falls
-    assert claimed(quick.run(12)) > before - 1.2 and quick.faults == {}
+    assert claimed(quick.run(13)) > before - 1.2 and quick.faults == {}
 
 
 def test_distortion_far_above_what_was_assumed_is_measured():
