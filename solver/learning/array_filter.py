@@ -211,7 +211,7 @@ class ArrayFilter:
             multipath=_measured(dimming * track.multipath, inverse, miss / max(excess, 1), span_s)
             / dimming,
             direction=seen.directions[0],
-            heard_s=sounding.time_s,
+            heard_s=max(sounding.time_s, track.heard_s),
             outlier=innovation if left_out else None,
             fitted_s=fitted_s,
             outlier_share=_averaged(track.outlier_share, left_out, span_s / priors.CALIBRATING_S),
