@@ -4,34 +4,26 @@ import math
 
 import numpy as np
 
-from nullwing.solver.bounds.guarantee import SIGMAS
-from nullwing.solver.learning.surprise import ADAPTING, RESTORING, SCALES
+from nullwing.solver.bounds.eve_bound import LEAST_UNFADED
+from nullwing.solver.bounds.guarantee import GAIN_STEP
+from nullwing.solver.model import priors
+from nullwing.solver.model.accuracy import closeness
+from nullwing.solver.model.frames import Pose
+from nullwing.solver.model.sampling import fine_samples, surprisal
+from nullwing.solver.planning.objective import EVEN_GAIN
 from nullwing.solver.tracking.audience import SHARPNESS
 
 
-def expected_rates(audience, candidates, rescale=True):
-    """(C, 1 + M) in nats. Scatter is noise at Bob, and signal at an Eve."""
-    noise, scatter, masked = audience.hearing.T
-    received, sent = np.abs(candidates @ audience.steering.T) ** 2, np.abs(candidates) ** 2
-    signal_power, noise_power = (
-        sent[:, 0].sum(axis=1)[:, None],
-        sent[:, 1:].sum(axis=(1, 2))[:, None],
-    )
-    is_bob = np.arange(len(noise)) == 0
-    masking = masked * received[:, 1:].sum(axis=1) + is_bob * scatter * noise_power
-    masking += noise * (signal_power + noise_power if rescale else 1)
-    return np.log1p((received[:, 0] + ~is_bob * scatter * signal_power) / masking)
+def complex_normal(rng, *shape):
+    """With a variance of 2."""
+    return rng.normal(size=(*shape, 2)) @ [1, 1j]
 
 
-def softened_rates(rates):
-    return rates[:, 0] - np.logaddexp.reduce(SHARPNESS * rates[:, 1:], axis=1) / SHARPNESS
+def power(values, axis=None):
+    return np.sum(np.abs(values) ** 2, axis=axis)
 
 
-def rounded(commands, full, gain_step_db, phase_bits):
-    gains_db, turns = 20 * np.log10(np.abs(commands) / full), np.angle(commands) / math.tau
-    gains_db = np.rint(gains_db / gain_step_db) * gain_step_db if gain_step_db else gains_db
-    turns = np.rint(turns * 2**phase_bits) / 2**phase_bits if phase_bits else turns
-    return full * 10 ** (gains_db / 20) * np.exp(1j * math.tau * turns)
+# ---- The array ----
 
 
 def response(directions, antennas_m, wavelength_m):
@@ -39,53 +31,23 @@ def response(directions, antennas_m, wavelength_m):
 
 
 def variation(directions, turns, antennas_m, weights, wavelength_m):
-    """The amplitude, its steepest slope, and its most change: each (M, S)."""
-    fields, sizes = response(directions, antennas_m, wavelength_m), np.abs(weights)
+    """The amplitude, and its most change: each (M, S)."""
+    fields = response(directions, antennas_m, wavelength_m)
+    sizes = np.abs(weights)
     centroids_m = sizes @ antennas_m / sizes.sum(axis=1, keepdims=True)
     levers = math.tau / wavelength_m * (antennas_m - centroids_m[:, None])
     by_direction = np.einsum("mn,sn,snk->msk", fields, 1j * weights, levers)
     slope = np.linalg.norm(np.stack([by_direction.real, by_direction.imag], 2), 2, axis=(2, 3))
     curvature = np.sum(sizes * np.sum(levers**2, axis=2), axis=1)
     change = slope * turns[:, None] + curvature * turns[:, None] ** 2 / 2
-    return np.abs(fields @ weights.T), slope, change
-
-
-def sources_of(antennas_m, ring_m):
-    return np.concatenate([antennas_m, (antennas_m[:, None] + ring_m).reshape(-1, 2)])
+    return np.abs(fields @ weights.T), change
 
 
 def fields(directions, antennas_m, known, wavelength_m):
     """As learnt, with Bob's first."""
-    sources_m = sources_of(antennas_m, known.ring_m)
-    found = response(directions, sources_m, wavelength_m) @ known.excitation
-    found[0] *= known.bob.factors
+    found = response(directions, antennas_m, wavelength_m) @ known.excitation
+    found[0] *= known.bob_factors
     return found
-
-
-def guarantee(seen, radii_m, rows, antennas_m, weights, known, wavelength_m):
-    """For one beam: Bob's least rate and any Eve's most, at each of the `SIGMAS`."""
-    sources_m, turns = sources_of(antennas_m, known.ring_m), np.arcsin(radii_m / seen.distances_m)
-    excited = weights @ known.excitation.T
-    amplitude, _, change = variation(seen.directions, turns, sources_m, excited, wavelength_m)
-    terms = fields(seen.directions, antennas_m, known, wavelength_m)[:, None] * weights
-    variance = np.einsum("msn,mnk,msk->ms", terms, known.covariance[rows], terms.conj()).real
-    singly_w = np.sum(np.abs(terms[0]) ** 2, axis=1)
-    variance[0] += known.bob.forgotten(seen.directions[0]) * singly_w
-    amplitude[0] = np.abs(terms[0].sum(axis=1))
-    noise_w = (
-        known.noise_scale[rows]
-        * seen.sites[:, 3]
-        * (seen.distances_m - radii_m) ** seen.sites[:, 4]
-    )
-    noise_w[0] += known.distortion * singly_w.sum()
-    bob, eve = [], []
-    for sigmas in SIGMAS:
-        raised = amplitude + change + sigmas * np.sqrt(variance)
-        lowered = np.maximum(amplitude - change - sigmas * np.sqrt(variance / 2), 0)
-        bob.append(np.log2(1 + lowered[0, 0] ** 2 / (np.sum(raised[0, 1:] ** 2) + noise_w[0])))
-        masking_w = seen.masked * np.sum(lowered[:, 1:] ** 2, axis=1) + noise_w
-        eve.append(np.log2(1 + raised[:, 0] ** 2 / masking_w)[1:].max())
-    return bob, eve
 
 
 def log_ratios(heard, expected):
@@ -94,16 +56,139 @@ def log_ratios(heard, expected):
     return logs - logs.mean()
 
 
-def across(by_tilt, inverse):
-    weighted = inverse @ by_tilt
-    return np.eye(len(inverse)) - by_tilt @ np.linalg.pinv(by_tilt.T @ weighted, 1e-10) @ weighted.T
+# ---- The search ----
 
 
-def adapted(scale, slopes, inverse, miss):
-    ratio = np.sum((miss @ inverse @ slopes) ** 2) / np.trace(slopes.T @ inverse @ slopes)
-    step = min(ratio - 1, 8) - RESTORING * math.log(scale)
-    return np.clip(scale * math.exp(ADAPTING * step), *SCALES)
+def design_rates(scenario, objective, design, eves):
+    """(1 + M,) in nats, as docs/solver.md has them, but in watts and metres."""
+    pose, antennas_m, weights = objective.physical(design)
+    sites = np.vstack([objective.bob, eves])
+    seen = objective.channel.sight(pose, sites)
+    received = np.abs(response(seen.directions, antennas_m, objective.wavelength_m) @ weights.T)
+    signal = received[:, 0] ** 2
+    aimed = power(received[:, 1:], axis=1)
+    own = sites[:, 3] * seen.distances_m ** sites[:, 4]
+    errors = objective.uncertainty
+    if errors is None:
+        return np.log1p(signal / (seen.masked * aimed + own))
+
+    overhead = Pose(np.append(sites[0, :2], scenario.altitudes_m[0]), pose.attitude_rad)
+    spread = errors.spread(objective.channel, overhead, sites)
+    layout = antennas_m / objective.wavelength_m
+    gains = errors.accuracy.least_gain(seen.directions)
+    shown = np.append(1.0, np.full(len(eves), errors.visited_gain))
+    variance = spread.chains + spread.stray / gains / shown
+    variance += spread.direction * math.tau**2 * layout.var(axis=0).sum()
+    variance += spread.coupling * closeness(layout).sum(axis=1).mean()
+    signal_w = power(weights[0])
+    noise_w = power(weights[1:])
+
+    at_bob = aimed[0] + priors.BOB_CAUTION * variance[0] * noise_w
+    at_bob += own[0] / math.sqrt(gains[0]) + errors.accuracy.distortion * power(weights)
+
+    nats = surprisal(scenario, np.vstack(fine_samples(scenario)))
+    streams = min(errors.noise_streams, len(layout) - 1)
+    even = EVEN_GAIN / (1 + nats * variance / EVEN_GAIN / streams) * (streams > 1)
+    even += variance * nats / (streams * math.expm1(nats / streams))
+    masking = np.maximum(
+        aimed - (nats - 1.5) * variance * noise_w, LEAST_UNFADED * aimed + even * noise_w
+    )
+    spilt = nats * variance * signal_w
+    saturated = spilt / (1 + variance / priors.power(priors.OTHER_RAY_DB))
+    inverses = seen.masked * masking / (signal + spilt) + own / (signal + saturated)
+    return np.log1p(np.append(signal[0] / at_bob, 1 / inverses[1:]))
 
 
-def complex_normal(rng, *shape):
-    return rng.normal(size=(*shape, 2)) @ [1, 1j]
+# ---- The tracker ----
+
+
+def expected_rates(audience, candidates, evens=0.0, rescale=True):
+    """(C, 1 + M) in nats, for (C, S, N) weights and (C,) amplitudes of even noise."""
+    own, spill, of_aimed, of_even, fade = audience.hearing.T
+    noises = candidates[:, 1:]
+    received = np.abs(candidates @ audience.steering.T) ** 2
+    arriving = received[:, 1:].sum(axis=1)
+    arriving[:, 0] += np.einsum("csn,nk,csk->c", noises.conj(), audience.leak, noises).real
+    signal = power(candidates[:, 0], axis=1)[:, None]
+    aimed = power(noises, axis=(1, 2))[:, None]
+    even = np.reshape(evens, (-1, 1)) ** 2
+    masking = of_aimed * np.maximum(arriving - fade * aimed, LEAST_UNFADED * arriving)
+    masking += of_even * even + own * (signal + aimed + even if rescale else 1)
+    return np.log1p((received[:, 0] + spill * signal) / masking)
+
+
+def softened_rates(rates, sharpness=SHARPNESS):
+    return rates[:, 0] - np.logaddexp.reduce(sharpness * rates[:, 1:], axis=1) / sharpness
+
+
+def rounded(commands, full, gain_step_db, phase_bits):
+    gains_db = 20 * np.log10(np.abs(commands) / full)
+    turns = np.angle(commands) / math.tau
+    gains_db = np.rint(gains_db / gain_step_db) * gain_step_db if gain_step_db else gains_db
+    turns = np.rint(turns * 2**phase_bits) / 2**phase_bits if phase_bits else turns
+    return full * 10 ** (gains_db / 20) * np.exp(1j * math.tau * turns)
+
+
+# ---- The guarantee ----
+
+
+def highest_sinr(signal, signal_variance, masking, variances, noise, nats):
+    """The most over a fine grid of tilts. The first of the `variances` has the known masking."""
+    variances = np.asarray(variances)
+    tilts = np.geomspace(1e-2, 1e8, 4000)[:, None] / (masking + variances.sum() + noise)
+    shrunk = 1 / (1 + tilts * variances)
+    known = masking * shrunk[:, 0] ** 2
+    left = shrunk @ variances + known + noise
+    costs = np.sum(shrunk - 1 - np.log(shrunk), axis=1) + known * tilts[:, 0] ** 2 * variances[0]
+    within = costs <= nats
+    amplitudes = signal + np.sqrt(signal_variance * (nats - costs[within]))
+    return np.max(amplitudes**2 / left[within])
+
+
+def error_w(fields, weights, covariance):
+    terms = fields * weights
+    return np.einsum("...n,nk,...k->...", terms, covariance, terms.conj()).real
+
+
+def least_sinr_at_bob(fields, weights, covariance, noise_w, distortion):
+    nats = -math.log(priors.BOB_RISK)
+    errors_w = error_w(fields, weights, covariance)
+    signal = max(abs(weights[0] @ fields) - math.sqrt(nats * errors_w[0] / 2), 0)
+    leak_error_w = errors_w[1:].sum() + (nats - 1) * np.linalg.norm(errors_w[1:])
+    leak = np.linalg.norm(weights[1:] @ fields) + math.sqrt(leak_error_w)
+    return signal**2 / (leak**2 + distortion * power(fields * weights) + noise_w)
+
+
+def guarantee(seen, radii_m, rows, antennas_m, weights, known, wavelength_m, nats):
+    """For one beam: Bob's least rate, and then the most in each cell."""
+    turns = np.arcsin(radii_m / seen.distances_m)
+    excited = weights @ known.excitation.T
+    amplitude, change = variation(seen.directions, turns, antennas_m, excited, wavelength_m)
+    heard = fields(seen.directions, antennas_m, known, wavelength_m)
+    noises_w = seen.sites[:, 3] * (seen.distances_m - radii_m) ** seen.sites[:, 4]
+    noises_w /= known.gains[rows]
+    signal, noises = weights[0], weights[1:]
+    lesser_w = np.linalg.svd(noises, compute_uv=False)[1:] ** 2
+    least_gains, strays = known.ray_and_stray(seen, rows)
+    distortion = known.accuracy.distortion
+    sinrs = [least_sinr_at_bob(heard[0], weights, known.covariance[0], noises_w[0], distortion)]
+    for m in range(1, len(rows)):
+        covariance = known.covariance[rows[m]]
+        arriving = noises @ heard[m]
+        along = arriving.conj() @ noises / (np.linalg.norm(arriving) or 1)
+        masking_w = power(np.maximum(amplitude[m, 1:] - change[m, 1:], 0))
+        found = []
+        for direct in np.unique(np.minimum(least_gains[m] * GAIN_STEP ** np.arange(30), 1)):
+            first_w = direct * error_w(heard[m], along, covariance) + strays[m] * power(along)
+            found.append(
+                highest_sinr(
+                    math.sqrt(direct) * (amplitude[m, 0] + change[m, 0]),
+                    direct * error_w(heard[m], signal, covariance) + strays[m] * power(signal),
+                    seen.masked[m] * direct * masking_w,
+                    seen.masked[m] * np.append(first_w, strays[m] * lesser_w),
+                    noises_w[m],
+                    nats,
+                )
+            )
+        sinrs.append(max(found))
+    return np.log2(1 + np.array(sinrs))

@@ -40,6 +40,6 @@ def test_the_plane_wave_agrees_with_the_simulators_exact_paths(seed):
     seen = channel.sight(
         pose, np.vstack([bob_site(scenario), sites_of(scenario, ODD_ONE, ground_m)])
     )
-    model = channel.array.response(seen.directions, antennas_m).fields
+    model = channel.array.response(seen.directions, antennas_m)
     np.testing.assert_allclose(exact / exact[:, :1], model / model[:, :1], atol=0.01)
     np.testing.assert_allclose(truth.noises_w / abs(exact[:, 0]) ** 2, seen.noise_w(), 2e-3)
