@@ -1,22 +1,16 @@
-"""The filter's compiled steps, against their matrix forms."""
+"""The filter's steps, against their matrix forms."""
 
 import numpy as np
-from hypothesis import given
+import pytest
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import helmert
 
 from nullwing.solver.learning.array_filter import ArrayFilter
-from nullwing.solver.learning.belief import Belief
-from nullwing.solver.learning.outlook import _centred_parts, _joined
-from nullwing.solver.learning.sources import Sources
-from nullwing.solver.learning.surprise import (
-    across,
-    adapted,
-    as_measured,
-    contrasts,
-    is_wild,
-    log_ratios,
-)
+from nullwing.solver.learning.belief import Belief, outlyingness
+from nullwing.solver.learning.coupling import Coupling
+from nullwing.solver.learning.soundings import contrasts, log_ratios
+from nullwing.solver.learning.walk import PLACE, Fix
 from nullwing.solver.model.array import IdealArray
 from nullwing.solver.model.channel import LineOfSight, sites_of
 from nullwing.solver.model.frames import Pose
@@ -63,78 +57,68 @@ def test_adding_one_block_to_another_is_a_shear(rng):
     assert_moved(belief, before, shear)
 
 
-@given(RNGS, st.sampled_from([[], [2, 5]]))
-def test_an_update_is_josephs_with_no_gain_for_what_is_held(rng, held):
-    (belief, before), slopes = random_belief(rng), rng.normal(size=(3, 7))
+@given(RNGS)
+def test_an_update_is_josephs(rng):
+    belief, before = random_belief(rng)
+    slopes = rng.normal(size=(3, 7))
     shared, inverse = belief.weigh(slopes, np.eye(3))
     np.testing.assert_allclose(np.linalg.inv(inverse), slopes @ shared + np.eye(3), atol=1e-9)
     gain = shared @ inverse
-    gain[held] = 0
-    belief.update(shared, inverse, -slopes @ before.mean, held)
+    belief.update(shared, inverse, -slopes @ before.mean)
     assert_moved(belief, before, np.eye(7) - gain @ slopes, gain @ gain.T)
 
 
+@pytest.mark.parametrize("size", [2, 6, 30])
+def test_chance_makes_no_outlier_and_ten_times_the_deviation_does(size):
+    rng = np.random.default_rng(0)
+    root = rng.normal(size=(size, size))
+    inverse = np.linalg.inv(root @ root.T)
+    innovations = rng.normal(size=(2000, size)) @ root.T
+    assert max(outlyingness(each, inverse) for each in innovations) < 1
+    assert np.median([outlyingness(10 * each, inverse) for each in innovations]) > 1
+
+
 @given(RNGS, st.integers(2, 8))
-def test_surprises_are_the_plain_ones(rng, count):
+def test_innovations_are_the_plain_ones(rng, count):
     heard, expected = plain.complex_normal(rng, 2, count)
-    np.testing.assert_allclose(
-        log_ratios(heard, expected), plain.log_ratios(heard, expected), atol=1e-9
-    )
-    apart = helmert(count) @ heard
-    np.testing.assert_allclose((contrasts(count) @ heard).real, np.r_[apart.real, apart.imag])
-
-
-@given(RNGS, st.integers(2, 8))
-def test_a_measurement_and_its_judging_are_the_plain_ones(rng, count):
-    slopes, noises, apart = plain.complex_normal(rng, count, 9), rng.random(count), contrasts(count)
-    by_state, noise = as_measured(slopes, noises, apart, 3, 0.2)
-    by_tilt, own = by_state[:, 3:5], ((apart * noises) @ apart.conj().T).real / 2
-    np.testing.assert_allclose(by_state, (apart @ slopes).real, atol=1e-12)
-    np.testing.assert_allclose(noise, own + 0.2 * by_tilt @ by_tilt.T, atol=1e-12)
-    inverse, miss = np.linalg.inv(noise), rng.normal(0, rng.uniform(0.3, 3), len(noise))
-    assert is_wild(miss, inverse) == (miss @ inverse @ miss > 5 * len(miss) + 10)
-    np.testing.assert_allclose(
-        adapted(2.0, by_tilt, inverse, miss), plain.adapted(2.0, by_tilt, inverse, miss)
-    )
+    found = log_ratios(heard, expected)
+    np.testing.assert_allclose(found, plain.log_ratios(heard, expected), atol=1e-9)
+    apart = helmert(count) @ found
+    parts = (contrasts(count) @ found).real
+    np.testing.assert_allclose(parts, np.r_[apart.real, apart.imag], atol=1e-12)
+    np.testing.assert_allclose(contrasts(count).conj().T @ parts, found, atol=1e-12)
 
 
 @given(RNGS, st.integers(1, 7))
 def test_the_middle_gain_is_taken_to_be_as_budgeted(rng, count):
-    sources = Sources(IdealArray(0.01), rng.uniform(-0.02, 0.02, (count, 2)), 0.01)
-    logs, shapes = rng.normal(size=(2, count)).round(1), np.zeros(2 * sources.variances.size)
-    expected = np.exp(logs[0] - np.sort(logs[0])[count // 2] + 1j * logs[1])
-    np.testing.assert_allclose(sources.excitation(shapes, logs.ravel()).diagonal(), expected)
+    coupling = Coupling(IdealArray(0.01), rng.uniform(-0.02, 0.02, (count, 2)), 0.01)
+    logs = plain.complex_normal(rng, count).round(1)
+    found = coupling.excitation(np.zeros(coupling.variances.size // 2), logs)
+    np.testing.assert_allclose(found, np.diag(np.exp(logs - np.sort(logs.real)[count // 2])))
 
 
-@given(RNGS, st.sampled_from([np.eye(2), np.ones((2, 2)), np.diag([0, 1.0])]))
-def test_what_no_turn_explains_is_found_even_if_both_turns_look_alike(rng, mixing):
-    by_tilt, root = rng.normal(size=(6, 2)) @ mixing, rng.normal(size=(6, 6))
-    inverse = root @ root.T + np.eye(6)
-    np.testing.assert_allclose(across(by_tilt, inverse), plain.across(by_tilt, inverse), atol=1e-9)
-
-
-@given(RNGS)
-def test_the_antennas_covariance_is_that_of_their_centred_slopes(rng):
-    slopes, covariance = plain.complex_normal(rng, 3, 4, 7), random_belief(rng)[0].covariance
-    parts, centred = _centred_parts(slopes), slopes - slopes.mean(axis=1, keepdims=True)
-    expected = centred @ covariance @ centred.conj().mT
-    np.testing.assert_allclose(_joined(parts @ covariance @ parts.mT), expected, atol=1e-10)
-
-
-@given(RNGS)
-def test_the_slopes_by_the_pose_the_gains_and_the_shapes_match_finite_differences(rng):
+@given(RNGS, st.sampled_from([0, 1]))
+@settings(max_examples=10)
+def test_the_slopes_by_every_part_of_the_state_match_finite_differences(rng, row):
+    """The first site is the receiver's, and the second an anchor, which has no scatter of hers."""
     scenario = paper(array={"offset_m": [0, 0, 0], "rotation_deg": [5, -20, 100]})
-    sites = sites_of(scenario, scenario.bob, rng.uniform(-60, 60, (2, 2)))
-    learnt = ArrayFilter(
-        LineOfSight.of(scenario), ORDINARY, sites, rng.uniform(-0.02, 0.02, (4, 2))
-    )
+    channel = LineOfSight.of(scenario)
+    sites = sites_of(scenario, scenario.bob, rng.uniform(-60, 60, (3, 2)))
+    antennas_m = rng.uniform(-0.02, 0.02, (4, 2))
+    learnt = ArrayFilter(channel, ORDINARY, sites[:2], antennas_m)
+    learnt.locate(Fix(0.0, sites[0, :2], 1.0, walking=False))
+    start = learnt.belief.mean.copy()
     pose = Pose(rng.normal([0, 0, 100], 9), rng.normal(0, 0.3, 3))
-    (_, fields), slopes = learnt.expected(pose, sites), learnt.slopes(pose, sites)
+    slopes = learnt.slopes(pose, sites[[row, 2]], row)
 
-    def centred_logs(mean):
+    def fields(mean):
         learnt.belief.mean = mean
-        logs = np.log(learnt.expected(pose, sites)[1] / fields)
-        return logs - logs.mean(axis=1, keepdims=True)
+        seen = channel.sight(pose, np.array([learnt.sites[row], sites[2]]), learnt.correction)
+        found = plain.response(seen.directions, antennas_m, 0.01) @ learnt.excitation
+        found[0] *= learnt.factors(row)
+        return found
 
-    expected = np.moveaxis(differences(centred_logs, np.zeros(slopes.shape[2])), 0, 2)
-    np.testing.assert_allclose(slopes - slopes.mean(axis=1, keepdims=True), expected, atol=1e-5)
+    before = fields(start)
+    expected = differences(lambda x: (np.log(fields(x) / before) @ contrasts(4).T).real, start)
+    np.testing.assert_allclose(slopes, np.moveaxis(expected, 0, 2), atol=1e-5)
+    assert slopes[0, :, learnt.belief.at[PLACE]].any() == (row == 0)
