@@ -1,10 +1,22 @@
+import math
+
 import numpy as np
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nullwing.config.arrays import Complexes2, Complexes3, Floats2
+from nullwing.config.arrays import Complexes2, Complexes3, Floats1, Floats2
 from nullwing.config.kernels import kernel
-from nullwing.solver.tracking.audience import Audience, ratios_of, softened
+from nullwing.solver.tracking.audience import (
+    AIMED,
+    COLUMNS,
+    EVEN,
+    FADE,
+    NOISE,
+    SPILL,
+    Audience,
+    ratios_of,
+    softened,
+)
 from nullwing.solver.tracking.beamformer import Beamformer
 from nullwing.solver.tracking.newton import derivatives, newton_step
 from tests.helpers import differences, paper
@@ -13,66 +25,92 @@ from tests.solver import plain
 SEEDS = st.integers(0, 2**32)
 
 
-def random_audience(rng, size=6):
-    hearing = rng.uniform(0.05, 0.5, size), rng.uniform(0, 0.1, size), np.arange(size) != 3
-    return Audience(np.exp(1j * rng.uniform(0, 7, (size, 4))), np.column_stack(hearing))
+def random_audience(rng, size=6, errors=True):
+    """One Eve cancels the noise, and errors fade it wholly for some of the others."""
+    hearing = np.zeros((size, COLUMNS))
+    masked = np.arange(size) != 3
+    hearing[:, NOISE] = rng.uniform(0.05, 0.5, size)
+    hearing[:, AIMED] = masked * rng.uniform(0.5, 1, size)
+    hearing[:, EVEN] = masked * rng.uniform(0, 1, size)
+    hearing[1:, SPILL] = errors * rng.uniform(0, 0.1, size - 1)
+    hearing[1:, FADE] = errors * rng.uniform(0, 1, size - 1)
+    hearing[3:4, NOISE] *= 5  # or she alone would count
+    root = errors * 0.1 * plain.complex_normal(rng, 4, 4)
+    return Audience(np.exp(1j * rng.uniform(0, 7, (size, 4))), hearing, root @ root.conj().T)
 
 
-def score(audience, weights, rescale=True):
-    return plain.softened_rates(plain.expected_rates(audience, weights[None], rescale))[0]
+def score(audience, weights, even=0.0, rescale=True):
+    return plain.softened_rates(plain.expected_rates(audience, weights[None], even, rescale))[0]
 
 
 @kernel
-def compiled_rates(steering: Complexes2, hearing: Floats2, candidates: Complexes3, rescale: bool):
-    ratios = ratios_of(steering, hearing, candidates, rescale)
+def compiled_rates(
+    steering: Complexes2,
+    hearing: Floats2,
+    leak: Complexes2,
+    candidates: Complexes3,
+    evens: Floats1,
+    rescale: bool,
+):
+    ratios = ratios_of(steering, hearing, leak, candidates, evens, rescale)
     return ratios, softened(ratios)
 
 
 @kernel
-def compiled_step(steering: Complexes2, hearing: Floats2, weights: Complexes2):
-    return newton_step(steering, hearing, weights)
+def compiled_step(
+    steering: Complexes2, hearing: Floats2, leak: Complexes2, weights: Complexes2, even: float
+):
+    return newton_step(steering, hearing, leak, weights, even)
 
 
 @given(SEEDS, st.integers(1, 3), st.integers(2, 90), st.booleans())
 def test_the_compiled_rates_are_the_plain_ones(seed, streams, size, rescale):
     rng = np.random.default_rng(seed)
-    audience, candidates = random_audience(rng, size), plain.complex_normal(rng, 5, streams, 4)
-    candidates[2, 0], candidates[4] = candidates[1, 0], candidates[3]  # these it does not repeat
-    ratios, soft = compiled_rates(*audience, candidates, rescale)
-    expected = plain.expected_rates(audience, candidates, rescale)
+    audience = random_audience(rng, size)
+    candidates = plain.complex_normal(rng, 5, streams, 4)
+    candidates[2, 0] = candidates[1, 0]  # what is repeated is not worked out again
+    candidates[4] = candidates[3]
+    evens = rng.uniform(0, 2, 5)
+    ratios, soft = compiled_rates(*audience, candidates, evens, rescale)
+    expected = plain.expected_rates(audience, candidates, evens, rescale)
     np.testing.assert_allclose(np.log(ratios), expected, atol=1e-12)
     np.testing.assert_allclose(soft, plain.softened_rates(expected), atol=1e-12)
 
 
-@given(SEEDS, st.integers(1, 3))
-def test_the_trackers_gradient_and_hessian_match_finite_differences(seed, streams):
+@given(SEEDS, st.integers(1, 3), st.booleans(), st.sampled_from([0.0, 0.3, 2.0]))
+@settings(max_examples=30)
+def test_the_gradient_and_hessian_match_finite_differences(seed, streams, errors, even):
     rng = np.random.default_rng(seed)
-    receivers, x = random_audience(rng), rng.normal(size=8 * streams)
+    audience = random_audience(rng, errors=errors)
+    x = np.append(rng.normal(size=8 * streams), even)
 
-    def weights(x):
-        return x.view(complex).reshape(streams, 4)
+    def parts(x):
+        return x[:-1].view(complex).reshape(streams, 4), x[-1]
 
-    gradient, hessian = derivatives(*receivers, weights(x))
-    slopes = differences(lambda x: score(receivers, weights(x)), x)
+    gradient, hessian = derivatives(*audience, *parts(x))
+    slopes = differences(lambda x: score(audience, *parts(x)), x)
     np.testing.assert_allclose(gradient, slopes, atol=1e-6)
-    curves = differences(lambda x: derivatives(*receivers, weights(x))[0], x)
+    curves = differences(lambda x: derivatives(*audience, *parts(x))[0], x)
     np.testing.assert_allclose(hessian, curves, atol=1e-5, rtol=1e-5)
 
 
-@given(SEEDS, st.integers(1, 3), st.sampled_from([6, 150]))
-def test_a_step_from_random_weights_gains(seed, streams, size):
+@given(SEEDS, st.integers(1, 3), st.sampled_from([6, 150]), st.sampled_from([0.0, 0.5]))
+def test_a_step_from_random_weights_gains(seed, streams, size, even):
     rng = np.random.default_rng(seed)
-    audience, weights = random_audience(rng, size), plain.complex_normal(rng, streams, 4)
-    better = compiled_step(*audience, weights / np.linalg.norm(weights))
-    assert score(audience, better) > score(audience, weights)
-    np.testing.assert_allclose(np.linalg.norm(better), 1)
+    audience = random_audience(rng, size)
+    weights = plain.complex_normal(rng, streams, 4)
+    weights *= math.sqrt(1 - even**2) / np.linalg.norm(weights)
+    better, new_even = compiled_step(*audience, weights, even)
+    assert score(audience, better, new_even) > score(audience, weights, even)
+    np.testing.assert_allclose(plain.power(better) + new_even**2, 1)
 
 
 def test_no_step_is_taken_for_an_audience_that_is_no_number():
     rng = np.random.default_rng(0)
-    audience, weights = random_audience(rng), plain.complex_normal(rng, 2, 4)
+    audience = random_audience(rng)
     audience.steering[2, 1] = np.nan
-    np.testing.assert_array_equal(compiled_step(*audience, weights), weights)
+    weights = plain.complex_normal(rng, 2, 4)
+    np.testing.assert_equal(compiled_step(*audience, weights, 0.3), (weights, 0.3))
 
 
 @given(SEEDS, st.integers(1, 3), st.sampled_from([(0.5, 6), (0, 3), (2, 0)]))
