@@ -24,6 +24,10 @@ def test_the_independent_scorer_accepts_every_plan(path, scorer, reference):
     assert rate > (0.97 if "no-noise" in path.stem else 0.99) * best_known[path.stem]
 
 
+def test_the_papers_case_is_planned_to_its_best_known_rate():
+    assert find_plan(*ideal(paper())).secrecy_rate == pytest.approx(12.143, abs=0.002)
+
+
 def test_a_seed_gives_the_same_plan_and_it_is_a_good_one():
     first, second = (find_plan(*ideal(paper()), seed=3).to_json() for _ in range(2))
     assert first == second

@@ -1,59 +1,97 @@
+from dataclasses import replace
+
 import numpy as np
-from hypothesis import given
+import pytest
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nullwing.config.problem import Listener
-from nullwing.solver.model.channel import sites_of
+from nullwing.solver.model.channel import LineOfSight, sites_of
+from nullwing.solver.model.knowledge import Basis
+from nullwing.solver.model.uncertainty import Uncertainty
 from nullwing.solver.planning.adam import adam_step, crowding, keep_noise_off
+from nullwing.solver.planning.design_rates import DesignRates
 from nullwing.solver.planning.objective import Objective
-from nullwing.solver.planning.rates import DesignRates, IdealDesignRates, rates_at
-from tests.helpers import ORDINARY, differences, errors_of, paper
-from tests.solver.plain import complex_normal
-from tests.solver.real_array import IDEAL, real_channel
+from tests.helpers import ORDINARY, differences, paper
+from tests.solver import plain
 
 MOUNT = {"offset_m": [0.1, -0.3, -0.2], "rotation_deg": [5, -20, 100]}
-
-
 ODD_ONE = Listener(height_m=7, noise_dbw=-111, path_loss_exponent=2.6)
-
-
-SEEDS = st.integers(0, 2**32)
-
-
-CHANNELS = st.sampled_from([IDEAL, real_channel])
 TILTED = np.radians([12, -7, 30])
+SEEDS = st.integers(0, 2**32)
+ERRORS = {
+    "none": None,
+    "assumed": (ORDINARY, Basis.ASSUMED, 1),
+    "isotropic": (replace(ORDINARY, directional=False), Basis.PARTLY, 2),
+    "measured, with even noise": (ORDINARY, Basis.MEASURED, 7),
+}
+each_kind_of_error = pytest.mark.parametrize("errors", ERRORS.values(), ids=ERRORS)
 
 
-def random_problem(rng, objective):
-    design = rng.normal(size=objective.weights_start + 8 * objective.streams)
-    design[2] = rng.uniform(0.5, 2)
-    eves = sites_of(paper(), ODD_ONE, rng.uniform(-99, 99, (3, 2)))
-    eves[0, 5] = 0  # she cancels the noise
-    return design, eves
-
-
-@given(SEEDS, st.booleans(), st.booleans(), CHANNELS)
-def test_design_gradients_match_finite_differences(seed, noise, robust, channel):
+def random_problem(seed, errors, count=12):
+    """With 2 to 9 antennas and up to 3 aimed streams of noise. Some Eves are past the cone."""
     rng = np.random.default_rng(seed)
-    scenario = paper(array=MOUNT, radio={"artificial_noise": noise, "noise_streams": 2})
-    objective = Objective(
-        scenario, channel(scenario), TILTED, errors_of(scenario, ORDINARY) if robust else None
+    noises = int(rng.integers(4))
+    scenario = paper(
+        array=MOUNT | {"antennas": int(rng.integers(max(noises, 1) + 1, 10))},
+        radio={"artificial_noise": noises > 0, "noise_streams": max(noises, 1), "max_power_dbw": 3},
     )
-    design, eves = random_problem(rng, objective)
-    jacobian = objective.rates(design[None], eves)[1](np.eye(4))
-    expected = differences(lambda x: objective.rates(x[None], eves)[0][0], design)
-    np.testing.assert_allclose(jacobian, expected.T, rtol=1e-4, atol=1e-5)
+    uncertainty = errors and Uncertainty(scenario, *errors)
+    objective = Objective(scenario, LineOfSight.of(scenario), TILTED, uncertainty)
+    size = objective.weights_start + 2 * objective.antennas * objective.streams
+    designs = rng.normal(size=(3, size))
+    designs[:, 2] = rng.uniform(0.5, 2, 3)
+    eves = sites_of(scenario, ODD_ONE, rng.normal(size=(count, 2)) * rng.uniform(30, 400))
+    eves[0, 5] = 0  # she cancels the noise
+    return scenario, objective, designs, eves
 
 
-@given(SEEDS, CHANNELS)
-def test_a_design_has_the_same_rates_as_its_physical_form(seed, channel):
-    rng, scenario = np.random.default_rng(seed), paper(array=MOUNT)
-    objective = Objective(scenario, channel(scenario), TILTED)
-    design, eves = random_problem(rng, objective)
-    pose, antennas_m, weights = objective.physical(design)
+@each_kind_of_error
+@given(SEEDS)
+@settings(max_examples=25)
+def test_the_compiled_rates_are_the_plain_ones(errors, seed):
+    scenario, objective, (design, *_), eves = random_problem(seed, errors)
+    expected = plain.design_rates(scenario, objective, design, eves)
+    np.testing.assert_allclose(DesignRates(objective, eves).of(design), expected, atol=1e-8)
+
+
+@each_kind_of_error
+@given(SEEDS)
+@settings(max_examples=25)
+def test_design_gradients_match_finite_differences(errors, seed):
+    _, objective, (design, *_), eves = random_problem(seed, errors)
+    rates = DesignRates(objective, eves)
+    found, jacobian = rates.with_jacobian(design)
+    np.testing.assert_allclose(found, rates.of(design))
+    np.testing.assert_allclose(jacobian, differences(rates.of, design).T, rtol=1e-4, atol=1e-6)
+
+
+@each_kind_of_error
+@given(SEEDS, st.integers(1, 40), st.sampled_from([3, 15]))
+@settings(max_examples=15)
+def test_a_batch_in_single_precision_climbs_the_softened_rate(errors, seed, count, sharpness):
+    _, objective, designs, eves = random_problem(seed, errors, count)
+    rates = DesignRates(objective, eves)
+    secrecy, slopes = rates.climbing(np.float32(designs), sharpness)
+    for row, design in enumerate(designs):
+        each, jacobian = rates.with_jacobian(design)
+        shares = np.exp(sharpness * (each[1:] - each[1:].max()))
+        expected = jacobian[0] - shares @ jacobian[1:] / shares.sum()
+        assert secrecy[row] == pytest.approx(each[0] - each[1:].max(), abs=0.01)
+        np.testing.assert_allclose(slopes[row], expected, atol=3e-3 * (1 + np.abs(expected).max()))
+
+
+@given(SEEDS)
+@settings(max_examples=20)
+def test_a_design_has_the_same_rates_and_fields_as_its_physical_form(seed):
+    _, objective, designs, eves = random_problem(seed, None)
+    pose, antennas_m, weights = objective.physical(designs[0])
     seen = objective.channel.sight(pose, np.vstack([objective.bob, eves]))
-    expected = objective.rates(design[None], eves)[0][0] / np.log(2)
-    np.testing.assert_allclose(objective.channel.rates(seen, antennas_m, weights), expected)
+    expected = DesignRates(objective, eves).of(designs[0]) / np.log(2)
+    np.testing.assert_allclose(objective.channel.rates(seen, antennas_m, weights), expected, 1e-6)
+    fields = plain.response(seen.directions, antennas_m, 0.01)
+    steering = objective.steering(designs, eves)[0]
+    np.testing.assert_allclose(steering, fields[1:] / fields[0], atol=1e-9)
 
 
 @given(SEEDS)
@@ -73,42 +111,13 @@ def test_the_crowding_gradient_matches_finite_differences(seed):
 
 @given(SEEDS)
 def test_noise_is_kept_off_bob_by_the_least_change(seed):
-    rng = np.random.default_rng(seed)
-    weights, bob = (np.complex64(complex_normal(rng, 6, streams, 4)) for streams in (3, 1))
+    weights = np.complex64(plain.complex_normal(np.random.default_rng(seed), 6, 3, 4))
+    bob = np.ones((1, 4))
     expected = weights.copy()
-    expected[:, 1:] -= weights[:, 1:] @ (np.linalg.pinv(bob) @ bob).mT
-    keep_noise_off(weights, bob, True)
+    expected[:, 1:] -= weights[:, 1:] @ np.linalg.pinv(bob) @ bob
     expected /= np.linalg.norm(expected, axis=(1, 2), keepdims=True)
+    keep_noise_off(weights, True)
     np.testing.assert_allclose(weights, expected, atol=1e-5)
-
-
-@given(SEEDS, st.integers(0, 3), st.integers(1, 9), st.integers(1, 40), st.booleans())
-def test_the_compiled_objective_is_the_readable_one(seed, noises, antennas, count, robust):
-    rng, radio = (
-        np.random.default_rng(seed),
-        {"artificial_noise": noises > 0, "noise_streams": max(noises, 1)},
-    )
-    scenario = paper(array=MOUNT | {"antennas": max(antennas, noises + 1)}, radio=radio)
-    errors = errors_of(scenario, ORDINARY) if robust else None
-    objective = Objective(scenario, IDEAL(scenario), TILTED, errors)
-    eves = sites_of(scenario, ODD_ONE, rng.uniform(-99, 99, (count, 2)))
-    eves[0, 5] = 0
-    designs = rng.normal(
-        size=(3, objective.weights_start + 2 * objective.antennas * objective.streams)
-    )
-    designs[:, 2] = rng.uniform(0.5, 2, 3)
-    fast, readable = rates_at(objective, eves), DesignRates(objective, eves)
-    assert isinstance(fast, IdealDesignRates)
-    np.testing.assert_allclose(fast.of(designs[0]), readable.of(designs[0]), atol=1e-9)
-    for found, expected in zip(
-        *(r.with_jacobian(designs[0]) for r in (fast, readable)), strict=True
-    ):
-        np.testing.assert_allclose(found, expected, rtol=1e-7, atol=1e-8)
-    for sharpness in (3, 15):
-        both = fast.climbing(np.float32(designs), sharpness), readable.climbing(designs, sharpness)
-        for found, expected in zip(*both, strict=True):
-            np.testing.assert_allclose(found, expected, atol=3e-3 * (1 + np.abs(expected).max()))
-    np.testing.assert_allclose(fast.towards_bob(designs), readable.towards_bob(designs))
 
 
 @given(SEEDS, st.integers(1, 70))

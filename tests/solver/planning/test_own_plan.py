@@ -19,6 +19,7 @@ WHOLE = load_plan(ROOT / "tests/formats/plan-1.json")
 BARE = BarePlan(WHOLE.waypoint_m, WHOLE.antenna_positions_m, WHOLE.weights, source="mine.json")
 GRID_M = 0.005 * np.array([[-0.5, -0.5], [0.5, -0.5], [-0.5, 0.5], [0.5, 0.5]])
 ROW_M = 0.005 * np.array([[0, 0], [1, 0], [2, 0], [-1, 0.0]])
+TWO_NOISES = WHOLE.weights[[0, 1, 1]] / 2
 UNGATED = {"safety": {"gate": False}}
 WALL = {"fence": {"keep_out_m": [[[-99, 40], [99, 40], [99, 45], [-99, 45]]]}}
 
@@ -56,7 +57,7 @@ def test_a_sound_plan_is_certified_just_as_it_is():
         ({"radio": {"max_antenna_power_dbw": -9}}, {}, "an antenna has"),
         ({}, {"weights": WHOLE.weights * 1e-9}, "all but zero"),
         ({"radio": {"artificial_noise": False}}, {}, "radio.artificial_noise is off"),
-        ({}, {"weights": WHOLE.weights[[0, 1, 1]] / 2}, "has 2 stream(s), and radio.noise_streams"),
+        ({"radio": {"noise_streams": 1}}, {"weights": TWO_NOISES}, "2 stream(s), and radio.noise_"),
         ({}, {"antenna_positions_m": ROW_M + np.array([0.01, 0])}, "spread them"),
         ({"radio": {"max_power_dbw": 20}}, {"weights": WHOLE.weights * 5e-5}, "all but zero"),
         ({}, {"weights": WHOLE.weights[::-1]}, "as much as Bob: check its signs"),
@@ -66,6 +67,10 @@ def test_every_limit_is_checked(tables, changes, message):
     with pytest.raises(NoPlanError, match=r"^mine\.json: ") as refusal:
         admitted(tables, **changes)
     assert message in str(refusal.value)
+
+
+def test_it_may_have_several_streams_of_noise_unless_the_config_says_otherwise():
+    assert len(admitted(weights=TWO_NOISES)[0].weights) == 3
 
 
 @pytest.mark.parametrize(("array", "layout_m"), [({}, GRID_M), ({"rails_m": [0]}, ROW_M)])
