@@ -73,19 +73,20 @@ class Margin:
         beam = step and (step.beam or step.withheld)
         if misses is None or step is None or beam is None or reception.clipping:
             return
+        bound = beam.rates.bob if receiver == BOB else beam.rates.eve
         implied = None
         if (channel := usable_channel(reception)) is not None:
             noise_w = power(reception.noise_db) * step.pilots_w
             implied = math.log2(1 + float(sinrs(channel, beam.weights, noise_w)))
         if reception.sinr_db is not None:
             rate = math.log2(1 + power(reception.sinr_db))
-            misses.unexplained = rate - (beam.rates.bob if implied is None else implied)
+            misses.unexplained = rate - (bound if implied is None else implied)
         elif implied is not None:
             rate = implied + misses.unexplained
         else:
             return
         before_s = misses.clock_s
-        misses.add(step.time_s, beam.rates.bob - rate if receiver == BOB else rate - beam.rates.eve)
+        misses.add(step.time_s, bound - rate if receiver == BOB else rate - bound)
         if receiver == BOB and reception.sinr_db is not None:
             self._calibrated_s += misses.clock_s - before_s
 
