@@ -78,8 +78,10 @@ class Margin:
         if (channel := usable_channel(reception)) is not None:
             noise_w = power(reception.noise_db) * step.pilots_w
             implied = math.log2(1 + float(sinrs(channel, beam.weights, noise_w)))
-        if reception.sinr_db is not None:
-            rate = math.log2(1 + power(reception.sinr_db))
+        # A receiver that misses a header takes pilots alone for a signal that it cannot hear.
+        sinr_db = reception.sinr_db if any(each.beam for each in heard.steps) else None
+        if sinr_db is not None:
+            rate = math.log2(1 + power(sinr_db))
             misses.unexplained = rate - (bound if implied is None else implied)
         elif implied is not None:
             rate = implied + misses.unexplained
@@ -87,7 +89,7 @@ class Margin:
             return
         before_s = misses.clock_s
         misses.add(step.time_s, bound - rate if receiver == BOB else rate - bound)
-        if receiver == BOB and reception.sinr_db is not None:
+        if receiver == BOB and sinr_db is not None:
             self._calibrated_s += misses.clock_s - before_s
 
     def applied(self, now_s: float, rates: RateBounds) -> RateBounds:
