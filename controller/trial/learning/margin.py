@@ -55,13 +55,13 @@ class _Misses:
 
 class Margin:
     def __init__(self, scenario: Scenario) -> None:
-        self._misses = {BOB: _Misses()}
+        self._kept: dict[str, _Misses] = {}  # also of probes whose regions this plan does without
         self.adopt(scenario)
 
     def adopt(self, scenario: Scenario) -> None:
         """A new plan has to earn its credit, but what counts against the old one stands."""
         names = BOB, *sorted(probes_in_regions(scenario))
-        self._misses = {name: self._misses.get(name) or _Misses() for name in names}
+        self._misses = {name: self._kept.setdefault(name, _Misses()) for name in names}
         self._calibrated_s = 0.0
 
     def hear(self, receiver: str, heard: Heard) -> None:
