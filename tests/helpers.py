@@ -200,7 +200,7 @@ class ListedLog:
 
 def remembered_search(scenario, *arguments, uncertainty, **options):
     """Trials that are alike until their fault ask for the very same plans."""
-    errors = uncertainty and (uncertainty.accuracy, uncertainty.basis)
+    errors = uncertainty and (uncertainty.accuracy, uncertainty.basis, uncertainty.noise_streams)
     key = (
         scenario.model_dump_json(exclude={"sim"}),
         repr(errors),

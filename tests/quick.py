@@ -31,7 +31,7 @@ def brief_search(scenario, *arguments, **options):
     """How good a plan is has no bearing on these tests, and most of them ask for the same one."""
     problem = scenario.model_dump_json(include={"aav", "array", "radio", "bob", "eve", "fence"})
     errors = options["uncertainty"]
-    kind = errors and (errors.basis, errors.accuracy.scatter)
+    kind = errors and (errors.basis, errors.accuracy.scatter, errors.noise_streams)
     near = options.get("warm") and (options["warm"].antenna_positions_m, options.get("pinned"))
     key = problem, pickle.dumps((arguments, options["attitude_rad"], kind, near))
     if key not in _PLANS:
