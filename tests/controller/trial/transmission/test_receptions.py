@@ -1,6 +1,7 @@
 import json
 import math
-from unittest.mock import patch
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -8,16 +9,33 @@ import pytest
 from nullwing.controller.ground.operator.view import line
 from nullwing.controller.onboard.operator.status import status_message
 from nullwing.controller.trial.learning.heard import SentStep
-from nullwing.controller.trial.transmission import receptions
 from nullwing.controller.trial.transmission.receptions import ReceptionWatch
 from nullwing.drivers.receivers import Reception
-from tests.controller.trial.learning.test_bobs_margins import CHANNEL, beam, heard
-from tests.helpers import low, with_legs
+from nullwing.solver.model.channel import LineOfSight, bob_site
+from nullwing.solver.model.frames import Pose
+from nullwing.solver.planning.joint import Effort, find_plan
+from tests.helpers import GOOD, low, tracked, with_legs
 from tests.quick import QuickTrial
 
 EXACT = {"position_m": 0, "chain_phase_deg": 0}
 PROBES = [{"name": "near", "position_m": [12, 9]}, {"name": "far", "position_m": [-10, 11]}]
 PROBED = low(receivers={"probe": PROBES})
+CHANNEL = LineOfSight.of(PROBED)
+
+
+@cache
+def beam():
+    plan = find_plan(PROBED, CHANNEL, effort=Effort(0, 1))
+    pose = Pose(plan.waypoint_m, plan.attitude_rad)
+    return tracked(PROBED, CHANNEL, plan, pose, accuracy=replace(GOOD, distortion=3e-4))
+
+
+def step_at(time_s, sent):
+    return SentStep(time_s, beam().pose, np.zeros(6), 1.0, sent)
+
+
+def reading_of(*sent_s):
+    return Reception(locked=True, power_db=0, noise_db=0, sent_s=sent_s)
 
 
 def sending(**tables):
@@ -104,7 +122,7 @@ def watching(scenario=PROBED, sent=beam):
     """It has sent at 4 s and at 5 s."""
     watch = ReceptionWatch(scenario, CHANNEL)
     for time_s in (4.0, 5.0):
-        watch.note_sent(SentStep(time_s, beam().pose, 1.0, sent()))
+        watch.note_sent(step_at(time_s, sent()))
     return watch
 
 
@@ -124,7 +142,7 @@ def test_pilots_alone_measure_nothing_and_a_probe_that_clipped_earlier_voids_not
 def test_a_new_leg_forgets_the_last_ones_frames_and_the_probes_of_regions_that_it_lacks():
     probes = [{"name": f"in{n}", "position_m": eve.center_m} for n, eve in enumerate(PROBED.eve)]
     scenario = with_legs(low(receivers={"probe": probes}), {"name": "a"})
-    watch, step = watching(scenario), SentStep(5.0, beam().pose, 1.0, beam())
+    watch, step = watching(scenario), step_at(5.0, beam())
     assert measured(watch, in0={}, in1={}) == 2
     watch.adopt(scenario.model_copy(update={"eve": scenario.eve[:1]}))
     assert measured(watch) is None
@@ -132,17 +150,41 @@ def test_a_new_leg_forgets_the_last_ones_frames_and_the_probes_of_regions_that_i
     assert measured(watch) == 1
 
 
+def test_a_reading_is_tied_to_each_step_whose_frames_it_heard_and_to_no_other():
+    watch = ReceptionWatch(PROBED, CHANNEL)
+    for count in range(10):
+        watch.note_sent(step_at(5.0002 + 0.02 * count, None))
+    found = watch.hear(5.3, "bob", reading_of(4.98, 5.02, 5.05, 5.06, 5.08, 5.2))
+    assert [step.time_s for step in found.steps] == pytest.approx([5.0202, 5.0602, 5.0802])
+    assert found.step is found.steps[1]
+
+
 def test_bobs_prediction_counts_his_noise_and_the_distortion_and_follows_him():
-    watch, reading = watching(), heard().reception.model_copy(update={"sent_s": [5.0]})
-    found = watch.hear(5.1, "bob", reading)
-    assert found.predicted_sinr_db == pytest.approx(reading.sinr_db, abs=0.01)
-    assert watch.hear(7.1, "bob", reading).step is None
+    sent = beam()
+    seen, (fields,) = sent.known.expected(CHANNEL, sent.pose, sent.antennas_m, bob_site(PROBED))
+    signal_w, *leaks_w = np.abs(sent.radiated @ fields) ** 2
+    distortion_w = 3e-4 * np.sum(np.abs(sent.radiated * fields) ** 2)
+    sinr_db = 10 * math.log10(signal_w / (sum(leaks_w) + distortion_w + seen.noise_w()[0]))
+    watch = watching()
+    found = watch.hear(5.1, "bob", reading_of(5.0))
+    assert found.predicted_sinr_db == pytest.approx(sinr_db, abs=0.01)
+    assert watch.hear(7.1, "bob", reading_of(5.0)).step is None
     watch.adopt(low(bob={"position_m": [6, 0]}))
     watch.note_sent(found.step)
-    assert watch.hear(5.1, "bob", reading).predicted_sinr_db < reading.sinr_db - 1
+    assert watch.hear(5.1, "bob", reading_of(5.0)).predicted_sinr_db < sinr_db - 1
 
 
-def test_what_has_been_learnt_of_bob_alone_is_not_expected_of_a_probe():
-    with patch.object(receptions, "expected_at", wraps=receptions.expected_at) as expected_at:
-        measured(watching(), near={})
-    assert [call.args[-1] for call in expected_at.call_args_list] == [True, False]
+@pytest.mark.parametrize("key", ["bob_factors", "gains", "bob_m"])
+def test_what_has_been_learnt_of_bob_alone_is_not_expected_of_a_probe(key):
+    def predicted_db(name, sent):
+        return watching(sent=lambda: sent).hear(5.1, name, reading_of(5.0)).predicted_sinr_db
+
+    known = beam().known
+    learnt = {
+        "bob_factors": np.array([1, 1j, -1, 1]),
+        "gains": np.append(0.1, known.gains[1:]),
+        "bob_m": np.array([6.0, 0]),
+    }
+    changed = beam()._replace(known=known._replace(**{key: learnt[key]}))
+    assert predicted_db("bob", changed) < predicted_db("bob", beam()) - 1
+    assert predicted_db("near", changed) == predicted_db("near", beam())

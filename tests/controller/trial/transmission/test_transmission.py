@@ -6,7 +6,6 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 
-from nullwing.controller.trial.learning.bobs_margins import BobsMargins
 from nullwing.controller.trial.learning.learner import Learner
 from nullwing.controller.trial.reporter import Reporter
 from nullwing.controller.trial.transmission.beam import BeamControl, predicted_pose
@@ -15,7 +14,6 @@ from nullwing.drivers.mavlink.estimate import Sample
 from nullwing.drivers.mavlink.telemetry import Telemetry
 from nullwing.drivers.receivers import Reading, Reception
 from nullwing.solver.model.channel import LineOfSight
-from nullwing.solver.model.knowledge import Knowledge
 from tests.drivers.receivers.test_zeromq import parsed
 from tests.helpers import Bench, ListedLog, known_at
 from tests.quick import brief_search, quick
@@ -33,7 +31,7 @@ class Sending(Bench):
         channel, self.log = LineOfSight.of(scenario), ListedLog()
         self.plan = plan = brief_search(scenario, channel, attitude_rad=None, uncertainty=None)
         self.beam = BeamControl(channel, self.rig.tracker)
-        self.learner = Learner(scenario, channel, None, self.rig.learner)
+        self.learner = Learner(scenario, channel, None, self.rig.radio, self.rig.learner)
         self.transmission = Transmission(
             scenario,
             channel,
@@ -78,7 +76,7 @@ class Sending(Bench):
 
     def frames_at(self, name, sinr_db):
         """A reading of those of a tenth of a second ago."""
-        keys = {"locked": True, "power_db": 0, "noise_db": 0, "channel": [(1, 0)] * 4}
+        keys = {"locked": True, "power_db": 0, "noise_db": 0}
         reception = Reception(sinr_db=sinr_db, sent_s=[round(self.now_s - 0.1, 3)], **keys)
         return self.hears(Reading(name, None, reception))
 
@@ -277,16 +275,6 @@ def test_while_what_is_known_is_out_of_date_the_gate_shuts():
     assert bench.time_until(lambda: bench.on_air) == pytest.approx(0.22)
 
 
-def test_only_a_drift_allows_for_a_sway_and_by_the_antennas_places_in_radians():
-    bench = Sending()
-    with patch.object(Knowledge, "swayed", autospec=True, side_effect=Knowledge.swayed) as swayed:
-        assert bench.run(0.5).on_air and not swayed.called
-        bench.more["drifting"] = True
-        bench.run(0.02)
-    wavenumber = 2 * np.pi / bench.scenario.radio.wavelength_m
-    np.testing.assert_allclose(swayed.call_args.args[2], wavenumber * bench.antennas_m)
-
-
 def test_a_new_plan_brings_its_own_power_and_places():
     bench = Sending().run(0.5)
     other = quick(errors=STATED, radio={"max_power_dbw": -40}, receivers={"probe": [PROBE]})
@@ -298,18 +286,33 @@ def test_a_new_plan_brings_its_own_power_and_places():
     adopt.assert_called_once_with(other)
 
 
-@pytest.mark.parametrize("news", ["a new plan", "a restart"])
-def test_only_bobs_readings_size_his_margins_and_only_until_what_they_were_of_has_changed(news):
+@pytest.mark.parametrize("news", ["none", "a new plan", "a restart"])
+def test_a_reading_of_frames_from_before_a_change_contradicts_nothing(news):
+    bench = Sending().run(0.5)
+    if news == "a restart":
+        bench.strike("radio-restart")
+        bench.until(lambda: not bench.learner.chains_known)
+    elif news == "a new plan":
+        bench.transmission.adopt(bench.scenario, bench.plan, tracking=True)
+    assert ("claim-contradicted" in bench.frames_at("bob", -10).found()) == (news == "none")
+
+
+def test_a_probe_that_hears_as_well_as_bob_keeps_the_gate_shut_through_a_new_plan():
     bench = Sending(receivers={"probe": [PROBE]}).run(0.5)
-    with patch.object(BobsMargins, "hear") as hear, patch.object(BobsMargins, "forget") as forget:
-        bench.frames_at("near", 1).frames_at("bob", 20)
-        assert [call.args[0].reception.sinr_db for call in hear.call_args_list] == [20]
-        if news == "a restart":
-            bench.strike("radio-restart")
-            bench.until(lambda: not bench.learner.chains_known)
-        else:
-            bench.transmission.adopt(bench.scenario, bench.plan, tracking=True)
-        assert forget.called and bench.frames_at("bob", 20) and hear.call_args.args[0].step is None
+    assert bench.on_air
+    assert not bench.frames_at("bob", 35).frames_at("near", 35).run(0.04).on_air
+    bench.transmission.adopt(bench.scenario, bench.plan, tracking=True)
+    for _ in range(10):
+        assert not bench.run(0.1).frames_at("bob", None).frames_at("near", None).on_air
+    assert bench.world.radio.pilots_w
+    assert "near" in bench.found()["claim-contradicted"]
+
+
+def test_the_guarantee_that_is_stated_is_the_one_that_a_reading_has_lowered():
+    bench = Sending(receivers={"probe": [PROBE]}).run(0.5)
+    beam = bench.frames_at("near", 10 * np.log10(2**4 - 1)).run(0.02).transmission.on_air
+    assert 0 < bench.transmission.guaranteed_rate == pytest.approx(beam.rates.bob - 4, abs=0.1)
+    assert bench.transmission.guaranteed_rate < beam.rates.secrecy - 0.5
 
 
 def test_a_contradicted_claim_is_a_fault_only_while_a_signal_is_due():
