@@ -80,15 +80,30 @@ def test_a_launch_from_a_stated_height_is_no_error():
 
 def test_jumps_count_from_the_first_hover_and_a_worse_accuracy_counts_once():
     count = JumpCount()
-    assert not count.note_jumps(np.ones(6), counting=False)
-    assert count.note_jumps(np.full(6, 3.0), counting=True) and (count.total == 2).all()
-    worse = [count.note_accuracy(s, Accuracy(height_m=m)) for s, m in enumerate([1, 1.1, 3, 1, 3])]
-    assert worse == [False, False, True, False, False] and count.total[2] == 10
+    assert not count.note_jumps(1, np.ones(6), counting=False)
+    assert count.last_s < 0
+    assert count.note_jumps(2, np.full(6, 3.0), counting=True)
+    assert (count.total == 2).all()
+    lasts_s = []
+    for time_s, height_m in enumerate([1, 1.1, 3, 1, 3], start=3):
+        count.note_accuracy(time_s, Accuracy(height_m=height_m))
+        lasts_s.append(count.last_s)
+    assert lasts_s == [2, 2, 5, 5, 5]
+    assert count.total[2] == 10
 
 
 def test_the_same_jumps_are_no_news():
     count, jumps = JumpCount(), np.ones(6)
-    assert [count.note_jumps(jumps, counting=True) for _ in range(2)] == [True, False]
+    assert [count.note_jumps(time_s, jumps, counting=True) for time_s in (1, 2)] == [True, False]
+    assert count.last_s == 1
+
+
+def test_the_more_cluttered_the_site_the_more_is_taken_to_reflect_and_by_default_it_is_a_field():
+    def clutter(**keys):
+        return accuracy_of(low(surroundings=keys), Telemetry(), None, None).clutter
+
+    assert 0 < clutter(clutter="open") < clutter(clutter="field") < clutter(clutter="built-up")
+    assert clutter() == clutter(clutter="field")
 
 
 @pytest.mark.parametrize(("good_s", "counted"), [(6, 0), (30, 4), (60, 8)])

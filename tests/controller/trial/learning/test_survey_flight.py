@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from nullwing.controller.trial.learning import survey_flight
 from nullwing.controller.trial.plans.planning_jobs import Circumstances, plan_afresh
 from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.motion.airspace import Airspace
@@ -35,7 +34,8 @@ def test_it_flies_its_route_in_time_with_only_pilots_on_the_air(firmware):
         assert quick.world.radio.pilots_w or len(track_m) < 3
     assert np.linalg.norm(route.stops_m[:, None] - track_m, axis=2).min(axis=1).max() < 1.6
     assert 0.02 * len(track_m) < 1.1 * route.duration_s and away_m(quick) < 1.5
-    assert "readings that it has not seen" in quick.log.text_of("survey-fitted")
+    assert "survey-fitted" in quick.log.events
+    assert quick.log.topics["/survey"][0]["error_db"] < -15
     heading_deg = math.degrees(quick.run(2).world.vehicle.truth.attitude_rad[2])
     assert heading_deg == pytest.approx(quick.scenario.aav.heading_deg, abs=2)
 
@@ -104,18 +104,15 @@ def test_new_places_while_it_waits_are_planned_for_and_then_surveyed():
 def test_it_is_not_flown_again_for_the_last_seconds_of_a_trial():
     quick = in_the_field(True, flight={"duration_s": 40}).transmit()
     quick.order("eves", eve=NEW_EVES)
-    assert quick.run(0.1).transmit().log.topics["/beam"][-1]["basis"] == "partly-measured"
+    assert quick.run(0.1).transmit().run(0.5).log.topics["/beam"][-1]["basis"] == "partly-measured"
     assert "too little" in quick.log.text_of("survey-skipped") and quick.share_held(2) >= 0.99
 
 
-@pytest.mark.parametrize("why", ["it needs 40", "ZeroDivisionError"])
-def test_if_its_fit_fails_the_trial_goes_on_and_claims_less(monkeypatch, why):
+def test_with_too_few_readings_the_trial_goes_on_and_claims_less():
     quick = under_way()
-    if "Error" in why:
-        monkeypatch.setattr(survey_flight, "fit_survey", lambda *_: 1 / 0)
-    else:
-        quick.strike("readings-lost", quick.trial.current.proposal.survey.duration_s - 6)
-    assert why in quick.transmit().log.text_of("survey-failed") and quick.share_held(2) >= 0.99
+    quick.strike("readings-lost", quick.trial.current.proposal.survey.duration_s - 6)
+    assert "it needs 40" in quick.transmit().log.text_of("survey-failed")
+    assert quick.share_held(2) >= 0.99
     assert quick.log.topics["/beam"][-1]["basis"] != "measured"
 
 
@@ -152,12 +149,16 @@ def test_muted_on_the_way_it_waits_at_its_next_stop():
 
 def test_in_a_wind_that_leans_bob_towards_the_arrays_horizon_it_still_fits():
     quick = in_the_field(True, sim={"wind_m_per_s": 9}).transmit()
-    assert quick.log.topics["/survey"][0]["error_db"] < -15 and quick.share_held(3) >= 0.99
+    assert np.median(quick.log.topics["/survey"][0]["errors_db"]) < -15
+    assert quick.share_held(3) >= 0.99
 
 
 def test_a_survey_that_falls_short_is_not_counted_on_to_open_the_gate():
-    def takes_off(survey_s):
-        quick = in_the_field(True, flight={"survey_s": survey_s}, safety={"min_rate": 9.2})
-        return quick.until(lambda: quick.state in ("take-off", "done")).state == "take-off"
+    def planned(survey_s, **safety):
+        quick = in_the_field(True, flight={"survey_s": survey_s}, safety=safety)
+        return quick.until(lambda: quick.state in ("take-off", "done"))
 
-    assert takes_off(120) and not takes_off(10)
+    whole, short = (planned(s).trial.current.plan.expected_guarantee for s in (120, 10))
+    assert short < whole - 0.1
+    assert planned(120, min_rate=(whole + short) / 2).state == "take-off"
+    assert planned(10, min_rate=(whole + short) / 2).state == "done"

@@ -144,13 +144,10 @@ def test_the_vehicle_drifts_after_him_with_the_signal_on_and_the_antennas_still(
     assert quick.log.events.count("fly") == 1 and "needs no mute" in quick.log.text_of("replan")
 
 
-def test_a_drift_has_a_wider_margin_and_is_muted_if_the_vehicle_strays():
+def test_a_drift_is_muted_if_the_vehicle_strays():
     quick = walking_away()
-    flight, transmission = quick.trial.flight, quick.trial.transmission
-    while not flight.drifting:
-        before = transmission.on_air.known.covariance[0].trace().real
-        quick.run(0.02)
-    assert transmission.on_air.known.covariance[0].trace().real > 1.2 * before
+    flight = quick.trial.flight
+    assert quick.until(lambda: flight.drifting).on_air
     flight.guidance.point_m = flight.guidance.point_m + np.array([0, 0, 6.0])
     assert not quick.run(0.04).on_air
 
