@@ -11,9 +11,10 @@ from tests.helpers import Bench, low, paper
 HALF_A_WATT = paper(radio={"max_power_dbw": float(10 * np.log10(0.5))})
 
 
-def sent(weights, scenario=HALF_A_WATT):
+def sent(weights, scenario=HALF_A_WATT, reported_streams=None):
     matrices = []
-    radio = SimpleNamespace(set_weights=lambda matrix, *_: matrices.append(matrix), report=None)
+    report = reported_streams and SimpleNamespace(noise_streams=reported_streams, latency_s=0)
+    radio = SimpleNamespace(set_weights=lambda matrix, *_: matrices.append(matrix), report=report)
     accepted = GuardedRadio(scenario, radio).send(weights)
     (matrix,) = matrices
     return accepted, matrix
@@ -46,6 +47,21 @@ def test_a_legs_own_limit_on_the_power_is_kept():
 def test_noise_that_is_off_is_sent_as_zeros():
     scenario = paper(radio={"artificial_noise": False, "noise_streams": 2})
     assert sent(np.full((1, 4), 0.25 + 0j), scenario)[1].tolist() == [[0.25, 0, 0]] * 4
+
+
+@pytest.mark.parametrize(
+    ("stated", "reported", "streams"),
+    [(None, None, 1), (None, 1, 1), (None, 3, 3), (2, None, 2), (2, 3, 2), (None, 10**6, 8)],
+)
+def test_the_matrix_has_the_noise_streams_that_are_stated_or_else_reported_and_more_are_muted(
+    stated, reported, streams
+):
+    scenario = paper(radio={"noise_streams": stated} if stated else {})
+    for rows in (1, 1 + streams, 2 + streams):
+        accepted, matrix = sent(np.full((rows, 4), 0.01), scenario, reported)
+        assert matrix.shape == (4, 1 + streams)
+        assert accepted == (rows <= 1 + streams)
+        assert np.count_nonzero(matrix) == 4 * rows * accepted
 
 
 class Radiating(Bench):
