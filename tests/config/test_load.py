@@ -142,6 +142,27 @@ def test_impossible_mounts_are_refused(mount, expected):
         paper(array={"antennas": 2}, stages={"antenna": [first, first | {"board": 1} | mount]})
 
 
+def test_a_probe_teaches_only_when_told_to_and_at_most_three_may():
+    def teaching(count):
+        probes = [{"name": f"p{n}", "position_m": [n, 9]} for n in range(5)]
+        told = [probe | {"teach": True} for probe in probes[:count]]
+        return paper(receivers={"probe": told + probes[count:]}).receivers.teaching
+
+    assert teaching(0) == []
+    assert teaching(3) == ["p0", "p1", "p2"]
+    with pytest.raises(InputError, match=r"receivers\.probe: let at most 3 of them teach"):
+        teaching(4)
+
+
+@pytest.mark.parametrize(
+    ("antennas", "stated", "streams"), [(1, None, 1), (4, None, 3), (16, None, 8), (4, 2, 2)]
+)
+def test_by_default_noise_streams_fill_all_that_bob_cannot_hear(antennas, stated, streams):
+    radio = {"noise_streams": stated} if stated else {}
+    scenario = paper(array={"mode": "fpa", "antennas": antennas}, radio=radio)
+    assert scenario.noise_streams == streams
+
+
 def test_the_docs_list_every_key():
     def keys(table, prefix):
         for name, field in table.model_fields.items():
