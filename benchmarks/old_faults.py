@@ -45,8 +45,8 @@ def _absent(self, *_, **__):
     return None
 
 
-def _deaf_to_restarts(self, run, report, checking, watch=Learner.watch_radio):
-    return watch(self, run, report, checking=True)
+def _deaf_to_restarts(self, checking, watch=Learner.watch_radio):
+    return watch(self, checking=True)
 
 
 _NO_CALL = Custody, "calling", property(lambda _: False)
