@@ -127,7 +127,7 @@ class ArrayFilter:
         if jumps is not None:  # which side of a jump was right is not known
             belief.widen(BIAS, np.maximum(jumps - self._jumps, 0))
             if jumps[5] - self._jumps[5] > self.accuracy.wander_variances[5]:
-                self.coverage = Coverage(self.coverage.rows, current=False)
+                self.coverage = self.coverage.outdated()
             self._jumps = np.maximum(jumps, self._jumps)
 
     def turn(self, row: int, direction: Floats, heading_rad: float) -> None:
@@ -243,7 +243,7 @@ class ArrayFilter:
         if unexplained and not row:
             self.belief.widen(BIAS, self.accuracy.pose_variances * [1, 1, 1, 1, 1, 0])
             self.belief.widen(COUPLING, self.coupling.variances)
-            self.coverage = Coverage(self.coverage.rows, current=False)
+            self.coverage = self.coverage.outdated()
 
     def _note_bob(self, sounding: Sounding, span_s: float) -> None:
         seen = self.channel.sight(sounding.pose, self.sites[:1], self.correction)

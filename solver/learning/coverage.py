@@ -22,13 +22,16 @@ class Coverage:
     """
 
     rows: Floats = field(default_factory=lambda: np.zeros((0, 7)))
-    current: bool = True  # False once the heading or the array has changed since the last of them
 
     def with_reading(
         self, direction: Floats, span_s: float, error: float, *levels: float
     ) -> "Coverage":
         """With one more row."""
         return Coverage(np.vstack([self.rows, [*direction, span_s, error, *levels]]))
+
+    def outdated(self) -> "Coverage":
+        """Once the heading or the array has changed, no row speaks for its direction any more."""
+        return Coverage(self.rows * [1, 1, 1, 0, 1, 1, 1])
 
     @property
     def directions(self) -> Floats:
@@ -52,7 +55,7 @@ class Coverage:
         spans_s = near * self.rows[:, 3]
         logs = np.log(self._gains / accuracy.least_gain(self.directions))
         seconds = spans_s.sum(axis=1)
-        return (seconds >= PRIOR_S) & self.current, np.exp(spans_s @ logs / (seconds + PRIOR_S))
+        return seconds >= PRIOR_S, np.exp(spans_s @ logs / (seconds + PRIOR_S))
 
     @cached_property
     def _gains(self) -> Floats:

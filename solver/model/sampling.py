@@ -12,6 +12,7 @@ from nullwing.solver.model.priors import EVE_RISK, SCATTER_TURN_RAD
 from nullwing.solver.model.regions import QUADRANTS, Region, region_of
 
 FINE_POINTS = 6000
+LEAST_DRAWS = 6  # an error of yaw is one real number, whose tail is that of about so many draws
 ANCHOR_PITCH, ANCHOR_ENTRIES = 0.1, 200
 
 
@@ -100,7 +101,7 @@ def surprisal(scenario: Scenario, sites: Floats) -> float:
     (M, 6) sites. So `EVE_RISK` is shared among those.
     """
     draws = np.unique(np.floor(_cosines(scenario, sites) / SCATTER_TURN_RAD), axis=0)
-    return math.log(len(draws) / EVE_RISK)
+    return math.log(max(len(draws), LEAST_DRAWS) / EVE_RISK)
 
 
 def _cosines(scenario: Scenario, sites: Floats) -> Floats:

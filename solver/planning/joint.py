@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from nullwing.solver.planning.polish import Polish
 from nullwing.solver.tracking.fitter import Fitter
 
 CLIMB_POINTS = 120
+RESERVE = 0.3  # bit/s/Hz of the foreseen guarantee that spare streams of noise may cost
 SOLVES = 8  # the most that one finalist gets
 CLOSE_ENOUGH = 0.005  # bit/s/Hz: a finalist that cannot hope to win by more is dropped
 
@@ -77,6 +79,12 @@ def find_plan(
     if pinned and warm is not None:
         limits = limits.pinned(warm.antenna_positions_m)
     found = search_jointly(scenario, objective, limits, seed, warm, effort, spent)
+    if uncertainty is not None and effort is not WARM and not pinned:
+        # The search's form of the guarantee is rough, so a design for an ideal rig may yet beat it.
+        ideal = Objective(scenario, channel, attitude_rad)
+        other = search_jointly(scenario, ideal, limits, seed, None, effort, spent)
+        choices = found, _with_streams_that_help(channel, uncertainty, other)
+        found = max(choices, key=partial(_guarantee, channel, uncertainty))
     if pinned and warm is not None:  # to the last bit, so that no stage moves
         found = replace(found, antennas_m=warm.antenna_positions_m)
     return certified(scenario, channel, limits, found)
@@ -129,27 +137,30 @@ def search_jointly(
     pose, antennas_m, weights = objective.physical(winner.best)
     found = Solution(pose, antennas_m, weights)
     if objective.uncertainty is not None:
-        return _with_streams_that_help(scenario, objective.channel, objective.uncertainty, found)
+        return _with_streams_that_help(objective.channel, objective.uncertainty, found)
     if np.sum(np.abs(weights) ** 2, axis=0).max() > scenario.radio.max_antenna_power_w:
         errors = Uncertainty(scenario, Accuracy(), Basis.ASSUMED)
-        return _with_streams_that_help(scenario, objective.channel, errors, found)
+        return _with_streams_that_help(objective.channel, errors, found)
     return found
 
 
-def _with_streams_that_help(
-    scenario: Scenario, channel: LineOfSight, errors: Uncertainty, found: Solution
-) -> Solution:
+def _with_streams_that_help(channel: LineOfSight, errors: Uncertainty, found: Solution) -> Solution:
     """With the weights that tracking would settle on, and even noise if that guarantees more."""
     pose, antennas_m, aimed = found.pose, found.antennas_m, found.weights
-    known, fitter = errors.foreseen(channel, pose, antennas_m), Fitter(scenario, channel)
-    weights = fitter.converge(pose, antennas_m, aimed, known)
-    spare = 1 + errors.noise_streams - len(aimed) if len(aimed) > 1 else 0
-    if spare > 0:
-        padding = np.zeros((spare, len(antennas_m)))
-        spread = fitter.converge(pose, antennas_m, np.vstack([aimed, padding]), known)
-        both = np.array([np.vstack([weights, padding]), spread])
-        few, many = Guarantor(scenario, channel).rates(pose, antennas_m, both, known)
-        # A real site may prove far rougher than was foreseen, and then only even noise helps.
-        if errors.accuracy.clutter or many.bob - many.eve > few.bob - few.eve + CLOSE_ENOUGH:
-            weights = spread
-    return replace(found, weights=weights)
+    known, fitter = errors.foreseen(channel, pose, antennas_m), Fitter(errors.scenario, channel)
+    few = replace(found, weights=fitter.converge(pose, antennas_m, aimed, known))
+    spare = 1 + errors.noise_streams - len(aimed)
+    if len(aimed) == 1 or spare <= 0:
+        return few
+    padded = np.vstack([aimed, np.zeros((spare, len(antennas_m)))])
+    many = replace(found, weights=fitter.converge(pose, antennas_m, padded, known))
+    gain = _guarantee(channel, errors, many) - _guarantee(channel, errors, few)
+    # A real site may prove far rougher than was foreseen, and then only even noise helps.
+    return many if gain > (-RESERVE if errors.accuracy.clutter else CLOSE_ENOUGH) else few
+
+
+def _guarantee(channel: LineOfSight, errors: Uncertainty, found: Solution) -> float:
+    known = errors.foreseen(channel, found.pose, found.antennas_m)
+    guarantor = Guarantor(errors.scenario, channel)
+    (rates,) = guarantor.rates(found.pose, found.antennas_m, found.weights[None], known)
+    return rates.bob - rates.eve

@@ -57,13 +57,16 @@ class _Misses:
 
 class Margin:
     def __init__(self, scenario: Scenario) -> None:
-        self._misses = {BOB: _Misses()}
+        self._kept: dict[str, _Misses] = {}  # also of probes whose regions this plan does without
         self.adopt(scenario)
 
     def adopt(self, scenario: Scenario) -> None:
         """A new plan has to earn its credit, but what counts against the old one stands."""
         names = BOB, *sorted(probes_in_regions(scenario))
-        self._misses = {name: self._misses.get(name) or _Misses() for name in names}
+        self._misses = {name: self._kept.setdefault(name, _Misses()) for name in names}
+        self.forget_credit()
+
+    def forget_credit(self) -> None:
         self._calibrated_s = 0.0
 
     def hear(self, receiver: str, heard: Heard) -> None:
@@ -84,7 +87,8 @@ class Margin:
         if (channel := usable_channel(reception)) is not None:
             noise_w = power(reception.noise_db) * step.pilots_w
             implied = miss_at(float(sinrs(channel, beam.weights, noise_w)))
-        if reception.sinr_db is not None:
+        # A receiver that misses a header takes pilots alone for a signal that it cannot hear.
+        if reception.sinr_db is not None and any(each.beam for each in heard.steps):
             before_s, miss = misses.clock_s, miss_at(power(reception.sinr_db))
             misses.unexplained = max(miss - (implied or 0.0), 0.0)
             misses.add(step.time_s, miss, measured=True)

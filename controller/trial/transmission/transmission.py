@@ -47,6 +47,7 @@ class Transmission:
         self.receptions = ReceptionWatch(scenario, channel)
         self.on_air: Beam | None = None
         self._silent_s = 0.0
+        self._noise_streams = 0  # of the plan
         self._waiting_s: float | None = None  # since when a signal that is due has not gone out
 
     @property
@@ -56,6 +57,7 @@ class Transmission:
     def adopt(self, scenario: Scenario, plan: Plan, tracking: bool) -> None:
         self._learner.adopt(scenario)
         self._radio.adopt(scenario)
+        self._noise_streams = len(plan.weights) - 1
         self._beam.adopt(scenario, plan, self._calibration, tracking)
         self._readings = ReadingWatch(scenario, self._channel)
         self._margin.adopt(scenario)
@@ -73,6 +75,7 @@ class Transmission:
         report = self._radio.report
         if self._learner.watch_radio(checking):
             self.receptions.forget_what_was_sent()
+            self._margin.forget_credit()
         for reading in readings:
             name, power_dbw = reading.receiver, reading.power_dbw
             if reading.place is not None:
@@ -95,6 +98,8 @@ class Transmission:
         """On the way to the waypoint, unknown chains do no harm, and cannot yet be measured."""
         if not self._learner.chains_known and (grounded or self._waiting_s is not None):
             yield RESTART, "calibrate again" if grounded else "sending pilots for Bob to measure"
+        elif self._noise_streams > self._radio.noise_streams:
+            yield RESTART, f"it now lacks the plan's --noise-streams {self._noise_streams}"
         if self._waiting_s is not None and self._beam.stalled(now_s):
             yield "solver-stall", ""
         if mismatch := self._readings.mismatch(now_s):

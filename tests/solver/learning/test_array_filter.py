@@ -181,7 +181,6 @@ def test_a_slip_after_the_survey_is_allowed_for(rig):
     assert rig.hover(5).true_db < rig.allowed_db
 
 
-@pytest.mark.xfail(strict=True, reason="the next reading makes all the earlier ones current again")
 def test_directions_that_were_visited_before_a_change_are_no_longer_measured(rig):
     rig.chains = rig.chains * np.exp([1.5j, 0, 0, 0])
     rig.hover(3 * priors.CHANGE_S).learnt.hear(rig.sounding(surveying=True))
