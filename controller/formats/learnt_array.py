@@ -17,7 +17,7 @@ def array_message(beam: Beam) -> dict[str, Any]:
         "basis": known.basis.value,
         "position_correction_m": known.correction[:3].round(3),
         "attitude_correction_deg": np.degrees(known.correction[3:]).round(3),
-        "sources_m": beam.antennas_m.round(7),
+        "sources_m": (beam.antennas_m + known.slips_m).round(7),
         "excitation": known.excitation.round(4),
         "bob_error_db": float(_db(errors[0])),
         "eve_error_db": float(_db((errors + known.stray)[1:].max())),

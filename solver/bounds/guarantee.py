@@ -66,7 +66,9 @@ class Guarantor:
         rows, weights = self._rows, candidates.reshape(-1, antennas)
         seen, fields = known.expected(self._channel, pose, antennas_m, self._sites)
         excited = weights @ known.excitation.T
-        cells = envelope(self._channel.array, seen, self._radii_m, antennas_m, excited)
+        cells = envelope(
+            self._channel.array, seen, self._radii_m, antennas_m + known.slips_m, excited
+        )
         nearest = seen._replace(distances_m=seen.distances_m - self._radii_m)
         sinrs, worst = _sinrs(
             *(fields, weights, streams, cells.amplitude, cells.change),

@@ -23,7 +23,7 @@ from nullwing.solver.model.channel import LineOfSight, Sight, with_bob_at
 from nullwing.solver.model.frames import Pose
 
 BIAS, WANDER = "bias", "wander"  # of the pose
-GAIN, DRIFT, COUPLING = "gain", "drift", "coupling"  # of each antenna
+GAIN, DRIFT, COUPLING, SLIP = "gain", "drift", "coupling", "slip"  # of each antenna
 LOCAL, OFFSET = "local", "offset"  # of each receiver: its scatter, and a probe's misplacement
 LONGEST_SPAN_S = 0.2  # the most time that one reading stands for
 
@@ -64,6 +64,7 @@ class ArrayFilter:
             GAIN: self._gain_variances(math.hypot(accuracy.chain_deg, accuracy.cable_deg)),
             DRIFT: np.full(count, self._drift_variance),
             COUPLING: self.coupling.variances,
+            SLIP: np.full(2 * count, accuracy.slip_m**2),
         }
         for row in range(len(sites)):
             variances[LOCAL, row] = np.zeros(2 * count)  # `turn` gives it its size
@@ -94,6 +95,11 @@ class ArrayFilter:
         """(N, N), as `Knowledge` has it."""
         belief = self.belief
         return self.coupling.excitation(belief.complexes(COUPLING), belief.complexes(GAIN))
+
+    @property
+    def slips_m(self) -> Floats:
+        """(N, 2), to add to the antennas' reported places."""
+        return self.belief[SLIP].reshape(2, -1).T.copy()
 
     @property
     def usual_scatter(self) -> float:
@@ -164,6 +170,7 @@ class ArrayFilter:
             self.coupling = Coupling(self.channel.array, antennas_m, self.accuracy.coupling)
             self.coverage = Coverage()
             self.belief.fade(COUPLING, 0.0, self.coupling.variances)
+            self.belief.widen(SLIP, self.accuracy.slip_m**2)
             self.belief.widen(GAIN, self._gain_variances(self.accuracy.cable_deg))
 
     def _gain_variances(self, phase_deg: float) -> Floats:
@@ -243,6 +250,7 @@ class ArrayFilter:
         if unexplained and not row:
             self.belief.widen(BIAS, self.accuracy.pose_variances * [1, 1, 1, 1, 1, 0])
             self.belief.widen(COUPLING, self.coupling.variances)
+            self.belief.widen(SLIP, self.accuracy.slip_m**2)
             self.coverage = self.coverage.outdated()
 
     def _note_bob(self, sounding: Sounding, span_s: float) -> None:
@@ -261,7 +269,9 @@ class ArrayFilter:
             )
 
     def _fields(self, seen: Sight) -> Complexes:
-        response = self.channel.array.response(seen.directions, self.coupling.antennas_m)
+        response = self.channel.array.response(
+            seen.directions, self.coupling.antennas_m + self.slips_m
+        )
         return np.asarray(response @ self.excitation + 1e-12)
 
     def factors(self, row: int) -> Complexes:
@@ -284,6 +294,9 @@ class ArrayFilter:
         slopes[..., at[BIAS]] = slopes[..., at[WANDER]] = (self.contrasts @ by_pose).real
         slopes[..., at[GAIN]] = by_gain
         slopes[..., at[COUPLING]] = np.concatenate([by_coupling.real, -by_coupling.imag], axis=2)
+        waves = math.tau / self.channel.array.wavelength_m * reported.directions[:, None, :2, None]
+        by_slip = waves * -self.contrasts.imag[:, None]
+        slopes[..., at[SLIP]] = by_slip.reshape(len(sites), *by_gain.shape)
         for name in self._own_blocks(row):
             slopes[0, :, at[name]] = by_gain
         if self.walk is not None and not row:

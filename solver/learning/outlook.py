@@ -66,6 +66,7 @@ def knowledge_of(
         basis=basis,
         accuracy=accuracy,
         correction=correction,
+        slips_m=ahead.slips_m,
         excitation=ahead.excitation,
         bob_factors=ahead.factors(0),
         covariance=with_curvature(covariance),

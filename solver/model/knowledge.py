@@ -29,6 +29,7 @@ class Knowledge(NamedTuple):
     basis: Basis
     accuracy: Accuracy
     correction: Floats  # (6,), to add to the reported position and attitude
+    slips_m: Floats  # (N, 2), to add to the antennas' reported places
     excitation: Complexes  # (N, N)
     bob_factors: Complexes  # (N,): what scatter and reflections do to each field at Bob
     covariance: Complexes  # (1 + A, N, N): E[εₙ·conj(εₖ)], for the errors εₙ = δaₙ/aₙ
@@ -53,7 +54,9 @@ class Knowledge(NamedTuple):
         """
         sites = with_bob_at(sites, self.bob_m) if bob_first else sites
         seen = channel.sight(pose, sites, self.correction)
-        fields = channel.array.response(seen.directions, antennas_m) @ self.excitation
+        fields = (
+            channel.array.response(seen.directions, antennas_m + self.slips_m) @ self.excitation
+        )
         if bob_first:
             fields[0] *= self.bob_factors
         return seen, fields

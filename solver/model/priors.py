@@ -11,7 +11,9 @@ import numpy as np
 # the priors below are cautious, so the guarantee fails in under 1% of steps.
 EVE_RISK = 0.03  # that some Eve beats hers in a step. Chosen
 BOB_RISK = 0.05  # that Bob falls under his. Chosen
-EVE_SLACK = 0.5  # the share of her bound by which the best Eve usually stays under it, at the least
+EVE_SLACK = (
+    0.25  # the share of her bound that the best Eve stays under it, even after a slip. Chosen
+)
 MARGIN_WINDOW_S = 10.0  # of readings, from which the margin is taken: about 100 of them
 CALIBRATING_S = 3.0  # of readings, before the margin may raise Bob's bound in full. Chosen
 MOST_CREDIT_DB = 8.0  # by which it may: all that the priors on gain and distortion take from it
@@ -40,6 +42,7 @@ MISPLACED_SIGMAS = 3.0  # a larger shift than GPS explains may be Bob's, and not
 
 # ---- The array, unless [errors] says otherwise ----
 CABLE_DEG = 12.0  # for each move of a stage; a flexed cable turns by 3° to 20°
+SLIP_M = 0.2e-3  # of a stage that has lost steps on its way; a survey finds five times that. Chosen
 DRIFT_DEG_PER_MIN = 1.0  # ten times that between two warm SDRs
 DRIFT_S = 1800.0  # how long a rate of drift lasts. Chosen
 COUPLING_DB = -23.0  # between dipoles under a plate, a wavelength apart, by induced EMF

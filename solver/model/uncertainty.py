@@ -16,7 +16,7 @@ from nullwing.solver.model.walls import mirrored
 
 # Of each error's variance, the share that learning leaves: at Bob, and at an Eve. They are rounded
 # from what the filter reports in the simulator's field, and no guarantee rests on them. What is
-# corrected towards Bob alone moves his coupling onto every Eve.
+# corrected towards Bob alone moves his coupling onto every Eve. A slip is learnt as the compass is.
 #              chains coupling scatter clutter pointing compass
 _UNHEARD = 1.0, 1.0, 1.0, 1.0, 1.0, 1.0
 _HEARD = 0.0, 0.0, 0.5, 0.0, 0.03, 0.0
@@ -63,12 +63,14 @@ class Uncertainty:
         drift_deg = errors.drift_deg_per_min * (2 + self.scenario.flight.duration_s / 60)
         phase_rad = math.radians(math.hypot(errors.chain_deg, errors.cable_deg, drift_deg))
         whole, wander = errors.pose_variances, errors.wander_variances
+        slip_rad = math.tau * errors.slip_m / channel.array.wavelength_m
+        aside = 1 - seen.steepness**2
         walls = self.scenario.surroundings.wall
         images = mirrored(errors.ground, walls, pose.position_m, sites[:, :3])
         return Spread(
-            chains=chains * phase_rad**2,
+            chains=chains * phase_rad**2 + compass * slip_rad**2 * aside,
             direction=pointing * (whole[3] + whole[0] / seen.distances_m**2)
-            + (wander[5] + compass * (whole[5] - wander[5])) * (1 - seen.steepness**2),
+            + (wander[5] + compass * (whole[5] - wander[5])) * aside,
             coupling=coupling * errors.coupling,
             stray=scatter * errors.scatter + clutter * errors.clutter + images,
         )
@@ -93,6 +95,7 @@ class Uncertainty:
             basis=self.basis,
             accuracy=accuracy,
             correction=np.zeros(6),
+            slips_m=np.zeros((count, 2)),
             excitation=np.eye(count, dtype=complex),
             bob_factors=np.ones(count, complex),
             covariance=with_curvature(turned + own[..., None] * np.eye(count, dtype=complex)),

@@ -80,7 +80,7 @@ def _beam(beam: Beam) -> dict[str, Any]:
     return {
         "position_m": pose.position_m.tolist(),
         "attitude_deg": np.degrees(pose.attitude_rad).tolist(),
-        "sources_m": beam.antennas_m.round(7).tolist(),
+        "sources_m": (beam.antennas_m + known.slips_m).round(7).tolist(),
         "weights": np.stack([weights.real, weights.imag], axis=2).round(10).tolist(),
     }
 

@@ -80,6 +80,7 @@ def accuracy_of(
             360 * stated.antenna_m / scenario.radio.wavelength_m,
         ),
         cable_deg=_or(stated.cable_deg, priors.CABLE_DEG * real) * bool(scenario.mounts),
+        slip_m=priors.SLIP_M * real * bool(scenario.mounts),
         drift_deg_per_min=_or(stated.drift_deg_per_min, priors.DRIFT_DEG_PER_MIN * real),
         coupling=power(stated.coupling_db, priors.COUPLING_DB),
         scatter=power(stated.scatter_db, priors.SCATTER_DB),

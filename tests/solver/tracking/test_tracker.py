@@ -21,7 +21,6 @@ from nullwing.solver.tracking.tracker import Tracker
 from tests.helpers import GOOD, errors_of, known_at, low, paper, tracked
 
 SEEDS = st.integers(0, 2**32)
-WORSE_FOR_ERRORS = pytest.mark.xfail(strict=True, reason="a plan without errors guarantees more")
 
 
 @pytest.fixture(scope="module")
@@ -173,7 +172,7 @@ def test_with_no_errors_and_no_rounding_tracking_matches_a_general_optimiser(pla
     assert -best.fun - 0.2 < beam.rates.secrecy < channel.secrecy_rate(gains, beam.weights)
 
 
-@pytest.mark.parametrize("robust", [False, pytest.param(True, marks=WORSE_FOR_ERRORS)])
+@pytest.mark.parametrize("robust", [False, True])
 def test_a_region_of_kilometres_keeps_a_sound_and_useful_guarantee(robust):
     tables = low().model_dump(exclude_unset=True)
     tables["eve"] = [{"center_m": [1012, 9], "side_m": 2000}, tables["eve"][1]]
@@ -190,7 +189,6 @@ def test_a_region_of_kilometres_keeps_a_sound_and_useful_guarantee(robust):
     assert 6 < beam.rates.secrecy < proof.secrecy_rate
 
 
-@WORSE_FOR_ERRORS
 def test_a_robust_plan_guarantees_more_under_large_errors_of_pointing():
     scenario = paper()
     rough = replace(GOOD, tilt_deg=2.0, yaw_deg=6.0)
