@@ -18,8 +18,8 @@ def plan(
     scenario: ScenarioFile = None,
     method: Search = None,
     seed: Seed = 0,
-    out: Annotated[Path | None, typer.Option(help="Save the plan as JSON.")] = None,
-    plot: Annotated[Path | None, typer.Option(help="Draw it, as PNG, SVG or PDF.")] = None,
+    out: Annotated[Path | None, typer.Option(help="Save the ideal rig's plan as JSON.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the flight, as PNG, SVG or PDF.")] = None,
     time_budget: Annotated[
         float | None, typer.Option(metavar="S", help="Settle for the best found in S seconds.")
     ] = None,
@@ -29,7 +29,7 @@ def plan(
     own: PlanFile = None,
     leg: Annotated[str | None, typer.Option(metavar="NAME", help="Plan this leg alone.")] = None,
 ) -> None:
-    """Find the waypoint, antenna positions and precoders."""
+    """Find the waypoint, antenna positions and precoders: for an ideal rig, and for a flight."""
     with nothing_to_put_away():  # here, so that --help need not wait for it
         from nullwing.controller.cli.planning import plan_and_show
 

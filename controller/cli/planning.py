@@ -1,13 +1,12 @@
 """The work of `plan`."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
 import typer
 
 from nullwing.config.errors import InputError
-from nullwing.config.scenario import Scenario
 from nullwing.controller.cli.arguments import fail
 from nullwing.controller.cli.loading import load_and_show, load_compiled
 from nullwing.controller.cli.progress import Progress
@@ -15,15 +14,16 @@ from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.formats.plan_file import load_plan
 from nullwing.controller.formats.small_files import replace_file
 from nullwing.controller.formats.terminal import row
-from nullwing.controller.ground.plan_summary import plan_lines
+from nullwing.controller.ground.expected_flight import expected_flight
+from nullwing.controller.ground.plan_summary import Line, flight_lines, ideal_lines
 from nullwing.controller.ground.timed_plan import kernels_for, timed_plan
 from nullwing.controller.ground.trial_options import with_plans
 from nullwing.controller.trial.plans.itinerary import Brief, LegName, briefs_of, visits_of
-from nullwing.controller.trial.plans.planning_jobs import routed
 from nullwing.controller.trial.plans.proposal import Proposal
-from nullwing.controller.trial.plans.timetable import timetable
-from nullwing.solver.model.plan import NoPlanError, Plan
-from nullwing.solver.motion.survey_route import SurveyRoute, survey_route
+from nullwing.controller.trial.plans.timetable import PlannedLegs, timetable
+from nullwing.solver.model.plan import NoPlanError
+
+LEFT_OUT = "left out, for speed; plan without --time-budget and --warm to see where it goes"
 
 
 def plan_and_show(
@@ -64,33 +64,42 @@ def plan_and_show(
         if plot == out:
             raise InputError(f"{plot}: give --out and --plot different names")
     earlier = None if warm is None else load_plan(warm)
-    load_compiled(*kernels_for(brief.source for brief in briefs.values()))
+    quick = time_budget is not None or warm is not None
+    load_compiled(*kernels_for((brief.source for brief in briefs.values()), flight=not quick))
     planned: dict[LegName, tuple[Brief, Proposal]] = {}
     for name, brief in briefs.items():
         try:
             with Progress(brief.titled("Planning")):
-                found, notes = timed_plan(brief.scenario, brief.source, seed, time_budget, earlier)
-                flies = brief.scenario.flight.survey
-                survey = survey_route(brief.scenario, found.waypoint_m, None) if flies else None
-                if len(briefs) > 1:
-                    before = next((each for _, each in reversed(planned.values())), None)
-                    planned[name] = brief, routed(brief, found, before)
+                ideal, notes = timed_plan(brief.scenario, brief.source, seed, time_budget, earlier)
         except NoPlanError as error:
             fail(f"No secure plan: {brief.titled(str(error))}.")
         if out is not None:
-            replace_file(out, json.dumps(found.to_json(), indent=1) + "\n")
-        typer.echo(brief.titled("\n".join(_summary(brief.scenario, found, survey, notes))))
+            replace_file(out, json.dumps(ideal.to_json(), indent=1) + "\n")
+        typer.echo(brief.titled(f"Planned in {ideal.solve_time_s:.2f} s."))
+        _show(ideal_lines(brief.scenario, ideal))
+        before = next((each for _, each in reversed(planned.values())), None)
+        with Progress(brief.titled("Planning the flight")):
+            flight = LEFT_OUT if quick else expected_flight(brief, ideal, before)
+        typer.echo()
+        _show(flight_lines(brief, flight, notes))
+        if not isinstance(flight, str):
+            planned[name] = brief, flight.proposal
         if plot is not None:
             with Progress("Drawing"):
-                replace_file(plot, draw_plan(brief.scenario, found, survey, kind))
-    if planned:
+                flown = None if isinstance(flight, str) else flight.proposal
+                replace_file(plot, draw_plan(brief, ideal, flown, kind))
+    if len(planned) == len(briefs) > 1:
         typer.echo(f"Legs: {timetable(visits_of(loaded), planned, None)}.")
+        typer.echo(f"By expected guarantee, in bit/s/Hz: {_ranking(planned)}.")
     for path in filter(None, (out, plot)):
         typer.echo(f"Saved {path}")
 
 
-def _summary(
-    scenario: Scenario, plan: Plan, survey: SurveyRoute | None, notes: list[str]
-) -> Iterator[str]:
-    yield f"Planned in {plan.solve_time_s:.2f} s."
-    yield from (row(*line) for line in plan_lines(scenario, plan, survey, notes))
+def _show(lines: Iterable[Line]) -> None:
+    typer.echo("\n".join(row(*line) for line in lines))
+
+
+def _ranking(planned: PlannedLegs) -> str:
+    rates = {name: found.plan.expected_guarantee or 0.0 for name, (_, found) in planned.items()}
+    best_first = sorted(rates, key=rates.__getitem__, reverse=True)
+    return ", ".join(f"{name} {rates[name]:.2f}" for name in best_first)

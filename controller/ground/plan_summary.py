@@ -1,25 +1,28 @@
-"""A plan and its link budget in words, for the terminal and the page."""
+"""The ideal plan and the flight to expect, in words, for the terminal and the page."""
 
 import math
 from collections.abc import Collection, Iterator
 from itertools import chain
 
+from nullwing.config.arrays import Floats
 from nullwing.config.budget import free_space_db
 from nullwing.config.scenario import Scenario
-from nullwing.controller.formats.terminal import listed
-from nullwing.solver.model.plan import Plan
-from nullwing.solver.motion.survey_route import SurveyRoute
+from nullwing.controller.formats.terminal import BASES, listed
+from nullwing.controller.ground.expected_flight import ExpectedFlight
+from nullwing.controller.onboard.leeway import leeway
+from nullwing.controller.trial.plans.itinerary import Brief
+from nullwing.solver.model.plan import Method, Plan
 
 PLAUSIBLE_GAIN_DB = 20.0  # of two antennas together, if each is to cover the site
 SHOWN_KINDS = 4
+ASSUMING = (
+    "in still air, assuming a receiver at Bob, and ordinary devices where [errors] says nothing"
+)
 Line = tuple[str, str]
 
 
-def plan_lines(
-    scenario: Scenario, plan: Plan, survey: SurveyRoute | None, notes: list[str]
-) -> Iterator[Line]:
-    """Each line's label and text."""
-    x_m, y_m, z_m = plan.waypoint_m
+def ideal_lines(scenario: Scenario, plan: Plan) -> Iterator[Line]:
+    """Each line's label and text, for the plan that is proven and saved."""
     powers_w = (abs(plan.weights) ** 2).sum(axis=1)
     yield (
         "Secrecy rate",
@@ -29,16 +32,51 @@ def plan_lines(
     yield "Upper bound", f"{plan.upper_bound:.3f} bit/s/Hz, which no plan can beat"
     if plan.history is not None:
         yield "The paper's method", plan.history.describe()
-    yield "Waypoint", f"({x_m:.1f}, {y_m:.1f}, {z_m:.1f}) m, heading {plan.heading_deg:g}°"
-    yield "Power", f"{powers_w[0]:.3g} W signal, {powers_w[1:].sum():.3g} W artificial noise"
+    if plan.method is not Method.OWN:
+        yield "Ideal waypoint", f"{_pose(plan)}; NOT the one to check: a flight plans its own"
+    yield "Ideal power", f"{powers_w[0]:.3g} W signal, {powers_w[1:].sum():.3g} W artificial noise"
     yield from _budget(scenario, plan)
     for index, (x_mm, y_mm) in enumerate(plan.antenna_positions_m * 1000):
-        yield f"Antenna {index}", f"({x_mm:.2f}, {y_mm:.2f}) mm"
+        yield f"Ideal antenna {index}", f"({x_mm:.2f}, {y_mm:.2f}) mm"
+
+
+def flight_lines(brief: Brief, flight: ExpectedFlight | str, notes: list[str]) -> Iterator[Line]:
+    """What a trial will do, or why that is not shown; and then the notes on a user's plan."""
+    if isinstance(flight, str):
+        yield "Flight", flight
+    else:
+        yield from _flown(flight)
+        yield "May also go", leeway(brief)
+        notes = [*notes, *flight.proposal.notes]
+    yield from (("Note", note) for note in dict.fromkeys(notes))
+
+
+def _flown(flight: ExpectedFlight) -> Iterator[Line]:
+    plan, survey = flight.proposal.plan, flight.proposal.survey
+    powers_w = (abs(plan.weights) ** 2).sum(axis=1)
+    yield "Flight", ASSUMING
+    yield (
+        "Expected guarantee",
+        f"about {plan.expected_guarantee:.1f} bit/s/Hz, {BASES[flight.basis]}",
+    )
+    yield from (("", cost) for cost in flight.costs)
+    yield "Waypoint", _pose(plan)
+    noise = (
+        f"{powers_w[1:].sum() / powers_w.sum():.1%} of the power, in {len(powers_w) - 1} stream(s)"
+    )
+    yield "Artificial noise", noise if len(powers_w) > 1 else "none"
     if survey is not None:
         yield "Survey", survey.describe()
-        for index, (x_m, y_m, z_m) in enumerate(survey.stops_m):
-            yield f"Stop {index}", f"({x_m:.1f}, {y_m:.1f}, {z_m:.1f}) m"
-    yield from (("Note", note) for note in notes)
+        for index, stop_m in enumerate(survey.stops_m):
+            yield f"Stop {index}", _place(stop_m)
+
+
+def _pose(plan: Plan) -> str:
+    return f"{_place(plan.waypoint_m)}, heading {plan.heading_deg:g}°"
+
+
+def _place(point_m: Floats) -> str:
+    return "({:z.1f}, {:z.1f}, {:z.1f}) m".format(*point_m)
 
 
 def adversary(scenario: Scenario) -> str:

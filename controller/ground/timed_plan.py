@@ -62,9 +62,10 @@ def timed_plan(
         return replace(found, solve_time_s=time.perf_counter() - start_s), notes
 
 
-def kernels_for(methods: Iterable[object]) -> list[str]:
-    """The packages whose kernels plans by those methods need."""
+def kernels_for(methods: Iterable[object], flight: bool = False) -> list[str]:
+    """The packages whose kernels plans by those methods need, and a `flight`'s forecast."""
     parts = ["model", "bounds.envelope"] + ["planning"] * any(m is Method.JOINT for m in methods)
+    parts += ["bounds", "tracking"] * flight
     return [f"nullwing.solver.{part}" for part in parts]
 
 

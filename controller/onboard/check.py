@@ -8,6 +8,7 @@ from nullwing.config.rig import BOB
 from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.formats.terminal import BASES
+from nullwing.controller.onboard.leeway import leeway
 from nullwing.controller.onboard.rig.recorded_rig import RecordedRig
 from nullwing.controller.onboard.step_timing import SwayingHover, step_check
 from nullwing.controller.trial.jobs import STEP_S
@@ -72,6 +73,7 @@ def check_rig(scenario: Scenario, rig: RecordedRig, options: TrialOptions) -> li
             replace(check, advice=DEAF) if check.name == "survey" and not heard_bob else check
             for check in leg_checks(brief, here, rig.autopilot, from_home=False)
         ]
+        checks.append(Check("may also go", True, brief.titled(leeway(brief))))
         errors = with_survey(errors, here.survey)
         checks.append(_guarantee(brief, channel, errors, plan))
         hover = SwayingHover(brief, channel, accuracy, rig.calibration, plan, heard_bob)

@@ -129,7 +129,8 @@ class SiteMap extends PlanView {
   }
 
   fitSite(withFence = false) {
-    const lists = ["regions", "survey", ...(withFence ? ["keep_in", "keep_out"] : [])];
+    const lists = ["regions", "survey", ...(withFence ? ["keep_in", "keep_out", "leeway", "walls"] : [])];
+    if (!withFence) lists.push(...["leeway", "walls"].filter((name) => this.#onSinr(name)));
     const [xs, ys] = ["x", "y"].map((key) => [
       ...lists.flatMap((name) => this.part(name).data[`${key}s`].flat()),
       ...["bob", "waypoint", "track"].flatMap((name) => [...this.part(name).data[key]]),
@@ -137,6 +138,13 @@ class SiteMap extends PlanView {
     const margin = 0.12 * Math.max(...[xs, ys].map(span).map(([low, high]) => high - low)) + 1;
     const widened = ([low, high]) => [low - margin, high + margin];
     this.fit(widened(span(xs)), widened(span(ys)));
+  }
+
+  /** The SINR's square takes in a layer only if that is near. */
+  #onSinr(name) {
+    const square = this.part("sinr").data;
+    const within = (key) => (at) => at >= square[key][0] && at <= square[key][0] + square.side[0];
+    return ["x", "y"].every((key) => this.part(name).data[`${key}s`].flat().every(within(key)));
   }
 }
 

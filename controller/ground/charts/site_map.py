@@ -1,6 +1,7 @@
 """The map of the site, and the columns that fill each of its layers."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -25,12 +26,15 @@ from nullwing.controller.ground.pictures.ground_sinr import (
     Square,
     ground_sinr_db,
     square_round,
+    walls_m,
 )
 from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.plan import Plan, Solution
 
 RED, AMBER = "#ff2d2d", "#ff9500"
+CYAN = "#00e5ff"
+BRICK = "#c9a27e"
 MAX_NAMES, DISC_CORNERS = 30, 48
 Layers = dict[str, Any]
 _COLUMNS = {
@@ -38,6 +42,8 @@ _COLUMNS = {
     "sinr": "image x y side",
     "keep_in": "xs ys",
     "keep_out": "xs ys",
+    "leeway": "xs ys",
+    "walls": "xs ys",
     "regions": "xs ys x y name",
     "in_force": "xs ys",
     "survey": "xs ys",
@@ -80,6 +86,9 @@ def site_map() -> object:
     outline: dict[str, Any] = {"fill_color": None, "line_width": 3, "line_color": AMBER}
     plot.patches("xs", "ys", line_dash="dashed", **outline, **layer["keep_in"])
     plot.patches("xs", "ys", hatch_pattern="/", hatch_color=AMBER, **outline, **layer["keep_out"])
+    for name, colour, width in (("leeway", CYAN, 2), ("walls", BRICK, 6)):
+        plot.multi_line("xs", "ys", color="black", line_width=width + 2, **layer[name])
+        plot.multi_line("xs", "ys", color=colour, line_width=width, **layer[name])
     for colour, width in (("black", 4), ("white", 2)):
         plot.multi_line(
             "xs", "ys", color=colour, line_width=width, line_dash=[6, 4], **layer["survey"]
@@ -160,21 +169,25 @@ def places_layers(scenario: Scenario) -> Layers:
         "regions": rings(rings_m) | points(tops_m) | {"name": names, "table": tables},
         "keep_in": rings([fence.keep_in_m] if fence.keep_in_m else []),
         "keep_out": rings(fence.keep_out_m),
+        "walls": rings(walls_m(scenario)),
         "bob": points([scenario.bob.position_m]),
         "probes": points([probe.position_m for probe in scenario.receivers.probe]),
     }
 
 
-def plan_layers(scenario: Scenario, plan: Plan, stops_m: Floats, pixels: int) -> Layers:
+def plan_layers(
+    scenario: Scenario, plan: Plan, stops_m: Floats, pixels: int, leeway_m: Sequence[Floats] = ()
+) -> Layers:
     """With the SINR at the attitude that it was made for, and a survey through (K, 3) stops."""
     route_m = np.vstack([plan.waypoint_m, stops_m, plan.waypoint_m])[:, :2]
     beam = Solution(
         Pose(plan.waypoint_m, plan.attitude_rad), plan.antenna_positions_m, plan.weights
     )
     return {
-        "sinr": sinr_layer(scenario, beam, square_round(scenario, route_m), pixels),
+        "sinr": sinr_layer(scenario, beam, square_round(scenario, route_m, leeway_m), pixels),
         "waypoint": points(route_m[:1]),
         "survey": rings([route_m] if len(stops_m) else []),
+        "leeway": rings(leeway_m),
     }
 
 

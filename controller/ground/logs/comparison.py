@@ -77,9 +77,10 @@ class Entry:
     @property
     def held(self) -> str:
         evidence = self.findings.evidence
-        if not len(evidence.gaps):
-            return "-"
-        return "ONLY " * evidence.failed + percent(evidence.held_share)
+        said = [f"ONLY {percent(side.held_share)} ({side.name})" for side in evidence.failed_sides]
+        if len(evidence.gaps):
+            said.insert(0, "ONLY " * evidence.failed + percent(evidence.held_share))
+        return ", ".join(said) or "-"
 
 
 def log_names(logs: Sequence[LogReader]) -> list[str]:

@@ -58,7 +58,7 @@ def _figure(entries: Sequence[Entry]) -> Figure:
         + e.stars
         + e.dagger
         + e.muted_note
-        + f" (held in {e.held})" * e.findings.evidence.failed
+        + f" (held in {e.held})" * e.findings.evidence.alarming
         for e in entries
     )
     labels = [textwrap.fill(text, 18).replace("$", r"\$") for text in texts]

@@ -1,7 +1,7 @@
 """How often the guarantee held, and how far below the truth or the receivers it lay."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,9 +10,33 @@ from nullwing.config.rig import BOB
 from nullwing.controller.formats.log_header import LogHeader
 from nullwing.controller.ground.logs.tables import Columns, of_leg, rate_of
 from nullwing.controller.trial.jobs import STEP_S
+from nullwing.solver.model.priors import BOB_RISK, EVE_RISK
 
 PROMISED_SHARE = 0.99
 FRAME_TIME_S = 6e-4  # a frame carries its step's time to the millisecond
+CLEAR_SIGMAS = 3.0
+ALIKE_S = 1.0  # steps so close together fail together, and count as one sample
+
+
+@dataclass(frozen=True)
+class Side:
+    """Bob's bound or the Eves', against its own promise, which is weaker than the guarantee's."""
+
+    name: str
+    heard_by: str
+    promised_share: float
+    gaps: Floats  # for each step that was checked, of which there is at least one
+
+    @property
+    def held_share(self) -> float:
+        return float(np.mean(self.gaps >= 0))
+
+    @property
+    def failed(self) -> bool:
+        """By more than chance explains."""
+        samples = max(len(self.gaps) * STEP_S / ALIKE_S, 1.0)
+        deviation = math.sqrt(self.promised_share * (1 - self.promised_share) / samples)
+        return self.held_share < self.promised_share - CLEAR_SIGMAS * deviation
 
 
 @dataclass(frozen=True)
@@ -24,6 +48,7 @@ class Evidence:
     gaps: Floats  # for each step that was checked; below 0 where the guarantee failed
     bob_gaps: Floats
     eve_gaps: Floats
+    sides: tuple[Side, ...] = ()  # those that are judged alone
 
     @property
     def held_share(self) -> float:
@@ -32,6 +57,18 @@ class Evidence:
     @property
     def failed(self) -> bool:
         return self.held_share < PROMISED_SHARE
+
+    @property
+    def checked(self) -> bool:
+        return bool(len(self.gaps) or self.sides)
+
+    @property
+    def failed_sides(self) -> list[Side]:
+        return [side for side in self.sides if side.failed]
+
+    @property
+    def alarming(self) -> bool:
+        return self.failed or bool(self.failed_sides)
 
     @property
     def bob_gap(self) -> float:
@@ -43,7 +80,7 @@ class Evidence:
 
     @property
     def gap(self) -> float:
-        return _mean(self.gaps) if self.against_truth else self.bob_gap + self.eve_gap
+        return _mean(self.gaps)
 
 
 def evidence_of(header: LogHeader, tables: dict[str, Columns], leg: str) -> Evidence:
@@ -74,24 +111,42 @@ def _against_truth(claims: Columns, own: np.ndarray, truth: Columns, latency_s: 
 
 
 def _against_receivers(claims: Columns, heard: Columns) -> Evidence:
-    """A step held unless a receiver that heard its frames contradicts its own side's bound."""
+    """A step held if Bob's rate, less that of the best probe in a region, reached the guarantee."""
     sound = np.isfinite(heard["sinr_db"]) & (heard["clipping"] == 0)
-    from_bob = np.array(heard["receiver"], object) == BOB
-    bob_gaps = _least_gaps(claims, "bob_rate", +1, heard, sound & from_bob)
-    eve_gaps = _least_gaps(claims, "eve_rate", -1, heard, sound & (heard["in_region"] > 0))
-    gaps = np.fmin(bob_gaps, eve_gaps)
-    checked = np.isfinite(gaps)
-    return Evidence(False, len(gaps), gaps[checked], bob_gaps[checked], eve_gaps[checked])
+    bob = sound & (np.array(heard["receiver"], object) == BOB)
+    probes = sound & (heard["in_region"] > 0)
+    times_s, guaranteed = claims["time_s"], claims["guaranteed_rate"]
+    best_probe = -_least_gaps(times_s, np.zeros(len(times_s)), -1, heard, probes)
+    gaps = _least_gaps(times_s, guaranteed, +1, heard, bob) - best_probe
+    gaps = np.maximum(gaps, -guaranteed)  # no secrecy rate is below 0
+    bob_gaps = _least_gaps(times_s, claims["bob_rate"], +1, heard, bob)
+    eve_gaps = _least_gaps(times_s, claims["eve_rate"], -1, heard, probes)
+    both = np.isfinite(gaps)
+    sides = _sides(bob_gaps, eve_gaps, both)
+    return Evidence(False, len(gaps), gaps[both], bob_gaps, eve_gaps, sides)
 
 
-def _least_gaps(claims: Columns, bound: str, sign: int, heard: Columns, rows: np.ndarray) -> Floats:
+def _sides(bob_gaps: Floats, eve_gaps: Floats, both: np.ndarray) -> tuple[Side, ...]:
+    """Each for the steps that it alone heard. But Bob's margin must not hide a leak."""
+    bob_heard = np.isfinite(bob_gaps)
+    eve_heard = np.isfinite(eve_gaps)
+    bob = Side("Bob's bound", "only Bob", 1 - BOB_RISK, bob_gaps[bob_heard & ~both])
+    eves = Side("The Eves' bound", "probes", 1 - EVE_RISK, eve_gaps[eve_heard])
+    if not (eve_heard.any() and eves.failed):
+        eves = replace(eves, heard_by="only probes", gaps=eve_gaps[eve_heard & ~both])
+    return tuple(side for side in (bob, eves) if len(side.gaps))
+
+
+def _least_gaps(
+    times_s: Floats, bounds: Floats, sign: int, heard: Columns, rows: np.ndarray
+) -> Floats:
     """For each step. A reading is a mean over its frames, so it faces their steps' mean bound."""
-    starts = np.searchsorted(claims["time_s"], heard["first_sent_s"][rows] - FRAME_TIME_S)
-    ends = np.searchsorted(claims["time_s"], heard["last_sent_s"][rows] + FRAME_TIME_S)
-    gaps = np.full(len(claims["time_s"]), np.nan)
+    starts = np.searchsorted(times_s, heard["first_sent_s"][rows] - FRAME_TIME_S)
+    ends = np.searchsorted(times_s, heard["last_sent_s"][rows] + FRAME_TIME_S)
+    gaps = np.full(len(times_s), np.nan)
     for start, end, rate in zip(starts, ends, rate_of(heard["sinr_db"][rows]), strict=True):
         if start < end:
-            gap = sign * (rate - claims[bound][start:end].mean())
+            gap = sign * (rate - bounds[start:end].mean())
             gaps[start:end] = np.fmin(gaps[start:end], gap)
     return gaps
 

@@ -99,6 +99,10 @@ def alarms(findings: Sequence[Findings]) -> str:
         worst = min(failed, key=lambda each: each.evidence.held_share)
         share = percent(worst.evidence.held_share)
         said.append(f"THE GUARANTEE HELD IN ONLY {share} OF STEPS{_in_leg(worst)}")
+    if sides := [(side, each) for each in findings for side in each.evidence.failed_sides]:
+        side, worst = min(sides, key=lambda pair: pair[0].held_share)
+        share = percent(side.held_share)
+        said.append(f"{side.name.upper()} HELD IN ONLY {share} OF STEPS{_in_leg(worst)}")
     if muted := [each for each in findings if each.often_muted]:
         worst = max(muted, key=lambda each: each.muted_share)
         said.append(f"the signal was muted for {worst.muted_share:.0%} of its time{_in_leg(worst)}")
@@ -118,7 +122,7 @@ def finding_lines(findings: Sequence[Findings]) -> Iterator[Line]:
         if each.leg and lines:
             yield "Leg", each.leg
         yield from lines
-    if any(len(each.evidence.gaps) and not each.evidence.against_truth for each in findings):
+    if any(each.evidence.checked and not each.evidence.against_truth for each in findings):
         yield "Not checked", "steps that no receiver heard, and any place where no probe stood"
     if findings[0].teachers:
         yield "Taught", findings[0].taught
@@ -127,20 +131,16 @@ def finding_lines(findings: Sequence[Findings]) -> Iterator[Line]:
 def _evidence_lines(evidence: Evidence) -> Iterator[Line]:
     if not evidence.on_air_steps:
         return
-    if not len(evidence.gaps):
+    if not evidence.checked:
         yield "Guarantee held", "not checked: nothing in the log measured the signal"
         return
-    share = percent(evidence.held_share)
-    share = f"in ONLY {share}" if evidence.failed else f"in {share}"
+    yield "Guarantee held", _held(evidence)
+    for side in evidence.sides:
+        steps = f"the {len(side.gaps)} steps that {side.heard_by} heard"
+        share = "ONLY " * side.failed + percent(side.held_share)
+        yield side.name, f"held in {share} of {steps}; {side.promised_share:.0%} is promised"
     sides = {"Bob's side": evidence.bob_gaps, "the Eves' side": evidence.eve_gaps}
     checked = {side: gaps[np.isfinite(gaps)] for side, gaps in sides.items()}
-    worst = f"; {-evidence.gaps.min():.2g} too high at worst" if evidence.failed else ""
-    if evidence.against_truth:
-        yield "Guarantee held", f"{share} of {len(evidence.gaps)} steps, against the truth{worst}"
-    else:
-        steps = f"the {len(evidence.gaps)} steps that receivers heard, of {evidence.on_air_steps}"
-        unchecked = "".join(f"; {side} is NOT CHECKED" for side in sides if not len(checked[side]))
-        yield "Guarantee held", f"{share} of {steps}{worst}{unchecked}"
     parts = [
         f"{gaps.mean():.2f} on {side} (held in {percent(float(np.mean(gaps >= 0)))})"
         for side, gaps in checked.items()
@@ -148,6 +148,18 @@ def _evidence_lines(evidence: Evidence) -> Iterator[Line]:
     ]
     split = ", ".join(parts) or "this log does not hold its two sides"
     yield "Gap", f"{evidence.gap:5.2f} bit/s/Hz: {split}" if math.isfinite(evidence.gap) else split
+
+
+def _held(evidence: Evidence) -> str:
+    count = len(evidence.gaps)
+    if not count:
+        return "NOT CHECKED: no step was heard by both Bob and a probe in a region"
+    share = "ONLY " * evidence.failed + percent(evidence.held_share)
+    steps = f"the {count} steps that Bob and a probe heard, of {evidence.on_air_steps}"
+    if evidence.against_truth:
+        steps = f"{count} steps, against the truth"
+    worst = f"; {-evidence.gaps.min():.2g} too high at worst" if evidence.failed else ""
+    return f"in {share} of {steps}{worst}"
 
 
 def _mute_lines(findings: Findings) -> Iterator[Line]:

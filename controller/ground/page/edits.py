@@ -16,13 +16,14 @@ from nullwing.config.places import PLACE_KEYS, RawTable, ShapeUse
 from nullwing.config.reading import parse_toml
 from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.ground.charts.antenna_map import antenna_layers
-from nullwing.controller.ground.charts.site_map import places_layers, plan_layers
-from nullwing.controller.ground.plan_summary import plan_lines
+from nullwing.controller.ground.charts.site_map import places_layers, plan_layers, points
+from nullwing.controller.ground.expected_flight import expected_flight
+from nullwing.controller.ground.plan_summary import flight_lines, ideal_lines
 from nullwing.controller.ground.timed_plan import timed_plan
 from nullwing.controller.ground.trial_options import with_plans
+from nullwing.controller.onboard.leeway import leeway_outlines_m
 from nullwing.controller.onboard.rig.wiring import calibration_path
 from nullwing.controller.trial.plans.itinerary import briefs_of
-from nullwing.solver.motion.survey_route import survey_route
 
 PIXELS = 400
 _Some = Annotated[list[float], Field(min_length=1)]
@@ -97,16 +98,23 @@ class EditedConfig:
         briefs = briefs_of(whole, with_plans(TrialOptions(), whole, None, None))
         brief = briefs.get(leg) or next(iter(briefs.values()))
         scenario = brief.scenario
-        plan, notes = timed_plan(scenario, brief.source, 0, None, None)
-        survey = survey_route(scenario, plan.waypoint_m, None) if scenario.flight.survey else None
-        layers = plan_layers(scenario, plan, survey.stops_m if survey else np.empty((0, 3)), PIXELS)
+        ideal, notes = timed_plan(scenario, brief.source, 0, None, None)
+        flight = expected_flight(brief, ideal)
+        flown = None if isinstance(flight, str) else flight.proposal
+        plan = flown.plan if flown else ideal
+        stops_m = flown.survey.stops_m if flown and flown.survey else np.empty((0, 3))
+        layers = plan_layers(scenario, plan, stops_m, PIXELS, leeway_outlines_m(brief))
+        if flown is None:
+            layers["waypoint"] = points([])
         if scenario.eve != whole.eve:
             layers["in_force"] = places_layers(scenario)["regions"]
             notes.append("this leg has regions of its own, which are dotted on the map")
+        lines = *flight_lines(brief, flight, notes), *ideal_lines(scenario, ideal)
         return {
+            "flies": flown is not None,
             "layers": layers,
             "antennas": antenna_layers(scenario.array, plan.antenna_positions_m),
-            "lines": [(k, text.strip()) for k, text in plan_lines(scenario, plan, survey, notes)],
+            "lines": [(label, text.strip()) for label, text in lines],
         }
 
     def save_as(self, folder: Path, name: str) -> Path:

@@ -44,7 +44,7 @@ class Planning {
       this.plan(true);
     } catch (error) {
       if (signal.aborted) return;
-      this.map.clear(...SHAPES, "bob", "probes");
+      this.map.clear(...SHAPES, "bob", "probes", "walls");
       say(byId("planned"), error.message, "bad");
     }
   }
@@ -55,7 +55,8 @@ class Planning {
     this.stopCounting = sayBusy(byId("planned"), "Planning");
     try {
       const plan = await ask("plan", { ...this.#question(), leg: byId("leg").value || null }, signal);
-      this.#forgetPlan("Planned.", "good");
+      if (plan.flies) this.#forgetPlan("Planned.", "good");
+      else this.#forgetPlan("No flight would take off. The map shows the plan for an ideal rig.", "bad");
       this.map.show(plan.layers);
       this.antennas.show(plan.antennas);
       fillTable(byId("plan-lines"), plan.lines, 2);
@@ -94,7 +95,7 @@ class Planning {
 
   #forgetPlan(text, tone) {
     this.stopCounting?.();
-    this.map.clear("sinr", "waypoint", "survey", "in_force");
+    this.map.clear("sinr", "waypoint", "survey", "leeway", "in_force");
     this.antennas.clear("antennas");
     fillTable(byId("plan-lines"), [], 2);
     say(byId("planned"), text, tone);

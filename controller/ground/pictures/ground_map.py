@@ -1,4 +1,6 @@
-"""Draws the SINR on the ground, with the regions, the fence, Bob and the waypoint."""
+"""Draws the SINR on the ground, with the regions, the fence, the walls, Bob and the waypoint."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,12 +16,15 @@ from nullwing.controller.ground.pictures.ground_sinr import (
     Square,
     ground_sinr_db,
     square_round,
+    walls_m,
 )
 from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.plan import Solution
 from nullwing.solver.model.regions import region_of
 
 EVE_COLOUR = "#ff5c5c"
+LEEWAY_COLOUR = "#00e5ff"
+WALL_COLOUR = "#c9a27e"
 
 
 def draw_ground(
@@ -30,12 +35,14 @@ def draw_ground(
     pixels: int = 600,
     numbered: bool = True,
     also_m: Floats | None = None,
+    leeway_m: Sequence[Floats] = (),
+    waypoint_label: str = "Waypoint",
 ) -> AxesImage:
-    """The view takes in the regions, Bob, the waypoint, (M, 2) `also_m`, and a near fence."""
+    """The view takes in the regions, Bob, the waypoint, (M, 2) `also_m`, and what else is near."""
     waypoint_m = beam.pose.position_m
     regions = [region_of(eve) for eve in scenario.eve]
     square = square_round(
-        scenario, np.vstack([waypoint_m[:2], *(() if also_m is None else also_m)])
+        scenario, np.vstack([waypoint_m[:2], *(() if also_m is None else also_m)]), leeway_m
     )
     sinr_db, extent = ground_sinr_db(scenario, channel, beam, square, pixels), square.extent
     floor_db = min(FLOOR_DB, sinr_db.max() - 40)
@@ -57,17 +64,25 @@ def draw_ground(
                 path_effects=halo,
                 parse_math=False,
             )
-    _draw_fence(axes, scenario)
+    _draw_limits(axes, scenario, leeway_m)
     for points_m, style, size, colour, label in (
         (scenario.bob.position_m, "*", 11, "white", "Bob"),
-        (waypoint_m[:2], "^", 7, "orange", f"Waypoint, {waypoint_m[2]:.0f} m up"),
+        (waypoint_m[:2], "^", 7, "orange", f"{waypoint_label}, {waypoint_m[2]:.0f} m up"),
     ):
         axes.plot(*points_m, style, ms=size, color=colour, mec="black", mew=0.6, label=label)
     axes.set(xlabel="East (m)", ylabel="North (m)", xlim=extent[:2], ylim=extent[2:])
     return image
 
 
-def _draw_fence(axes: Axes, scenario: Scenario) -> None:
+def _draw_limits(axes: Axes, scenario: Scenario, leeway_m: Sequence[Floats]) -> None:
+    for lines_m, colour, width, label in (
+        (leeway_m, LEEWAY_COLOUR, 1.2, "It may go anywhere in here"),
+        (walls_m(scenario), WALL_COLOUR, 4, "Walls"),
+    ):
+        halo = [withStroke(linewidth=width + 1.5, foreground="black")]
+        for index, line_m in enumerate(lines_m):
+            named = None if index else label
+            axes.plot(*line_m.T, color=colour, lw=width, path_effects=halo, label=named)
     if scenario.fence.keep_in_m:
         axes.add_patch(
             Polygon(scenario.fence.keep_in_m, fill=False, color="orange", ls="--", label="Keep in")
@@ -77,13 +92,19 @@ def _draw_fence(axes: Axes, scenario: Scenario) -> None:
         axes.add_patch(Polygon(ring, fill=False, color="orange", hatch="//", label=label))
 
 
-def draw_overview(axes: Axes, scenario: Scenario, shown: Square) -> None:
-    """A fence that is too wide for the map, with the map's own place in it."""
-    _draw_fence(axes, scenario)
+def draw_overview(
+    axes: Axes, scenario: Scenario, leeway_m: Sequence[Floats], shown: Square
+) -> None:
+    """Limits that are too wide for the map, with the map's own place in them."""
+    _draw_limits(axes, scenario, leeway_m)
     corner_m = shown.west_m, shown.south_m
     axes.add_patch(Rectangle(corner_m, shown.side_m, shown.side_m, color="#2a788e"))
     axes.autoscale()
-    axes.set(aspect="equal", adjustable="datalim", title="The whole fence, and the map in it (m)")
+    axes.set(
+        aspect="equal",
+        adjustable="datalim",
+        title="The whole fence and range, and the map in it (m)",
+    )
 
 
 def _outline(eve: Eve) -> Polygon | Circle | Rectangle:

@@ -1,5 +1,6 @@
 """The SINR over a square of the ground, and which square to show."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,14 +36,21 @@ def fence_corners_m(scenario: Scenario) -> Floats:
     return np.array([corner for ring in rings for corner in ring], float).reshape(-1, 2)
 
 
-def square_round(scenario: Scenario, also_m: Floats) -> Square:
-    """It takes in the regions, Bob, the (M, 2) `also_m`, and a fence that is near."""
+def walls_m(scenario: Scenario) -> list[Floats]:
+    return [np.array([wall.from_m, wall.to_m]) for wall in scenario.surroundings.wall]
+
+
+def square_round(scenario: Scenario, also_m: Floats, outlines_m: Sequence[Floats] = ()) -> Square:
+    """It takes in the regions, Bob and the (M, 2) `also_m`; and, of the (K, 2) outlines, the walls
+    and the fence, those that are near."""
     regions = [region_of(eve) for eve in scenario.eve]
     corners_m = [corner for region in regions for corner in (region.low_m, region.high_m)]
     shown_m = np.vstack([*corners_m, scenario.bob.position_m, also_m])
-    fenced_m = np.vstack([shown_m, fence_corners_m(scenario)])
-    if np.ptp(fenced_m, axis=0).max() < 3 * np.ptp(shown_m, axis=0).max():
-        shown_m = fenced_m
+    widest_m = 3 * np.ptp(shown_m, axis=0).max()
+    for more_m in (*outlines_m, *walls_m(scenario), fence_corners_m(scenario)):
+        wider_m = np.vstack([shown_m, more_m])
+        if np.ptp(wider_m, axis=0).max() < widest_m:
+            shown_m = wider_m
     half_m = 0.6 * np.ptp(shown_m, axis=0).max() + 1
     west_m, south_m = (shown_m.min(axis=0) + shown_m.max(axis=0)) / 2 - half_m
     return Square(float(west_m), float(south_m), float(2 * half_m))

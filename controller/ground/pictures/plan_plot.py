@@ -16,10 +16,12 @@ from nullwing.config.layout import antenna_bounds_m
 from nullwing.config.scenario import Scenario
 from nullwing.controller.ground.pictures.ground_map import EVE_COLOUR, draw_ground, draw_overview
 from nullwing.controller.ground.pictures.ground_sinr import Square, fence_corners_m
+from nullwing.controller.onboard.leeway import leeway_outlines_m
+from nullwing.controller.trial.plans.itinerary import Brief
+from nullwing.controller.trial.plans.proposal import Proposal
 from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.plan import Plan, Solution
-from nullwing.solver.motion.survey_route import SurveyRoute
 
 JOURNAL_STYLE: Any = {
     "font.size": 8,
@@ -36,7 +38,12 @@ def picture_format(path: Path) -> str:
     return kind
 
 
-def draw_plan(scenario: Scenario, plan: Plan, survey: SurveyRoute | None, kind: str) -> bytes:
+def draw_plan(brief: Brief, ideal: Plan, flown: Proposal | None, kind: str) -> bytes:
+    """The plan that is `flown`; without one, the ideal rig's, marked as such."""
+    scenario = brief.scenario
+    plan = flown.plan if flown else ideal
+    survey = flown.survey if flown else None
+    leeway_m = leeway_outlines_m(brief)
     figure = Figure(figsize=(11.5, 6.2), layout="constrained")
     grid = figure.add_gridspec(1, 2, width_ratios=(1.6, 1))
     ground = figure.add_subplot(grid[0])
@@ -55,22 +62,33 @@ def draw_plan(scenario: Scenario, plan: Plan, survey: SurveyRoute | None, kind: 
             path_effects=[withStroke(linewidth=2.5, foreground="black")],
             label=label,
         )
-    image = draw_ground(ground, scenario, LineOfSight.of(scenario), beam, also_m=route_m)
+    image = draw_ground(
+        ground,
+        scenario,
+        LineOfSight.of(scenario),
+        beam,
+        also_m=route_m,
+        leeway_m=leeway_m,
+        waypoint_label="Waypoint" if flown else "Ideal waypoint, NOT a flight's",
+    )
     worst_m = plan.worst_eve_positions_m.T
     ground.plot(*worst_m, "o", ms=3.5, color=EVE_COLOUR, mec="black", mew=0.6, label="Worst points")
     figure.colorbar(image, ax=ground, label="SINR on the ground (dB)", extend="min", shrink=0.85)
     handles, labels = ground.get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside lower center", ncols=7, frameon=False)
+    figure.legend(handles, labels, loc="outside lower center", ncols=5, frameon=False)
     west_m, east_m, south_m, _ = image.get_extent()
     shown, rest = Square(west_m, south_m, east_m - west_m), grid[1]
-    if not shown.holds(fence_corners_m(scenario)):
+    if not shown.holds(np.vstack([fence_corners_m(scenario), *leeway_m])):
         halves = rest.subgridspec(2, 1)
-        draw_overview(figure.add_subplot(halves[0]), scenario, shown)
+        draw_overview(figure.add_subplot(halves[0]), scenario, leeway_m, shown)
         rest = halves[1]
     _draw_array(figure.add_subplot(rest), scenario, plan)
+    drawn = "No flight is drawn: this is the plan for an ideal rig"
+    if flown:
+        drawn = f"In still air, this flight should guarantee {plan.expected_guarantee:.1f} bit/s/Hz"
     figure.suptitle(
-        f"Worst-case secrecy rate {plan.secrecy_rate:.2f} bit/s/Hz for an ideal rig "
-        f"(no plan can beat {plan.upper_bound:.2f})"
+        f"{drawn}\nWorst-case secrecy rate {ideal.secrecy_rate:.2f} bit/s/Hz for an ideal rig "
+        f"(no plan can beat {ideal.upper_bound:.2f})"
     )
     return picture_of(figure, kind, dpi=110)
 
