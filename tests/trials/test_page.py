@@ -36,6 +36,8 @@ def test_a_region_is_drawn_planned_for_and_saved_as_a_new_file(tmp_path, size):
         page.goto(address)
         expect(page.locator("#plan-lines")).to_contain_text("Link budget")
         assert len(layer(page, PLAN, "survey")["xs"][0]) > 3
+        assert layer(page, PLAN, "leeway")["xs"]
+        expect(page.locator("#plan-lines")).to_contain_text("Expected guarantee")
         before_db = sinr_db(layer(page, PLAN, "sinr"), 10, 25)
 
         page.locator("#plan").get_by_text("Draw region").click()
@@ -45,6 +47,7 @@ def test_a_region_is_drawn_planned_for_and_saved_as_a_new_file(tmp_path, size):
             )
         page.locator("#plan").get_by_text("Finish").click()
         assert not layer(page, PLAN, "sinr")["image"]  # it was for other places
+        assert not layer(page, PLAN, "leeway")["xs"]
         page.locator("#plan").get_by_label("Region's name").fill(MARKUP)
         drag(page, PLAN, (0, 0), (-6, -4))  # Bob
         drag(page, PLAN, (30, 25), (28, 8))  # a disc
@@ -179,5 +182,5 @@ def test_a_mute_does_not_queue_behind_plans_that_were_asked_for_again_and_again(
         expect(page.locator("#answer")).to_contain_text(re.compile("acknowledged\\. |NO ANSWER"))
         assert [order.command for order in orders] == ["mute"]
         page.get_by_label("Config").select_option("")
-        expect(page.locator("#plan-lines")).to_contain_text("Antenna 3")
-        expect(page.locator("#plan-lines")).not_to_contain_text("Antenna 63")
+        expect(page.locator("#plan-lines")).to_contain_text("antenna 3")
+        expect(page.locator("#plan-lines")).not_to_contain_text("antenna 63")

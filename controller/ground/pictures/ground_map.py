@@ -75,14 +75,14 @@ def draw_ground(
 
 
 def _draw_limits(axes: Axes, scenario: Scenario, leeway_m: Sequence[Floats]) -> None:
-    for lines_m, colour, width, label in (
-        (leeway_m, LEEWAY_COLOUR, 1.2, "It may go anywhere in here"),
+    for lines_m, colour, width, name in (
+        (leeway_m, LEEWAY_COLOUR, 1.2, "Limit of where it may go"),
         (walls_m(scenario), WALL_COLOUR, 4, "Walls"),
     ):
         halo = [withStroke(linewidth=width + 1.5, foreground="black")]
         for index, line_m in enumerate(lines_m):
-            named = None if index else label
-            axes.plot(*line_m.T, color=colour, lw=width, path_effects=halo, label=named)
+            label = None if index else name
+            axes.plot(*line_m.T, color=colour, lw=width, path_effects=halo, label=label)
     if scenario.fence.keep_in_m:
         axes.add_patch(
             Polygon(scenario.fence.keep_in_m, fill=False, color="orange", ls="--", label="Keep in")

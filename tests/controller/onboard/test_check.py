@@ -136,3 +136,4 @@ def test_it_forecasts_a_measured_guarantee_only_if_the_survey_can_reach(tables, 
     found = {check.name: check for check in check_rig(scenario, rig, TrialOptions())}
     assert ("resting on measurement" in found["guarantee"].text) == reaches
     assert ("falls short" in found["survey"].advice) != reaches and found["survey"].passed
+    assert f"x {-5 if 'aav' in tables else -150} to" in found["may also go"].text

@@ -58,19 +58,54 @@ def test_a_real_trial_is_held_to_bob_and_the_probes_in_regions_for_the_steps_the
     for first in range(0, 50, 5):
         steps = range(first, first + 5)
         log.reception(steps, "bob", 9 if first == 0 else 11)
-        log.reception(steps, "gate", 3 if first in (0, 5) else 1)
+        log.reception(steps, "gate", 2.5 if first in (0, 5) else 1)
         log.reception(steps, "road", 9)
     log.reception(range(50, 55), "bob", 1, clipping=True)
     said = log.summary()
     assert (
         said["Guarantee held"]
-        == "in ONLY 80% of the 50 steps that receivers heard, of 100; 1 too high at worst"
+        == "in ONLY 90% of the 50 steps that Bob and a probe heard, of 100; 1.5 too high at worst"
     )
     assert said["Gap"].endswith(
-        "0.80 on Bob's side (held in 90%), 0.60 on the Eves' side (held in 80%)"
+        "0.80 on Bob's side (held in 90%), 0.70 on the Eves' side (held in 80%)"
     )
     assert said["Probes"] == "no probe measures in eve[1]; no region covers road"
     assert "no probe stood" in said["Not checked"]
+    assert not {"Bob's bound", "The Eves' bound"} & said.keys()
+
+
+@pytest.mark.parametrize(
+    ("rates", "misses", "row", "words"),
+    [
+        ({"bob": (9, 11)}, 2, "Bob's bound", "90% of the 1000 steps that only Bob heard; 95%"),
+        ({"bob": (9, 11)}, 5, "Bob's bound", "ONLY 75% of the 1000 steps that only Bob"),
+        ({"gate": (3, 1)}, 4, "The Eves' bound", "80% of the 1000 steps that only probes heard"),
+        ({"gate": (3, 1)}, 8, "The Eves' bound", "ONLY 60% of the 1000 steps that probes heard"),
+        ({"gate": (3, 1), "bob": (12, 12)}, 8, "The Eves' bound", "ONLY 60%"),
+    ],
+)
+def test_a_side_alone_is_loud_only_if_clearly_under_its_own_promise(
+    begun, rates, misses, row, words
+):
+    log = begun(INSIDE, real=True)
+    for step in range(1000):
+        log.beam(step)
+    for second in range(20):
+        for name, (missed, held) in rates.items():
+            steps = range(50 * second, 50 * second + 50)
+            log.reception(steps, name, missed if second < misses else held)
+    said = log.summary()
+    assert said[row].startswith(f"held in {words}")
+    assert (f"{row.upper()} HELD IN ONLY" in said["Outcome"]) == ("ONLY" in words)
+    assert said["Guarantee held"].startswith("in 100%" if len(rates) > 1 else "NOT CHECKED")
+
+
+def test_a_guarantee_of_nothing_holds_even_if_a_probe_hears_better_than_bob(begun):
+    log = begun(INSIDE, real=True)
+    log.beam(0, bob=2.0, eve=2.0)
+    log.reception([0], "bob", 3)
+    log.reception([0], "gate", 4)
+    assert log.summary()["Guarantee held"].startswith("in 100%")
 
 
 def test_a_probe_is_not_held_to_the_guarantee_once_its_region_has_moved(begun):
@@ -79,7 +114,8 @@ def test_a_probe_is_not_held_to_the_guarantee_once_its_region_has_moved(begun):
     log.beam(0)
     log.reception([0], "bob", 11)
     log.reception([0], "gate", 9)
-    assert re.match("in 100% .* the Eves' side is NOT CHECKED", log.summary()["Guarantee held"])
+    said = log.summary()
+    assert said["Guarantee held"].startswith("NOT CHECKED") and "The Eves' bound" not in said
 
 
 def test_with_no_probe_there_is_no_measured_rate_even_from_bobs_power(begun):

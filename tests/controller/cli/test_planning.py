@@ -1,0 +1,54 @@
+"""What `plan` prints of the ideal plan and of the flight."""
+
+import json
+
+import pytest
+import tomlkit
+
+from nullwing.controller.cli.planning import plan_and_show
+from tests.helpers import low
+
+UNSET = dict.fromkeys(("method", "out", "plot", "time_budget", "warm", "own", "leg"))
+
+
+@pytest.fixture
+def planned(tmp_path, capsys):
+    def printed(scenario, legs=(), **flags):
+        tables = scenario.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+        (path := tmp_path / "s.toml").write_text(tomlkit.dumps(tables | {"leg": list(legs)}))
+        plan_and_show(path, seed=0, **UNSET | flags)
+        return capsys.readouterr().out
+
+    return printed
+
+
+def rows(printed):
+    return {line[:22].strip(): line[22:] for line in printed.splitlines()}
+
+
+def test_it_saves_the_ideal_plan_and_shows_the_flights_waypoint(planned, tmp_path):
+    said = rows(planned(low(flight={"survey": True}), out=tmp_path / "p.json"))
+    saved = json.loads((tmp_path / "p.json").read_text())
+    assert said["Secrecy rate"].startswith(f"{saved['secrecy_rate']:.3f}")
+    assert saved["expected_guarantee"] is None and "NOT the one" in said["Ideal waypoint"]
+    assert not said["Ideal waypoint"].startswith(said["Waypoint"])
+    assert "receiver at Bob" in said["Flight"] and "aav.x_range_m" in said["May also go"]
+    assert "Stop 0" in said and "3 stream(s)" in said["Artificial noise"]
+
+
+def test_a_flight_that_would_not_take_off_is_told_with_its_cures(planned):
+    said = rows(planned(low(safety={"min_rate": 20})))
+    assert "none would take off" in said["Flight"] and "costs most" in said["Flight"]
+    assert "Secrecy rate" in said and "Waypoint" not in said
+
+
+def test_a_time_budget_leaves_the_flight_out(planned):
+    said = rows(planned(low(), time_budget=0.1))
+    assert said["Flight"].startswith("left out") and "Waypoint" not in said
+
+
+def test_legs_are_ranked_by_their_expected_guarantees(planned):
+    legs = [{"name": "weak", "radio": {"max_power_dbw": -60}}, {"name": "usual"}]
+    *_, timetable, ranking = planned(low(), legs).splitlines()
+    assert timetable.startswith("Legs: 2 in about")
+    assert ranking.index("usual") < ranking.index("weak")
