@@ -100,11 +100,8 @@ def draw_overview(
     corner_m = shown.west_m, shown.south_m
     axes.add_patch(Rectangle(corner_m, shown.side_m, shown.side_m, color="#2a788e"))
     axes.autoscale()
-    axes.set(
-        aspect="equal",
-        adjustable="datalim",
-        title="The whole fence and range, and the map in it (m)",
-    )
+    axes.set(aspect="equal", adjustable="datalim")
+    axes.set_title("The whole fence and range, and the map in it (m)", size=10)
 
 
 def _outline(eve: Eve) -> Polygon | Circle | Rectangle:
