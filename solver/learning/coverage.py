@@ -8,9 +8,14 @@ import numpy as np
 
 from nullwing.config.arrays import Floats
 from nullwing.solver.model.accuracy import Accuracy
-from nullwing.solver.model.priors import VISITED_DEG
+from nullwing.solver.model.priors import MEASURABLE_DEG, VISITED_DEG
 
 PRIOR_S = 0.3  # of readings near a direction count for as much as what was believed without them
+
+
+def measurable(directions: Floats) -> Floats:
+    """Whether each of (A, 3) directions is near enough to the array's axis, (A,)."""
+    return np.asarray(-directions[:, 2] >= math.cos(math.radians(MEASURABLE_DEG)))
 
 
 @dataclass(frozen=True)
@@ -55,7 +60,8 @@ class Coverage:
         spans_s = near * self.rows[:, 3]
         logs = np.log(self._gains / accuracy.least_gain(self.directions))
         seconds = spans_s.sum(axis=1)
-        return seconds >= PRIOR_S, np.exp(spans_s @ logs / (seconds + PRIOR_S))
+        visited = (seconds >= PRIOR_S) & measurable(directions)
+        return visited, np.exp(spans_s @ logs / (seconds + PRIOR_S))
 
     @cached_property
     def _gains(self) -> Floats:

@@ -11,7 +11,7 @@ from nullwing.solver.learning.array_filter import BIAS, ArrayFilter
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.knowledge import Basis, Knowledge, with_curvature
 from nullwing.solver.model.priors import FRESH_S, LOCAL_S, MISPLACED_SIGMAS, SURVEYED_SHARE
-from nullwing.solver.model.walls import mirrored
+from nullwing.solver.model.reflections import mirrored
 
 
 def knowledge_of(

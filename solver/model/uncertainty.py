@@ -11,8 +11,8 @@ from nullwing.solver.model.accuracy import Accuracy, closeness
 from nullwing.solver.model.channel import LineOfSight, bob_site
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.knowledge import Basis, Knowledge, with_curvature
+from nullwing.solver.model.reflections import mirrored
 from nullwing.solver.model.sampling import anchor_sites
-from nullwing.solver.model.walls import mirrored
 
 # Of each error's variance, the share that learning leaves: at Bob, and at an Eve. They are rounded
 # from what the filter reports in the simulator's field, and no guarantee rests on them. What is

@@ -15,9 +15,9 @@ from nullwing.solver.model.channel import LineOfSight, bob_site
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.knowledge import Basis
 from nullwing.solver.model.plan import Plan
+from nullwing.solver.model.reflections import reflected
 from nullwing.solver.model.sampling import anchor_sites, eve_samples
 from nullwing.solver.model.uncertainty import Uncertainty
-from nullwing.solver.model.walls import reflected
 from nullwing.solver.motion.survey_route import MAX_COSINE, MAX_MISS_DEG, SurveyRoute
 from nullwing.solver.planning.own_plan import at_plans_power
 from nullwing.solver.tracking.fitter import CONVERGING_STEPS, Fit, Fitter
@@ -66,6 +66,13 @@ def with_survey(errors: Uncertainty, route: SurveyRoute | None) -> Uncertainty:
     if errors.basis is not Basis.MEASURED or (route and route.reaches):
         return errors
     return replace(errors, basis=Basis.PARTLY)
+
+
+def expected_basis(channel: LineOfSight, errors: Uncertainty, plan: Plan) -> Basis:
+    """A survey helps every region, but cannot vouch for one near the array's horizon."""
+    seen = channel.sight(Pose(plan.waypoint_m, plan.attitude_rad), anchor_sites(errors.scenario))
+    vouched = errors.basis is not Basis.MEASURED or measurable(seen.directions).all()
+    return errors.basis if vouched else Basis.PARTLY
 
 
 def forecast(

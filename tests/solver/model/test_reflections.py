@@ -9,7 +9,7 @@ from nullwing.config.surroundings import Wall
 from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.priors import WALL_TOLERANCE_M
-from nullwing.solver.model.walls import reflected
+from nullwing.solver.model.reflections import reflected
 from tests.helpers import ORDINARY, errors_of, paper
 
 SOURCE_M = np.array([0, 0, 40.0])  # so its image in the wall is at (60, 0, 40)
