@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from nullwing.controller.onboard.workers import one_thread
 from nullwing.controller.trial.learning.assumptions import accuracy_of, basis_of
-from nullwing.controller.trial.plans.forecast import costs, with_survey
+from nullwing.controller.trial.plans.forecast import costs, expected_basis, with_survey
 from nullwing.controller.trial.plans.itinerary import Brief
 from nullwing.controller.trial.plans.planning_jobs import Circumstances, plan_afresh
 from nullwing.controller.trial.plans.proposal import Proposal
@@ -40,4 +40,5 @@ def expected_flight(
         except NoPlanError as error:
             return f"none would take off: {error}"
         errors = with_survey(errors, found.survey)
-        return ExpectedFlight(found, errors.basis, [*costs(channel, errors, found.plan)])
+        basis = expected_basis(channel, errors, found.plan)
+        return ExpectedFlight(found, basis, [*costs(channel, errors, found.plan)])

@@ -13,7 +13,7 @@ from nullwing.controller.onboard.rig.recorded_rig import RecordedRig
 from nullwing.controller.onboard.step_timing import SwayingHover, step_check
 from nullwing.controller.trial.jobs import STEP_S
 from nullwing.controller.trial.learning.assumptions import accuracy_of, basis_of, has_pilots
-from nullwing.controller.trial.plans.forecast import costs, with_survey
+from nullwing.controller.trial.plans.forecast import costs, expected_basis, with_survey
 from nullwing.controller.trial.plans.itinerary import Brief, LegName, briefs_of, visits_of
 from nullwing.controller.trial.plans.leg_checks import leg_checks
 from nullwing.controller.trial.plans.planning_jobs import Circumstances, plan_afresh
@@ -88,5 +88,6 @@ def check_rig(scenario: Scenario, rig: RecordedRig, options: TrialOptions) -> li
 
 
 def _guarantee(brief: Brief, channel: LineOfSight, errors: Uncertainty, plan: Plan) -> Check:
-    found = f"about {plan.expected_guarantee:.1f} bit/s/Hz, {BASES[errors.basis]}"
+    basis = BASES[expected_basis(channel, errors, plan)]
+    found = f"about {plan.expected_guarantee:.1f} bit/s/Hz, {basis}"
     return Check("guarantee", True, brief.titled("; ".join([found, *costs(channel, errors, plan)])))

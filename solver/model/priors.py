@@ -1,7 +1,7 @@
 """Every noise, prior and risk that the guarantee rests on, with its unit and its source.
 
 Angles and lengths are one standard deviation. A level in dB is a power, against that of the direct
-ray on the array's axis. "Chosen" means set on the tuning sites of `benchmarks.sites`.
+ray on the array's axis. "Chosen" marks a judgement of ours, which `benchmarks.sites` tests.
 """
 
 import numpy as np
@@ -11,9 +11,7 @@ import numpy as np
 # the priors below are cautious, so the guarantee fails in under 1% of steps.
 EVE_RISK = 0.03  # that some Eve beats hers in a step. Chosen
 BOB_RISK = 0.05  # that Bob falls under his. Chosen
-EVE_SLACK = (
-    0.25  # the share of her bound that the best Eve stays under it, even after a slip. Chosen
-)
+EVE_SLACK = 0.25  # the least share of her bound by which an Eve usually stays under it. Chosen
 MARGIN_WINDOW_S = 10.0  # of readings, from which the margin is taken: about 100 of them
 CALIBRATING_S = 3.0  # of readings, before the margin may raise Bob's bound in full. Chosen
 MOST_CREDIT_DB = 8.0  # by which it may: all that the priors on gain and distortion take from it
@@ -43,10 +41,10 @@ MISPLACED_SIGMAS = 3.0  # a larger shift than GPS explains may be Bob's, and not
 # ---- The array, unless [errors] says otherwise ----
 CABLE_DEG = 12.0  # for each move of a stage; a flexed cable turns by 3° to 20°
 SLIP_M = 0.2e-3  # of a stage that has lost steps on its way; a survey finds five times that. Chosen
-DRIFT_DEG_PER_MIN = 1.0  # ten times that between two warm SDRs
+DRIFT_DEG_PER_MIN = 1.0  # two SDRs drift apart by 5° to 7° in two hours; cables add more
 DRIFT_S = 1800.0  # how long a rate of drift lasts. Chosen
 COUPLING_DB = -23.0  # between dipoles under a plate, a wavelength apart, by induced EMF
-SCATTER_DB = -22.0  # off the airframe. Chosen: no measurement of it is published
+SCATTER_DB = -22.0  # off the airframe. Chosen: we know of no measurement of it
 SURVEYED_SHARE = 0.5  # of that, the least to expect in a direction that a survey has found clean
 SCATTER_TURN_RAD = 0.04  # it is new after such a turn, for parts some 15 wavelengths away
 DISTORTION_DB = -30.0  # the EVM of a poor 28 GHz array
@@ -60,9 +58,7 @@ LEAST_COSINE = 0.05  # 87° off the axis, beyond which it has nothing left to fa
 CLUTTER_DB = {"open": -35.0, "field": -28.0, "built-up": -14.0}
 OTHER_RAY_DB = -13.0  # and where her own has faded: an unsaid concrete wall, as a `SINGLE_RAY`
 OTHER_RAY_EXPONENT = 3  # it comes in as this power of the stray field's share. Chosen
-GROUND_DB = (
-    -15.0
-)  # medium dry ground gives −5 (ITU-R P.2040), and an antenna hears 10 less downwards
+GROUND_DB = -15.0  # ordinary ground gives −5 (ITU-R P.2040), and an antenna hears 10 less downwards
 NULL_WIDTH_RAD = 0.3  # a ray so far off is no longer nulled, by antennas half a wavelength out
 SINGLE_RAY = 0.35  # one ray has no long tail, so a Gaussian field of this share covers it. Chosen
 WALL_TOLERANCE_M = 5.0  # a wall reflects so far past its edges, for diffraction and a rough map

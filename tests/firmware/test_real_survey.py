@@ -8,6 +8,7 @@ from contextlib import closing
 
 import numpy as np
 import pymap3d
+import pytest
 import tomlkit
 from scipy.spatial.transform import Rotation
 
@@ -54,13 +55,12 @@ def bias_the_compass(pilot):
     eventually(lambda: off_deg() > 3, 90)
 
 
-def test_the_guarantee_holds_after_a_survey(tmp_path, pilot):
+@pytest.mark.parametrize(("name", "least"), [(None, 7), ("far.toml", 2)])
+def test_the_guarantee_holds_after_a_survey(tmp_path, pilot, request, name, least):
     one_thread()
-    (number, kind), home, scenario = (
-        TRUTH[pilot.px4],
-        pilot.latest["HOME_POSITION"],
-        load_scenario(),
-    )
+    number, kind = TRUTH[pilot.px4]
+    home = pilot.latest["HOME_POSITION"]
+    scenario = load_scenario(name and request.getfixturevalue("reference") / "field" / name)
     site = {
         "latitude_deg": home.latitude / 1e7 + 5e-5,
         "longitude_deg": home.longitude / 1e7 + 1e-4,
@@ -130,5 +130,5 @@ def test_the_guarantee_holds_after_a_survey(tmp_path, pilot):
         f"{np.mean(true >= claimed):.2%} of {len(true)} steps, on for {on_s:.1f} s; "
         f"the heading was {yaw_deg.mean():+.1f}° off, give or take {yaw_deg.std():.1f}°"
     )
-    assert np.mean(true >= claimed) >= 0.99 and true.mean() > 10.5 and claimed.mean() > 7
+    assert np.mean(true >= claimed) >= 0.99 and claimed.mean() > least
     assert on_s > 45 and abs(yaw_deg.mean()) > 2

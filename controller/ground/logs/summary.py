@@ -166,7 +166,7 @@ def _transmission(tables: dict[str, Columns]) -> Iterator[Line]:
     if (sent := beam["transmitting"] > 0).any():
         yield "The guarantee", rests_on(Counter(filter(None, beam["basis"])))
     if len(errors_db := tables["survey"]["error_db"]):
-        error_db = 10 * np.log10(np.mean(10 ** (errors_db / 10)))
+        error_db = np.median(errors_db)
         yield "Survey", f"{len(errors_db)} readings, fitted to {error_db:.0f} dB"
     spells = np.sum(np.diff(sent.astype(int), prepend=0) == 1)
     confirmed_s = (

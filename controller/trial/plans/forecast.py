@@ -11,6 +11,7 @@ from nullwing.config.arrays import Floats
 from nullwing.config.problem import MAX_NOISE_STREAMS
 from nullwing.config.scenario import Scenario
 from nullwing.solver.bounds.guarantee import Guarantor, RateBounds
+from nullwing.solver.learning.coverage import measurable
 from nullwing.solver.model.channel import LineOfSight, bob_site
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.knowledge import Basis

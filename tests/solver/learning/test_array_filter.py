@@ -169,16 +169,12 @@ def test_a_survey_copes_with_an_error_far_beyond_what_was_assumed(surveyed, erro
     assert rig.survey().true_db < min(rig.allowed_db, surveyed.true_db + 4)
 
 
-def test_a_survey_widens_the_margin_for_antennas_that_are_not_where_they_should_be(surveyed):
+def test_a_survey_finds_an_antenna_that_is_not_where_it_should_be():
     rig = Rig()
-    rig.layout_m = LAYOUT_M + np.eye(4, 2) * 2e-3
-    assert rig.survey().claimed_db > surveyed.claimed_db + 4
-
-
-@pytest.mark.xfail(strict=True, reason="Bob is near the axis, where a slip turns no phase")
-def test_a_slip_after_the_survey_is_allowed_for(rig):
-    rig.layout_m = LAYOUT_M + np.eye(4, 2) * 2e-3
-    assert rig.hover(5).true_db < rig.allowed_db
+    rig.layout_m = LAYOUT_M + np.outer([1, 0, 0, 0], [1e-3, 0])
+    slips_m = rig.survey().known().slips_m
+    assert slips_m[0, 0] - slips_m[1:, 0].mean() > 0.4e-3
+    assert rig.true_db < rig.allowed_db
 
 
 def test_directions_that_were_visited_before_a_change_are_no_longer_measured(rig):

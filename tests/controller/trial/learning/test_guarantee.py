@@ -50,7 +50,8 @@ def test_it_falls_at_once_when_the_heading_goes_wrong(firmware, fault):
     quick = in_the_field(firmware=firmware).transmit().run(1)
     before = claimed(quick)
     quick.strike(fault, 99)
-    assert quick.share_held(0.3) == 1 and claimed(quick) < before
+    assert quick.share_held(0.3) == 1 and quick.trial.learner.jumps[5] > 0
+    assert claimed(quick) < before or fault == "compass-disturbance"  # which sets in slowly
     assert "estimate-jump" in quick.faults and quick.share_held(6) >= 0.99
 
 
@@ -118,12 +119,15 @@ def test_a_gate_that_one_reading_has_shut_opens_again(sinr_db, min_rate):
 
 @pytest.mark.parametrize("when", ["from the start", "later"])
 def test_a_misplaced_probe_does_not_spoil_what_bob_has_taught(when):
-    quick = in_the_field(receivers=PROBE)
+    teaching = [probe | {"teach": True} for probe in PROBE["probe"]]
+    quick = in_the_field(receivers={"probe": teaching})
     if when == "later":
         quick.transmit().run(2)
     moved = [PROBE["probe"][0], {"name": "far", "position_m": [8, 9]}]
     quick.world.receivers.ears = Ears(
-        with_changes(quick.scenario, "", receivers={"probe": moved}), quick.world.antennas
+        with_changes(quick.scenario, "", receivers={"probe": moved}),
+        quick.world.antennas,
+        quick.world.rays,
     )
     assert quick.transmit().share_held(4) >= 0.99 and quick.true_rate > 7
     assert claimed(quick) > (6 if when == "from the start" else 0.1)
@@ -136,3 +140,21 @@ def test_an_eve_who_is_moved_keeps_her_antennas():
     quick.start().order("eves", eve=[{"center_m": [9, 9], "side_m": 1, "gain_db": 1}])
     (eve,) = quick.until(lambda: quick.trial.current.covered).trial.current.scenario.eve
     assert (eve.antennas, eve.gain_db) == (2, 1)
+
+
+def test_a_probe_that_hears_as_well_as_bob_shuts_the_gate_for_good():
+    quick = in_the_field(receivers=PROBE)
+    beside_bob = [{"name": "near", "position_m": [0, 0]}, PROBE["probe"][1]]
+    truly = with_changes(quick.scenario, "", receivers={"probe": beside_bob})
+    quick.world.receivers.ears = Ears(truly, quick.world.antennas, quick.world.rays)
+    quick.reach("transmit").run(1.5)
+    assert not any(quick.run(0.1).on_air for _ in range(200))
+    assert "claim-contradicted" in quick.faults
+
+
+def test_a_roof_near_the_horizon_holds_and_is_never_called_measured():
+    quick = in_the_field(True, aav={"x_range_m": [0, 0], "y_range_m": [0, 0]})
+    roof = quick.scenario.eve[0].model_copy(update={"height_m": 10.0})
+    quick.scenario = quick.scenario.model_copy(update={"eve": (roof, quick.scenario.eve[1])})
+    assert quick.start().transmit().share_held(5) >= 0.99
+    assert claimed(quick) > 1 and "resting partly on assumption" in shown(quick)
