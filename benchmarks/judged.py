@@ -95,7 +95,7 @@ def judged(reference, setting):
     return Judged(bob, eve, guaranteed, eve_bound, share_on, FAULTS.keys() & judged_events)
 
 
-HEADINGS = "| Case | Flights that send | True | Guaranteed | Held | Bob's gap | Eves' gap | On |"
+HEADINGS = "| Case | Send | True | Guaranteed | Held | Eves' bound held | Gap: Bob | Eves | On |"
 
 
 def table_row(name, flights):
@@ -109,11 +109,13 @@ def table_row(name, flights):
                 *((f.true, f.guaranteed, f.held, f.eve_bound - f.eve) for f in sent), strict=True
             )
         )
+        masked = [np.mean(flight.eve <= flight.eve_bound) for flight in sent]
         shares_on = [flight.share_on for flight in sent]
         cells += [
             f"{true.mean():.2f} ({min(f.true.mean() for f in sent):.2f})",
             f"{claimed.mean():.2f} ({min(f.guaranteed.mean() for f in sent):.2f})",
             f"{held.mean():.2%} ({min(f.held.mean() for f in sent):.1%})",
+            f"{np.mean(eves_gap >= 0):.1%} ({min(masked):.0%})",
             f"{np.mean(true - claimed - eves_gap):.2f}",
             f"{eves_gap.mean():.2f}",
             f"{np.mean(shares_on):.0%} ({min(shares_on):.0%})",

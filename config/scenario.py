@@ -38,7 +38,7 @@ from nullwing.config.rig import (
     StagesConfig,
 )
 from nullwing.config.sim import SimConfig
-from nullwing.config.surroundings import SurroundingsConfig
+from nullwing.config.surroundings import SurroundingsConfig, Wall
 
 MAX_EVES, MAX_LEGS = 200, 100
 MAX_ALL_VERTICES = 20_000
@@ -48,10 +48,11 @@ SIMULATED_SITE = Site(latitude_deg=47.0, longitude_deg=8.0, altitude_msl_m=500.0
 
 
 @lru_cache(maxsize=16)  # a large fence takes too long to work out in a control step
-def _free_ground(fence: FenceConfig, margin_m: float) -> BaseGeometry:
+def _free_ground(fence: FenceConfig, walls: tuple[Wall, ...], margin_m: float) -> BaseGeometry:
     everywhere = shapely.box(-1e5, -1e5, 1e5, 1e5)
     inside = shapely.Polygon(fence.keep_in_m) if fence.keep_in_m else everywhere
-    outside = shapely.union_all([shapely.Polygon(ring) for ring in fence.keep_out_m])
+    footprints = [wall.footprint for wall in walls]
+    outside = shapely.union_all([*map(shapely.Polygon, fence.keep_out_m), *footprints])
     return inside.difference(outside).buffer(-margin_m, join_style="mitre")
 
 
@@ -131,9 +132,15 @@ class Scenario(Table):
         """About the narrowest feature that the array can draw on the ground."""
         return self.drop_m * min(self.radio.wavelength_m / max(self.array.size_m), 1.0)
 
+    @property
+    def tall_walls(self) -> tuple[Wall, ...]:
+        """Those that the lowest waypoint does not clear. They count as part of the fence."""
+        cleared_m = self.altitudes_m[0] - self.fence.margin_m
+        return tuple(wall for wall in self.surroundings.wall if wall.height_m > cleared_m)
+
     def free_ground(self, margin_m: float) -> BaseGeometry:
         """The ground plan of the airspace that is at least `margin_m` inside the fence."""
-        return _free_ground(self.fence, margin_m)
+        return _free_ground(self.fence, self.tall_walls, margin_m)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -178,5 +185,6 @@ class Scenario(Table):
         if not shapely.MultiPoint(corners).convex_hull.intersects(self.free_ground(fence.margin_m)):
             raise BadKeyError(
                 "fence",
-                "leaves no waypoint inside aav.x_range_m and aav.y_range_m; widen one of them",
+                "leaves no waypoint inside aav.x_range_m and aav.y_range_m; widen one of them"
+                + ", or fly higher than surroundings.wall" * bool(self.tall_walls),
             )

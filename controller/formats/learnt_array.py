@@ -29,7 +29,7 @@ def survey_message(route: SurveyRoute, fitted: ArrayFilter) -> dict[str, Any]:
         "stops_m": route.stops_m.round(2),
         "directions": fitted.coverage.directions.round(3),
         "errors_db": _db(fitted.coverage.errors),
-        "error_db": float(_db(np.median(fitted.coverage.errors))),
+        "error_db": float(np.median(_db(fitted.coverage.errors)).round(1)),
     }
 
 

@@ -70,9 +70,11 @@ class Guarantor:
             self._channel.array, seen, self._radii_m, antennas_m + known.slips_m, excited
         )
         nearest = seen._replace(distances_m=seen.distances_m - self._radii_m)
+        reflected, beamed = known.reflected(self._channel, pose, antennas_m, seen, self._surprisal)
         sinrs, worst = _sinrs(
             *(fields, weights, streams, cells.amplitude, cells.change),
-            *(nearest.noise_w() / known.gains[rows], seen.masked, *known.ray_and_stray(seen, rows)),
+            *(nearest.noise_w() / known.gains[rows], seen.masked),
+            *(*known.ray_and_stray(seen, rows, reflected), beamed),
             *(rows, known.covariance, known.accuracy.distortion, self._surprisal),
         )
         return [
@@ -93,6 +95,7 @@ def _sinrs(
     masked: Floats1,
     least_gains: Floats1,
     strays: Floats1,
+    beamed: Floats1,
     rows: Indices1,
     covariance: Complexes3,
     distortion: float,
@@ -124,7 +127,7 @@ def _sinrs(
                 variances_w[0] = masked[m] * (direct * masking_error_w + stray * _power_w(along))
                 sinr = highest_sinr(
                     math.sqrt(direct) * signal,
-                    direct * signal_error_w + stray * signal_w,
+                    direct * signal_error_w + (stray + beamed[m]) * signal_w,
                     masked[m] * direct * masking_w,
                     variances_w,
                     noises_w[m],

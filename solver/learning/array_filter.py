@@ -71,6 +71,7 @@ class ArrayFilter:
         for row in range(1, len(sites)):
             variances[OFFSET, row] = np.full(2 * count, priors.power(priors.PROBE_DB))
         self.belief = Belief(variances)
+        self.tracks: list[Track] = []
         self.rearranged(None, sites)
 
     def copy(self) -> Self:
@@ -111,7 +112,8 @@ class ArrayFilter:
 
         As much again is taken to change slowly as has been seen to change between them.
         """
-        return 2 * float(np.trace(self.tracks[row].multipath)) / max(self.contrasts.shape[1] - 1, 1)
+        ratios = max(len(self.contrasts) // 2, 1)
+        return 2 * float(np.trace(self.tracks[row].multipath)) / ratios
 
     def dimming(self, direction: Floats) -> float:
         """How many times more a stray field counts in a (3,) direction than on the array's axis."""
@@ -165,7 +167,9 @@ class ArrayFilter:
         usual = priors.power(
             priors.MULTIPATH_DB if self.accuracy.clutter else priors.BEST_READING_DB
         )
-        self.tracks = [Track(usual / 2 * np.eye(len(self.contrasts)))] * len(sites)
+        rough = self.tracks and self.stray(0) > 2 * usual  # then the site is, whatever the layout
+        multipath = self.tracks[0].multipath if rough else usual / 2 * np.eye(len(self.contrasts))
+        self.tracks = [Track(multipath)] * len(sites)
         if antennas_m is not None:
             self.coupling = Coupling(self.channel.array, antennas_m, self.accuracy.coupling)
             self.coverage = Coverage()

@@ -46,12 +46,12 @@ def knowledge_of(
         covariance += np.outer(bob.outlier, bob.outlier.conj())
 
     count = covariance.shape[1]
-    images = mirrored(accuracy.ground, walls, pose.position_m, sites[:, :3])
-    covariance[0] += (1 - heard) * (accuracy.clutter + images[0]) / bobs_gain * np.eye(count)
+    (images,) = mirrored(accuracy.ground, walls, pose.position_m, sites[:1, :3])
+    covariance[0] += (1 - heard) * (accuracy.clutter + images) / bobs_gain * np.eye(count)
     # An Eve's surroundings are never measured, but they are taken to be no kinder than Bob's.
     visited, gains = ahead.coverage.towards(seen.directions[1:], accuracy)
     assumed = ahead.usual_scatter * np.where(visited, SURVEYED_SHARE, 1) + accuracy.clutter
-    stray = np.maximum(assumed, max(ahead.stray(0), ahead.coverage.stray)) + images[1:]
+    stray = np.maximum(assumed, max(ahead.stray(0), ahead.coverage.stray))
 
     level = ahead.level or 1.0
     # A weak level may be the fault of Bob's receiver, so no Eve is taken to share it.
@@ -73,5 +73,6 @@ def knowledge_of(
         stray=np.append(0.0, stray),
         visited_gain=np.append(1.0, gains),
         gains=levels,
+        walls=tuple(walls),
         bob_m=ahead.sites[0, :2] if ahead.walk else None,
     )

@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from nullwing.config.arrays import Complexes, Floats
+from nullwing.config.surroundings import Wall
 from nullwing.solver.model.accuracy import Accuracy
 from nullwing.solver.model.channel import LineOfSight, Sight, with_bob_at
 from nullwing.solver.model.frames import Pose
-from nullwing.solver.model.priors import OTHER_RAY_DB, OTHER_RAY_EXPONENT, power
+from nullwing.solver.model.priors import OTHER_RAY_DB, OTHER_RAY_EXPONENT, SINGLE_RAY, power
+from nullwing.solver.model.reflections import reflections
 
 
 class Basis(StrEnum):
@@ -33,11 +35,12 @@ class Knowledge(NamedTuple):
     excitation: Complexes  # (N, N)
     bob_factors: Complexes  # (N,): what scatter and reflections do to each field at Bob
     covariance: Complexes  # (1 + A, N, N): E[εₙ·conj(εₖ)], for the errors εₙ = δaₙ/aₙ
-    # (1 + A,): the power of the *stray field*, the scatter and reflections whose phase nobody
+    # (1 + A,): the power of the *stray field*, the scatter and clutter whose phase nobody
     # knows, over the direct ray's on the array's axis. Bob's is in his covariance.
     stray: Floats
     visited_gain: Floats  # (1 + A,): what a survey has shown, as a multiple of the `least_gain`
     gains: Floats  # (1 + A,), over the link budget: the least at Bob, and the most at an Eve
+    walls: tuple[Wall, ...] = ()
     bob_m: Floats | None = None  # (2,), where he is, if he has left the scenario's place
 
     def expected(
@@ -61,14 +64,38 @@ class Knowledge(NamedTuple):
             fields[0] *= self.bob_factors
         return seen, fields
 
-    def ray_and_stray(self, seen: Sight, rows: np.ndarray) -> tuple[Floats, Floats]:
+    def reflected(
+        self, channel: LineOfSight, pose: Pose, antennas_m: Floats, seen: Sight, surprisal: float
+    ) -> tuple[Floats, Floats]:
+        """What mirrors add to the stray field of each site, and to that of the signal alone.
+
+        A ray that leaves along a lobe of Bob's beam has the array's gain, and little of the noise.
+        The first of the sites is his.
+        """
+        count, sites = len(antennas_m), seen.sites
+        stray, beamed = np.zeros((2, len(sites)))
+        source_m = self.corrected(pose).position_m
+        for powers, images_m in reflections(
+            self.accuracy.ground, self.walls, source_m, sites[:, :3]
+        ):
+            leaving = channel.sight(pose, images_m, self.correction).directions
+            fields = channel.array.response(leaving - seen.directions[0], antennas_m)
+            gains = np.abs(fields.sum(axis=1)) ** 2 / count
+            shares = SINGLE_RAY * np.clip((count - gains) / max(count - 1, 1), 0, 1)
+            stray += powers * shares
+            beamed += powers * np.maximum(gains / surprisal - shares, 0)
+        return stray, beamed
+
+    def ray_and_stray(
+        self, seen: Sight, rows: np.ndarray, reflected: Floats | float = 0.0
+    ) -> tuple[Floats, Floats]:
         """For Eves with those (M,) rows of errors: the least power of the direct ray, and that of
-        the stray field, each (M,).
+        the stray field with what is `reflected`, each (M,).
 
         Where the one fades under the other nothing is known, and a strong ray may take its place.
         """
         gains = self.accuracy.least_gain(seen.directions) * self.visited_gain[rows]
-        stray = self.stray[rows]
+        stray = self.stray[rows] + reflected
         stray = stray + power(OTHER_RAY_DB) * (stray / (stray + gains)) ** OTHER_RAY_EXPONENT
         return np.minimum(np.maximum(gains, stray / 10), 1.0), stray
 

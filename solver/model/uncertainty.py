@@ -36,6 +36,7 @@ class Spread:
     direction: Floats  # in rad²
     coupling: Floats  # per unit of `closeness`
     stray: Floats  # as in `Knowledge`
+    images: Floats  # what the ground and the walls add to that
 
 
 @dataclass(frozen=True)
@@ -66,13 +67,13 @@ class Uncertainty:
         slip_rad = math.tau * errors.slip_m / channel.array.wavelength_m
         aside = 1 - seen.steepness**2
         walls = self.scenario.surroundings.wall
-        images = mirrored(errors.ground, walls, pose.position_m, sites[:, :3])
         return Spread(
             chains=chains * phase_rad**2 + compass * slip_rad**2 * aside,
             direction=pointing * (whole[3] + whole[0] / seen.distances_m**2)
             + (wander[5] + compass * (whole[5] - wander[5])) * aside,
             coupling=coupling * errors.coupling,
-            stray=scatter * errors.scatter + clutter * errors.clutter + images,
+            stray=scatter * errors.scatter + clutter * errors.clutter,
+            images=mirrored(errors.ground, walls, pose.position_m, sites[:, :3]),
         )
 
     def foreseen(self, channel: LineOfSight, pose: Pose, antennas_m: Floats) -> Knowledge:
@@ -84,7 +85,7 @@ class Uncertainty:
         layout = antennas_m / self.scenario.radio.wavelength_m
         levers = math.tau * (layout - layout.mean(axis=0))
         own = spread.chains[:, None] + spread.coupling[:, None] * closeness(layout).sum(axis=1)
-        own[0] += spread.stray[0] / bobs_gain
+        own[0] += (spread.stray[0] + spread.images[0]) / bobs_gain
         # Each of a direction's two axes takes half, but one of them may take nearly all of yaw's.
         turned = 0.75 * spread.direction[:, None, None] * (levers @ levers.T)
         gains = np.full(len(sites), accuracy.gain_margin)
@@ -102,4 +103,5 @@ class Uncertainty:
             stray=np.append(0.0, spread.stray[1:]),
             visited_gain=np.full(len(sites), self.visited_gain),
             gains=gains,
+            walls=self.scenario.surroundings.wall,
         )

@@ -49,7 +49,7 @@ def waypoint_area(scenario: Scenario, launch_m: Floats | None) -> Region:
     """
     aav, fence = scenario.aav, scenario.fence
     low_m, high_m = np.array([aav.x_range_m, aav.y_range_m]).T
-    if fence.keep_in_m is None and not fence.keep_out_m:
+    if fence.keep_in_m is None and not fence.keep_out_m and not scenario.tall_walls:
         return Box(low_m, high_m)
     free = scenario.free_ground(fence.margin_m + _INSET_M)
     if launch_m is not None:
@@ -60,6 +60,8 @@ def waypoint_area(scenario: Scenario, launch_m: Floats | None) -> Region:
         raise NoPlanError(
             "no waypoint in range has a straight path from the launch point inside the fence; "
             "launch elsewhere, or change [fence]"
+            + ", or fly higher than surroundings.wall"
+            * bool(scenario.tall_walls)
         )
     return Shape(area)
 

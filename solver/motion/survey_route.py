@@ -61,6 +61,22 @@ def floor_m(scenario: Scenario, waypoint_m: Floats, home_m: Floats | None) -> fl
 
 
 def survey_route(scenario: Scenario, waypoint_m: Floats, home_m: Floats | None) -> SurveyRoute:
+    """It stays above each wall that it, or a return from it, might cross."""
+    lowest_m, margin_m = floor_m(scenario, waypoint_m, home_m), scenario.fence.margin_m
+    ends_m = [waypoint_m] if home_m is None else [waypoint_m, home_m]
+    while True:
+        route = _route_above(lowest_m, scenario, waypoint_m, home_m)
+        flown = shapely.MultiPoint(np.vstack([*ends_m, route.stops_m])[:, :2]).convex_hull
+        near = [w for w in scenario.surroundings.wall if w.footprint.distance(flown) < margin_m]
+        clear_m = min(max((wall.height_m + margin_m for wall in near), default=0), waypoint_m[2])
+        if clear_m <= lowest_m:
+            return route
+        lowest_m = clear_m
+
+
+def _route_above(
+    lowest_m: float, scenario: Scenario, waypoint_m: Floats, home_m: Floats | None
+) -> SurveyRoute:
     """The stops that come nearest to the regions' directions within `flight.survey_s`.
 
     Each region's stop is chosen from a few heights and reaches, by dynamic programming. The price
@@ -68,7 +84,7 @@ def survey_route(scenario: Scenario, waypoint_m: Floats, home_m: Floats | None) 
     """
     area, bob_m = waypoint_area(scenario, home_m), _bob_m(scenario)
     to_eves = _unit(anchor_sites(scenario)[:, :3] - waypoint_m)
-    heights_m = np.linspace(waypoint_m[2], floor_m(scenario, waypoint_m, home_m), LEVELS)
+    heights_m = np.linspace(waypoint_m[2], lowest_m, LEVELS)
     columns, misses = [waypoint_m[None]], [np.zeros(1)]
     for aim in _aims(to_eves[:, :2]):
         points_m = np.vstack([waypoint_m, _choices_m(aim, bob_m, heights_m, area)])

@@ -122,7 +122,7 @@ class Objective:
         terms[CHAINS] = spread.chains
         terms[PER_APERTURE] = math.tau**2 * spread.direction
         terms[PER_CLOSENESS] = spread.coupling / self.antennas
-        terms[STRAY] = spread.stray
+        terms[STRAY] = spread.stray + spread.images
         terms[CHAINS : STRAY + 1, 0] *= BOB_CAUTION
         terms[CHAINS : STRAY + 1, 1:] *= self._surprisal
         terms[STRAY, 1:] /= errors.visited_gain

@@ -54,7 +54,8 @@ class Viewer:
         noises = seen.noise_w() / known.gains[rows] / self._power_w
         noises[0] += known.accuracy.distortion * (bob @ bob) / len(bob)
         variances = np.einsum("ann->a", known.covariance).real[rows] / len(bob)
-        errors = variances, *known.ray_and_stray(seen, rows), self._surprisal
+        reflected, beamed = known.reflected(self._channel, pose, antennas_m, seen, self._surprisal)
+        errors = variances, *known.ray_and_stray(seen, rows, reflected), beamed, self._surprisal
         heard = _hearing(steering, even, leak, noises, seen.masked, *errors)
         return View(Audience(*heard, leak), phases * self._chains, even)
 
@@ -88,6 +89,7 @@ def _hearing(
     variances: Floats1,
     least_gains: Floats1,
     strays: Floats1,
+    beamed: Floats1,
     surprisal: float,
 ) -> tuple[Complexes, Floats]:
     """The audience's steering and hearing, so that each Eve's SINR comes near her bound.
@@ -109,7 +111,7 @@ def _hearing(
         stray, direct = strays[m], least_gains[m]
         for strength in range(STRENGTHS):
             variance = direct * variances[m] + stray
-            spill = surprisal * variance
+            spill = surprisal * (variance + beamed[m])
             weight = 1 + spill / (spill + LARGE_SPILL * direct)
             for n in range(count):
                 kept[row, n] = steering[m, n] * math.sqrt(direct * weight)

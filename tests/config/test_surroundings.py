@@ -45,7 +45,7 @@ def test_it_loads_and_is_saved_whole(tmp_path):
         ("clutter", "cluter", "cluter: unknown key; did you mean clutter?"),
         (".wall]]", ".walls]]", "walls: unknown key; did you mean wall?"),
         ("[[surroundings.wall]]", "[surroundings.wall]", "under [[headings]]"),
-        ("[50, 65]", "[-50, 65]", "wall[0].to_m: is the same as from_m"),
+        ("[50, 65]", "[-50, 65]", "wall[0].to_m: is within 0.1 m of from_m"),
         ("[50, 65]", "[50, 65, 15]", "wall[0].to_m: write 2 numbers"),
         ("[50, 65]", "[50, nan]", "wall[0].to_m[1]: write a finite number"),
         ("height_m = 15", "", "wall[0].height_m: missing"),

@@ -77,7 +77,7 @@ def design_rates(scenario, objective, design, eves):
     layout = antennas_m / objective.wavelength_m
     gains = errors.accuracy.least_gain(seen.directions)
     shown = np.append(1.0, np.full(len(eves), errors.visited_gain))
-    variance = spread.chains + spread.stray / gains / shown
+    variance = spread.chains + (spread.stray + spread.images) / gains / shown
     variance += spread.direction * math.tau**2 * layout.var(axis=0).sum()
     variance += spread.coupling * closeness(layout).sum(axis=1).mean()
     signal_w = power(weights[0])

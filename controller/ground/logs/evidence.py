@@ -94,19 +94,25 @@ def evidence_of(header: LogHeader, tables: dict[str, Columns], leg: str) -> Evid
 
 
 def _against_truth(claims: Columns, own: np.ndarray, truth: Columns, latency_s: float) -> Evidence:
-    """Each step of the world, against the claim of the weights that were on the air in it."""
+    """Each step of the world, against the claim of the weights that were on the air in it.
+
+    Bob's margin must not hide a leak, so the Eves' bound is judged as well.
+    """
     # A radio that takes no dated orders, or an older log, does not say whose those were.
     inferred_s = truth["time_s"] - round(latency_s / STEP_S) * STEP_S
     sent_s = np.where(np.isnan(truth["sent_s"]), inferred_s, truth["sent_s"])
     step = np.searchsorted(claims["time_s"], sent_s + FRAME_TIME_S) - 1
     rows = np.isfinite(truth["secrecy_rate"]) & (step >= 0) & own[step]
     step = step[rows]
+    eve_gaps = claims["eve_rate"][step] - truth["eve_rate"][rows]
+    eves = Side("The Eves' bound", "the simulator", 1 - EVE_RISK, eve_gaps[np.isfinite(eve_gaps)])
     return Evidence(
         against_truth=True,
         on_air_steps=int(own.sum()),
         gaps=truth["secrecy_rate"][rows] - claims["guaranteed_rate"][step],
         bob_gaps=truth["bob_rate"][rows] - claims["bob_rate"][step],
-        eve_gaps=claims["eve_rate"][step] - truth["eve_rate"][rows],
+        eve_gaps=eve_gaps,
+        sides=(eves,) if len(eves.gaps) and eves.failed else (),
     )
 
 

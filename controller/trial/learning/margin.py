@@ -8,6 +8,7 @@ conformal prediction. Bob's margin may raise his bound as well; a probe's only c
 import math
 from collections import deque
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from nullwing.config.rig import BOB
 from nullwing.config.scenario import Scenario
@@ -29,30 +30,37 @@ WARN_RATE = 1.5
 MOST_HIDDEN = 0.5  # in bit/s/Hz, of a dip, by the averaging of one reading
 
 
+class _Miss(NamedTuple):
+    clock_s: float
+    miss: float
+    unexplained: float  # the part of it that the reading's pilots did not show
+
+
 class _Misses:
     """One receiver's, in bit/s/Hz. Its clock runs only with readings, so silence lifts none."""
 
     def __init__(self) -> None:
-        self._recent: deque[tuple[float, float]] = deque()
+        self._recent: deque[_Miss] = deque()
         self.clock_s = 0.0
         self.heard_s = -math.inf  # when the frames of the last were sent
-        self.unexplained = 0.0  # the part of the last measured miss that its pilots did not show
+        self.unexplained = [0.0]  # of each in the window, when the last was measured
         self.worst = 0.0
         self.usual = 0.0  # that which is passed with the chance `BOB_RISK`
 
-    def add(self, sent_s: float, miss: float, measured: bool) -> None:
-        """The latest always counts, since it may be the first of many. Only one that is
-        `measured` is remembered."""
+    def add(self, sent_s: float, miss: float, unexplained: float | None = None) -> None:
+        """The latest always counts, since it may be the first of many. Only one that was
+        measured, and so has an `unexplained` part, is remembered."""
         self.clock_s += min(max(sent_s - self.heard_s, 0.0), LONGEST_SPAN_S)
         self.heard_s = max(self.heard_s, sent_s)
-        while self._recent and self._recent[0][0] < self.clock_s - MARGIN_WINDOW_S:
+        while self._recent and self._recent[0].clock_s < self.clock_s - MARGIN_WINDOW_S:
             self._recent.popleft()
-        misses = sorted([miss, *(each for _, each in self._recent)])
+        misses = sorted([miss, *(each.miss for each in self._recent)])
         rank = max(int(BOB_RISK * (len(misses) + 1)), 1)
         self.worst = misses[-1]
         self.usual = max(misses[-rank], miss)
-        if measured:
-            self._recent.append((self.clock_s, miss))
+        if unexplained is not None:
+            self._recent.append(_Miss(self.clock_s, miss, unexplained))
+            self.unexplained = [each.unexplained for each in self._recent]
 
 
 class Margin:
@@ -72,7 +80,8 @@ class Margin:
     def hear(self, receiver: str, heard: Heard) -> None:
         """While the gate is shut, pilots show what the withheld beam would have given.
 
-        They cannot lift a contradiction that they did not show, so that part of it is carried on.
+        They cannot lift a contradiction that they did not show, so that part of it is carried on:
+        of Bob's last, and of a probe's worst, since a leak may come and go.
         """
         misses, step, reception = self._misses.get(receiver), heard.step, heard.reception
         beam = step and (step.beam or step.withheld)
@@ -90,11 +99,11 @@ class Margin:
         # A receiver that misses a header takes pilots alone for a signal that it cannot hear.
         if reception.sinr_db is not None and any(each.beam for each in heard.steps):
             before_s, miss = misses.clock_s, miss_at(power(reception.sinr_db))
-            misses.unexplained = max(miss - (implied or 0.0), 0.0)
-            misses.add(step.time_s, miss, measured=True)
+            misses.add(step.time_s, miss, unexplained=max(miss - (implied or 0.0), 0.0))
             self._calibrated_s += (misses.clock_s - before_s) * (receiver == BOB)
         elif implied is not None:
-            misses.add(step.time_s, implied + misses.unexplained, measured=False)
+            carried = misses.unexplained[-1] if receiver == BOB else max(misses.unexplained)
+            misses.add(step.time_s, implied + carried)
 
     def applied(self, now_s: float, rates: RateBounds) -> RateBounds:
         """The bounds to claim.

@@ -16,7 +16,7 @@ from nullwing.solver.model.channel import LineOfSight, bob_site
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.knowledge import Basis
 from nullwing.solver.model.plan import Plan
-from nullwing.solver.model.reflections import reflected
+from nullwing.solver.model.reflections import mirrored
 from nullwing.solver.model.sampling import anchor_sites, eve_samples
 from nullwing.solver.model.uncertainty import Uncertainty
 from nullwing.solver.motion.survey_route import MAX_COSINE, MAX_MISS_DEG, SurveyRoute
@@ -191,6 +191,6 @@ def _region_cure(
         cramped = bool(np.any(spans_m > 0.9 * np.array(scenario.array.size_m)))
         wider = ", or raise array.side_m" * (cramped and scenario.array.mode != "fpa")
         return f"it is only {apart_deg:.0f}° from Bob's direction; move Bob away from it{wider}"
-    if reflected(scenario.surroundings.wall, plan.waypoint_m, sites[:, :3]).any():
+    if mirrored(0.0, scenario.surroundings.wall, plan.waypoint_m, sites[:, :3]).any():
         return "a wall reflects to it; fly higher"
     return f"shrink it, or {more}"

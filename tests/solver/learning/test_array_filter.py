@@ -281,6 +281,15 @@ def test_any_number_of_antennas_will_do(count):
     assert all(rig.taken)
 
 
+def test_a_new_plan_keeps_what_was_measured_of_a_rough_site(rig):
+    rough = 100 * rig.learnt.tracks[0].multipath + 0.02 * np.eye(6)
+    rig.learnt.tracks[0] = rig.learnt.tracks[0]._replace(multipath=rough)
+    before = rig.known().stray
+    rig.learnt.rearranged(LAYOUT_M, BOB)
+    assert before[1:].min() > 0.05
+    np.testing.assert_allclose(rig.known().stray, before)
+
+
 def test_a_shift_beyond_gps_may_be_bobs_own_and_widens_the_margin(surveyed, rig):
     rig.learnt.belief[BIAS][0] += 12
     assert rig.claimed_db > surveyed.claimed_db + 2
@@ -294,7 +303,8 @@ def test_a_leap_of_gps_that_nothing_announces_is_not_flattered(rig, leap_m):
 
 def test_a_wall_adds_to_the_stray_field_of_the_eves_whom_it_reaches(rig):
     wall = Wall(from_m=(-40, 90), to_m=(10, 90), height_m=30)
-    added = (rig.known(walls=[wall]).stray - rig.known().stray)[1:]
+    known, seen = rig.known(walls=[wall]), CHANNEL.sight(HOVER, np.vstack([BOB, ANCHORS]))
+    added = sum(known.reflected(CHANNEL, HOVER, rig.layout_m, seen, 5.0))[1:]
     np.testing.assert_array_equal(added > 0.05, (ANCHORS[:, 1] > 70) & (ANCHORS[:, 0] < 0))
 
 

@@ -31,6 +31,25 @@ def test_in_a_tight_fence_it_flies_lower_to_reach_further():
     assert low.miss_deg < 10 and high.miss_deg > 35 and high.stops_m[:, 2].min() == 100
 
 
+def wall(east_m, height_m):
+    return {"wall": [{"from_m": (east_m, -300), "to_m": (east_m, 300), "height_m": height_m}]}
+
+
+def test_it_stays_above_a_wall_that_it_may_cross_and_ignores_one_further_off():
+    near, far = (
+        survey_route(paper(surroundings=wall(east_m, 70)), WAYPOINT_M, HOME_M)
+        for east_m in (15, 400)
+    )
+    assert near.stops_m[:, 0].max() > 15 and near.stops_m[:, 2].min() >= 73
+    np.testing.assert_array_equal(far.stops_m, survey_route(paper(), WAYPOINT_M, HOME_M).stops_m)
+
+
+def test_a_wall_that_reaches_the_waypoints_height_is_kept_out_of():
+    scenario = paper(surroundings=wall(15, 99))
+    assert survey_route(scenario, WAYPOINT_M, HOME_M).stops_m[:, 0].max() < 12
+    assert not Airspace(scenario, 1).contains_leg(WAYPOINT_M, WAYPOINT_M + np.array([30, 0, 0]))
+
+
 @given(st.integers(0, 2**32), st.sampled_from([10, 40, 110]), st.sampled_from([None, 3, 70]))
 @settings(max_examples=20)
 def test_it_keeps_to_every_limit(seed, seconds, floor_m):

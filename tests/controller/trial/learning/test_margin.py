@@ -157,6 +157,11 @@ def test_it_stands_through_pilots_that_did_not_show_it(name, good, bad, has_chan
     assert ears.warnings
 
 
+def test_a_leak_that_comes_and_goes_stands_though_the_last_reading_missed_it():
+    ears = Listening().hear("inside", 6, 1).signal("inside", 0.5)
+    assert ears.pilots("inside", 0.5, LONG_S).loss > 4
+
+
 def test_an_sinr_of_frames_that_had_no_signal_lifts_nothing():
     """A receiver that misses a header takes pilots alone for a signal that it cannot hear."""
     ears = Listening().hear("inside", 6, 1)
