@@ -71,10 +71,10 @@ class Guarantor:
         )
         nearest = seen._replace(distances_m=seen.distances_m - self._radii_m)
         reflected, beamed = known.reflected(self._channel, pose, antennas_m, seen, self._surprisal)
+        least_gains, strays = known.ray_and_stray(seen, rows, reflected)
         sinrs, worst = _sinrs(
             *(fields, weights, streams, cells.amplitude, cells.change),
-            *(nearest.noise_w() / known.gains[rows], seen.masked),
-            *(*known.ray_and_stray(seen, rows, reflected), beamed),
+            *(nearest.noise_w() / known.gains[rows], seen.masked, least_gains, strays, beamed),
             *(rows, known.covariance, known.accuracy.distortion, self._surprisal),
         )
         return [

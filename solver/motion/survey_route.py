@@ -67,7 +67,7 @@ def survey_route(scenario: Scenario, waypoint_m: Floats, home_m: Floats | None) 
     while True:
         route = _route_above(lowest_m, scenario, waypoint_m, home_m)
         flown = shapely.MultiPoint(np.vstack([*ends_m, route.stops_m])[:, :2]).convex_hull
-        near = [w for w in scenario.surroundings.wall if w.footprint.distance(flown) < margin_m]
+        near = [w for w in scenario.surroundings.wall if flown.distance(w.footprint) < margin_m]
         clear_m = min(max((wall.height_m + margin_m for wall in near), default=0), waypoint_m[2])
         if clear_m <= lowest_m:
             return route
