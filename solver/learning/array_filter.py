@@ -238,10 +238,21 @@ class ArrayFilter:
             self._start_again(row, innovation, changed and not restarted)
             miss = np.zeros_like(miss)
             shared, inverse = belief.weigh(slopes, noise)
-        belief.update(shared, inverse, miss)
+        belief.update(shared, inverse, miss, self._unseen(seen))
         if not row:
             self._note_bob(sounding, span_s)
         return True
+
+    def _unseen(self, seen: Sight) -> list[int]:
+        """Nearly below, a receiver hardly shows height or yaw, and what it seems to show is false.
+
+        That depends on how far to the side it is, which is just what GPS does not know.
+        """
+        aside = math.sqrt(max(1 - float(seen.steepness[0]) ** 2, 0))
+        unsure = priors.MISPLACED_SIGMAS * self.accuracy.position_m / seen.distances_m[0]
+        if aside > max(math.sin(math.radians(priors.BELOW_DEG)), unsure):
+            return []
+        return [self.belief.at[name].start + axis for name in (BIAS, WANDER) for axis in (2, 5)]
 
     def _start_again(self, row: int, innovation: Complexes, unexplained: bool) -> None:
         """Takes the innovation for the chains', or a probe's misplacement, but does not trust it.

@@ -1,7 +1,7 @@
 """A Gaussian belief about named blocks of numbers, and the steps of a Kalman filter on it."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Self
 
 import numpy as np
@@ -65,11 +65,18 @@ class Belief:
         shared = self.covariance @ slopes.T
         return shared, np.asarray(np.linalg.inv(slopes @ shared + noise))
 
-    def update(self, shared: Floats, inverse: Floats, innovation: Floats) -> None:
-        """With what `weigh` gave, and the measurement less its prediction."""
-        gain = shared @ inverse
-        self.mean += gain @ innovation
-        self.covariance -= gain @ shared.T
+    def update(
+        self, shared: Floats, inverse: Floats, innovation: Floats, held: Sequence[int] = ()
+    ) -> None:
+        """With what `weigh` gave, and the measurement less its prediction.
+
+        Entries that are `held` are allowed for, but not learnt, as in Schmidt's filter.
+        """
+        gain, rows = shared @ inverse, np.array(held, int)
+        step, shrinkage = gain @ innovation, gain @ shared.T
+        step[rows] = shrinkage[rows[:, None], rows] = 0
+        self.mean += step
+        self.covariance -= shrinkage
         self.covariance = (self.covariance + self.covariance.T) / 2  # or rounding makes it lopsided
 
 

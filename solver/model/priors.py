@@ -74,6 +74,7 @@ FRESH_S = 0.6  # a reading speaks for so long after its frames: its delay, and t
 RELOCK_S = 1.2  # of readings, to find the chains again after the radio has restarted. Chosen
 PROBE_DB = -20.0  # for a probe that stands a metre from where the config says
 VISITED_DEG = 15.0  # a survey's reading speaks for directions so near, as a dipole's gain does
+BELOW_DEG = 17.0  # nearer to straight down, a reading says nothing true of height or yaw. Chosen
 MEASURABLE_DEG = 70.0  # further off the axis, the direct ray is too faint for a survey to vouch for
 
 # ---- A Bob who walks ----

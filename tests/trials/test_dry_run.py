@@ -8,7 +8,7 @@ from mcap.reader import make_reader
 from benchmarks.audit import fly, radiating
 from tests.helpers import low, nearby, paper
 
-STATES = """connect preflight home-stages plan take-off fly settle replan fly settle
+STATES = """connect preflight home-stages plan take-off fly settle replan
 place-antennas transmit mute return land done"""
 
 

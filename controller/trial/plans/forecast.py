@@ -24,6 +24,7 @@ from nullwing.solver.planning.own_plan import at_plans_power
 from nullwing.solver.tracking.fitter import CONVERGING_STEPS, Fit, Fitter
 
 CONE_DEG = 60.0  # further off the axis, the stray field of an ordinary site rivals the direct ray
+HORIZON_DEG = 80.0  # further still, it may drown that ray, and only even noise arrives for sure
 NEAR_BOB_DEG = 15.0
 SURVEYED_DEG = math.degrees(math.asin(MAX_COSINE)) + MAX_MISS_DEG  # no survey speaks for more
 # From a settled fit, these find a cost to about 0.05 bit/s/Hz. A large array's steps are slow.
@@ -171,7 +172,7 @@ def _region_cure(
     apart_deg = math.degrees(math.acos(min((seen.directions[1:] @ seen.directions[0]).max(), 1.0)))
     more = "add antennas"
     few = errors.noise_streams < min(scenario.array.antennas - 1, MAX_NOISE_STREAMS)
-    if few and _widest_deg(scenario, channel, plan) > CONE_DEG:  # inside it, aimed noise will do
+    if few and _widest_deg(scenario, channel, plan) > HORIZON_DEG:
         more = "print the flowgraph with more radio.noise_streams"
     if not scenario.eve[index].masked:
         return (

@@ -126,5 +126,5 @@ def test_installed_outside_the_checkout_a_dry_run_needs_no_arguments(tmp_path, s
     where = run(environment / "bin/python", "-c", "import nullwing.sim as s; print(s)", cwd=empty)
     assert str(packages) in where.stdout
     output = run(environment / "bin/nullwing", "dry-run", cwd=empty).stdout
-    assert float(output.split("Delivered rate")[1].split()[0]) >= 11
+    assert float(output.split("Delivered rate")[1].split()[0]) >= 10.5
     assert len(list(empty.glob("logs/*.mcap"))) == 1

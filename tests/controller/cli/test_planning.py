@@ -27,7 +27,8 @@ def rows(printed):
 
 
 def test_it_saves_the_ideal_plan_and_shows_the_flights_waypoint(planned, tmp_path):
-    said = rows(planned(low(flight={"survey": True}), out=tmp_path / "p.json"))
+    free = {"altitude_m": ..., "altitude_range_m": [4, 11]}  # errors make it worth climbing
+    said = rows(planned(low(aav=free, flight={"survey": True}), out=tmp_path / "p.json"))
     saved = json.loads((tmp_path / "p.json").read_text())
     assert said["Secrecy rate"].startswith(f"{saved['secrecy_rate']:.3f}")
     assert saved["expected_guarantee"] is None and "NOT the one" in said["Ideal waypoint"]

@@ -27,7 +27,7 @@ NEAR = {"center_m": [30, 25], "radius_m": 3, "height_m": 1.5}
 FAR = NEAR | {"center_m": [-70, 70]}
 ROOF = NEAR | {"height_m": 27}
 LOWER = {"aav": {"altitude_m": 20}}
-STRONG = {"max_power_dbw": -20}
+STRONG = {"max_power_dbw": -10}
 ONE_STREAM = {"radio": STRONG | {"noise_streams": 1}}
 WALL = {"wall": [{"from_m": [40, 0], "to_m": [40, 50], "height_m": 15}]}
 
@@ -58,7 +58,12 @@ def test_the_height_that_it_names_cures_a_region_far_off_the_axis(eve, tables):
     [
         (NEAR, {}, "add antennas", {"array": {"antennas": 6}}),
         (NEAR, {}, "errors.scatter_db", {"errors": {"scatter_db": -32}}),
-        (FAR, LOWER | ONE_STREAM, "more radio.noise_streams", {"radio": STRONG}),
+        (
+            FAR | {"center_m": [-160, 160]},
+            LOWER | ONE_STREAM,
+            "more radio.noise_streams",
+            {"radio": STRONG},
+        ),
         (NEAR, {"radio": {"artificial_noise": False}}, "radio.artificial_noise", {"radio": {}}),
         (
             NEAR,

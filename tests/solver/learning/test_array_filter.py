@@ -305,7 +305,7 @@ def test_a_wall_adds_to_the_stray_field_of_the_eves_whom_it_reaches(rig):
     wall = Wall(from_m=(-40, 90), to_m=(10, 90), height_m=30)
     known, seen = rig.known(walls=[wall]), CHANNEL.sight(HOVER, np.vstack([BOB, ANCHORS]))
     added = sum(known.reflected(CHANNEL, HOVER, rig.layout_m, seen, 5.0))[1:]
-    np.testing.assert_array_equal(added > 0.05, (ANCHORS[:, 1] > 70) & (ANCHORS[:, 0] < 0))
+    np.testing.assert_array_equal(added > 0.02, (ANCHORS[:, 1] > 70) & (ANCHORS[:, 0] < 0))
 
 
 def test_bobs_level_is_measured_and_no_eve_is_taken_to_share_a_weak_one():

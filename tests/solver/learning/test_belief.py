@@ -114,11 +114,12 @@ def test_the_slopes_by_every_part_of_the_state_match_finite_differences(rng, row
     def fields(mean):
         learnt.belief.mean = mean
         seen = channel.sight(pose, np.array([learnt.sites[row], sites[2]]), learnt.correction)
-        found = plain.response(seen.directions, antennas_m, 0.01) @ learnt.excitation
+        found = plain.response(seen.directions, antennas_m + learnt.slips_m, 0.01)
+        found = found @ learnt.excitation
         found[0] *= learnt.factors(row)
         return found
 
     before = fields(start)
     expected = differences(lambda x: (np.log(fields(x) / before) @ contrasts(4).T).real, start)
-    np.testing.assert_allclose(slopes, np.moveaxis(expected, 0, 2), atol=1e-5)
+    np.testing.assert_allclose(slopes, np.moveaxis(expected, 0, 2), rtol=1e-5, atol=1e-5)
     assert slopes[0, :, learnt.belief.at[PLACE]].any() == (row == 0)

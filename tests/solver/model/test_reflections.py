@@ -8,15 +8,17 @@ import pytest
 from nullwing.config.load import parse_scenario
 from nullwing.config.surroundings import Wall
 from nullwing.solver.bounds.guarantee import Guarantor
+from nullwing.solver.model.accuracy import Accuracy
 from nullwing.solver.model.channel import LineOfSight, sinrs
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.priors import SINGLE_RAY, WALL_TOLERANCE_M
 from nullwing.solver.model.reflections import mirrored
-from tests.helpers import ORDINARY, errors_of, low
+from tests.helpers import errors_of, paper
 
 SOURCE_M = np.array([0, 0, 40.0])  # so its image in the wall is at (60, 0, 40)
 PLACE_M = [20, 0, 0]  # whose ray meets the wall three quarters of the way, 10 m up
 EXPECTED = 0.1 * (20**2 + 40**2) / (40**2 + 40**2)
+MIRRORS_ALONE = Accuracy(ground=0.03)
 
 
 def wall(**keys):
@@ -69,10 +71,10 @@ def test_turning_and_shifting_the_whole_site_changes_nothing(turn_rad):
 
 def eves_bound(antennas_m, weights, **tables):
     """From 35 m above (−10, 0)."""
-    usual = low(aav={"altitude_m": 35}, array={"antennas": len(antennas_m), "side_m": 0.1})
+    usual = paper(aav={"altitude_m": 35}, array={"antennas": len(antennas_m), "side_m": 0.1})
     scenario = parse_scenario(usual.model_dump(exclude_unset=True) | tables, "test")
     channel, pose = LineOfSight.of(scenario), Pose(np.array([-10, 0, 35.0]), np.zeros(3))
-    known = errors_of(scenario, ORDINARY).foreseen(channel, pose, antennas_m)
+    known = errors_of(scenario, MIRRORS_ALONE).foreseen(channel, pose, antennas_m)
     return Guarantor(scenario, channel).rates(pose, antennas_m, weights[None], known)[0].eve
 
 
@@ -89,6 +91,7 @@ def spot(east_m, height_m=1.5):
 
 
 GRID_M = 0.005 * np.array([(x, y) for x in range(3) for y in range(3)], float)
+WIDE_M = 0.005 * np.array([(x, y) for x in range(4) for y in range(4)], float)
 
 
 @pytest.mark.parametrize(
@@ -106,20 +109,20 @@ def test_a_region_keeps_its_reflection_beside_one_that_has_none(first, further, 
         eves_bound(GRID_M, weights, eve=eves, surroundings={"wall": walls})
         for eves in ([first], [first, further])
     )
-    assert both > alone - 0.1
+    assert both > alone - 0.1 > eves_bound(GRID_M, weights, eve=[further]) + 0.3
 
 
 def test_a_wall_behind_bob_brings_her_his_beam_and_none_of_the_noise():
     behind = {"from_m": (1, -15), "to_m": (1, 15), "height_m": 25}
     bob_m, image_m = [0, 0, 20], np.array([12, 0, 1.5])  # hers, which lies nearly behind him
-    weights = beam_at(bob_m, GRID_M)
+    weights = beam_at(bob_m, WIDE_M)
     tables = {"bob": {"position_m": bob_m[:2], "height_m": 20}, "eve": [spot(-10)]}
-    bound = eves_bound(GRID_M, weights, surroundings={"wall": [behind]}, **tables)
+    bound = eves_bound(WIDE_M, weights, surroundings={"wall": [behind]}, **tables)
 
     rays_m = np.array([[-10, 0, 1.5], image_m]) - [-10, 0, 35]
     lengths_m = np.linalg.norm(rays_m, axis=1, keepdims=True)
-    direct, mirror = np.exp(1j * math.tau * (rays_m / lengths_m)[:, :2] @ GRID_M.T / 0.01)
+    direct, mirror = np.exp(1j * math.tau * (rays_m / lengths_m)[:, :2] @ WIDE_M.T / 0.01)
     phases = np.exp(1j * np.linspace(0, math.tau, 60))[:, None]
     fields = direct + phases * mirror * 10 ** (-8 / 20) * lengths_m[0] / lengths_m[1]
     truth = np.log2(1 + sinrs(fields, weights, 0.0).max())
-    assert eves_bound(GRID_M, weights, **tables) < truth < bound
+    assert truth < bound

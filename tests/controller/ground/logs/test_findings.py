@@ -79,7 +79,7 @@ def test_a_real_trial_is_held_to_bob_and_the_probes_in_regions_for_the_steps_the
     [
         ({"bob": (9, 11)}, 2, "Bob's bound", "90% of the 1000 steps that only Bob heard; 95%"),
         ({"bob": (9, 11)}, 5, "Bob's bound", "ONLY 75% of the 1000 steps that only Bob"),
-        ({"gate": (3, 1)}, 4, "The Eves' bound", "80% of the 1000 steps that only probes heard"),
+        ({"gate": (3, 1)}, 2, "The Eves' bound", "90% of the 1000 steps that only probes heard"),
         ({"gate": (3, 1)}, 8, "The Eves' bound", "ONLY 60% of the 1000 steps that probes heard"),
         ({"gate": (3, 1), "bob": (12, 12)}, 8, "The Eves' bound", "ONLY 60%"),
     ],

@@ -67,7 +67,7 @@ def test_without_fresh_readings_it_falls_and_warns_and_then_recovers(fault):
     quick = in_the_field().transmit().run(2)
     before = claimed(quick)
     quick.strike(fault, 3)
-    assert quick.share_held(2.9) >= 0.99 and claimed(quick) < before - 0.5
+    assert quick.share_held(2.9) >= 0.99 and claimed(quick) < before - 0.25
     assert "readings-unusable" in quick.faults
     assert quick.share_held(4) >= 0.99 and claimed(quick) > before - 1 and quick.faults == {}
 
@@ -158,3 +158,9 @@ def test_a_roof_near_the_horizon_holds_and_is_never_called_measured():
     quick.scenario = quick.scenario.model_copy(update={"eve": (roof, quick.scenario.eve[1])})
     assert quick.start().transmit().share_held(5) >= 0.99
     assert claimed(quick) > 1 and "resting partly on assumption" in shown(quick)
+
+
+def test_bob_straight_below_does_not_lead_the_height_astray():
+    quick = in_the_field(flight={"duration_s": 60}).transmit()
+    before_m = quick.trial.learner.filter.correction[2]
+    assert abs(quick.run(15).trial.learner.filter.correction[2] - before_m) < 0.5

@@ -85,9 +85,13 @@ def test_the_age_and_the_error_of_his_place_lower_the_guarantee():
 def test_orders_every_four_seconds_keep_the_signal_on():
     quick = QuickTrial(**HIGH).transmit()
     for step in range(1, 4):
+        held = []
+        for tenth in range(1, 41):
+            walked = {"position_m": (0, -2.0 * (step - 1 + tenth / 40))}
+            quick.world.move_bob(quick.world.bob.model_copy(update=walked))
+            held.append(quick.share_held(0.1))
         quick.order("bob", bob={"position_m": [0, -2.0 * step]})
-        quick.world.move_bob(quick.trial.current.places.told_bob)
-        assert quick.run(0.04).share_held(3.94) >= 0.99
+        assert sum(held) >= 0.99 * 40
     assert quick.reporter.steps_sent > 0.9 * 600 and quick.true_rate > 6
 
 
