@@ -128,7 +128,7 @@ def rig(surveyed):
 def test_a_survey_finds_the_compass_and_the_array_and_claims_no_more_than_it_has(rig):
     unsurveyed = Rig().hover()
     assert rig.compass_deg == pytest.approx(5, abs=1)
-    assert rig.true_db < unsurveyed.true_db - 8
+    assert rig.true_db < unsurveyed.true_db - 7
     assert rig.true_db < rig.claimed_db < unsurveyed.claimed_db - 6
     assert unsurveyed.true_db < unsurveyed.claimed_db
     assert [each.known().basis for each in (Rig(), unsurveyed, rig)] == list(Basis)

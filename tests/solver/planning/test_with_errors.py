@@ -112,7 +112,7 @@ def test_it_keeps_to_the_radios_streams_and_its_power(antennas, streams):
     beam = tracker.refit(tracker.start(plan, known), *placed(plan), known)
     for weights in (plan.weights, beam.weights):
         assert weights.shape == (1 + streams, antennas)
-        assert plain.power(weights) <= 1
+        assert plain.power(weights) <= errors.scenario.radio.max_power_w
     assert beam.rates.secrecy > 0
 
 

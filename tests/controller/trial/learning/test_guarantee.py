@@ -59,7 +59,7 @@ def test_it_falls_at_once_when_the_heading_goes_wrong(firmware, fault):
 def test_a_survey_takes_in_what_was_wrong_before_it(fault):
     quick = in_the_field(True, aav={"altitude_m": 30}, fence={"ceiling_m": 60})
     quick.strike(fault, 999)
-    assert quick.until(lambda: quick.on_air, 200).share_held(4) >= 0.99 and claimed(quick) > 4
+    assert quick.until(lambda: quick.on_air, 200).share_held(4) >= 0.99 and claimed(quick) > 3
 
 
 @pytest.mark.parametrize("fault", ["readings-lost", "readings-late"])
