@@ -105,7 +105,7 @@ def test_tracking_brings_up_even_noise_and_a_signal_that_had_died_away():
 
 @pytest.mark.parametrize(("antennas", "streams"), [(4, 1), (4, 2), (6, 3), (4, 7), (2, 3)])
 def test_it_keeps_to_the_radios_streams_and_its_power(antennas, streams):
-    errors = on_the_horizon(streams, array={"antennas": antennas})
+    errors = on_the_horizon(streams, array={"antennas": antennas}, radio={"max_power_dbw": 0})
     plan = planned(errors)
     known = errors.foreseen(CHANNEL, *placed(plan))
     tracker = Tracker(errors.scenario, CHANNEL)
