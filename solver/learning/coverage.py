@@ -57,7 +57,7 @@ class Coverage:
         """For (A, 3) directions, each (A,): whether it was visited; and the antennas' gain there,
         as a multiple of `Accuracy.least_gain`."""
         near = directions @ self.directions.T >= math.cos(math.radians(VISITED_DEG))
-        spans_s = near * self.rows[:, 3]
+        spans_s = near * self.rows[:, 3] * measurable(self.directions)
         logs = np.log(self._gains / accuracy.least_gain(self.directions))
         seconds = spans_s.sum(axis=1)
         visited = (seconds >= PRIOR_S) & measurable(directions)

@@ -9,7 +9,7 @@ from nullwing.config.arrays import Floats
 from nullwing.config.surroundings import Wall
 from nullwing.solver.learning.array_filter import BIAS, ArrayFilter
 from nullwing.solver.model.frames import Pose
-from nullwing.solver.model.knowledge import Basis, Knowledge, with_curvature
+from nullwing.solver.model.knowledge import Basis, Knowledge, with_curvature, with_long_tails
 from nullwing.solver.model.priors import FRESH_S, LOCAL_S, MISPLACED_SIGMAS, SURVEYED_SHARE
 from nullwing.solver.model.reflections import mirrored
 
@@ -35,6 +35,7 @@ def knowledge_of(
 
     slopes = ahead.slopes(pose, sites, 0)
     moments = (slopes @ ahead.belief.covariance) @ slopes.mT
+    moments[1:] = with_long_tails(moments[1:])
     moments[0] += heard * ahead.dimming(seen.directions[0]) * bob.multipath
     # A shift that GPS cannot account for may be Bob's own, and then the Eves do not share it.
     shift_m = math.hypot(correction[0], correction[1])
@@ -50,8 +51,8 @@ def knowledge_of(
     covariance[0] += (1 - heard) * (accuracy.clutter + images) / bobs_gain * np.eye(count)
     # An Eve's surroundings are never measured, but they are taken to be no kinder than Bob's.
     visited, gains = ahead.coverage.towards(seen.directions[1:], accuracy)
-    assumed = ahead.usual_scatter * np.where(visited, SURVEYED_SHARE, 1) + accuracy.clutter
-    stray = np.maximum(assumed, max(ahead.stray(0), ahead.coverage.stray))
+    scatter = ahead.usual_scatter * np.where(visited, SURVEYED_SHARE, 1)
+    stray = np.maximum(scatter, ahead.coverage.stray) + max(accuracy.clutter, ahead.stray(0))
 
     level = ahead.level or 1.0
     # A weak level may be the fault of Bob's receiver, so no Eve is taken to share it.

@@ -10,7 +10,13 @@ from nullwing.config.surroundings import Wall
 from nullwing.solver.model.accuracy import Accuracy
 from nullwing.solver.model.channel import LineOfSight, Sight, with_bob_at
 from nullwing.solver.model.frames import Pose
-from nullwing.solver.model.priors import OTHER_RAY_DB, OTHER_RAY_EXPONENT, SINGLE_RAY, power
+from nullwing.solver.model.priors import (
+    OTHER_RAY_DB,
+    OTHER_RAY_EXPONENT,
+    SINGLE_RAY,
+    SQUARES_TAIL,
+    power,
+)
 from nullwing.solver.model.reflections import reflections
 
 
@@ -105,5 +111,19 @@ class Knowledge(NamedTuple):
 
 
 def with_curvature(covariance: Complexes) -> Complexes:
-    """(M, N, N) first-order errors, and their squares: exp(ε) = 1 + ε + ε²/2 + …"""
-    return np.asarray(covariance + 0.75 * np.eye(covariance.shape[1]) * covariance.real**2)
+    """(M, N, N) first-order errors, and their squares: exp(ε) = 1 + ε + ε²/2 + …
+
+    The squares all pull one way, so a large error of phase fades even the peak of a lobe.
+    """
+    variances = np.einsum("mnn->mn", covariance).real
+    squares = variances[:, :, None] * variances[:, None] + SQUARES_TAIL * np.abs(covariance) ** 2
+    return np.asarray(covariance + squares / 4)
+
+
+def with_long_tails(moments: Floats) -> Floats:
+    """(A, R, R) covariances, doubled where one real error, such as the compass's, has all of one.
+
+    The bound takes errors for complex. A real one passes √(2Λ) deviations as often as those do √Λ.
+    """
+    totals = np.einsum("arr->a", moments)[:, None, None]
+    return np.asarray(moments + moments @ moments / (totals + 1e-300))

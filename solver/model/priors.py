@@ -9,9 +9,14 @@ import numpy as np
 # ---- The risks ----
 # Each side's bound alone may fail so often. The other side is then seldom at its own bound, and
 # the priors below are cautious, so the guarantee fails in under 1% of steps.
-EVE_RISK = 0.03  # that some Eve beats hers in a step. Chosen
+EVE_RISK = 0.07  # that some Eve beats hers in a step. Chosen
+LEAST_DRAWS = 16  # of the stray field, that even a small region gets as gusts turn it. Chosen
+SQUARES_TAIL = 5.0  # a square's variance is 2σ⁴; a Gaussian needs so many to reach its 1 in 200
 BOB_RISK = 0.05  # that Bob falls under his. Chosen
-EVE_SLACK = 0.25  # the least share of her bound by which an Eve usually stays under it. Chosen
+DIP_SIGMAS = 4.0  # under its mean, his rate dips once in 200 steps: the tail is long. Chosen
+MOST_DIP = 0.7  # in bit/s/Hz: by how much it may then pass his worst reading, a mean. Chosen
+EVE_SLACK = 0.35  # the share of her bound by which an Eve usually stays under it. Chosen
+MOST_SLACK = 0.7  # in bit/s/Hz: the most of that which may make up for his dips. Chosen
 MARGIN_WINDOW_S = 10.0  # of readings, from which the margin is taken: about 100 of them
 CALIBRATING_S = 3.0  # of readings, before the margin may raise Bob's bound in full. Chosen
 MOST_CREDIT_DB = 8.0  # by which it may: all that the priors on gain and distortion take from it
@@ -44,6 +49,7 @@ SLIP_M = 0.2e-3  # of a stage that has lost steps on its way; a survey finds fiv
 DRIFT_DEG_PER_MIN = 1.0  # two SDRs drift apart by 5° to 7° in two hours; cables add more
 DRIFT_S = 1800.0  # how long a rate of drift lasts. Chosen
 COUPLING_DB = -23.0  # between dipoles under a plate, a wavelength apart, by induced EMF
+IRREGULAR_COUPLING = 0.1  # of its power, that no smooth function of the step explains. Chosen
 SCATTER_DB = -22.0  # off the airframe. Chosen: we know of no measurement of it
 SURVEYED_SHARE = 0.5  # of that, the least to expect in a direction that a survey has found clean
 SCATTER_TURN_RAD = 0.04  # it is new after such a turn, for parts some 15 wavelengths away
@@ -53,11 +59,11 @@ ELEMENT_EXPONENT = 3.5  # at worst, gain is cos to this power: along a dipole th
 LEAST_COSINE = 0.05  # 87° off the axis, beyond which it has nothing left to fade
 
 # ---- The site, unless [surroundings] says otherwise ----
-# What reflects to an Eve whose own ray is clear. In a field, that is two cars 30 m from her, by the
+# What reflects to an Eve whose own ray is clear. In a field, that is a car 30 m from her, by the
 # radar equation; among buildings, the other rays are 5 to 16 dB down (arXiv 2007.11502).
-CLUTTER_DB = {"open": -35.0, "field": -28.0, "built-up": -14.0}
+CLUTTER_DB = {"open": -35.0, "field": -30.0, "built-up": -14.0}
 OTHER_RAY_DB = -13.0  # and where her own has faded: an unsaid concrete wall, as a `SINGLE_RAY`
-OTHER_RAY_EXPONENT = 3  # it comes in as this power of the stray field's share. Chosen
+OTHER_RAY_EXPONENT = 5  # it comes in as this power of the stray field's share. Chosen
 GROUND_DB = -15.0  # ordinary ground gives −5 (ITU-R P.2040), and an antenna hears 10 less downwards
 NULL_WIDTH_RAD = 0.3  # a ray so far off is no longer nulled, by antennas half a wavelength out
 SINGLE_RAY = 0.35  # one ray has no long tail, so a Gaussian field of this share covers it. Chosen

@@ -8,11 +8,10 @@ import numpy as np
 from nullwing.config.arrays import Floats
 from nullwing.config.scenario import Scenario
 from nullwing.solver.model.channel import eve_sites
-from nullwing.solver.model.priors import EVE_RISK, SCATTER_TURN_RAD
+from nullwing.solver.model.priors import EVE_RISK, LEAST_DRAWS, SCATTER_TURN_RAD
 from nullwing.solver.model.regions import QUADRANTS, Region, region_of
 
 FINE_POINTS = 6000
-LEAST_DRAWS = 6  # an error of yaw is one real number, whose tail is that of about so many draws
 ANCHOR_PITCH, ANCHOR_ENTRIES = 0.1, 200
 
 

@@ -22,8 +22,8 @@ _UNHEARD = 1.0, 1.0, 1.0, 1.0, 1.0, 1.0
 _HEARD = 0.0, 0.0, 0.5, 0.0, 0.03, 0.0
 LEFT = {
     Basis.ASSUMED: (_UNHEARD, _UNHEARD),
-    Basis.PARTLY: (_HEARD, (0.0, 2.0, 1.3, 1.0, 0.2, 1.0)),
-    Basis.MEASURED: (_HEARD, (0.0, 0.05, 0.6, 1.0, 0.1, 0.02)),
+    Basis.PARTLY: (_HEARD, (0.0, 1.0, 1.3, 1.0, 0.2, 1.0)),
+    Basis.MEASURED: (_HEARD, (0.0, 0.03, 0.6, 1.0, 0.1, 0.02)),
 }
 VISITED_GAIN = 2.0  # what a survey usually finds, as a multiple of the least
 
@@ -67,10 +67,12 @@ class Uncertainty:
         slip_rad = math.tau * errors.slip_m / channel.array.wavelength_m
         aside = 1 - seen.steepness**2
         walls = self.scenario.surroundings.wall
+        tilted = pointing * (whole[3] + whole[0] / seen.distances_m**2)
+        yawed = (wander[5] + compass * (whole[5] - wander[5])) * aside
+        yawed[1:] *= 2  # one real error has a long tail, which the Eves' bound allows for
         return Spread(
             chains=chains * phase_rad**2 + compass * slip_rad**2 * aside,
-            direction=pointing * (whole[3] + whole[0] / seen.distances_m**2)
-            + (wander[5] + compass * (whole[5] - wander[5])) * aside,
+            direction=tilted + yawed,
             coupling=coupling * errors.coupling,
             stray=scatter * errors.scatter + clutter * errors.clutter,
             images=mirrored(errors.ground, walls, pose.position_m, sites[:, :3]),

@@ -10,6 +10,8 @@ from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from nullwing.config.rig import BOB
 from nullwing.config.scenario import Scenario
 from nullwing.controller.trial.learning.heard import Heard, probes_in_regions, usable_channel
@@ -19,15 +21,17 @@ from nullwing.solver.model.channel import sinrs
 from nullwing.solver.model.priors import (
     BOB_RISK,
     CALIBRATING_S,
+    DIP_SIGMAS,
     EVE_SLACK,
     FRESH_S,
     MARGIN_WINDOW_S,
     MOST_CREDIT_DB,
+    MOST_DIP,
+    MOST_SLACK,
     power,
 )
 
 WARN_RATE = 1.5
-MOST_HIDDEN = 0.5  # in bit/s/Hz, of a dip, by the averaging of one reading
 
 
 class _Miss(NamedTuple):
@@ -46,6 +50,7 @@ class _Misses:
         self.unexplained = [0.0]  # of each in the window, when the last was measured
         self.worst = 0.0
         self.usual = 0.0  # that which is passed with the chance `BOB_RISK`
+        self.rare = 0.0  # and that of a deep dip
 
     def add(self, sent_s: float, miss: float, unexplained: float | None = None) -> None:
         """The latest always counts, since it may be the first of many. Only one that was
@@ -58,6 +63,8 @@ class _Misses:
         rank = max(int(BOB_RISK * (len(misses) + 1)), 1)
         self.worst = misses[-1]
         self.usual = max(misses[-rank], miss)
+        tail = float(np.mean(misses) + DIP_SIGMAS * np.std(misses))
+        self.rare = min(max(tail, self.worst), self.worst + MOST_DIP)
         if unexplained is not None:
             self._recent.append(_Miss(self.clock_s, miss, unexplained))
             self.unexplained = [each.unexplained for each in self._recent]
@@ -108,12 +115,11 @@ class Margin:
     def applied(self, now_s: float, rates: RateBounds) -> RateBounds:
         """The bounds to claim.
 
-        Bob dips under his usual margin now and then, by about twice as much as his readings show,
-        since each is a mean. What the Eves' slack would not make up of that is taken off as well.
+        Bob dips under his usual margin now and then, which the Eves' slack may not make up for.
         """
         bob = self._misses[BOB]
-        dip = min(2 * (bob.worst - bob.usual), bob.worst - bob.usual + MOST_HIDDEN)
-        margin = bob.usual + max(dip - EVE_SLACK * rates.eve, 0.0)
+        slack = min(EVE_SLACK * rates.eve, MOST_SLACK)
+        margin = max(bob.usual, bob.rare - slack)
         trust = min(self._calibrated_s / CALIBRATING_S, 1.0) * (now_s - bob.heard_s <= FRESH_S)
         credit = min(2 ** (trust * max(-margin, 0.0)), power(MOST_CREDIT_DB))
         raised = math.log2(1 + credit * (2**rates.bob - 1))  # as an SINR, so that 0 stays 0

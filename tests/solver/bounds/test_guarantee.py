@@ -15,6 +15,7 @@ from nullwing.solver.model import priors, sampling
 from nullwing.solver.model.accuracy import Accuracy
 from nullwing.solver.model.channel import LineOfSight, bob_site, sinrs
 from nullwing.solver.model.frames import Pose
+from nullwing.solver.model.knowledge import with_curvature, with_long_tails
 from tests.helpers import ORDINARY, errors_of, paper
 from tests.solver import plain
 
@@ -190,15 +191,19 @@ def test_her_bound_holds_for_unequal_streams_that_are_partly_alike(stray):
 
 
 @pytest.mark.usefixtures("small_risk")
-def test_her_bound_holds_for_an_error_that_is_one_real_angle():
-    site = OneEve(eve={"gain_db": 20})
-    levers = site.antennas_m[:, 0] - site.antennas_m[:, 0].mean()
-    levers *= 0.2 / np.linalg.norm(levers)
-    site.known.covariance[:] = np.outer(levers, levers)
-    beam = site.beam(1)
-    fields = site.fields[1] * (1 + 1j * site.rng.normal(size=(DRAWS, 1)) * levers)
+@pytest.mark.parametrize("rms_rad", [0.1, 0.25, 0.35])
+@pytest.mark.parametrize("antennas", [4, 8])
+def test_her_bound_holds_for_an_error_that_is_one_real_angle(antennas, rms_rad):
+    """A compass that is wrong lifts her null, and may turn a whole lobe of noise away from her."""
+    site = OneEve(antennas=antennas, eve={"gain_db": 20})
+    levers = np.linspace(-1, 1, antennas)
+    levers *= rms_rad / levers.std()
+    site.known.covariance[:] = with_curvature(with_long_tails(np.outer(levers, levers)[None]))
+    signal = site.beam(0)[0]
+    beam = np.array([signal, site.fields[1].conj() / antennas])
+    fields = site.fields[1] * np.exp(1j * site.rng.normal(size=(DRAWS, 1)) * levers)
     rates = np.log2(1 + sinrs(fields, beam, site.seen.noise_w()[1]))
-    assert np.mean(rates > site.rates(beam).eve) < sampling.EVE_RISK
+    assert np.mean(rates > site.rates(beam).eve) < 1.5 * RISK
 
 
 @pytest.mark.usefixtures("small_risk")

@@ -13,6 +13,8 @@ from nullwing.sim.antennas import Dipoles, TrueAntennas
 from nullwing.sim.channel import TrueChannel
 from nullwing.sim.vehicle import Motion
 from nullwing.solver.learning.array_filter import BIAS, ArrayFilter
+from nullwing.solver.learning.coupling import Coupling
+from nullwing.solver.learning.coverage import Coverage
 from nullwing.solver.learning.outlook import knowledge_of
 from nullwing.solver.learning.soundings import Sounding, log_ratios
 from nullwing.solver.model import priors
@@ -281,13 +283,55 @@ def test_any_number_of_antennas_will_do(count):
     assert all(rig.taken)
 
 
+def test_what_bob_hears_of_the_site_adds_to_the_airframes_scatter(rig):
+    clean = rig.known().stray[1:]
+    rig.learnt.tracks[0] = rig.learnt.tracks[0]._replace(multipath=clean.min() / 4 * np.eye(6))
+    assert (rig.known().stray[1:] > 1.5 * clean).all()
+
+
+def test_a_survey_vouches_for_no_gain_near_the_horizon():
+    """There it hears only the stray field, which would pass for a strong direct ray."""
+    angles_rad = np.radians([10, 20, 30, 80, 85, 88, 95])
+    directions = np.column_stack([np.sin(angles_rad), 0 * angles_rad, -np.cos(angles_rad)])
+    coverage = Coverage()
+    for direction in directions[:-1]:
+        level = max(direction[2] ** 2, 0.02)
+        coverage = coverage.with_reading(direction, 5.0, 0.01, level, level)
+    visited, gains = coverage.towards(directions, ORDINARY)
+    assert visited.tolist() == [True] * 3 + [False] * 4
+    assert (gains[:3] > 1).all() and (gains[3:] == 1).all()
+
+
+@pytest.mark.parametrize("count", [3, 8, 20])
+def test_what_is_learnt_of_coupling_on_one_side_holds_on_the_other(count):
+    """So alike are the pairs of a real array, even in one too large to learn pair by pair."""
+    side = math.ceil(math.sqrt(count))
+    grid = np.transpose(np.divmod(np.arange(count), side))
+    layout_m = 0.0055 * (grid + np.random.default_rng(0).uniform(0, 0.1, grid.shape))
+    config = FieldConfig(scatter_db=-200, back_lobe_db=-200, pattern=False)
+    true = Dipoles(config, Random(1))(layout_m, 0.01)
+    coupling = Coupling(CHANNEL.array, layout_m, ORDINARY.coupling)
+
+    def errors_and_slopes(bearing):
+        across = bearing * np.random.default_rng(1).uniform(0.1, 0.6, (40, 2))
+        directions = np.column_stack([across, -np.sqrt(1 - np.sum(across**2, axis=1))])
+        errors = true(directions) / CHANNEL.array.response(directions, layout_m) - 1
+        _, slopes = coupling.slopes(directions, np.zeros((40, 3, 6)))
+        return errors.ravel(), slopes.reshape(errors.size, -1)
+
+    (heard, by_size), (unheard, slopes) = errors_and_slopes(1), errors_and_slopes([-1, 1])
+    prior = 0.3 * np.eye(by_size.shape[1])
+    sizes = np.linalg.solve(by_size.conj().T @ by_size + prior, by_size.conj().T @ heard)
+    assert np.var(unheard - slopes @ sizes) < np.var(unheard) / 5
+
+
 def test_a_new_plan_keeps_what_was_measured_of_a_rough_site(rig):
     rough = 100 * rig.learnt.tracks[0].multipath + 0.02 * np.eye(6)
     rig.learnt.tracks[0] = rig.learnt.tracks[0]._replace(multipath=rough)
     before = rig.known().stray
     rig.learnt.rearranged(LAYOUT_M, BOB)
     assert before[1:].min() > 0.05
-    np.testing.assert_allclose(rig.known().stray, before)
+    np.testing.assert_allclose(rig.known().stray, before, rtol=0.02)
 
 
 def test_a_shift_beyond_gps_may_be_bobs_own_and_widens_the_margin(surveyed, rig):

@@ -105,10 +105,11 @@ def claims_before(rates, eve):
 
 @pytest.mark.parametrize("bias", [-1, 1], ids=["cautious bound", "rash bound"])
 @pytest.mark.parametrize("shape", SHAPES)
-def test_bob_falls_under_his_claim_about_as_often_as_the_risk_allows(shape, bias):
+def test_bob_falls_under_his_claim_no_more_often_than_the_risk_allows(shape, bias):
     rates = 10 - bias - SHAPES[shape](np.random.default_rng(0))
-    claims = claims_before(rates, eve=100)  # whose slack covers every dip
-    assert BOB_RISK / 3 < np.mean(rates < claims) < 1.5 * BOB_RISK
+    claims = claims_before(rates, eve=100)  # who has all the slack that can count
+    assert np.mean(rates < claims) < 1.5 * BOB_RISK
+    assert np.median(claims) > np.quantile(rates, 0.002) - 0.3
 
 
 @pytest.mark.parametrize("shape", SHAPES)
