@@ -27,7 +27,7 @@ class Coupling:
         powers = coupling * closeness(layout)
         pairs = _of_closest_pairs(powers)
         shapes = np.sqrt(powers)[..., None] * np.concatenate([_smooth(layout), pairs], axis=2)
-        self._shapes = shapes[..., shapes.any(axis=(0, 1))]
+        self._shapes = shapes if coupling else shapes[..., :0]
         self.variances = np.full(2 * self._shapes.shape[2], 0.5)  # real parts, then imaginary
         self.left_out = IRREGULAR_COUPLING * float(powers[~pairs.any(axis=2)].sum()) / len(layout)
 

@@ -11,7 +11,7 @@ import numpy as np
 # the priors below are cautious, so the guarantee fails in under 1% of steps.
 EVE_RISK = 0.07  # that some Eve beats hers in a step. Chosen
 LEAST_DRAWS = 16  # of the stray field, that even a small region gets as gusts turn it. Chosen
-SQUARES_TAIL = 5.0  # a square's variance is 2σ⁴; a Gaussian needs so many to reach its 1 in 200
+SQUARES_TAIL = 5.0  # times σ⁴, for an error's square: its variance is 2σ⁴, but its tail is long
 BOB_RISK = 0.05  # that Bob falls under his. Chosen
 DIP_SIGMAS = 4.0  # under its mean, his rate dips once in 200 steps: the tail is long. Chosen
 MOST_DIP = 0.7  # in bit/s/Hz: by how much it may then pass his worst reading, a mean. Chosen

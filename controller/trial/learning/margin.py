@@ -118,13 +118,13 @@ class Margin:
         Bob dips under his usual margin now and then, which the Eves' slack may not make up for.
         """
         bob = self._misses[BOB]
-        slack = min(EVE_SLACK * rates.eve, MOST_SLACK)
+        leak = max([0.0, *(each.worst for name, each in self._misses.items() if name != BOB)])
+        slack = 0.0 if leak else min(EVE_SLACK * rates.eve, MOST_SLACK)
         margin = max(bob.usual, bob.rare - slack)
         trust = min(self._calibrated_s / CALIBRATING_S, 1.0) * (now_s - bob.heard_s <= FRESH_S)
         credit = min(2 ** (trust * max(-margin, 0.0)), power(MOST_CREDIT_DB))
         raised = math.log2(1 + credit * (2**rates.bob - 1))  # as an SINR, so that 0 stays 0
-        probes = [misses.worst for name, misses in self._misses.items() if name != BOB]
-        return rates._replace(bob=raised - max(margin, 0.0), eve=rates.eve + max([0.0, *probes]))
+        return rates._replace(bob=raised - max(margin, 0.0), eve=rates.eve + leak)
 
     def evidence(self) -> Iterator[tuple[str, str]]:
         for name, misses in self._misses.items():

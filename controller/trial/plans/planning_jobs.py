@@ -21,6 +21,7 @@ from nullwing.solver.planning.own_plan import own_plan
 
 MIN_GAIN = 0.05  # bit/s/Hz
 MAX_DRIFT_M = 20.0
+STRAINED_DEG = 37.0  # of lean. With a limit of 45°, gusts then leave it no headway, so it stays put
 IDLE_PRICE = 0.01  # the bit/s/Hz that a second of hovering is worth, before the clock has started
 SLOW_MOVE_S = 10.0  # if the stages would take longer, a layout nearer to theirs is sought too
 
@@ -66,6 +67,12 @@ def plan_again(
 
     A `quick` look leaves the antennas where they are.
     """
+    if math.cos(attitude_rad[0]) * math.cos(attitude_rad[1]) < math.cos(math.radians(STRAINED_DEG)):
+        x_m, y_m, _ = kept.plan.waypoint_m.tolist()
+        aav = brief.scenario.aav.model_copy(
+            update={"x_range_m": (x_m, x_m), "y_range_m": (y_m, y_m)}
+        )
+        brief = replace(brief, scenario=brief.scenario.model_copy(update={"aav": aav}))
     scenario = brief.scenario
     now = replace(now, errors=with_survey(now.errors, kept.survey))
 

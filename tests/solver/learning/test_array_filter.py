@@ -239,6 +239,13 @@ def test_a_move_spoils_the_array_but_not_the_compass(rig):
     assert rig.true_db < rig.claimed_db < Rig(rig.layout_m).hover().claimed_db - 0.5
 
 
+def test_antennas_may_move_to_just_a_wavelength_apart():
+    rig = Rig(LAYOUT_M[:2]).hover(1)
+    rig.layout_m = np.array([[0, 0], [0.01, 0]])
+    rig.learnt.rearranged(rig.layout_m, BOB)
+    assert rig.hover().true_db < rig.allowed_db + 3
+
+
 def test_a_move_forgets_what_the_survey_found_and_new_places_do_not(rig):
     before = rig.known()
     rig.learnt.rearranged(None, BOB)

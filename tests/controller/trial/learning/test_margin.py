@@ -257,6 +257,13 @@ def test_the_worst_probe_counts_and_a_small_miss_is_no_alarm():
     assert not ears.warnings
 
 
+def test_an_eve_who_has_passed_her_bound_makes_up_for_none_of_bobs_dips():
+    ears = Listening().signal("bob", 10, LONG_S).signal("bob", 8).signal("bob", 10)
+    before = ears.claim.bob
+    assert ears.signal("inside", 0.9).claim.bob == before
+    assert ears.signal("inside", 1.1).claim.bob < before - 0.3
+
+
 def test_a_probe_that_hears_little_earns_no_credit():
     ears = Listening().signal("inside", 0.01, LONG_S).signal("second", 0.01, LONG_S)
     assert ears.claim == pytest.approx(BOUNDS)
