@@ -8,7 +8,7 @@ import pytest
 from nullwing.controller.formats.options import EVERY_LEG
 from nullwing.controller.trial.plans import planning_jobs
 from nullwing.solver.model.plan import BarePlan
-from tests.quick import MOVABLE, SECURE, QuickTrial, reason
+from tests.quick import MOVABLE, SECURE, QuickTrial, in_the_field, reason
 
 EVES = [{"center_m": [11.0, -2.0], "side_m": 1.0}]
 FIRST, SHORT = {"name": "first", "duration_s": 0.5}, {"name": "second", "duration_s": 0.5}
@@ -149,3 +149,13 @@ def test_a_leg_without_tracking_is_told_what_the_gate_will_do():
     quick = QuickTrial(legs=[FIRST, SHORT | {"tracking": False}]).reach("take-off")
     advice = [e["text"] for e in quick.log.topics["/event"] if e["name"] == "check-advice"]
     assert [text.count("second: without tracking") for text in advice if "gate" in text] == [1]
+
+
+@pytest.mark.parametrize(("wind_m_per_s", "moves"), [(10, True), (14, False)])
+def test_a_replan_flies_nowhere_in_a_wind_that_leaves_no_headway(wind_m_per_s, moves):
+    flight, fence = {"replan": True}, {"ceiling_m": 60}
+    sim = {"wind_m_per_s": wind_m_per_s, "launch_m": [0, 0]}
+    quick = in_the_field(aav={"altitude_m": 30}, flight=flight, fence=fence, sim=sim)
+    quick.until(lambda: len(quick.log.topics["/plan"]) > 1, 120)
+    first, second = (plan["waypoint_m"] for plan in quick.log.topics["/plan"])
+    assert (first != pytest.approx(second, abs=0.1)) == moves
