@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from nullwing.config.errors import BadKeyError, InputError
 from nullwing.config.overrides import set_key
-from nullwing.config.places import ShapeUse
+from nullwing.config.places import ShapeUse, refuse_dropped
 from nullwing.config.problem import Bob, Eve
 from nullwing.config.reading import parse_toml, reported, suggestion
 from nullwing.config.resolve import resolve
@@ -82,9 +82,9 @@ def parse_scenario(
     """Map files are looked for beside `path`, and refused without one."""
     with reported(source) as origins:
         site = _Located.model_validate(tables).site
-        scenario = Scenario.model_validate(
-            resolve(tables, site, path, origins, [] if uses is None else uses)
-        )
+        uses = [] if uses is None else uses
+        scenario = Scenario.model_validate(resolve(tables, site, path, origins, uses))
+        refuse_dropped(uses)
     legs_of(scenario, source)
     return scenario
 

@@ -10,6 +10,7 @@ from typing import Any
 from nullwing.config.errors import BadKeyError, InputError, Origins, blame
 from nullwing.config.fields import as_label, as_number
 from nullwing.config.maps.drawing import Drawing, load_drawing
+from nullwing.config.maps.properties import stated_keys
 from nullwing.config.maps.shapes import DrawnShape, Role, ring
 from nullwing.config.rig import Site
 from nullwing.config.survey import Metres, Survey
@@ -25,6 +26,13 @@ PLACE_KEYS = {
     "fence": ("keep_in_deg", "keep_out_deg", *FENCE_FILES),
     "receivers.probe": _POINT,
 }
+_WORDS = {
+    Role.BOB: "Bob",
+    Role.EVE: "Eve's region",
+    Role.KEEP_OUT: "keep out",
+    Role.KEEP_IN: "keep in",
+}
+_OBEYING = {Role.EVE: "eve.file", Role.KEEP_OUT: "fence.file", Role.KEEP_IN: "fence.file"}
 
 
 @dataclass(frozen=True)
@@ -34,12 +42,27 @@ class ShapeUse:
     file: str
     shape: str
     roles: tuple[str, ...]
-    assumed: bool = False
+    assumed: bool
+    identity: tuple[Path, int]  # its file, however that was spelt, and its number there
+    meant: tuple[str, ...]  # the roles that it must not be left out of
 
     def __str__(self) -> str:
         doubt = "; ASSUMED, since its name does not say: if so, use fence.keep_in_file"
         roles = " and ".join(self.roles) or "not used"
         return f"{roles}: {self.shape} in {self.file}{doubt * self.assumed}"
+
+
+def refuse_dropped(uses: list[ShapeUse]) -> None:
+    """A map that the config names for one thing may since have gained a fence, or an Eve."""
+    taken = {(use.identity, role) for use in uses for role in use.roles}
+    for use in uses:
+        for role, key in _OBEYING.items():
+            if _WORDS[role] in use.meant and (use.identity, _WORDS[role]) not in taken:
+                raise BadKeyError(
+                    key,
+                    f"{use.shape} in {use.file} is marked as {_WORDS[role]!r}, and would be "
+                    f'ignored; name that map here too, or begin the shape\'s name with "Note"',
+                )
 
 
 class Places:
@@ -53,12 +76,16 @@ class Places:
 
     def uses(self) -> Iterator[ShapeUse]:
         """Every shape of every file that has been read."""
-        words = {Role.BOB: "Bob", Role.EVE: "Eve's region", Role.KEEP_OUT: "keep out"}
         for file, drawing in self._drawings.items():
             for shape in sorted((*drawing.shapes, *drawing.notes), key=lambda s: s.number):
                 roles = self._roles.get((file, shape.number), {})
-                said = tuple(words.get(role or Role.KEEP_IN, "keep in") for role in roles)
-                yield ShapeUse(file, shape.called, said, None in roles)
+                said = tuple(_WORDS[role or Role.KEEP_IN] for role in roles)
+                marked = {shape.role, shape.role_in_a_fence}
+                if drawing.is_plan and roles:  # its zones have no names, and may stand for Eves
+                    marked = set()
+                meant = tuple(_WORDS[role] for role in _OBEYING if role in marked)
+                identity = beside(self._source or Path(), file).resolve(), shape.number
+                yield ShapeUse(file, shape.called, said, None in roles, identity, meant)
 
     def note_user(self, name: str, table: RawTable) -> None:
         """Before any method below, for every table."""
@@ -90,6 +117,7 @@ class Places:
                 raise BadKeyError(label, "draw Bob as one point (in QGroundControl, one circle)")
             with self._about(label, shape):
                 table["position_m"] = self._survey.point_m(shape.rings[0][0])
+                table |= stated_keys(shape, Role.BOB)
 
     def eves(self, table: RawTable, path: str) -> Iterator[tuple[RawTable, str]]:
         """The regions that one `[[eve]]` stands for, each with what to call it in a message."""
@@ -107,11 +135,13 @@ class Places:
         size: RawTable = {key: table.pop(key) for key in ("side_m", "radius_m") if key in table}
         for shape in shapes:
             with self._about(label, shape) as called:
+                stated = stated_keys(shape, Role.EVE)
+                drawn = {"side_m": stated.pop("side_m")} if "side_m" in stated else size
                 if not shape.is_point:
                     regions: list[RawTable] = [
                         {"polygon_m": p} for p in self._survey.pieces_m(shape)
                     ]
-                elif own := ({"radius_m": shape.radius_m} if shape.radius_m else size):
+                elif own := ({"radius_m": shape.radius_m} if shape.radius_m else drawn):
                     regions = [{"center_m": self._survey.point_m(shape.rings[0][0]), **own}]
                 else:
                     raise ValueError(
@@ -119,7 +149,7 @@ class Places:
                         'its name with "Note"'
                     )
             named = {"name": name} if (name := as_label(shape.name)) else {}
-            yield from ((named | table | region, called) for region in regions)
+            yield from ((named | table | stated | region, called) for region in regions)
 
     def fence(self, table: RawTable) -> None:
         """Keep-out areas add up, however they are given."""
@@ -146,9 +176,11 @@ class Places:
         keep_out_m: list[tuple[Metres, ...]] = []
         for label, shape in inside:
             with self._about(label, shape):
+                stated_keys(shape, Role.KEEP_IN)
                 table["keep_in_m"], *keep_out_m = self._survey.rings_m(shape, enclosing=False)
         for label, shape in outside:
             with self._about(label, shape):
+                stated_keys(shape, Role.KEEP_OUT)
                 keep_out_m += self._survey.pieces_m(shape)
         if keep_out_m and isinstance(listed := table.get("keep_out_m", ()), list | tuple):
             table["keep_out_m"] = [*listed, *keep_out_m]

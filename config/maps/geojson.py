@@ -68,7 +68,15 @@ def _shapes(node: Any, layer: tuple[str, ...]) -> Iterator[DrawnShape]:
         geometry = node.get("geometry") if kind == "feature" else node
         for rings in without_label([*(_parts(geometry) if geometry else ())]) or [()] * bool(name):
             radius_m = as_number(radius) if radius else None
-            yield DrawnShape(name, role_of(*names), rings, radius_m, context, tuple(tags))
+            yield DrawnShape(
+                name,
+                role_of(*names),
+                rings,
+                radius_m,
+                context,
+                tuple(tags),
+                tuple(properties.items()),
+            )
     except ValueError as error:
         raise ValueError(f"{name!r:.40}: {error}" if name else str(error)) from None
 

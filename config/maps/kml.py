@@ -23,6 +23,7 @@ from nullwing.config.maps.shapes import (
 from nullwing.config.text import MAX_FILE_BYTES
 
 MAX_MEMBERS = 1000
+_STATED = re.compile(r"\b(antennas|\w{1,20}_(?:m|db[iwm]?|exponent)) *[:=] *([-+.,\d]*\d)")
 
 
 def unpack(archive: bytes) -> bytes:
@@ -70,23 +71,36 @@ def _placemarks(
             yield from _placemarks(child, folders, (name, *context))
         return
     try:
-        parts, radius_m = list(_parts(element)) or [()] * bool(name), _radius_m(element)
+        parts, properties = list(_parts(element)) or [()] * bool(name), dict(_properties(element))
+        radius = properties.get("radius_m") or properties.get("radius")
+        radius_m = as_number(radius) if radius else None
     except ValueError as error:
         raise ValueError(f"{name!r:.40}: {error}") from None
     told = (e for e in element if _tag(e) in ("description", "extendeddata"))
     remarks = tuple(" ".join(" ".join(e.itertext()).split()) for e in told)
     yield from (
-        DrawnShape(name, role_in_folders(name, folders), rings, radius_m, context, remarks)
+        DrawnShape(
+            name,
+            role_in_folders(name, folders),
+            rings,
+            radius_m,
+            context,
+            remarks,
+            (*properties.items(),),
+        )
         for rings in without_label(parts)
     )
 
 
-def _radius_m(placemark: Element) -> float | None:
+def _properties(placemark: Element) -> Iterator[tuple[str, str]]:
+    """Google Earth offers no fields, so "height_m = 12" in a description counts as one."""
     for field in placemark.iter():
-        if field.get("name", "").lower() in ("radius_m", "radius"):
-            given = "".join(next((e for e in field if _tag(e) == "value"), field).itertext())
-            return as_number(given) if given.strip() else None
-    return None
+        if _tag(field) == "description":
+            text = " ".join(field.itertext()).lower()
+            yield from _STATED.findall(text)
+        elif key := field.get("name", "").strip().lower():
+            value = next((e for e in field if _tag(e) == "value"), field)
+            yield key, "".join(value.itertext()).strip()
 
 
 def _parts(element: Element) -> Iterator[tuple[tuple[LatLon, ...], ...]]:

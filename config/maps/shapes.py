@@ -49,6 +49,7 @@ class DrawnShape:
     radius_m: float | None = None
     context: tuple[str, ...] = ()  # the names of its folders, layer and file, and its properties
     remarks: tuple[str, ...] = ()  # descriptions, which may well speak of another area
+    properties: tuple[tuple[str, object], ...] = ()  # by their names in lower case
     number: int = 0  # in its file, from 1
 
     @property

@@ -58,7 +58,8 @@ def points(points_m):
 )
 @pytest.mark.parametrize("make", [kml, geojson])
 def test_a_forbidden_area_is_kept_out_of(tmp_path, make, name):
-    fence = loaded(tmp_path, FENCED, make({name: KEEP_OUT_M})).fence
+    tables = FENCED + '\n[[eve]]\nfile = "map"' * name.startswith("Eve")
+    fence = loaded(tmp_path, tables, make({name: KEEP_OUT_M})).fence
     assert not fence.keep_in_m and same_area(*fence.keep_out_m, KEEP_OUT_M)
 
 
