@@ -6,12 +6,13 @@ It is run by its path and imports nothing of ours, so that it starts quickly.
 import json
 import math
 import os
-import runpy
 import signal
 import sys
 import threading
 import traceback
 from collections.abc import Mapping
+from importlib.machinery import SourceFileLoader
+from importlib.util import module_from_spec, spec_from_loader
 from pathlib import Path
 from typing import Any
 
@@ -22,11 +23,22 @@ class _UnsoundError(Exception):
     """The file ran, but is not what a planner must be."""
 
 
+def _imported(path: Path) -> object:
+    """Under its own name where that is free, by which `multiprocessing` finds its functions."""
+    name = "planner" if path.stem in sys.modules else path.stem
+    loader = SourceFileLoader(name, str(path))
+    spec = spec_from_loader(name, loader)
+    assert spec is not None
+    sys.modules[name] = module = module_from_spec(spec)
+    loader.exec_module(module)
+    return module
+
+
 def _call(path: Path, folder: Path) -> None:
     request = json.loads((folder / "request.json").read_text())
     sys.path.insert(0, str(path.parent))  # for its own modules
     sys.argv = [str(path)]
-    plan = runpy.run_path(str(path), run_name=path.stem).get("plan")
+    plan = getattr(_imported(path), "plan", None)
     if not callable(plan):
         raise _UnsoundError("plan: missing; define plan(scenario, seed)")
     found = plan(request["scenario"], request["seed"])
@@ -46,7 +58,7 @@ def _call(path: Path, folder: Path) -> None:
 
 def _end_with_parent(descriptor: int) -> None:
     os.read(descriptor, 1)
-    os._exit(1)
+    os.killpg(os.getpid(), signal.SIGKILL)  # it leads a group, of itself and its children
 
 
 def main(path: str, folder: str, timeout_s: str) -> None:

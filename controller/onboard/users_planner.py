@@ -1,11 +1,12 @@
 """`--method FILE.py`: calls a user's planner in a process of its own, which may hang or die."""
 
-import ast
-import hashlib
 import json
+import os
+import signal
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,8 +15,8 @@ import numpy as np
 from nullwing.config.errors import InputError
 from nullwing.config.load import WITHOUT_LEGS
 from nullwing.config.scenario import Scenario
-from nullwing.config.text import MAX_FILE_BYTES, read_bytes
 from nullwing.controller.formats.bare_plan import NEEDED, OPTIONAL, bare_plan
+from nullwing.controller.onboard.planner_files import digest_of
 from nullwing.solver.model.plan import BarePlan, Method, NoPlanError
 from nullwing.solver.planning.limits import Limits
 
@@ -37,9 +38,11 @@ class UsersPlanner:
         with tempfile.TemporaryDirectory(prefix="nullwing-") as name:
             folder = Path(name)
             (folder / "request.json").write_text(json.dumps(request))
-            words = [sys.executable, "-P", str(_HOST), str(self.path), name, str(timeout_s)]
+            words = [sys.executable, "-BP", str(_HOST), str(self.path), name, str(timeout_s)]
             # Its input stays open while we live, and what it prints goes beside our errors.
-            with subprocess.Popen(words, stdin=subprocess.PIPE, stdout=2) as host:
+            with subprocess.Popen(
+                words, stdin=subprocess.PIPE, stdout=2, start_new_session=True
+            ) as host:
                 try:
                     status = host.wait(timeout_s)
                 except subprocess.TimeoutExpired:
@@ -48,7 +51,8 @@ class UsersPlanner:
                         "flight.plan_timeout_s"
                     ) from None
                 finally:
-                    host.kill()
+                    with suppress(ProcessLookupError):  # with any processes that it has started
+                        os.killpg(host.pid, signal.SIGKILL)
             return self._answer(folder, status)
 
     def _answer(self, folder: Path, status: int) -> BarePlan:
@@ -70,26 +74,7 @@ def method_of(name: object) -> Method | UsersPlanner:
         return Method(str(name).lower())
     if not isinstance(name, str | Path) or Path(name).suffix.lower() != ".py":
         raise InputError(f"method: give {', '.join(_OURS)} or a Python file (found {name!r})")
-    return UsersPlanner(Path(name).absolute(), _digest(Path(name)))
-
-
-def _digest(first: Path) -> str:
-    """Of its code, and then that of the modules beside it which it imports."""
-    digest, files = hashlib.sha256(), [first]
-    for path in files:
-        digest.update(code := read_bytes(path, MAX_FILE_BYTES))
-        try:
-            tree = ast.parse(code, path)
-        except (SyntaxError, ValueError, RecursionError) as error:
-            raise InputError(f"{path}: is not valid Python ({error}); mend it, in UTF-8") from None
-        for node in ast.walk(tree):
-            names = [each.name for each in node.names] if isinstance(node, ast.Import) else []
-            names += [node.module] if isinstance(node, ast.ImportFrom) and node.module else []
-            for top in (first.parent / name.partition(".")[0] for name in names):
-                package = sorted(top.rglob("*.py")) if (top / "__init__.py").exists() else []
-                found = top.with_suffix(".py"), *package
-                files += [file for file in found if file.is_file() and file not in files]
-    return digest.hexdigest()
+    return UsersPlanner(Path(name).absolute(), digest_of(Path(name)))
 
 
 def _plain(scenario: Scenario) -> dict[str, object]:

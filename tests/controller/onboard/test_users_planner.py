@@ -1,4 +1,6 @@
 import csv
+import os
+import select
 import time
 
 import pytest
@@ -90,3 +92,58 @@ def test_a_trial_whose_planner_fails_stays_on_the_ground_and_a_replay_runs_no_co
     assert not any(pose["armed"] for pose in read_log(tmp_path / "t.mcap")["/vehicle"])
     assert command("log", "replay", "t.mcap", cwd=tmp_path).returncode == 0
     assert (tmp_path / "ran").read_text() == "x"
+
+
+@pytest.mark.parametrize(
+    ("code", "helper"),
+    [
+        ("from kit.deep import g", "kit/deep.py"),
+        ("from kit import deep", "kit/deep.py"),
+        ("import kit.first", "kit/second.py"),
+        ("import importlib\nimportlib.import_module('kit.deep')", "kit/deep.py"),
+        ("import sys\nsys.path.append('kit')\nimport deep", "kit/deep.py"),
+        ("import numpy\nnumpy.loadtxt('gains.txt')", "gains.txt"),
+        ("from pathlib import Path\nPath(__file__).parent / 'kit' / 'table.csv'", "kit/table.csv"),
+    ],
+)
+def test_its_digest_follows_a_helper_or_a_table_however_it_is_reached(tmp_path, code, helper):
+    (tmp_path / "kit").mkdir()
+    (tmp_path / "kit/first.py").write_text("from . import second")
+    (tmp_path / "mine.py").write_text(code)
+    digests = []
+    for name, text in ((helper, "1"), (helper, "2"), ("kit/unused.py", "def broken(")):
+        (tmp_path / name).write_text(text)
+        digests.append(method_of(tmp_path / "mine.py").digest)
+    assert digests[0] != digests[1] == digests[2]
+
+
+POOLED = """
+import multiprocessing
+
+def height_m(n):
+    return 5 * n
+
+def plan(scenario, seed):
+    with multiprocessing.get_context("{}").Pool(1) as pool:
+        waypoint_m = pool.map(height_m, [0, 0, 2])
+    return dict(waypoint_m=waypoint_m, antenna_positions_m=[0], signal_weights=1, noise_weights=[])
+"""
+
+
+@pytest.mark.parametrize("start", ["fork", "spawn"])
+def test_a_planner_may_use_a_pool_of_processes(tmp_path, start):
+    (tmp_path / "my-planner.py").write_text(POOLED.format(start))
+    assert method_of(tmp_path / "my-planner.py")(low(), 0).waypoint_m.tolist() == [0, 0, 10]
+
+
+@pytest.mark.parametrize("ending", ["time.sleep(99)", "1 / 0"])
+def test_its_children_end_with_it(tmp_path, ending):
+    os.mkfifo(held := tmp_path / "held")
+    reader = os.open(held, os.O_RDONLY | os.O_NONBLOCK)
+    child = f"os.write(os.open({str(held)!r}, os.O_WRONLY), b'1'); os.fork() or time.sleep(99)"
+    (tmp_path / "mine.py").write_text(f"{HEAD}{child}; {ending}")
+    with pytest.raises(NoPlanError):
+        method_of(tmp_path / "mine.py")(low(flight={"plan_timeout_s": 3}), 0)
+    assert os.read(reader, 1) == b"1"
+    assert select.select([reader], [], [], 30)[0] and os.read(reader, 1) == b""  # nobody holds it
+    os.close(reader)
