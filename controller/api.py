@@ -20,7 +20,7 @@ from nullwing.solver.bounds.certificate import Evaluation, certify
 from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.plan import BarePlan, NoPlanError, Plan, Solution
-from nullwing.solver.planning.own_plan import POWER_SLACK, conjugate_hint
+from nullwing.solver.planning.own_plan import POWER_SLACK, misreading_hint
 
 __all__ = ["InputError", "NoPlanError", "evaluate", "load_plan", "load_scenario", "plan"]
 
@@ -70,7 +70,7 @@ def evaluate(
     channel, beam = LineOfSight.of(scenario), Solution(pose, plan.antenna_positions_m, plan.weights)
     found = certify(scenario, channel, pose, beam.antennas_m, beam.weights)
     as_planned = isinstance(plan, BarePlan) and position_m is None and attitude_deg is None
-    if as_planned and (hint := conjugate_hint(scenario, channel, beam, found.secrecy_rate)):
+    if as_planned and (hint := misreading_hint(scenario, channel, beam, found.secrecy_rate)):
         warnings.warn(hint, stacklevel=2)
     return found
 

@@ -1,5 +1,6 @@
 """Reads a plan that was made elsewhere: from JSON, from MATLAB, or as a planner returns it."""
 
+import difflib
 import io
 import json
 import math
@@ -39,7 +40,7 @@ def read_keys(path: Path) -> dict[str, Any]:
 
 
 def bare_plan(keys: Mapping[str, Any], source: object) -> BarePlan:
-    """Other keys than ours are ignored. Raises `InputError`."""
+    """Keys that are unlike ours are ignored. Raises `InputError`."""
     try:
         for key in (key for key in NEEDED if key not in keys):
             raise BadKeyError(
@@ -49,6 +50,7 @@ def bare_plan(keys: Mapping[str, Any], source: object) -> BarePlan:
             raise BadKeyError(
                 "format", "this nullwing reads format 1; upgrade it, or remove the key"
             )
+        _refuse_misspelt(keys)
         waypoint_m = _reals(keys, "waypoint_m").ravel()
         if len(waypoint_m) != 3:
             raise BadKeyError("waypoint_m", "give three numbers: x, y and z")
@@ -65,17 +67,43 @@ def bare_plan(keys: Mapping[str, Any], source: object) -> BarePlan:
 
 def _mat_keys(path: Path, raw: bytes) -> dict[str, Any]:
     """Its variables, or else the fields of the one struct that has a waypoint."""
-    from scipy.io import loadmat
+    from scipy.io.matlab import MatlabOpaque, loadmat, varmats_from_mat
 
+    found: dict[str, Any] = {}
     try:
-        found: dict[str, Any] = dict(loadmat(cast(Any, io.BytesIO(raw)), simplify_cells=True))
+        whole = cast(Any, io.BytesIO(raw))
+        # SciPy names all of MATLAB's objects "None", so one would hide another.
+        parts = [part for _, part in varmats_from_mat(whole)] if raw[:6] == b"MATLAB" else [whole]
+        for part in parts:
+            for name, value in loadmat(cast(Any, part), simplify_cells=True).items():
+                found[_opaque_name(value) if name == "None" else name] = value
     except Exception:  # it raises whatever a damaged file happens to cause
         raise InputError(
             f"{path}: cannot be read as MATLAB's version 7; save it again, as in "
             f"save('{path.name}', '-v7')"
         ) from None
     structs = [each for each in found.values() if isinstance(each, dict) and NEEDED[0] in each]
-    return structs[0] if NEEDED[0] not in found and len(structs) == 1 else found
+    if NEEDED[0] not in found and len(structs) == 1:
+        found = {key: found[key] for key in OPTIONAL if key in found} | structs[0]
+    for key in NEEDED + OPTIONAL:
+        if isinstance(found.get(key), MatlabOpaque):
+            raise InputError(
+                f"{path}: {key}: is a string or another object, which only MATLAB can read; write "
+                "text in single quotes, as in convention = 'paper', and numbers as a plain matrix"
+            )
+    return found
+
+
+def _opaque_name(variable: Any) -> str:
+    return bytes(variable.ravel()[0][0]).decode("latin-1")
+
+
+def _refuse_misspelt(keys: Mapping[str, Any]) -> None:
+    """A key that may be left out would else be lost without a word."""
+    for key in (key for key in ("heading_deg", "convention") if key not in keys):
+        for given in map(str, keys):
+            if difflib.get_close_matches(given[:40].lower(), [key], cutoff=0.75):
+                raise BadKeyError(given, f"is not read; did you mean {key}? If not, remove it")
 
 
 def _numbers(keys: Mapping[str, Any], key: str) -> np.ndarray:

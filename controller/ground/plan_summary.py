@@ -124,7 +124,11 @@ def _budget(scenario: Scenario, plan: Plan) -> Iterator[Line]:
     distance_m = math.dist(plan.waypoint_m, (*bob.position_m, bob.height_m))
     gain_db = channel.reference_gain_db - free_space_db(radio.wavelength_m)
     loss_db = 10 * exponent * math.log10(distance_m) - free_space_db(radio.wavelength_m)
-    snr_db = radio.max_power_dbw + gain_db - loss_db - noise_dbw
+    sent_dbw = 10 * math.log10((abs(plan.weights) ** 2).sum())
+    allowed = f", of the {radio.max_power_dbw + 30:g} allowed" * (
+        sent_dbw < radio.max_power_dbw - 0.05
+    )
+    snr_db = sent_dbw + gain_db - loss_db - noise_dbw
     gains = "antennas less losses, as reference_gain_db implies"
     if channel.transmit_gain_dbi is not None:
         gains = (
@@ -135,7 +139,7 @@ def _budget(scenario: Scenario, plan: Plan) -> Iterator[Line]:
     if channel.bandwidth_hz is not None and bob.noise_dbw is None:
         noise += f", in {channel.bandwidth_hz / 1e6:g} MHz"
         noise += f" with a noise figure of {channel.noise_figure_db:g} dB"
-    yield "Link budget", f"{radio.max_power_dbw + 30:+7.1f} dBm sent"
+    yield "Link budget", f"{sent_dbw + 30:+z7.1f} dBm sent{allowed}"
     yield "", f"{gain_db:+7.1f} dB  {gains}"
     yield "", f"{-loss_db:+7.1f} dB  over {distance_m:.0f} m at {radio.frequency_hz / 1e9:.3g} GHz"
     yield "", f"{noise_dbw + 30:+7.1f} dBm {noise}"

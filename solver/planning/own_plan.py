@@ -19,6 +19,18 @@ from nullwing.solver.planning.limits import Limits
 # A file's numbers are rounded, so a plan that sits on a limit may be just past it.
 WAYPOINT_SLACK_M, ANTENNA_SLACK, POWER_SLACK = 0.05, 1e-3, 2e-3  # the second is in wavelengths
 FAR_BETTER, FAR_BETTER_RATIO = 1.0, 1.5
+SIGNS = (
+    "take the conjugates of its weights. If they are the paper's w and v, give it "
+    'convention = "paper", and if not, leave that key out'
+)
+COLUMNS = (
+    "antenna_positions_m is 2 × 2, which is ambiguous, and is read as a row of [x, y] for each "
+    "antenna. If each is a column, transpose it"
+)
+NOISE_COLUMNS = (
+    "noise_weights is square, which is ambiguous, and is read as a row for each stream. If each is "
+    "a column, transpose it"
+)
 
 
 def own_plan(
@@ -35,24 +47,35 @@ def own_plan(
         }
     )
     plan = replace(certified(headed, channel, limits, solution), method=Method.OWN)
-    hint = conjugate_hint(scenario, channel, solution, plan.secrecy_rate)
+    hint = misreading_hint(scenario, channel, solution, plan.secrecy_rate)
     if plan.secrecy_rate == 0 and scenario.safety.gate:
         fix = hint or "check its signs and frames; safety.gate = false flies it all the same"
         raise NoPlanError(f"{bare.source}: an eavesdropper gets as much as Bob: {fix}")
     return plan, [f"{bare.source}: {note}" for note in (*notes, hint) if note]
 
 
-def conjugate_hint(
+def misreading_hint(
     scenario: Scenario, channel: LineOfSight, solution: Solution, rate: float
 ) -> str | None:
-    """A word, if the weights' conjugates would prove far more than its `rate`."""
-    weights = solution.weights.conj()
-    other = certify(scenario, channel, solution.pose, solution.antennas_m, weights).secrecy_rate
-    if other < max(rate + FAR_BETTER, rate * FAR_BETTER_RATIO):
+    """A word, if the file can be read in another way that would prove far more than its `rate`."""
+    layout_m, weights = solution.antennas_m, solution.weights
+    readings: dict[tuple[str, ...], tuple[Floats, Complexes]] = {(): (layout_m, weights)}
+    if layout_m.shape == (2, 2):
+        readings[(COLUMNS,)] = layout_m.T.copy(), weights
+    if len(weights) - 1 == len(layout_m) > 1:
+        readings[(NOISE_COLUMNS,)] = layout_m, np.vstack([weights[:1], weights[1:].T])
+    readings |= {(*how, SIGNS): (at_m, each.conj()) for how, (at_m, each) in readings.items()}
+    rates = {
+        how: certify(scenario, channel, solution.pose, *reading).secrecy_rate
+        for how, reading in readings.items()
+        if how
+    }
+    best = max(rates, key=rates.__getitem__)
+    if rates[best] < max(rate + FAR_BETTER, rate * FAR_BETTER_RATIO):
         return None
     return (
-        f"the conjugates of its weights would score {other:.2f} bit/s/Hz, not {rate:.2f}; if they "
-        'are the paper\'s w and v, give it convention = "paper", and if not, leave that key out'
+        f"read in another way, it would score {rates[best]:.2f} bit/s/Hz, not {rate:.2f}: "
+        + "; and ".join(best)
     )
 
 
@@ -78,7 +101,8 @@ def within_limits(scenario: Scenario, limits: Limits, bare: BarePlan) -> tuple[S
         antennas_m = _layout_m(scenario, limits, bare.antenna_positions_m[order], order)
         waypoint_m, weights = _waypoint_m(scenario, limits, bare), _weights(scenario, bare.weights)
     except BadKeyError as error:
-        raise NoPlanError(f"{bare.source}: {error}") from None
+        square = bare.antenna_positions_m.shape == (2, 2) and error.key.startswith("antenna_")
+        raise NoPlanError(f"{bare.source}: {error}" + f". Or else: {COLUMNS}" * square) from None
     notes = []
     if order != sorted(order):
         notes.append("its antennas are renumbered in their order on the rails")
@@ -159,8 +183,13 @@ def _weights(scenario: Scenario, weights: Complexes) -> Complexes:
         if most > 1 + POWER_SLACK:
             raise BadKeyError(
                 "signal_weights and noise_weights",
-                f"{what} {power_w:.4g} W, and radio.{key} allows {limit_w:.4g} W; scale them down",
+                f"{what} {_power(power_w)}, and radio.{key} allows {_power(limit_w)}; "
+                "scale them down",
             )
     if powers_w.sum() < 1e-10 * radio.max_power_w:
         raise BadKeyError("signal_weights", "are all but zero; give them in square roots of watts")
     return np.asarray(weights / math.sqrt(most))
+
+
+def _power(power_w: float) -> str:
+    return f"{power_w:.4g} W ({10 * math.log10(power_w) + 30:z.1f} dBm)"

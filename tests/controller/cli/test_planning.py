@@ -53,3 +53,10 @@ def test_legs_are_ranked_by_their_expected_guarantees(planned):
     *_, timetable, ranking = planned(low(), legs).splitlines()
     assert timetable.startswith("Legs: 2 in about")
     assert ranking.index("usual") < ranking.index("weak")
+
+
+def test_the_link_budget_has_the_power_that_a_users_plan_sends(planned, tmp_path):
+    full = rows(planned(low(), out=tmp_path / "p.json", time_budget=0.1))["Link budget"]
+    louder = low(radio={"max_power_dbw": low().radio.max_power_dbw + 10})
+    said = rows(planned(louder, own=tmp_path / "p.json"))["Link budget"]
+    assert said == f"{full}, of the {louder.radio.max_power_dbw + 30:g} allowed"

@@ -1,4 +1,5 @@
 import json
+import struct
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from nullwing.config.errors import InputError
+from nullwing.config.problem import Eve
 from nullwing.controller import api
 from nullwing.controller.formats.bare_plan import NEEDED, OPTIONAL, bare_plan
 from tests.helpers import ROOT, paper
@@ -116,3 +118,59 @@ def test_anything_is_a_whole_plan_or_a_message(changes):
     assert (
         plan.weights.shape[1] == len(plan.antenna_positions_m) and np.isfinite(plan.weights).all()
     )
+
+
+def matlab_string(name):
+    """A variable as MATLAB saves "text": an opaque object, whose content lies elsewhere."""
+
+    def element(kind, data):
+        return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    def matrix(kind, *parts):
+        return element(14, element(6, struct.pack("<II", kind, 0)) + b"".join(parts))
+
+    handle = element(6, struct.pack("<6I", 0xDD000000, 2, 1, 1, 1, 1))
+    inner = matrix(13, element(5, struct.pack("<ii", 6, 1)), element(1, b""), handle)
+    return matrix(17, *(element(1, text) for text in (name.encode(), b"MCOS", b"string")), inner)
+
+
+@pytest.mark.parametrize("saved", [MATLAB, {"plan": MATLAB}])
+def test_a_convention_in_double_quotes_is_not_dropped(tmp_path, saved):
+    savemat(path := tmp_path / "plan.mat", saved)
+    plain = path.read_bytes()
+    path.write_bytes(plain + matlab_string("title") + matlab_string("author"))
+    np.testing.assert_array_equal(api.load_plan(path).weights, WHOLE.weights)
+    path.write_bytes(plain + matlab_string("convention") + matlab_string("title"))
+    with pytest.raises(InputError, match=r"plan\.mat: convention: .*single quotes"):
+        api.load_plan(path)
+
+
+def test_a_convention_beside_the_struct_counts(tmp_path):
+    savemat(tmp_path / "plan.mat", {"plan": MATLAB, "convention": "paper"})
+    np.testing.assert_array_equal(
+        api.load_plan(tmp_path / "plan.mat").weights, WHOLE.weights.conj()
+    )
+
+
+@pytest.mark.parametrize(
+    "key", ["Convention", "conventions", "heading", "heading_rad", "headingDeg"]
+)
+def test_a_misspelt_optional_key_is_not_dropped(key):
+    with pytest.raises(InputError, match=f"{key}: is not read; did you mean"):
+        bare_plan(KEYS | {key: 90}, "plan")
+
+
+@pytest.mark.parametrize("papers_signs", [False, True])
+def test_two_antennas_in_columns_are_named_as_ambiguous(papers_signs):
+    eve = {"center_m": [60, 20], "side_m": 1}
+    scenario = paper(array={"antennas": 2}).model_copy(update={"eve": (Eve(**eve),)})
+    layout_m = np.array([[0.002, 0.015], [-0.006, 0.004]])
+    towards_eve = np.array([60, 20]) / np.linalg.norm([60, 20, 100])
+    fields = np.exp(2j * np.pi * layout_m @ towards_eve / scenario.radio.wavelength_m)
+    signal = np.array([fields[1], -fields[0]]) * (scenario.radio.max_power_w / 2) ** 0.5
+    keys = {"waypoint_m": [0, 0, 100], "signal_weights": signal, "noise_weights": []}
+    true_rate = api.evaluate(scenario, keys | {"antenna_positions_m": layout_m}).secrecy_rate
+    keys |= {"antenna_positions_m": layout_m.T, "convention": ["radio", "paper"][papers_signs]}
+    with pytest.warns(UserWarning, match=rf"score {true_rate:.2f} .*ambiguous") as said:
+        api.evaluate(scenario, keys)
+    assert ("conjugates" in str(said[0].message)) == papers_signs

@@ -12,7 +12,7 @@ from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.plan import BarePlan, Method, NoPlanError, Solution
 from nullwing.solver.planning import own_plan as module
-from nullwing.solver.planning.own_plan import at_plans_power, conjugate_hint, own_plan
+from nullwing.solver.planning.own_plan import at_plans_power, misreading_hint, own_plan
 from tests.helpers import ROOT, paper, with_legs
 
 WHOLE = load_plan(ROOT / "tests/formats/plan-1.json")
@@ -108,19 +108,19 @@ def test_the_conjugates_must_be_half_as_good_again_for_a_hint(rate, hinted):
     wrong = Solution(
         Pose(WHOLE.waypoint_m, WHOLE.attitude_rad), WHOLE.antenna_positions_m, WHOLE.weights.conj()
     )
-    assert bool(conjugate_hint(paper(), LineOfSight.of(paper()), wrong, rate)) == hinted
+    assert bool(misreading_hint(paper(), LineOfSight.of(paper()), wrong, rate)) == hinted
 
 
 @pytest.mark.parametrize(("other", "hinted"), [(1.2, False), (1.4, True)])
 def test_and_a_bit_better_than_a_poor_plan(other, hinted, monkeypatch):
     monkeypatch.setattr(module, "certify", lambda *_: SimpleNamespace(secrecy_rate=other))
-    solution = Solution(None, None, WHOLE.weights)
-    assert bool(conjugate_hint(paper(), None, solution, 0.3)) == hinted
+    solution = Solution(None, WHOLE.antenna_positions_m, WHOLE.weights)
+    assert bool(misreading_hint(paper(), None, solution, 0.3)) == hinted
 
 
 def test_a_hint_takes_the_usual_advices_place_in_a_refusal(monkeypatch):
     monkeypatch.setattr(module, "certify", lambda *_: SimpleNamespace(secrecy_rate=9))
-    with pytest.raises(NoPlanError, match="as much as Bob: the conjugates"):
+    with pytest.raises(NoPlanError, match="as much as Bob: read in another way.*conjugates"):
         admitted(weights=WHOLE.weights[::-1])
 
 
