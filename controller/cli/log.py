@@ -11,7 +11,7 @@ import typer
 
 from nullwing.config.errors import InputError
 from nullwing.controller.cli.progress import Progress
-from nullwing.controller.formats.small_files import replace_file
+from nullwing.controller.formats import results
 from nullwing.controller.formats.terminal import row
 from nullwing.controller.ground.logs.reader import LogReader
 from nullwing.controller.ground.logs.recover import recover_log
@@ -21,6 +21,7 @@ from nullwing.controller.ground.logs.tables import TABLES, Columns, read_tables
 log = typer.Typer(help="Read a trial's log.", no_args_is_help=True, rich_markup_mode=None)
 LogPath = Annotated[Path, typer.Argument(metavar="FILE.mcap")]
 LogPaths = Annotated[list[Path], typer.Argument(metavar="FILE.mcap...")]
+COMPARISONS = "csv", "tex", "pdf", "png"
 
 
 class Format(StrEnum):
@@ -53,11 +54,17 @@ def export(
 ) -> None:
     """Tidy CSV tables and a .mat file; and for legs or several logs, their comparison."""
     from nullwing.controller.ground.logs import comparison
-    from nullwing.controller.ground.logs.export import csv_files, mat_file
+    from nullwing.controller.ground.logs.export import csv_files, export_folder, mat_file
 
     readers, trials, several = _readers(files), list[comparison.Flown](), len(files) > 1
     folder = out or files[0].with_name("comparison" if several else f"{files[0].stem}-export")
-    for name, reader in zip(comparison.log_names(readers), readers, strict=True):
+    places = [f"{name}/" * several for name in comparison.log_names(readers)]
+    names = [f"{table}.csv" for table in TABLES if only is not Format.MAT]
+    names += ["trial.mat"] * (only is not Format.CSV)
+    compared = [f"comparison.{kind}" for kind in COMPARISONS if _comparable(readers)]
+    wanted = [*(place + name for place in places for name in names), *compared]
+    target = export_folder(folder, dict(zip(places, files, strict=True)), wanted)
+    for place, reader in zip(places, readers, strict=True):
         whole, simulated = _tables(reader, TABLES), reader.header.wall_clock is None
         tables = {key: table for key, table in whole.items() if simulated or key != "truth"}
         saved = chain(
@@ -65,7 +72,7 @@ def export(
             [("trial.mat", mat_file(reader, tables))] if only is not Format.CSV else (),
         )
         _tell_condition(reader)
-        _save(folder / name if several else folder, saved)
+        _save(target, place, saved)
         trials.append((reader, {table: whole[table] for table in comparison.COMPARED}))
     if _comparable(readers):
         from nullwing.controller.ground.logs.comparison_plot import draw_comparison
@@ -73,9 +80,9 @@ def export(
         entries = comparison.compare(trials)
         made = {
             "csv": comparison.comparison_csv(entries),
-            "tex": comparison.comparison_latex(entries).encode(errors="replace"),
+            "tex": comparison.comparison_latex(entries).encode(),
         } | {kind: draw_comparison(entries, kind) for kind in ("pdf", "png")}
-        _save(folder, ((f"comparison.{kind}", content) for kind, content in made.items()))
+        _save(target, "", ((f"comparison.{kind}", content) for kind, content in made.items()))
 
 
 @log.command()
@@ -94,9 +101,10 @@ def report(
     usual = (
         files[0].with_name("comparison.html") if len(files) > 1 else files[0].with_suffix(".html")
     )
+    results.claim(out or usual, results.REPORT)
     trials = [(reader, _tables(reader, REPORTED)) for reader in readers]
     with Progress("Drawing"):
-        replace_file(out or usual, report_page(trials))
+        results.save(out or usual, results.REPORT, report_page(trials))
     for reader in readers:
         _tell_condition(reader)
     typer.echo(f"Saved {out or usual}")
@@ -165,11 +173,11 @@ def _comparable(readers: list[LogReader]) -> bool:
     return len(readers) > 1 or bool(readers[0].header.scenario.leg)
 
 
-def _save(folder: Path, files: Iterable[tuple[str, bytes]]) -> None:
+def _save(folder: results.ResultFolder, place: str, files: Iterable[tuple[str, bytes]]) -> None:
     names: list[str] = []
     with Progress("Writing") as progress:
         for name, content in files:
-            replace_file(folder / name, content)
+            folder.save({place + name: content})
             names.append(name)
             progress.now(f"Writing; {len(names)} file(s) done")
-    typer.echo(f"Saved in {folder}: {', '.join(names)}")
+    typer.echo(f"Saved in {folder.path / place}: {', '.join(names)}")

@@ -10,9 +10,9 @@ from nullwing.config.errors import InputError
 from nullwing.controller.cli.arguments import fail
 from nullwing.controller.cli.loading import load_and_show, load_compiled
 from nullwing.controller.cli.progress import Progress
+from nullwing.controller.formats import results
 from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.formats.plan_file import load_plan
-from nullwing.controller.formats.small_files import replace_file
 from nullwing.controller.formats.terminal import row
 from nullwing.controller.ground.expected_flight import expected_flight
 from nullwing.controller.ground.plan_summary import Line, flight_lines, ideal_lines
@@ -48,12 +48,9 @@ def plan_and_show(
     briefs = briefs if leg is None else {leg: briefs[leg]}
     if len(briefs) > 1 and (out or plot or warm):
         raise InputError(f"--leg: missing; --out, --plot and --warm are for one of {names}")
-    if out is not None and own is not None and out.resolve() == own.resolve():
-        raise InputError(f"{out}: is your own plan, and would be lost; give --out another name")
-    if out is not None and out.suffix.lower() in (".toml", ".mcap", ".mat", ".py") and out.exists():
-        raise InputError(
-            f"{out}: is a scenario, a log or a file of yours; give --out a name such as plan.json"
-        )
+    if out is not None:
+        legs_plans = (Path(each.plan) for each in loaded.leg if each.plan)
+        results.claim(out, results.PLAN, [own, warm, *legs_plans])
     if plot is not None:
         from nullwing.controller.ground.pictures.plan_plot import (
             draw_plan,
@@ -61,8 +58,9 @@ def plan_and_show(
         )  # matplotlib loads slowly
 
         kind = picture_format(plot)
-        if plot == out:
+        if out is not None and plot.resolve() == out.resolve():
             raise InputError(f"{plot}: give --out and --plot different names")
+        results.claim(plot, results.PICTURE)
     earlier = None if warm is None else load_plan(warm)
     quick = time_budget is not None or warm is not None
     load_compiled(*kernels_for((brief.source for brief in briefs.values()), flight=not quick))
@@ -74,7 +72,7 @@ def plan_and_show(
         except NoPlanError as error:
             fail(f"No secure plan: {brief.titled(str(error))}.")
         if out is not None:
-            replace_file(out, json.dumps(ideal.to_json(), indent=1) + "\n")
+            results.save(out, results.PLAN, json.dumps(ideal.to_json(), indent=1) + "\n")
         typer.echo(brief.titled(f"Planned in {ideal.solve_time_s:.2f} s."))
         _show(ideal_lines(brief.scenario, ideal))
         before = next((each for _, each in reversed(planned.values())), None)
@@ -87,7 +85,7 @@ def plan_and_show(
         if plot is not None:
             with Progress("Drawing"):
                 flown = None if isinstance(flight, str) else flight.proposal
-                replace_file(plot, draw_plan(brief, ideal, flown, kind))
+                results.save(plot, results.PICTURE, draw_plan(brief, ideal, flown, kind))
     if len(planned) == len(briefs) > 1:
         typer.echo(f"Legs: {timetable(visits_of(loaded), planned, None)}.")
         typer.echo(f"By expected guarantee, in bit/s/Hz: {_ranking(planned)}.")

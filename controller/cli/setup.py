@@ -2,6 +2,7 @@
 
 import getpass
 import os
+import re
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -110,7 +111,7 @@ def service(
     """Print a systemd unit that runs this config."""
     require_known_makes(load_scenario(rig), rig)
     rig, user = rig.resolve(), user or os.environ.get("SUDO_USER") or getpass.getuser()
-    if not (str(rig) + user).isprintable():
+    if not str(rig).isprintable() or not re.fullmatch(r"[\w.@][\w.@$-]*", user):
         raise InputError(f"{rig!r}: a unit cannot name that path or user; give plainer ones")
     command = str(Path(sys.argv[0]).absolute()), "run", str(rig)
     typer.echo(unit_file(command, rig.parent, user), nl=False)

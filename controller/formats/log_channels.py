@@ -3,6 +3,7 @@
 from typing import Any
 
 LOG_FORMAT = 1
+MCAP_MAGIC = b"\x89MCAP0\r\n"
 AUTOPILOT = "autopilot"  # its link's name in `/input` and `/output`
 Schema = dict[str, Any]
 _NEWER = "The first logs of this format lack it"
@@ -16,7 +17,29 @@ def _list(items: Schema, length: int | None = None) -> Schema:
 def _message(**fields: Schema) -> Schema:
     properties = {"time_s": _NUMBER, **fields}
     required = [key for key, schema in properties.items() if schema.get("description") != _NEWER]
-    return {"type": "object", "properties": properties, "required": required}
+    exact = {key: schema for key, schema in properties.items() if _plainly(schema) != schema}
+    plain = {key: _plainly(exact[key]) | {"$ref": f"#/definitions/{key}"} for key in exact}
+    return {
+        "$schema": "http://json-schema.org/draft-07/schema#",
+        "type": "object",
+        "properties": properties | plain,
+        "required": required,
+        "definitions": exact,
+    }
+
+
+def _plainly(schema: Schema) -> Schema:
+    """As near as Lichtblick can take: nothing nullable, no array of arrays, no open object.
+
+    It goes by these keys, while in draft 7 a validator goes only by the `$ref` beside them.
+    """
+    kind = schema["type"] if isinstance(schema["type"], str) else schema["type"][0]
+    if kind == "object":
+        return {"type": kind, "properties": {}}
+    if kind == "array":
+        items = schema["items"]
+        return schema | {"type": kind, "items": _plainly(_TABLE if "items" in items else items)}
+    return schema | {"type": kind}
 
 
 _NUMBER: Schema = {"type": "number"}

@@ -11,13 +11,12 @@ from typing import Any
 import tomlkit
 from pydantic import ValidationError
 
-from nullwing.config.errors import InputError
 from nullwing.config.links import OFF
 from nullwing.config.load import with_changes
 from nullwing.config.operator_table import OperatorConfig
 from nullwing.config.problem import Bob
 from nullwing.config.scenario import SIMULATED_SITE, Scenario
-from nullwing.controller.formats.small_files import replace_file
+from nullwing.controller.formats import results
 from nullwing.controller.ground.operator.client import Client
 from nullwing.controller.onboard.rig.parking import ParkingFile
 from nullwing.controller.onboard.workers import on_stop_signals
@@ -26,14 +25,12 @@ from nullwing.sim.air import Air
 from nullwing.sim.serve import Server, free_address
 from nullwing.sim.world import World
 
-HEADER = "# Written by `nullwing sim`. Its links last as long as that command runs.\n"
 PUMP_S = 0.004
 
 
 def serve_simulator(
     scenario: Scenario, world: World, air: Air | None, rig_path: Path, show: Callable[[str], object]
 ) -> None:
-    _refuse_foreign_file(rig_path)
     stop = threading.Event()
     with (
         on_stop_signals(stop.set),
@@ -58,9 +55,8 @@ def serve_simulator(
             stages={"ports": [port.link for port in server.boards], "state_file": str(record_path)},
         )
         ParkingFile(rig, record_path).set_parked(True)
-        replace_file(
-            rig_path, HEADER + tomlkit.dumps(rig.model_dump(exclude_unset=True, exclude_none=True))
-        )
+        tables = rig.model_dump(exclude_unset=True, exclude_none=True)
+        results.save(rig_path, results.RIG, results.RIG_HEADER + tomlkit.dumps(tables))
         show(f"The simulated {scenario.sim.firmware} is on {server.autopilot.link}.")
         if server.air is not None:
             show("The air is simulated, but the flowgraph and the receivers are yours. Start:")
@@ -91,13 +87,3 @@ def _overheard(operator: OperatorConfig) -> Generator[dict[str, Any] | None, Non
     """The trial's telemetry, by which the simulated Bob goes where the operator says that he is."""
     if operator.link != OFF and operator.keys_file is None:
         yield from Client(operator.link).telemetry(every_s=0)
-
-
-def _refuse_foreign_file(path: Path) -> None:
-    try:
-        with path.open("rb") as file:
-            start = file.read(len(HEADER))
-    except OSError:
-        return  # nothing to lose; writing will report a bad path
-    if start not in (b"", HEADER.encode()):
-        raise InputError(f"{path}: is not a file that `sim` wrote; give --write-config a new name")

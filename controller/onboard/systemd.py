@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import re
 import socket
 from collections.abc import Sequence
 from pathlib import Path
@@ -48,7 +49,8 @@ def unit_file(command: Sequence[str], folder: Path, user: str) -> str:
 
     return _UNIT.format(
         user=user,
-        folder=str(folder).replace("%", "%%"),
+        # This setting takes no quotes, and a line must not end in a backslash or a space.
+        folder=re.sub(r"(?<=[\\\s])$", "/", str(folder).replace("%", "%%")),
         command=" ".join(map(quoted, command)),
         watchdog_s=WATCHDOG_S,
     )

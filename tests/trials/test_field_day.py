@@ -116,12 +116,15 @@ def test_a_wall_clock_that_jumps_disturbs_neither_control_nor_log_order(tmp_path
 
 
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="it needs systemd-analyze")
-def test_systemd_accepts_the_unit_even_for_an_awkward_path(tmp_path):
-    folder = tmp_path / "field day 100%"
+@pytest.mark.parametrize("ending", ["", "\\", " "])
+def test_systemd_accepts_the_unit_even_for_an_awkward_path(tmp_path, ending):
+    folder = tmp_path / f"field day 100%{ending}"
     folder.mkdir()
     shutil.copy(LOW, folder / "rig.toml")
     unit = command("service", "rig.toml", "--user", "root", cwd=folder).stdout
-    assert f'ExecStart={Path(NULLWING)} run "{tmp_path}/field day 100%%/rig.toml"\n' in unit
+    escaped = f"{tmp_path}/field day 100%%" + ending.replace("\\", "\\\\")
+    assert f'ExecStart={Path(NULLWING)} run "{escaped}/rig.toml"\n' in unit
+    assert f"WorkingDirectory={tmp_path}/field day 100%%{ending}{'/' * bool(ending)}\n" in unit
     (tmp_path / "nullwing.service").write_text(unit)
     words = ["systemd-analyze", "verify", tmp_path / "nullwing.service"]
     verdict = subprocess.run(words, capture_output=True, text=True)

@@ -5,11 +5,15 @@ import os
 from pathlib import Path
 
 from nullwing.config.errors import InputError
+from nullwing.controller.formats.results import rename_unless_taken
 from nullwing.drivers.waveform.payload import FileBlock, fingerprint_of
 
 
 class SavedFile:
-    """It grows as NAME.part, and takes its name only once it matches the sender's fingerprint."""
+    """It grows as NAME.part, and takes its name only once it matches the sender's fingerprint.
+
+    If another file has taken that name by then, it keeps its own.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path, self._part = path, Path(f"{path}.part")
@@ -36,6 +40,8 @@ class SavedFile:
         first = self._first = self._first or block
         if self.whole or block.fingerprint != first.fingerprint or block.offset in self._lengths:
             return False
+        while not self._lengths and os.path.lexists(self._part):
+            self._part = Path(f"{self._part}.part")
         with self._part.open("r+b" if self._lengths else "xb") as file:
             file.seek(block.offset)
             file.write(block.data)
@@ -46,6 +52,6 @@ class SavedFile:
                 self.whole = (
                     fingerprint_of(hashlib.file_digest(file, "sha256")) == first.fingerprint
                 )
-        if self.whole:
-            self._part.rename(self.path)
+        if self.whole and not rename_unless_taken(self._part, self.path):
+            self.path = self._part
         return self.whole

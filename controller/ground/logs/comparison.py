@@ -3,7 +3,6 @@
 import csv
 import io
 import math
-import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -21,6 +20,7 @@ from nullwing.controller.formats.terminal import (
 )
 from nullwing.controller.ground.logs.export import as_text
 from nullwing.controller.ground.logs.findings import EXAMINED, Findings, findings_of, percent
+from nullwing.controller.ground.logs.latex import as_latex
 from nullwing.controller.ground.logs.mutes import due_steps, lengths_s
 from nullwing.controller.ground.logs.reader import LogReader
 from nullwing.controller.ground.logs.tables import Columns, of_leg
@@ -41,8 +41,6 @@ HELD = (
     "otherwise only where and when receivers listened."
 )
 _STARS = {"measured": "", "partly-measured": "*", "assumed": "**"}
-_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-_SIGNS = {"±": r"$\pm$", "†": r"$^\dagger$", "‡": r"$^\ddagger$"}
 Flown = tuple[LogReader, dict[str, Columns]]
 
 
@@ -199,15 +197,10 @@ def comparison_csv(entries: Sequence[Entry]) -> bytes:
 
 def comparison_latex(entries: Sequence[Entry]) -> str:
     """A table for the booktabs package."""
-
-    def escaped(text: str) -> str:
-        text = re.sub(r"[\\~^&%$#_{}]", lambda found: _LATEX.get(found[0], "\\" + found[0]), text)
-        return text.translate({ord(sign): written for sign, written in _SIGNS.items()})
-
-    head, *rows = ("{}" + " & ".join(map(escaped, row)) + r" \\" for row in cells_of(entries))
+    head, *rows = ("{}" + " & ".join(map(as_latex, row)) + r" \\" for row in cells_of(entries))
     lines = [
         r"\begin{table}\centering",
-        rf"\caption{{{escaped(' '.join(notes_on(entries)))}}}",
+        rf"\caption{{{as_latex(' '.join(notes_on(entries)))}}}",
         rf"\begin{{tabular}}{{l{'r' * (2 + len(shown_rates(entries)))}}}",
         *(r"\toprule", head, r"\midrule", *rows, r"\bottomrule"),
         r"\end{tabular}\end{table}",

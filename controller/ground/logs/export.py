@@ -1,13 +1,17 @@
 """`log export`: the tables as CSV, and as one MATLAB file."""
 
 import csv
+import hashlib
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
 
 import numpy as np
 from scipy.io import savemat
 
+from nullwing.config.errors import InputError
+from nullwing.controller.formats.results import ResultFolder
 from nullwing.controller.ground.logs.reader import LogReader
 from nullwing.controller.ground.logs.tables import TEXT_COLUMNS, Columns
 
@@ -18,6 +22,33 @@ _MONTHS = (
 )
 _ENDINGS = "uary|ruary|ch|il|e|y|ust|t|tember|ober|ember|uar|ruar|z|i|n|l"
 _VALUE = re.compile(rf"(?i)true|false|(?:{_MONTHS})(?:{_ENDINGS})?[-/ .]*\d[-/ ,:\d]*")
+
+
+def export_folder(path: Path, logs: Mapping[str, Path], names: Iterable[str]) -> ResultFolder:
+    """For those files, of those logs by their subfolders. A log may have grown since the last time.
+
+    It may already hold an export of some of the same logs, but of no other.
+    """
+    folder = ResultFolder(path)
+    earlier = folder.noted("logs")
+    for place, (name, size, digest) in earlier.items() if isinstance(earlier, dict) else ():
+        if place not in logs or _digest(logs[place], size) != digest:
+            raise InputError(
+                f"{path}: holds another export, of {name}; move it, or give --out another folder"
+            )
+    folder.claim(names)
+    sizes = {place: log.stat().st_size for place, log in logs.items()}
+    folder.note(logs={p: [log.name, sizes[p], _digest(log, sizes[p])] for p, log in logs.items()})
+    return folder
+
+
+def _digest(path: Path, size: int) -> str:
+    """Of its first so many bytes."""
+    digest = hashlib.sha256()
+    with path.open("rb") as file:
+        while block := file.read(min(size - file.tell(), 2**20)):
+            digest.update(block)
+    return digest.hexdigest()
 
 
 def csv_files(tables: dict[str, Columns]) -> Iterator[tuple[str, bytes]]:

@@ -22,9 +22,8 @@ from mcap.records import Channel, Chunk, Metadata
 from pydantic_core import from_json
 
 from nullwing.config.errors import InputError
-from nullwing.controller.formats.log_channels import LOG_FORMAT, SCHEMAS
+from nullwing.controller.formats.log_channels import LOG_FORMAT, MCAP_MAGIC, SCHEMAS
 from nullwing.controller.formats.log_header import LogHeader
-from nullwing.controller.formats.small_files import MCAP_MAGIC
 
 MAX_RECORD_BYTES = 64_000_000
 LogMessage = dict[str, Any]

@@ -14,6 +14,7 @@ from matplotlib.patheffects import withStroke
 from nullwing.config.errors import InputError
 from nullwing.config.layout import antenna_bounds_m
 from nullwing.config.scenario import Scenario
+from nullwing.controller.formats.results import PICTURE_MARK
 from nullwing.controller.ground.pictures.ground_map import EVE_COLOUR, draw_ground, draw_overview
 from nullwing.controller.ground.pictures.ground_sinr import Square, fence_corners_m
 from nullwing.controller.onboard.leeway import leeway_outlines_m
@@ -95,7 +96,8 @@ def draw_plan(brief: Brief, ideal: Plan, flown: Proposal | None, kind: str) -> b
 
 def picture_of(figure: Figure, kind: str, dpi: int) -> bytes:
     picture = io.BytesIO()
-    figure.savefig(picture, format=kind, dpi=dpi)
+    maker = {"png": "Software", "svg": "Creator", "pdf": "Creator", "eps": "Creator"}.get(kind)
+    figure.savefig(picture, format=kind, dpi=dpi, metadata={maker: PICTURE_MARK} if maker else None)
     return picture.getvalue()
 
 

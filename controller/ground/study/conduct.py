@@ -10,7 +10,7 @@ from pathlib import Path
 from rich import progress
 from rich.console import Console
 
-from nullwing.controller.formats.small_files import replace_file
+from nullwing.controller.formats.results import ResultFolder
 from nullwing.controller.ground.study.figures import figures
 from nullwing.controller.ground.study.results import PointResults, tables
 from nullwing.controller.ground.study.runner import (
@@ -50,6 +50,10 @@ def conduct(
     study: Study, folder: Path, workers: int | None, scheduler: str | None, say: Say
 ) -> None:
     """Computes what `folder` lacks, and writes every table and figure."""
+    results = ResultFolder(folder)
+    if (folder / Store.NAME).exists() and not results.noted("study"):
+        results.adopt()
+    results.note(study=True)
     with closing(Store(folder)) as store:
         cases = study.cases()
         missing = [case for case in cases if case not in store]
@@ -65,8 +69,7 @@ def conduct(
                 for point in experiment.points
             ]
             files = tables(experiment, samples, study.seed) | figures(experiment, samples)
-            for name, content in files.items():
-                replace_file(folder / name, content)
+            results.save(files)
             say(f"Saved {', '.join(files)}")
             histories = [history for sample in samples for history in sample.histories]
             if histories:

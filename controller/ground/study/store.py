@@ -53,9 +53,11 @@ def key_of(case: Case) -> str:
 class Store:
     """A file of JSON lines that only grows. A line that a crash cut short is computed again."""
 
+    NAME = "realisations.jsonl"
+
     def __init__(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        self._path = folder / "realisations.jsonl"
+        self._path = folder / self.NAME
         self._file = self._path.open("a+b")
         try:
             fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Protocol
 
 from nullwing.config.errors import InputError
-from nullwing.controller.formats.small_files import sync_folder
+from nullwing.controller.formats.durable import sync_folder
 
 LOG_FOLDER = Path("logs")
 

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from nullwing.config.scenario import Scenario
-from nullwing.controller.formats.small_files import sync_folder, write_synced
+from nullwing.controller.formats.durable import sync_folder, write_synced
 
 FORMAT = 1
 

@@ -6,8 +6,8 @@ from typing import Literal
 
 from nullwing.config.fields import Table
 from nullwing.config.scenario import Scenario
+from nullwing.controller.formats.durable import sync_folder, write_synced
 from nullwing.controller.formats.restart_state import RestartState
-from nullwing.controller.formats.small_files import sync_folder, write_synced
 
 
 class _Saved(Table):

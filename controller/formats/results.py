@@ -1,0 +1,152 @@
+"""The one rule for saving a result: it replaces nothing but an earlier result of its own kind.
+
+A single file is known by a mark in it. A folder of results lists what nullwing has put there.
+"""
+
+import hashlib
+import json
+import os
+import re
+import shutil
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from nullwing.config.errors import InputError
+
+LARGEST_BYTES = 100_000_000  # of any single result
+PICTURE_MARK = "Drawn by nullwing"
+RIG_HEADER = "# Written by `nullwing sim`. Its links last as long as that command runs.\n"
+
+
+class Kind(NamedTuple):
+    name: str
+    mark: str  # a pattern that each one matches from its start, and no file of the user's
+    flag: str  # that names the file
+
+
+PLAN = Kind(
+    "a plan that nullwing has saved",
+    r'(?!.*"convention")\{(?=.*"upper_bound").*"solve_time_s"',
+    "--out",
+)
+PICTURE = Kind("a picture that nullwing has drawn", f".*{PICTURE_MARK}", "--plot")
+REPORT = Kind("a report", "<!doctype html>.*<title>nullwing( trial)?: ", "--out")
+RIG = Kind("a file that `sim` wrote", re.escape(RIG_HEADER), "--write-config")
+CALIBRATION = Kind("a calibration", '.*"phase_deg"', "calibration.file")
+PARKING = Kind("a record of parked stages", '.*"parked_at_m"', "stages.state_file")
+
+
+def claim(path: Path, kind: Kind, inputs: Iterable[Path | None] = ()) -> None:
+    """Refuses a path at which something would be lost. Call it before long work, too."""
+    with _blamed(path):
+        if not path.is_file():
+            return
+        if any(each is not None and each.exists() and path.samefile(each) for each in inputs):
+            raise InputError(f"{path}: is an input, and would be lost; give {kind.flag} a new name")
+        with path.open("rb") as file:
+            content = file.read(LARGEST_BYTES)
+    if content.strip(b"\0") and not re.match(kind.mark.encode(), content, re.DOTALL):
+        raise InputError(
+            f"{path}: is not {kind.name}, and would be lost; move it, or give {kind.flag} "
+            "a new name"
+        )
+
+
+def save(path: Path, kind: Kind, content: str | bytes) -> None:
+    """A calibration is dear to measure again, so the last one is kept beside it."""
+    claim(path, kind)
+    with _blamed(path):
+        if kind is CALIBRATION and path.is_file():
+            shutil.copy2(path, path.with_name(f"{path.name}.previous"))
+        _write_whole(path, content)
+
+
+def rename_unless_taken(draft: Path, path: Path) -> bool:
+    """A plain rename would replace a file that has appeared in the meantime."""
+    try:
+        path.touch(exist_ok=False)
+    except FileExistsError:
+        return False
+    draft.replace(path)
+    return True
+
+
+class ResultFolder:
+    """Its list only grows, a line before each file, so that a run that is cut short can resume."""
+
+    LIST = ".nullwing"
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._lines: list[dict[str, object]] = []
+        with _blamed(path), suppress(FileNotFoundError):
+            for line in (path / self.LIST).read_bytes().splitlines():
+                with suppress(ValueError):
+                    self._lines.append(dict(json.loads(line)))
+
+    def noted(self, key: str) -> object:
+        """The last that was put in its list under that key, or None."""
+        return next((line[key] for line in reversed(self._lines) if key in line), None)
+
+    def note(self, **line: object) -> None:
+        if line not in self._lines:
+            with _blamed(self.path):
+                self.path.mkdir(parents=True, exist_ok=True)
+                with (self.path / self.LIST).open("a") as file:
+                    file.write(f"\n{json.dumps(line)}")
+            self._lines.append(line)
+
+    def claim(self, names: Iterable[str]) -> None:
+        """One that the user has edited is theirs."""
+        for name in names:
+            if (path := self.path / name).is_file() and _listing(name, path) not in self._lines:
+                raise InputError(
+                    f"{path}: is not as nullwing wrote it here, and would be lost; move it, or "
+                    "give --out another folder"
+                )
+
+    def adopt(self) -> None:
+        """Takes all that is there for earlier results, as in a study from before the list."""
+        for path in filter(Path.is_file, sorted(self.path.glob("*"))):
+            self.note(**_listing(path.name, path))
+
+    def save(self, files: Mapping[str, str | bytes]) -> None:
+        self.claim(files)
+        for name, content in files.items():
+            self.note(file=name, sha256=hashlib.sha256(_as_bytes(content)).hexdigest())
+            with _blamed(self.path / name):
+                _write_whole(self.path / name, content)
+
+
+def _listing(name: str, path: Path) -> dict[str, object]:
+    with _blamed(path), path.open("rb") as file:
+        return {"file": name, "sha256": hashlib.file_digest(file, "sha256").hexdigest()}
+
+
+def _as_bytes(content: str | bytes) -> bytes:
+    return content.encode() if isinstance(content, str) else content
+
+
+def _write_whole(path: Path, content: str | bytes) -> None:
+    """All or nothing, so that a reader never sees half, and a failure loses no earlier file."""
+    if path.exists() and not path.is_file():  # such as /dev/stdout
+        path.write_bytes(_as_bytes(content))
+        return
+    path = path.resolve()  # a link stays a link
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        draft.write_bytes(_as_bytes(content))
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def _blamed(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it ({error.strerror}); give another path") from None

@@ -1,0 +1,168 @@
+"""No command replaces an input, or any other file of the user's."""
+
+import hashlib
+import json
+import shutil
+
+import pytest
+import tomlkit
+
+from benchmarks.audit import LOW
+from nullwing.config.errors import InputError
+from nullwing.controller.cli import fly, log
+from nullwing.controller.cli.planning import plan_and_show
+from nullwing.controller.cli.study import study
+from nullwing.controller.formats import results
+from nullwing.controller.ground.link.saved_file import SavedFile
+from nullwing.drivers.waveform.payload import FileBlock, fingerprint_of
+from tests.controller.ground.logs.written import Written
+from tests.helpers import ROOT, low
+
+SAVED = (ROOT / "tests/formats/plan-1.json").read_text()
+BARE = json.dumps(json.loads(SAVED) | {"convention": "paper"})
+
+
+@pytest.fixture(autouse=True)
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(LOW, "s.toml")
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def refused(folder, act, why="would be lost"):
+    before = contents(folder)
+    with pytest.raises(InputError, match=why):
+        act()
+    return contents(folder) == before
+
+
+def plan(folder, **files):
+    flags = dict.fromkeys(("method", "out", "plot", "warm", "own", "leg"))
+    flags |= {key: folder / name for key, name in files.items()}
+    plan_and_show(folder / "s.toml", seed=0, time_budget=0.05, **flags)
+
+
+@pytest.mark.parametrize(
+    ("flag", "name", "content"),
+    [
+        ("out", "site.geojson", '{"type": "FeatureCollection"}'),
+        ("out", "mine.json", BARE),
+        ("out", "notes", "keep me"),
+        ("plot", "photo.png", "\x89PNG"),
+        ("plot", "site.svg", "<svg>nullwing</svg>"),
+    ],
+)
+def test_plan_keeps_a_file_of_the_users(tmp_path, flag, name, content):
+    (tmp_path / name).write_text(content)
+    assert refused(tmp_path, lambda: plan(tmp_path, **{flag: name}))
+
+
+@pytest.mark.parametrize("used_as", ["own", "warm", "leg", "linked"])
+def test_plan_keeps_one_of_its_own_that_is_an_input(tmp_path, used_as):
+    plan(tmp_path, out="p.json")
+    (tmp_path / "link.json").hardlink_to(tmp_path / "p.json")
+    if used_as == "leg":
+        (tmp_path / "s.toml").write_text(LOW.read_text() + '\n[[leg]]\nplan = "p.json"\n')
+    files = {"leg": {}, "linked": {"warm": "link.json"}}.get(used_as, {used_as: "p.json"})
+    assert refused(tmp_path, lambda: plan(tmp_path, out="p.json", **files), "is an input")
+
+
+@pytest.mark.parametrize("picture", ["p.png", "p.svg", "p.pdf"])
+def test_plan_replaces_its_earlier_results(tmp_path, picture):
+    (tmp_path / "p.json").write_text(SAVED)
+    plan(tmp_path, out="p.json", plot=picture)
+    assert (tmp_path / "p.json").read_text() != SAVED
+    results.save(tmp_path / picture, results.PICTURE, "the next")
+    assert (tmp_path / picture).read_text() == "the next"
+
+
+def test_sim_keeps_its_scenario_even_if_it_wrote_it(tmp_path):
+    (rig := tmp_path / "rig.toml").write_text(results.RIG_HEADER + LOW.read_text())
+    assert refused(tmp_path, lambda: fly.sim(rig, rig), "is an input")
+    assert refused(tmp_path, lambda: fly.sim(tmp_path / "s.toml"))
+
+
+def test_calibrate_keeps_a_file_that_is_no_calibration(tmp_path):
+    links = {name: {"link": "sim"} for name in ("autopilot", "radio", "receivers")}
+    rig = low(calibration={"file": "s.toml"}, stages={"ports": ["sim"] * 4}, **links)
+    tables = rig.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+    (tmp_path / "rig.toml").write_text(tomlkit.dumps(tables))
+    assert refused(tmp_path, lambda: fly.calibrate(tmp_path / "rig.toml"), "is not a calibration")
+
+
+def flight(path, note="first"):
+    path.unlink(missing_ok=True)
+    path.with_suffix(".tlog").unlink(missing_ok=True)
+    written = Written(path, low())
+    written.event(0.0, "note", note)
+    written.read()
+    return path
+
+
+def test_a_report_replaces_only_a_report(tmp_path):
+    flown = flight(tmp_path / "a.mcap")
+    log.report([flown])
+    log.report([flight(flown, "the second flight")])
+    assert "the second flight" in (tmp_path / "a.html").read_text()
+    (tmp_path / "a.html").write_text("<!doctype html><title>My notes</title>")
+    assert refused(tmp_path, lambda: log.report([flown]))
+
+
+def test_an_export_keeps_the_users_files_and_their_edits(tmp_path):
+    flown, folder = flight(tmp_path / "a.mcap"), tmp_path / "data"
+    folder.mkdir()
+    (folder / "survey.csv").write_text("mine")
+    assert refused(tmp_path, lambda: log.export([flown], folder), "survey.csv")
+    (folder / "survey.csv").rename(folder / "mine.csv")
+    for only in (log.Format.MAT, None, log.Format.CSV):
+        log.export([flown], folder, only)
+    assert (folder / "mine.csv").read_text() == "mine" and (folder / "trial.mat").exists()
+    (folder / "events.csv").write_text("edited")
+    assert refused(tmp_path, lambda: log.export([flown], folder), "events.csv")
+
+
+def test_a_folder_holds_one_export(tmp_path):
+    first, second = flight(tmp_path / "a.mcap"), flight(tmp_path / "b.mcap", "second")
+    folder = tmp_path / "a-export"
+    log.export([first])
+    assert refused(tmp_path, lambda: log.export([second], folder), "another export, of a.mcap")
+    assert refused(tmp_path, lambda: log.export([first, second], folder), "another export")
+    flight(first, "flown again under the same name")
+    assert refused(tmp_path, lambda: log.export([first]), "another export")
+
+
+def test_a_log_that_has_grown_is_exported_again(tmp_path):
+    whole = (flown := flight(tmp_path / "a.mcap")).read_bytes()
+    flown.write_bytes(whole[:-100])
+    log.export([flown])
+    flown.write_bytes(whole)
+    log.export([flown])
+    assert "first" in (tmp_path / "a-export/events.csv").read_text()
+
+
+def test_a_study_keeps_the_users_files_and_resumes_one_that_has_no_list(tmp_path):
+    def run():
+        sweep = ["aav.altitude_m=9"]
+        study(None, tmp_path / "s.toml", sweep, None, ["joint"], realisations=1, out=out, workers=1)
+
+    out = tmp_path / "study"
+    run()
+    table = next(out.glob("*.csv"))
+    made = table.read_text()
+    table.write_text("edited")
+    assert refused(tmp_path, run, table.name)
+    (out / results.ResultFolder.LIST).unlink()
+    run()
+    assert table.read_text() == made
+
+
+@pytest.mark.parametrize("appears", ["copy", "copy.part"])
+def test_receive_keeps_a_file_that_appears_while_it_listens(tmp_path, appears):
+    saved = SavedFile(tmp_path / "copy")
+    (tmp_path / appears).write_text("mine")
+    mark = fingerprint_of(hashlib.sha256(b"sent"))
+    assert saved.add(FileBlock(fingerprint=mark, file_bytes=4, offset=0, data=b"sent"))
+    assert (tmp_path / appears).read_text() == "mine" and saved.path.read_text() == "sent"
