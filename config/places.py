@@ -61,7 +61,8 @@ def refuse_dropped(uses: list[ShapeUse]) -> None:
                 raise BadKeyError(
                     key,
                     f"{use.shape} in {use.file} is marked as {_WORDS[role]!r}, and would be "
-                    f'ignored; name that map here too, or begin the shape\'s name with "Note"',
+                    "ignored; name that map here too (for `init`, as --map), or begin the shape's "
+                    'name with "Note"',
                 )
 
 

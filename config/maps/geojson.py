@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from nullwing.config.fields import as_number
 from nullwing.config.maps.shapes import (
     DrawnShape,
     LatLon,
     closed_line,
+    described,
+    radius_of,
     ring,
     role_of,
     vertex,
@@ -60,22 +61,19 @@ def _shapes(node: Any, layer: tuple[str, ...]) -> Iterator[DrawnShape]:
     given = node.get("properties") if kind == "feature" else None
     properties = {key.lower(): v for key, v in given.items()} if isinstance(given, dict) else {}
     names = [str(properties[key]) for key in ("role", "name", "title") if properties.get(key)]
-    name, radius = (names or [""])[-1], properties.get("radius_m") or properties.get("radius")
+    name = (names or [""])[-1]
+    stated = (
+        *(given.items() if isinstance(given, dict) else ()),
+        *described(str(properties.get("description"))),
+    )
     tags = [key if value is True else str(value) for key, value in properties.items()]
     tags += ["exclusion"] * (properties.get("inclusion") in (False, "false"))
     context = *layer, *(tag for tag in tags if len(tag) <= 24)
     try:
         geometry = node.get("geometry") if kind == "feature" else node
         for rings in without_label([*(_parts(geometry) if geometry else ())]) or [()] * bool(name):
-            radius_m = as_number(radius) if radius else None
             yield DrawnShape(
-                name,
-                role_of(*names),
-                rings,
-                radius_m,
-                context,
-                tuple(tags),
-                tuple(properties.items()),
+                name, role_of(*names), rings, radius_of(stated), context, tuple(tags), stated
             )
     except ValueError as error:
         raise ValueError(f"{name!r:.40}: {error}" if name else str(error)) from None

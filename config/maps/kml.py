@@ -10,11 +10,12 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
-from nullwing.config.fields import as_number
 from nullwing.config.maps.shapes import (
     DrawnShape,
     LatLon,
     closed_line,
+    described,
+    radius_of,
     ring,
     role_in_folders,
     vertex,
@@ -23,7 +24,6 @@ from nullwing.config.maps.shapes import (
 from nullwing.config.text import MAX_FILE_BYTES
 
 MAX_MEMBERS = 1000
-_STATED = re.compile(r"\b(antennas|\w{1,20}_(?:m|db[iwm]?|exponent)) *[:=] *([-+.,\d]*\d)")
 
 
 def unpack(archive: bytes) -> bytes:
@@ -55,25 +55,29 @@ def kml_shapes(text: str) -> Iterator[DrawnShape]:
         raise ValueError("declares a DOCTYPE or XML entities; KML needs none: remove it") from None
     except ParseError as error:
         raise ValueError(f"not valid KML ({error}); save it again") from None
-    return _placemarks(root, (), ())
+    return _placemarks(root, (), (), [])
 
 
 def _placemarks(
-    element: Element, folders: tuple[str, ...], context: tuple[str, ...]
+    element: Element,
+    folders: tuple[str, ...],
+    context: tuple[str, ...],
+    inherited: list[tuple[str, str]],
 ) -> Iterator[DrawnShape]:
-    """A placemark whose own name gives no role takes its folder's."""
+    """A placemark whose own name gives no role takes its folder's, as it does properties."""
     name = next(((e.text or "").strip() for e in element if _tag(e) == "name"), "")
     if _tag(element) == "networklink":
         raise ValueError(f"{name!r:.40} links to another file; save its shapes in this one")
     if _tag(element) != "placemark":
         folders = (name, *folders) if _tag(element) == "folder" else folders
+        inherited = [*inherited, *_properties(element)] if _tag(element) == "folder" else inherited
         for child in element:
-            yield from _placemarks(child, folders, (name, *context))
+            yield from _placemarks(child, folders, (name, *context), inherited)
         return
     try:
-        parts, properties = list(_parts(element)) or [()] * bool(name), dict(_properties(element))
-        radius = properties.get("radius_m") or properties.get("radius")
-        radius_m = as_number(radius) if radius else None
+        parts, own = list(_parts(element)) or [()] * bool(name), list(_properties(element))
+        properties = (*(pair for pair in inherited if pair[0] not in dict(own)), *own)
+        radius_m = radius_of(properties)
     except ValueError as error:
         raise ValueError(f"{name!r:.40}: {error}") from None
     told = (e for e in element if _tag(e) in ("description", "extendeddata"))
@@ -86,21 +90,20 @@ def _placemarks(
             radius_m,
             context,
             remarks,
-            (*properties.items(),),
+            properties,
         )
         for rings in without_label(parts)
     )
 
 
-def _properties(placemark: Element) -> Iterator[tuple[str, str]]:
-    """Google Earth offers no fields, so "height_m = 12" in a description counts as one."""
-    for field in placemark.iter():
-        if _tag(field) == "description":
-            text = " ".join(field.itertext()).lower()
-            yield from _STATED.findall(text)
-        elif key := field.get("name", "").strip().lower():
-            value = next((e for e in field if _tag(e) == "value"), field)
-            yield key, "".join(value.itertext()).strip()
+def _properties(element: Element) -> Iterator[tuple[str, str]]:
+    for child in element:
+        if _tag(child) == "description":
+            yield from described(" ".join(child.itertext()))
+        for field in child.iter() if _tag(child) == "extendeddata" else ():
+            if key := field.get("name", "").strip():
+                value = next((e for e in field if _tag(e) == "value"), field)
+                yield key, "".join(value.itertext()).strip()
 
 
 def _parts(element: Element) -> Iterator[tuple[tuple[LatLon, ...], ...]]:

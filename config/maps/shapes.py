@@ -1,6 +1,8 @@
 """What any map file comes down to, and what a shape's name says it is for."""
 
+import html
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
@@ -37,6 +39,10 @@ _WARNS = (
     r"|sperr|verbo[td]|禁"
 )
 _BOTH = r"(?:fences?|keep ?in) (?:and|with) |(?:and|with) (?:geo ?)?(?:fence|keep ?in)"
+# A unit stays with its number, which is then refused as none.
+_STATED = re.compile(
+    r"\b(\w{1,30}) ?[:=] ?([-+~]?\.?\d(?:[.,]?\w|(?<=e)[-+])*(?: (?i:ft|feet|[ck]m|db[im])\b)?)"
+)
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,7 @@ class DrawnShape:
     radius_m: float | None = None
     context: tuple[str, ...] = ()  # the names of its folders, layer and file, and its properties
     remarks: tuple[str, ...] = ()  # descriptions, which may well speak of another area
-    properties: tuple[tuple[str, object], ...] = ()  # by their names in lower case
+    properties: tuple[tuple[str, object], ...] = ()  # with those that its description states
     number: int = 0  # in its file, from 1
 
     @property
@@ -106,6 +112,22 @@ def role_in_folders(name: str, folders: Sequence[str]) -> Role | None:
             continue
         return None if role is Role.EVE and own not in (None, Role.EVE, Role.NOTE) else own or role
     return own
+
+
+def described(description: str) -> list[tuple[str, str]]:
+    """Google Earth offers no fields, so "height_m = 12" in a description or its table is one."""
+    text = re.sub(r"(?i)</t[dh]>\s*<td\b[^<>]*>", "=", description)
+    text = html.unescape(re.sub("<[^<>]*>", " ", text))
+    text = " ".join(unicodedata.normalize("NFKC", text).replace("−", "-").split())
+    return _STATED.findall(text)
+
+
+def radius_of(properties: Sequence[tuple[str, object]]) -> float | None:
+    """In metres, if it has one."""
+    given = (value for key, value in properties if key.lower() in ("radius_m", "radius") and value)
+    if len(radii_m := set(map(as_number, given))) > 1:
+        raise ValueError("it has two different radii; remove one")
+    return max(radii_m, default=None)
 
 
 def _mentions(pattern: str, name: str) -> bool:

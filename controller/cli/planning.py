@@ -18,6 +18,7 @@ from nullwing.controller.ground.expected_flight import expected_flight
 from nullwing.controller.ground.plan_summary import Line, flight_lines, ideal_lines
 from nullwing.controller.ground.timed_plan import kernels_for, timed_plan
 from nullwing.controller.ground.trial_options import with_plans
+from nullwing.controller.onboard.users_planner import UsersPlanner
 from nullwing.controller.trial.plans.itinerary import Brief, LegName, briefs_of, visits_of
 from nullwing.controller.trial.plans.proposal import Proposal
 from nullwing.controller.trial.plans.timetable import PlannedLegs, timetable
@@ -72,6 +73,8 @@ def plan_and_show(
         except NoPlanError as error:
             fail(f"No secure plan: {brief.titled(str(error))}.")
         if out is not None:
+            if isinstance(brief.source, UsersPlanner):
+                results.claim(out, results.PLAN, map(Path, brief.source.read))
             results.save(out, results.PLAN, json.dumps(ideal.to_json(), indent=1) + "\n")
         typer.echo(brief.titled(f"Planned in {ideal.solve_time_s:.2f} s."))
         _show(ideal_lines(brief.scenario, ideal))

@@ -5,6 +5,7 @@ import io
 import json
 import math
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -28,7 +29,7 @@ def read_keys(path: Path) -> dict[str, Any]:
         return _mat_keys(path, raw)
     text = read_text(path)
     try:
-        keys = json.loads(text)
+        keys = json.loads(text, object_pairs_hook=partial(_each_once, path))
     except (ValueError, RecursionError) as error:
         at = getattr(error, "pos", 0)
         comma = has_decimal_comma(text[max(at - 20, 0) : at + 20])
@@ -65,6 +66,14 @@ def bare_plan(keys: Mapping[str, Any], source: object) -> BarePlan:
         raise InputError(f"{source}: {error}") from None
 
 
+def _each_once(path: Path, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found = dict(pairs)
+    for key, value in pairs:
+        if key in NEEDED + OPTIONAL and value is not found[key] and value != found[key]:
+            raise InputError(f"{path}: {key}: is given twice; remove one")
+    return found
+
+
 def _mat_keys(path: Path, raw: bytes) -> dict[str, Any]:
     """Its variables, or else the fields of the one struct that has a waypoint."""
     from scipy.io.matlab import MatlabOpaque, loadmat, varmats_from_mat
@@ -84,7 +93,7 @@ def _mat_keys(path: Path, raw: bytes) -> dict[str, Any]:
         ) from None
     structs = [each for each in found.values() if isinstance(each, dict) and NEEDED[0] in each]
     if NEEDED[0] not in found and len(structs) == 1:
-        found = {key: found[key] for key in OPTIONAL if key in found} | structs[0]
+        found = {key: value for key, value in found.items() if key != "format"} | structs[0]
     for key in NEEDED + OPTIONAL:
         if isinstance(found.get(key), MatlabOpaque):
             raise InputError(
@@ -100,10 +109,13 @@ def _opaque_name(variable: Any) -> str:
 
 def _refuse_misspelt(keys: Mapping[str, Any]) -> None:
     """A key that may be left out would else be lost without a word."""
-    for key in (key for key in ("heading_deg", "convention") if key not in keys):
-        for given in map(str, keys):
-            if difflib.get_close_matches(given[:40].lower(), [key], cutoff=0.75):
-                raise BadKeyError(given, f"is not read; did you mean {key}? If not, remove it")
+    for given, value in keys.items():
+        name, is_text = str(given)[:40].lower(), isinstance(value, str)
+        meant = "convention" if is_text else "heading_deg"
+        alike = difflib.get_close_matches(name, [meant], cutoff=0.75) and name[0] == meant[0]
+        alike = alike or (not is_text and name in ("yaw", "yaw_deg", "yaw_rad"))
+        if alike and meant not in keys and (is_text or np.isscalar(value)):
+            raise BadKeyError(given, f"is not read; did you mean {meant}? If not, remove it")
 
 
 def _numbers(keys: Mapping[str, Any], key: str) -> np.ndarray:

@@ -28,10 +28,10 @@ class Kind(NamedTuple):
 
 PLAN = Kind(
     "a plan that nullwing has saved",
-    r'(?!.*"convention")\{(?=.*"upper_bound").*"solve_time_s"',
+    r'(?!.*"convention")\{\s*"format": 1,(?=.*"upper_bound").*"solve_time_s"',
     "--out",
 )
-PICTURE = Kind("a picture that nullwing has drawn", f".*{PICTURE_MARK}", "--plot")
+PICTURE = Kind("a PNG, SVG or PDF that nullwing has drawn", f".*{PICTURE_MARK}", "--plot")
 REPORT = Kind("a report", "<!doctype html>.*<title>nullwing( trial)?: ", "--out")
 RIG = Kind("a file that `sim` wrote", re.escape(RIG_HEADER), "--write-config")
 CALIBRATION = Kind("a calibration", '.*"phase_deg"', "calibration.file")
@@ -91,7 +91,7 @@ class ResultFolder:
         return next((line[key] for line in reversed(self._lines) if key in line), None)
 
     def note(self, **line: object) -> None:
-        if line not in self._lines:
+        if line not in self._lines[-1:]:
             with _blamed(self.path):
                 self.path.mkdir(parents=True, exist_ok=True)
                 with (self.path / self.LIST).open("a") as file:
@@ -99,18 +99,30 @@ class ResultFolder:
             self._lines.append(line)
 
     def claim(self, names: Iterable[str]) -> None:
-        """One that the user has edited is theirs."""
-        for name in names:
-            if (path := self.path / name).is_file() and _listing(name, path) not in self._lines:
-                raise InputError(
-                    f"{path}: is not as nullwing wrote it here, and would be lost; move it, or "
-                    "give --out another folder"
-                )
+        for name in filter(self._is_foreign, names):
+            raise InputError(
+                f"{self.path / name}: is not as nullwing wrote it here, and would be lost; move "
+                "it, or give --out another folder"
+            )
 
-    def adopt(self) -> None:
-        """Takes all that is there for earlier results, as in a study from before the list."""
-        for path in filter(Path.is_file, sorted(self.path.glob("*"))):
-            self.note(**_listing(path.name, path))
+    @property
+    def holds_results(self) -> bool:
+        """Whether any file of its list is still there."""
+        return any(
+            (self.path / str(line["file"])).exists() for line in self._lines if "file" in line
+        )
+
+    def set_aside(self, names: Iterable[str]) -> Iterator[Path]:
+        """Renames those that may be the user's, and gives their new paths."""
+        for name in filter(self._is_foreign, names):
+            kept = self.path / name
+            while os.path.lexists(kept):
+                kept = kept.with_name(f"{kept.name}.previous")
+            yield (self.path / name).rename(kept)
+
+    def _is_foreign(self, name: str) -> bool:
+        """One that the user has edited is theirs."""
+        return (self.path / name).is_file() and _listing(name, self.path / name) not in self._lines
 
     def save(self, files: Mapping[str, str | bytes]) -> None:
         self.claim(files)

@@ -8,24 +8,48 @@ import math
 import os
 import signal
 import sys
+import sysconfig
 import threading
 import traceback
 from collections.abc import Mapping
+from contextlib import suppress
 from importlib.machinery import SourceFileLoader
-from importlib.util import module_from_spec, spec_from_loader
+from importlib.util import module_from_spec, source_from_cache, spec_from_loader
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+_INSTALLED = [f"{sysconfig.get_path(name)}/" for name in ("stdlib", "purelib", "platlib")]
 
 
 class _UnsoundError(Exception):
     """The file ran, but is not what a planner must be."""
 
 
+def _note_files(folder: Path) -> None:
+    """Lists each file of the user's that it or a forked child opens, and whether to write."""
+    notes = os.open(folder / "opened", os.O_WRONLY | os.O_CREAT | os.O_APPEND)
+    not_theirs = (*_INSTALLED, f"{folder}/", "/dev/", "/proc/", "/sys/")
+
+    def note(event: str, arguments: tuple[Any, ...]) -> None:
+        if event not in ("open", "import"):  # only a compiled module is imported without opening
+            return
+        given = arguments[event == "import"]
+        if isinstance(given, str | bytes | os.PathLike):
+            path = str(Path(os.fsdecode(given)).absolute())
+            with suppress(ValueError):
+                path = source_from_cache(path)
+            writing = event == "open" and bool(arguments[2] & (os.O_WRONLY | os.O_RDWR))
+            if not path.startswith(not_theirs):
+                os.write(notes, f"{json.dumps([path, writing])}\n".encode())
+
+    sys.addaudithook(note)
+
+
 def _imported(path: Path) -> object:
     """Under its own name where that is free, by which `multiprocessing` finds its functions."""
-    name = "planner" if path.stem in sys.modules else path.stem
+    name = "planner" if path.stem in sys.modules else path.stem.replace(".", "_")
     loader = SourceFileLoader(name, str(path))
     spec = spec_from_loader(name, loader)
     assert spec is not None
@@ -38,6 +62,7 @@ def _call(path: Path, folder: Path) -> None:
     request = json.loads((folder / "request.json").read_text())
     sys.path.insert(0, str(path.parent))  # for its own modules
     sys.argv = [str(path)]
+    _note_files(folder)
     plan = getattr(_imported(path), "plan", None)
     if not callable(plan):
         raise _UnsoundError("plan: missing; define plan(scenario, seed)")

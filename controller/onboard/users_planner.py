@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +16,7 @@ from nullwing.config.errors import InputError
 from nullwing.config.load import WITHOUT_LEGS
 from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.bare_plan import NEEDED, OPTIONAL, bare_plan
-from nullwing.controller.onboard.planner_files import digest_of
+from nullwing.controller.onboard.planner_files import digest_of_code, digest_of_file
 from nullwing.solver.model.plan import BarePlan, Method, NoPlanError
 from nullwing.solver.planning.limits import Limits
 
@@ -28,6 +28,8 @@ _OURS = [method for method in Method if method is not Method.OWN]
 class UsersPlanner:
     path: Path  # absolute
     digest: str
+    # Each file of the user's that it has been seen to read, with its digest.
+    read: dict[str, str | None] = field(default_factory=dict, compare=False)
 
     def __str__(self) -> str:
         return self.path.name
@@ -53,7 +55,11 @@ class UsersPlanner:
                 finally:
                     with suppress(ProcessLookupError):  # with any processes that it has started
                         os.killpg(host.pid, signal.SIGKILL)
-            return self._answer(folder, status)
+            found = self._answer(folder, status)
+            opened = [json.loads(line) for line in (folder / "opened").read_text().splitlines()]
+        written = {path for path, writing in opened if writing}  # its own notes, or its cache
+        self.read.update({path: digest_of_file(path) for path in dict(opened).keys() - written})
+        return found
 
     def _answer(self, folder: Path, status: int) -> BarePlan:
         if (error := folder / "error.txt").exists():
@@ -74,7 +80,7 @@ def method_of(name: object) -> Method | UsersPlanner:
         return Method(str(name).lower())
     if not isinstance(name, str | Path) or Path(name).suffix.lower() != ".py":
         raise InputError(f"method: give {', '.join(_OURS)} or a Python file (found {name!r})")
-    return UsersPlanner(Path(name).absolute(), digest_of(Path(name)))
+    return UsersPlanner(Path(name).absolute(), digest_of_code(Path(name)))
 
 
 def _plain(scenario: Scenario) -> dict[str, object]:

@@ -71,12 +71,17 @@ def as_description(name, properties):
     return in_kml(name, f"<description>On the roof: {said}.</description>")
 
 
-each_way = pytest.mark.parametrize("make", [as_geojson, as_fields, as_description])
+def as_html_table(name, properties):
+    rows = (f"<tr><td><b>{k}</b></td> <td>&nbsp;{v}</td></tr>" for k, v in properties.items())
+    return as_geojson(name, {"description": "".join(rows).replace("-", "−")})
+
+
+each_way = pytest.mark.parametrize("make", [as_geojson, as_fields, as_description, as_html_table])
 
 
 @each_way
 def test_an_eves_properties_are_hers_alone(tmp_path, make):
-    stated = {"Height_m": "12.5", "antennas": 2.0, "gain_db": 10, "side_m": 8, "noise_dbw": -110}
+    stated = {"Height_m": "12.5", "antennas": 2.0, "gain_db": "1e1", "side_m": 8, "noise_dbw": -110}
     hers, other = loaded(tmp_path, DRAWN, make("Eve", stated | {"colour": 3})).eve
     assert (hers.height_m, hers.antennas, hers.gain_db, hers.noise_dbw) == (12.5, 2, 10, -110)
     assert (hers.side_m, hers.radius_m) == (8, None)
@@ -88,8 +93,24 @@ def test_so_are_bobs(tmp_path, make):
     assert loaded(tmp_path, DRAWN, make("Bob", {"height_m": 4})).bob.height_m == 4
 
 
-def test_an_empty_field_of_a_gis_layer_states_nothing(tmp_path):
-    empty = as_geojson("Eve", {"height_m": None, "gain_db": "", "gain_dbi": None})
+def test_a_folders_description_speaks_for_what_is_in_it(tmp_path):
+    text = as_fields("Eve", {"height_m": 7}).replace("</Document>", "</Folder></Document>")
+    folder = "</Placemark><Folder><description>height_m:\u00a03</description>"
+    eves = loaded(tmp_path, DRAWN, text.replace("</Placemark>", folder, 1)).eve
+    assert [eve.height_m for eve in eves] == [7, 3]
+
+
+def test_a_gis_layers_defaults_and_styles_state_nothing(tmp_path):
+    empty = as_geojson(
+        "Eve",
+        {
+            "height_m": None,
+            "gain_db": "",
+            "gain_dbi": 0,
+            "marker-radius": 6,
+            "ellipsoidal_height": 452,
+        },
+    )
     assert loaded(tmp_path, DRAWN, empty) == loaded(tmp_path, DRAWN, as_geojson("Eve", {}))
 
 
@@ -99,6 +120,10 @@ def test_an_empty_field_of_a_gis_layer_states_nothing(tmp_path):
     [
         ("Eve", {"gain_dbi": 10}, "'gain_dbi' is not read; call it one of .*gain_db"),
         ("Eve", {"height_agl_m": 10}, "'height_agl_m' is not read"),
+        ("Eve", {"heigth_m": 10}, "'heigth_m' is not read"),
+        ("Eve", {"rxGain": "12 dB"}, "'rxGain' is not read"),
+        ("Eve", {"height_m": "9 ft"}, "height_m: should be a valid number"),
+        ("Eve", {"height_m": 3, "HEIGHT_M": 1}, "HEIGHT_M has two different values"),
         ("Eve", {"antennas": 0}, "antennas: should be greater"),
         ("Eve", {"height_m": "1,5"}, "height_m: .*decimal comma"),
         ("Eve", {"side_m": 4, "radius_m": 2}, "side_m is for a point with no radius"),

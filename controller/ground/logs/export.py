@@ -30,7 +30,7 @@ def export_folder(path: Path, logs: Mapping[str, Path], names: Iterable[str]) ->
     It may already hold an export of some of the same logs, but of no other.
     """
     folder = ResultFolder(path)
-    earlier = folder.noted("logs")
+    earlier = folder.holds_results and folder.noted("logs")
     for place, (name, size, digest) in earlier.items() if isinstance(earlier, dict) else ():
         if place not in logs or _digest(logs[place], size) != digest:
             raise InputError(

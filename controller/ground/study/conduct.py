@@ -51,9 +51,8 @@ def conduct(
 ) -> None:
     """Computes what `folder` lacks, and writes every table and figure."""
     results = ResultFolder(folder)
-    if (folder / Store.NAME).exists() and not results.noted("study"):
-        results.adopt()
-    results.note(study=True)
+    if results.noted("listed") is None:  # a study of an earlier release has no list of its files
+        results.note(listed=not (folder / Store.NAME).exists())
     with closing(Store(folder)) as store:
         cases = study.cases()
         missing = [case for case in cases if case not in store]
@@ -69,6 +68,8 @@ def conduct(
                 for point in experiment.points
             ]
             files = tables(experiment, samples, study.seed) | figures(experiment, samples)
+            for kept in () if results.noted("listed") else results.set_aside(files):
+                say(f"Kept what was there as {kept.name}")
             results.save(files)
             say(f"Saved {', '.join(files)}")
             histories = [history for sample in samples for history in sample.histories]

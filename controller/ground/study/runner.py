@@ -15,6 +15,7 @@ from nullwing.config.errors import InputError
 from nullwing.config.kernels import load_kernels
 from nullwing.controller.ground.study.store import Record, key_of
 from nullwing.controller.ground.timed_plan import kernels_for
+from nullwing.controller.onboard.users_planner import UsersPlanner
 from nullwing.controller.onboard.workers import ignore_stop_signals, one_thread
 from nullwing.solver.model.plan import Method, NoPlanError
 from nullwing.solver.study.realisation import Case, realise
@@ -42,7 +43,8 @@ def compute(case: Case, key: str) -> Record:
         result = realise(case)
     except NoPlanError as error:
         raise StudyError(str(error)) from None
-    return Record(key, _cpu_s() - start_s, result)
+    read = case.method.read if isinstance(case.method, UsersPlanner) else {}
+    return Record(key, _cpu_s() - start_s, result, read=dict(read))
 
 
 def _cpu_s() -> float:

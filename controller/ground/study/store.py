@@ -3,7 +3,8 @@
 import contextlib
 import fcntl
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Literal
@@ -12,6 +13,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from nullwing.config.errors import InputError
 from nullwing.config.sim import SimErrors
+from nullwing.controller.onboard.planner_files import digest_of_file
 from nullwing.solver.model.plan import Method
 from nullwing.solver.study.realisation import Case, Result
 
@@ -24,6 +26,7 @@ class Record:
     cpu_s: float
     result: Result
     format: Literal[1] = 1
+    read: dict[str, str | None] = field(default_factory=dict)  # as a `UsersPlanner` has it
 
 
 _RECORDS = TypeAdapter(Record)
@@ -51,7 +54,9 @@ def key_of(case: Case) -> str:
 
 
 class Store:
-    """A file of JSON lines that only grows. A line that a crash cut short is computed again."""
+    """A file of JSON lines that only grows. A line is computed again if a crash has cut it short,
+    or a file that the user's planner read for it has changed.
+    """
 
     NAME = "realisations.jsonl"
 
@@ -66,10 +71,12 @@ class Store:
             raise InputError(f"{folder}: another study is using it; give another --out") from None
         self._offsets: dict[str, int] = {}  # a large study's results would not fit in memory
         self._file.seek(0)
-        offset, line = 0, b"\n"
+        offset, line, digest_now = 0, b"\n", cache(digest_of_file)
         for line in self._file:
             with contextlib.suppress(ValidationError):
-                self._offsets[_RECORDS.validate_json(line).key] = offset
+                record = _RECORDS.validate_json(line)
+                if all(digest_now(path) == digest for path, digest in record.read.items()):
+                    self._offsets[record.key] = offset
             offset += len(line)
         if not line.endswith(b"\n"):
             self._file.write(b"\n")

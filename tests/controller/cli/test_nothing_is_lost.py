@@ -51,6 +51,7 @@ def plan(folder, **files):
         ("out", "site.geojson", '{"type": "FeatureCollection"}'),
         ("out", "mine.json", BARE),
         ("out", "notes", "keep me"),
+        ("out", "week.json", json.dumps({"monday": json.loads(SAVED)})),
         ("plot", "photo.png", "\x89PNG"),
         ("plot", "site.svg", "<svg>nullwing</svg>"),
     ],
@@ -132,6 +133,10 @@ def test_a_folder_holds_one_export(tmp_path):
     assert refused(tmp_path, lambda: log.export([first, second], folder), "another export")
     flight(first, "flown again under the same name")
     assert refused(tmp_path, lambda: log.export([first]), "another export")
+    for path in folder.glob("[a-z]*"):
+        path.unlink()
+    log.export([first])
+    assert "flown again" in (folder / "events.csv").read_text()
 
 
 def test_a_log_that_has_grown_is_exported_again(tmp_path):
@@ -157,6 +162,7 @@ def test_a_study_keeps_the_users_files_and_resumes_one_that_has_no_list(tmp_path
     (out / results.ResultFolder.LIST).unlink()
     run()
     assert table.read_text() == made
+    assert (out / f"{table.name}.previous").read_text() == "edited"
 
 
 @pytest.mark.parametrize("appears", ["copy", "copy.part"])

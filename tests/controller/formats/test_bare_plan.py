@@ -153,11 +153,23 @@ def test_a_convention_beside_the_struct_counts(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "key", ["Convention", "conventions", "heading", "heading_rad", "headingDeg"]
+    "key", ["Convention", "conventions", "heading", "heading_rad", "headingDeg", "yaw_deg"]
 )
 def test_a_misspelt_optional_key_is_not_dropped(key):
     with pytest.raises(InputError, match=f"{key}: is not read; did you mean"):
-        bare_plan(KEYS | {key: 90}, "plan")
+        bare_plan(KEYS | {key: "paper" if "onv" in key else 90}, "plan")
+
+
+def test_the_rest_of_a_workspace_is_no_misspelling():
+    others = {"conversion": 3.0, "reading_db": 1.0, "headings": np.eye(2), "note": "paper"}
+    assert bare_plan(KEYS | others, "plan").heading_deg is None
+
+
+def test_a_key_that_is_given_twice_is_refused(tmp_path):
+    text = json.dumps(KEYS | {"heading_deg": 0}).replace("{", '{"heading_deg": 90, ')
+    (tmp_path / "plan.json").write_text(text)
+    with pytest.raises(InputError, match="heading_deg: is given twice"):
+        api.load_plan(tmp_path / "plan.json")
 
 
 @pytest.mark.parametrize("papers_signs", [False, True])

@@ -2,6 +2,7 @@ import csv
 import os
 import select
 import time
+from pathlib import Path
 
 import pytest
 
@@ -94,27 +95,40 @@ def test_a_trial_whose_planner_fails_stays_on_the_ground_and_a_replay_runs_no_co
     assert (tmp_path / "ran").read_text() == "x"
 
 
+GOOD = (
+    "return dict(waypoint_m=[0, 0, 9], antenna_positions_m=[0], signal_weights=1, noise_weights=[])"
+)
+
+
 @pytest.mark.parametrize(
     ("code", "helper"),
     [
-        ("from kit.deep import g", "kit/deep.py"),
-        ("from kit import deep", "kit/deep.py"),
-        ("import kit.first", "kit/second.py"),
-        ("import importlib\nimportlib.import_module('kit.deep')", "kit/deep.py"),
-        ("import sys\nsys.path.append('kit')\nimport deep", "kit/deep.py"),
-        ("import numpy\nnumpy.loadtxt('gains.txt')", "gains.txt"),
-        ("from pathlib import Path\nPath(__file__).parent / 'kit' / 'table.csv'", "kit/table.csv"),
+        ("from kit import deep", "mine/kit/deep.py"),
+        ("__import__('kit.' + 'deep')", "mine/kit/deep.py"),
+        ("sys.path.append(os.path.dirname(__file__) + '/../lib'); import deep", "lib/deep.py"),
+        ("import numpy; numpy.loadtxt(__file__ + '.txt')", "mine/p.py.txt"),
     ],
 )
-def test_its_digest_follows_a_helper_or_a_table_however_it_is_reached(tmp_path, code, helper):
-    (tmp_path / "kit").mkdir()
-    (tmp_path / "kit/first.py").write_text("from . import second")
-    (tmp_path / "mine.py").write_text(code)
-    digests = []
-    for name, text in ((helper, "1"), (helper, "2"), ("kit/unused.py", "def broken(")):
-        (tmp_path / name).write_text(text)
-        digests.append(method_of(tmp_path / "mine.py").digest)
-    assert digests[0] != digests[1] == digests[2]
+def test_it_is_known_what_it_has_read_however_that_was_reached(tmp_path, code, helper):
+    for folder in ("mine/kit", "lib"):
+        (tmp_path / folder).mkdir(parents=True)
+    (tmp_path / helper).write_text("1")
+    notes = "open(__file__ + '.log', 'a').write('x'); open(__file__ + '.log').read()"
+    (tmp_path / "mine/p.py").write_text(f"{HEAD}{code}; {notes}; {GOOD}")
+    (planner := method_of(tmp_path / "mine/p.py"))(low(), 0)
+    read = {Path(path).resolve() for path in planner.read}
+    assert read == {tmp_path / helper, tmp_path / "mine/p.py"}
+
+
+def test_a_study_computes_again_once_a_helper_has_changed(tmp_path):
+    (tmp_path / "lib").mkdir()
+    (tmp_path / "mine.py").write_text("import sys\nsys.path.append('lib')\nfrom core import plan")
+    words = "study", "--sweep", "aav.altitude_m=100", "--realisations", 1, "--method", "mine.py"
+    kept = []
+    for remark in ("", "", "# changed"):
+        (tmp_path / "lib/core.py").write_text(EXAMPLE.read_text() + remark)
+        kept.append("of which 1 are in" in command(*words, "--workers", 1, cwd=tmp_path).stdout)
+    assert kept == [False, True, False]
 
 
 POOLED = """

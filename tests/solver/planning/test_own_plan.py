@@ -120,7 +120,7 @@ def test_and_a_bit_better_than_a_poor_plan(other, hinted, monkeypatch):
 
 def test_a_hint_takes_the_usual_advices_place_in_a_refusal(monkeypatch):
     monkeypatch.setattr(module, "certify", lambda *_: SimpleNamespace(secrecy_rate=9))
-    with pytest.raises(NoPlanError, match="as much as Bob: read in another way.*conjugates"):
+    with pytest.raises(NoPlanError, match=r"as much as Bob: read in another way.*conjugates"):
         admitted(weights=WHOLE.weights[::-1])
 
 
