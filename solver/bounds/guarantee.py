@@ -70,11 +70,10 @@ class Guarantor:
             self._channel.array, seen, self._radii_m, antennas_m + known.slips_m, excited
         )
         nearest = seen._replace(distances_m=seen.distances_m - self._radii_m)
-        reflected, beamed = known.reflected(self._channel, pose, antennas_m, seen, self._surprisal)
-        least_gains, strays = known.ray_and_stray(seen, rows, reflected)
+        unknowns = known.unknowns(self._channel, pose, antennas_m, seen, rows, self._surprisal)
         sinrs, worst = _sinrs(
             *(fields, weights, streams, cells.amplitude, cells.change),
-            *(nearest.noise_w() / known.gains[rows], seen.masked, least_gains, strays, beamed),
+            *(nearest.noise_w() / known.gains[rows], seen.masked, *unknowns),
             *(rows, known.covariance, known.accuracy.distortion, self._surprisal),
         )
         return [

@@ -7,10 +7,11 @@ import numpy as np
 
 from nullwing.config.arrays import Complexes, Floats
 from nullwing.config.surroundings import Wall
-from nullwing.solver.model.accuracy import Accuracy
+from nullwing.solver.model.accuracy import Accuracy, closeness
 from nullwing.solver.model.channel import LineOfSight, Sight, with_bob_at
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.priors import (
+    FOCUS,
     OTHER_RAY_DB,
     OTHER_RAY_EXPONENT,
     SINGLE_RAY,
@@ -69,6 +70,26 @@ class Knowledge(NamedTuple):
         if bob_first:
             fields[0] *= self.bob_factors
         return seen, fields
+
+    def unknowns(
+        self,
+        channel: LineOfSight,
+        pose: Pose,
+        antennas_m: Floats,
+        seen: Sight,
+        rows: np.ndarray,
+        surprisal: float,
+    ) -> tuple[Floats, Floats, Floats]:
+        """Each site's least direct ray, its stray field, and what that adds to the signal alone.
+
+        Close antennas make a wide beam, which lights the airframe with the signal and little of the
+        noise. That tells where the direct ray has faded, and the stray field is all that masks her.
+        """
+        reflected, beamed = self.reflected(channel, pose, antennas_m, seen, surprisal)
+        direct, stray = self.ray_and_stray(seen, rows, reflected)
+        close = closeness(antennas_m / channel.array.wavelength_m).sum() / len(antennas_m)
+        faded = (stray / (stray + direct)) ** OTHER_RAY_EXPONENT
+        return direct, stray, beamed + FOCUS * close * faded * stray
 
     def reflected(
         self, channel: LineOfSight, pose: Pose, antennas_m: Floats, seen: Sight, surprisal: float

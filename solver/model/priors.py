@@ -52,6 +52,7 @@ COUPLING_DB = -23.0  # between dipoles under a plate, a wavelength apart, by ind
 IRREGULAR_COUPLING = 0.1  # of its power, that no smooth function of the step explains. Chosen
 SCATTER_DB = -22.0  # off the airframe. Chosen: we know of no measurement of it
 SURVEYED_SHARE = 0.5  # of that, the least to expect in a direction that a survey has found clean
+FOCUS = 0.12  # of it, the signal gains so much more than the noise, per unit of `closeness`. Chosen
 SCATTER_TURN_RAD = 0.04  # it is new after such a turn, for parts some 15 wavelengths away
 DISTORTION_DB = -30.0  # the EVM of a poor 28 GHz array
 GAIN_MARGIN_DB = 2.5  # by which the link budget may be off, either way. Chosen

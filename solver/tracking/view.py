@@ -54,8 +54,8 @@ class Viewer:
         noises = seen.noise_w() / known.gains[rows] / self._power_w
         noises[0] += known.accuracy.distortion * (bob @ bob) / len(bob)
         variances = np.einsum("ann->a", known.covariance).real[rows] / len(bob)
-        reflected, beamed = known.reflected(self._channel, pose, antennas_m, seen, self._surprisal)
-        errors = variances, *known.ray_and_stray(seen, rows, reflected), beamed, self._surprisal
+        unknowns = known.unknowns(self._channel, pose, antennas_m, seen, rows, self._surprisal)
+        errors = variances, *unknowns, self._surprisal
         heard = _hearing(steering, even, leak, noises, seen.masked, *errors)
         return View(Audience(*heard, leak), phases * self._chains, even)
 

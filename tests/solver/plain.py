@@ -170,6 +170,8 @@ def guarantee(seen, radii_m, rows, antennas_m, weights, known, wavelength_m, nat
     signal, noises = weights[0], weights[1:]
     lesser_w = np.linalg.svd(noises, compute_uv=False)[1:] ** 2
     least_gains, strays = known.ray_and_stray(seen, rows)
+    close = closeness(antennas_m / wavelength_m).sum(axis=1).mean()
+    focus = priors.FOCUS * close * (strays / (strays + least_gains)) ** priors.OTHER_RAY_EXPONENT
     distortion = known.accuracy.distortion
     sinrs = [least_sinr_at_bob(heard[0], weights, known.covariance[0], noises_w[0], distortion)]
     for m in range(1, len(rows)):
@@ -183,7 +185,8 @@ def guarantee(seen, radii_m, rows, antennas_m, weights, known, wavelength_m, nat
             found.append(
                 highest_sinr(
                     math.sqrt(direct) * (amplitude[m, 0] + change[m, 0]),
-                    direct * error_w(heard[m], signal, covariance) + strays[m] * power(signal),
+                    direct * error_w(heard[m], signal, covariance)
+                    + strays[m] * (1 + focus[m]) * power(signal),
                     seen.masked[m] * direct * masking_w,
                     seen.masked[m] * np.append(first_w, strays[m] * lesser_w),
                     noises_w[m],

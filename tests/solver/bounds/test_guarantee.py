@@ -11,7 +11,7 @@ from scipy.linalg import null_space
 
 from nullwing.config.load import parse_scenario
 from nullwing.solver.bounds.guarantee import Guarantor
-from nullwing.solver.model import priors, sampling
+from nullwing.solver.model import knowledge, priors, sampling
 from nullwing.solver.model.accuracy import Accuracy
 from nullwing.solver.model.channel import LineOfSight, bob_site, sinrs
 from nullwing.solver.model.frames import Pose
@@ -107,6 +107,7 @@ class OneEve:
 @pytest.fixture
 def small_risk(monkeypatch):
     monkeypatch.setattr(sampling, "EVE_RISK", RISK * sampling.LEAST_DRAWS)  # so that Λ = −ln RISK
+    monkeypatch.setattr(knowledge, "FOCUS", 0)  # these draws light every antenna apart
 
 
 @given(SEEDS, st.integers(1, 4))
@@ -224,6 +225,20 @@ def test_bob_falls_under_his_bound_about_as_seldom_as_the_risk_allows(variance, 
     beam = site.beam(noises)
     chance = np.mean(site.drawn_rates(0, beam) < site.rates(beam).bob)
     assert priors.BOB_RISK / 40 < chance < 1.1 * priors.BOB_RISK
+
+
+def test_her_bound_holds_when_the_airframe_stands_in_a_close_arrays_beam():
+    """Past the horizon she hears only its legs, and they get more signal than noise."""
+    site = OneEve(HORIZON_M, antennas=8, accuracy=ORDINARY, eve={"gain_db": 60})
+    site.antennas_m = 0.005 * np.transpose(np.divmod(np.arange(8), 4))
+    site.fields[0] = 1
+    noises = null_space(site.fields[:1]).T / math.sqrt(7)
+    beam = np.vstack([np.full(8, 8**-0.5), noises]) / math.sqrt(2)
+    legs = site.rng.uniform(-0.6, 0.6, (4000, 12, 2))  # their directions
+    lit = np.exp(1j * math.tau / 0.01 * legs @ site.antennas_m.T)
+    fields = np.einsum("dl,dln->dn", plain.complex_normal(site.rng, 4000, 12), lit)
+    rates = np.log2(1 + sinrs(fields, beam, 0.0))
+    assert np.mean(rates > site.rates(beam).eve) < priors.EVE_RISK
 
 
 def test_the_risk_is_shared_among_all_the_directions_that_the_regions_fill():
