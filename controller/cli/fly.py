@@ -26,7 +26,7 @@ from nullwing.controller.cli.arguments import (
 from nullwing.controller.cli.loading import load_and_show, load_compiled
 from nullwing.controller.cli.outcomes import calibration_summary, trial_summary
 from nullwing.controller.cli.progress import Progress
-from nullwing.controller.formats import results
+from nullwing.controller.formats import saving
 from nullwing.controller.formats.options import BASELINE, TrialOptions
 from nullwing.controller.ground.dry_run import simulated_run
 from nullwing.controller.ground.sim_server import serve_simulator
@@ -146,7 +146,7 @@ def sim(
     site_model: SiteModel = None,
 ) -> None:
     """Serve simulated devices, for `check` and `run`."""
-    results.claim(write_config, results.RIG, [scenario])
+    saving.claim(write_config, saving.RIG, [scenario])
     loaded = _with_flags(as_simulated(load_scenario(scenario), scenario), None, firmware, wind)
     faults = tuple(map(Injection.parse, fault or ()))
     if inside := {fault.name for fault in faults} & {"solver-stall", "disk-full"}:
@@ -180,7 +180,7 @@ def calibrate(rig: RigFile, parked: Parked = False) -> None:
         raise InputError(f"{rig}: receivers.link: missing; give the address that readings come to")
     if scenario.radio.phase_bits == 1:
         raise InputError(f"{rig}: radio.phase_bits: calibration needs quarter turns, so 2 or more")
-    results.claim(path := calibration_path(scenario, rig), results.CALIBRATION)
+    saving.claim(path := calibration_path(scenario, rig), saving.CALIBRATION)
     with ExitStack() as cleanup:
         devices = real_time_rig(scenario, rig, LOG_FOLDER, 0, cleanup, parked, uncalibrated=True)
         calibrator = Calibrator(scenario, devices, typer.echo)
@@ -190,7 +190,7 @@ def calibrate(rig: RigFile, parked: Parked = False) -> None:
             except CalibrationError as error:
                 fail(f"Not calibrated, and nothing was saved: {error}.")
     typer.echo("\n".join(calibration_summary(found)))
-    results.save(path, results.CALIBRATION, found.model_dump_json(indent=1) + "\n")
+    saving.save(path, saving.CALIBRATION, found.model_dump_json(indent=1) + "\n")
     typer.echo(f"Saved {path}")
 
 

@@ -11,7 +11,7 @@ import typer
 
 from nullwing.config.errors import InputError
 from nullwing.controller.cli.progress import Progress
-from nullwing.controller.formats import results
+from nullwing.controller.formats import saving
 from nullwing.controller.formats.terminal import row
 from nullwing.controller.ground.logs.reader import LogReader
 from nullwing.controller.ground.logs.recover import recover_log
@@ -101,10 +101,10 @@ def report(
     usual = (
         files[0].with_name("comparison.html") if len(files) > 1 else files[0].with_suffix(".html")
     )
-    results.claim(out or usual, results.REPORT)
+    saving.claim(out or usual, saving.REPORT)
     trials = [(reader, _tables(reader, REPORTED)) for reader in readers]
     with Progress("Drawing"):
-        results.save(out or usual, results.REPORT, report_page(trials))
+        saving.save(out or usual, saving.REPORT, report_page(trials))
     for reader in readers:
         _tell_condition(reader)
     typer.echo(f"Saved {out or usual}")
@@ -173,7 +173,7 @@ def _comparable(readers: list[LogReader]) -> bool:
     return len(readers) > 1 or bool(readers[0].header.scenario.leg)
 
 
-def _save(folder: results.ResultFolder, place: str, files: Iterable[tuple[str, bytes]]) -> None:
+def _save(folder: saving.ResultFolder, place: str, files: Iterable[tuple[str, bytes]]) -> None:
     names: list[str] = []
     with Progress("Writing") as progress:
         for name, content in files:

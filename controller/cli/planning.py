@@ -10,7 +10,7 @@ from nullwing.config.errors import InputError
 from nullwing.controller.cli.arguments import fail
 from nullwing.controller.cli.loading import load_and_show, load_compiled
 from nullwing.controller.cli.progress import Progress
-from nullwing.controller.formats import results
+from nullwing.controller.formats import saving
 from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.formats.plan_file import load_plan
 from nullwing.controller.formats.terminal import row
@@ -51,7 +51,7 @@ def plan_and_show(
         raise InputError(f"--leg: missing; --out, --plot and --warm are for one of {names}")
     if out is not None:
         legs_plans = (Path(each.plan) for each in loaded.leg if each.plan)
-        results.claim(out, results.PLAN, [own, warm, *legs_plans])
+        saving.claim(out, saving.PLAN, [own, warm, *legs_plans])
     if plot is not None:
         from nullwing.controller.ground.pictures.plan_plot import (
             draw_plan,
@@ -61,7 +61,7 @@ def plan_and_show(
         kind = picture_format(plot)
         if out is not None and plot.resolve() == out.resolve():
             raise InputError(f"{plot}: give --out and --plot different names")
-        results.claim(plot, results.PICTURE)
+        saving.claim(plot, saving.PICTURE)
     earlier = None if warm is None else load_plan(warm)
     quick = time_budget is not None or warm is not None
     load_compiled(*kernels_for((brief.source for brief in briefs.values()), flight=not quick))
@@ -74,8 +74,8 @@ def plan_and_show(
             fail(f"No secure plan: {brief.titled(str(error))}.")
         if out is not None:
             if isinstance(brief.source, UsersPlanner):
-                results.claim(out, results.PLAN, map(Path, brief.source.read))
-            results.save(out, results.PLAN, json.dumps(ideal.to_json(), indent=1) + "\n")
+                saving.claim(out, saving.PLAN, map(Path, brief.source.read))
+            saving.save(out, saving.PLAN, json.dumps(ideal.to_json(), indent=1) + "\n")
         typer.echo(brief.titled(f"Planned in {ideal.solve_time_s:.2f} s."))
         _show(ideal_lines(brief.scenario, ideal))
         before = next((each for _, each in reversed(planned.values())), None)
@@ -88,7 +88,7 @@ def plan_and_show(
         if plot is not None:
             with Progress("Drawing"):
                 flown = None if isinstance(flight, str) else flight.proposal
-                results.save(plot, results.PICTURE, draw_plan(brief, ideal, flown, kind))
+                saving.save(plot, saving.PICTURE, draw_plan(brief, ideal, flown, kind))
     if len(planned) == len(briefs) > 1:
         typer.echo(f"Legs: {timetable(visits_of(loaded), planned, None)}.")
         typer.echo(f"By expected guarantee, in bit/s/Hz: {_ranking(planned)}.")

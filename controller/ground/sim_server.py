@@ -16,7 +16,7 @@ from nullwing.config.load import with_changes
 from nullwing.config.operator_table import OperatorConfig
 from nullwing.config.problem import Bob
 from nullwing.config.scenario import SIMULATED_SITE, Scenario
-from nullwing.controller.formats import results
+from nullwing.controller.formats import saving
 from nullwing.controller.ground.operator.client import Client
 from nullwing.controller.onboard.rig.parking import ParkingFile
 from nullwing.controller.onboard.workers import on_stop_signals
@@ -56,7 +56,7 @@ def serve_simulator(
         )
         ParkingFile(rig, record_path).set_parked(True)
         tables = rig.model_dump(exclude_unset=True, exclude_none=True)
-        results.save(rig_path, results.RIG, results.RIG_HEADER + tomlkit.dumps(tables))
+        saving.save(rig_path, saving.RIG, saving.RIG_HEADER + tomlkit.dumps(tables))
         show(f"The simulated {scenario.sim.firmware} is on {server.autopilot.link}.")
         if server.air is not None:
             show("The air is simulated, but the flowgraph and the receivers are yours. Start:")

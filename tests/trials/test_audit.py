@@ -28,13 +28,14 @@ TRIGGERS = {
     "preflight is proved once": ("fence breach", [("home-moved", 10, 0)]),
     "stages move at full speed": ("spacing violation", []),
     "boards have no names": ("swapped boards moved", []),
-    "a radio's restart is ignored": ("transmission on unknown chains", [("radio-restart", 10, 0)]),
+    "a radio's restart is ignored": ("transmission on unknown chains", [("radio-restart", 0.3, 0)]),
     "a hold goes unnoticed": ("stuck board unnoticed", []),
 }
 
 
 def flown(path, name, old_fault):
-    faults = [Injection(*fault, from_start=True) for fault in TRIGGERS[name][1]]
+    on_air = "radio's" in name  # before that, the filter would find the new chains by itself
+    faults = [Injection(*fault, from_start=not on_air) for fault in TRIGGERS[name][1]]
     draw = Draw(name, faults, Severity(repeat_s=1.2), swapped=name == "boards have no names")
 
     def meddle(world):

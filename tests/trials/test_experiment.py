@@ -71,7 +71,7 @@ def test_legs_and_an_old_log_stand_side_by_side(folder):
         )
         low, mean, high = (float(row[f"measured_rate{end}"]) for end in ("_low", "", "_high"))
         assert low < mean < high and mean > float(row["delivered_rate"]) - 0.2 > np.mean(sent) - 0.2
-    assert r"=fixed \& <b>\$x\_" in (folder / "comparison/comparison.tex").read_text()
+    assert r"=fixed \& $<$b$>$\$x\_" in (folder / "comparison/comparison.tex").read_text()
     assert (folder / "comparison/comparison.pdf").read_bytes().startswith(b"%PDF")
     assert (folder / "comparison/old/beam.csv").exists()
     table = command("log", "summary", "a.mcap", "old.mcap", cwd=folder).stdout.split("\n\n")[-1]

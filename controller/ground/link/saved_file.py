@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from nullwing.config.errors import InputError
-from nullwing.controller.formats.results import rename_unless_taken
+from nullwing.controller.formats.saving import rename_unless_taken
 from nullwing.drivers.waveform.payload import FileBlock, fingerprint_of
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.io import savemat
 
 from nullwing.config.errors import InputError
-from nullwing.controller.formats.results import ResultFolder
+from nullwing.controller.formats.saving import ResultFolder
 from nullwing.controller.ground.logs.reader import LogReader
 from nullwing.controller.ground.logs.tables import TEXT_COLUMNS, Columns
 

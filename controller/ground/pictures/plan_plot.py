@@ -14,7 +14,7 @@ from matplotlib.patheffects import withStroke
 from nullwing.config.errors import InputError
 from nullwing.config.layout import antenna_bounds_m
 from nullwing.config.scenario import Scenario
-from nullwing.controller.formats.results import PICTURE_MARK
+from nullwing.controller.formats.saving import PICTURE_MARK
 from nullwing.controller.ground.pictures.ground_map import EVE_COLOUR, draw_ground, draw_overview
 from nullwing.controller.ground.pictures.ground_sinr import Square, fence_corners_m
 from nullwing.controller.onboard.leeway import leeway_outlines_m

@@ -10,7 +10,7 @@ from pathlib import Path
 from rich import progress
 from rich.console import Console
 
-from nullwing.controller.formats.results import ResultFolder
+from nullwing.controller.formats.saving import ResultFolder
 from nullwing.controller.ground.study.figures import figures
 from nullwing.controller.ground.study.results import PointResults, tables
 from nullwing.controller.ground.study.runner import (

@@ -15,7 +15,7 @@ from nullwing.config.links import OFF, SIMULATED, USUAL_MAKES
 from nullwing.config.load import with_changes
 from nullwing.config.scenario import Scenario
 from nullwing.config.text import beside, read_text
-from nullwing.controller.formats import results
+from nullwing.controller.formats import saving
 from nullwing.controller.onboard.operator.link import NoOperator, ServerLink
 from nullwing.controller.onboard.rig.locks import claim
 from nullwing.controller.onboard.rig.parking import ParkingFile, ParkingInMemory
@@ -241,7 +241,7 @@ def _parking(scenario: Scenario, source: Path, parked: bool) -> ParkingRecord:
         return ParkingInMemory()
     record = ParkingFile(scenario, _state_path(scenario, source))
     if scenario.stages.state_file:
-        results.claim(record.path, results.PARKING)
+        saving.claim(record.path, saving.PARKING)
     try:
         if parked or record.parked:
             record.set_parked(True)  # also proves that it can be written

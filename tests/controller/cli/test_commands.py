@@ -47,7 +47,7 @@ def test_the_papers_method_plans_and_flies(tmp_path):
     [
         ("plan nowhere.toml", 2, "nowhere.toml: cannot read it"),
         ("plan inside.toml", 1, "Bob stands inside eve[0]"),
-        ("plan low.toml --out low.toml", 2, "give --out a name"),
+        ("plan low.toml --out low.toml", 2, "give --out a new name"),
         ("plan --plot map.doc", 2, "ends in .png"),
         ("plan --time-budget nan", 2, "time budget"),
         ("plan --warm low.toml", 2, "low.toml: not valid JSON"),
@@ -55,7 +55,7 @@ def test_the_papers_method_plans_and_flies(tmp_path):
         ("study --sweep array.antennas=4,400", 2, "with array.antennas = 400: array.antennas"),
         ("study --sweep array.antennas", 2, "write a key and its values"),
         ("study --scheme fpa-an", 2, "use it with --sweep"),
-        ("study --out low.toml", 2, "low.toml: File exists"),
+        ("study --out low.toml", 2, "low.toml: cannot write it"),
         ("dry-run --wind nan", 2, "--wind: sim.wind_m_per_s: write a finite number"),
         ("dry-run --fault gps-los@3", 2, "did you mean gps-loss?"),
         ("dry-run --fault gps-loss", 2, "as in gps-loss@5"),

@@ -12,7 +12,7 @@ from nullwing.config.errors import InputError
 from nullwing.controller.cli import fly, log
 from nullwing.controller.cli.planning import plan_and_show
 from nullwing.controller.cli.study import study
-from nullwing.controller.formats import results
+from nullwing.controller.formats import saving
 from nullwing.controller.ground.link.saved_file import SavedFile
 from nullwing.drivers.waveform.payload import FileBlock, fingerprint_of
 from tests.controller.ground.logs.written import Written
@@ -76,12 +76,12 @@ def test_plan_replaces_its_earlier_results(tmp_path, picture):
     (tmp_path / "p.json").write_text(SAVED)
     plan(tmp_path, out="p.json", plot=picture)
     assert (tmp_path / "p.json").read_text() != SAVED
-    results.save(tmp_path / picture, results.PICTURE, "the next")
+    saving.save(tmp_path / picture, saving.PICTURE, "the next")
     assert (tmp_path / picture).read_text() == "the next"
 
 
 def test_sim_keeps_its_scenario_even_if_it_wrote_it(tmp_path):
-    (rig := tmp_path / "rig.toml").write_text(results.RIG_HEADER + LOW.read_text())
+    (rig := tmp_path / "rig.toml").write_text(saving.RIG_HEADER + LOW.read_text())
     assert refused(tmp_path, lambda: fly.sim(rig, rig), "is an input")
     assert refused(tmp_path, lambda: fly.sim(tmp_path / "s.toml"))
 
@@ -159,7 +159,7 @@ def test_a_study_keeps_the_users_files_and_resumes_one_that_has_no_list(tmp_path
     made = table.read_text()
     table.write_text("edited")
     assert refused(tmp_path, run, table.name)
-    (out / results.ResultFolder.LIST).unlink()
+    (out / saving.ResultFolder.LIST).unlink()
     run()
     assert table.read_text() == made
     assert (out / f"{table.name}.previous").read_text() == "edited"

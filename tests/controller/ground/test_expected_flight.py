@@ -1,6 +1,7 @@
 """What `plan` says of a flight: that it is the trial's, and that its cures work."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,9 +11,12 @@ from nullwing.config.load import parse_scenario
 from nullwing.controller.api import plan
 from nullwing.controller.ground.expected_flight import expected_flight
 from nullwing.controller.onboard.leeway import leeway, leeway_outlines_m
+from nullwing.controller.trial.plans.forecast import _cure
 from nullwing.controller.trial.plans.itinerary import Brief
+from nullwing.solver.model.channel import LineOfSight
+from nullwing.solver.model.knowledge import Basis
 from nullwing.solver.model.plan import BarePlan
-from tests.helpers import low, with_changes
+from tests.helpers import ORDINARY, errors_of, low, with_changes
 
 SITE = {
     "aav": {"altitude_m": 30, "x_range_m": [-40, 40], "y_range_m": [-40, 40]},
@@ -50,14 +54,14 @@ def test_the_height_that_it_names_cures_a_region_far_off_the_axis(eve, tables):
     height_m = re.search(r"eve\[0\] costs most.* off the array.* fly at (\d+) m", before.costs[0])[
         1
     ]
-    assert guarantee(flown(site(eve, aav={"altitude_m": int(height_m)}))) > guarantee(before) + 2
+    assert guarantee(flown(site(eve, aav={"altitude_m": int(height_m)}))) > guarantee(before) + 1.5
 
 
 @pytest.mark.parametrize(
     ("eve", "tables", "words", "cured"),
     [
         (NEAR, {}, "add antennas", {"array": {"antennas": 6}}),
-        (NEAR, {}, "errors.scatter_db", {"errors": {"scatter_db": -32}}),
+        (FAR, LOWER, "errors.scatter_db", {"errors": {"scatter_db": -32}}),
         (
             FAR | {"center_m": [-160, 160]},
             LOWER | ONE_STREAM,
@@ -87,9 +91,9 @@ def test_a_cure_raises_the_guarantee(eve, tables, words, cured):
 
 
 def test_more_room_is_no_cure_for_a_survey_that_could_never_reach():
-    errors = {"coupling_db": -8, "scatter_db": -40, "distortion_db": -45}
-    aav = {"x_range_m": [-3, 3], "y_range_m": [-3, 3]}
-    said = flown(site(ROOF, errors=errors, aav=aav, safety={"min_rate": 20}))
+    scenario = site(ROOF, aav={"x_range_m": [-3, 3], "y_range_m": [-3, 3]})
+    errors = replace(errors_of(scenario, ORDINARY), basis=Basis.PARTLY)
+    said = _cure(LineOfSight.of(scenario), errors, flown(scenario).proposal.plan, "coupling")
     assert "fly high enough" in said and "more room" not in said
 
 

@@ -227,9 +227,9 @@ def test_bob_falls_under_his_bound_about_as_seldom_as_the_risk_allows(variance, 
     assert priors.BOB_RISK / 40 < chance < 1.1 * priors.BOB_RISK
 
 
-def test_her_bound_holds_when_the_airframe_stands_in_a_close_arrays_beam():
+def test_her_bound_holds_when_the_airframe_stands_in_a_close_arrays_beam(monkeypatch):
     """Past the horizon she hears only its legs, and they get more signal than noise."""
-    site = OneEve(HORIZON_M, antennas=8, accuracy=ORDINARY, eve={"gain_db": 60})
+    site = OneEve(antennas=8).with_errors(1e-6, 1e4)
     site.antennas_m = 0.005 * np.transpose(np.divmod(np.arange(8), 4))
     site.fields[0] = 1
     noises = null_space(site.fields[:1]).T / math.sqrt(7)
@@ -239,6 +239,8 @@ def test_her_bound_holds_when_the_airframe_stands_in_a_close_arrays_beam():
     fields = np.einsum("dl,dln->dn", plain.complex_normal(site.rng, 4000, 12), lit)
     rates = np.log2(1 + sinrs(fields, beam, 0.0))
     assert np.mean(rates > site.rates(beam).eve) < priors.EVE_RISK
+    monkeypatch.setattr(knowledge, "FOCUS", 0)
+    assert np.mean(rates > site.rates(beam).eve) > 1.5 * priors.EVE_RISK
 
 
 def test_the_risk_is_shared_among_all_the_directions_that_the_regions_fill():

@@ -54,16 +54,17 @@ def test_the_view_has_each_eve_with_her_weakest_direct_ray_and_her_strongest(see
     fields = plain.fields(seen.directions, antennas_m, known, 0.01)
     steering = fields * np.exp(-1j * np.angle(fields[0]))
     rows, nats = VIEWER._rows, VIEWER._surprisal
-    least_gains, strays = known.ray_and_stray(seen, rows)
+    least_gains, strays, beamed = known.unknowns(CHANNEL, pose, antennas_m, seen, rows, nats)
     found = np.hstack([view.audience.steering, view.audience.hearing])
     for m in range(1, len(rows)):
         for direct in (least_gains[m], 1.0):
             variance = direct * np.trace(known.covariance[rows[m]]).real / 4 + strays[m]
-            weight = 1 + nats * variance / (nats * variance + LARGE_SPILL * direct)
+            spill = nats * (variance + beamed[m])
+            weight = 1 + spill / (spill + LARGE_SPILL * direct)
             gain = direct * plain.power(view.even @ steering[m])
             hearing = np.zeros(5)
             hearing[NOISE] = seen.noise_w()[m] / known.gains[rows[m]] / POWER_W
-            hearing[SPILL] = nats * variance
+            hearing[SPILL] = spill
             hearing[AIMED] = seen.masked[m] / weight
             hearing[FADE] = fading(variance, nats) * weight
             if streams:

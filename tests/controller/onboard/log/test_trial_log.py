@@ -10,7 +10,7 @@ from mcap.stream_reader import StreamReader
 
 from benchmarks.audit import read_log
 from nullwing.config.errors import InputError
-from nullwing.controller.formats import results
+from nullwing.controller.formats import saving
 from nullwing.controller.onboard.log import trial_log
 from nullwing.controller.onboard.log.log_files import create_pair
 from nullwing.controller.onboard.log.trial_log import TrialLog
@@ -57,7 +57,7 @@ def test_a_log_is_never_overwritten(tmp_path, monkeypatch):
             create_pair(path, True)
     for file in files[:2]:
         with pytest.raises(InputError, match="would be lost"):
-            results.save(file.path, results.PLAN, "a plan")
+            saving.save(file.path, saving.PLAN, "a plan")
     assert [path.read_bytes() for path in (tmp_path / "logs").iterdir()] == [b"precious"] * 3
 
 

@@ -12,7 +12,9 @@ def noise_streams_on_air(quick):
 
 @pytest.mark.parametrize(("built_for", "reports"), [(3, True), (2, True), (1, True), (1, False)])
 def test_it_uses_as_many_as_the_flowgraph_has(built_for, reports):
-    quick = in_the_field()
+    # One that sends no frames is never measured, so its rig must be good enough without.
+    rig = {"cable_deg": 3}
+    quick = in_the_field(errors=rig | {"yaw_deg": 1}, sim={"field": rig | {"compass_deg": 1}})
     quick.world.radio._noise_streams = built_for
     quick.world.radio.reports = reports
     assert quick.transmit().share_held(1) == 1
