@@ -1,11 +1,14 @@
 """The command line. Exit status: 0 done; 1 the work failed; 2 bad input."""
 
 import atexit
+import contextlib
 import gc
 import importlib
+import itertools
 import os
 import signal
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 if TYPE_CHECKING:  # nothing slow is loaded until `main` has seen to Ctrl-C
@@ -85,6 +88,8 @@ def main() -> None:
 
     if usual is signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)  # there is nothing to put away yet
+    if sys.argv[1:2] == ["receive"]:
+        _drain_capture_tool(sys.argv[1:])
     try:
         asked = [word for word in sys.argv[1:2] if word in COMMANDS]
         app = application(asked if asked or sys.argv[1:] == ["--version"] else list(COMMANDS))
@@ -101,6 +106,21 @@ def main() -> None:
         raise
     finally:
         signal.signal(signal.SIGINT, usual)
+
+
+def _drain_capture_tool(words: list[str]) -> None:
+    """Its pipe would fill while our libraries load. Each option of `receive` takes a value."""
+    from nullwing.controller.formats.pipes import drained
+
+    arguments = [
+        word
+        for before, word in itertools.pairwise(words)
+        if not word.startswith("--") and ("=" in before or not before.startswith("--"))
+    ]
+    for source in arguments[1:2]:
+        with contextlib.suppress(OSError):  # the command itself will say what is wrong with it
+            if not os.isatty(0) if source == "-" else Path(source).is_fifo():
+                drained(source)
 
 
 def _run(app: "typer.Typer") -> None:

@@ -21,6 +21,7 @@ from nullwing.controller.cli.progress import Progress
 from nullwing.controller.formats.plan_file import load_plan
 from nullwing.controller.ground.link.gpsd import Gpsd
 from nullwing.controller.ground.link.ground_receiver import GroundReceiver
+from nullwing.controller.ground.link.kept_samples import KeptSamples
 from nullwing.controller.ground.link.saved_file import SavedFile
 from nullwing.controller.ground.link.sources import FORMATS, open_source
 from nullwing.controller.ground.link.uplink import Uplink, reading_line
@@ -101,6 +102,9 @@ def receive(
     ] = None,
     keys: Annotated[Path | None, typer.Option(help="operator.json, from `nullwing keys`.")] = None,
     save: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the file sent.")] = None,
+    keep: Annotated[
+        Path | None, typer.Option(metavar="NAME", help="Keep the raw samples, as SigMF.")
+    ] = None,
     full_scale_dbw: Annotated[
         float | None, typer.Option(help="The power of a full-scale sample, to report dBW too.")
     ] = None,
@@ -133,10 +137,9 @@ def receive(
                 closing(Uplink(link, load_keys(keys, "operator") if keys else None))
             )
             uplink.listening(wait_s=0.0 if opened.live else 2.0)
-        for found in receiver.measurements():
-            line = reading_line(
-                name, found, full_scale_dbw, gps.place(time.monotonic()) if gps else {}
-            )
+        kept = keep and cleanup.enter_context(closing(KeptSamples(keep, opened, rate_hz, _say)))
+        for found in receiver.measurements(kept.write if kept else None):
+            line = reading_line(name, found, full_scale_dbw, gps.place(time.time()) if gps else {})
             if uplink is not None:
                 uplink.send(line)
                 if listening != (listening := uplink.listening()):

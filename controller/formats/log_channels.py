@@ -108,6 +108,7 @@ SCHEMAS = {
         receiver=_TEXT,
         locked=_FLAG,
         clipping=_FLAG,
+        unsound=_NEWER_TEXT,
         sinr_db=_MAYBE_NUMBER,
         predicted_sinr_db=_MAYBE_NUMBER,
         channel={**_PAIRS, "type": ["array", "null"]},

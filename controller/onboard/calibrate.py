@@ -166,10 +166,10 @@ class Calibrator:
             return [channel for channel in map(usable_channel, ours) if channel is not None]
 
         if not self._wait(lambda: len(channels()) >= CHANNEL_READINGS, PILOTS_S):
-            clipping = any(reception.clipping for reception in self._receptions)
+            flaw = next(filter(None, (reception.flaw for reception in self._receptions)), None)
             raise CalibrationError(
-                f"{self._receiver}'s input clips: lower its gain"
-                if clipping
+                f"{self._receiver}'s readings are unsound ({flaw}): do as its `receive` says"
+                if flaw
                 else f"{self._receiver} has no lock: check its frequency and rate, or go nearer"
             )
         receiver_m, pose_variance = self._receiver_m(antennas_m)

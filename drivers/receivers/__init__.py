@@ -22,6 +22,7 @@ class Reception(BaseModel):
 
     locked: bool
     clipping: bool = False
+    unsound: Annotated[str, Field(pattern="^[a-z-]{1,30}$")] | None = None
     sinr_db: Annotated[float, Field(gt=-200, lt=200)] | None = None
     channel: tuple[tuple[Part, Part], ...] | None = None
     power_db: Level
@@ -29,6 +30,11 @@ class Reception(BaseModel):
     bits: int = Field(default=0, ge=0, lt=2**40)
     bit_errors: int = Field(default=0, ge=0, lt=2**40)
     sent_s: tuple[float, ...] = ()
+
+    @property
+    def flaw(self) -> str | None:
+        """Why its SINR may be too low, if it may."""
+        return self.unsound or ("clipping" if self.clipping else None)
 
 
 @dataclass(frozen=True)

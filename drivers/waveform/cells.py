@@ -27,7 +27,6 @@ EARLY = 6  # samples: each symbol is read this much early, so paths from −6 to
 CARRIERS = SUBCARRIERS[np.r_[OPEN, WEIGHTED]]
 OPEN_PART, WEIGHTED_PART = np.s_[..., : len(OPEN)], np.s_[..., len(OPEN) :]
 _DELAYS = np.arange(-4.5, 4.6, 0.5)
-_NEAREST = np.s_[7:12]
 _TEST_GROUPS = np.array([ALWAYS_TEST, ~ALWAYS_TEST], np.complex64)
 _DRIFTS = 2 * SYMBOLS
 _UNDELAY = np.exp(2j * np.pi * np.outer(CARRIERS, _DELAYS) / FFT_SIZE).astype(np.complex64)
@@ -39,20 +38,28 @@ def unit_phasors(angles_rad: Array) -> Array:
     return np.asarray(np.cos(angles_rad) + np.complex64(1j) * np.sin(angles_rad))
 
 
-def cells_at(samples: Array, start: float, offset: float) -> tuple[Array, Array]:
-    """The (symbols, `CARRIERS`) cells, and what a constant input would add to them.
+def cells_at(samples: Array, start: float, offset: float, tuning: float) -> Array:
+    """(3, symbols, `CARRIERS`): the cells, and the shapes of what an SDR adds to them.
 
-    A cell's square is the power that samples would have if every cell were as strong.
+    It adds a constant, and a mirror image of its input, each about its own centre. A cell's
+    square is the power that samples would have if every cell were as strong.
     """
     first = round(start) + SYNC + PREFIX - EARLY
-    body = samples[first : first + SYMBOLS * SYMBOL]
-    windows = (body - body.sum() / len(body)).reshape(SYMBOLS, SYMBOL)[:, :FFT_SIZE]
-    by_symbol = np.exp(-2j * np.pi * offset * SYMBOL * np.arange(SYMBOLS))[:, None]
-    within = np.exp(-2j * np.pi * offset * np.arange(FFT_SIZE)).astype(np.complex64)
+    windows = samples[first : first + SYMBOLS * SYMBOL].reshape(SYMBOLS, SYMBOL)[:, :FFT_SIZE]
+    windows = windows * _ramp(-tuning, SYMBOL, SYMBOLS)[:, None] * _ramp(-tuning, 1, FFT_SIZE)
+    windows -= windows.mean()
+    offset += tuning
+    inputs = np.array([windows, np.ones_like(windows), windows.conj()])
+    cells = fft.fft(inputs * _ramp(offset, 1, FFT_SIZE), overwrite_x=True).take(CARRIERS, axis=2)
+    cells[2] *= np.abs(CARRIERS / FFT_SIZE + 2 * offset) < OCCUPANCY / 2 + 2 / FFT_SIZE
     late = np.exp(2j * np.pi * CARRIERS * (EARLY + start - round(start)) / FFT_SIZE)
-    turn = (by_symbol * math.sqrt(OCCUPANCY / FFT_SIZE)).astype(np.complex64) * late.astype("F")
-    spectra = fft.fft(windows * within, overwrite_x=True)
-    return spectra.take(CARRIERS, axis=1) * turn, fft.fft(within)[CARRIERS] * turn
+    late *= math.sqrt(OCCUPANCY / FFT_SIZE)
+    return np.asarray(cells * (_ramp(offset, SYMBOL, SYMBOLS)[:, None] * late.astype("F")))
+
+
+def _ramp(offset: float, step: int, count: int) -> Array:
+    """What undoes an offset, at every `step` samples."""
+    return np.asarray(np.exp(-2j * np.pi * offset * step * np.arange(count)), np.complex64)
 
 
 class Hint(Enum):
@@ -60,7 +67,6 @@ class Hint(Enum):
 
     CHIRPS = auto()
     NEIGHBOUR = auto()  # less proof is asked, or only the luckier of weak frames would count
-    FOLLOWS = auto()  # the last frame, so it must be right there, and about as clear
 
 
 class FineSearch:
@@ -72,26 +78,21 @@ class FineSearch:
         self._pilots = (own * cells.value.conj()).astype(np.complex64)
         # Noise scores 1 for each group. It passes these about once in 10⁷ tries, and once in 1000.
         groups = antennas + 2
-        self._sure, self._likely = groups + 18 + 4 * groups**0.5, groups + 12 + 2.5 * groups**0.5
-        self._last_score = 0.0
+        self._least = {
+            Hint.CHIRPS: groups + 18 + 4 * groups**0.5,
+            Hint.NEIGHBOUR: groups + 12 + 2.5 * groups**0.5,
+        }
 
     def refine(self, cells: Array, test_cells: Array, hint: Hint) -> tuple[float, float] | None:
         """What to add to the start and to the offset, or None if no frame is there."""
-        tried = _NEAREST if hint is Hint.FOLLOWS else slice(None)
-        matched, undelay = cells[WEIGHTED_PART] * test_cells.conj(), _UNDELAY[:, tried]
-        scores = _scores(cells[OPEN_PART] * self._pilots, undelay[: len(OPEN)])
-        scores += _scores(matched * _TEST_GROUPS, undelay[len(OPEN) :])
+        matched = cells[WEIGHTED_PART] * test_cells.conj()
+        scores = _scores(cells[OPEN_PART] * self._pilots, _UNDELAY[: len(OPEN)])
+        scores += _scores(matched * _TEST_GROUPS, _UNDELAY[len(OPEN) :])
         drift, delay = divmod(int(scores.argmax()), scores.shape[1])
-        least = {
-            Hint.CHIRPS: self._sure,
-            Hint.NEIGHBOUR: self._likely,
-            Hint.FOLLOWS: max(3 * self._sure, self._last_score / 2),
-        }
-        if scores[drift, delay] < least[hint] or delay in (0, scores.shape[1] - 1):
+        if scores[drift, delay] < self._least[hint] or delay in (0, scores.shape[1] - 1):
             return None
-        self._last_score = float(scores[drift, delay])
         across = scores[:, delay].take([drift - 1, drift, drift + 1], mode="wrap")
-        later = _DELAYS[tried][delay] + 0.5 * _vertex(scores[drift, delay - 1 : delay + 2])
+        later = _DELAYS[delay] + 0.5 * _vertex(scores[drift, delay - 1 : delay + 2])
         return float(later), math.remainder((drift + _vertex(across)) / _DRIFTS, 1) / SYMBOL
 
 

@@ -23,6 +23,7 @@ from nullwing.drivers.waveform.cells import (
     cells_at,
     unit_phasors,
 )
+from nullwing.drivers.waveform.damage import Fit, is_damaged
 from nullwing.drivers.waveform.frame import (
     ALWAYS_TEST,
     FFT_SIZE,
@@ -47,6 +48,7 @@ from nullwing.drivers.waveform.payload import FileBlock, labels_of_test_data
 GAIN_TERMS = 18  # enough for any paths that the prefix holds, to −60 dB
 PHASE_SNR = 200.0  # symbols are averaged until their phase is known this well
 CLOCK_ERROR = 50e-6  # the prior's deviation
+IMAGE = 0.1  # likewise, for the amplitude of an SDR's mirror image
 CHIRPS_OFFSET = 1.6e-3  # cycles a sample: how far off the chirps' estimate can be
 HARMLESS_OFFSET = 4e-6  # it leaks −60 dB between subcarriers
 KEPT_CLOCK_ERROR = 0.9  # from one frame to the next, so that noise cannot pile up in it
@@ -79,6 +81,7 @@ class HeardFrame:
     bits: int
     bit_errors: int
     block: FileBlock | None
+    damaged: bool
 
 
 @dataclass(frozen=True)
@@ -161,24 +164,25 @@ class Demodulator:
         self._values = self._open.value.astype(np.complex64)
         self._pilots = {known: _Pilots(antennas, known) for known in (False, True)}
         self._clock_error = self._offset = 0.0  # as the last frame had them
-        self.damaged: set[int] = set()  # roughly where frames began well, and then broke off
 
     def demodulate(
-        self, samples: Array, start: float, offset: float, hint: Hint
+        self, samples: Array, start: float, offset: float, tuning: float, hint: Hint
     ) -> HeardFrame | None:
-        """None if there is no whole frame near `start`. Raises `ForeignFrameError`."""
+        """None if there is no frame near `start`. Raises `ForeignFrameError`."""
         everything = _test_cells(self._seed, self._bits, Content.TEST_DATA).values
         offset = self._offset if abs(offset - self._offset) < CHIRPS_OFFSET else offset
-        cells, constant = cells_at(samples, start, offset)
-        if (found := self._search.refine(cells, everything, hint)) is None:
+        grids = cells_at(samples, start, offset, tuning)
+        if (found := self._search.refine(grids[0], everything, hint)) is None:
             return None
         (delay, drift), exact = found, start + found[0]
         self._offset = offset = offset + drift
         if abs(drift) > HARMLESS_OFFSET or abs(delay) > 1:
-            (cells, constant), delay, drift = cells_at(samples, exact, offset), 0.0, 0.0
+            grids = cells_at(samples, exact, offset, tuning)
+            delay = drift = 0.0
         self._clock_error *= KEPT_CLOCK_ERROR
-        turn = _undoing(math.tau * SYMBOL * drift * _TIMES, self._clock_error, delay)
-        cells, constant, values = cells * turn, constant * turn, self._values * ~IS_HEADER
+        grids *= _undoing(math.tau * SYMBOL * drift * _TIMES, self._clock_error, delay)
+        cells = grids[0]  # a view, which follows each correction
+        values = self._values * ~IS_HEADER
         pilot = _PilotFit(cells[OPEN_PART], values, self._pilots[False])
         if (header := self._header(cells[OPEN_PART], pilot)) is not None:
             negated = IS_HEADER & (header.to_bits()[self._open.header_bit] == 1)
@@ -191,13 +195,8 @@ class Demodulator:
             if not rounds_left or pilot.noise * signal.rest > SETTLED * before:
                 break
             before = pilot.noise * signal.rest
-            cells, phases_rad, clock_error = _corrections(cells, constant, pilot, signal)
-            turn = _undoing(phases_rad, clock_error)
-            cells, constant = cells * turn, constant * turn
+            clock_error = _correct(grids, pilot, signal)
             self._clock_error = min(max(self._clock_error + clock_error, -3e-4), 3e-4)
-        if _breaks_off(pilot):
-            self.damaged.add(round(exact / SYMBOL))
-            return None
         weighted, sent = cells[WEIGHTED_PART], content is not Content.PILOTS
         labels = nearest_labels(weighted * (1 / (signal.gain + np.float32(1e-15))), self._bits)
         test_cells = int(test.known.sum()) * sent
@@ -219,6 +218,10 @@ class Demodulator:
             bits=test_cells * self._bits,
             bit_errors=int(np.bitwise_count(labels ^ test.labels)[test.known].sum()) * sent,
             block=FileBlock.from_labels(labels[~ALWAYS_TEST], self._bits) if in_file else None,
+            damaged=is_damaged(
+                Fit(pilot.model, pilot.residual, pilot.noise),
+                Fit(signal.model, signal.residual, signal.rest),
+            ),
         )
 
     def _header(self, cells: Array, fit: _PilotFit) -> FrameHeader | None:
@@ -242,35 +245,29 @@ class Demodulator:
         return Content.TEST_DATA if abs(unsure) > 0.4 * abs(sure) else Content.FILE
 
 
-def _corrections(
-    cells: Array, constant: Array, pilot: _PilotFit, signal: _SignalFit
-) -> tuple[Array, Array, float]:
-    """The cells without the receiver's DC offset, each symbol's phase, and the clock's error."""
-    model, residual = (
-        np.hstack([pilot.model, signal.model]),
-        np.hstack([pilot.residual, signal.residual]),
-    )
+def _correct(grids: Array, pilot: _PilotFit, signal: _SignalFit) -> float:
+    """Takes out the SDR's constant and image, each symbol's phase, and the clock's error.
+
+    Returns that error.
+    """
+    cells, constant, image = grids
+    model = np.hstack([pilot.model, signal.model])
+    residual = np.hstack([pilot.residual, signal.residual])
     trust = np.repeat(1 / np.array([pilot.noise, signal.rest], "f"), [len(OPEN), len(WEIGHTED)])
     snrs = (model.real**2 + model.imag**2) * trust
-    seen = constant * ((snrs > 0) * trust)
-    level = np.vdot(seen, residual) / (np.vdot(seen, constant).real + float(trust.min()))
-    cells = cells - np.complex64(level) * constant
+    for shape, prior in ((constant, float(trust.min())), (image, IMAGE**-2)):
+        seen = shape * ((snrs > 0) * trust)
+        cells -= np.complex64(np.vdot(seen, residual) / (np.vdot(seen, shape).real + prior)) * shape
     matched = cells * model.conj()
     width = min(PHASE_SNR * SYMBOLS / (snrs.sum() + 1e-9), 1e4)
     phases_rad = np.angle(np.maximum(1 - _APART / max(width, 1), 0) @ (matched @ trust))
     slopes = (matched @ (trust * _BY_CARRIER) * np.exp(-1j * phases_rad)).imag
     known = _TIMES**2 @ snrs @ _BY_CARRIER**2 + 0.5 / CLOCK_ERROR**2
-    return cells, phases_rad, float(_TIMES @ slopes / known)
+    clock_error = float(_TIMES @ slopes / known)
+    grids *= _undoing(phases_rad, clock_error)
+    return clock_error
 
 
 def _undoing(phases_rad: Array, clock_error: float, delay: float = 0.0) -> Array:
     slopes = np.outer((clock_error * _TIMES - delay / SYMBOL).astype("f"), _BY_CARRIER)
     return unit_phasors(-phases_rad.astype("f")[:, None] - slopes)
-
-
-def _breaks_off(fit: _PilotFit) -> bool:
-    """Whether the last pilots are missing, as after a mute or lost samples."""
-    matched = np.cumsum(np.sum(fit.residual * fit.model.conj(), axis=1).real[::-1])
-    energies = np.cumsum(np.sum(np.abs(fit.model) ** 2, axis=1)[::-1])
-    doubt = 5 * np.sqrt(energies * fit.noise / 2)
-    return bool(np.any(-matched > np.maximum(0.3 * energies, doubt)))

@@ -5,58 +5,81 @@ mean of the two gives the time, and their difference the offset. The order is up
 and either pair is enough: each comes from an antenna of its own.
 """
 
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
-from nullwing.drivers.waveform.frame import CHIRP, FRAME, SWEEP, SYNC, UP_CHIRP, Array
+from nullwing.drivers.waveform.frame import CHIRP, FRAME, SWEEP, UP_CHIRP, Array
 
 MAX_OFFSET = 0.125  # cycles a sample
 REACH = round(2 * MAX_OFFSET / SWEEP)  # the most by which the two peaks lie apart
 MARGIN = 2 * REACH  # samples that are needed before the first start, and after the last frame
 # A pair of correlations of noise has a mean of 2, and of a clean chirp each is `CHIRP`.
 PEAK = 14.0
+SURE_PEAK = 2 * PEAK  # noise passes it about once in 10¹¹ samples
+MOST_PEAKS = 400  # that are looked at
 KEPT = 0.96  # of the running sums, from one frame to the next
 _BLOCK = 8 * CHIRP
 _FILTERS = fft.fft([UP_CHIRP, UP_CHIRP.conj()], _BLOCK).conj().astype(np.complex64)
+
+
+class Chirps(NamedTuple):
+    start: int
+    offset: float  # cycles a sample
+    peak: float  # the weaker of the up and the down chirps'
 
 
 class FrameFinder:
     def __init__(self) -> None:
         self._sums = np.zeros((2, FRAME))
 
-    def candidates(self, samples: Array, frames: int) -> Iterator[tuple[int, float]]:
-        """Each (start, offset in cycles a sample), the likeliest first. Some are not frames.
+    def search(self, samples: Array, frames: int) -> tuple[list[Chirps], list[Chirps]]:
+        """The chirps that can be seen alone, and a guess for each of `frames` frames.
 
-        They start within `frames` frames of `MARGIN`, and each call goes on from the last.
+        Frames follow one another, so chirps that are too weak to see alone add up. The guesses
+        begin at `MARGIN`, and each call goes on from the last.
         """
-        span = frames * FRAME
-        up, down = _correlations(samples[: 2 * MARGIN + span + SYNC] - samples.mean())
-        ups, downs = (
-            up[: -3 * CHIRP] + up[3 * CHIRP :],
-            down[CHIRP:-CHIRP] + down[2 * CHIRP :][: len(down) - 2 * CHIRP],
-        )
-        peaks = np.flatnonzero(ups[MARGIN : MARGIN + span] > PEAK) + MARGIN
-        for at in peaks[np.argsort(-ups[peaks])][: 50 * frames]:
-            if ups[at] == ups[at - REACH : at + REACH].max():
-                near = downs[at - REACH : at + REACH + 1]
-                if near.max() > PEAK:
-                    yield _between(at, near)
-        # Frames follow one another, so chirps that are too weak to see alone add up.
-        folded = [each[MARGIN : MARGIN + span].reshape(frames, FRAME) for each in (ups, downs)]
+        pairs = _pairs(samples)
+        folded = pairs[:, MARGIN : MARGIN + frames * FRAME].reshape(2, frames, FRAME)
         self._sums = KEPT**frames * self._sums + np.minimum(folded, PEAK).sum(axis=1)
         ups, downs = self._sums + (np.roll(self._sums, 1, 1) + np.roll(self._sums, -1, 1)) * 0.7
         strongest = np.argpartition(ups, -20)[-20:]
         nears = downs.take(strongest[:, None] + np.arange(-REACH, REACH + 1), mode="wrap")
         best = np.argmax(ups[strongest] + nears.max(axis=1))
-        for frame in range(frames):
-            yield _between(MARGIN + frame * FRAME + strongest[best], nears[best])
+        firsts = MARGIN + strongest[best] + FRAME * np.arange(frames)
+        return _seen(pairs), [_between(at, nears[best], 0.0) for at in firsts]
 
 
-def _between(up_at: int, near_downs: Array) -> tuple[int, float]:
+def chirps_in(samples: Array) -> list[Chirps]:
+    """The clearest first. Some are not frames."""
+    return _seen(_pairs(samples))
+
+
+def _seen(pairs: Array) -> list[Chirps]:
+    ups, downs = pairs
+    middle = ups[REACH:-REACH]
+    is_top = (middle > PEAK) & (middle >= ups[REACH - 1 : -REACH - 1])
+    peaks = np.flatnonzero(is_top & (middle >= ups[REACH + 1 : 1 - REACH])) + REACH
+    found = []
+    for at in peaks[np.argsort(-ups[peaks])][:MOST_PEAKS]:
+        near = np.s_[at - REACH : at + REACH + 1]
+        if ups[at] == ups[near].max() and downs[near].max() > PEAK:
+            found.append(_between(at, downs[near], ups[at]))
+    return sorted(found, key=lambda chirps: -chirps.peak)
+
+
+def _between(up_at: int, near_downs: Array, up_peak: float) -> Chirps:
     apart = int(near_downs.argmax()) - REACH
-    return int(up_at) + apart // 2, apart / 2 * SWEEP
+    peak = min(float(up_peak), float(near_downs.max()))
+    return Chirps(int(up_at) + apart // 2, apart / 2 * SWEEP, peak)
+
+
+def _pairs(samples: Array) -> Array:
+    """(2, starts): the correlations of a frame's two up chirps, and of its two down chirps."""
+    up, down = _correlations(samples)
+    ups = up[: -3 * CHIRP] + up[3 * CHIRP :]
+    return np.array([ups, down[CHIRP : -2 * CHIRP] + down[2 * CHIRP : -CHIRP]])
 
 
 def _correlations(samples: Array) -> Array:
@@ -69,4 +92,6 @@ def _correlations(samples: Array) -> Array:
     np.cumsum(samples.real**2 + samples.imag**2, dtype=float, out=running[1:])
     # Rounding errors in a silence are kept from looking like a signal.
     energies = running[CHIRP:] - running[:-CHIRP] + 1e-10 * running[-1] + 1e-30
-    return np.asarray((np.abs(found) ** 2).reshape(2, -1)[:, :starts] / energies.astype(np.float32))
+    return np.asarray(
+        (found.real**2 + found.imag**2).reshape(2, -1)[:, :starts] / energies.astype(np.float32)
+    )

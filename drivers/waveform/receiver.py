@@ -1,18 +1,27 @@
 """Turns a stream of samples into readings, at least ten to the second."""
 
-import itertools
 import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from enum import StrEnum
+from functools import partial
 
 import numpy as np
 
-from nullwing.drivers.waveform.cells import Hint
+from nullwing.drivers.waveform import levels
 from nullwing.drivers.waveform.demodulator import GAIN_TERMS, Demodulator, HeardFrame
-from nullwing.drivers.waveform.finder import MARGIN, FrameFinder
-from nullwing.drivers.waveform.frame import FRAME, NO_TIME, OCCUPANCY, Array
+from nullwing.drivers.waveform.finder import MARGIN, MAX_OFFSET
+from nullwing.drivers.waveform.frame import FRAME, NO_TIME, OCCUPANCY, SYNC, Array, Content
+from nullwing.drivers.waveform.lock import FrameLock
 from nullwing.drivers.waveform.payload import FileBlock
+from nullwing.drivers.waveform.tuner import (
+    SAME_RATE,
+    Spectrum,
+    is_inside,
+    likely_tunings,
+    tunings_of,
+)
 
 READING_S = 0.1
 MAX_FRAMES = 16  # in a reading
@@ -20,7 +29,18 @@ LOWEST_SINR = 1e-4
 # A weak signal's SINR also draws on earlier readings that agree with it, until it is this exact.
 WANTED_DB = 0.1
 EARLIER_READINGS = 15
+SEARCHED_TUNINGS = 32  # for each reading with no lock; a wider capture is searched less often
 _DB = 10 / math.log(10)
+
+
+class Unsound(StrEnum):
+    """Why a reading's SINR may be lower than a better receiver's."""
+
+    WRAPPED = "wrapped"
+    CLIPPING = "clipping"
+    MISTUNED = "mistuned"
+    DAMAGED = "damaged"
+    LOW_LEVEL = "low-level"
 
 
 @dataclass(frozen=True)
@@ -30,13 +50,15 @@ class Measurement:
     time_s: float  # of its end, in the stream
     power_db: float
     noise_db: float
-    damaged_frames: int
-    clipping: bool = False  # for whoever has the samples as they were captured to say
-    frames: int = 0
+    clipping: bool = False
+    unsound: Unsound | None = None
+    frames: int = 0  # that it measured: the damaged ones only if it found no others
+    damaged_frames: int = 0
+    file_frames: int = 0  # whose headers say that they carry a file
     sinr_db: float | None = None  # None for pilots alone
     sinr_error_db: float | None = None  # one standard deviation
     channel: Array | None = None  # None too if the pilots do not fit this many antennas
-    offset_hz: float | None = None
+    offset_hz: float | None = None  # from the capture's centre
     sent_s: tuple[float, ...] = ()
     bits: int = 0
     bit_errors: int = 0
@@ -69,100 +91,134 @@ class _Sums:
 
 
 class FrameReceiver:
-    def __init__(self, antennas: int, bits: int, test_seed: int, sample_rate_hz: float) -> None:
-        self._rate_hz, self._finder = sample_rate_hz, FrameFinder()
-        self._demodulator = Demodulator(antennas, bits, test_seed)
-        self._frames = min(max(int(READING_S * sample_rate_hz / FRAME), 1), MAX_FRAMES)
-        self._span = self._frames * FRAME
-        self._needed = self._span + FRAME + 2 * MARGIN
-        self._waiting: list[Array] = [np.zeros(2 * MARGIN, np.complex64)]
-        self._count, self._done = 2 * MARGIN, 0
-        self._last: list[tuple[float, float]] = []  # the latest frame's start and offset
+    def __init__(
+        self,
+        antennas: int,
+        bits: int,
+        test_seed: int,
+        sample_rate_hz: float,
+        capture_rate_hz: float | None = None,
+        offset_hz: float = 0.0,
+        most_frames: int = MAX_FRAMES,
+    ) -> None:
+        """`offset_hz` is a first guess at the carrier, less the capture's centre."""
+        factor = (capture_rate_hz or sample_rate_hz) / sample_rate_hz
+        frames = min(max(int(READING_S * sample_rate_hz / FRAME), 1), most_frames)
+        self._rate_hz = sample_rate_hz
+        self._factor = 1.0 if abs(factor - 1) < SAME_RATE else factor
+        self._new_lock = partial(FrameLock, Demodulator(antennas, bits, test_seed), frames)
+        guess = offset_hz / sample_rate_hz
+        self._lock = self._new_lock(guess * is_inside(guess, self._factor))
+        # A stretch also holds the end of its last frame, and the chirps of the one after.
+        self._hop = round(frames * FRAME * self._factor)
+        self._stretch = self._hop + round((FRAME + SYNC + 2 * MARGIN) * self._factor)
+        self._lead = round(2 * MARGIN * self._factor)  # of zeros, before the first sample
+        self._waiting: list[Array] = [np.zeros(self._lead, np.complex64)]
+        self._readings = 0
+        self._locked = False
+        self._search_every = math.ceil(len(tunings_of(self._factor)) / SEARCHED_TUNINGS)
         self._earlier: deque[_Sums] = deque(maxlen=EARLIER_READINGS)
 
     def feed(self, samples: Array) -> Iterator[Measurement]:
         """Finite complex64 samples, any number at a time. Raises `ForeignFrameError`."""
         self._waiting.append(samples)
-        self._count += len(samples)
-        while self._count >= self._needed:
-            joined = self._waiting[0] if len(self._waiting) == 1 else np.concatenate(self._waiting)
-            self._waiting, self._count = [joined[self._span :]], len(joined) - self._span
-            yield self._measure(joined[: self._needed])
+        while sum(map(len, self._waiting)) >= self._stretch:
+            yield self._measure(self._next_stretch())
 
     def finish(self) -> Iterator[Measurement]:
         """The frames in what is left of the stream."""
-        return (found for found in self.feed(np.zeros(self._needed, np.complex64)) if found.frames)
+        while sum(map(len, self._waiting)) > FRAME * self._factor:
+            if (found := self._measure(self._next_stretch())).frames:
+                yield found
 
-    def _measure(self, samples: Array) -> Measurement:
-        peak = float(np.abs(samples.view(np.float32)).max()) or 1.0
-        samples = (samples.view(np.float32) / peak).view(np.complex64)  # for single precision
-        self._demodulator.damaged.clear()
-        frames, damaged = self._find(samples), len(self._demodulator.damaged)
-        self._done += self._span
-        time_s = self._done / self._rate_hz
+    def _next_stretch(self) -> Array:
+        joined = self._waiting[0] if len(self._waiting) == 1 else np.concatenate(self._waiting)
+        self._waiting = [joined[self._hop :]]
+        return joined[: self._stretch]
+
+    def _measure(self, captured: Array) -> Measurement:
+        peak = float(np.abs(captured.view(np.float32)).max()) or 1.0
+        captured = (captured.view(np.float32) / peak).view(np.complex64)  # for single precision
+        spectrum = Spectrum(captured, self._factor, self._stretch)
+        heard = self._find(captured, spectrum)
+        self._readings += 1
+        time_s = self._readings * self._hop / self._factor / self._rate_hz
 
         def level_db(power: float) -> float:
             return _DB * math.log(max(power, 1e-30)) + 20 * math.log10(peak)
 
-        if not frames:
+        if not heard:
             self._earlier.clear()
-            power_db = level_db(OCCUPANCY * float(np.var(samples[: self._span])))
-            return Measurement(time_s, power_db, power_db, damaged)
+            power_db = level_db(OCCUPANCY * float(np.var(spectrum.band(self._lock.tuning)[0])))
+            return Measurement(time_s, power_db, power_db, levels.clips(captured[self._lead :]))
+        frames = [frame for frame in heard if not frame.damaged] or heard
+        starts = (round((frame.start + SYNC) * spectrum.factor) for frame in frames)
+        length = round((FRAME - SYNC) * self._factor)
+        carrier = self._lock.tuning + float(np.median([frame.offset for frame in frames]))
+        unsound = self._unsoundness(
+            frames, np.concatenate([captured[start : start + length] for start in starts]), carrier
+        )
         sinr_db, error_db = self._sinr_db([frame for frame in frames if frame.test_cells], peak)
-        sent_ms = {frame.header.sent_ms for frame in frames if frame.header} - {NO_TIME}
-        misfit = all(map(_misfits, frames))
+        if unsound:
+            self._earlier.clear()  # so that it taints no later reading
+        headers = [frame.header for frame in frames if frame.header]
+        has_channel = unsound in (None, Unsound.LOW_LEVEL, Unsound.CLIPPING)
+        has_channel &= not all(map(_misfits, frames))
         channels = np.array([frame.channel for frame in frames], complex)
         return Measurement(
             time_s=time_s,
             power_db=level_db(float(np.mean([frame.power for frame in frames]))),
             noise_db=level_db(float(np.mean([frame.noise for frame in frames]))),
-            damaged_frames=damaged,
+            clipping=unsound is Unsound.CLIPPING,
+            unsound=unsound,
             frames=len(frames),
+            damaged_frames=sum(frame.damaged for frame in heard),
+            file_frames=sum(header.content is Content.FILE for header in headers),
             sinr_db=sinr_db,
-            sinr_error_db=error_db,
-            channel=None if misfit else peak * _mean_channel(channels),
-            offset_hz=self._rate_hz * float(np.median([frame.offset for frame in frames])),
-            sent_s=tuple(ms / 1000 for ms in sorted(sent_ms)),
+            sinr_error_db=None if unsound else error_db,
+            channel=peak * _mean_channel(channels) if has_channel else None,
+            offset_hz=self._rate_hz * carrier,
+            sent_s=tuple(ms / 1000 for ms in sorted({h.sent_ms for h in headers} - {NO_TIME})),
             bits=sum(frame.bits for frame in frames),
             bit_errors=sum(frame.bit_errors for frame in frames),
-            blocks=tuple(frame.block for frame in frames if frame.block),
+            blocks=tuple(frame.block for frame in heard if frame.block),
         )
 
-    def _find(self, samples: Array) -> list[HeardFrame]:
-        """While clear frames follow one another, their chirps are not even looked for."""
-        frames: list[HeardFrame] = []
-        earlier = [(start - self._span, offset) for start, offset in self._last if start > -FRAME]
-        taken, tried = [start for start, _ in earlier], list[tuple[Hint, float]]()
+    def _find(self, captured: Array, spectrum: Spectrum) -> list[HeardFrame]:
+        """At the last tuning, or at one that suits the frames better."""
+        heard = self._lock.frames_in(spectrum)
+        if not self._locked and (heard or self._readings % self._search_every == 0):
+            # An SDR makes faint copies of a signal elsewhere in its band, so the strongest wins.
+            for tuning in likely_tunings(captured, self._factor):
+                lock = self._new_lock(tuning)
+                if _strength(frames := lock.frames_in(spectrum)) > 2 * _strength(heard):
+                    self._lock, heard = lock, frames
+        self._locked = bool(heard)
+        offset = float(np.median([frame.offset for frame in heard] or [0]))
+        if self._factor > 1 and abs(offset) > MAX_OFFSET / 4:  # the band fades at its edges
+            self._lock = self._new_lock(self._lock.tuning + offset)
+            return self._lock.frames_in(spectrum)
+        return heard
 
-        def found(start: float, offset: float, hint: Hint) -> bool:
-            within = MARGIN // 2 <= start < MARGIN * 3 // 2 + self._span
-            free = within and all(abs(start - at) > FRAME - MARGIN for at in taken)
-            others = [at for kind, at in tried if kind is hint]
-            if (
-                not free
-                or len(others) > 3 * self._frames
-                or any(abs(start - at) < 3 for at in others)
-            ):
-                return False
-            tried.append((hint, start))
-            if frame := self._demodulator.demodulate(samples, start, offset, hint):
-                frames.append(frame)
-                taken.append(frame.start)
-            return frame is not None
-
-        def each_known() -> Iterator[tuple[float, float]]:
-            return itertools.chain(earlier, ((frame.start, frame.offset) for frame in frames))
-
-        for start, offset in each_known():
-            found(start + FRAME, offset, Hint.FOLLOWS)
-        if not taken or max(taken) + FRAME < MARGIN * 3 // 2 + self._span:
-            for start, offset in self._finder.candidates(samples, self._frames):
-                found(start, offset, Hint.CHIRPS)
-            for start, offset in each_known():
-                for step in (1, -1, 2):
-                    found(start + step * FRAME, offset, Hint.NEIGHBOUR)
-        self._last = sorted(each_known())[-1:]
-        return sorted(frames, key=lambda frame: frame.start)
+    def _unsoundness(
+        self, frames: list[HeardFrame], captured: Array, carrier: float
+    ) -> Unsound | None:
+        """`captured` has those frames' own samples, so a burst that clips elsewhere is no harm."""
+        if levels.wraps(captured):
+            return Unsound.WRAPPED
+        if levels.clips(captured):
+            return Unsound.CLIPPING
+        if not is_inside(carrier, self._factor):
+            return Unsound.MISTUNED
+        step = levels.step_of(captured)
+        if frames[0].damaged:
+            return Unsound.DAMAGED
+        coarse = [
+            levels.is_coarse(step, frame.power, frame.rest, OCCUPANCY / self._factor)
+            for frame in frames
+            if frame.test_cells
+        ]
+        return Unsound.LOW_LEVEL if any(coarse) else None
 
     def _sinr_db(self, frames: list[HeardFrame], peak: float) -> tuple[float | None, float | None]:
         if not frames:
@@ -183,6 +239,10 @@ class FrameReceiver:
             pooled += earlier
         self._earlier.appendleft(own)
         return _DB * math.log(pooled.sinr), _DB * pooled.deviation(pooled.sinr) / pooled.sinr
+
+
+def _strength(frames: list[HeardFrame]) -> float:
+    return max((float(np.vdot(frame.channel, frame.channel).real) for frame in frames), default=0.0)
 
 
 def _misfits(frame: HeardFrame) -> bool:

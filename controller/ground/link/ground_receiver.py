@@ -1,20 +1,30 @@
 """`nullwing receive`: from a source's bytes to readings, with a word whenever something changes."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
-
-import numpy as np
+from functools import partial
 
 from nullwing.config.errors import InputError
 from nullwing.config.scenario import Scenario
+from nullwing.controller.formats.pipes import WAIT_S, DrainedPipe
+from nullwing.controller.ground.link.no_lock import LatestBytes, cause_of_no_lock
 from nullwing.controller.ground.link.saved_file import SavedFile
-from nullwing.controller.ground.link.sources import WAIT_S, Decoder, SampleSource
-from nullwing.drivers.waveform.clipping import clips
+from nullwing.controller.ground.link.sources import Decoder, SampleSource
 from nullwing.drivers.waveform.demodulator import ForeignFrameError
 from nullwing.drivers.waveform.frame import BITS_PER_CELL, FRAME, Array
-from nullwing.drivers.waveform.receiver import FrameReceiver, Measurement
+from nullwing.drivers.waveform.receiver import FrameReceiver, Measurement, Unsound
+from nullwing.drivers.waveform.tuner import MOST_FACTOR, SAME_RATE
 
 STARVED_S = 2.0
+REPEAT_S = 10.0  # of samples, before a complaint is made again
+BLOCK_SINR_DB = {2: 13, 4: 20, 6: 26, 8: 32}  # at which most blocks of each modulation are intact
+COMPLAINTS = {
+    Unsound.WRAPPED: "the values wrap round; check --format, for cu8 against ci8",
+    Unsound.CLIPPING: "the input clips; lower the receiver's gain",
+    Unsound.MISTUNED: "some subcarriers lie outside the capture; tune nearer, or capture faster",
+    Unsound.DAMAGED: "every frame is damaged; look for bursts, lost samples or automatic gain",
+    Unsound.LOW_LEVEL: "the level is too low, so rounding hides the SINR; raise the gain",
+}
 
 
 class GroundReceiver:
@@ -26,24 +36,37 @@ class GroundReceiver:
         saved: SavedFile | None,
         say: Callable[[str], object],
     ) -> None:
-        radio = scenario.radio
+        radio = self._radio = scenario.radio
+        if not 1 - SAME_RATE < rate_hz / radio.sample_rate_hz <= MOST_FACTOR:
+            raise InputError(
+                f"{source.name}: {rate_hz:g} samples a second do not suit radio.sample_rate_hz, "
+                f"{radio.sample_rate_hz:g}; capture at that rate, or up to {MOST_FACTOR} times it"
+            )
         self._source, self._saved, self._say, self._rate_hz = source, saved, say, rate_hz
-        self._decoder, self._frame_s = Decoder(source.part), FRAME / radio.sample_rate_hz
-        self._resample = _resampling(source.name, rate_hz, radio.sample_rate_hz)
-        bits = BITS_PER_CELL[radio.modulation]
-        self._receiver = FrameReceiver(
-            scenario.array.antennas, bits, radio.test_seed, radio.sample_rate_hz
+        self._decoder = Decoder(source.part)
+        self._bits = BITS_PER_CELL[radio.modulation]
+        self._new_receiver = partial(
+            FrameReceiver,
+            scenario.array.antennas,
+            self._bits,
+            radio.test_seed,
+            radio.sample_rate_hz,
         )
-        self._frames = self._damaged = self._bits = self._bit_errors = 0
+        offset_hz = radio.frequency_hz - (source.centre_hz or radio.frequency_hz)
+        self._receiver = self._new_receiver(rate_hz, offset_hz)
+        self._totals: Counter[str] = Counter()
+        self._file_sinr_db: float | None = None  # the highest at which a file was heard
         self._locked: bool | None = None
-        self._captured: list[Array] = []  # since the last reading
-        self._clipping = self._misfit = False
+        self._said_s: dict[str, float] = {}
+        self._latest = LatestBytes()  # until the first lock
+        self._examine_at_s = 1.0
+        self._no_lock_cause: str | None = None
         self.stopped = False
 
     def stop(self) -> None:
         self.stopped = True
 
-    def measurements(self) -> Iterator[Measurement]:
+    def measurements(self, keep: Callable[[bytes], object] | None) -> Iterator[Measurement]:
         """Until the source ends, or `stop` is called."""
         waits = 0
         try:
@@ -53,16 +76,19 @@ class GroundReceiver:
                 waits = 0 if chunk else waits + 1
                 if waits == round(STARVED_S / WAIT_S):
                     self._say(f"No samples come from {self._source.name}; is it running?")
+                if keep is not None:
+                    keep(chunk)
+                if not self._totals["frames"]:
+                    self._latest.add(chunk)
                 if (samples := self._decoder.decode(chunk)).size:
-                    self._captured.append(samples)
-                    yield from self._noted(self._receiver.feed(self._resample(samples)))
+                    yield from self._noted(self._receiver.feed(samples))
             yield from self._noted(self._receiver.finish())
         except ForeignFrameError as error:
             raise InputError(f"{self._source.name}: {error}") from None
 
     def conclude(self) -> str | None:
         """Says what came. Returns why the work is not done, if it is not."""
-        source, decoder = self._source, self._decoder
+        source, decoder, totals = self._source, self._decoder, self._totals
         seconds = decoder.samples / self._rate_hz
         if not self.stopped and (decoder.left_over or decoder.samples < source.promised):
             lacks = f"{source.promised - decoder.samples} samples are missing"
@@ -70,56 +96,95 @@ class GroundReceiver:
             self._say(f"{source.name} is cut short: {how}. It was read as far as it goes.")
         if decoder.unsound:
             self._say(f"{decoder.unsound} values were not numbers, and count as 0; check --format.")
-        if not self._frames:
-            if seconds < 2 * self._frame_s:
-                return (
-                    f"{source.name}: no lock: it is too short, at {seconds:.3g} s, to hold a frame"
-                )
-            return (
-                f"{source.name}: no lock: there is no nullwing frame in its {seconds:.3g} s; check "
-                "the frequency, --format, --sample-rate, array.antennas and that the radio was on"
-            )
-        errors = (
-            f", with a bit error rate of {self._bit_errors / self._bits:.3g}" if self._bits else ""
-        )
-        broken = f" {self._damaged} more broke off." * bool(self._damaged)
-        self._say(f"{self._frames} frames in {seconds:.1f} s{errors}.{broken}")
-        if self._saved is not None and not self._saved.whole:
-            return f"{self._saved.path}: not saved: {self._saved.shortfall}"
+        if not totals["frames"]:
+            return f"{source.name}: no lock: {self._why_no_lock(seconds)}"
+        said = f"{totals['frames']} frames in {seconds:.1f} s"
+        if totals["bits"]:
+            said += f", with a bit error rate of {totals['bit_errors'] / totals['bits']:.3g}"
+        if totals["damaged_frames"]:
+            said += f". {totals['damaged_frames']} were damaged, and left out"
+        if totals["unsound"]:
+            said += f". {totals['unsound']} readings were unsound"
+        self._say(f"{said}.")
+        if self._saved is not None and (shortfall := self._shortfall(self._saved)):
+            return f"{self._saved.path}: {shortfall}"
         return None
 
     def _noted(self, measurements: Iterable[Measurement]) -> Iterator[Measurement]:
         for found in measurements:
-            clipped, misfit = self._clipping, self._misfit
-            if self._captured:
-                self._clipping, self._captured = clips(np.concatenate(self._captured)), []
-            self._misfit |= found.frames > 0 and found.channel is None
-            self._frames += found.frames
-            self._damaged += found.damaged_frames
-            self._bits += found.bits
-            self._bit_errors += found.bit_errors
+            self._totals.update(
+                frames=found.frames,
+                damaged_frames=found.damaged_frames,
+                bits=found.bits,
+                bit_errors=found.bit_errors,
+                unsound=found.unsound is not None,
+            )
+            if found.file_frames and found.sinr_db is not None:
+                self._file_sinr_db = max(found.sinr_db, self._file_sinr_db or found.sinr_db)
             if self._locked != (found.frames > 0):
                 self._locked = found.frames > 0
-                self._say(f"{found.time_s:.1f} s: {'locked' if self._locked else 'no lock'}")
-            if self._misfit and not misfit:
-                self._say(f"{found.time_s:.1f} s: the pilots do not fit; check array.antennas")
-            if self._clipping and not clipped:
-                self._say(f"{found.time_s:.1f} s: the input clips; lower the receiver's gain")
+                where = f"locked, {(found.offset_hz or 0) / 1e3:+.1f} kHz from the capture's centre"
+                self._say(f"{found.time_s:.1f} s: {where if self._locked else 'no lock'}")
+            for complaint in self._complaints(found):
+                if found.time_s - self._said_s.get(complaint, -REPEAT_S) >= REPEAT_S:
+                    self._said_s[complaint] = found.time_s
+                    self._say(f"{found.time_s:.1f} s: {complaint}")
             for block in found.blocks:
-                if self._saved is not None and self._saved.add(block):
-                    self._say(f"Saved {self._saved.path}: {block.file_bytes} bytes, intact")
-            yield replace(found, clipping=self._clipping)
+                if self._saved is not None and (path := self._saved.add(block)):
+                    self._say(f"Saved {path}: {block.file_bytes} bytes, intact")
+            yield found
 
+    def _complaints(self, found: Measurement) -> Iterator[str]:
+        if found.unsound:
+            yield COMPLAINTS[found.unsound]
+        elif found.damaged_frames:
+            yield "damaged frames are left out: a burst, lost samples, a step in gain or a mute"
+        if found.frames and found.channel is None and not found.unsound:
+            yield "the pilots do not fit; check array.antennas"
+        if isinstance(pipe := self._source.chunks, DrainedPipe):
+            behind_s = pipe.waiting_bytes / (2 * self._source.part.itemsize * self._rate_hz)
+            if found.time_s > REPEAT_S and behind_s > STARVED_S:
+                yield "its input comes faster than it reads; if that is live, capture more slowly"
+        if not self._totals["frames"] and found.time_s >= self._examine_at_s:
+            self._examine_at_s += min(self._examine_at_s, REPEAT_S)
+            if cause := self._examine():
+                yield f"no lock: {cause}"
 
-def _resampling(name: str, from_hz: float, to_hz: float) -> Callable[[Array], Array]:
-    if abs(from_hz / to_hz - 1) < 1e-4:
-        return lambda samples: samples
-    from nullwing.controller.ground.link.resampler import Resampler  # scipy.signal loads slowly
+    def _examine(self) -> str | None:
+        def locks(samples: Array, rate_hz: float) -> bool:
+            receiver = self._new_receiver(rate_hz, most_frames=2)
+            heard = *receiver.feed(samples), *receiver.finish()
+            return any(found.frames and found.unsound is not Unsound.WRAPPED for found in heard)
 
-    try:
-        return Resampler(from_hz, to_hz).resample
-    except ValueError:
-        raise InputError(
-            f"{name}: {from_hz:g} samples a second do not suit radio.sample_rate_hz, {to_hz:g}; "
-            "capture at that rate, or at a round one up to 100 times higher"
-        ) from None
+        cause = cause_of_no_lock(self._latest.held, self._source, self._rate_hz, self._radio, locks)
+        self._no_lock_cause = cause or self._no_lock_cause
+        return cause
+
+    def _why_no_lock(self, seconds: float) -> str:
+        if seconds < 2 * FRAME / self._radio.sample_rate_hz:
+            return f"it is too short, at {seconds:.3g} s, to hold a frame"
+        return (
+            self._no_lock_cause
+            or self._examine()
+            or f"there is no nullwing frame in its {seconds:.3g} s; check that the radio was on, "
+            f"and that it is tuned to {self._radio.frequency_hz / 1e6:.6g} MHz"
+        )
+
+    def _shortfall(self, saved: SavedFile) -> str | None:
+        draft, sinr_db = saved.latest, self._file_sinr_db
+        if draft is not None and draft.whole:
+            return None
+        cure = "give the flowgraph more --passes"
+        if sinr_db is None:
+            cure = "no frame carried one: give the flowgraph --send"
+        elif sinr_db < (needed_db := BLOCK_SINR_DB[self._bits]):
+            cure = (
+                f"its SINR was {sinr_db:.0f} dB at best, and {self._radio.modulation} needs "
+                f"{needed_db}: plan for more, or lower radio.modulation"
+            )
+        if draft is None:
+            return f"not saved: no block of a file came intact; {cure}"
+        return (
+            f"the last file is not whole: {draft.held_bytes} of {draft.file_bytes} bytes came, and "
+            f"are in {draft.path}; {cure}"
+        )

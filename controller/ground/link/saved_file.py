@@ -9,49 +9,59 @@ from nullwing.controller.formats.saving import rename_unless_taken
 from nullwing.drivers.waveform.payload import FileBlock, fingerprint_of
 
 
-class SavedFile:
-    """It grows as NAME.part, and takes its name only once it matches the sender's fingerprint.
+class Draft:
+    """What has come of one file."""
 
-    If another file has taken that name by then, it keeps its own.
-    """
+    def __init__(self, name: Path, first: FileBlock) -> None:
+        self.path = Path(f"{name}.part")
+        while os.path.lexists(self.path):
+            self.path = Path(f"{self.path}.part")
+        self.path.touch(exist_ok=False)
+        self._fingerprint = first.fingerprint
+        self._offsets: set[int] = set()
+        self.file_bytes = first.file_bytes
+        self.held_bytes = 0
+        self.whole = False
+
+    def add(self, block: FileBlock) -> bool:
+        """Whether this block completes it, so that it matches the sender's fingerprint."""
+        if self.whole or block.offset in self._offsets:
+            return False
+        self._offsets.add(block.offset)
+        self.held_bytes += len(block.data)
+        with self.path.open("r+b") as file:
+            file.seek(block.offset)
+            file.write(block.data)
+            if self.held_bytes >= self.file_bytes:
+                file.seek(0)
+                digest = hashlib.file_digest(file, "sha256")
+                self.whole = fingerprint_of(digest) == self._fingerprint
+        return self.whole
+
+
+class SavedFile:
+    """Each file that is heard grows as NAME.part. The first to be whole takes the name, if free."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._part = path, Path(f"{path}.part")
-        if taken := [each for each in (path, self._part) if os.path.lexists(each)]:
+        if taken := [each for each in (path, Path(f"{path}.part")) if os.path.lexists(each)]:
             raise InputError(f"{taken[0]}: exists, and would be lost; give --save another name")
         if not os.access(path.parent, os.W_OK):
             raise InputError(f"{path}: cannot write there; give --save a folder of yours")
-        self._first: FileBlock | None = None
-        self._lengths: dict[int, int] = {}
-        self._bytes = 0
-        self.whole = False
+        self.path = path
+        self._drafts: dict[bytes, Draft] = {}
 
     @property
-    def shortfall(self) -> str:
-        if self._first is None:
-            return "no block of a file came intact; give the flowgraph --send"
-        return (
-            f"{self._bytes} of {self._first.file_bytes} bytes came, and are in {self._part}; "
-            "give the flowgraph more --passes, or a lower radio.modulation"
-        )
+    def latest(self) -> Draft | None:
+        """Of the file that began last."""
+        return next(reversed(self._drafts.values()), None)
 
-    def add(self, block: FileBlock) -> bool:
-        """Whether this block completes it. Those of any other file are left out."""
-        first = self._first = self._first or block
-        if self.whole or block.fingerprint != first.fingerprint or block.offset in self._lengths:
-            return False
-        while not self._lengths and os.path.lexists(self._part):
-            self._part = Path(f"{self._part}.part")
-        with self._part.open("r+b" if self._lengths else "xb") as file:
-            file.seek(block.offset)
-            file.write(block.data)
-        self._lengths[block.offset] = len(block.data)
-        self._bytes += len(block.data)
-        if self._bytes >= first.file_bytes:
-            with self._part.open("rb") as file:
-                self.whole = (
-                    fingerprint_of(hashlib.file_digest(file, "sha256")) == first.fingerprint
-                )
-        if self.whole and not rename_unless_taken(self._part, self.path):
-            self.path = self._part
-        return self.whole
+    def add(self, block: FileBlock) -> Path | None:
+        """Where its file now is, if this block completes it."""
+        if block.fingerprint not in self._drafts:
+            self._drafts[block.fingerprint] = Draft(self.path, block)
+        draft = self._drafts[block.fingerprint]
+        if not draft.add(block):
+            return None
+        if rename_unless_taken(draft.path, self.path):
+            draft.path = self.path
+        return draft.path

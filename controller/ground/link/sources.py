@@ -2,11 +2,9 @@
 
 import json
 import math
-import os
 import re
-import select
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,27 +14,31 @@ import zmq
 from nullwing.config.errors import InputError
 from nullwing.config.links import network_address
 from nullwing.config.text import read_text
+from nullwing.controller.formats.pipes import WAIT_S, drained
 from nullwing.drivers.waveform.frame import Array
 
 READ_BYTES = 2**18
-WAIT_S = 0.1
 FORMATS = "cf32", "ci16", "ci8", "cu8"
 _SUFFIXES = {name: name for name in FORMATS} | {
     **dict.fromkeys(("cfile", "fc32"), "cf32"),
     **dict.fromkeys(("cs16", "sc16"), "ci16"),
     **dict.fromkeys(("cs8", "sc8"), "ci8"),
 }
+# How GQRX names a recording, and how SDR#, SDR++, HDSDR and SDRuno say where theirs was tuned.
+_GQRX_NAME = re.compile(r"_(\d+)_(\d+)_fc\.raw$")
+_WAV_NAME = re.compile(r"_(\d+)(k?)Hz")
 _TAG_HEADER = b"\xf0\x5f\x01"
 
 
 @dataclass(frozen=True)
 class SampleSource:
     name: str
-    chunks: Iterator[bytes]  # an empty one means that nothing has come for a while
+    chunks: Iterable[bytes]  # an empty one means that nothing has come for a while
     part: np.dtype  # of I or Q
     live: bool
     rate_hz: float | None = None  # if it says
     promised: int = 0  # the samples that it says that it has
+    centre_hz: float | None = None  # that it was tuned to, if it says
 
 
 def open_source(text: str, kind: str | None) -> SampleSource:
@@ -44,12 +46,14 @@ def open_source(text: str, kind: str | None) -> SampleSource:
     if text == "-":
         if sys.stdin.isatty():
             raise InputError("SOURCE: standard input is a terminal; pipe a capture tool into it")
-        return SampleSource("standard input", _read(0), _part(kind or "cf32", text), live=True)
+        return SampleSource(
+            "standard input", drained(text), part_of(kind or "cf32", text), live=True
+        )
     if "://" in text:
         link = text.lower().replace("://localhost:", "://127.0.0.1:")
         if (address := network_address(link)) is None or address.scheme != "tcp":
             raise InputError(f"{text}: write a ZeroMQ sink's address, as in tcp://127.0.0.1:5600")
-        return SampleSource(link, _subscribe(link), _part(kind or "cf32", text), live=True)
+        return SampleSource(link, _subscribe(link), part_of(kind or "cf32", text), live=True)
     path = Path(text)
     suffix = path.suffix.lower()
     if not path.exists() and Path(f"{text}.sigmf-meta").exists():
@@ -60,11 +64,18 @@ def open_source(text: str, kind: str | None) -> SampleSource:
         raise InputError(f"{path}: is a SigMF archive; unpack it, and give its .sigmf-meta")
     if suffix == ".sigmf-meta" or (suffix == ".sigmf-data" and kind is None):
         return _sigmf(path.with_suffix(".sigmf-meta") if suffix == ".sigmf-data" else path)
+    if suffix == ".wav":
+        return _wav(path)
+    if named := _GQRX_NAME.search(path.name):
+        centre_hz, rate_hz = map(float, named.groups())
+        part = part_of(kind or "cf32", text)
+        return SampleSource(text, _read_file(path), part, False, rate_hz, centre_hz=centre_hz)
     if (kind := kind or _SUFFIXES.get(suffix[1:])) is None:
         raise InputError(
             f"{path}: its name does not tell its samples; give --format {'|'.join(FORMATS)}"
         )
-    return SampleSource(text, _read_file(path), _part(kind, text), live=not path.is_file())
+    chunks = _read_file(path) if path.is_file() else drained(text)
+    return SampleSource(text, chunks, part_of(kind, text), live=not path.is_file())
 
 
 class Decoder:
@@ -90,7 +101,7 @@ class Decoder:
         return values.view(np.complex64)
 
 
-def _part(kind: str, source: object) -> np.dtype:
+def part_of(kind: str, source: object) -> np.dtype:
     found = re.fullmatch(r"c(f32|f64|[iu]32|[iu]16|[iu]8)(?:_([lb])e)?", kind.lower())
     if found is None:
         raise InputError(f"{source}: cannot read {kind!r:.40} samples; give {', '.join(FORMATS)}")
@@ -108,6 +119,7 @@ def _sigmf(meta: Path) -> SampleSource:
         rate_hz = float(about["core:sample_rate"]) if "core:sample_rate" in about else None
         data = meta.with_name(about.get("core:dataset") or f"{meta.stem}.sigmf-data")
         skipped = max(int(captures[0].get("core:header_bytes", 0)), 0)
+        centre_hz = float(captures[0].get("core:frequency") or 0) or None
         ends = (
             int(note["core:sample_start"]) + int(note.get("core:sample_count", 0))
             for note in keys.get("annotations", ())
@@ -127,25 +139,39 @@ def _sigmf(meta: Path) -> SampleSource:
         raise InputError(f"{meta}: core:sample_rate: write the samples a second")
     if not data.is_file():
         raise InputError(f"{data}: is missing; put it beside {meta.name}")
-    part = _part(kind, f"{meta}: core:datatype")
-    return SampleSource(str(data), _read_file(data, skipped), part, False, rate_hz, promised)
+    part = part_of(kind, f"{meta}: core:datatype")
+    chunks = _read_file(data, skipped)
+    known_hz = centre_hz if centre_hz and math.isfinite(centre_hz) else None
+    return SampleSource(str(data), chunks, part, False, rate_hz, promised, known_hz)
+
+
+def _wav(path: Path) -> SampleSource:
+    """The left channel is I, and the right is Q."""
+    import soundfile  # it loads slowly
+
+    try:
+        file = soundfile.SoundFile(path)
+    except soundfile.LibsndfileError as error:
+        raise InputError(f"{path}: is not a WAV ({error.error_string}); save it again") from None
+    if file.channels != 2:
+        file.close()
+        raise InputError(f"{path}: is not stereo; record the baseband's I and Q, not its audio")
+
+    def chunks() -> Iterator[bytes]:
+        with file:
+            while len(block := file.read(READ_BYTES // 8, "float32")):
+                yield block.tobytes()
+
+    named = _WAV_NAME.search(path.name)
+    centre_hz = float(named[1]) * (1000 if named[2] else 1) if named else None
+    return SampleSource(str(path), chunks(), np.dtype("f4"), False, file.samplerate, 0, centre_hz)
 
 
 def _read_file(path: Path, skipped: int = 0) -> Iterator[bytes]:
-    with path.open("rb", buffering=0) as file:
-        if skipped:
-            file.seek(min(skipped, path.stat().st_size))
-        yield from _read(file.fileno())
-
-
-def _read(descriptor: int) -> Iterator[bytes]:
-    while True:
-        if not select.select([descriptor], [], [], WAIT_S)[0]:
-            yield b""
-        elif chunk := os.read(descriptor, READ_BYTES):
+    with path.open("rb") as file:
+        file.seek(min(skipped, path.stat().st_size))
+        while chunk := file.read(READ_BYTES):
             yield chunk
-        else:
-            return
 
 
 def _subscribe(link: str) -> Iterator[bytes]:
@@ -163,7 +189,7 @@ def _subscribe(link: str) -> Iterator[bytes]:
         tagged = 0
         while True:
             ready = poller.poll(round(1000 * WAIT_S))
-            chunk = ready[0][0].recv() if ready else b""
+            chunk = ready[0][0].recv_multipart()[-1] if ready else b""  # after any key
             tagged = tagged + 1 if chunk.startswith(_TAG_HEADER) else 0
             if tagged > 2:
                 raise InputError(

@@ -28,6 +28,7 @@ def reading_line(
         "time_s": rounded(found.time_s, 4),
         "locked": found.frames > 0,
         "clipping": found.clipping,
+        "unsound": found.unsound,
         "sinr_db": rounded(found.sinr_db),
         "sinr_error_db": rounded(found.sinr_error_db),
         "power_db": rounded(found.power_db),

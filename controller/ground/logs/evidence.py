@@ -8,7 +8,7 @@ import numpy as np
 from nullwing.config.arrays import Floats
 from nullwing.config.rig import BOB
 from nullwing.controller.formats.log_header import LogHeader
-from nullwing.controller.ground.logs.tables import Columns, of_leg, rate_of
+from nullwing.controller.ground.logs.tables import Columns, has_sound_sinr, of_leg, rate_of
 from nullwing.controller.trial.jobs import STEP_S
 from nullwing.solver.model.priors import BOB_RISK, EVE_RISK
 
@@ -118,7 +118,7 @@ def _against_truth(claims: Columns, own: np.ndarray, truth: Columns, latency_s: 
 
 def _against_receivers(claims: Columns, heard: Columns) -> Evidence:
     """A step held if Bob's rate, less that of the best probe in a region, reached the guarantee."""
-    sound = np.isfinite(heard["sinr_db"]) & (heard["clipping"] == 0)
+    sound = has_sound_sinr(heard)
     bob = sound & (np.array(heard["receiver"], object) == BOB)
     probes = sound & (heard["in_region"] > 0)
     times_s, guaranteed = claims["time_s"], claims["guaranteed_rate"]

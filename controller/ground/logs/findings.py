@@ -12,7 +12,7 @@ from nullwing.controller.formats.terminal import listed
 from nullwing.controller.ground.logs.evidence import Evidence, evidence_of
 from nullwing.controller.ground.logs.mutes import OPENING_S, Mute, lengths_s, mutes_of
 from nullwing.controller.ground.logs.reader import LogReader
-from nullwing.controller.ground.logs.tables import Columns, of_leg
+from nullwing.controller.ground.logs.tables import Columns, has_sound_sinr, of_leg
 from nullwing.controller.trial.probes import probe_gaps
 
 EXAMINED = "events", "beam", "mutes", "receptions", "probes", "truth"  # the tables that it needs
@@ -54,7 +54,7 @@ def findings_of(log: LogReader, tables: dict[str, Columns]) -> list[Findings]:
     pairs = np.array([placed["region"], placed["probe"]], object).T
     found = []
     for leg in dict.fromkeys([leg.name for leg in log.header.scenario.leg] or [""]):
-        measuring = set(receivers[of_leg(heard, leg) & np.isfinite(heard["sinr_db"])])
+        measuring = set(receivers[of_leg(heard, leg) & has_sound_sinr(heard)])
         probes = measuring & set(placed["probe"])
         gaps = probe_gaps(map(tuple, pairs[of_leg(placed, leg)]), probes) if probes else ""
         found.append(

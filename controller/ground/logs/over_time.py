@@ -20,7 +20,7 @@ from nullwing.controller.ground.charts.trends import (
     Series,
     with_breaks,
 )
-from nullwing.controller.ground.logs.tables import Columns
+from nullwing.controller.ground.logs.tables import Columns, has_sound_sinr
 from nullwing.controller.trial.jobs import STEP_S
 
 SILENCE_S = 1.5
@@ -73,9 +73,7 @@ def _sinrs(tables: Tables) -> Iterator[Panel]:
     names = np.array(heard["receiver"], object)
     caption = "Dashed lines are what was predicted for the same frames."
     for title, chosen in (("Bob", names == BOB), ("the probes", names != BOB)):
-        lines = _by_receiver(
-            heard, chosen & np.isfinite(heard["sinr_db"]), "sinr_db", "predicted_sinr_db"
-        )
+        lines = _by_receiver(heard, chosen & has_sound_sinr(heard), "sinr_db", "predicted_sinr_db")
         yield Panel(f"SINR at {title}", "dB", lines, caption)
 
 

@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from itertools import compress
 
 import numpy as np
 
@@ -27,7 +28,7 @@ from nullwing.controller.ground.logs.findings import (
 )
 from nullwing.controller.ground.logs.mutes import lengths_s
 from nullwing.controller.ground.logs.reader import LogReader
-from nullwing.controller.ground.logs.tables import Columns, rate_of
+from nullwing.controller.ground.logs.tables import Columns, has_sound_sinr, rate_of
 from nullwing.controller.ground.plan_summary import adversary
 from nullwing.controller.trial.faults import FAULTS
 from nullwing.controller.trial.jobs import STEP_S
@@ -179,11 +180,14 @@ def _transmission(tables: dict[str, Columns]) -> Iterator[Line]:
 def _receivers(heard: Columns, scenario: Scenario) -> Iterator[Line]:
     """Each of the config's, so that one which has measured nothing is not overlooked."""
     wanted = [name for name in scenario.receivers.names if name != BENCH and heard["receiver"]]
-    names, measured = np.array(heard["receiver"]), np.isfinite(heard["sinr_db"])
+    names, measured = np.array(heard["receiver"]), has_sound_sinr(heard)
     for name in wanted[:SHOWN_RECEIVERS]:
         own = measured & (names == name)
+        flaws = Counter(filter(None, compress(heard["unsound"], names == name)))
+        unsound = f"{flaws.total()} readings were unsound, and left out ({_counted(flaws)})"
         if not own.any():
-            yield f"At {name}", f"no SINR: {'it never locked' if name in names else 'it sent none'}"
+            why = unsound if flaws else "it never locked" if name in names else "it sent none"
+            yield f"At {name}", f"no SINR: {why}"
             continue
         text = f"{np.median(heard['sinr_db'][own]):5.1f} dB, median SINR"
         if len(predicted := _known(heard["predicted_sinr_db"][own])):
@@ -192,8 +196,8 @@ def _receivers(heard: Columns, scenario: Scenario) -> Iterator[Line]:
             text += f"; his own mean rate {rate_of(heard['sinr_db'][own]).mean():.2f} bit/s/Hz"
         if bits := heard["bits"][own].sum():
             text += f"; bit error rate {heard['bit_errors'][own].sum() / bits:.2g}"
-        if clipped := np.sum(heard["clipping"][own] > 0):
-            text += f"; {clipped} readings clipped"
+        if flaws:
+            text += f"; {unsound}"
         yield f"At {name}", text
     if len(wanted) > SHOWN_RECEIVERS:
         yield "", f"and {len(wanted) - SHOWN_RECEIVERS} more receivers"

@@ -36,7 +36,7 @@ TABLES = {
     "receptions": (
         "/reception",
         "receiver locked clipping sinr_db predicted_sinr_db power_db noise_db bits bit_errors "
-        "sent_s first_sent_s last_sent_s has_channel in_region",
+        "sent_s first_sent_s last_sent_s has_channel in_region unsound",
     ),
     "channels": ("/reception", "receiver antenna real imaginary"),
     "secrecy": ("/secrecy", "measured_rate probe probes"),
@@ -66,6 +66,7 @@ TEXT_COLUMNS = (
     "leg",
     "region",
     "cause",
+    "unsound",
 )
 BATCH_ROWS = 256
 # What older logs lack. A reading's `measured_rate` is kept only as a column that was promised.
@@ -92,6 +93,11 @@ def read_tables(log: LogReader, names: Collection[str] = TABLES) -> dict[str, Co
 def of_leg(table: Columns, leg: str) -> np.ndarray:
     """Whether each row is."""
     return np.asarray(np.array(table["leg"], object) == leg)
+
+
+def has_sound_sinr(heard: Columns) -> np.ndarray:
+    """Whether each row of `receptions` has."""
+    return np.asarray(np.isfinite(heard["sinr_db"]) & (np.array(heard["unsound"], object) == ""))
 
 
 def rate_of(sinr_db: Floats) -> Floats:
@@ -158,6 +164,7 @@ class _Context:
             message["placements"] = self._placements
         elif topic == "/reception":
             message["in_region"] = message["receiver"] in self._in_regions
+            message["unsound"] = message.get("unsound") or "clipping" * message["clipping"]
 
     def _place(self, scenario: Scenario) -> None:
         self._scenario = scenario
@@ -204,7 +211,7 @@ def _row_maker(name: str, keys: tuple[str, ...]) -> Callable[[LogMessage], Itera
         case "receptions":
             first = itemgetter(*keys[: keys.index("sent_s")])
             return lambda m: [
-                (*first(m), *_span_s(m["sent_s"]), bool(m["channel"]), m["in_region"])
+                (*first(m), *_span_s(m["sent_s"]), bool(m["channel"]), m["in_region"], m["unsound"])
             ]
         case "probes":
             return lambda m: ((m["time_s"], *pair) for pair in m["placements"])

@@ -102,8 +102,9 @@ def _receiver_rows(status: StatusMessage) -> Iterator[tuple[str, str, str]]:
         text += _number(heard["predicted_sinr_db"], " (predicted {:.1f})", "")
         text += _number(heard["bit_error_rate"], ", bit error rate {:.2g}", "")
         deaf = status["transmitting"] and not heard["locked"]
-        style = "yellow" if deaf or heard["clipping"] else ""
-        yield f"At {one_line(name)}", text + ", CLIPPING" * heard["clipping"], style
+        if flaw := heard.get("unsound"):
+            text += f", UNSOUND: {one_line(flaw)}"
+        yield f"At {one_line(name)}", text, "yellow" if deaf or flaw else ""
 
 
 def _number(value: float | None, pattern: str, unknown: str = "?") -> str:

@@ -53,7 +53,10 @@ class TelemetryHistory:
         self.latest, self._heard_s = status, now_s
         rates = {key: status.get(key) for key, _, _ in _RATES}
         rates |= {} if status["transmitting"] else {"guaranteed_rate": None}
-        sinrs = {name: heard["sinr_db"] for name, heard in status.get("receivers", {}).items()}
+        sinrs = {
+            name: None if heard.get("unsound") else heard["sinr_db"]
+            for name, heard in status.get("receivers", {}).items()
+        }
         self._rows.append((time_s, rates, sinrs))
         while self._rows[0][0] < time_s - WINDOW_S:
             self._rows.popleft()

@@ -90,6 +90,7 @@ def _receiver(heard: Heard) -> dict[str, Any]:
     return {
         "locked": reception.locked,
         "clipping": reception.clipping,
+        "unsound": reception.flaw,
         "sinr_db": reception.sinr_db,
         "predicted_sinr_db": heard.predicted_sinr_db,
         "bit_error_rate": reception.bit_errors / reception.bits if reception.bits else None,

@@ -92,7 +92,7 @@ class Margin:
         """
         misses, step, reception = self._misses.get(receiver), heard.step, heard.reception
         beam = step and (step.beam or step.withheld)
-        if misses is None or step is None or beam is None or reception.clipping:
+        if misses is None or step is None or beam is None:
             return
 
         def miss_at(sinr: float) -> float:
@@ -103,9 +103,13 @@ class Margin:
         if (channel := usable_channel(reception)) is not None:
             noise_w = power(reception.noise_db) * step.pilots_w
             implied = miss_at(float(sinrs(channel, beam.weights, noise_w)))
+        miss = None
         # A receiver that misses a header takes pilots alone for a signal that it cannot hear.
         if reception.sinr_db is not None and any(each.beam for each in heard.steps):
-            before_s, miss = misses.clock_s, miss_at(power(reception.sinr_db))
+            miss = miss_at(power(reception.sinr_db))
+        # An unsound SINR is too low if anything, so a leak that it shows is still a leak.
+        if miss is not None and (not reception.flaw or (receiver != BOB and miss > 0)):
+            before_s = misses.clock_s
             misses.add(step.time_s, miss, unexplained=max(miss - (implied or 0.0), 0.0))
             self._calibrated_s += (misses.clock_s - before_s) * (receiver == BOB)
         elif implied is not None:

@@ -39,6 +39,7 @@ class ReceptionWatch:
         self._idle: set[str] = set()  # the probes whose regions this leg does without
         self._sent: deque[SentStep] = deque()
         self._latest: dict[str, Heard] = {}
+        self._last_rates: dict[str, float] = {}
         self._secrecy: Secrecy | None = None
 
     def adopt(self, scenario: Scenario) -> None:
@@ -66,32 +67,40 @@ class ReceptionWatch:
             sinr = max(float(sinrs(fields, beam.radiated, noise_w)), 1e-6)
             heard = heard._replace(predicted_sinr_db=round(10 * math.log10(sinr), 2))
         self._latest[receiver] = heard
+        if reception.sinr_db is not None:
+            rate = math.log2(1 + 10 ** (reception.sinr_db / 10))
+            least = self._last_rates.get(receiver, 0.0) if reception.flaw else 0.0
+            self._last_rates[receiver] = max(rate, least)
         return heard
 
     def measure(self) -> Secrecy | None:
         """From Bob's latest reading, and those of the probes that heard about the same frames.
 
-        One that clips may well be the one that hears best, so then nothing is measured.
+        An unsound probe may well be the one that hears best, so then nothing is measured. Nor is
+        it while a probe is missing that last heard more than the others do now.
         """
-        bob, probes = self._latest[BOB], {}
+        bob = self._latest[BOB]
         if bob.step is None or bob.step.beam is None or bob.reception.sinr_db is None:
             return None
-        for name in self._sites.keys() & self._latest.keys() - self._idle:
+        probes: dict[str, float] = {}
+        names = self._sites.keys() & self._latest.keys() - self._idle
+        for name in names:
             heard = self._latest[name]
             # One too weak to read the frames' times may still hear the signal, and must count.
             sent_s = heard.step.time_s if heard.step else math.inf
-            together = (
-                abs((sent_s if heard.reception.sent_s else heard.time_s) - bob.step.time_s)
-                <= TOGETHER_S
-            )
-            if together and heard.reception.clipping:
+            heard_s = sent_s if heard.reception.sent_s else heard.time_s
+            if abs(heard_s - bob.step.time_s) > TOGETHER_S:
+                continue
+            if heard.reception.flaw:
                 return None
-            if together and heard.reception.sinr_db is not None:
-                probes[name] = math.log2(1 + 10 ** (heard.reception.sinr_db / 10))
+            if heard.reception.sinr_db is not None:
+                probes[name] = self._last_rates[name]
         bob_rate = probes.pop(BOB)
         if not probes:
             return None
         best = max(sorted(probes), key=probes.__getitem__)
+        if any(self._last_rates.get(name, 0.0) > probes[best] for name in names - {BOB}):
+            return None
         rate = max(bob_rate - probes[best], 0.0)
         self._secrecy = Secrecy(bob.time_s, rate, best, len(probes))
         return self._secrecy

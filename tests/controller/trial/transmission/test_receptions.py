@@ -67,7 +67,7 @@ def test_the_measured_rate_is_bobs_less_the_best_probes_for_the_same_frames(quie
     hears(quiet, "near", 0), hears(quiet, "far", 10 * math.log10(3)), hears(quiet, "bench", 50)
     hears(quiet, "bob", 10 * math.log10(63))
     hears(quiet, "bob", -10)
-    hears(quiet, "far", 20, age_s=1), hears(quiet, "bob", 10 * math.log10(63))
+    hears(quiet, "far", -20, age_s=1), hears(quiet, "bob", 10 * math.log10(63))
     assert rates() == [(pytest.approx(4), "far", 2), (0, "far", 2), (pytest.approx(5), "near", 1)]
 
 
@@ -83,14 +83,17 @@ def test_a_reading_of_other_frames_or_one_that_clips_measures_nothing(quiet, unf
     assert quiet.log.topics["/secrecy"] == []
 
 
-def test_a_probe_that_cannot_read_the_times_counts_and_one_that_clips_voids_the_measurement(quiet):
-    hears(quiet, "near", -9), hears(quiet, "far", 0, sent_s=[]), hears(quiet, "bob", 30)
-    hears(quiet, "far", -20, clipping=True), hears(quiet, "bob", 30)
-    hears(quiet, "far", None, sent_s=[], locked=False), hears(quiet, "bob", 30)
-    hears(quiet, "far", 0, age_s=2.5), hears(quiet, "bob", 30)
-    hears(quiet, "bob", None)
-    found = [(m["probe"], m["probes"]) for m in quiet.log.topics["/secrecy"]]
-    assert found == [("far", 2), ("near", 1), ("near", 1)]
+def test_a_probe_that_is_unsound_or_drops_out_never_raises_the_measured_rate(quiet):
+    def measures(sinr_db, **keys):
+        before = len(found := quiet.log.topics["/secrecy"])
+        hears(quiet, "near", -9), hears(quiet, "far", sinr_db, **keys), hears(quiet, "bob", 30)
+        return [(m["probe"], m["probes"]) for m in found[before:]]
+
+    assert measures(0, sent_s=[]) == [("far", 2)]  # it cannot read the frames' times, but counts
+    assert not measures(-20, clipping=True) and not measures(-20, unsound="low-level")
+    assert not measures(None, sent_s=[], locked=False) and not measures(0, age_s=2.5)
+    assert measures(-20) == [("near", 2)]
+    assert measures(None, sent_s=[], locked=False) == [("near", 1)]
 
 
 def test_the_prediction_is_for_the_frames_that_were_heard_however_late_the_reading(quiet):

@@ -1,0 +1,79 @@
+"""The receiver on 8 bits, with every fault that such an SDR has."""
+
+import pytest
+
+from benchmarks.cheap_sdr import RATE_HZ, Sdr, clean_case, misses_db
+
+
+def sinrs_db(readings):
+    assert not any(found.unsound for found in readings)
+    return [found.sinr_db for found in readings]
+
+
+@pytest.mark.parametrize("place", [11.3, 11.75, 12.2, 12.3])
+@pytest.mark.parametrize("lost", [31, 62, 94])
+def test_lost_samples_leave_no_false_lock_wherever_they_fall(place, lost):
+    readings = Sdr(2.44e6, rms_steps=20, losses=((place, lost),)).readings(clean_case(5, 30, 24))
+    assert sinrs_db(readings) == pytest.approx([5] * 3, abs=0.2)
+    assert sum(found.frames for found in readings) >= 22
+
+
+@pytest.mark.parametrize(
+    ("sinr_db", "faults"),
+    [
+        (30, {"losses": ((5.5, 34),)}),
+        (30, {"losses": ((5.5, 1),)}),
+        (-5, {"losses": ((5.5, 65_536),)}),
+        (30, {"gain_steps": ((5.5, 1),)}),
+        (5, {"bursts": ((5.5, 4e-4, 20),), "rms_steps": 25}),
+        (5, {"bursts": ((4.9, 0.012, 3),)}),
+    ],
+    ids=str,
+)
+def test_a_damaged_frame_is_left_out_and_counted(sinr_db, faults):
+    first, *_ = Sdr(2.44e6, **faults).readings(clean_case(sinr_db, frames=18))
+    assert sinrs_db([first]) == pytest.approx([sinr_db], abs=0.2)
+    assert 1 <= first.damaged_frames <= 3
+
+
+def test_if_every_frame_is_damaged_the_reading_is_unsound_and_has_no_channel():
+    bursts = tuple((place / 2, 4e-4, 10) for place in range(30))
+    first, *_ = Sdr(bursts=bursts).readings(clean_case(20, frames=12))
+    assert (first.unsound, first.channel, first.sinr_error_db) == ("damaged", None, None)
+
+
+@pytest.mark.parametrize(
+    ("sinr_db", "rms_steps", "unsound"),
+    [(37, 10, True), (37, 5, True), (37, 2, True), (0, 0.3, True), (37, 24, False), (5, 3, False)],
+)
+def test_a_low_level_is_unsound_where_it_hides_the_sinr(sinr_db, rms_steps, unsound):
+    first, *_ = Sdr(rms_steps=rms_steps).readings(clean_case(sinr_db, frames=12))
+    assert first.unsound == ("low-level" if unsound else None) and first.channel is not None
+
+
+@pytest.mark.parametrize(
+    "sdr",
+    [
+        Sdr(RATE_HZ, image_db=-30, dc=0.3),
+        Sdr(image_db=-25, dc=0.3, aside_hz=2e5),
+        Sdr(crystal_ppm=-85),
+        Sdr(crystal_ppm=30, drift_hz_per_s=1000),
+        Sdr(aside_hz=6e5, image_db=-20),
+        Sdr(8e6, aside_hz=-2e6, crystal_ppm=20),
+    ],
+)
+def test_it_locks_at_once_on_whatever_is_inside_the_capture_and_corrects_the_image(sdr):
+    readings = sdr.readings(clean_case(37, frames=12))
+    assert sinrs_db(readings) == pytest.approx([37, 37], abs=0.5)
+    assert sum(found.frames for found in readings) == 12
+    assert readings[0].offset_hz == pytest.approx(sdr.offset_hz, abs=100)
+
+
+def test_subcarriers_outside_the_capture_make_it_unsound():
+    assert Sdr(aside_hz=9e5).readings(clean_case(20, frames=12))[0].unsound == "mistuned"
+
+
+def test_random_damage_gives_no_confident_wrong_reading():
+    misses = [miss for seed in range(16) for miss in misses_db(seed)]
+    sound = [miss for miss in misses if miss is not None]
+    assert max(sound) <= 0.5 and len(sound) > len(misses) / 2
