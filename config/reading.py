@@ -40,8 +40,13 @@ def load_operator(path: Path) -> OperatorConfig:
         return _Operated.model_validate(tables).operator
 
 
+def forgiven(text: str) -> str:
+    """With Python's True and False as TOML spells them."""
+    return re.sub(r"(?im)^([ \t\w.]+=[ \t]*)(true|false)\b", lambda m: m[1] + m[2].lower(), text)
+
+
 def parse_toml(text: str, source: str) -> dict[str, Any]:
-    text = re.sub(r"(?im)^([ \t\w.]+=[ \t]*)(true|false)\b", lambda m: m[1] + m[2].lower(), text)
+    text = forgiven(text)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -162,6 +162,9 @@ class TcpLink(_Reopening):
         if (number := connection.connect_ex(self._address)) not in (0, errno.EINPROGRESS):
             connection.close()
             raise OSError(number, os.strerror(number))
+        if connection.getsockname() == self._address:  # nobody listens, and we were given the port
+            connection.close()
+            raise OSError(errno.ECONNREFUSED, os.strerror(errno.ECONNREFUSED))
         return connection
 
 

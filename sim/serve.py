@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import secrets
 import socket
 import tty
 from pathlib import Path
@@ -97,14 +98,16 @@ class TerminalPort:
 
 
 def free_address(ports: int = 1) -> str:
-    """The first of so many free ports in a row."""
+    """The first of so many free ports in a row.
+
+    They lie under those that Linux hands to clients, one of which could take them meanwhile.
+    """
     while True:
-        with contextlib.ExitStack() as probes:
-            first = probes.enter_context(socket.create_server((LOOPBACK, 0))).getsockname()[1]
-            with contextlib.suppress(OSError, OverflowError):
-                for port in range(first + 1, first + ports):
-                    probes.enter_context(socket.create_server((LOOPBACK, port)))
-                return f"tcp://{LOOPBACK}:{first}"
+        first = secrets.choice(range(10_000, 32_000))
+        with contextlib.ExitStack() as probes, contextlib.suppress(OSError):
+            for port in range(first, first + ports):
+                probes.enter_context(socket.create_server((LOOPBACK, port)))
+            return f"tcp://{LOOPBACK}:{first}"
 
 
 class ReceiverPort:

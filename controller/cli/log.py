@@ -21,6 +21,9 @@ from nullwing.controller.ground.logs.tables import TABLES, Columns, read_tables
 log = typer.Typer(help="Read a trial's log.", no_args_is_help=True, rich_markup_mode=None)
 LogPath = Annotated[Path, typer.Argument(metavar="FILE.mcap")]
 LogPaths = Annotated[list[Path], typer.Argument(metavar="FILE.mcap...")]
+Labels = Annotated[
+    list[str] | None, typer.Option("--label", help="A log's name in figures; one for each log.")
+]
 COMPARISONS = "csv", "tex", "pdf", "png"
 
 
@@ -51,12 +54,13 @@ def export(
     only: Annotated[
         Format | None, typer.Option("--format", help="By default both.", case_sensitive=False)
     ] = None,
+    labels: Labels = None,
 ) -> None:
     """Tidy CSV tables and a .mat file; and for legs or several logs, their comparison."""
     from nullwing.controller.ground.logs import comparison
     from nullwing.controller.ground.logs.export import csv_files, export_folder, mat_file
 
-    readers, trials, several = _readers(files), list[comparison.Flown](), len(files) > 1
+    readers, trials, several = _readers(files, labels), list[comparison.Flown](), len(files) > 1
     folder = out or files[0].with_name("comparison" if several else f"{files[0].stem}-export")
     places = [f"{name}/" * several for name in comparison.log_names(readers)]
     names = [f"{table}.csv" for table in TABLES if only is not Format.MAT]
@@ -77,7 +81,7 @@ def export(
     if _comparable(readers):
         from nullwing.controller.ground.logs.comparison_plot import draw_comparison
 
-        entries = comparison.compare(trials)
+        entries = comparison.compare(trials, labels or comparison.trial_labels(readers))
         made = {
             "csv": comparison.comparison_csv(entries),
             "tex": comparison.comparison_latex(entries).encode(),
@@ -91,20 +95,21 @@ def report(
     out: Annotated[
         Path | None, typer.Option(help="The page [FILE.html, or for several, comparison.html].")
     ] = None,
+    labels: Labels = None,
 ) -> None:
     """One HTML page, with its charts inside it."""
     from nullwing.controller.ground.logs.report import REPORTED, report_page  # it loads slowly
 
     if out is not None and out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out}: give --out a name that ends in .html")
-    readers = _readers(files)
+    readers = _readers(files, labels)
     usual = (
         files[0].with_name("comparison.html") if len(files) > 1 else files[0].with_suffix(".html")
     )
     saving.claim(out or usual, saving.REPORT)
     trials = [(reader, _tables(reader, REPORTED)) for reader in readers]
     with Progress("Drawing"):
-        saving.save(out or usual, saving.REPORT, report_page(trials))
+        saving.save(out or usual, saving.REPORT, report_page(trials, labels or ()))
     for reader in readers:
         _tell_condition(reader)
     typer.echo(f"Saved {out or usual}")
@@ -163,7 +168,9 @@ def _tell_condition(reader: LogReader) -> None:
         typer.echo(f"{reader.path}: {reader.condition}.")
 
 
-def _readers(files: list[Path]) -> list[LogReader]:
+def _readers(files: list[Path], labels: list[str] | None = None) -> list[LogReader]:
+    if labels and len(labels) != len(files):
+        raise InputError(f"--label: give it once for each of the {len(files)} logs, in their order")
     if len({file.resolve() for file in files}) < len(files):
         raise InputError("FILE.mcap: one log is given twice; name each once")
     return [LogReader(file) for file in files]

@@ -10,8 +10,16 @@ from nullwing.config.fields import Table
 FORMAT = 1
 MAX_MESSAGE_BYTES = 128_000
 MAX_NOTE = 2000
-OperatorCommand = Literal["status", "scenario", "mute", "resume", "abort", "note", "eves", "bob"]
-_ARGUMENTS = {"note": "text", "eves": "eve", "bob": "bob"}
+OperatorCommand = Literal[
+    "status", "scenario", "mute", "resume", "abort", "note", "eves", "bob", "places"
+]
+# The keys of which a command needs at least one, and those that it may have besides.
+_ARGUMENTS = {
+    "note": (("text",), ()),
+    "eves": (("eve",), ("seen",)),
+    "bob": (("bob",), ("seen", "error_m")),
+    "places": (("eve", "bob"), ("seen", "error_m")),
+}
 
 
 class Request(Table):
@@ -22,6 +30,7 @@ class Request(Table):
     eve: list[dict[str, Any]] | None = None
     bob: dict[str, Any] | None = None
     error_m: float | None = Field(default=None, ge=0, le=1000)  # of Bob's place
+    seen: dict[str, str] | None = None  # from the reply to `scenario`
 
 
 class Reply(Table):
@@ -32,11 +41,12 @@ class Reply(Table):
     invalid: bool = False  # the request itself is at fault
     status: dict[str, Any] | None = None
     scenario: dict[str, Any] | None = None
+    seen: dict[str, str] | None = None  # digests of its `eve` and its `bob`
 
     @property
     def absent(self) -> set[str]:
         """The keys that only other commands' replies have."""
-        return {key for key in ("status", "scenario") if getattr(self, key) is None}
+        return {key for key in ("status", "scenario", "seen") if getattr(self, key) is None}
 
 
 def parse_request(message: bytes) -> Request:
@@ -47,9 +57,10 @@ def parse_request(message: bytes) -> Request:
         first = error.errors()[0]
         key = ".".join(map(str, first["loc"])) or "request"
         raise InputError(f"{key:.60}: {first['msg']}") from None
-    for command, key in _ARGUMENTS.items():
-        if (getattr(request, key) is not None) != (request.command == command):
-            raise InputError(f'{key}: give it with the command "{command}", and with no other')
-    if request.error_m is not None and request.command != "bob":
-        raise InputError('error_m: give it with the command "bob", and with no other')
+    given = request.model_dump(exclude={"format", "id", "command"}, exclude_none=True).keys()
+    needed, optional = _ARGUMENTS.get(request.command, ((), ()))
+    if needed and not given & set(needed):
+        raise InputError(f'{needed[0]}: give it with the command "{request.command}"')
+    for key in sorted(given - {*needed, *optional}):
+        raise InputError(f'{key}: the command "{request.command}" does not take it; remove it')
     return request

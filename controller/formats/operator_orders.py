@@ -19,12 +19,13 @@ class Order(Table):
 def order_of(request: Request, scenario: Scenario) -> Order:
     """New places go through all of the config's checks. Raises `InputError`."""
     order = Order(id=request.id, command=request.command, text=request.text or "")
-    tables = scenario.model_dump(exclude_unset=True, exclude=WITHOUT_LEGS)
-    if request.eve is not None:
-        eves = parse_scenario(tables | {"eve": request.eve}, "eves").eve
-        return order.model_copy(update={"eve": eves})
+    places: dict[str, object] = {} if request.eve is None else {"eve": request.eve}
     if request.bob is not None:
         kept = scenario.bob.model_dump(exclude={"position_m"}, exclude_unset=True)
-        bob = parse_scenario(tables | {"bob": kept | request.bob}, "bob").bob
-        return order.model_copy(update={"bob": bob, "error_m": request.error_m or 0.0})
-    return order
+        places["bob"] = kept | request.bob
+    if not places:
+        return order
+    tables = scenario.model_dump(exclude_unset=True, exclude=WITHOUT_LEGS)
+    checked = parse_scenario(tables | places, request.command)
+    found = {name: getattr(checked, name) for name in places}
+    return order.model_copy(update=found | {"error_m": request.error_m or 0.0})

@@ -57,13 +57,14 @@ class Orders:
         if order.command == "resume":
             self.muted = self.forgotten = False
             return True, "The signal may go out, whenever it is safe and secret"
+        to_stay, moved = False, []
         if order.bob is not None:
             to_stay = self._learner.move_bob(order.bob.position_m, order.error_m)
-            news = self._current.retarget(order.bob, None, to_stay)
-            what, then = f"Bob at {order.bob.position_m}", "the weights follow him"
-        else:
-            news = self._current.retarget(None, order.eve)
-            what, then = f"{len(order.eve or ())} Eve region(s)", "the plan in use covers that"
+            moved.append(f"Bob at {order.bob.position_m}")
+        if order.eve is not None:
+            moved.append(f"{len(order.eve)} Eve region(s)")
+        news = self._current.retarget(order.bob, order.eve, to_stay)
+        then = "the plan in use covers that" if order.bob is None else "the weights follow him"
         if not self._current.covered:
             then = f"{'' if news else 'still '}muted until a new plan is in place"
-        return True, f"{what}: {then}"
+        return True, f"{' and '.join(moved)}: {then}"

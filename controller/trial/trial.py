@@ -6,7 +6,8 @@ from functools import partial
 from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.trial.antennas import Antennas
-from nullwing.controller.trial.faults import ActiveFaults, Consequence
+from nullwing.controller.trial.faults import FAULTS, ActiveFaults, Consequence
+from nullwing.controller.trial.jobs import STEP_S
 from nullwing.controller.trial.learning.learner import Learner
 from nullwing.controller.trial.learning.survey_flight import SurveyFlight
 from nullwing.controller.trial.monitor import Monitor
@@ -44,6 +45,7 @@ from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.motion.homing import homing_order
 
 CONNECT_S = 10.0
+MOSTLY = 0.9
 _POSE_FAULTS = {"pose-stale", "gps-loss", "gps-glitch", "autopilot-silence"}
 _NOT_PLANNING = CHECKING | WINDING_DOWN
 _TAKEOVERS = "pilot-takeover", "foreign-target"
@@ -102,6 +104,24 @@ class Trial:
             if self._cut_short or lost:
                 return f"{name}. {text}"
         return None
+
+    @property
+    def outcome(self) -> tuple[str, str] | None:
+        """Once it is ending: "complete", "incomplete" or "aborted", and why, in words."""
+        if self.state not in WINDING_DOWN:
+            return None
+        if reason := self.abort_reason:
+            name, _, cause = reason.partition(". ")
+            if name == "preflight-failed":
+                failed = "; ".join(f"{c.name}: {c.text}" for c in self._preflight.failed)
+                cause = f"{FAULTS[name].meaning}. {failed}"
+            return "aborted", cause
+        if legs := self.itinerary.cut_short:
+            return "incomplete", f"These legs were cut short: {', '.join(legs)}"
+        on_air_s = self._reporter.steps_sent * STEP_S
+        due_s = sum(duration_s for _, duration_s in self.itinerary.visits)
+        kind = "complete" if on_air_s > MOSTLY * due_s else "incomplete"
+        return kind, f"The signal was on for {on_air_s:.0f} s of {due_s:g}"
 
     @property
     def muted_by(self) -> str | None:
@@ -177,7 +197,7 @@ class Trial:
         found = self._monitor.evidence(self.state, now_s, *payload) | self.flight.failures
         grounded = self.state in BEFORE_FLIGHT and not rig.autopilot.telemetry.armed
         if self._preflight.failed:
-            found["preflight-failed"] = ", ".join(self._preflight.failed)
+            found["preflight-failed"] = ", ".join(check.name for check in self._preflight.failed)
         if self.state not in WINDING_DOWN:
             found.update(self.transmission.evidence(now_s, self.flight.settled, grounded))
             found.update(self.current.evidence(now_s))

@@ -45,10 +45,10 @@ def test_a_region_is_drawn_planned_for_and_saved_as_a_new_file(tmp_path, size):
             (page.touchscreen.tap if size == "tablet" else page.mouse.click)(
                 *on_screen(page, PLAN, *corner_m)
             )
-        page.locator("#plan").get_by_text("Finish").click()
+        page.locator("#plan").get_by_text("Finish", exact=True).click()
         assert not layer(page, PLAN, "sinr")["image"]  # it was for other places
         assert not layer(page, PLAN, "leeway")["xs"]
-        page.locator("#plan").get_by_label("Region's name").fill(MARKUP)
+        page.locator("#plan").get_by_label("Name", exact=True).fill(MARKUP)
         drag(page, PLAN, (0, 0), (-6, -4))  # Bob
         drag(page, PLAN, (30, 25), (28, 8))  # a disc
         drag(page, PLAN, (-36, 15), (0, 10))
@@ -98,7 +98,7 @@ def test_a_trial_is_watched_muted_lost_regained_and_its_report_explored(tmp_path
             move_a_region(page)
             abort(page)
             assert trial.wait(120) == 1
-        expect(page.locator("#headline")).to_contain_text("That trial is over.")
+        expect(page.locator("#headline")).to_contain_text("Trial ABORTED. The operator stopped")
         page.get_by_role("button", name="Logs").click()
         page.get_by_label("Log", exact=True).select_option("t.mcap")
         report = page.frame_locator("iframe")
@@ -155,7 +155,7 @@ def move_a_region(page):
     drag(page, FLIGHT, (12, 9), (11, 3))
     photograph(page, "move")
     page.get_by_text("Send to the vehicle").click()
-    expect(page.locator("#answer")).to_contain_text("eves: acknowledged. 2 Eve region(s)")
+    expect(page.locator("#answer")).to_contain_text("places: acknowledged. 2 Eve region(s)")
     eventually(lambda: abs(np.mean(layer(page, FLIGHT, "regions")["ys"][0]) - 3) < 0.3)
 
 

@@ -2,6 +2,10 @@
 
 const DATA = JSON.parse(document.getElementById("data").textContent);
 
+const SAVED_PX = 700;
+const WORKING_LAYERS = ["handles", "draft"];
+const LETTER_PX = 7.5;
+
 function unpacked(text, Kind) {
   const letters = atob(text);
   const bytes = new Uint8Array(letters.length);
@@ -32,7 +36,7 @@ function span(values) {
 class Chart {
   static async in(element, item) {
     const views = await Bokeh.embed.embed_item(item, element);
-    element.chart = new this(element, views.roots[0]);
+    element.chart = Object.assign(new this(element, views.roots[0]), { item });
     return element.chart;
   }
 
@@ -54,6 +58,36 @@ class Chart {
     for (const name of names) {
       this.fill({ [name]: Object.fromEntries(this.part(name).columns().map((key) => [key, []])) });
     }
+  }
+
+  /** Saves what it shows as SVG, drawn afresh at a page's width. `notes` are lines of [text, colour]. */
+  async saveAs(name, height_px, notes, arrange) {
+    const holder = document.body.appendChild(document.createElement("div"));
+    holder.style.cssText = `position: fixed; left: -9999px; width: ${SAVED_PX}px; height: ${height_px}px`;
+    const copy = await this.constructor.in(holder, this.item);
+    for (const { name: part, data } of this.plot.references()) {
+      if (part && data && !WORKING_LAYERS.includes(part)) copy.fill({ [part]: { ...data } });
+    }
+    arrange(copy);
+    for (let frame = 0; frame < 4; frame++) await new Promise(requestAnimationFrame);
+    copy.view.compute_layout();
+    await copy.view.ready;
+    const svg = copy.view.export("svg").ctx.get_svg().cloneNode(true);
+    copy.view.remove();
+    holder.remove();
+    const add = (parent, tag, attributes) => {
+      const element = parent.appendChild(document.createElementNS(svg.namespaceURI, tag));
+      for (const [key, value] of Object.entries(attributes)) element.setAttribute(key, value);
+      return element;
+    };
+    notes.forEach((line, n) => {
+      const text = add(svg, "text", { x: 70, y: height_px + 18 * (n + 1), "font-size": 13, "font-family": "helvetica" });
+      for (const [words, fill] of line) add(text, "tspan", { fill: fill || "black" }).textContent = words;
+    });
+    svg.setAttribute("height", height_px + 18 * notes.length + 8);
+    const file = new Blob([new XMLSerializer().serializeToString(svg)], { type: "image/svg+xml" });
+    const download = `${name.toLowerCase().replaceAll(" ", "-")}.svg`;
+    Object.assign(document.createElement("a"), { download, href: URL.createObjectURL(file) }).click();
   }
 
   /** Where a pointer is in the chart's units, or null if it is outside the axes. */
@@ -133,11 +167,41 @@ class SiteMap extends PlanView {
     if (!withFence) lists.push(...["leeway", "walls"].filter((name) => this.#onSinr(name)));
     const [xs, ys] = ["x", "y"].map((key) => [
       ...lists.flatMap((name) => this.part(name).data[`${key}s`].flat()),
-      ...["bob", "waypoint", "track"].flatMap((name) => [...this.part(name).data[key]]),
+      ...["bob", "probes", "waypoint", "track"].flatMap((name) => [...this.part(name).data[key]]),
     ]);
     const margin = 0.12 * Math.max(...[xs, ys].map(span).map(([low, high]) => high - low)) + 1;
     const widened = ([low, high]) => [low - margin, high + margin];
-    this.fit(widened(span(xs)), widened(span(ys)));
+    const [[west, east], northing] = [widened(span(xs)), widened(span(ys))];
+    // A region's name stands to its right, and must not run off the map.
+    const { width, height } = this.view.frame.bbox;
+    const { x, name } = this.part("regions").data;
+    const m_per_px = Math.max((east - west) / width, (northing[1] - northing[0]) / height);
+    const ends = name.map((text, n) => x[n] + 1.3 * m_per_px * Math.min(LETTER_PX * text.length + 8, width / 3));
+    this.fit([west, Math.max(east, ...ends.filter(Number.isFinite))], northing);
+  }
+
+  /** Whether every region, Bob and the waypoint are inside the axes. */
+  get showsAll() {
+    return ["x", "y"].every((key) => {
+      const { start, end } = this.plot[`${key}_range`];
+      const points = ["bob", "waypoint"].flatMap((name) => [...this.part(name).data[key]]);
+      return [...points, ...this.part("regions").data[`${key}s`].flat()].every((at) => start <= at && at <= end);
+    });
+  }
+
+  /** With those entries of the `key` element whose layers are drawn. */
+  save(name, key) {
+    const drawn = [...key.children].filter(({ dataset }) => this.part(dataset.layer).get_length());
+    const words = ({ childNodes }) => [...childNodes].map((node) => [node.textContent, node.style?.color]);
+    const notes = [];
+    drawn.forEach((entry, n) => (notes[Math.floor(n / 5)] ??= []).push(...words(entry), ["\u2003"]));
+    const { x_range: x, y_range: y } = this.plot;
+    return this.saveAs(name, 560, notes, (copy) => {
+      const { low, high } = this.part("colours");
+      copy.part("colours").setv({ low, high });
+      copy.part("sinr_image").global_alpha = this.part("sinr_image").global_alpha;
+      copy.fit([x.start, x.end], [y.start, y.end]);
+    });
   }
 
   /** The SINR's square takes in a layer only if that is near. */
@@ -151,6 +215,38 @@ class SiteMap extends PlanView {
 class Trend extends Chart {
   lines = [];
 
+  constructor(element, view) {
+    super(element, view);
+    new ResizeObserver(() => this.#wrapLegend()).observe(element);
+  }
+
+  #wrapLegend() {
+    const labels = [...new Set(this.lines.map((line) => line.label))];
+    const widest_px = 38 + LETTER_PX * Math.max(...labels.map((label) => label.length), 1);
+    const columns = Math.floor((this.element.clientWidth - 80) / widest_px);
+    const ncols = Math.max(Math.min(columns, labels.length), 1);
+    if (this.part("legend").ncols === ncols) return;
+    this.part("legend").ncols = ncols;
+    requestAnimationFrame(() => this.view.invalidate_layout()); // Bokeh does not see its new height
+  }
+
+  save(title) {
+    const { x_range: x, y_range: y, left } = this.plot;
+    const said = [
+      ["spells", "Shaded blue: the signal was on."],
+      ["mutes", "Shaded red: it was due, but muted."],
+    ].filter(([name]) => this.part(name).data.start.some((at, n) => at < x.end && this.part(name).data.end[n] > x.start));
+    return this.saveAs(title, 340, [[[said.map(([, text]) => text).join(" ")]]], (copy) => {
+      copy.clear("marks");
+      copy.lines = this.lines;
+      copy.#wrapLegend();
+      copy.part("legend").visible = this.part("legend").visible;
+      copy.plot.left[0].axis_label = `${title} (${left[0].axis_label})`;
+      copy.plot.x_range.setv({ start: x.start, end: x.end });
+      copy.plot.y_range.setv({ start: y.start, end: y.end });
+    });
+  }
+
   load(lines) {
     const numbers = (text) => unpacked(text, Float32Array);
     this.lines = lines.map((line) => ({
@@ -159,6 +255,7 @@ class Trend extends Chart {
       values: numbers(line.values),
     }));
     this.part("legend").visible = new Set(lines.map((line) => line.label)).size <= 9;
+    this.#wrapLegend();
   }
 
   /** Draws only what this stretch of time has pixels for, so an hour is as quick as a minute. */

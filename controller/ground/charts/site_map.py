@@ -12,7 +12,6 @@ from bokeh.models import (
     LinearColorMapper,
     PanTool,
     Range1d,
-    SaveTool,
     WheelZoomTool,
 )
 from bokeh.plotting import figure
@@ -49,7 +48,7 @@ _COLUMNS = {
     "survey": "xs ys",
     "track": "x y",
     "walk": "x y",
-    "probes": "x y",
+    "probes": "x y name",
     "bob": "x y",
     "waypoint": "x y",
     "vehicle": "x y angle",
@@ -64,8 +63,9 @@ def site_map() -> object:
         for name, keys in _COLUMNS.items()
     }
     zoom = WheelZoomTool(zoom_on_axis=False)
-    tools = [PanTool(), zoom, SaveTool(filename="site")]
+    tools = [PanTool(), zoom]
     plot = figure(tools=tools, active_scroll=zoom, x_range=Range1d(0, 1), y_range=Range1d(0, 1))
+    plot.toolbar_location = None
     plot.xaxis.axis_label, plot.yaxis.axis_label = "East (m)", "North (m)"
     plot.update(background_fill_color="#e6e6e6", min_border_left=70)
     plot.image_url("url", "x", "y", "side", "side", anchor="bottom_left", **layer["background"])
@@ -107,19 +107,15 @@ def site_map() -> object:
         plot.patches(
             "xs", "ys", fill_color=None, line_color=colour, line_width=width, **layer["regions"]
         )
-    plot.text(
-        "x",
-        "y",
-        "name",
-        x_offset=6,
-        y_offset=-6,
-        text_color="black",
-        text_font_size="13px",
-        background_fill_color="white",
-        background_fill_alpha=0.85,
-        padding=1,
-        **layer["regions"],
-    )
+    label: dict[str, Any] = {
+        "text_color": "black",
+        "text_font_size": "13px",
+        "background_fill_color": "white",
+        "background_fill_alpha": 0.85,
+        "padding": 1,
+    }
+    plot.text("x", "y", "name", x_offset=6, y_offset=-6, **label, **layer["regions"])
+    plot.text("x", "y", "name", y_offset=20, anchor="center", **label, **layer["probes"])
     plot.scatter("x", "y", size=3, color="magenta", **layer["walk"])
     for name, marker, size, colour in (
         ("probes", "diamond", 13, "white"),
@@ -160,6 +156,7 @@ def site_map() -> object:
 def places_layers(scenario: Scenario) -> Layers:
     """Each region keeps its `table`, so that an editor can hand its other keys back."""
     fence, rings_m = scenario.fence, [_outline_m(eve) for eve in scenario.eve]
+    probes = scenario.receivers.probe
     tops_m = [ring_m[ring_m.sum(axis=1).argmax()] for ring_m in rings_m]
     names = [scenario.region_name(n) * (len(rings_m) <= MAX_NAMES) for n in range(len(rings_m))]
     tables = [
@@ -171,7 +168,8 @@ def places_layers(scenario: Scenario) -> Layers:
         "keep_out": rings(fence.keep_out_m),
         "walls": rings(walls_m(scenario)),
         "bob": points([scenario.bob.position_m]),
-        "probes": points([probe.position_m for probe in scenario.receivers.probe]),
+        "probes": points([probe.position_m for probe in probes])
+        | {"name": [probe.name for probe in probes]},
     }
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from bokeh.core.properties import field
-from bokeh.models import BoxZoomTool, ColumnDataSource, Legend, LegendItem, Range1d, SaveTool, Span
+from bokeh.models import BoxZoomTool, ColumnDataSource, Legend, LegendItem, Range1d, Span
 from bokeh.plotting import figure
 
 from nullwing.config.arrays import Floats
@@ -26,8 +26,8 @@ class Series:
     dashed: bool = False
 
 
-def trend_chart(unit: str, saved_as: str | None) -> object:
-    """One that is not to be saved is live, and has no tools."""
+def trend_chart(unit: str, live: bool) -> object:
+    """One that is not live can be zoomed."""
     plot = figure(tools="", toolbar_location=None, x_range=Range1d(0, 1), y_range=Range1d(0, 1))
     plot.update(min_border_left=70, min_border_top=2)  # so that the charts' times line up
     plot.xaxis.axis_label, plot.yaxis.axis_label = "Time (s)", unit
@@ -35,13 +35,16 @@ def trend_chart(unit: str, saved_as: str | None) -> object:
     plot.vstrip("start", "end", source=spells, fill_color=BLUE, fill_alpha=0.08, line_color=None)
     mutes = ColumnDataSource({"start": [], "end": []}, name="mutes")
     plot.vstrip("start", "end", source=mutes, fill_color=RED, fill_alpha=0.2, line_color=None)
+    silences = ColumnDataSource({"start": [], "end": []}, name="silences")
+    hatching: dict[str, Any] = {"hatch_pattern": "/", "hatch_color": GREY, "fill_color": "#ccc"}
+    plot.vstrip("start", "end", source=silences, line_color=None, **hatching)
     marks = ColumnDataSource({"x": [], "colour": []}, name="marks")
     plot.vspan(
         "x", source=marks, line_color="colour", line_alpha=0.6, line_dash="dotted", line_width=2
     )
     lines = ColumnDataSource({k: [] for k in ("xs", "ys", "label", "colour", "dash")}, name="lines")
     style: dict[str, Any] = {"line_color": "colour", "line_dash": "dash", "line_join": "bevel"}
-    width = 1.5 if saved_as else 3
+    width = 3 if live else 1.5
     drawn = plot.multi_line("xs", "ys", source=lines, line_width=width, **style)
     legend = Legend(
         items=[LegendItem(label=field("label"), renderers=[drawn])],
@@ -57,9 +60,9 @@ def trend_chart(unit: str, saved_as: str | None) -> object:
     )
     plot.add_layout(legend, "above")
     plot.add_layout(Span(dimension="height", location=0, visible=False, name="cursor"))
-    if saved_as:
-        plot.add_tools(zoom := BoxZoomTool(dimensions="width"), SaveTool(filename=saved_as))
-        plot.toolbar.active_drag, plot.toolbar_location = zoom, "right"
+    if not live:
+        plot.add_tools(zoom := BoxZoomTool(dimensions="width"))
+        plot.toolbar.active_drag = zoom
     return embedded(plot)
 
 

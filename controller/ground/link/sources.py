@@ -15,6 +15,7 @@ from nullwing.config.errors import InputError
 from nullwing.config.links import network_address
 from nullwing.config.text import read_text
 from nullwing.controller.formats.pipes import WAIT_S, drained
+from nullwing.controller.ground.redial import Redial
 from nullwing.drivers.waveform.frame import Array
 
 READ_BYTES = 2**18
@@ -178,11 +179,12 @@ def _subscribe(link: str) -> Iterator[bytes]:
     """The sink may publish or push, and only the socket that suits it connects."""
     with zmq.Context() as context, context.socket(zmq.SUB) as sub, context.socket(zmq.PULL) as pull:
         poller = zmq.Poller()
+        redials = []
         sub.subscribe(b"")
         for socket in (sub, pull):
             socket.linger, socket.rcvhwm = 0, 256
             try:
-                socket.connect(link)
+                redials.append(Redial(socket, link))
             except zmq.ZMQError:
                 raise InputError(f"{link}: is not an address; check the host") from None
             poller.register(socket, zmq.POLLIN)
@@ -190,6 +192,8 @@ def _subscribe(link: str) -> Iterator[bytes]:
         while True:
             ready = poller.poll(round(1000 * WAIT_S))
             chunk = ready[0][0].recv_multipart()[-1] if ready else b""  # after any key
+            for redial in redials:
+                redial.note(heard=bool(ready))
             tagged = tagged + 1 if chunk.startswith(_TAG_HEADER) else 0
             if tagged > 2:
                 raise InputError(

@@ -7,6 +7,7 @@ import zmq
 
 from nullwing.config.errors import InputError
 from nullwing.config.keys import Keys
+from nullwing.controller.ground.redial import Redial
 from nullwing.drivers.waveform.receiver import Measurement
 
 READING_FORMAT = 2
@@ -58,7 +59,7 @@ class Uplink:
         if keys is not None:
             keys.secure_client(socket)
         try:
-            socket.connect(link)
+            self._redial = Redial(socket, link)
         except zmq.ZMQError:
             self.close()
             raise InputError(f"--to {link}: is not an address; check the host") from None
@@ -66,6 +67,7 @@ class Uplink:
     def listening(self, wait_s: float = 0.0) -> bool:
         while self._socket.poll(0 if self._listening else round(1000 * wait_s)):
             self._listening = self._socket.recv()[:1] == b"\x01"
+        self._redial.note(heard=self._listening)
         return self._listening
 
     def send(self, line: str) -> None:

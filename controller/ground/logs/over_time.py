@@ -52,7 +52,7 @@ def _rates(tables: Tables, end_s: float) -> Panel:
         Series("Held fixed", PINK, truth["time_s"], truth["fixed_plan_rate"]),
         Series("Untracked", SKY, truth["time_s"], truth["untracked_rate"], dashed=True),
         _heard("Measured", ORANGE, measured, "measured_rate", known),
-        Series("True", GREEN, truth["time_s"], truth["secrecy_rate"]),
+        Series("Delivered", GREEN, truth["time_s"], truth["secrecy_rate"]),
         Series("Guaranteed", BLUE, beam["time_s"], guaranteed),
     ]
     caption = f"The guarantee is {rests_on(Counter(filter(None, beam['basis'])))}. "

@@ -28,6 +28,7 @@ class Explorer {
     section.onclick = ({ target }) => {
       if (target.dataset.zoom) this.zoomTo(target.dataset.zoom);
       if ("fit" in target.dataset) this.map.fitSite(true);
+      if ("save" in target.dataset) this.#save(target.closest(".trend"));
       if (target.closest("tr")) this.pointAt(Number(target.closest("tr").dataset.time));
     };
     section.classList.add("ready");
@@ -45,6 +46,12 @@ class Explorer {
     for (const kind of ["pointermove", "pointerdown"]) trend.element.addEventListener(kind, point);
     this.trends[n] = trend;
     this.figures[n].classList.add("drawn");
+  }
+
+  #save(figure) {
+    if (!figure) return this.map.save("site", this.section.querySelector(".key"));
+    const n = this.figures.indexOf(figure);
+    this.trends[n]?.save(this.trial.trends[n].title);
   }
 
   zoomTo(what) {

@@ -17,7 +17,14 @@ from nullwing.controller.ground.charts.trends import (
     spells_data,
     trend_chart,
 )
-from nullwing.controller.ground.logs.comparison import Entry, Flown, cells_of, compare, notes_on
+from nullwing.controller.ground.logs.comparison import (
+    Entry,
+    Flown,
+    cells_of,
+    compare,
+    notes_on,
+    trial_labels,
+)
 from nullwing.controller.ground.logs.comparison_plot import draw_comparison
 from nullwing.controller.ground.logs.findings import alarms, findings_of
 from nullwing.controller.ground.logs.mutes import OPENING_S, Mute, mutes_of
@@ -36,14 +43,17 @@ MARKS = {"fault": RED, "operator": BLUE, "plain": "#999"}
 UNMARKED = "check-passed", "check-advice", "replan", "plan-advice", "survey-route"
 
 
-def report_page(trials: Sequence[Flown]) -> bytes:
+def report_page(trials: Sequence[Flown], labels: Sequence[str] = ()) -> bytes:
     """Each log's tables are at least those in `REPORTED`."""
-    titles = [f"nullwing trial: {log.path.name}" for log, _ in trials]
-    title = titles[0] if len(trials) == 1 else f"nullwing: {len(trials)} trials compared"
+    labels = labels or trial_labels([log for log, _ in trials])
+    title = f"nullwing: {len(trials)} trials compared"
+    if len(trials) == 1:
+        title = f"nullwing trial: {trials[0][0].path.name}"
     body, data = [f"<h1>{escape(title)}</h1>"], []
     if len(trials) > 1 or trials[0][0].header.scenario.leg:
-        body += _comparison(compare(trials))
-    for heading, (log, tables) in zip(titles, trials, strict=True):
+        body += _comparison(compare(trials, labels))
+    for label, (log, tables) in zip(labels, trials, strict=True):
+        heading = f"{label}, from {log.path.name}"
         html, numbers = _explorer(log, tables, len(trials))
         body += f"<h1>{escape(heading)}</h1>" * (len(trials) > 1), *_trial(log, tables, html)
         data.append(numbers)
@@ -76,14 +86,16 @@ def _explorer(log: LogReader, tables: dict[str, Columns], logs: int) -> tuple[st
         },
         "trends": [
             {
-                "chart": trend_chart(panel.unit, panel.title.lower().replace(" ", "-")),
+                "chart": trend_chart(panel.unit, live=False),
+                "title": panel.title,
                 "lines": series_data(panel.lines, most),
             }
             for panel in shown
         ],
     }
     figures = (
-        f'<figure class="trend"><h2>{escape(panel.title)}</h2><output></output>'
+        f'<figure class="trend"><h2>{escape(panel.title)}</h2><button data-save>Save</button>'
+        "<output></output>"
         f'<div class="chart"></div><figcaption>{escape(panel.caption)}</figcaption></figure>'
         for panel in shown
     )

@@ -15,6 +15,7 @@ from nullwing.config.errors import InputError
 from nullwing.config.keys import Keys
 from nullwing.config.links import telemetry_link
 from nullwing.controller.formats.operator_messages import FORMAT, MAX_MESSAGE_BYTES, Reply
+from nullwing.controller.ground.redial import Redial
 
 RESEND_S = 1.0
 HEARTBEAT_MS = 2000
@@ -32,7 +33,10 @@ class Client:
     timeout_s: float = 5.0
 
     def ask(self, command: str, **arguments: Any) -> Reply:
-        """Sends it until it is answered, always with one id, so that it acts once."""
+        """Sends it until it is answered, always with one id, so that it acts once.
+
+        Give the `id` of an earlier try that had no answer, and it still acts once.
+        """
         request = {"format": FORMAT, "id": uuid.uuid4().hex, "command": command, **arguments}
         message = json.dumps(request, separators=(",", ":")).encode()
         if len(message) > MAX_MESSAGE_BYTES - 100:
@@ -40,7 +44,7 @@ class Client:
                 f"{command}: over {MAX_MESSAGE_BYTES // 1000} kB; simplify the regions"
             )
         deadline_s = time.monotonic() + self.timeout_s
-        with self._connected(zmq.DEALER, self.link) as socket:
+        with self._connected(zmq.DEALER, self.link) as (socket, _):
             while (left_s := deadline_s - time.monotonic()) > 0:
                 if socket.poll(0, zmq.POLLOUT):
                     socket.send(message, zmq.NOBLOCK)
@@ -53,7 +57,7 @@ class Client:
 
     def telemetry(self, every_s: float) -> Generator[dict[str, Any] | None, None, None]:
         """The newest message, or None whenever `every_s` has brought none."""
-        with self._connected(zmq.SUB, telemetry_link(self.link)) as socket:
+        with self._connected(zmq.SUB, telemetry_link(self.link)) as (socket, redial):
             while True:
                 try:
                     message = (
@@ -61,6 +65,7 @@ class Client:
                     )
                 except (ValueError, RecursionError):
                     message = None
+                redial.note(heard=message is not None)
                 yield message if isinstance(message, dict) and "state" in message else None
 
     @property
@@ -69,7 +74,7 @@ class Client:
         return f"Check that `nullwing run` is running, that --rig or --link names it, and {keys}."
 
     @contextmanager
-    def _connected(self, kind: int, link: str) -> Iterator[zmq.Socket[bytes]]:
+    def _connected(self, kind: int, link: str) -> Iterator[tuple[zmq.Socket[bytes], Redial]]:
         with zmq.Context() as context, context.socket(kind) as socket:
             socket.linger = 0  # a command that has timed out must not arrive later
             socket.maxmsgsize = MAX_REPLY_BYTES
@@ -80,7 +85,7 @@ class Client:
                 socket.conflate = True
                 socket.subscribe(b"")
             try:
-                socket.connect(link)
+                redial = Redial(socket, link)
             except zmq.ZMQError:
                 raise InputError(f"--link {link}: is not an address; check the host") from None
-            yield socket
+            yield socket, redial

@@ -44,6 +44,9 @@ def status_rows(status: StatusMessage) -> Iterator[tuple[str, str, str]]:
     vehicle, links, stages = status["vehicle"], status["links"], status["stages"]
     left = _number(status["remaining_s"], ", {:.0f} s of transmission left", "")
     yield "State", f"{status['state']} at {status['time_s']:.1f} s{left}", ""
+    if outcome := status.get("outcome"):
+        style = "" if outcome["kind"] == "complete" else "bold red"
+        yield "Outcome", f"{outcome['kind']}. {outcome['cause']}", style
     if leg := status.get("leg"):
         yield "Leg", leg, ""
     if bob_m := status.get("bob_m"):

@@ -19,7 +19,8 @@ from nullwing.controller.ground.logs.reader import LogReader
 from nullwing.controller.ground.logs.report import REPORTED, report_page
 from nullwing.controller.ground.logs.tables import read_tables
 from nullwing.controller.ground.page.background import Background, background_png
-from nullwing.controller.ground.page.edits import DrawnPlaces, EditedConfig
+from nullwing.controller.ground.page.drawn import Edit
+from nullwing.controller.ground.page.edits import EditedConfig
 from nullwing.controller.ground.page.live import LiveTrial
 from nullwing.controller.ground.pictures.ground_sinr import Square
 from nullwing.controller.onboard.log.log_files import LOG_FOLDER
@@ -32,15 +33,17 @@ Json = dict[str, Any]
 
 class ConfigQuestion(Table):
     config: str  # empty for the paper's scenario
-    places: DrawnPlaces | None = None
+    edit: Edit | None = None
     leg: str | None = None
     name: str = Field(default="", max_length=200)
 
 
 class PageOrder(Table):
-    command: Literal["mute", "resume", "abort", "note", "eves", "bob"]
+    command: Literal["mute", "resume", "abort", "note", "places"]
     text: str = ""
-    places: DrawnPlaces | None = None
+    id: str = Field(default="", max_length=100)  # a note's, so that a second try logs it once
+    edit: Edit | None = None
+    seen: dict[str, str] | None = None
 
 
 class BackgroundQuestion(Table):
@@ -76,6 +79,9 @@ class Answers:
     async def plan(self, asked: ConfigQuestion) -> Json:
         return await self._apart(partial(self._config(asked).planned, asked.leg))
 
+    async def review(self, asked: ConfigQuestion) -> Json:
+        return {"cautions": await asyncio.to_thread(self._config(asked).cautions)}
+
     async def save(self, asked: ConfigQuestion) -> Json:
         saved = await asyncio.to_thread(self._config(asked).save_as, self._folder, asked.name)
         return {"name": saved.name}
@@ -84,12 +90,14 @@ class Answers:
         return await self._linked().frame(serial, scenarios)
 
     async def order(self, asked: PageOrder) -> Json:
+        if asked.edit is not None:
+            return await self._linked().move(asked.edit, asked.seen)
         arguments: Json = {"text": asked.text} if asked.command == "note" else {}
-        if asked.places and asked.command == "eves":
-            arguments = {"eve": asked.places.eves}
-        elif asked.places and asked.command == "bob":
-            arguments = {"bob": {"position_m": asked.places.bob_m}}
+        arguments |= {"id": asked.id} if asked.id else {}
         return await self._linked().order(asked.command, **arguments)
+
+    def review_move(self, edit: Edit) -> Json:
+        return {"cautions": self._linked().cautions(edit)}
 
     async def report(self, log: str) -> bytes:
         if (path := self._logs().get(log)) is None:
@@ -111,8 +119,8 @@ class Answers:
             "flight": {
                 "map": site_map(),
                 "antennas": antenna_map(),
-                "rates": trend_chart("Rate (bit/s/Hz)", None),
-                "sinrs": trend_chart("SINR (dB)", None),
+                "rates": trend_chart("Rate (bit/s/Hz)", live=True),
+                "sinrs": trend_chart("SINR (dB)", live=True),
             },
         }
         body, style = (asset(__package__, f"page.{kind}") for kind in ("html", "css"))
@@ -143,7 +151,7 @@ class Answers:
     def _config(self, asked: ConfigQuestion) -> EditedConfig:
         if asked.config not in (configs := self._configs()):
             raise InputError(f"{asked.config}: is not a config here; choose one from the list")
-        return EditedConfig(configs[asked.config], asked.places)
+        return EditedConfig(configs[asked.config], asked.edit)
 
     async def _apart(self, work: Callable[[], T]) -> T:
         """Work that nobody waits for any more is ended, so that the next need not wait for it."""

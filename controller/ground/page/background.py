@@ -10,9 +10,10 @@ import urllib.request
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, Protocol
+from urllib.parse import urlsplit
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageOps
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
@@ -27,12 +28,16 @@ from nullwing.controller.ground.pictures.ground_sinr import Square
 PIXELS, TILE, MAX_ZOOM, MAX_TILE_BYTES, TIMEOUT_S = 1024, 256, 19, 4_000_000, 3.0
 # GeoTIFF's tags, and its keys for the coordinate system and for what a pixel's position means.
 SCALE, TIEPOINT, MATRIX, KEYS = 33550, 33922, 34264, 34735
+BITS, NO_DATA = 258, 42113
 PROJECTED, GEOGRAPHIC, RASTER_TYPE, IS_POINT = 3072, 2048, 1025, 2
 
 
 class Background(Protocol):
     def covering(self, places_deg: Floats) -> tuple[Image.Image, Floats]:
         """A picture, and where in its pixels these (M, 2) latitudes and longitudes lie."""
+
+    def why_blank(self, places_deg: Floats) -> str:
+        """With the cure, for places at which that picture shows nothing."""
 
 
 def background_png(background: Background, site: Site, square: Square) -> bytes:
@@ -45,7 +50,7 @@ def background_png(background: Background, site: Site, square: Square) -> bytes:
     size, quad, saved = (PIXELS, PIXELS), corners.ravel().tolist(), io.BytesIO()
     warped = picture.transform(size, Image.Transform.QUAD, quad, Image.Resampling.BILINEAR)
     if warped.getchannel("A").getbbox() is None:
-        raise InputError("The background shows nothing here; check it against [site].")
+        raise InputError(f"No background here: {background.why_blank(places_deg)}.")
     warped.save(saved, "png", compress_level=1)
     return saved.getvalue()
 
@@ -57,13 +62,15 @@ class GeoreferencedImage:
         try:
             with Image.open(path) as opened:
                 tags: dict[int, Any] = dict(getattr(opened, "tag_v2", {}))
-                self._picture = opened.convert("RGBA")
+                self._picture = _for_a_screen(opened, tags)
         except (OSError, ValueError, Image.DecompressionBombError) as error:
             why = (
                 getattr(error, "strerror", None)
-                or "not a PNG, JPEG or TIFF of under 170 megapixels"
+                or "not a grey or RGB picture in PNG, JPEG or TIFF, of under 170 megapixels"
             )
-            raise InputError(f"{path}: cannot read it ({why}); export the site alone") from None
+            raise InputError(
+                f"{path}: cannot read it ({why}); export the site alone, as a rendered image"
+            ) from None
         listed = tags.get(KEYS, ())
         keys = dict(zip(listed[4::4], listed[7::4], strict=False))
         to_map = _from_tags(tags, keys) if tags.keys() & {SCALE, MATRIX} else _from_world_file(path)
@@ -75,6 +82,29 @@ class GeoreferencedImage:
     def covering(self, places_deg: Floats) -> tuple[Image.Image, Floats]:
         x, y = self._from_degrees.transform(places_deg[:, 1], places_deg[:, 0])
         return self._picture, np.nan_to_num(self._to_pixels @ [x, y, np.ones(len(x))])[:2].T
+
+    def why_blank(self, places_deg: Floats) -> str:
+        x, y, _ = np.linalg.solve(self._to_pixels, [*np.divide(self._picture.size, 2), 1])
+        longitude, latitude = self._from_degrees.transform(x, y, direction="INVERSE")
+        return (
+            f"the picture's middle is at {latitude:.4f}°, {longitude:.4f}°, and this view's at "
+            "{:.4f}°, {:.4f}°; check its coordinate system, and [site]".format(*places_deg.mean(0))
+        )
+
+
+def _for_a_screen(picture: Image.Image, tags: dict[int, Any]) -> Image.Image:
+    """One of over 8 bits seldom uses their whole range, so it is stretched."""
+    if picture.mode[0] in "IF":
+        values = np.asarray(picture, np.float32)
+        known = np.isfinite(values) & (values != np.float32(tags.get(NO_DATA, "nan")))
+        low, high = np.percentile(values[known], [1, 99]) if known.any() else (0, 1)
+        grey = np.clip(255 * (np.where(known, values, low) - low) / (high - low or 1), 0, 255)
+        return Image.fromarray(np.dstack([grey, grey, grey, 255 * known]).astype(np.uint8))
+    shown = picture.convert("RGBA")
+    if max(tags.get(BITS, [8])) > 8:
+        shown = ImageOps.autocontrast(shown.convert("RGB"), 1, preserve_tone=True).convert("RGBA")
+        shown.putalpha(picture.convert("RGBA").getchannel("A"))
+    return shown
 
 
 def _from_tags(tags: dict[int, Any], keys: dict[int, int]) -> Floats:
@@ -132,13 +162,14 @@ class MapTiles:
                 f"--tiles {address}: write an address (http, https or file) "
                 f"with {{z}}, {{x}} and {{y}}"
             )
+        folder = Path(urllib.request.url2pathname(urlsplit(address).path).partition("{")[0] + "_")
+        if address.startswith("file:") and not folder.parent.is_dir():
+            raise InputError(f"--tiles: there is no folder {folder.parent}; check its spelling")
         self._address, self._tile = address, lru_cache(maxsize=256)(self._fetch)
 
     def covering(self, places_deg: Floats) -> tuple[Image.Image, Floats]:
         """From the closest zoom that has any of them."""
-        north = np.arcsinh(np.tan(np.radians(places_deg[:, 0].clip(-85, 85))))
-        places = np.column_stack([places_deg[:, 1] / 360 + 0.5, 0.5 - north / math.tau])
-        closest = min(int(math.log2(4 / np.ptp(places, axis=0).max())), MAX_ZOOM)
+        places, closest = _in_mercator(places_deg)
         for zoom in range(closest, max(closest - 6, -1), -1):
             tiles = places * 2**zoom
             low, high = tiles.min(axis=0).astype(int), tiles.max(axis=0).astype(int) + 1
@@ -150,10 +181,19 @@ class MapTiles:
                 break
         return mosaic, TILE * (tiles - low)
 
-    def _fetch(self, zoom: int, x: int, y: int) -> Image.Image | None:
+    def why_blank(self, places_deg: Floats) -> str:
+        places, zoom = _in_mercator(places_deg)
+        example = self._address_of(zoom, *(places.mean(axis=0) * 2**zoom).astype(int))
+        return f"--tiles has no picture at {example}, nor any coarser one; check that address"
+
+    def _address_of(self, zoom: int, x: int, y: int) -> str:
         address = self._address
         for key, value in zip("zxy", (zoom, x, y), strict=True):
             address = address.replace(f"{{{key}}}", str(value))
+        return address
+
+    def _fetch(self, zoom: int, x: int, y: int) -> Image.Image | None:
+        address = self._address_of(zoom, x, y)
         request = urllib.request.Request(address, headers={"User-Agent": "nullwing"})
         try:
             with urllib.request.urlopen(request, timeout=TIMEOUT_S) as answer:
@@ -167,3 +207,10 @@ class MapTiles:
         with contextlib.suppress(OSError, ValueError, Image.DecompressionBombError):
             return Image.open(io.BytesIO(content)).convert("RGBA").resize((TILE, TILE))
         return None
+
+
+def _in_mercator(places_deg: Floats) -> tuple[Floats, int]:
+    """As shares of the world's map; and the zoom at which a few tiles span them."""
+    north = np.arcsinh(np.tan(np.radians(places_deg[:, 0].clip(-85, 85))))
+    places = np.column_stack([places_deg[:, 1] / 360 + 0.5, 0.5 - north / math.tau])
+    return places, min(int(math.log2(4 / np.ptp(places, axis=0).max())), MAX_ZOOM)

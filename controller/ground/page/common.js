@@ -25,6 +25,45 @@ async function ask(path, content, signal) {
   return response.headers.get("Content-Type").includes("json") ? response.json() : response.blob();
 }
 
+/** Whether the user agrees. The browser's own question would stop the page, MUTE included. */
+function agreed(question, no, yes) {
+  const dialog = document.querySelector("dialog");
+  const [text, noButton, yesButton] = dialog.querySelectorAll("p, button");
+  [text.textContent, noButton.textContent, yesButton.textContent] = [question, no, yes];
+  if (dialog.open) noButton.onclick();
+  dialog.show();
+  return new Promise((answer) => {
+    for (const button of [noButton, yesButton]) {
+      button.onclick = () => {
+        dialog.close();
+        answer(button === yesButton);
+      };
+    }
+  });
+}
+
+/** A second click, while the first is at work, does nothing. */
+function onOneClick(button, work) {
+  button.onclick = async () => {
+    button.disabled = true;
+    await work().finally(() => (button.disabled = false));
+  };
+}
+
+/** Shows what the server makes of each edit, as soon as it is made. */
+function reviewer(element, path) {
+  const nextSignal = oneAtATime();
+  return async (question) => {
+    const signal = nextSignal();
+    try {
+      const { cautions } = question ? await ask(path, question, signal) : { cautions: [] };
+      say(element, cautions.join("\n"), "warn");
+    } catch (error) {
+      if (!signal.aborted) say(element, error.message, "bad");
+    }
+  };
+}
+
 function say(element, text, tone = "") {
   if (element.textContent !== text) element.textContent = text;
   for (const each of ["good", "warn", "bad"]) element.classList.toggle(each, each === tone);
@@ -58,9 +97,14 @@ function fillTable(table, rows, width) {
 /** A view's map, with its buttons and any background. Set its `site` to have that shown. */
 async function siteMapOf(view, item) {
   const map = await SiteMap.in(view.querySelector(".map"), item);
-  const [site, fence] = [made("button", "Site"), made("button", "Whole fence")];
-  [site.onclick, fence.onclick] = [() => map.fitSite(), () => map.fitSite(true)];
-  view.querySelector(".editing").append(site, fence);
+  const buttons = {
+    Site: () => map.fitSite(),
+    "Whole fence": () => map.fitSite(true),
+    "Save picture": () => map.save("site", view.querySelector(".key")),
+  };
+  for (const [text, onclick] of Object.entries(buttons)) {
+    view.querySelector(".editing").append(Object.assign(made("button", text), { onclick }));
+  }
   if (!DATA.background) return map;
   let [timer, shown] = [null, null];
   const [nextSignal, complaint] = [oneAtATime(), Object.assign(made("p", ""), { className: "message" })];

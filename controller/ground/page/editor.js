@@ -1,7 +1,9 @@
 // Draws and drags the places on a site map, by mouse or by touch.
 
 const SHAPES = ["regions", "keep_in", "keep_out"];
+const PLACES = [...SHAPES, "bob", "probes"];
 const REACH_PX = 18;
+const NAME_BELOW_PX = 20; // a probe is also held by its name, since it often stands at a region's middle
 const MAX_CORNER_HANDLES = 40;
 
 class Editor {
@@ -30,27 +32,35 @@ class Editor {
   }
 
   start(layers) {
-    this.places = structuredClone(Object.fromEntries([...SHAPES, "bob"].map((k) => [k, layers[k]])));
+    this.opened = structuredClone(Object.fromEntries(PLACES.map((kind) => [kind, layers[kind]])));
+    for (const layer of Object.values(this.opened)) layer.was = [...(layer.xs ?? layer.x).keys()];
+    this.places = structuredClone(this.opened);
     [this.earlier, this.chosen, this.drawing, this.held] = [[], null, null, null];
     this.#show();
   }
 
+  /** For the server. It throws while a shape is unfinished, since that would be lost. */
+  get edit() {
+    if (this.drawing?.x.length) throw new Error("A shape is not finished. Press Finish, or Cancel.");
+    return { opened: this.opened, drawn: this.places };
+  }
+
   stop() {
-    this.places = null;
+    this.places = this.drawing = null;
     this.tools.hidden = true;
     this.map.clear("handles", "draft");
   }
 
   finish() {
     const { kind, x, y } = this.drawing;
-    if (x.length < 3) return;
+    if (x.length < (kind === "probes" ? 1 : 3)) return;
     this.#remember();
     const layer = this.places[kind];
-    if (kind === "keep_in") [layer.xs, layer.ys] = [[], []];
-    layer.xs.push(x);
-    layer.ys.push(y);
-    if (kind === "regions") layer.table.push({ name: this.#freeName() });
-    [this.drawing, this.chosen] = [null, { kind, index: layer.xs.length - 1 }];
+    if (kind === "keep_in") [layer.xs, layer.ys, layer.was] = [[], [], []];
+    const added = kind === "probes" ? { x: x[0], y: y[0], name: freeName("Probe", layer.name) } : { xs: x, ys: y };
+    if (kind === "regions") added.table = { name: freeName("Eve", layer.table.map((table) => table.name)) };
+    for (const [column, value] of Object.entries({ ...added, was: null })) layer[column].push(value);
+    [this.drawing, this.chosen] = [null, { kind, index: layer.was.length - 1 }];
     this.onChange();
   }
 
@@ -73,18 +83,13 @@ class Editor {
   }
 
   #rename(name) {
-    if (this.chosen?.kind !== "regions") return;
+    const { kind, index } = this.chosen ?? {};
+    if (kind !== "regions" && !(kind === "probes" && name)) return;
     this.#remember();
-    this.places.regions.table[this.chosen.index].name = name || undefined;
+    if (kind === "probes") this.places.probes.name[index] = name;
+    else this.places.regions.table[index].name = name || undefined;
     this.#show();
     this.onChange();
-  }
-
-  #freeName() {
-    const names = this.places.regions.table.map((table) => table.name);
-    let number = names.length + 1;
-    while (names.includes(`Eve ${number}`)) number++;
-    return `Eve ${number}`;
   }
 
   #remember() {
@@ -97,7 +102,8 @@ class Editor {
     yield { kind: "bob", x: bob.x[0], y: bob.y[0] };
     for (const kind of this.kinds) {
       const layer = this.places[kind];
-      for (const [index, xs] of layer.xs.entries()) {
+      if (kind === "probes") yield* layer.x.map((x, index) => ({ kind, index, x, y: layer.y[index] }));
+      for (const [index, xs] of (layer.xs ?? []).entries()) {
         const [ys, table] = [layer.ys[index], layer.table?.[index] ?? {}];
         const [x, y] = [xs, ys].map(span).map(([low, high]) => (low + high) / 2);
         const sized = "radius_m" in table || "side_m" in table;
@@ -119,7 +125,10 @@ class Editor {
     if (!at) return;
     this.pressed = event;
     if (this.drawing) return;
-    const away = ({ x, y }) => distance(this.map.onScreen(x, y), [event.clientX, event.clientY]);
+    const away = ({ kind, x, y }) => {
+      const from = (below_px) => distance(this.map.onScreen(x, y), [event.clientX, event.clientY - below_px]);
+      return kind === "probes" ? Math.min(from(0) + 3, from(NAME_BELOW_PX)) : from(0);
+    };
     const [handle] = [...this.#handles()].sort((a, b) => away(a) - away(b));
     if (away(handle) > REACH_PX) return;
     event.stopPropagation();
@@ -138,7 +147,7 @@ class Editor {
     const to = [handle.x + shift[0], handle.y + shift[1]];
     const scale = about && distance(to, about) / (distance([handle.x, handle.y], about) || Infinity);
     ["x", "y"].forEach((key, axis) => {
-      if (kind === "bob") return void (this.places.bob[key] = [to[axis]]);
+      if (!SHAPES.includes(kind)) return void (this.places[kind][key][index ?? 0] = to[axis]);
       this.places[kind][`${key}s`][index] = before[kind][`${key}s`][index].map((value, n) => {
         if (about) return about[axis] + scale * (value - about[axis]);
         return corner === undefined || corner === n ? value + shift[axis] : value;
@@ -161,6 +170,7 @@ class Editor {
       const on = (n) => distance(this.map.onScreen(x.at(n), y.at(n)), [event.clientX, event.clientY]) < 8;
       if (x.length && (on(0) || on(-1))) this.finish();
       else [x, y].forEach((column, axis) => column.push(at[axis]));
+      if (this.drawing?.kind === "probes") this.finish();
     } else if (tapped && !held) this.chosen = null;
     this.#show();
   }
@@ -179,8 +189,8 @@ class Editor {
     regions.x = tops.map((corner, n) => regions.xs[n][corner]);
     regions.y = tops.map((corner, n) => regions.ys[n][corner]);
     regions.name = regions.table.map((table, n) => (tops.length > 30 ? "" : (table.name ?? `eve[${n}]`)));
-    const handles = drawing ? [] : [...this.#handles()].slice(1);
     const isChosen = ({ kind, index }) => chosen?.kind === kind && chosen.index === index;
+    const handles = drawing ? [] : [...this.#handles()].filter((each) => SHAPES.includes(each.kind) || isChosen(each));
     this.map.show({
       ...structuredClone(places),
       draft: { x: [...(drawing?.x ?? [])], y: [...(drawing?.y ?? [])] },
@@ -190,16 +200,30 @@ class Editor {
         colour: handles.map((handle) => (isChosen(handle) ? "magenta" : "white")),
       },
     });
-    const now = { drawing, chosen: !drawing && chosen, region: !drawing && chosen?.kind === "regions" };
+    // Tools are disabled and never hidden, or the map would move under a finger.
+    const name = { regions: () => regions.table[chosen.index].name ?? "", probes: () => places.probes.name[chosen.index] };
+    const named = drawing ? undefined : name[chosen?.kind]?.();
+    const usable = {
+      finish: drawing?.x.length > 2,
+      cancel: drawing,
+      undo: (drawing?.x ?? this.earlier).length,
+      remove: !drawing && chosen,
+    };
     tools.hidden = false;
-    for (const tool of tools.children) {
-      const { draw, while: needs } = tool.dataset;
-      tool.hidden = draw ? drawing || !this.kinds.includes(draw) : needs && !now[needs];
+    for (const tool of tools.querySelectorAll("button")) {
+      const { draw, do: action } = tool.dataset;
+      tool.hidden = draw && !this.kinds.includes(draw);
+      tool.disabled = draw ? drawing : !usable[action];
     }
-    tools.querySelector("[data-do=undo]").disabled = !(drawing?.x ?? this.earlier).length;
-    tools.querySelector("[data-do=finish]").disabled = !(drawing?.x.length > 2);
-    if (now.region) this.name.value = regions.table[chosen.index].name ?? "";
+    const hint = drawing?.kind === "probes" ? "Tap its place" : drawing ? "Tap each corner" : "Name";
+    Object.assign(this.name, { disabled: named === undefined, value: named ?? "", placeholder: hint });
   }
+}
+
+function freeName(kind, names) {
+  let number = names.length + 1;
+  while (names.includes(`${kind} ${number}`)) number++;
+  return `${kind} ${number}`;
 }
 
 function distance([x, y], [otherX, otherY]) {

@@ -2,22 +2,23 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 import tomlkit
-from pydantic import BaseModel, ConfigDict, Field
-from tomlkit.items import AoT, Item, Table
 
-from nullwing.config.arrays import Floats
 from nullwing.config.errors import InputError
 from nullwing.config.load import scenario_from, scenario_text
-from nullwing.config.places import PLACE_KEYS, RawTable, ShapeUse
-from nullwing.config.reading import parse_toml
+from nullwing.config.places import ShapeUse
+from nullwing.config.reading import forgiven, parse_toml
+from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.ground.charts.antenna_map import antenna_layers
 from nullwing.controller.ground.charts.site_map import places_layers, plan_layers, points
 from nullwing.controller.ground.expected_flight import expected_flight
+from nullwing.controller.ground.page.cautions import cautions, in_the_pages_words
+from nullwing.controller.ground.page.drawn import Edit
+from nullwing.controller.ground.page.rewrite import names_a_map, rewritten
 from nullwing.controller.ground.plan_summary import flight_lines, ideal_lines
 from nullwing.controller.ground.timed_plan import timed_plan
 from nullwing.controller.ground.trial_options import with_plans
@@ -26,53 +27,6 @@ from nullwing.controller.onboard.rig.wiring import calibration_path
 from nullwing.controller.trial.plans.itinerary import briefs_of
 
 PIXELS = 400
-_Some = Annotated[list[float], Field(min_length=1)]
-
-
-class _Columns(BaseModel):
-    model_config = ConfigDict(allow_inf_nan=False)
-
-
-class _Rings(_Columns):
-    xs: list[_Some]
-    ys: list[_Some]
-    table: list[RawTable] = []
-
-    @property
-    def rings_m(self) -> list[Floats]:
-        return [np.column_stack(ring).round(3) for ring in zip(self.xs, self.ys, strict=True)]
-
-
-class _Point(_Columns):
-    x: tuple[float]
-    y: tuple[float]
-
-
-class DrawnPlaces(_Columns):
-    """The layers of `places_layers`, as the page's editor has left them."""
-
-    regions: _Rings
-    keep_in: _Rings
-    keep_out: _Rings
-    bob: _Point
-
-    @property
-    def bob_m(self) -> list[float]:
-        return [round(self.bob.x[0], 3), round(self.bob.y[0], 3)]
-
-    @property
-    def eves(self) -> list[RawTable]:
-        """A disc stays a disc, and a square a square."""
-        found = []
-        for table, ring_m in zip(self.regions.table, self.regions.rings_m, strict=True):
-            shape: RawTable = {"polygon_m": ring_m.tolist()}
-            for key, share in (("radius_m", 0.5), ("side_m", 1.0)):
-                if key in table:
-                    center_m = (ring_m.min(axis=0) + ring_m.max(axis=0)) / 2
-                    size_m = round(share * float(np.ptp(ring_m[:, 0])), 3)
-                    shape = {"center_m": center_m.round(3).tolist(), key: size_m}
-            found.append(table | shape)
-        return found
 
 
 @dataclass(frozen=True)
@@ -80,11 +34,11 @@ class EditedConfig:
     """Its methods raise `InputError`. The file is read afresh each time, and never changed."""
 
     path: Path | None  # None for the paper's scenario
-    places: DrawnPlaces | None = None
+    edit: Edit | None = None
 
     def opened(self) -> dict[str, Any]:
         uses: list[ShapeUse] = []
-        scenario = scenario_from(self._text(), self.path, uses)
+        scenario = scenario_from(scenario_text(self.path), self.path, uses)
         return {
             "layers": places_layers(scenario),
             "legs": list(dict.fromkeys(leg.name for leg in scenario.leg)),
@@ -94,7 +48,7 @@ class EditedConfig:
 
     def planned(self, leg: str | None) -> dict[str, Any]:
         """Also raises `NoPlanError`."""
-        whole = scenario_from(self._text(), self.path)
+        whole = self._edited()[1]
         briefs = briefs_of(whole, with_plans(TrialOptions(), whole, None, None))
         brief = briefs.get(leg) or next(iter(briefs.values()))
         scenario = brief.scenario
@@ -117,13 +71,27 @@ class EditedConfig:
             "lines": [(label, text.strip()) for label, text in lines],
         }
 
+    def cautions(self) -> list[str]:
+        text = scenario_text(self.path)
+        before = scenario_from(text, self.path)
+        edited, after = self._edited()
+        found = list(cautions(before, after))
+        if self.edit and self.edit.is_behind(before):
+            found.append(
+                "The file's places have changed since it was opened. Those changes are kept, and "
+                "planned for, but the map shows them only once you save."
+            )
+        if _follows_a_map(text) and not _follows_a_map(edited):
+            found.append("The new file will have its places in metres, and not follow their map.")
+        return found
+
     def save_as(self, folder: Path, name: str) -> Path:
         """Beside the original, so that its paths still hold."""
         name = name if name.lower().endswith(".toml") else f"{name}.toml"
         if not name.isprintable() or name.startswith(".") or set(name) & {"/", "\\"}:
             raise InputError(f"{name}: give a plain name, such as site-2.toml")
-        document = tomlkit.parse(text := self._text())
-        scenario = scenario_from(text, self.path)
+        text, scenario = self._edited()
+        document = tomlkit.parse(forgiven(text))
         # The calibration is found by the config's name, unless the config names it.
         if self.path and (measured := calibration_path(scenario, self.path)).exists():
             document.setdefault("calibration", {}).setdefault("file", measured.name)
@@ -136,40 +104,17 @@ class EditedConfig:
             raise InputError(f"{name}: cannot write it ({error.strerror}); give another") from None
         return folder / name
 
-    def _text(self) -> str:
-        """With its comments kept. All three kinds of place are put in metres, whichever has moved,
-        since a map's shapes can change their roles when one table stops naming it.
-        """
+    def _edited(self) -> tuple[str, Scenario]:
         text = scenario_text(self.path)
-        if (places := self.places) is None:
-            return text
-        tables = parse_toml(text, str(self.path))
+        scenario = scenario_from(text, self.path)
+        if self.edit is None:
+            return text, scenario
+        text = rewritten(text, scenario, self.edit)
         try:
-            document: Any = tomlkit.parse(text)
-        except ValueError:  # a slip that `parse_toml` forgives, such as True
-            document = tomlkit.parse(tomlkit.dumps(tables))
-        fence = {"keep_out_m": [ring_m.tolist() for ring_m in places.keep_out.rings_m]}
-        fence["keep_in_m"] = places.keep_in.rings_m[0].tolist() if places.keep_in.xs else []
-        for name, keys in (("bob", {"position_m": places.bob_m}), ("fence", fence)):
-            if name not in document and not any(keys.values()):
-                continue
-            closing = _take_closing(table := document.setdefault(name, {}))
-            for key in (*PLACE_KEYS[name], *keys):
-                table.pop(key, None)
-            table.update({key: value for key, value in keys.items() if value})
-            for line in closing:
-                table.add(line)
-        earlier = document.get("eve")
-        closing = _take_closing(earlier[-1]) if isinstance(earlier, AoT) else []
-        document["eve"] = places.eves
-        for line in closing if places.eves else ():
-            document["eve"][-1].add(line)
-        return tomlkit.dumps(document)
+            return text, scenario_from(text, self.path)
+        except InputError as error:
+            raise InputError(in_the_pages_words(str(error), self.edit.drawn)) from None
 
 
-def _take_closing(table: object) -> list[Item]:
-    """The comments after a table's last key, which tomlkit counts in it, but are about the next."""
-    body, closing = table.value.body if isinstance(table, Table) else [], list[Item]()
-    while body and body[-1][0] is None:
-        closing.insert(0, body.pop()[1])
-    return closing
+def _follows_a_map(text: str) -> bool:
+    return any(names_a_map(parse_toml(text, ""), name) for name in ("bob", "eve", "fence"))

@@ -7,22 +7,18 @@ class Flight {
   made_ms = -Infinity; // when the news on the screen was made, by this browser's clock
   waiting = "Connecting";
   orders = 0;
+  review = reviewer(byId("move-cautions"), "review-move");
 
   /** Orders work before any chart has been drawn. */
   constructor() {
     byId("mute").onclick = () => this.order("mute");
     byId("resume").onclick = () => this.order("resume");
-    byId("abort").onclick = () => byId("confirm").showModal();
-    byId("keep-flying").onclick = () => byId("confirm").close();
-    byId("really-abort").onclick = () => {
-      byId("confirm").close();
-      this.order("abort");
+    byId("abort").onclick = async () => {
+      const question = "Abort the trial? That will mute the radio, and have the vehicle return and land.";
+      if (await agreed(question, "Keep flying", "Abort")) this.order("abort");
     };
-    const text = byId("note-text");
-    byId("note").onclick = async () => {
-      if (text.value.trim() && (await this.order("note", { text: text.value }))) text.value = "";
-    };
-    text.onkeydown = (event) => event.key === "Enter" && byId("note").click();
+    byId("note").onclick = () => this.#note(byId("note-text"));
+    byId("note-text").addEventListener("keydown", (event) => event.key === "Enter" && byId("note").click());
     setInterval(() => this.#showHeadline(), 50);
     document.addEventListener("visibilitychange", () => this.#showHeadline());
   }
@@ -35,11 +31,11 @@ class Flight {
       ...["rates", "sinrs"].map((name) => Trend.in(byId(name), DATA.flight[name])),
     ]);
     const toolbar = view.querySelector(".editing");
-    this.editor = new Editor(this.map, toolbar, ["regions"], () => {});
+    this.editor = new Editor(this.map, toolbar, ["regions"], () => this.review(this.editor.edit));
     this.send = Object.assign(made("button", "Send to the vehicle"), { className: "main", hidden: true });
     toolbar.prepend(this.send);
     byId("move").onclick = () => this.#edit(!this.editor.places);
-    this.send.onclick = () => this.#sendPlaces();
+    onOneClick(this.send, () => this.#sendPlaces());
     this.#listen();
   }
 
@@ -52,6 +48,18 @@ class Flight {
     const tone = ok ? "good" : "bad";
     if (mine === this.orders || !ok) this.#answer(`${command}: ${ok ? "acknowledged. " : ""}${text}`, tone);
     return ok;
+  }
+
+  /** The box is emptied at once, for the next. A note that fails comes back, and keeps its id. */
+  async #note(box) {
+    const text = box.value.trim();
+    if (!text) return;
+    box.value = "";
+    const id = this.unanswered?.text === text ? this.unanswered.id : crypto.getRandomValues(new Uint32Array(4)).join("-");
+    this.unanswered = null;
+    if (await this.order("note", { text, id })) return;
+    this.unanswered = { text, id };
+    box.value = `${text} ${box.value}`.trimEnd();
   }
 
   /** A failure stays until it is tapped, or the next order is given. */
@@ -68,23 +76,24 @@ class Flight {
     if (begin && !this.places) return;
     byId("move").textContent = begin ? "Cancel the move" : "Move regions or Bob";
     this.send.hidden = !begin;
+    this.review(null);
+    this.seenAtStart = this.seen;
     if (begin) {
-      this.before = { ...this.places, bob: this.view.layers.bob ?? this.places.bob };
       this.map.show({ in_force: this.places.regions });
-      return this.editor.start(this.before);
+      return this.editor.start({ ...this.places, bob: this.view.layers.bob ?? this.places.bob });
     }
     this.editor.stop();
     this.map.clear("in_force");
     this.map.show(this.places);
+    this.mustShowAll = true;
   }
 
   async #sendPlaces() {
-    const { places } = this.editor;
-    const changed = (layer, ...keys) =>
-      keys.some((key) => JSON.stringify(places[layer][key]) !== JSON.stringify(this.before[layer][key]));
-    if (changed("regions", "xs", "ys", "table") && !(await this.order("eves", { places }))) return;
-    if (changed("bob", "x", "y") && !(await this.order("bob", { places }))) return;
-    this.#edit(false);
+    try {
+      if (await this.order("places", { edit: this.editor.edit, seen: this.seenAtStart })) this.#edit(false);
+    } catch (error) {
+      this.#answer(error.message, "bad");
+    }
   }
 
   async #listen() {
@@ -94,24 +103,28 @@ class Flight {
       try {
         const frame = await ask(`live?${new URLSearchParams(had)}`, null, AbortSignal.timeout(2000));
         had = { serial: frame.serial, scenarios: frame.scenarios };
-        this.waiting = frame.waiting;
+        [this.waiting, this.failure] = [frame.waiting, null];
         this.#show(frame);
         // The age was told when the server had done waiting, so a slow network makes it older.
         if (!frame.waiting) this.made_ms = asked_ms + 1000 * (frame.waited_s - frame.age_s);
       } catch (error) {
-        [this.waiting, had] = [error.message, { serial: -1, scenarios: -1 }];
+        [this.failure, had] = [error.message, { serial: -1, scenarios: -1 }];
         await new Promise((resume) => setTimeout(resume, 300));
       }
       this.#showHeadline();
     }
   }
 
-  #show({ view, places, site, notice }) {
+  #show({ view, places, seen, site, notice }) {
     const editing = this.editor.places;
     say(byId("notice"), notice ?? "", "bad");
     if (places) {
-      [this.places, this.map.site] = [places, site];
+      [this.places, this.seen, this.map.site, this.mustShowAll] = [places, seen, site, true];
       this.map.show(editing ? { in_force: places.regions } : places);
+      if (editing && seen?.eve !== this.seenAtStart?.eve && !this.send.disabled) {
+        const text = "The vehicle's regions have changed since you began, and are dotted. Cancel, and begin again.";
+        say(byId("move-cautions"), text, "bad");
+      }
     }
     if (!view) return;
     this.view = view;
@@ -127,11 +140,16 @@ class Flight {
     if (view.antennas) this.antennas.show(view.antennas);
     for (const [name, leastSpan] of [["rates", 2], ["sinrs", 10]]) {
       this[name].load(view.trends[name]);
-      this[name].fill({ spells: view.trends.spells });
+      this[name].fill({ spells: view.trends.spells, silences: view.trends.silences });
       this[name].showBetween(...view.trends.between_s, leastSpan);
     }
-    const framed = `${view.trial} ${Boolean(this.places)} ${layers.waypoint.x.length}`;
-    if (this.framed !== (this.framed = framed)) this.map.fitSite();
+    // A new trial gets a new view. Otherwise the user's stays, unless it would hide what has moved.
+    const waypoint = JSON.stringify(layers.waypoint);
+    this.mustShowAll ||= this.waypoint !== (this.waypoint = waypoint);
+    const isNew = this.framed !== (this.framed = `${view.trial} ${Boolean(this.places)}`);
+    if (editing) return;
+    if (isNew || (this.mustShowAll && !this.map.showsAll)) this.map.fitSite();
+    this.mustShowAll = false;
   }
 
   /** Draws what came while the view was hidden. */
@@ -140,23 +158,18 @@ class Flight {
   }
 
   #showHeadline() {
-    const { view, waiting } = this;
+    const { view, waiting, failure } = this;
     const age_ms = performance.now() - this.made_ms;
-    const deaf = waiting?.startsWith("NO ANSWER");
-    const stale = Boolean(view) && (deaf || !view.over) && age_ms > STALE_MS;
+    const stale = Boolean(view) && Boolean(failure || !view.over) && age_ms > STALE_MS;
     document.body.classList.toggle("stale", stale);
     document.body.classList.toggle("over", Boolean(view?.over));
     byId("resume").disabled = stale || !view || view.over;
-    if (stale) {
-      const cause = deaf ? " `nullwing page` does not answer." : "";
-      const text = `NO TELEMETRY for ${(age_ms / 1000).toFixed(0)} s. The radio may be on.${cause}`;
-      say(byId("headline"), text, "bad");
-    } else if (view?.over) {
-      const since = age_ms < 120000 ? `${(age_ms / 1000).toFixed(0)} s` : `${(age_ms / 60000).toFixed(0)} min`;
-      say(byId("headline"), `That trial is over. No other has been heard for ${since}.`);
-    } else if (view) say(byId("headline"), ...view.headline);
+    const since = age_ms < 120000 ? `${(age_ms / 1000).toFixed(0)} s` : `${(age_ms / 60000).toFixed(0)} min`;
+    if (stale) say(byId("headline"), `NO TELEMETRY for ${since}. The radio may be on. ${failure ?? ""}`, "bad");
+    else if (view?.over) say(byId("headline"), `${view.headline[0]} Nothing has been heard for ${since}.`, view.headline[1]);
+    else if (view) say(byId("headline"), ...view.headline);
     else {
-      say(byId("headline"), "No trial heard yet");
+      say(byId("headline"), failure ?? "No trial heard yet, so the radio's state is not known", "warn");
       say(byId("notice"), waiting ?? "", "warn");
     }
   }

@@ -43,7 +43,7 @@ class Guard:
     def refusal(self, method: str, path: str, headers: Mapping[str, str]) -> str | None:
         host = headers.get("Host", "")
         if not hmac.compare_digest(f"{path}/"[: len(self.root)].encode(), self.root.encode()):
-            return "Open the whole address that `nullwing page` printed, with its secret."
+            return "Open the new address that `nullwing page` printed, with its secret."
         # Another site can point a name of its own at this computer.
         if not self.secret and host.partition(":")[0] not in (self.host, "localhost"):
             return "Open the address that `nullwing page` printed."

@@ -36,6 +36,7 @@ class TelemetryHistory:
         self.events: dict[tuple[float, str, str], None] = {}
         self._rows: deque[tuple[float, dict[str, float | None], dict[str, float | None]]] = deque()
         self._track_m: deque[list[float]] = deque(maxlen=MAX_TRACK)
+        self._silences_s: deque[tuple[float, float]] = deque(maxlen=round(WINDOW_S / GAP_S))
         self._heard_s, self._offset_s = -math.inf, math.inf
 
     def add(self, status: StatusMessage, now_s: float) -> None:
@@ -44,10 +45,11 @@ class TelemetryHistory:
         elsewhen = silent_s > RESTART_S and abs(offset_s - self._offset_s) > RESTART_S
         if self.latest is None or time_s < self.latest["time_s"] or elsewhen:
             self.trials, self._offset_s = self.trials + 1, offset_s
-            for remembered in (self.events, self._rows, self._track_m):
+            for remembered in (self.events, self._rows, self._track_m, self._silences_s):
                 remembered.clear()
-        elif silent_s > GAP_S:
+        elif time_s - self.latest["time_s"] > GAP_S:
             self._rows.append((self.latest["time_s"], {}, {}))  # the lines break here
+            self._silences_s.append((self.latest["time_s"], time_s))
         # The quickest message so far shows how the trial's clock stands to ours.
         self._offset_s = min(offset_s, self._offset_s + CLOCK_DRIFT * min(silent_s, RESTART_S))
         self.latest, self._heard_s = status, now_s
@@ -98,4 +100,8 @@ class TelemetryHistory:
                 max(times_s[-1], times_s[0] + 10),
             ),
             "spells": spells_data(times_s, np.isfinite(column(rates, "guaranteed_rate"))),
+            "silences": {
+                "start": [start_s for start_s, _ in self._silences_s],
+                "end": [end_s for _, end_s in self._silences_s],
+            },
         }

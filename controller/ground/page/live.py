@@ -11,9 +11,13 @@ from typing import Any
 from nullwing.config.errors import InputError
 from nullwing.config.load import parse_scenario
 from nullwing.config.scenario import Scenario
+from nullwing.controller.formats.operator_messages import Request
+from nullwing.controller.formats.operator_orders import order_of
 from nullwing.controller.ground.charts.site_map import places_layers
 from nullwing.controller.ground.operator.client import Client, NoAnswerError
 from nullwing.controller.ground.operator.view import StatusMessage
+from nullwing.controller.ground.page.cautions import cautions, in_the_pages_words
+from nullwing.controller.ground.page.drawn import Edit
 from nullwing.controller.ground.page.history import TelemetryHistory
 from nullwing.controller.ground.page.live_view import status_view
 
@@ -30,6 +34,7 @@ class LiveTrial:
         self._stop, self._news = threading.Event(), asyncio.Event()
         self._serial, self._view = 0, (0, dict[str, Any]())
         self._scenario: Scenario | None = None
+        self._seen: dict[str, str] | None = None  # the vehicle's digests of that one's places
         self._notice, self._scenarios = "", 0
         self._known: object = None  # what the trial said of its places when last asked
         self._asking: asyncio.Task[None] | None = None
@@ -55,6 +60,7 @@ class LiveTrial:
             frame["view"] = self._view_of(status)
         if scenarios != self._scenarios and self._scenario is not None:
             frame |= {"places": places_layers(self._scenario), "site": self._scenario.site}
+            frame["seen"] = self._seen
         now_s = time.monotonic()
         ages = {"age_s": self._history.age_s(now_s), "waited_s": now_s - asked_s}
         return frame | ages | {"notice": self._notice}
@@ -71,12 +77,34 @@ class LiveTrial:
             return await self._loop.run_in_executor(self._threads, partial(self._ask, command, {}))
         return await answer
 
+    async def move(self, edit: Edit, seen: dict[str, str] | None) -> dict[str, Any]:
+        """As one order, which the vehicle refuses if its places are no longer those `seen`."""
+        if not (places := _moved(edit)):
+            return {"ok": True, "text": "Nothing was moved"}
+        answer = await self.order("places", seen=seen, **places)
+        return answer | {"text": in_the_pages_words(answer["text"], edit.drawn)}
+
+    def cautions(self, edit: Edit) -> list[str]:
+        """Raises `InputError`."""
+        if self._scenario is None or self._history.latest is None:
+            return []
+        places = _moved(edit)
+        try:
+            order = order_of(Request(id="1", command="places", **places), self._scenario)
+        except InputError as error:
+            raise InputError(in_the_pages_words(str(error), edit.drawn)) from None
+        after = self._scenario.model_copy(update={name: getattr(order, name) for name in places})
+        found = list(cautions(self._scenario, after))
+        if order.eve and self._history.latest.get("leg"):
+            found.append("These regions will replace those of every leg that is still to come.")
+        return found
+
     def _ask(self, command: str, arguments: dict[str, Any]) -> dict[str, Any]:
         try:
             reply = self._client.ask(command, **arguments)
         except NoAnswerError:
             return {"ok": False, "text": "NO ANSWER. It may or may not have acted."}
-        return {"ok": reply.ok, "text": reply.text, "scenario": reply.scenario}
+        return {"ok": reply.ok, "text": reply.text, "scenario": reply.scenario, "seen": reply.seen}
 
     def _listen(self) -> None:
         with contextlib.closing(self._client.telemetry(WAIT_S)) as messages:
@@ -108,6 +136,7 @@ class LiveTrial:
             if not answer["ok"]:
                 raise InputError(answer["text"])
             self._scenario = parse_scenario(answer["scenario"], "the vehicle's scenario")
+            self._seen = answer["seen"]
             self._known, self._scenarios = places, self._scenarios + 1
         except InputError as error:
             self._scenario = None
@@ -122,3 +151,12 @@ class LiveTrial:
             view["events"] = [(f"{at_s:.0f} s", *rest) for at_s, *rest in reversed(history.events)]
             self._view = self._serial, view
         return self._view[1]
+
+
+def _moved(edit: Edit) -> dict[str, Any]:
+    places: dict[str, Any] = {}
+    if regions := edit.changes("regions"):
+        places["eve"] = regions.applied_to(edit.opened.regions.table)
+    if bob := edit.changes("bob"):
+        places["bob"] = bob.changed[0]
+    return places

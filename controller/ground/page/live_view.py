@@ -1,6 +1,6 @@
 """One message of telemetry, as the page shows it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -11,22 +11,23 @@ from nullwing.controller.ground.charts.antenna_map import antenna_layers
 from nullwing.controller.ground.charts.site_map import points, sinr_layer
 from nullwing.controller.ground.operator.view import StatusMessage, status_rows
 from nullwing.controller.ground.pictures.ground_sinr import square_round
+from nullwing.controller.trial.faults import FAULTS
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.plan import Solution
 
 MAX_PIXELS, MAX_TERMS = 160, 800_000  # a map of many antennas is coarser, and no slower
 SLOW_LINK_S = 0.15
 _IN_TILES = "State", "Leg", "Radio", "Measured", "Held by"
+_OUTCOMES = {
+    "complete": ("Trial complete", ""),
+    "incomplete": ("Trial INCOMPLETE", "warn"),
+    "aborted": ("Trial ABORTED", "bad"),
+}
 
 
 def status_view(status: StatusMessage, scenario: Scenario | None) -> dict[str, Any]:
     """Each tone is "", "good", "warn" or "bad". Without a scenario there is no map."""
     vehicle, bob_m = status["vehicle"], status.get("bob_m")
-    basis = BASES.get(status.get("basis", ""), BASES["assumed"])
-    on = status["transmitting"]
-    headline = (f"ON THE AIR, {basis}", "good") if on else (f"MUTED: {status['muted_by']}", "warn")
-    if vehicle.get("holder") == "nobody":
-        headline = "NOBODY holds the vehicle: tell the pilot to TAKE OVER NOW", "bad"
     waypoint_m = [status["waypoint_m"][:2]] if status["waypoint_m"] else []
     layers: dict[str, Any] = {"waypoint": points(waypoint_m), "sinr": None}
     layers |= {"bob": points([bob_m])} if bob_m else {}
@@ -39,7 +40,7 @@ def status_view(status: StatusMessage, scenario: Scenario | None) -> dict[str, A
     antennas_m = status["stages"]["antenna_positions_m"] or np.empty((0, 2))
     return {
         "over": status["state"] == "done" and vehicle.get("holder") != "nobody",
-        "headline": headline,
+        "headline": _headline(status),
         "tiles": list(_tiles(status, scenario)),
         "rows": [
             (label, text, "bad" if "red" in style else "warn" if "yellow" in style else "")
@@ -53,6 +54,27 @@ def status_view(status: StatusMessage, scenario: Scenario | None) -> dict[str, A
         ],
         "antennas": scenario and antenna_layers(scenario.array, antennas_m),
     }
+
+
+def _headline(status: StatusMessage) -> tuple[str, str]:
+    if status["vehicle"].get("holder") == "nobody":
+        return "NOBODY holds the vehicle: tell the pilot to TAKE OVER NOW", "bad"
+    if outcome := status.get("outcome"):
+        words, tone = _OUTCOMES[outcome["kind"]]
+        ending = "" if status["state"] == "done" else " The radio is muted."
+        return f"{words}. {outcome['cause'].rstrip('.')}.{ending}", tone
+    muting = [name for name, level in status["faults"].items() if level != "warn"]
+    if not status["transmitting"]:
+        by_fault = status["muted_by"].startswith("a fault")
+        return f"MUTED: {_meanings(muting) if by_fault else status['muted_by']}", "warn"
+    basis = BASES.get(status.get("basis", ""), BASES["assumed"])
+    if status["faults"]:
+        return f"ON THE AIR, {basis}. {_meanings(status['faults'])}", "warn"
+    return f"ON THE AIR, {basis}", "good"
+
+
+def _meanings(faults: Iterable[str]) -> str:
+    return ". ".join(FAULTS[name].meaning if name in FAULTS else name for name in faults)
 
 
 def _tiles(status: StatusMessage, scenario: Scenario | None) -> Iterator[tuple[str, str, str]]:

@@ -2,6 +2,7 @@
 
 class Planning {
   nextSignal = oneAtATime(); // so that a plan for earlier places is never shown, nor waited for
+  review = reviewer(byId("cautions"), "review");
 
   async start() {
     const view = byId("plan");
@@ -9,24 +10,30 @@ class Planning {
       siteMapOf(view, DATA.plan.map),
       AntennaMap.in(view.querySelector(".antennas"), DATA.plan.antennas),
     ]);
-    this.editor = new Editor(this.map, view.querySelector(".editing"), SHAPES, () => {
-      this.unsaved = this.edited = true;
+    this.editor = new Editor(this.map, view.querySelector(".editing"), [...SHAPES, "probes"], () => {
+      this.edited = true;
       this.#forgetPlan("The places have changed. Plan again.", "warn");
       say(byId("saved"), "");
+      this.review(this.#question());
     });
-    byId("config").onchange = ({ target }) => {
-      if (!this.unsaved || confirm("Lose the changes that are not saved?")) this.open(target.value);
-      else target.value = this.config;
+    byId("config").onchange = async ({ target }) => {
+      const wanted = target.value;
+      target.value = this.config;
+      if (!this.#unsaved || (await agreed("Lose the changes that are not saved?", "Keep them", "Lose them"))) {
+        this.open(wanted);
+      }
     };
     byId("leg").onchange = byId("replan").onclick = () => this.plan();
-    byId("save").onclick = () => this.save();
-    window.addEventListener("beforeunload", (event) => this.unsaved && event.preventDefault());
+    onOneClick(byId("save"), () => this.save());
+    window.addEventListener("beforeunload", (event) => this.#unsaved && event.preventDefault());
     await this.open(DATA.config);
   }
 
   async open(config) {
     this.config = config;
-    this.unsaved = this.edited = false;
+    const leg = byId("leg").value;
+    this.edited = false;
+    this.review(null);
     this.editor.stop();
     const signal = this.#forgetPlan("");
     fillTable(byId("shapes"), [], 2);
@@ -38,7 +45,7 @@ class Planning {
       this.map.show(opened.layers);
       this.editor.start(opened.layers);
       this.map.fitSite();
-      byId("leg").replaceChildren(...opened.legs.map((name) => new Option(name, name, false, name === this.leg)));
+      byId("leg").replaceChildren(...opened.legs.map((name) => new Option(name, name, false, name === leg)));
       byId("leg").hidden = !opened.legs.length;
       fillTable(byId("shapes"), opened.shapes, 2);
       this.plan(true);
@@ -50,10 +57,12 @@ class Planning {
   }
 
   async plan(fit = false) {
-    if (!this.edited && !fit) return this.#reopen();
+    // The file may have been edited meanwhile, and the map must show what is planned.
+    if (!this.#unsaved && !fit) return this.open(this.config);
     const signal = this.#forgetPlan("");
     this.stopCounting = sayBusy(byId("planned"), "Planning");
     try {
+      if (this.edited) this.review(this.#question());
       const plan = await ask("plan", { ...this.#question(), leg: byId("leg").value || null }, signal);
       if (plan.flies) this.#forgetPlan("Planned.", "good");
       else this.#forgetPlan("No flight would take off. The map shows the plan for an ideal rig.", "bad");
@@ -69,21 +78,21 @@ class Planning {
   async save() {
     try {
       const { name } = await ask("save", { ...this.#question(), name: byId("new-name").value.trim() });
+      const cautions = byId("cautions").textContent;
       await this.open(name);
+      say(byId("cautions"), cautions, "warn");
       say(byId("saved"), `Saved ${name}. If the fence has moved, draw it in the autopilot too.`, "good");
     } catch (error) {
       say(byId("saved"), error.message, "bad");
     }
   }
 
-  /** The file may have been edited meanwhile, and the map must show what is planned. */
-  #reopen() {
-    this.leg = byId("leg").value;
-    return this.open(this.config);
+  get #unsaved() {
+    return this.edited || Boolean(this.editor.drawing?.x.length);
   }
 
   #question() {
-    return { config: this.config, places: this.edited ? this.editor.places : null };
+    return { config: this.config, edit: this.#unsaved ? this.editor.edit : null };
   }
 
   async #list() {

@@ -21,6 +21,7 @@ from nullwing.controller.ground.page.answers import (
     PageOrder,
 )
 from nullwing.controller.ground.page.background import Background
+from nullwing.controller.ground.page.drawn import Edit
 from nullwing.controller.ground.page.guard import HEADERS, Guard
 from nullwing.controller.ground.page.live import LiveTrial
 from nullwing.controller.onboard.workers import on_stop_signals
@@ -90,7 +91,9 @@ class _Handler(RequestHandler):
                 )
             case "POST order":
                 found = await answers.order(PageOrder.model_validate_json(body))
-            case "POST open" | "POST plan" | "POST save":
+            case "POST review-move":
+                found = answers.review_move(Edit.model_validate_json(body))
+            case "POST open" | "POST plan" | "POST review" | "POST save":
                 found = await getattr(answers, asked[5:])(ConfigQuestion.model_validate_json(body))
             case _:
                 return b"There is no such page.", TEXT, 404

@@ -21,7 +21,6 @@ from nullwing.config.errors import InputError
 from nullwing.config.keys import Keys
 from nullwing.config.links import telemetry_link
 from nullwing.config.load import WITHOUT_LEGS, legs_of
-from nullwing.config.problem import Bob, Eve
 from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.operator_messages import (
     MAX_MESSAGE_BYTES,
@@ -49,7 +48,7 @@ class _NotNowError(Exception):
 class _Entry:
     digest: bytes
     asker: ReturnAddress
-    eves: tuple[Eve, ...] | None
+    places: dict[str, Any]  # `eve` and `bob`, as far as it moves them, until it is answered
     reply: Reply | None = None
 
 
@@ -101,6 +100,13 @@ def _receive(loop: socket.socket) -> bytes:
     raise ConnectionError
 
 
+def _digests(scenario: Scenario) -> dict[str, str]:
+    return {
+        name: hashlib.sha256(scenario.model_dump_json(include={name}).encode()).hexdigest()[:16]
+        for name in ("eve", "bob")
+    }
+
+
 class _Server:
     def __init__(
         self,
@@ -114,7 +120,8 @@ class _Server:
         self._entries: OrderedDict[str, _Entry] = OrderedDict()
         self._waiting = 0
         self._latest: tuple[bytes, float] | None = None
-        self._eves: tuple[Eve, ...] | None = None  # the last that the loop has taken
+        self._places: dict[str, Any] = {}  # the last that the loop has taken
+        self._moves_waiting = 0
 
     def run(self) -> None:
         poller = zmq.Poller()
@@ -137,7 +144,10 @@ class _Server:
         reply = Reply.model_validate_json(body)
         entry = self._entries[reply.id or ""]
         entry.reply, self._waiting = reply, self._waiting - 1
-        self._eves, entry.eves = (reply.ok and entry.eves) or self._eves, None
+        self._moves_waiting -= bool(entry.places)
+        if reply.ok:
+            self._places |= entry.places
+        entry.places = {}
         self._answer(entry.asker, reply)
 
     def _hear_client(self, asker: ReturnAddress, message: bytes) -> None:
@@ -166,12 +176,25 @@ class _Server:
     def _in_force(self, request: Request) -> Reply:
         """Put together here, since a large one would take the loop longer than a step."""
         status = self._status(request).status or {}
+        scenario = self._scenario_now(status)
+        tables = scenario.model_dump(mode="json", exclude_unset=True, exclude=WITHOUT_LEGS)
+        seen = _digests(scenario)
+        return Reply(id=request.id, ok=True, text=status["state"], scenario=tables, seen=seen)
+
+    def _scenario_now(self, status: dict[str, Any]) -> Scenario:
         scenario = self._legs.get(status.get("leg", ""), self._scenario)
-        places = {"eve": self._eves or scenario.eve, "bob": Bob(**status["bob"])}
-        tables = scenario.model_copy(update=places).model_dump(
-            mode="json", exclude_unset=True, exclude=WITHOUT_LEGS
-        )
-        return Reply(id=request.id, ok=True, text=status["state"], scenario=tables)
+        return scenario.model_copy(update=self._places)
+
+    def _stale(self, request: Request) -> str | None:
+        """What has changed since its sender looked. Bob matters only to an order that moves him."""
+        if request.seen is None:
+            return None
+        if self._moves_waiting:
+            raise _NotNowError("Another move is being taken; look at the places again")
+        now = _digests(self._scenario_now(self._status(request).status or {}))
+        if request.seen.get("eve") != now["eve"]:
+            return "the regions have"
+        return "Bob has" if request.bob and request.seen.get("bob") != now["bob"] else None
 
     @cached_property
     def _legs(self) -> dict[str, Scenario]:
@@ -189,12 +212,16 @@ class _Server:
             raise _NotNowError("No trial is running yet")
         if self._waiting >= MAX_WAITING * (4 if request.command in ("mute", "abort") else 1):
             raise _NotNowError("Too many commands are waiting; send it again")
-        order = order_of(request, self._scenario)
+        if stale := self._stale(request):
+            raise _NotNowError(f"Refused: {stale} changed since you looked. Nothing was moved.")
+        order = order_of(request, self._scenario.model_copy(update=self._places))
         packet = order.model_dump_json(exclude_unset=True).encode()
         if len(packet) > MAX_MESSAGE_BYTES:
             raise InputError("eve: too many vertices for one command; simplify the regions")
         self._loop.send(ORDER + packet)
-        self._entries[request.id] = _Entry(digest, asker, order.eve)
+        places = {name: place for name in ("eve", "bob") if (place := getattr(order, name))}
+        self._entries[request.id] = _Entry(digest, asker, places)
+        self._moves_waiting += bool(places)
         self._waiting += 1
         if len(self._entries) > REMEMBERED:
             self._entries.popitem(last=False)

@@ -28,6 +28,7 @@ def status_message(now_s: float, trial: Trial, rig: Rig, reporter: Reporter) -> 
         "state": trial.state.label,
         "transmitting": beam is not None,
         "muted_by": trial.muted_by,
+        "outcome": trial.outcome and dict(zip(("kind", "cause"), trial.outcome, strict=True)),
         "guaranteed_rate": float(trial.transmission.guaranteed_rate),
         "basis": beam and beam.known.basis.value,
         "planned_rate": plan and float(plan.rate_at_attitude),

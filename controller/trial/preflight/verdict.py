@@ -15,7 +15,7 @@ class PreflightVerdict:
         self._reporter = reporter
         self._checked_s = -math.inf
         self.cleared = False
-        self.failed: list[str] = []  # final: it ends the trial
+        self.failed: list[Check] = []  # final: it ends the trial
 
     def step(self, now_s: float, waited_s: float, make: Callable[[], list[Check]]) -> None:
         """It waits a while for the checks that can clear by themselves."""
@@ -31,5 +31,5 @@ class PreflightVerdict:
     def passes(self, now_s: float, checks: list[Check]) -> bool:
         for check in checks:
             self._reporter.check(now_s, check)
-        self.failed += [check.name for check in checks if not check.passed]
+        self.failed += [check for check in checks if not check.passed]
         return not self.failed

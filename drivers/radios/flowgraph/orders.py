@@ -34,7 +34,8 @@ class ControllerSocket:
             self._socket.setsockopt(option, value)
         for topic in (ORDER_TOPIC, WEIGHTS_TOPIC):
             self._socket.send(b"\x01" + topic)
-        self._socket.connect(address)
+        # From another address, or it may be given the controller's port and connect to itself.
+        self._socket.connect(address.replace("//127.0.0.1:", "//127.0.0.2:0;127.0.0.1:"))
 
     def take(self) -> list[bytes]:
         messages: list[bytes] = []

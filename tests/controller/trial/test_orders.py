@@ -73,3 +73,17 @@ def test_orders_that_a_restart_has_lost_mute_until_a_resume():
     quick.operator.orders.append((lambda _: True, {"command": "resume"}))
     orders.step(0.0, State.FLY)
     assert not orders.keep_muted
+
+
+def test_the_outcome_and_its_cause_are_told_in_words():
+    assert QuickTrial().trial.outcome is None
+    whole = QuickTrial(flight={"duration_s": 1}).reach("return")
+    assert whole.trial.outcome == ("complete", "The signal was on for 1 s of 1")
+    muted = QuickTrial(flight={"duration_s": 2}).transmit()
+    muted.order("mute")
+    assert muted.reach("return").trial.outcome == ("incomplete", "The signal was on for 0 s of 2")
+    stopped = QuickTrial()
+    stopped.order("abort")
+    assert stopped.trial.outcome == ("aborted", "The operator stopped the trial")
+    kind, cause = QuickTrial(safety={"min_satellites": 50}).reach("done", 90).trial.outcome
+    assert kind == "aborted" and "A preflight check failed. " in cause and "satellites" in cause

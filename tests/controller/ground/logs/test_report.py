@@ -1,8 +1,9 @@
 """The report, opened from a file in a real browser."""
 
+from xml.etree import ElementTree
+
 import numpy as np
 import pytest
-from PIL import Image
 from playwright.sync_api import expect
 
 from benchmarks.audit import fly
@@ -56,10 +57,15 @@ def test_the_charts_zoom_together_and_their_cursor_moves_the_vehicle(tmp_path):
         photograph(page, "report")
 
         with page.expect_download() as saved:
-            page.locator(FIRST).first.get_by_title("Save").click()
-        assert saved.value.suggested_filename == "secrecy-rate.png"
-        with Image.open(saved.value.path()) as picture:
-            assert picture.width > 500 and len(picture.getcolors(10**6)) > 20
+            page.locator(".trend").first.get_by_text("Save").click()
+        assert saved.value.suggested_filename == "secrecy-rate.svg"
+        drawing = ElementTree.parse(saved.value.path()).getroot()
+        words = " ".join(drawing.itertext())
+        assert all(
+            word in words for word in ("Delivered", "Secrecy rate (bit/s/Hz)", "Shaded blue")
+        )
+        axis = next(each for each in drawing.iter() if each.text == "Time (s)")
+        assert 300 < float(axis.get("y")) < 340
 
 
 def test_a_muted_signal_never_looks_calm_or_recovered(tmp_path):

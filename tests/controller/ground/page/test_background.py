@@ -81,7 +81,7 @@ def test_tiles_come_from_the_closest_zoom_that_there_is(tmp_path):
         ("0,1 0 0 -0,1 8 47", "six numbers"),
         ("1 0 0 -1 8", "six numbers"),
         ("0 0 0 0 8 47", "no size"),
-        ("1e-5 0 0 -1e-5 47 8", "shows nothing here"),
+        ("1e-5 0 0 -1e-5 47 8", "middle is at 7.99"),
     ],
 )
 def test_a_picture_that_cannot_be_placed_says_what_to_do(tmp_path, world, words):
@@ -90,3 +90,19 @@ def test_a_picture_that_cannot_be_placed_says_what_to_do(tmp_path, world, words)
         (tmp_path / "site.pgw").write_text(world)
     with pytest.raises(InputError, match=words):
         spot_m(GeoreferencedImage(tmp_path / "site.png"))
+
+
+@pytest.mark.parametrize("kind", ["u2", "f4"])
+def test_a_picture_of_over_eight_bits_is_stretched_to_be_seen(tmp_path, kind):
+    with_world_file(tmp_path, "site.tfw", LONGITUDE_DEG, LATITUDE_DEG, 1e-5)
+    values = np.tile(np.linspace(3000, 3100, 256), (256, 1))
+    Image.fromarray(values.astype(kind)).save(tmp_path / "site.tif")
+    picture, _ = GeoreferencedImage(tmp_path / "site.tif").covering(np.zeros((1, 2)))
+    assert np.array(picture)[0, [0, 128, 255], 0] == pytest.approx([0, 128, 255], abs=4)
+
+
+def test_tiles_that_are_not_there_are_blamed_and_not_the_site(tmp_path):
+    with pytest.raises(InputError, match=r"no folder .*tils;"):
+        MapTiles(f"file://{tmp_path}/tils/{{z}}/{{x}}/{{y}}.png")
+    with pytest.raises(InputError, match=r"no picture at file:.*/19/\d+/\d+\.jpg"):
+        spot_m(MapTiles(f"file://{tmp_path}/{{z}}/{{x}}/{{y}}.jpg"))

@@ -1,35 +1,178 @@
+"""What is drawn on the page, written into a config."""
+
+import copy
+import json
+
 import pytest
 
 from benchmarks.audit import LOW
 from nullwing.config.errors import InputError
 from nullwing.config.load import load_scenario
-from nullwing.controller.ground.page.edits import DrawnPlaces, EditedConfig
+from nullwing.controller.ground.page.drawn import Edit
+from nullwing.controller.ground.page.edits import EditedConfig
+from tests.helpers import degrees
 
 TABLES = "[bob]", "[[eve]]", "[fence]", "[flight]"
+SITE = "[site]\nlatitude_deg = 47\nlongitude_deg = 8\naltitude_msl_m = 500\n"
+PROBE = '[[receivers.probe]]\nname = "gate"  # by the barn\nposition_m = [12.0, 9.0]\n'
 
 
-def moved(tmp_path, text):
-    (path := tmp_path / "site.toml").write_text(text)
-    layers = EditedConfig(path).opened()["layers"]
-    return path, layers | {"bob": {"x": [1.5], "y": [-2]}}
+class Drawing:
+    """Does to the layers what the page's editor does."""
+
+    def __init__(self, folder, text):
+        self.path = folder / "site.toml"
+        self.path.write_text(text)
+        self.opened = EditedConfig(self.path).opened()["layers"]
+        for layer in self.opened.values():
+            layer["was"] = [*range(len(layer.get("xs", layer.get("x"))))]
+        self.drawn = copy.deepcopy(self.opened)
+
+    def shift(self, kind, index=0, east_m=-2.0):
+        layer = self.drawn[kind]
+        if "xs" in layer:
+            layer["xs"][index] = [x + east_m for x in layer["xs"][index]]
+        else:
+            layer["x"][index] += east_m
+        return self
+
+    def delete(self, kind, index=0):
+        for column in self.drawn[kind].values():
+            del column[index]
+        return self
+
+    def add(self, kind, **columns):
+        for key, value in (columns | {"was": None}).items():
+            self.drawn[kind][key].append(value)
+        return self
+
+    @property
+    def config(self):
+        return EditedConfig(self.path, Edit(opened=self.opened, drawn=self.drawn))
+
+    def saved(self):
+        path = self.config.save_as(self.path.parent, "new")
+        return path.read_text(), load_scenario(path)
 
 
-def test_the_comment_above_each_table_stays_above_it(tmp_path):
+def comments(text):
+    return sorted(line[line.index("#") :] for line in text.splitlines() if "#" in line)
+
+
+def commented():
+    """It has a comment on every line, and above every table."""
+    text = LOW.read_text() + "replan = True\n" + PROBE.replace("  # by the barn", "")
+    lines = [line for line in text.splitlines() if not line.startswith("#")]
+    return "".join(
+        f"# about {line} {n}\n{line}\n" if line[:1] == "[" else f"{line}  # {n}\n" if line else "\n"
+        for n, line in enumerate(lines)
+    )
+
+
+EDITS = {
+    "bob": lambda d: d.shift("bob"),
+    "square": lambda d: d.shift("regions"),
+    "disc": lambda d: d.shift("regions", 1),
+    "first gone": lambda d: d.delete("regions"),
+    "last gone": lambda d: d.delete("regions", 1),
+    "new region": lambda d: d.add("regions", xs=[5, 7, 6], ys=[20, 20, 23], table={"name": "n"}),
+    "fence": lambda d: d.shift("keep_in", east_m=0.5),
+    "keep-out gone": lambda d: d.delete("keep_out"),
+    "probe": lambda d: d.shift("probes"),
+    "probe gone": lambda d: d.delete("probes"),
+    "new probe": lambda d: d.add("probes", x=-10, y=11, name="n"),
+}
+
+
+@pytest.mark.parametrize("name", EDITS)
+def test_an_edit_is_saved_as_drawn_and_loses_no_comment_and_no_other_key(tmp_path, name):
+    drawing = EDITS[name](Drawing(tmp_path, original := commented()))
+    text, after = drawing.saved()
+    assert set(comments(original)) <= set(comments(text))
+    lines = [line for line in text.splitlines() if line]
+    assert all(lines[lines.index(table) - 1].startswith(f"# about {table}") for table in TABLES)
+    reopened = EditedConfig(tmp_path / "new.toml").opened()["layers"]
+    for kind, layer in drawing.drawn.items():
+        key = "xs" if "xs" in layer else "x"
+        assert reopened[kind][key] == [pytest.approx(each, abs=0.002) for each in layer[key]]
+    places = {"bob", "eve", "fence", "receivers"}
+    assert after.model_dump(exclude=places) == load_scenario(drawing.path).model_dump(
+        exclude=places
+    )
+
+
+def test_only_the_line_of_what_moved_changes(tmp_path):
+    text, _ = Drawing(tmp_path, original := LOW.read_text() + PROBE).shift("regions", 1).saved()
+    assert text == original.replace("[-10.0, 11.0]", "[-12.0, 11.0]")
+
+
+def test_what_is_typed_into_the_file_meanwhile_is_kept(tmp_path):
+    drawing = Drawing(tmp_path, LOW.read_text()).shift("regions")
+    first = "[[eve]]\ncenter_m = [0, 13]\nside_m = 1\n[[eve]]\nantennas = 2\n"
+    drawing.path.write_text(LOW.read_text().replace("[[eve]]\n", first, 1))
+    assert "changed since it was opened" in drawing.config.cautions()[0]
+    found = [(eve.center_m, eve.antennas) for eve in drawing.saved()[1].eve]
+    assert found == [((0, 13), 1), ((10, 9), 2), ((-10, 11), 1)]
+
+
+def test_a_place_that_was_moved_on_both_sides_is_refused(tmp_path):
+    drawing = Drawing(tmp_path, LOW.read_text()).shift("regions")
+    drawing.path.write_text(LOW.read_text().replace("[12.0, 9.0]", "[13.0, 9.0]"))
+    with pytest.raises(InputError, match="both here and in the file"):
+        drawing.saved()
+
+
+def test_degrees_stay_unless_moved_and_a_map_is_left_only_if_its_places_move(tmp_path):
+    def point(name, *at_m, **keys):
+        geometry = {"type": "Point", "coordinates": degrees(*at_m)[::-1]}
+        return {"type": "Feature", "properties": {"name": name, **keys}, "geometry": geometry}
+
+    features = [point("Eve A", 12, 9, height_m=4), point("Eve B", -10, 11)]
+    (tmp_path / "m.json").write_text(
+        json.dumps({"type": "FeatureCollection", "features": features})
+    )
     text = LOW.read_text()
-    for table in TABLES:
-        text = text.replace(table, f"# about {table}\n{table}", 1)
-    path, layers = moved(tmp_path, text)
-    saved = EditedConfig(path, DrawnPlaces(**layers)).save_as(tmp_path, "new")
-    lines = [line for line in saved.read_text().splitlines() if line]
-    assert [lines[lines.index(f"# about {table}") + 1] for table in TABLES] == list(TABLES)
-    before, after = load_scenario(path), load_scenario(saved)
-    assert after.bob.position_m == (1.5, -2)
-    assert (after.eve, after.fence) == (before.eve, before.fence)
+    eves = '[[eve]]\nfile = "m.json"  # drawn\nradius_m = 1\nantennas = 2\n\n'
+    text = text[: text.index("[[eve]]")] + eves + text[text.index("[fence]") :] + SITE
+    bob = "latitude_deg = {}  # RTK\nlongitude_deg = {}".format(*degrees(1, 1))
+    text = text.replace("position_m = [0.0, 0.0]", bob)
+    saved, after = Drawing(tmp_path, text).shift("bob").saved()
+    assert "m.json" in saved and "# RTK" in saved
+    assert after.bob.position_m == pytest.approx((-1, 1), abs=0.01)
+    (tmp_path / "new.toml").unlink()
+    drawing = Drawing(tmp_path, text).shift("regions", 1)
+    assert "not follow their map" in drawing.config.cautions()[0]
+    saved, after = drawing.saved()
+    assert bob in saved and "# drawn" in saved and "m.json" not in saved
+    assert [(e.name, e.antennas, e.height_m) for e in after.eve] == [
+        ("Eve A", 2, 4),
+        ("Eve B", 2, 0),
+    ]
 
 
-def test_a_site_with_no_region_left_is_not_saved(tmp_path):
-    path, layers = moved(tmp_path, LOW.read_text())
-    places = DrawnPlaces(**layers | {"regions": {"xs": [], "ys": []}})
-    with pytest.raises(InputError, match="eve"):
-        EditedConfig(path, places).save_as(tmp_path, "new")
+def test_a_probe_that_is_left_behind_and_a_leg_whose_region_changes_are_warned_of(tmp_path):
+    text = LOW.read_text() + PROBE + '[[leg]]\nname = "one"\neve.count = 1\n[[leg]]\nname = "all"\n'
+    probe, leg = Drawing(tmp_path, text).delete("regions").config.cautions()
+    assert "“gate” now stands in no region" in probe
+    assert "“one”" in leg and "at (12, 9). It now guards against a region at (-10, 11)" in leg
+    assert len(Drawing(tmp_path, text).shift("regions").shift("probes").config.cautions()) == 1
+    assert not Drawing(tmp_path, text).shift("bob").config.cautions()
+
+
+@pytest.mark.parametrize(
+    ("edit", "words"),
+    [
+        (lambda d: d.delete("regions").delete("regions"), "^No Eve region is left"),
+        (lambda d: d.delete("keep_in"), "^The fence also says where"),
+        (
+            lambda d: d.add("regions", xs=[0, 4, 0, 4], ys=[20, 24, 24, 20], table={"name": "Z"}),
+            "^Z: ",
+        ),
+        (lambda d: d.add("keep_out", xs=[0, 4, 0, 4], ys=[0, 4, 4, 0]), "^Keep-out 2: "),
+    ],
+)
+def test_what_cannot_be_saved_is_refused_in_the_pages_words(tmp_path, edit, words):
+    text = "".join(line for line in LOW.read_text().splitlines(True) if "_range_m" not in line)
+    with pytest.raises(InputError, match=words):
+        edit(Drawing(tmp_path, text)).saved()
     assert not (tmp_path / "new.toml").exists()

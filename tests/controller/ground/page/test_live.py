@@ -40,7 +40,8 @@ def test_every_message_of_a_trial_can_be_shown_and_only_a_beam_has_a_map(telemet
         history.add(status, status["time_s"])
         view = status_view(status, SCENARIO)
         assert (view["layers"]["sinr"] is not None) == status["transmitting"]
-        assert view["headline"][0].startswith("ON" if status["transmitting"] else "MUTED: ")
+        off = "Trial complete. The signal was on" if status["outcome"] else "MUTED: "
+        assert view["headline"][0].startswith("ON" if status["transmitting"] else off)
         assert view["over"] == (status is telemetry[-1])
     (start_s,), (end_s,) = history.trends()["spells"].values()
     assert end_s - start_s == pytest.approx(2, abs=0.8) and history.trials == 1
@@ -76,6 +77,7 @@ def test_a_message_that_was_held_up_is_as_old_as_it_really_is(on_air):
     history.add(on_air | {"time_s": 13.2}, 503.2)
     assert history.age_s(503.2) == pytest.approx(0)
     assert len(history.trends()["spells"]["start"]) == 2  # nothing is drawn across the silence
+    assert history.trends()["silences"] == {"start": [10.2], "end": [13.2]}
 
 
 @pytest.mark.parametrize(("time_s", "now_s"), [(0.2, 501.0), (20.0, 900.0)])

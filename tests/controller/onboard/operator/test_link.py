@@ -3,12 +3,13 @@
 import json
 import stat
 import threading
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 
 import pytest
 import zmq
 from hypothesis import given
 from hypothesis import strategies as st
+from zmq.utils.monitor import recv_monitor_message
 
 from nullwing.config.errors import InputError
 from nullwing.config.keys import load_keys, make_keys
@@ -77,9 +78,47 @@ def test_the_scenario_in_force_is_told_with_the_latest_places_and_never_reaches_
         eventually(lambda: client.ask("status").ok)
         assert parse_scenario(client.ask("scenario").scenario, "told").eve == low().eve
         assert client.ask("eves", eve=[{"center_m": [9, 5], "radius_m": 4}]).scenario is None
+        client.ask("bob", bob={"position_m": [0, 1], "height_m": 2})
+        client.ask("bob", bob={"position_m": [1, 2]})
         told = parse_scenario(client.ask("scenario").scenario, "told")
-    assert (told.eve, told.bob.position_m, told.fence) == (orders[0].eve, (1, 2), low().fence)
-    assert len(orders) == 1
+    assert (told.eve, told.fence) == (orders[0].eve, low().fence) and len(orders) == 3
+    assert (told.bob.position_m, told.bob.height_m) == ((1, 2), 2)
+
+
+def test_a_move_is_refused_if_what_it_replaces_has_changed_since_it_was_seen():
+    eve, bob = [{"center_m": [9, 5], "radius_m": 4}], {"position_m": [1, 2]}
+    with desk() as (address, orders):
+        client = Client(address, timeout_s=20)
+        seen = eventually(lambda: client.ask("scenario").seen)
+        assert client.ask("bob", bob=bob, seen=seen).ok
+        assert "Bob has changed" in client.ask("places", eve=eve, bob=bob, seen=seen).text
+        assert client.ask("places", eve=eve, seen=seen).ok
+        assert "regions have changed" in client.ask("places", eve=eve, seen=seen).text
+        assert len(orders) == 2
+
+
+def test_a_listener_recovers_from_a_peer_that_refused_its_handshake():
+    """So does its own socket, when it has connected to itself."""
+    address = free_address(2)
+    with zmq.Context() as context, closing(Client(address).telemetry(0.05)) as messages:
+        with context.socket(zmq.SUB) as itself, itself.get_monitor_socket() as events:
+            itself.bind(telemetry_link(address))
+            refused = zmq.EVENT_DISCONNECTED
+            eventually(
+                lambda: (
+                    [next(messages), events.poll(0)][1]
+                    and recv_monitor_message(events)["event"] == refused
+                )
+            )
+            itself.disable_monitor()
+        with context.socket(zmq.PUB) as vehicle:
+
+            def bound():
+                with suppress(zmq.ZMQError):
+                    return vehicle.bind(telemetry_link(address))
+
+            eventually(bound)
+            eventually(lambda: vehicle.send_json({"state": "fly"}) or next(messages))
 
 
 def test_malformed_flooding_and_deaf_clients_reach_nothing_and_shut_nobody_out():

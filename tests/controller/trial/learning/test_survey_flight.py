@@ -163,3 +163,13 @@ def test_a_survey_that_falls_short_is_not_counted_on_to_open_the_gate():
     assert short < whole - 0.1
     assert planned(120, min_rate=(whole + short) / 2).state == "take-off"
     assert planned(10, min_rate=(whole + short) / 2).state == "done"
+
+
+def test_bob_and_a_region_that_takes_his_place_are_one_order_and_one_plan():
+    quick = under_way()
+    plans = len(quick.log.topics["/plan"])
+    eve = [{"center_m": [0, 0], "side_m": 1}]
+    assert quick.order("places", bob={"position_m": [-8, -7]}, eve=eve).ok
+    quick.until(lambda: quick.trial.current.covered)
+    assert len(quick.log.topics["/plan"]) == plans + 1 and "not-covered" not in quick.log.events
+    assert quick.trial.current.scenario.bob.position_m == (-8, -7)

@@ -12,7 +12,12 @@ def after(*rounds):
     verdict = PreflightVerdict(Reporter(log, lines.append))
     for now_s, checks in rounds:
         verdict.step(100 + now_s, now_s, lambda checks=checks: checks)
-    return verdict.cleared, verdict.failed, log.events, "waiting for: c" in "".join(lines)
+    return (
+        verdict.cleared,
+        [c.name for c in verdict.failed],
+        log.events,
+        "waiting for: c" in "".join(lines),
+    )
 
 
 def test_it_clears_only_when_every_check_passes():
