@@ -8,6 +8,7 @@ import functools
 import hashlib
 import inspect
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from types import CodeType
 from typing import Any, TypeVar, cast, get_args
 
@@ -71,9 +72,17 @@ def load_kernels(*packages: str) -> None:
             load()
 
 
+def dispatchers() -> list[Any]:
+    """numba's own object for each kernel of every module imported so far."""
+    return [load() for _, load in _loaders]
+
+
 def _compiled(function: Callable[..., Any]) -> Any:
     import numba
 
+    from nullwing.config.saved_kernels import look_in_read_only_folders
+
+    look_in_read_only_folders()
     if numba.config.DISABLE_JIT:
         return function
     parts = list(_reached(function))
@@ -87,8 +96,9 @@ def _compiled(function: Callable[..., Any]) -> Any:
         else getattr(numba.types, _SCALARS[each.annotation])
         for each in _parameters(function)
     )
-    # numba notices a change to the kernel's own file, but not to a helper or constant elsewhere.
+    # Its name is to change with all that it is made from. numba would miss a helper elsewhere.
     texts = [_text_of(part) for part in parts] + ["lengthy"] * (function in _lengthy)
+    texts += [numba.__version__, Path(function.__code__.co_filename).read_text("utf-8")]
     function.__qualname__ += "_" + hashlib.sha256(repr(texts).encode()).hexdigest()[:12]
     make = functools.partial(numba.njit, function, nogil=function in _lengthy, **_options(function))
     try:

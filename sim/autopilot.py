@@ -16,6 +16,7 @@ from nullwing.sim.stored_places import RALLY, PlaceStore
 from nullwing.sim.vehicle import Vector
 
 _ACCEPTED, _FAILED = mavlink.MAV_RESULT_ACCEPTED, mavlink.MAV_RESULT_FAILED
+STATION_GONE_S = 3.0
 _SETPOINTS = ("SET_POSITION_TARGET_GLOBAL_INT", "SET_POSITION_TARGET_LOCAL_NED")
 
 
@@ -26,6 +27,7 @@ class SimAutopilot:
         self.stack, self.cable = stack, cable
         self.strangers = False  # whether other devices' heartbeats share the link
         self.ground_station = True  # whether the pilot's is connected
+        self.real_station_s = -math.inf  # while a real one is heard, the simulated one is silent
         self.store = PlaceStore()
         self.texts: deque[str] = deque(maxlen=10)  # as the pilot's ground station shows them
         self.orders: deque[tuple[float, Any]] = deque(
@@ -44,7 +46,7 @@ class SimAutopilot:
         self._intervals_s: dict[int, float] = {}
         self._due_s: dict[int, float] = {}
         self._forget_streams()
-        self._stranger_s = self._station_s = 0.0
+        self._stranger_s = self._station_s = self._places_s = 0.0
         self._announced = stack.mode
 
     def step(self, now_s: float) -> None:
@@ -70,7 +72,10 @@ class SimAutopilot:
         while stack.to_announce:  # after the heartbeat with the new mode
             for message in announcements(stack.to_announce.pop(0), stack.firmware.is_px4):
                 self._send(message)
-        if self.forwards and now_s >= self._station_s:
+        if stack.firmware.is_px4 and now_s >= self._places_s:
+            self._places_s = now_s + 1.0
+            self._send(self.store.current())
+        if self.forwards and now_s >= max(self._station_s, self.real_station_s + STATION_GONE_S):
             self._station_s = now_s + 1.0
             heartbeat = mavlink.MAVLink_heartbeat_message(mavlink.MAV_TYPE_GCS, 8, 0, 0, 4, 3)
             self.cable.send(heartbeat.pack(self._station))
@@ -103,10 +108,11 @@ class SimAutopilot:
 
     def _rally_m(self) -> list[Vector]:
         home_m = self._reports.to_global(self.stack.home_m)[2] / 1000
-        return [
+        points_m = (
             self._reports.from_global(latitude, longitude, up_m + home_m * (frame not in (0, 5)))
             for frame, _, _, latitude, longitude, up_m in self.store.items[RALLY]
-        ]
+        )
+        return list(filter(self.stack.would_return_to, points_m))
 
     def _forget_streams(self) -> None:
         streams_hz = self.stack.firmware.default_streams_hz

@@ -163,6 +163,11 @@ class FlightStack:
     def _streamed(self) -> bool:
         return self.now_s - self._setpoint_s <= self.parameters["COM_OF_LOSS_T"]
 
+    def would_return_to(self, rally_m: Vector) -> bool:
+        if self.firmware.is_px4:
+            return math.dist(rally_m[:2], self.home_m[:2]) > 10
+        return not self._outside_fence(rally_m)
+
     def _outside_fence(self, point_m: Vector) -> bool:
         return bool(self.parameters["FENCE_ENABLE"]) and (
             point_m[2] - self.home_m[2] > self.parameters["FENCE_ALT_MAX"]

@@ -10,6 +10,7 @@ from typing import Protocol
 
 import numpy as np
 import zmq
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from nullwing.sim.air import Air
 from nullwing.sim.autopilot import SimAutopilot
@@ -21,7 +22,6 @@ LOOPBACK = "127.0.0.1"
 FORGET_CLIENT_S = 5.0
 MAX_CLIENTS = 8
 MAX_READS = 200
-_STATUSTEXT = bytes([253, 0, 0])  # the message id in a MAVLink 2 frame
 
 
 class Port(Protocol):
@@ -40,6 +40,8 @@ class UdpPort:
         self._socket.setblocking(False)
         self.link = f"udpout://{LOOPBACK}:{self._socket.getsockname()[1]}"
         self._heard_s: dict[tuple[str, int], float] = {}
+        self._parser = mavlink.MAVLink(None)
+        self._parser.robust_parsing = True
 
     def pump(self) -> None:
         now_s = self._cable.now_s
@@ -47,13 +49,24 @@ class UdpPort:
             for _ in range(MAX_READS):
                 data, client = self._socket.recvfrom(4096)
                 self._cable.write(data)
-                if data[7:10] == _STATUSTEXT and self._autopilot.forwards:
-                    self._send(data, but=client)
+                self._forward(data, client)
                 if client in self._heard_s or len(self._heard_s) < MAX_CLIENTS:
                     self._heard_s[client] = now_s
         self._heard_s = {c: s for c, s in self._heard_s.items() if now_s - s < FORGET_CLIENT_S}
         for frame in self._cable.read_each():
             self._send(frame)
+
+    def _forward(self, data: bytes, client: tuple[str, int]) -> None:
+        """As an autopilot does: to its other ports, and never back to the one that it came by."""
+        for message in self._parser.parse_buffer(data) or ():
+            from_station = (
+                isinstance(message, mavlink.MAVLink_heartbeat_message)
+                and message.type == mavlink.MAV_TYPE_GCS
+            )
+            if from_station:
+                self._autopilot.real_station_s = self._cable.now_s
+            if (from_station or message.get_type() == "STATUSTEXT") and self._autopilot.forwards:
+                self._send(bytes(message.get_msgbuf()), but=client)
 
     def _send(self, frame: bytes, but: tuple[str, int] | None = None) -> None:
         for client in (client for client in self._heard_s if client != but):

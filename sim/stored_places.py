@@ -1,5 +1,7 @@
 """The fence and the rally points on the simulated autopilot, and their transfer."""
 
+import struct
+import zlib
 from typing import Any
 
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
@@ -10,10 +12,26 @@ Item = tuple[
 ]  # frame, command, param1, latitude, longitude, height
 
 
+class _Current(mavlink.MAVLink_mission_current_message):
+    """With the ids of the mission, the fence and the rally points, which pymavlink's lacks."""
+
+    ids = 0, 0, 0
+
+    def pack(self, mav: Any, force_mavlink1: bool = False) -> Any:
+        return self._pack(mav, self.crc_extra, struct.pack("<HHBB3I", 0, 65535, 1, 0, *self.ids))
+
+
 class PlaceStore:
     def __init__(self) -> None:
         self.items: dict[int, list[Item]] = {FENCE: [], RALLY: []}
         self._upload: tuple[int, int, list[Item]] = FENCE, 0, []
+
+    def current(self) -> Any:
+        """PX4's MISSION_CURRENT."""
+        message = _Current(0)
+        fence, rally = (zlib.crc32(repr(self.items[kind]).encode()) for kind in (FENCE, RALLY))
+        message.ids = 0, fence, rally
+        return message
 
     def answer(self, message: Any) -> Any:
         """To a message of the mission protocol; None if it needs none."""

@@ -1,6 +1,7 @@
 """The commands that write something to start from."""
 
 import getpass
+import importlib
 import os
 import re
 import sys
@@ -108,13 +109,21 @@ def service(
     rig: RigFile,
     user: Annotated[str | None, typer.Option(help="To run as; by default you.")] = None,
 ) -> None:
-    """Print a systemd unit that runs this config."""
+    """Print a systemd unit that runs this config, and compile all that it will need."""
+    from nullwing.config.kernels import dispatchers  # these load slowly
+    from nullwing.config.saved_kernels import copied_for_others
+    from nullwing.controller.cli.loading import load_compiled
+
+    importlib.import_module("nullwing.controller.cli.fly")  # for every kernel that `run` has
+
     require_known_makes(load_scenario(rig), rig)
     rig, user = rig.resolve(), user or os.environ.get("SUDO_USER") or getpass.getuser()
     if not str(rig).isprintable() or not re.fullmatch(r"[\w.@][\w.@$-]*", user):
         raise InputError(f"{rig!r}: a unit cannot name that path or user; give plainer ones")
     command = str(Path(sys.argv[0]).absolute()), "run", str(rig)
-    typer.echo(unit_file(command, rig.parent, user), nl=False)
+    load_compiled()
+    kernels = copied_for_others(dispatchers(), rig.parent / ".nullwing-kernels")
+    typer.echo(unit_file(command, rig.parent, user, kernels), nl=False)
 
 
 def flowgraph(

@@ -54,6 +54,7 @@ class LogHeader:
         planner = (
             None if isinstance(method, Method) else {"file": str(method), "sha256": method.digest}
         )
+        unstated = {"margin_m"} - self.scenario.fence.model_fields_set  # it then follows the errors
         return {
             "version": self.versions["nullwing"],
             "versions": json.dumps(self.versions),
@@ -66,7 +67,7 @@ class LogHeader:
             "tracking": json.dumps(options.tracking),
             "notes": json.dumps(options.notes),
             "teachers": json.dumps([p.name for p in self.scenario.receivers.probe if p.teach]),
-            "scenario": self.scenario.model_dump_json(),
+            "scenario": self.scenario.model_dump_json(exclude={"fence": unstated}),
             "calibration": self.calibration.model_dump_json() if self.calibration else "null",
             "start": self.start.model_dump_json(),
         }

@@ -20,6 +20,7 @@ from nullwing.controller.trial.plans.planning_jobs import Circumstances, plan_af
 from nullwing.controller.trial.plans.proposal import Proposal
 from nullwing.controller.trial.plans.timetable import timetable
 from nullwing.controller.trial.preflight.homeward import Homeward
+from nullwing.controller.trial.preflight.radio import radio_timing_check
 from nullwing.controller.trial.preflight.whole_rig import rig_checks
 from nullwing.drivers.checks import Check
 from nullwing.solver.model.channel import LineOfSight
@@ -27,6 +28,7 @@ from nullwing.solver.model.plan import NoPlanError, Plan
 from nullwing.solver.model.uncertainty import Uncertainty
 
 WAIT_S = 15.0
+CATCHING_UP_STEPS = 25  # to read the radio's reports that have waited
 DEAF = "it will be skipped, as no channel readings come from Bob: start `nullwing receive` there"
 
 
@@ -84,7 +86,18 @@ def check_rig(scenario: Scenario, rig: RecordedRig, options: TrialOptions) -> li
         checks.append(replace(timing, text=brief.titled(timing.text)))
     if scenario.leg and len(planned) == len(briefs):
         checks.append(Check("legs", True, timetable(visits_of(scenario), planned, position.value)))
-    return checks
+    return checks + _radio_timing(rig)
+
+
+def _radio_timing(rig: RecordedRig) -> list[Check]:
+    """Last, so that it covers the time in which we have planned and stepped."""
+    if rig.radio.report is None or rig.radio.report.spare_s is None:
+        return []
+    for _ in range(CATCHING_UP_STEPS):
+        rig.radio.poll(rig.next_step_s())
+        rig.radio.mute()
+    report = rig.radio.report
+    return [radio_timing_check(report.spare_s or 0.0, report.real_time)] if report else []
 
 
 def _guarantee(brief: Brief, channel: LineOfSight, errors: Uncertainty, plan: Plan) -> Check:

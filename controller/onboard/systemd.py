@@ -23,9 +23,8 @@ Type=notify
 User={user}
 WorkingDirectory={folder}
 ExecStart={command}
-Environment=PYTHONUNBUFFERED=1
-Nice=-5
-# The first start after an upgrade compiles.
+Environment={environment}
+# A start after an upgrade compiles, unless this unit has been written again.
 TimeoutStartSec=900
 # The control loop itself feeds the watchdog.
 WatchdogSec={watchdog_s}
@@ -41,17 +40,20 @@ WantedBy=multi-user.target
 """
 
 
-def unit_file(command: Sequence[str], folder: Path, user: str) -> str:
+def unit_file(command: Sequence[str], folder: Path, user: str, kernels: Path | None = None) -> str:
     def quoted(word: str) -> str:
         for special, escaped in (("\\", "\\\\"), ('"', '\\"'), ("%", "%%"), ("$", "$$")):
             word = word.replace(special, escaped)
         return f'"{word}"' if set(word) & set(" '\\;") else word
 
+    environment = ["PYTHONUNBUFFERED=1", *[f"NUMBA_CACHE_DIR={kernels}"] * bool(kernels)]
     return _UNIT.format(
         user=user,
         # This setting takes no quotes, and a line must not end in a backslash or a space.
         folder=re.sub(r"(?<=[\\\s])$", "/", str(folder).replace("%", "%%")),
         command=" ".join(map(quoted, command)),
+        # A dollar sign means nothing here.
+        environment=" ".join(quoted(each).replace("$$", "$") for each in environment),
         watchdog_s=WATCHDOG_S,
     )
 

@@ -20,6 +20,7 @@ from nullwing.drivers.mavlink.firmware import (
     HEIGHT_PARAMETERS,
     LANDING_PARAMETERS,
     MULTICOPTERS,
+    PX4,
     Firmware,
     Mode,
 )
@@ -72,7 +73,7 @@ class Session:
         self.commands = Commands(wire)
         self.streams = Streams(firmware, wire)
         self.parameters = Parameters(firmware, wire)
-        self.stored = PlacesReader(wire, frame, target)
+        self.stored = PlacesReader(wire, frame, target, has_ids=firmware is PX4)
         self.targets = TargetWatch(NEVER)
 
 
@@ -263,8 +264,8 @@ class Autopilot:
             session.targets.note_sent((latitude_deg, longitude_deg, altitude_m), self._now_s)
 
     def tell_pilot(self, text: str, urgent: bool = False) -> None:
-        """Show a line on the ground station, which reads an `urgent` one aloud."""
-        severity = mavlink.MAV_SEVERITY_CRITICAL if urgent else mavlink.MAV_SEVERITY_NOTICE
+        """Show a line on the ground station. Mission Planner hides any milder than a warning."""
+        severity = mavlink.MAV_SEVERITY_CRITICAL if urgent else mavlink.MAV_SEVERITY_WARNING
         self.wire.mav.statustext_send(severity, f"nullwing: {text}".encode("ascii", "replace")[:50])
 
     def _adopt(self, heartbeat: Message) -> None:
@@ -316,7 +317,7 @@ class Autopilot:
                     session.targets.expect_none(made_s)
             case "PARAM_VALUE":
                 session.parameters.absorb(message, now_s)
-            case "MISSION_COUNT" | "MISSION_ITEM_INT" | "MISSION_ACK":
+            case "MISSION_COUNT" | "MISSION_ITEM_INT" | "MISSION_ACK" | "MISSION_CURRENT":
                 session.stored.absorb(message)
             case "POSITION_TARGET_GLOBAL_INT":
                 if session.firmware.echoes_target and self.mode is Mode.COMPANION:

@@ -1,4 +1,9 @@
-"""Reads the fence and the rally points that are stored on the autopilot, again and again."""
+"""Reads the fence and the rally points that are stored on the autopilot, and any change.
+
+PX4 reads each from its SD card, on the thread that takes our setpoints. But it gives an id for the
+fence and one for the rally points, so they are read again only when an id changes. ArduPilot gives
+none, and answers from memory.
+"""
 
 import math
 from collections import deque
@@ -57,15 +62,23 @@ class StoredPlaces:
 
 
 class PlacesReader:
-    def __init__(self, wire: Wire, frame: SiteFrame, target: tuple[int, int]) -> None:
+    def __init__(
+        self, wire: Wire, frame: SiteFrame, target: tuple[int, int], has_ids: bool = False
+    ) -> None:
+        self._has_ids = has_ids
         self.places: StoredPlaces | None = None  # a new object only when they have changed
         self._mav, self._frame, self._target = wire.mav, frame, target
         self._answers: deque[Message] = deque(maxlen=16)
         self._now_s = 0.0
+        self._ids, self._ids_s = b"", -math.inf
+        self._by_id: dict[int, tuple[bytes, list[_Item]]] = {}  # the last of each kind
         self._task = self._read_for_ever()
 
     def absorb(self, message: Message) -> None:
-        if (message.target_system, message.target_component) == (
+        if message.kind == "MISSION_CURRENT":
+            if self._has_ids:  # pymavlink does not know those fields
+                self._ids, self._ids_s = message.content[10:18].ljust(8, b"\0"), self._now_s
+        elif (message.target_system, message.target_component) == (
             self._mav.srcSystem,
             self._mav.srcComponent,
         ):
@@ -78,12 +91,16 @@ class PlacesReader:
     def _read_for_ever(self) -> Task:
         known = None
         while True:
+            ids = self._ids
             fence = yield from self._download(mavlink.MAV_MISSION_TYPE_FENCE)
             rally = yield from self._download(mavlink.MAV_MISSION_TYPE_RALLY)
-            if fence is not None and rally is not None and (fence, rally) != known:
-                known, self.places = (fence, rally), self._understand(fence, rally) or self.places
+            found = None if fence is None or rally is None else self._understand(fence, rally)
+            if found and (fence, rally) != known:
+                known, self.places = (fence, rally), found
             again_s = self._now_s + (REREAD_S if self.places else ANSWER_S)
-            while self._now_s < again_s:
+            while ids == self._ids and self._now_s < max(
+                again_s, self._ids_s + REREAD_S if found else 0
+            ):
                 yield
 
     def _download(self, kind: int) -> Generator[None, None, list[_Item] | None]:
@@ -91,13 +108,17 @@ class PlacesReader:
         if count is None or count.kind == "MISSION_ACK":
             unsupported = count is not None and count.type == mavlink.MAV_MISSION_UNSUPPORTED
             return [] if unsupported else None
-        items = []
-        for index in range(count.count):
+        last_id, items = self._by_id.get(kind, (b"", []))
+        its_id = count.content[5:9] if self._has_ids else b""
+        changed = not its_id or its_id != last_id
+        items = [] if changed else items
+        for index in range(count.count if changed else 0):
             item = yield from self._request(kind, index)
             if item is None or item.kind == "MISSION_ACK":
                 return None
             place = item.x / 1e7, item.y / 1e7, item.z if math.isfinite(item.z) else 0.0
             items.append(_Item(item.command, item.param1, *place, item.frame in _SEA_LEVEL))
+        self._by_id[kind] = its_id, items
         # Until it has this, PX4 refuses any other transfer.
         self._mav.mission_ack_send(*self._target, mavlink.MAV_MISSION_ACCEPTED, kind)
         return items

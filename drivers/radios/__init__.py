@@ -33,6 +33,8 @@ class RadioReport(BaseModel):
     headroom_db: float
     pilot_share: float = Field(ge=0, lt=1)
     ideal: bool = False
+    spare_s: float | None = None  # before its deadline, at the least, in the last 10 s
+    real_time: bool = False  # whether it has that priority
 
 
 class Radio(Protocol):

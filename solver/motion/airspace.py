@@ -1,17 +1,21 @@
 """Where the fence lets the vehicle go."""
 
+import math
 from itertools import pairwise
 
 import numpy as np
 import shapely
 
 from nullwing.config.arrays import Floats
+from nullwing.config.rig import FenceConfig
 from nullwing.config.scenario import Scenario
 from nullwing.solver.model.plan import NoPlanError
 from nullwing.solver.model.regions import Box, Region, Shape
 
 ACCELERATION = 1.0  # m/s², of the setpoint along a leg
 MIN_CLIMB_M = 2.0  # from home to the waypoint
+POSITION_SIGMAS = 3.0
+GUST_M = 2.5  # how far gusts push a vehicle that leans by 45°; less lean is less wind
 _INSET_M = 0.01  # keeps a waypoint on the edge of its area from failing the check by rounding
 
 
@@ -42,6 +46,20 @@ class Airspace:
         return self.contains(start_m) and self.contains(end_m) and self._ground.covers(track)
 
 
+def widened(scenario: Scenario, position_error_m: float, lean_rad: float) -> Scenario:
+    """With a margin that the true vehicle keeps to, unless the config states its own.
+
+    It grows only to the side, so the ceiling rises by as much.
+    """
+    fence = scenario.fence
+    needed_m = round(POSITION_SIGMAS * position_error_m + GUST_M * math.tan(lean_rad), 1)
+    if "margin_m" in fence.model_fields_set or needed_m <= fence.margin_m:
+        return scenario
+    ceiling_m = fence.ceiling_m and fence.ceiling_m + needed_m - fence.margin_m + 1e-9
+    fence = fence.model_copy(update={"margin_m": needed_m, "ceiling_m": ceiling_m})
+    return scenario.model_copy(update={"fence": fence})
+
+
 def waypoint_area(scenario: Scenario, launch_m: Floats | None) -> Region:
     """Waypoints in range and inside the fence, and in a clear straight line from (3,) `launch_m`.
 
@@ -53,13 +71,16 @@ def waypoint_area(scenario: Scenario, launch_m: Floats | None) -> Region:
         return Box(low_m, high_m)
     free = scenario.free_ground(fence.margin_m + _INSET_M)
     if launch_m is not None:
-        free = free.difference(_shadows(free, launch_m[:2])).buffer(-_INSET_M)
+        way = free
+        if not shapely.intersects_xy(free, *launch_m[:2]):  # it may stand inside a widened margin
+            way = scenario.free_ground(min(fence.margin_m, FenceConfig().margin_m) + _INSET_M)
+        free = free.difference(_shadows(way, launch_m[:2])).buffer(-_INSET_M)
     in_range = shapely.MultiPoint([(x, y) for x in aav.x_range_m for y in aav.y_range_m])
     area = free.intersection(in_range.convex_hull)
     if area.is_empty:
         raise NoPlanError(
-            "no waypoint in range has a straight path from the launch point inside the fence; "
-            "launch elsewhere, or change [fence]"
+            f"no waypoint in range is {fence.margin_m:g} m inside the fence, with a straight path "
+            "from the launch point; launch elsewhere, change [fence], or state a fence.margin_m"
             + ", or fly higher than surroundings.wall"
             * bool(scenario.tall_walls)
         )

@@ -94,3 +94,24 @@ def test_the_series_are_as_good_as_their_precision(cycles):
     expected = math.cos(angle), math.sin(angle)
     assert cos_and_sin(cycles, DOUBLE_SERIES) == pytest.approx(expected, abs=1e-14)
     assert cos_and_sin(np.float32(cycles), SINGLE_SERIES) == pytest.approx(expected, abs=2e-6)
+
+
+def test_a_user_who_cannot_write_uses_what_another_has_compiled(tmp_path):
+    """Root can write anywhere, so each attempt is made to fail."""
+
+    def run(code, **env):
+        words = [sys.executable, "-B", "-c", code]
+        done = subprocess.run(words, cwd=tmp_path, env=os.environ | env, capture_output=True)
+        return done.stdout.split()[-1] if done.stdout else done.stderr
+
+    (tmp_path / "shared.py").write_text(SHARED.format(2))
+    (tmp_path / "user.py").write_text(USER)
+    loaded = "import user, pathlib; from nullwing.config import kernels, saved_kernels as s\n"
+    copy = loaded + "print(s.copied_for_others(kernels.dispatchers(), pathlib.Path('copy')))"
+    read_only = "import os, tempfile; tempfile.TemporaryFile = lambda **_: os.open('/', 1)\n"
+    hits = (
+        read_only + loaded + "print(sum(len(k.stats.cache_hits) for k in kernels.dispatchers()))"
+    )
+    assert run(copy, NUMBA_CACHE_DIR="") == b"None" and run(hits, NUMBA_CACHE_DIR="") == b"1"
+    assert run(copy, NUMBA_CACHE_DIR="private") == b"copy"
+    assert run(hits, NUMBA_CACHE_DIR="copy") == b"1"

@@ -13,6 +13,7 @@ from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.knowledge import Basis
 from nullwing.solver.model.plan import BarePlan, Method, NoPlanError, Plan
 from nullwing.solver.model.uncertainty import Uncertainty
+from nullwing.solver.motion.airspace import Airspace, widened
 from nullwing.solver.motion.moves import Route
 from nullwing.solver.motion.routes import route_from_home, shortcut
 from nullwing.solver.motion.survey_route import SurveyRoute, survey_route
@@ -20,6 +21,7 @@ from nullwing.solver.planning.joint import WARM, find_plan
 from nullwing.solver.planning.own_plan import own_plan
 
 MIN_GAIN = 0.05  # bit/s/Hz
+STAYING_M = 0.5  # by which the margin may grow before a waypoint must move
 MAX_DRIFT_M = 20.0
 STRAINED_DEG = 37.0  # of lean. With a limit of 45°, gusts then leave it no headway, so it stays put
 IDLE_PRICE = 0.01  # the bit/s/Hz that a second of hovering is worth, before the clock has started
@@ -40,6 +42,7 @@ class Circumstances:
 
 
 def plan_afresh(brief: Brief, now: Circumstances, attitude_rad: Floats | None = None) -> Proposal:
+    brief = _with_margin(brief, now, attitude_rad)
     scenario = brief.scenario
     plan, notes = _search(brief, now, attitude_rad)
     errors = with_survey(now.errors, _survey_from(brief, plan, now.home_m))
@@ -67,7 +70,8 @@ def plan_again(
 
     A `quick` look leaves the antennas where they are.
     """
-    if math.cos(attitude_rad[0]) * math.cos(attitude_rad[1]) < math.cos(math.radians(STRAINED_DEG)):
+    brief = _with_margin(brief, now, attitude_rad)
+    if _lean_rad(attitude_rad) > math.radians(STRAINED_DEG):
         x_m, y_m, _ = kept.plan.waypoint_m.tolist()
         aav = brief.scenario.aav.model_copy(
             update={"x_range_m": (x_m, x_m), "y_range_m": (y_m, y_m)}
@@ -115,7 +119,10 @@ def plan_again(
                 choices += [nearby(pinned)] if wanted else []
     best = max((replace(found, rate=rate(found.plan)) for found in choices), key=worth)
     plan = replace(best.plan, expected_guarantee=best.rate)
-    return replace(best, plan=plan, rate_if_staying=rate(kept.plan))
+    may_stay = Airspace(scenario, scenario.fence.margin_m - STAYING_M).contains(
+        kept.plan.waypoint_m
+    )
+    return replace(best, plan=plan, rate_if_staying=rate(kept.plan) * may_stay)
 
 
 def resume_leg(
@@ -132,6 +139,19 @@ def resume_leg(
             why = error if isinstance(error, NoPlanError | OSError) else repr(error)
             notes.append(f"its earlier plan stands, for want of a new one: {why}")
     return _proposed(brief, now, kept.plan, notes, kept.route)
+
+
+def _lean_rad(attitude_rad: Floats) -> float:
+    return math.acos(math.cos(attitude_rad[0]) * math.cos(attitude_rad[1]))
+
+
+def _with_margin(brief: Brief, now: Circumstances, attitude_rad: Floats | None) -> Brief:
+    """Until the lean is known, the wind may be the strongest that it can fly in."""
+    most_rad = math.radians(STRAINED_DEG)
+    lean_rad = most_rad if attitude_rad is None else min(_lean_rad(attitude_rad), most_rad)
+    return replace(
+        brief, scenario=widened(brief.scenario, now.errors.accuracy.position_m, lean_rad)
+    )
 
 
 def _search(

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from nullwing.config.arrays import Floats
-from nullwing.config.links import OFF
+from nullwing.config.links import OFF, network_address
 from nullwing.config.scenario import Scenario
 from nullwing.controller.trial.preflight import failsafes
 from nullwing.drivers.checks import Check, unless
@@ -101,8 +101,11 @@ def _call_to_pilot(scenario: Scenario, autopilot: Autopilot, now_s: float) -> Ch
         faults = unless(scenario.operator.link != OFF, fault)
         return Check.of(name, "through the operator", faults, advice=[] if faults else [advice])
     assert autopilot.session is not None
+    routed = "behind MAVProxy, load examples/mavproxy_relay.py as docs/hardware.md shows; if not, "
     fault = (
-        f"no ground station is heard: connect one, and {autopilot.session.firmware.forwarding}. "
+        "no ground station is heard: connect one. Then, "
+        + routed * bool(network_address(scenario.autopilot.link or ""))
+        + f"{autopilot.session.firmware.forwarding}. "
         'A crew with no ground station can set safety.call_pilot_on = "operator"'
     )
     heard = now_s - autopilot.ground_station_s <= GROUND_STATION_S

@@ -1,7 +1,7 @@
 """Where the autopilot's own return would go, and whether that keeps inside both fences."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,8 +14,10 @@ from nullwing.drivers.mavlink.parameters import Parameters
 from nullwing.drivers.mavlink.places import StoredPlaces
 from nullwing.solver.motion.airspace import Airspace
 
-_POLYGON_FENCE = 4  # in FENCE_TYPE
+_HEIGHT_FENCE, _CIRCLE_FENCE, _POLYGON_FENCE = 1, 2, 4  # in FENCE_TYPE
 _ANY_INCLUSION = 2  # in FENCE_OPTIONS
+PX4_NEAR_HOME_M = 10.0
+DOUBT_M = 1.0  # home moves when it arms
 NEARLY_AS_NEAR_M = 3.0  # a gust or GPS can make either the nearer
 
 
@@ -66,14 +68,32 @@ class Homeward:
                 yield f"a return {to} would cross the autopilot's fence: {fix}, or redraw it"
             yield from self._height_faults(start_m, end_m, number, airspace.ceiling_m)
 
-    def _destinations(self, start_m: Floats) -> Iterator[tuple[int | None, Floats]]:
+    def _destinations(self, start_m: Floats) -> Iterable[tuple[int | None, Floats]]:
+        """Each that it may choose. A rally point at the edge of being used is tried both ways."""
+        found: dict[int | None, Floats] = {}
+        for doubt_m in (-DOUBT_M, DOUBT_M):
+            points_m = enumerate(point.at_m(self.home_m) for point in self.places.rally)
+            used_m: dict[int | None, Floats] = {n: m for n, m in points_m if self._uses(m, doubt_m)}
+            found.update(self._nearest(start_m, used_m | {None: self.home_m}))
+        return found.items()
+
+    def _uses(self, rally_m: Floats, doubt_m: float) -> bool:
+        """PX4 ignores a rally point near home, and ArduCopter one outside its fence."""
+        out_m, values = math.dist(rally_m[:2], self.home_m[:2]), self.parameters.values
+        if self.firmware is PX4:
+            return out_m > PX4_NEAR_HOME_M + doubt_m
+        fences = int(values["FENCE_TYPE"]) * bool(values["FENCE_ENABLE"])
+        up_m = rally_m[2] - self.home_m[2]
+        too_high = fences & _HEIGHT_FENCE and up_m + doubt_m > values["FENCE_ALT_MAX"]
+        too_far = fences & _CIRCLE_FENCE and out_m + doubt_m > values["FENCE_RADIUS"]
+        return not (too_high or too_far) and (not fences or self.admits(rally_m, rally_m, 0))
+
+    def _nearest(
+        self, start_m: Floats, ends_m: dict[int | None, Floats]
+    ) -> Iterator[tuple[int | None, Floats]]:
         """Both take the nearest of home and the rally points, unless ArduPilot is told not to."""
         values = self.parameters.values
         reach_m = 1000 * values.get("RALLY_LIMIT_KM", 0) or math.inf
-        ends_m: dict[int | None, Floats] = dict(
-            enumerate(r.at_m(self.home_m) for r in self.places.rally)
-        )
-        ends_m[None] = self.home_m
         away_m = {key: math.dist(start_m[:2], end_m[:2]) for key, end_m in ends_m.items()}
         rally_m = min((m for key, m in away_m.items() if key is not None), default=math.inf)
         home_counts = bool(values.get("RALLY_INCL_HOME", 1))

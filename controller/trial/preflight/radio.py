@@ -39,6 +39,17 @@ def radio_checks(scenario: Scenario, radio: GuardedRadio) -> Iterator[Check]:
         yield Check.of(SETTINGS, found, unlike, advice=advice)
 
 
+def radio_timing_check(spare_s: float, real_time: bool) -> Check:
+    """Of a radio that must be fed in time."""
+    priority = "" if real_time else "let the flowgraph run in real time (docs/hardware.md), "
+    fix = f"{priority}close other programs, lower the sample rate, or raise its --lead-s"
+    late = f"its samples would be {-1000 * spare_s:.0f} ms late, so it would run dry: {fix}"
+    usual = "it has no real-time priority, so other work can starve it: see docs/hardware.md"
+    found = f"{1000 * spare_s:.0f} ms to spare"
+    faults = unless(spare_s >= 0, late)
+    return Check.of("radio timing", found, faults, advice=unless(real_time or faults, usual))
+
+
 def calibration_check(
     calibration: Calibration | None, missing: str | None, report: RadioReport | None
 ) -> Check:

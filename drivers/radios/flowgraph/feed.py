@@ -7,6 +7,8 @@ a mute. So they are made by the clock, only a set time ahead of the air.
 import argparse
 import json
 import math
+import time
+from collections import deque
 from typing import Protocol
 
 import numpy as np
@@ -21,6 +23,7 @@ REPORT_S = 0.04
 STEP_WAIT_S = 0.01  # on average, weights are half a control step old when a frame takes them
 PAUSE_S = 0.1  # between a USRP's bursts, for it to be rid of the late samples
 HEARSAY_S = 0.25  # how late its complaints can come
+TIMED_REPORTS = 250  # ten seconds' worth
 FILE_SLACK_S = 0.1  # no sample is too late for a file, but its time must stay about right
 
 
@@ -58,6 +61,18 @@ class SampleFeed:
         self.begins_burst_s: float | None = None
         self._taken_s: float | None = None
         self._reported_s = -math.inf
+        self._frame_cost_s = self._time_a_frame() if on_air else 0.0
+        self._least_ahead_s = deque([math.inf], maxlen=TIMED_REPORTS)  # between each two reports
+
+    def _time_a_frame(self) -> float:
+        """While muted it makes none, but `check` must know what they will cost."""
+        weights = np.ones((self._options.antennas, 1 + self._options.noise_streams), complex)
+        costs_s = []
+        for _ in range(5):
+            began_s = time.thread_time()
+            self._framer.payload(weights)
+            costs_s.append(time.thread_time() - began_s)
+        return float(np.median(costs_s))
 
     def radio_complains(self) -> None:
         """That it has run dry, or that its samples come late or out of order."""
@@ -67,6 +82,8 @@ class SampleFeed:
         """(antennas, up to `most`). The first sample was due on the air `stream_s` ago."""
         options, order = self._options, self._orders.current(self._controller.take(), now_s)
         late = int((stream_s - self._slack_s) * options.sample_rate) > self._made
+        ahead_s = self._made / options.sample_rate - stream_s
+        self._least_ahead_s[-1] = min(self._least_ahead_s[-1], ahead_s)
         settled = stream_s > self._burst_s + HEARSAY_S
         late, self._troubled = late or (self._troubled and settled), False
         self.dry, self._late = self.dry + (late and not self._late), late
@@ -89,6 +106,7 @@ class SampleFeed:
         if now_s - self._reported_s >= REPORT_S - 1e-6:
             self._reported_s = now_s
             self._controller.send(json.dumps(self._report(now_s)).encode() + b"\n")
+            self._least_ahead_s.append(math.inf)
         return out.conj() if options.upconverter_hz > (options.frequency_hz or math.inf) else out
 
     def _fill(self, out: Array, order: RadioOrder | None) -> None:
@@ -126,6 +144,7 @@ class SampleFeed:
     def _report(self, now_s: float) -> dict[str, object]:
         options, framed = self._options, self._signal is None
         frame_s = framed * FRAME / options.sample_rate
+        spare_s = min(self._least_ahead_s) - self._frame_cost_s
         return {
             "format": 1,
             "run": self._orders.run,
@@ -133,6 +152,8 @@ class SampleFeed:
             "taken_s": self._taken_s,
             "on_air_s": round(self._signal_samples / options.sample_rate, 3),
             "dry": self.dry,
+            "spare_s": round(spare_s, 4) if self._timed else None,
+            "real_time": options.real_time,
             "clipped": self._clipped,
             "antennas": options.antennas,
             "noise_streams": options.noise_streams,

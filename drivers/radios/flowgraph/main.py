@@ -18,6 +18,7 @@ from nullwing.drivers.radios.flowgraph.orders import ControllerSocket
 from nullwing.drivers.radios.flowgraph.usrp import Usrp, UsrpError
 
 STOP = threading.Event()
+REAL_TIME_PRIORITY = 10  # under the kernel's own threads for interrupts, which have 50
 
 
 class FrameSource(gr.sync_block):  # type: ignore[misc]
@@ -101,8 +102,18 @@ class Transmitter(gr.top_block):  # type: ignore[misc]
             self.source.origin_s = asked_s - self.usrp.stream_s()
 
 
+def take_priority() -> bool:
+    """Over the controller, whose late step does no harm. Threads that start later inherit it."""
+    try:
+        os.sched_setscheduler(0, os.SCHED_RR, os.sched_param(REAL_TIME_PRIORITY))
+    except OSError:
+        return False
+    return True
+
+
 def main() -> None:
     options = parse_options()
+    options.real_time = options.usrp is not None and take_priority()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: STOP.set())
     try:

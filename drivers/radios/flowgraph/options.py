@@ -44,7 +44,7 @@ def parse_options(words: list[str] | None = None) -> argparse.Namespace:
     add("--lo-export", type=int, metavar="CHANNEL", help="the one whose oscillator is shared")
     add("--upconverter-hz", type=float, default=0.0, help="an upconverter's oscillator")
     add("--lead-s", type=float, default=0.02, help="how early samples go to it [0.02]")
-    parser.set_defaults(**FROM_CONFIG)
+    parser.set_defaults(real_time=False, **FROM_CONFIG)
     options = parser.parse_args(words)
     if problem := _problem_with(options):
         parser.error(problem)

@@ -9,6 +9,7 @@ LOCK_S = 10.0
 TUNE_AHEAD_S = 0.2
 START_AHEAD_S = 1.0
 TOLERANCE = 1e-6
+N310_LO = "rfic"  # no other USRP has an oscillator of that name
 
 
 class UsrpError(Exception):
@@ -22,10 +23,10 @@ class Usrp:
         self, uhd: Any, options: argparse.Namespace, sleep: Callable[[float], None] = time.sleep
     ) -> None:
         self._uhd, self._options, self._sleep = uhd, options, sleep
+        self._wanted_hz = abs(options.frequency_hz - options.upconverter_hz)
         self._channels = list(range(options.antennas))
-        self.sink = uhd.usrp_sink(
-            options.usrp, uhd.stream_args("fc32", channels=self._channels), ""
-        )
+        address = options.usrp + f",tx_lo_source={options.lo_source}" * bool(options.lo_source)
+        self.sink = uhd.usrp_sink(address, uhd.stream_args("fc32", channels=self._channels), "")
         self._boards = range(self.sink.get_num_mboards())
         self._set_clocks()
         self._share_oscillator()
@@ -71,6 +72,9 @@ class Usrp:
 
     def _share_oscillator(self) -> None:
         options, every = self._options, self._uhd.ALL_LOS
+        if N310_LO in self.sink.get_lo_names(0):
+            self._check_n310s_oscillator()
+            return
         if options.lo_export is not None:
             if options.lo_export not in self._channels:
                 raise UsrpError(f"--lo-export: give a channel from 0 to {self._channels[-1]}")
@@ -78,9 +82,28 @@ class Usrp:
         for channel in self._channels if options.lo_source else ():
             self.sink.set_lo_source(options.lo_source, every, channel)
 
+    def _check_n310s_oscillator(self) -> None:
+        """Only its address can choose the source.
+
+        Chosen later, it stays on its own at the frequency that it started with, but says otherwise.
+        """
+        options = self._options
+        if options.lo_export is not None or options.lo_source not in (None, "internal", "external"):
+            raise UsrpError("an N310 can only take an oscillator in: give --lo-source external")
+        asked = options.lo_source == "external" or "tx_lo_source=external" in options.usrp
+        if any(
+            (self.sink.get_lo_source(N310_LO, n) == "external") != asked for n in self._channels
+        ):
+            raise UsrpError("the N310's oscillator is not the one asked for: restart the device")
+        if asked and not 300e6 <= self._wanted_hz <= 4e9:
+            raise UsrpError(
+                "an N310 takes an external oscillator only for 0.3 to 4 GHz: leave --lo-source out"
+            )
+        if asked:
+            print(f"Now set the N310's external oscillator to {2 * self._wanted_hz / 1e9:.10g} GHz")
+
     def _tune(self) -> None:
-        sink, options = self.sink, self._options
-        wanted_hz = abs(options.frequency_hz - options.upconverter_hz)
+        sink, options, wanted_hz = self.sink, self._options, self._wanted_hz
         for channel in self._channels:
             sink.set_center_freq(wanted_hz, channel)
             # UHD takes the nearest frequency that it can reach, and hardly says so.

@@ -74,6 +74,16 @@ def test_they_are_read_again_every_five_seconds_and_are_new_only_when_they_diffe
     assert read(bench, rally=[item(5100, 0, 1, 1)]).rally and bench.now_s - start_s < 11.5
 
 
+def test_px4_is_asked_again_only_when_it_says_that_they_have_changed():
+    bench = ready("px4").run(2)
+    read(bench, square(5001, 0, 0, 50))
+    store, asked = bench.run(2).world.autopilot.store, []
+    store.answer = lambda message, answer=store.answer: asked.append(message) or answer(message)
+    assert bench.run(20) and not asked
+    start_s = bench.now_s
+    assert read(bench, square(5001, 0, 0, 40)).keep_in and bench.now_s - start_s < 2
+
+
 @pytest.mark.parametrize(
     ("result", "to", "empty"), [(3, 191, True), (14, 191, False), (3, 190, False)]
 )

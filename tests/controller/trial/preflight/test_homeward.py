@@ -56,7 +56,15 @@ def homeward(firmware="ardupilot", fence=(), rally=(), generation="oldest", **pa
         ({"rally": [(0, 2, 5)], "fence": [item(5004, 1, -4, 0)]}, ""),  # it never goes home
         ({"rally": [(0, 7, 5)], "fence": [item(5004, 1, -4, 0)], "RALLY_INCL_HOME": 0}, ""),
         ({"rally": [(0, 2, 15)]}, "rally point 1 is too near fence.ceiling_m"),
-        ({"firmware": "px4", "rally": [(0, 2, 10)]}, "lower RTL_RETURN_ALT to 4"),
+        ({"firmware": "px4", "rally": [(3, 2, 10)]}, "lower RTL_RETURN_ALT to 4"),
+        # In each of these the autopilot ignores the rally point, and goes home.
+        ({"firmware": "px4", "rally": [(-1, 2, 0)], "fence": [item(5004, 1, -4, 0)]}, "home would"),
+        (
+            {"rally": [(0, 2, 5)], "fence": [item(5004, 1, -4, 0), item(5004, 1, 0, 2)]},
+            "home would",
+        ),
+        ({"rally": [(0, 2, 5)], "fence": [item(5004, 1, -4, 0)], "FENCE_ALT_MAX": 3}, "home would"),
+        ({"rally": [(3, 0, 5)], "fence": [item(5004, 1, -4, 0)], "FENCE_RADIUS": 9}, "home would"),
     ],
 )
 def test_a_return_must_keep_inside_both_fences(case, fault):

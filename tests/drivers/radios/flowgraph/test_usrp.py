@@ -15,7 +15,8 @@ from tests.helpers import free_port, gnu_radio_python
 class Sink:
     """Like a real one, it takes the nearest that it can do, and raises nothing."""
 
-    def __init__(self, boards=1, unlocked=None, locks_s=math.inf):
+    def __init__(self, boards=1, unlocked=None, locks_s=math.inf, n310=False):
+        self.n310, self.address = n310, ""
         self.boards, self.unlocked, self.locks_s, self.calls = boards, unlocked, locks_s, []
 
     def __getattr__(self, name):
@@ -33,6 +34,8 @@ class Sink:
             "get_num_mboards": lambda: self.boards,
             "get_samp_rate": lambda: 125e6 / round(125e6 / self.last("set_samp_rate")),
             "get_center_freq": lambda: min(self.last("set_center_freq") + 0.5, 6e9),
+            "get_lo_names": lambda: ["rfic", "lowband"] if self.n310 else ["lo1"],
+            "get_lo_source": lambda: "external" if "=external" in self.address else "internal",
             "get_gain": lambda: min(self.last("set_gain"), 65),
             "get_time_now": lambda: SimpleNamespace(get_real_secs=lambda: 2.0),
             "get_mboard_sensor_names": lambda: ["ref_locked"],
@@ -50,7 +53,10 @@ class Sink:
 def set_up(flags, **device):
     sink = Sink(**device)
     uhd = SimpleNamespace(
-        usrp_sink=lambda *_: sink, stream_args=lambda *_, **__: 0, time_spec=float, ALL_LOS="all"
+        usrp_sink=lambda address, *_: setattr(sink, "address", address) or sink,
+        stream_args=lambda *_, **__: 0,
+        time_spec=float,
+        ALL_LOS="all",
     )
     options = parse_options(f"--antennas 2 --max-power-dbw 0 --usrp x {flags}".split())
     usrp = Usrp(uhd, options, sleep=lambda seconds: sink.calls.append(("sleep", seconds)))
@@ -91,6 +97,9 @@ def test_clocks_come_first_and_every_channel_is_tuned_at_one_moment():
     [
         ("--frequency-hz 30e9", {}, "tunes to 6 GHz, not 30: .* --upconverter-hz"),
         ("--sample-rate 2e6", {}, "cannot run at 2e.06 samples a second: use 2016129"),
+        ("--frequency-hz 5.8e9 --lo-source external", {"n310": True}, "only for 0.3 to 4 GHz"),
+        ("--frequency-hz 5.8e9 --usrp tx_lo_source=external", {"n310": True}, "only for 0.3"),
+        ("--lo-export 0", {"n310": True}, "only take an oscillator in"),
         ("--gain-db 80", {}, "use 65"),
         ("--antennas 3 --lo-export 3", {}, "from 0 to 2$"),
         ("--clock-source external", {"boards": 2}, "several devices need"),
@@ -111,6 +120,12 @@ def test_what_is_not_asked_for_is_left_alone_and_its_lock_is_not_waited_for():
     )
 
 
+def test_an_n310_is_given_its_external_oscillator_in_its_address_and_no_other_way(capsys):
+    sink = set_up("--frequency-hz 2.4e9 --lo-source external", n310=True).sink
+    assert sink.address == "x,tx_lo_source=external" and "to 4.8 GHz" in capsys.readouterr().out
+    assert "set_lo_source" not in [call[0] for call in sink.calls]
+
+
 def test_a_reference_is_given_time_to_lock():
     sink = set_up(f"--frequency-hz 3e9 {SHARED}", unlocked="ref_locked", locks_s=1.55).sink
     assert sink.slept_s == pytest.approx(2)
@@ -122,7 +137,7 @@ def test_the_stream_starts_a_second_on_by_the_devices_clock():
 
 
 def test_gnu_radios_own_sink_has_every_method_that_we_call():
-    names = {call[0] for call in opened(f"{EVERYTHING} internal")}
+    names = {call[0] for call in opened(f"{EVERYTHING} internal")} | {"get_lo_source"}
     code = f"from gnuradio import uhd; uhd.ALL_LOS; [getattr(uhd.usrp_sink, n) for n in {names}]"
     assert len(names) >= 20 and subprocess.run([gnu_radio_python(), "-c", code]).returncode == 0
 
