@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.audit import LOW
+from benchmarks.cheap_sdr import misses_db
 from benchmarks.impairments import RATE_HZ, Case
 from nullwing.controller.onboard.workers import one_thread
 from nullwing.drivers.waveform.payload import FileBlocks
@@ -54,6 +55,15 @@ def accuracy():
             row(f"linewidth {linewidth_hz} Hz", sinr_db, 45, frames=16, linewidth_hz=linewidth_hz)
         for echo_db in (-30, -20, -10):
             row(f"echo {echo_db} dB", sinr_db, 45, frames=16, echo_db=echo_db)
+
+
+def cheap_sdr():
+    misses = [miss for seed in range(1000, 1400) for miss in misses_db(seed)]
+    sound = np.array([miss for miss in misses if miss is not None])
+    print(
+        f"{len(sound)} of {len(misses)} readings are sound. {np.sum(sound > 0.5)} are over 0.5 dB "
+        f"off, and the worst {sound.max():.2f}"
+    )
 
 
 def bit_errors():
@@ -99,6 +109,6 @@ def speed():
 
 if __name__ == "__main__":
     one_thread()
-    for part in (speed, bit_errors, accuracy):
+    for part in (speed, bit_errors, accuracy, cheap_sdr):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

@@ -109,9 +109,7 @@ def test_a_user_who_cannot_write_uses_what_another_has_compiled(tmp_path):
     loaded = "import user, pathlib; from nullwing.config import kernels, saved_kernels as s\n"
     copy = loaded + "print(s.copied_for_others(kernels.dispatchers(), pathlib.Path('copy')))"
     read_only = "import os, tempfile; tempfile.TemporaryFile = lambda **_: os.open('/', 1)\n"
-    hits = (
-        read_only + loaded + "print(sum(len(k.stats.cache_hits) for k in kernels.dispatchers()))"
-    )
+    hits = read_only + loaded + "print(sum(len(k.stats.cache_hits) for k in kernels.dispatchers()))"
     assert run(copy, NUMBA_CACHE_DIR="") == b"None" and run(hits, NUMBA_CACHE_DIR="") == b"1"
     assert run(copy, NUMBA_CACHE_DIR="private") == b"copy"
     assert run(hits, NUMBA_CACHE_DIR="copy") == b"1"

@@ -138,7 +138,7 @@ def resume_leg(
         except Exception as error:  # even after a bug, the checked plan stands
             why = error if isinstance(error, NoPlanError | OSError) else repr(error)
             notes.append(f"its earlier plan stands, for want of a new one: {why}")
-    return _proposed(brief, now, kept.plan, notes, kept.route)
+    return _proposed(_with_margin(brief, now, attitude_rad), now, kept.plan, notes, kept.route)
 
 
 def _lean_rad(attitude_rad: Floats) -> float:

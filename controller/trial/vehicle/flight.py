@@ -17,6 +17,7 @@ from nullwing.drivers.tasks import Task, run_step
 
 SETPOINT_S = 0.04
 KEPT_SETPOINT_S = 0.2  # for an autopilot that keeps each, so that another's has time to be seen
+LIFT_OFF_M = 1.5
 TAKE_OFF_M = 3.0
 SETTLE_S = 1.0
 SETTLED_M_PER_S = 0.8
@@ -179,6 +180,8 @@ class Flight:
         top_m = self.position.value + np.array([0, 0, height_m])
         if streaming:
             guidance = self._hold_here()
+            # One that crept up from the ground would have it hop, as its height's error wanders.
+            guidance.point_m = guidance.point_m + np.array([0, 0, min(LIFT_OFF_M, height_m)])
             guidance.go([top_m], guidance.heading_deg)
             self._custody.tell(HolderEvent.GUIDE)
         else:  # a setpoint would end ArduPilot's take-off, so none is sent until it is over

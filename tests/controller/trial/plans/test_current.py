@@ -5,9 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from nullwing.controller.formats.options import EVERY_LEG
+from nullwing.config.load import with_changes
+from nullwing.controller.formats.options import EVERY_LEG, TrialOptions
 from nullwing.controller.trial.plans import planning_jobs
+from nullwing.controller.trial.plans.itinerary import briefs_of
+from nullwing.controller.trial.plans.planning_jobs import Circumstances, plan_afresh, plan_again
+from nullwing.controller.trial.plans.replan import worthwhile
+from nullwing.solver.model.channel import LineOfSight
+from nullwing.solver.model.knowledge import Basis
 from nullwing.solver.model.plan import BarePlan
+from nullwing.solver.model.uncertainty import Uncertainty
+from tests.helpers import GOOD, low
 from tests.quick import MOVABLE, SECURE, QuickTrial, in_the_field, reason
 
 EVES = [{"center_m": [11.0, -2.0], "side_m": 1.0}]
@@ -159,3 +167,32 @@ def test_a_replan_flies_nowhere_in_a_wind_that_leaves_no_headway(wind_m_per_s, m
     quick.until(lambda: len(quick.log.topics["/plan"]) > 1, 120)
     first, second = (plan["waypoint_m"] for plan in quick.log.topics["/plan"])
     assert (first != pytest.approx(second, abs=0.1)) == moves
+
+
+@pytest.mark.parametrize(
+    ("position_m", "fence", "clear_m"), [(1.5, {}, 6.4), (0.02, {}, 3), (1.5, {"margin_m": 3}, 3)]
+)
+def test_the_default_margin_follows_the_positions_error(position_m, fence, clear_m):
+    """The best waypoint, over Bob, lies in a keep-out. The launch is 4 m from the fence."""
+    areas = {
+        "keep_in_m": [[-24, -20], [20, -20], [20, 20], [-24, 20]],
+        "keep_out_m": [[[-1, -20], [20, -20], [20, 20], [-1, 20]]],
+    }
+    errors, sim = {"position_m": position_m}, {"launch_m": [-20, 0], "world": "ideal"}
+    tables = {"aav": {"altitude_m": 30}, "fence": areas | {"ceiling_m": 33} | fence}
+    quick = in_the_field(**tables, errors=errors, sim=sim).reach("take-off")
+    assert quick.trial.current.plan.waypoint_m[[0, 2]] == pytest.approx([-1 - clear_m, 30], abs=0.1)
+
+
+def test_a_waypoint_that_was_safe_in_a_calm_is_left_when_the_wind_rises():
+    scenario = low(
+        fence={"keep_out_m": []}, aav={"x_range_m": [-15, 15]}, bob={"position_m": [9, 0]}
+    )
+    brief = next(iter(briefs_of(scenario, TrialOptions()).values()))
+    errors = Uncertainty(scenario, replace(GOOD, position_m=1.2), Basis.ASSUMED, 1)
+    now = Circumstances(LineOfSight.of(scenario), errors, np.array([-5.0, 0, 0]))
+    brief = replace(brief, scenario=with_changes(scenario, "", safety={"gate": False}))
+    calm = plan_afresh(brief, now, np.zeros(3))
+    windy = plan_again(brief, replace(now, here=calm), calm, np.radians([30, 0, 0]), quick=True)
+    assert calm.plan.waypoint_m[0] == pytest.approx(9 - 3.6, abs=0.1)
+    assert windy.plan.waypoint_m[0] < 9 - 4.9 and worthwhile(windy, 60)

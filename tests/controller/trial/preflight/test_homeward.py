@@ -85,7 +85,7 @@ def test_a_return_must_keep_inside_both_fences(case, fault):
     ],
 )
 def test_every_place_that_it_may_return_to_is_checked_and_has_its_own_fix(case, fixes):
-    way, airspace = homeward(fence=[item(5003, 1, 0, 0)], **case)
+    way, airspace = homeward(fence=[item(5004, 1, -4, 0), item(5004, 0.5, 0, 1)], **case)
     faults = [text for text in way.faults(HOVER_M, airspace) if "autopilot's fence" in text]
     assert len(faults) == len(fixes) and all(fix in "".join(faults) for fix in fixes)
 

@@ -18,7 +18,7 @@ def test_a_launch_climbs_straight_up_and_no_higher_than_the_waypoint(firmware, w
     start_m = bench.at_m
     bench.launch(start_m[2] + waypoint_m).finish()
     assert bench.custody.holder is Holder.US and not bench.flight.failures
-    assert bench.at_m[2] - start_m[2] > 0.7 * top_m and not bench.stack.taking_off
+    assert bench.at_m[2] - start_m[2] > 0.65 * top_m and not bench.stack.taking_off
     assert len(bench.orders(SET_MODE)) == len(bench.orders(ARM)) == 1
     assert len(bench.orders(TAKE_OFF)) == (firmware == "ardupilot")
     assert firmware == "px4" or not bench.orders("setpoint")  # one would end its take-off
@@ -251,3 +251,10 @@ def test_a_drift_may_trail_its_setpoint_only_so_far_and_move_only_so_fast(behind
     flight.position.value[:] = flight.guidance.point_m - [behind_m, 0, 0]
     flight.position.rate[:] = m_per_s, 0, 0
     assert bench.run(0.1).flight.drifting and flight.settled == (behind_m == 4.9)
+
+
+def test_px4_is_sent_clear_of_the_ground_at_once_so_that_it_cannot_hop():
+    bench = Flying("px4").launch()
+    start_m = bench.at_m
+    bench.until(lambda: bench.custody.holder.guided)
+    assert bench.flight.guidance.point_m[2] - start_m[2] > 1

@@ -9,6 +9,7 @@ import zmq
 from hypothesis import given
 from hypothesis import strategies as st
 
+from nullwing.controller.trial.preflight.radio import radio_timing_check
 from nullwing.drivers.radio_guard import GuardedRadio
 from nullwing.drivers.radios.flowgraph.feed import SampleFeed
 from nullwing.drivers.radios.flowgraph.options import parse_options
@@ -287,3 +288,18 @@ def test_an_order_is_not_confirmed_until_a_sample_has_been_made_with_it():
     samples = fed.feed.samples
     fed.feed.samples = lambda now_s, *_: samples(now_s, 0.295, 0)
     assert not fed.run(0.5).guard.confirmed
+
+
+def test_it_reports_how_near_it_has_lately_come_to_running_dry_and_check_judges_that():
+    fed = Fed("--frequency-hz", 3e9, "--lead-s", 0.05, sink="--usrp x")
+    fed.feed._frame_cost_s = 0.004
+    assert fed.run(10.5).radio.report.spare_s == pytest.approx(0.05 - 0.005 - 0.004, abs=1e-3)
+    fed.frozen = True
+    fed.run(0.06).frozen = False
+    spare_s = fed.run(5).radio.report.spare_s
+    assert (
+        spare_s == pytest.approx(-0.019, abs=1e-3) and Fed().run(0.2).radio.report.spare_s is None
+    )
+    late, idle = radio_timing_check(spare_s, False), radio_timing_check(0.01, False)
+    assert not late.passed and "19 ms late" in late.text and "real time" in late.text
+    assert idle.passed and idle.advice and not radio_timing_check(0.01, True).advice
