@@ -54,7 +54,9 @@ def scenario_text(path: Path | None) -> str:
     return read_text(path)
 
 
-def load_places(path: Path, name: str, site: Site | None, radius_m: float | None = None) -> Any:
+def load_places(
+    path: Path, name: str, site: Site | None, radius_m: float | None, uses: list[ShapeUse]
+) -> Any:
     """The table `bob` or the tables `eve`, in metres from `site`, out of a TOML or a map file."""
     drawn = {"file": f"./{path.name}"} | ({} if radius_m is None else {"radius_m": radius_m})
     tables: dict[str, Any] = {name: [drawn] if name == "eve" else drawn}
@@ -69,7 +71,7 @@ def load_places(path: Path, name: str, site: Site | None, radius_m: float | None
             raise BadKeyError("site", "is not the running trial's; make them the same")
         if not tables.get(name):
             raise BadKeyError(name, "missing; add it")
-        resolved = resolve(tables, site, path, origins, [])
+        resolved = resolve(tables, site, path, origins, uses)
         return _Places.model_validate({name: resolved[name]}).model_dump(exclude_unset=True)[name]
 
 

@@ -9,13 +9,14 @@ from pydantic import ValidationError
 from nullwing.config.maps.shapes import DrawnShape, Role
 from nullwing.config.problem import Eve, Listener
 
+CIRCLE_CORNERS = 16  # a map tool saves a circle as a polygon of many, and notes its radius
 _LISTENER = tuple(Listener.model_fields)
 _READ = {
     Role.BOB: _LISTENER,
     Role.EVE: (*_LISTENER, "antennas", "gain_db", "side_m", "radius_m", "radius"),
 }
 # Words of a key that is meant to matter. A height is no matter in an area that is wholly forbidden.
-_HEARING = "height|agl|noise|nf\\b|path ?loss|exponent|gain"
+_HEARING = "height|alt(itude)? m\\b|agl|noise|nf\\b|path ?loss|exponent|gain"
 _MATTERS = {
     Role.BOB: _HEARING,
     Role.EVE: f"{_HEARING}|antenn|ants?\\b|side\\b|radius|diameter|buffer",
@@ -41,6 +42,8 @@ def stated_keys(shape: DrawnShape, role: Role) -> dict[str, Any]:
     found = {key: given[key] for key in read if key in given and not key.startswith("radius")}
     if "side_m" in found and (not shape.is_point or shape.radius_m):
         raise ValueError("its property side_m is for a point with no radius; remove it")
+    if shape.radius_m and not shape.is_point and len(shape.rings[0]) < CIRCLE_CORNERS:
+        raise ValueError("its radius is for a point; remove it, or draw the polygon larger")
     try:
         checked = Eve.model_validate({"center_m": (0, 0), "side_m": 0} | found)
     except ValidationError as error:

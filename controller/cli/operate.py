@@ -156,13 +156,19 @@ def operator_client(
 def _places(path: Path, table: str, client: Client, radius_m: float | None) -> Any:
     """Those in degrees are turned into metres from the vehicle's own origin."""
     from nullwing.config.load import load_places
+    from nullwing.config.places import ShapeUse
     from nullwing.config.rig import Site
 
     reply = client.ask("status")
     if reply.status is None:
         fail(one_line(reply.text))
     site = Site(**reply.status["site"]) if reply.status["site"] else None
-    return load_places(path, table, site, radius_m)
+    uses: list[ShapeUse] = []
+    places = load_places(path, table, site, radius_m, uses)
+    if left := [use.shape for use in uses if use.meant and not use.roles]:
+        why = "since this order moves nothing else, and no order changes the fence"
+        typer.echo(one_line(f"{path}: NOT SENT, {why}: {', '.join(left)}"), err=True)
+    return places
 
 
 def _show(reply: Reply, as_json: bool) -> None:

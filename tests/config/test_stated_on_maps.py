@@ -120,6 +120,7 @@ def test_a_gis_layers_defaults_and_styles_state_nothing(tmp_path):
     [
         ("Eve", {"gain_dbi": 10}, "'gain_dbi' is not read; call it one of .*gain_db"),
         ("Eve", {"height_agl_m": 10}, "'height_agl_m' is not read"),
+        ("Eve", {"altitude_m": 28}, "'altitude_m' is not read"),
         ("Eve", {"heigth_m": 10}, "'heigth_m' is not read"),
         ("Eve", {"rxGain": "12 dB"}, "'rxGain' is not read"),
         ("Eve", {"height_m": "9 ft"}, "height_m: should be a valid number"),

@@ -152,6 +152,11 @@ def test_ctl_sends_a_map_and_degrees_in_the_vehicles_own_metres(tmp_path):
     (tmp_path / "e.json").write_text(
         json.dumps({"type": "Point", "coordinates": degrees(9, 5)[::-1]})
     )
+    point = json.loads((tmp_path / "e.json").read_text())
+    named = ({"name": "Eve"}, {"name": "Keep out", "radius_m": 2})
+    features = [{"type": "Feature", "geometry": point, "properties": each} for each in named]
+    fenced = {"type": "FeatureCollection", "features": features}
+    (tmp_path / "fenced.json").write_text(json.dumps(fenced))
     (tmp_path / "e.toml").write_text("[[eve]]\ncenter_m = [1, 9]\nside_m = 2\nnoise_dbm = -70\n")
     with desk() as (address, orders):
 
@@ -160,6 +165,7 @@ def test_ctl_sends_a_map_and_degrees_in_the_vehicles_own_metres(tmp_path):
 
         assert ctl("eves", "e.json", "--radius-m", 4).returncode == 0
         assert ctl("eves", "e.toml").returncode == 0
+        assert "NOT SENT" in ctl("eves", "fenced.json", "--radius-m", 4).stderr and orders.pop()
         assert ctl("bob", "--at-deg", *degrees(-3, 2)).returncode == 0
         swapped = ctl("bob", "--at-deg", *degrees(-3, 2)[::-1])
         assert swapped.returncode == 2 and "swapped" in swapped.stderr
