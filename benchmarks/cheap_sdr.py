@@ -24,6 +24,8 @@ class Sdr:
     rms_steps: float | None = None  # of I or Q, in 8 bits; None for no rounding
     dc: float = 0.0  # over the rms
     image_db: float = -math.inf
+    spur: tuple = (0.0, -math.inf)  # Hz from the carrier, and dB over all else
+    slip: float | None = None  # the place at which one I or Q is lost
     gain_steps: tuple = ()  # (place, dB)
     losses: tuple = ()  # (place, samples)
     bursts: tuple = ()  # (place, seconds, dB over all else)
@@ -45,6 +47,8 @@ class Sdr:
         cycles = times_s * (self.offset_hz + self.drift_hz_per_s * times_s / 2)
         rms = np.sqrt(np.mean(np.abs(samples[len(samples) // 3 : -len(samples) // 3]) ** 2))
         samples = samples * np.exp(2j * np.pi * cycles) / rms
+        spur_hz, spur_db = self.spur
+        samples += 10 ** (spur_db / 20) * np.exp(2j * np.pi * (cycles + spur_hz * times_s))
         for place, seconds, over_db in self.bursts:
             hit = samples[self._at(place) :][: round(seconds * self.rate_hz)]
             hit += rng.normal(0, 10 ** (over_db / 20) / 2**0.5, (len(hit), 2)) @ [1, 1j]
@@ -55,6 +59,8 @@ class Sdr:
         for place, count in sorted(self.losses, reverse=True):
             samples = np.r_[samples[: self._at(place)], samples[self._at(place) + count :]]
         parts = samples.astype(np.complex64).view(np.float32)
+        if self.slip is not None:
+            parts = np.delete(parts, 2 * self._at(self.slip))[:-1]
         if self.rms_steps is not None:
             parts = (np.clip(np.floor(parts * self.rms_steps * 2**0.5), -128, 127) + 0.5) / 128
         return parts.astype(np.float32).view(np.complex64)

@@ -1,4 +1,4 @@
-"""Tells a frame that was damaged on its way: by lost samples, a step in gain, a burst or a mute.
+"""Tells a frame that was damaged: by lost samples, a step in gain, a burst, a spur or a mute.
 
 What a sound frame's fit leaves over is steady white noise. Each test here looks for one way in
 which it is not, and by enough to matter. The true signal at an Eve wanders with the vehicle's
@@ -8,6 +8,7 @@ vibration, and so does the artificial noise at Bob. So those two are never taken
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from nullwing.drivers.waveform.frame import SYMBOLS, Array
 
@@ -40,10 +41,31 @@ def is_damaged(pilots: Fit, signal: Fit) -> bool:
     harm = max(1.0, _power(signal.model) / pilot_power)
     return bool(
         _breaks_off(pilots)
+        or tone_in(signal.residual, signal.model != 0, np.ones(1, np.float32)).any()
         or _changing_power(pilots) > MATTERS * pilot_power
         or _changing_power(signal) > MATTERS * signal.noise
         or harm * _burst_power(pilots) > MATTERS * min(signal.noise, harm * pilot_power)
     )
+
+
+def tone_in(residual: Array, known: Array, trust: Array) -> Array:
+    """The cells of a spur, or zeros if there is none that matters. `trust` weighs each column.
+
+    Wherever a steady tone lies, what leaks of it turns at one rate from symbol to symbol.
+    """
+    counts = np.maximum(known.sum(axis=0), 1).astype(np.float32)
+    spectra = fft.fft(residual, 2 * SYMBOLS, axis=0)
+    powers = (spectra.real**2 + spectra.imag**2) @ (trust / counts)
+    usual = float(powers.mean())
+    total = usual * float(counts.mean())
+    least = max(MATTERS * total, 2 * SURE * usual / len(counts) ** 0.5)
+    if powers.max() - usual <= least:
+        return np.zeros_like(residual)
+    rates = (powers.argmax() + np.linspace(-0.5, 0.5, 65)) / len(powers)
+    turns = np.exp(2j * np.pi * np.outer(rates, np.arange(SYMBOLS))).astype(np.complex64)
+    sums = turns.conj() @ residual
+    best = np.argmax(np.abs(sums) ** 2 @ (trust / counts))
+    return np.asarray(np.outer(turns[best], sums[best] / counts))
 
 
 def _breaks_off(fit: Fit) -> bool:

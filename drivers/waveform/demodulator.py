@@ -23,7 +23,7 @@ from nullwing.drivers.waveform.cells import (
     cells_at,
     unit_phasors,
 )
-from nullwing.drivers.waveform.damage import Fit, is_damaged
+from nullwing.drivers.waveform.damage import Fit, is_damaged, tone_in
 from nullwing.drivers.waveform.frame import (
     ALWAYS_TEST,
     FFT_SIZE,
@@ -82,6 +82,7 @@ class HeardFrame:
     bit_errors: int
     block: FileBlock | None
     damaged: bool
+    misfit: bool  # its header is unread though strong, or its pilots seem noisier than its payload
 
 
 @dataclass(frozen=True)
@@ -200,6 +201,7 @@ class Demodulator:
         weighted, sent = cells[WEIGHTED_PART], content is not Content.PILOTS
         labels = nearest_labels(weighted * (1 / (signal.gain + np.float32(1e-15))), self._bits)
         test_cells = int(test.known.sum()) * sent
+        strong = np.mean(np.abs(pilot.channel) ** 2) > 10 * pilot.noise
         in_file = content is Content.FILE
         # Where the pilots are weak, the signal has chosen the delay and offset that flatter it.
         flattery = 1 / (
@@ -218,6 +220,7 @@ class Demodulator:
             bits=test_cells * self._bits,
             bit_errors=int(np.bitwise_count(labels ^ test.labels)[test.known].sum()) * sent,
             block=FileBlock.from_labels(labels[~ALWAYS_TEST], self._bits) if in_file else None,
+            misfit=header is None and bool(strong or pilot.noise > 2 * signal.rest),
             damaged=is_damaged(
                 Fit(pilot.model, pilot.residual, pilot.noise),
                 Fit(signal.model, signal.residual, signal.rest),
@@ -246,7 +249,7 @@ class Demodulator:
 
 
 def _correct(grids: Array, pilot: _PilotFit, signal: _SignalFit) -> float:
-    """Takes out the SDR's constant and image, each symbol's phase, and the clock's error.
+    """Takes out the SDR's constant, image and any spur, each symbol's phase, and the clock's error.
 
     Returns that error.
     """
@@ -257,7 +260,10 @@ def _correct(grids: Array, pilot: _PilotFit, signal: _SignalFit) -> float:
     snrs = (model.real**2 + model.imag**2) * trust
     for shape, prior in ((constant, float(trust.min())), (image, IMAGE**-2)):
         seen = shape * ((snrs > 0) * trust)
-        cells -= np.complex64(np.vdot(seen, residual) / (np.vdot(seen, shape).real + prior)) * shape
+        level = np.complex64(np.vdot(seen, residual) / (np.vdot(seen, shape).real + prior))
+        cells -= level * shape
+        residual -= level * shape * (snrs > 0)
+    cells -= tone_in(residual, snrs > 0, trust)
     matched = cells * model.conj()
     width = min(PHASE_SNR * SYMBOLS / (snrs.sum() + 1e-9), 1e4)
     phases_rad = np.angle(np.maximum(1 - _APART / max(width, 1), 0) @ (matched @ trust))

@@ -13,6 +13,7 @@ LEAST_SHARE = 1.2e-4  # at either rail; less costs under −45 dB
 NEAR = 0.04  # of the peak
 ROOMY_STEPS = 16  # rms; under this, even 8 bits leave room for more gain
 COSTLY_SHARE = 0.08  # of all noise; it lowers an SINR by 0.36 dB
+WRAPPED_SHARE = 0.2  # of the variance; a lone carrier's would be 0.45
 LOOKED_AT = 4096
 
 
@@ -32,10 +33,8 @@ def clips(samples: Array) -> bool:
 def wraps(samples: Array) -> bool:
     """Whether values shun the middle, as when unsigned ones are read as signed, or the reverse."""
     parts = _some_parts(samples)
-    sizes = np.abs(parts) / (np.abs(parts).max() or 1.0)
-    both_rails = parts.min() < -0.9 * parts.max() < 0
-    hollow = np.mean(sizes > 1 - NEAR) > 0.01 + 4 * np.mean(sizes < NEAR)
-    return bool(both_rails and hollow and step_of(samples) < NEAR * parts.max())
+    unwrapped = parts - np.sign(parts) * np.abs(parts).max()
+    return bool(0 < unwrapped.var() < WRAPPED_SHARE * parts.var() and parts.min() < 0 < parts.max())
 
 
 def step_of(samples: Array) -> float:

@@ -1,8 +1,10 @@
 """Keeps hold of the frames at one tuning, from each stretch of a capture to the next."""
 
 import itertools
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +18,17 @@ from nullwing.drivers.waveform.tuner import Spectrum
 SAME_START = 3  # samples
 TRIES = 3  # for each frame that a stretch can hold, and each kind of hint
 LOUDER = 1.25  # a noise floor over the stretch's quietest frame's: five deviations
+LOUDER_THAN_EARLIER = 2.0
+FLOORS = 10  # stretches, after which a louder floor is the new one
+CLEAR_PEAK = 400.0  # of chirps whose frame's header is strong enough to be read
+
+
+class _Floor(NamedTuple):
+    """A frame's powers, in the capture's units."""
+
+    noise: float
+    pilots: float
+    has_payload: bool  # whose distortion adds to the noise
 
 
 class FrameLock:
@@ -25,10 +38,13 @@ class FrameLock:
         self._frames = frames
         self._finder = FrameFinder()
         self._last: list[tuple[float, float]] = []  # the latest frame's start and offset
+        self._floors: deque[_Floor | None] = deque(maxlen=FLOORS)  # each stretch's quietest
         self.tuning = tuning
 
-    def frames_in(self, spectrum: Spectrum) -> list[HeardFrame]:
+    def frames_in(self, spectrum: Spectrum, unit: float) -> list[HeardFrame]:
         """In their order, damaged ones included. Raises `ForeignFrameError`.
+
+        `unit` is the capture's value for a 1 in this stretch.
 
         Chirps come first. Pilots repeat across the band, so after lost samples they would also
         fit at the old timing, and give a wrong SINR.
@@ -37,7 +53,10 @@ class FrameLock:
         span = self._frames * FRAME
         latest_start = min(MARGIN * 3 // 2 + span, spectrum.end - FRAME + SYMBOL)
         chirps, guesses = self._finder.search(samples, self._frames)
-        sure_starts = [each.start for each in chirps if each.peak > SURE_PEAK]
+        # Among weak frames, weak chirps count. Strong frames' own data could pass for such.
+        least = min([SURE_PEAK, *(each.peak / 4 for each in chirps[:1])])
+        sure_starts = [each.start for each in chirps if each.peak > least]
+        clear_starts = [each.start for each in chirps if each.peak > CLEAR_PEAK]
         earlier = [(start - span, offset) for start, offset in self._last if start > -FRAME]
         frames: list[HeardFrame] = []
         tried: dict[Hint, list[float]] = {hint: [] for hint in Hint}
@@ -56,11 +75,10 @@ class FrameLock:
                 return
             tried[hint].append(start)
             if frame := self._demodulator.demodulate(samples, start, offset, tuning, hint):
-                cut = any(
-                    2 * SAME_START < later - frame.start < FRAME - SAME_START
-                    for later in sure_starts
-                )
-                frames.append(replace(frame, damaged=frame.damaged or cut))
+                clear = any(abs(frame.start - at) < MARGIN for at in clear_starts)
+                misfit = frame.misfit or (clear and frame.header is None)
+                damaged = frame.damaged or misfit or _is_cut(frame, sure_starts)
+                frames.append(replace(frame, misfit=misfit, damaged=damaged))
 
         for each in (*chirps, *guesses):
             look(each.start, each.offset, Hint.CHIRPS)
@@ -68,22 +86,36 @@ class FrameLock:
             for step in (1, -1, 2):
                 look(start + step * FRAME, offset, Hint.NEIGHBOUR)
         self._last = sorted(known())[-1:]
-        return _each_once(_without_drowned(frames))
+        starts = [start for start, _ in known()]
+        frames = [replace(each, damaged=each.damaged or _is_cut(each, starts)) for each in frames]
+        return _each_once(self._without_drowned(frames, unit))
+
+    def _without_drowned(self, frames: list[HeardFrame], unit: float) -> list[HeardFrame]:
+        """Marks those that a burst covers from end to end, which only other frames can show."""
+
+        def floor_of(frame: HeardFrame) -> _Floor:
+            pilots = float(np.vdot(frame.channel, frame.channel).real)
+            return _Floor(unit**2 * frame.noise, unit**2 * pilots, bool(frame.test_cells))
+
+        def is_over(frame: HeardFrame, quiet: _Floor, times: float) -> bool:
+            own = floor_of(frame)
+            usual = quiet.noise * max(own.pilots / quiet.pilots, 1)  # the gain may have stepped
+            matters = own.noise - usual > 3 * MATTERS * unit**2 * frame.rest
+            return own.has_payload == quiet.has_payload and own.noise > times * usual and matters
+
+        quiet = min((floor_of(frame) for frame in frames if not frame.damaged), default=None)
+        references = [(each, LOUDER_THAN_EARLIER) for each in self._floors if each]
+        references += [(quiet, LOUDER)] if quiet else []
+        self._floors.append(quiet)
+        return [
+            replace(frame, damaged=frame.damaged or any(is_over(frame, *r) for r in references))
+            for frame in frames
+        ]
 
 
-def _without_drowned(frames: list[HeardFrame]) -> list[HeardFrame]:
-    """Marks those that a burst covers from end to end, which only the others can show."""
-    sound = [frame for frame in frames if not frame.damaged]
-    if not sound:
-        return frames
-    quiet = min(sound, key=lambda frame: frame.noise)
-
-    def is_drowned(frame: HeardFrame) -> bool:
-        gain = max(float(np.linalg.norm(frame.channel) / np.linalg.norm(quiet.channel)) ** 2, 1)
-        usual = gain * quiet.noise
-        return frame.noise > LOUDER * usual and frame.noise - usual > 3 * MATTERS * frame.rest
-
-    return [replace(frame, damaged=True) if is_drowned(frame) else frame for frame in frames]
+def _is_cut(frame: HeardFrame, starts: list[int] | list[float]) -> bool:
+    """Whether another frame begins before its end."""
+    return any(MARGIN < later - frame.start < FRAME - SAME_START for later in starts)
 
 
 def _each_once(frames: list[HeardFrame]) -> list[HeardFrame]:

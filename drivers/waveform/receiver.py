@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import partial
 
@@ -18,6 +18,7 @@ from nullwing.drivers.waveform.payload import FileBlock
 from nullwing.drivers.waveform.tuner import (
     SAME_RATE,
     Spectrum,
+    has_slipped,
     is_inside,
     likely_tunings,
     tunings_of,
@@ -29,6 +30,7 @@ LOWEST_SINR = 1e-4
 # A weak signal's SINR also draws on earlier readings that agree with it, until it is this exact.
 WANTED_DB = 0.1
 EARLIER_READINGS = 15
+FEW_SOUND = 0.2  # of a reading's frames
 SEARCHED_TUNINGS = 32  # for each reading with no lock; a wider capture is searched less often
 _DB = 10 / math.log(10)
 
@@ -39,6 +41,7 @@ class Unsound(StrEnum):
     WRAPPED = "wrapped"
     CLIPPING = "clipping"
     MISTUNED = "mistuned"
+    MISFIT = "misfit"
     DAMAGED = "damaged"
     LOW_LEVEL = "low-level"
 
@@ -52,12 +55,12 @@ class Measurement:
     noise_db: float
     clipping: bool = False
     unsound: Unsound | None = None
-    frames: int = 0  # that it measured: the damaged ones only if it found no others
+    frames: int = 0  # that it measured: the damaged ones too, only if it found few others
     damaged_frames: int = 0
     file_frames: int = 0  # whose headers say that they carry a file
     sinr_db: float | None = None  # None for pilots alone
     sinr_error_db: float | None = None  # one standard deviation
-    channel: Array | None = None  # None too if the pilots do not fit this many antennas
+    channel: Array | None = None  # None too if it cannot be trusted
     offset_hz: float | None = None  # from the capture's centre
     sent_s: tuple[float, ...] = ()
     bits: int = 0
@@ -114,6 +117,7 @@ class FrameReceiver:
         self._stretch = self._hop + round((FRAME + SYNC + 2 * MARGIN) * self._factor)
         self._lead = round(2 * MARGIN * self._factor)  # of zeros, before the first sample
         self._waiting: list[Array] = [np.zeros(self._lead, np.complex64)]
+        self._spare_part: Array | None = None  # a last I, once an I or a Q has been lost
         self._readings = 0
         self._locked = False
         self._search_every = math.ceil(len(tunings_of(self._factor)) / SEARCHED_TUNINGS)
@@ -121,6 +125,9 @@ class FrameReceiver:
 
     def feed(self, samples: Array) -> Iterator[Measurement]:
         """Finite complex64 samples, any number at a time. Raises `ForeignFrameError`."""
+        if self._spare_part is not None:
+            parts = np.concatenate([self._spare_part, samples.view(np.float32)])
+            samples, self._spare_part = parts[:-1].view(np.complex64), parts[-1:]
         self._waiting.append(samples)
         while sum(map(len, self._waiting)) >= self._stretch:
             yield self._measure(self._next_stretch())
@@ -136,11 +143,21 @@ class FrameReceiver:
         self._waiting = [joined[self._hop :]]
         return joined[: self._stretch]
 
+    def _pair_again(self) -> None:
+        """Drops one part from what is waiting, so that each later I has its own Q."""
+        spare = [] if self._spare_part is None else [self._spare_part]
+        parts = np.concatenate([*(each.view(np.float32) for each in self._waiting), *spare])[1:]
+        self._spare_part = None if spare else parts[-1:]
+        self._waiting = [parts[: len(parts) // 2 * 2].view(np.complex64)]
+
     def _measure(self, captured: Array) -> Measurement:
         peak = float(np.abs(captured.view(np.float32)).max()) or 1.0
         captured = (captured.view(np.float32) / peak).view(np.complex64)  # for single precision
         spectrum = Spectrum(captured, self._factor, self._stretch)
-        heard = self._find(captured, spectrum)
+        heard = self._find(captured, spectrum, peak)
+        if has_slipped(captured, self._factor, self._lock.tuning):
+            heard = [replace(frame, damaged=True) for frame in heard]
+            self._pair_again()
         self._readings += 1
         time_s = self._readings * self._hop / self._factor / self._rate_hz
 
@@ -151,7 +168,9 @@ class FrameReceiver:
             self._earlier.clear()
             power_db = level_db(OCCUPANCY * float(np.var(spectrum.band(self._lock.tuning)[0])))
             return Measurement(time_s, power_db, power_db, levels.clips(captured[self._lead :]))
-        frames = [frame for frame in heard if not frame.damaged] or heard
+        frames = [frame for frame in heard if not frame.damaged]
+        if len(frames) < FEW_SOUND * len(heard):  # then those may only have escaped the tests
+            frames = heard
         starts = (round((frame.start + SYNC) * spectrum.factor) for frame in frames)
         length = round((FRAME - SYNC) * self._factor)
         carrier = self._lock.tuning + float(np.median([frame.offset for frame in frames]))
@@ -163,7 +182,6 @@ class FrameReceiver:
             self._earlier.clear()  # so that it taints no later reading
         headers = [frame.header for frame in frames if frame.header]
         has_channel = unsound in (None, Unsound.LOW_LEVEL, Unsound.CLIPPING)
-        has_channel &= not all(map(_misfits, frames))
         channels = np.array([frame.channel for frame in frames], complex)
         return Measurement(
             time_s=time_s,
@@ -184,34 +202,36 @@ class FrameReceiver:
             blocks=tuple(frame.block for frame in heard if frame.block),
         )
 
-    def _find(self, captured: Array, spectrum: Spectrum) -> list[HeardFrame]:
+    def _find(self, captured: Array, spectrum: Spectrum, peak: float) -> list[HeardFrame]:
         """At the last tuning, or at one that suits the frames better."""
-        heard = self._lock.frames_in(spectrum)
+        heard = self._lock.frames_in(spectrum, peak)
         if not self._locked and (heard or self._readings % self._search_every == 0):
             # An SDR makes faint copies of a signal elsewhere in its band, so the strongest wins.
             for tuning in likely_tunings(captured, self._factor):
                 lock = self._new_lock(tuning)
-                if _strength(frames := lock.frames_in(spectrum)) > 2 * _strength(heard):
+                if _strength(frames := lock.frames_in(spectrum, peak)) > 2 * _strength(heard):
                     self._lock, heard = lock, frames
         self._locked = bool(heard)
         offset = float(np.median([frame.offset for frame in heard] or [0]))
         if self._factor > 1 and abs(offset) > MAX_OFFSET / 4:  # the band fades at its edges
             self._lock = self._new_lock(self._lock.tuning + offset)
-            return self._lock.frames_in(spectrum)
+            return self._lock.frames_in(spectrum, peak)
         return heard
 
     def _unsoundness(
         self, frames: list[HeardFrame], captured: Array, carrier: float
     ) -> Unsound | None:
         """`captured` has those frames' own samples, so a burst that clips elsewhere is no harm."""
-        if levels.wraps(captured):
-            return Unsound.WRAPPED
         if levels.clips(captured):
             return Unsound.CLIPPING
+        if levels.wraps(captured):
+            return Unsound.WRAPPED
         if not is_inside(carrier, self._factor):
             return Unsound.MISTUNED
         step = levels.step_of(captured)
-        if frames[0].damaged:
+        if all(frame.misfit for frame in frames):
+            return Unsound.MISFIT
+        if any(frame.damaged for frame in frames):
             return Unsound.DAMAGED
         coarse = [
             levels.is_coarse(step, frame.power, frame.rest, OCCUPANCY / self._factor)
@@ -243,12 +263,6 @@ class FrameReceiver:
 
 def _strength(frames: list[HeardFrame]) -> float:
     return max((float(np.vdot(frame.channel, frame.channel).real) for frame in frames), default=0.0)
-
-
-def _misfits(frame: HeardFrame) -> bool:
-    """Whether its header is unread though strong, or its pilots seem noisier than its payload."""
-    strong = np.mean(np.abs(frame.channel) ** 2) > 10 * frame.noise
-    return frame.header is None and bool(strong or frame.noise > 2 * frame.rest)
 
 
 def _mean_channel(channels: Array) -> Array:

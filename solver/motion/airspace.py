@@ -49,7 +49,7 @@ class Airspace:
 def widened(scenario: Scenario, position_error_m: float, lean_rad: float) -> Scenario:
     """With a margin that the true vehicle keeps to, unless the config states its own.
 
-    It grows only to the side, so the ceiling rises by as much.
+    The height allowed under the ceiling stays as it was.
     """
     fence = scenario.fence
     needed_m = round(POSITION_SIGMAS * position_error_m + GUST_M * math.tan(lean_rad), 1)
@@ -73,7 +73,9 @@ def waypoint_area(scenario: Scenario, launch_m: Floats | None) -> Region:
     if launch_m is not None:
         way = free
         if not shapely.intersects_xy(free, *launch_m[:2]):  # it may stand inside a widened margin
-            way = scenario.free_ground(min(fence.margin_m, FenceConfig().margin_m) + _INSET_M)
+            usual = scenario.free_ground(min(fence.margin_m, FenceConfig().margin_m) + _INSET_M)
+            near = shapely.Point(launch_m[:2]).buffer(3 * fence.margin_m)
+            way = free.union(usual.intersection(near))
         free = free.difference(_shadows(way, launch_m[:2])).buffer(-_INSET_M)
     in_range = shapely.MultiPoint([(x, y) for x in aav.x_range_m for y in aav.y_range_m])
     area = free.intersection(in_range.convex_hull)

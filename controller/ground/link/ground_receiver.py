@@ -22,7 +22,8 @@ COMPLAINTS = {
     Unsound.WRAPPED: "the values wrap round; check --format, for cu8 against ci8",
     Unsound.CLIPPING: "the input clips; lower the receiver's gain",
     Unsound.MISTUNED: "some subcarriers lie outside the capture; tune nearer, or capture faster",
-    Unsound.DAMAGED: "every frame is damaged; look for bursts, lost samples or automatic gain",
+    Unsound.MISFIT: "the pilots do not fit; check array.antennas, or move from a strong echo",
+    Unsound.DAMAGED: "most frames are damaged; look for bursts, lost samples or automatic gain",
     Unsound.LOW_LEVEL: "the level is too low, so rounding hides the SINR; raise the gain",
 }
 
@@ -139,8 +140,6 @@ class GroundReceiver:
             yield COMPLAINTS[found.unsound]
         elif found.damaged_frames:
             yield "damaged frames are left out: a burst, lost samples, a step in gain or a mute"
-        if found.frames and found.channel is None and not found.unsound:
-            yield "the pilots do not fit; check array.antennas"
         if isinstance(pipe := self._source.chunks, DrainedPipe):
             behind_s = pipe.waiting_bytes / (2 * self._source.part.itemsize * self._rate_hz)
             if found.time_s > REPEAT_S and behind_s > STARVED_S:
@@ -154,7 +153,9 @@ class GroundReceiver:
         def locks(samples: Array, rate_hz: float) -> bool:
             receiver = self._new_receiver(rate_hz, most_frames=2)
             heard = *receiver.feed(samples), *receiver.finish()
-            return any(found.frames and found.unsound is not Unsound.WRAPPED for found in heard)
+            return any(
+                found.frames and found.unsound in (None, Unsound.LOW_LEVEL) for found in heard
+            )
 
         cause = cause_of_no_lock(self._latest.held, self._source, self._rate_hz, self._radio, locks)
         self._no_lock_cause = cause or self._no_lock_cause

@@ -28,6 +28,7 @@ _SUFFIXES = {name: name for name in FORMATS} | {
 # How GQRX names a recording, and how SDR#, SDR++, HDSDR and SDRuno say where theirs was tuned.
 _GQRX_NAME = re.compile(r"_(\d+)_(\d+)_fc\.raw$")
 _WAV_NAME = re.compile(r"_(\d+)(k?)Hz")
+_WAV_KINDS = {"PCM_U8": "cu8", "PCM_16": "ci16", "FLOAT": "cf32"}
 _TAG_HEADER = b"\xf0\x5f\x01"
 
 
@@ -120,6 +121,7 @@ def _sigmf(meta: Path) -> SampleSource:
         rate_hz = float(about["core:sample_rate"]) if "core:sample_rate" in about else None
         data = meta.with_name(about.get("core:dataset") or f"{meta.stem}.sigmf-data")
         skipped = max(int(captures[0].get("core:header_bytes", 0)), 0)
+        later_headers = any(capture.get("core:header_bytes") for capture in captures[1:])
         centre_hz = float(captures[0].get("core:frequency") or 0) or None
         ends = (
             int(note["core:sample_start"]) + int(note.get("core:sample_count", 0))
@@ -134,6 +136,8 @@ def _sigmf(meta: Path) -> SampleSource:
         raise InputError(
             f"{meta}: is not SigMF; give global.core:datatype, and numbers for rates and counts"
         ) from None
+    if later_headers:
+        raise InputError(f"{meta}: core:header_bytes: only the first capture's is read; split it")
     if channels != 1:
         raise InputError(f"{meta}: core:num_channels: give a recording of one antenna")
     if rate_hz is not None and not 1 <= rate_hz < math.inf:
@@ -165,6 +169,12 @@ def _wav(path: Path) -> SampleSource:
 
     named = _WAV_NAME.search(path.name)
     centre_hz = float(named[1]) * (1000 if named[2] else 1) if named else None
+    if not file.frames and (kind := _WAV_KINDS.get(file.subtype)):  # its recorder was killed
+        file.close()
+        rest = _read_file(path, next(_read_file(path)).find(b"data") + 8)
+        return SampleSource(
+            str(path), rest, part_of(kind, path), False, file.samplerate, 0, centre_hz
+        )
     return SampleSource(str(path), chunks(), np.dtype("f4"), False, file.samplerate, 0, centre_hz)
 
 

@@ -177,6 +177,11 @@ def as_wav(subtype, kind="WAV"):
     return write
 
 
+def as_unfinished_wav(path, samples):
+    as_wav("PCM_16")(path, samples[:0])
+    path.write_bytes(path.read_bytes() + (samples.view("f") * 3e4).astype("<i2").tobytes())
+
+
 CARRIER_HZ = load_scenario(PAPER).radio.frequency_hz
 
 
@@ -184,6 +189,7 @@ CARRIER_HZ = load_scenario(PAPER).radio.frequency_hz
     ("name", "write"),
     [
         ("SDRSharp_20270102_101500Z_5800000000Hz_IQ.wav", as_wav("PCM_16")),
+        ("killed.wav", as_unfinished_wav),
         ("a.WAV", as_wav("PCM_U8")),
         ("a.wav", as_wav("PCM_24", "WAVEX")),
         ("a.wav", as_wav("FLOAT", "RF64")),

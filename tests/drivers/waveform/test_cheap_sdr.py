@@ -36,6 +36,32 @@ def test_a_damaged_frame_is_left_out_and_counted(sinr_db, faults):
     assert 1 <= first.damaged_frames <= 3
 
 
+@pytest.mark.parametrize("aside_hz", [0, 5e4, 3e5, 6e5])
+def test_one_lost_byte_spoils_one_reading_and_no_more(aside_hz):
+    readings = Sdr(aside_hz=aside_hz, rms_steps=20, slip=14.5).readings(clean_case(20, frames=44))
+    sound = [found.sinr_db for found in readings if found.frames and not found.unsound]
+    assert sound == pytest.approx([20] * len(sound), abs=0.2) and len(sound) >= len(readings) - 1
+
+
+@pytest.mark.parametrize(
+    ("sinr_db", "pilot_snr_db", "spur"),
+    [(25, None, (123e3, -20)), (5, None, (-2e5, 0)), (-10, 30, (77e3, 3)), (10, None, (56e4, 10))],
+)
+def test_a_spur_is_taken_out(sinr_db, pilot_snr_db, spur):
+    readings = Sdr(spur=spur).readings(clean_case(sinr_db, pilot_snr_db, frames=20))
+    assert sinrs_db(readings[:2]) == pytest.approx([sinr_db] * 2, abs=0.5)
+
+
+def test_a_burst_that_covers_a_whole_reading_makes_it_unsound():
+    readings = Sdr(bursts=((10.5, 0.115, 10),)).readings(clean_case(10, frames=36))
+    assert [found.unsound for found in readings[:3]] == [None, "damaged", None]
+
+
+def test_a_strong_carrier_beside_the_frames_is_not_taken_for_a_wrong_format():
+    first, *_ = Sdr(spur=(1.1e6, 30)).readings(clean_case(25, frames=12))
+    assert sinrs_db([first]) == pytest.approx([25], abs=0.5)
+
+
 def test_if_every_frame_is_damaged_the_reading_is_unsound_and_has_no_channel():
     bursts = tuple((place / 2, 4e-4, 10) for place in range(30))
     first, *_ = Sdr(bursts=bursts).readings(clean_case(20, frames=12))

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nullwing.solver.model.plan import NoPlanError
-from nullwing.solver.motion.airspace import Airspace, waypoint_area
+from nullwing.solver.motion.airspace import Airspace, waypoint_area, widened
 from tests.helpers import low, paper
 
 POINTS = st.tuples(st.floats(-15, 15), st.floats(-15, 15))
@@ -82,3 +82,17 @@ def test_a_waypoint_on_the_edge_of_a_shadow_has_a_centimetre_to_spare():
 @pytest.mark.parametrize(("at_m", "room_m"), [((7, 0, 5), 2), ((0, 0, 13), 1), ((12, 0, 5), 0)])
 def test_the_room_is_to_the_nearest_side_or_the_ceiling_and_none_from_outside(at_m, room_m):
     assert Airspace(low(), 0).room_m(np.array(at_m)) == pytest.approx(room_m)
+
+
+def test_a_launch_inside_a_widened_margin_narrows_it_only_there():
+    fence = {"keep_in_m": [[-60, -60], [60, -60], [60, 60], [-60, 60]], "ceiling_m": 20}
+    aav = {"x_range_m": [50, 50], "y_range_m": [7, 7]}
+    launch_m = np.array([-55.0, 3, 0])
+
+    def area(north_m):
+        keep_out = {"keep_out_m": [[[-20, -20], [20, -20], [20, north_m], [-20, north_m]]]}
+        return waypoint_area(widened(low(fence=fence | keep_out, aav=aav), 1.5, 0.6), launch_m)
+
+    assert area(-4)
+    with pytest.raises(NoPlanError, match=r"6\.2 m inside the fence"):
+        area(0)
