@@ -25,6 +25,7 @@ from nullwing.solver.tracking.tracker import Beam
 PROGRESS_S = 10.0
 RADIO_S, BATTERY_S, ARRAY_S = 1.0, 1.0, 5.0
 RECENT_EVENTS = 8
+OFTEN = 0.05  # muted for more of the time that it was due, a trial's result says so
 LASTING_MUTE_S, RETOLD_S = 1.0, 10.0
 
 

@@ -19,7 +19,7 @@ from nullwing.controller.trial.preflight.whole_rig import rejoin_checks, rig_che
 from nullwing.controller.trial.probes import LiveProbeGaps
 from nullwing.controller.trial.programme import Programme
 from nullwing.controller.trial.recheck import Recheck
-from nullwing.controller.trial.reporter import Reporter
+from nullwing.controller.trial.reporter import OFTEN, Reporter
 from nullwing.controller.trial.restart import RestartSaver
 from nullwing.controller.trial.rig import Rig
 from nullwing.controller.trial.states import (
@@ -45,7 +45,6 @@ from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.motion.homing import homing_order
 
 CONNECT_S = 10.0
-MOSTLY = 0.9
 _POSE_FAULTS = {"pose-stale", "gps-loss", "gps-glitch", "autopilot-silence"}
 _NOT_PLANNING = CHECKING | WINDING_DOWN
 _TAKEOVERS = "pilot-takeover", "foreign-target"
@@ -78,6 +77,7 @@ class Trial:
         self._saver = RestartSaver(rig.restart, rig.disk)
         self._start = Start.TAKE_OFF if options.takeoff else Start.HANDOVER
         self._cut_short, self._hovered, self._stop_signals = False, False, 0
+        self._muted_steps = 0  # while the signal was due
         self._now_s = self._entered_s = self._parking_s = 0.0
         reporter.begin(scenario)
         reporter.event(0.0, self.state.label, self.state.value)
@@ -118,10 +118,11 @@ class Trial:
             return "aborted", cause
         if legs := self.itinerary.cut_short:
             return "incomplete", f"These legs were cut short: {', '.join(legs)}"
-        on_air_s = self._reporter.steps_sent * STEP_S
-        due_s = sum(duration_s for _, duration_s in self.itinerary.visits)
-        kind = "complete" if on_air_s > MOSTLY * due_s else "incomplete"
-        return kind, f"The signal was on for {on_air_s:.0f} s of {due_s:g}"
+        reporter = self._reporter
+        on_air_s = (reporter.steps_sent + reporter.steps_skipped) * STEP_S
+        muted_s = self._muted_steps * STEP_S
+        kind = "incomplete" if muted_s > max(OFTEN * (on_air_s + muted_s), 1.0) else "complete"
+        return kind, f"The signal was on for {on_air_s:.0f} s, and muted for {muted_s:.0f} s"
 
     @property
     def muted_by(self) -> str | None:
@@ -331,6 +332,7 @@ class Trial:
         self.custody.speak()
         if self.custody.calling:
             self._reporter.progress(self._now_s, CALLING)
+        self._muted_steps += self.state is State.TRANSMIT and self.transmission.on_air is None
         self._reporter.mute(self._now_s, self.muted_by, due=self.state is State.TRANSMIT)
         self._reporter.stages(self._now_s, self._rig.stages.status)
         self._reporter.vehicle(self._now_s, self._rig.autopilot)

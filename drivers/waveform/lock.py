@@ -53,9 +53,7 @@ class FrameLock:
         span = self._frames * FRAME
         latest_start = min(MARGIN * 3 // 2 + span, spectrum.end - FRAME + SYMBOL)
         chirps, guesses = self._finder.search(samples, self._frames)
-        # Among weak frames, weak chirps count. Strong frames' own data could pass for such.
-        least = min([SURE_PEAK, *(each.peak / 4 for each in chirps[:1])])
-        sure_starts = [each.start for each in chirps if each.peak > least]
+        sure_starts = [each.start for each in chirps if each.peak > SURE_PEAK]
         clear_starts = [each.start for each in chirps if each.peak > CLEAR_PEAK]
         earlier = [(start - span, offset) for start, offset in self._last if start > -FRAME]
         frames: list[HeardFrame] = []

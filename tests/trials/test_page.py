@@ -146,6 +146,7 @@ def lose_and_regain(page, wifi):
     expect(page.get_by_role("button", name="Resume")).to_be_disabled()
     photograph(page, "stale")
     wifi.up = True
+    expect(page.locator("#headline")).to_contain_text("MUTED: the operator")  # it kept trying
     page.get_by_role("button", name="Resume").click()
     expect(page.locator("body:not(.stale) #headline")).to_contain_text("ON THE AIR")
 

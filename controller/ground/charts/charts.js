@@ -221,13 +221,15 @@ class Trend extends Chart {
   }
 
   #wrapLegend() {
+    if (!this.element.clientWidth) return; // it is hidden, or gone
     const labels = [...new Set(this.lines.map((line) => line.label))];
     const widest_px = 38 + LETTER_PX * Math.max(...labels.map((label) => label.length), 1);
     const columns = Math.floor((this.element.clientWidth - 80) / widest_px);
     const ncols = Math.max(Math.min(columns, labels.length), 1);
     if (this.part("legend").ncols === ncols) return;
     this.part("legend").ncols = ncols;
-    requestAnimationFrame(() => this.view.invalidate_layout()); // Bokeh does not see its new height
+    // Bokeh does not see the legend's new height.
+    requestAnimationFrame(() => this.element.isConnected && this.view.invalidate_layout());
   }
 
   save(title) {

@@ -169,7 +169,7 @@ def places_layers(scenario: Scenario) -> Layers:
         "walls": rings(walls_m(scenario)),
         "bob": points([scenario.bob.position_m]),
         "probes": points([probe.position_m for probe in probes])
-        | {"name": [probe.name for probe in probes]},
+        | {"name": [probe.name for probe in probes], "height_m": [p.height_m for p in probes]},
     }
 
 

@@ -14,9 +14,9 @@ from nullwing.controller.ground.logs.mutes import OPENING_S, Mute, lengths_s, mu
 from nullwing.controller.ground.logs.reader import LogReader
 from nullwing.controller.ground.logs.tables import Columns, has_sound_sinr, of_leg
 from nullwing.controller.trial.probes import probe_gaps
+from nullwing.controller.trial.reporter import OFTEN
 
 EXAMINED = "events", "beam", "mutes", "receptions", "probes", "truth"  # the tables that it needs
-OFTEN = 0.05
 ONCE_TAUGHT = 3  # before a probe had to be told to teach, the first so many did
 Line = tuple[str, str]
 

@@ -29,7 +29,9 @@ def cautions(before: Scenario, after: Scenario) -> Iterator[str]:
         return
     earlier = legs_of(before)
     for name, leg in legs_of(after).items():
-        if (earlier[name].eve, leg.eve) != (before.eve, after.eve):
+        if earlier[name].eve == leg.eve:
+            yield f"The leg “{name}” chooses its own regions, so this change does not reach it."
+        elif (earlier[name].eve, leg.eve) != (before.eve, after.eve):
             yield (
                 f"The leg “{name}” chooses its own regions. It guarded against "
                 f"{_regions(earlier[name])}. It now guards against {_regions(leg)}."

@@ -54,22 +54,29 @@ class _Regions(_Rings):
             sizes_m = {"radius_m": (high_m - low_m)[0] / 2, "side_m": (high_m - low_m)[0]}
             sized = {key: round(float(sizes_m[key]), 2) for key in sizes_m if key in table}
             centred = {"center_m": ((low_m + high_m) / 2).round(3).tolist()} | sized
-            found.append({"name": table.get("name")} | (centred if sized else shape))
+            stated = {key: table.get(key) for key in ("name", "height_m")}
+            found.append(stated | (centred if sized else shape))
         return found
 
 
 class _Points(_Layer):
     x: list[float]
     y: list[float]
-    name: list[str] = []
 
     @property
     def places(self) -> list[RawTable]:
-        names: list[Any] = [*self.name] or [None] * len(self.x)
-        return [
-            {"name": name, "position_m": [round(x_m, 3), round(y_m, 3)]}
-            for name, x_m, y_m in zip(names, self.x, self.y, strict=True)
-        ]
+        places_m = np.column_stack([self.x, self.y]).round(3).tolist()
+        return [{"position_m": place_m} for place_m in places_m]
+
+
+class _Probes(_Points):
+    name: list[str]
+    height_m: list[float]
+
+    @property
+    def places(self) -> list[RawTable]:
+        columns = zip(self.name, super().places, self.height_m, strict=True)
+        return [{"name": name, **place, "height_m": height_m} for name, place, height_m in columns]
 
 
 class DrawnPlaces(BaseModel):
@@ -79,7 +86,7 @@ class DrawnPlaces(BaseModel):
     keep_in: _Rings
     keep_out: _Rings
     bob: _Points
-    probes: _Points
+    probes: _Probes
 
 
 @dataclass

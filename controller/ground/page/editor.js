@@ -14,8 +14,9 @@ class Editor {
     this.tools.style.display = "contents";
     this.tools.append(byId("editor-tools").content.cloneNode(true));
     toolbar.append(this.tools);
-    this.name = this.tools.querySelector("input");
-    this.name.onchange = () => this.#rename(this.name.value.trim());
+    [this.name, this.height] = this.tools.querySelectorAll("input");
+    this.name.onchange = () => this.#state("name", this.name.value.trim() || undefined);
+    this.height.onchange = () => this.#state("height_m", Number(this.height.value.replace(",", ".").replace(/m\s*$/, "")));
     this.tools.onclick = ({ target: { dataset } }) => {
       if (dataset.draw) this.drawing = { kind: dataset.draw, x: [], y: [] };
       else if (dataset.do) this[dataset.do]();
@@ -57,8 +58,9 @@ class Editor {
     this.#remember();
     const layer = this.places[kind];
     if (kind === "keep_in") [layer.xs, layer.ys, layer.was] = [[], [], []];
-    const added = kind === "probes" ? { x: x[0], y: y[0], name: freeName("Probe", layer.name) } : { xs: x, ys: y };
-    if (kind === "regions") added.table = { name: freeName("Eve", layer.table.map((table) => table.name)) };
+    const height_m = this.#heightAt(x[0], y[0]);
+    const added = kind === "probes" ? { x: x[0], y: y[0], height_m, name: freeName("Probe", layer.name) } : { xs: x, ys: y };
+    if (kind === "regions") added.table = { name: freeName("Eve", layer.table.map((table) => table.name)), height_m };
     for (const [column, value] of Object.entries({ ...added, was: null })) layer[column].push(value);
     [this.drawing, this.chosen] = [null, { kind, index: layer.was.length - 1 }];
     this.onChange();
@@ -82,14 +84,23 @@ class Editor {
     this.onChange();
   }
 
-  #rename(name) {
+  /** Sets a key of the region or the probe that is chosen. A value that will not do is undone. */
+  #state(key, value) {
     const { kind, index } = this.chosen ?? {};
-    if (kind !== "regions" && !(kind === "probes" && name)) return;
+    const usable = kind === "regions" || (kind === "probes" && value !== undefined);
+    if (!usable || Number.isNaN(value)) return this.#show();
     this.#remember();
-    if (kind === "probes") this.places.probes.name[index] = name;
-    else this.places.regions.table[index].name = name || undefined;
+    if (kind === "probes") this.places.probes[key][index] = value;
+    else this.places.regions.table[index][key] = value;
     this.#show();
     this.onChange();
+  }
+
+  /** That of the nearest region, as the likeliest for something new there. */
+  #heightAt(x, y) {
+    const { regions } = this.places.regions.table.length ? this.places : this.opened;
+    const away = regions.xs.map((xs, n) => Math.min(...xs.map((at, k) => distance([at, regions.ys[n][k]], [x, y]))));
+    return regions.table[away.indexOf(Math.min(...away))].height_m ?? 0;
   }
 
   #remember() {
@@ -123,6 +134,7 @@ class Editor {
   #press(event) {
     const at = this.places && event.isPrimary && this.map.under(event);
     if (!at) return;
+    for (const box of [this.name, this.height]) box.blur(); // what was typed is for the last one chosen
     this.pressed = event;
     if (this.drawing) return;
     const away = ({ kind, x, y }) => {
@@ -132,7 +144,6 @@ class Editor {
     const [handle] = [...this.#handles()].sort((a, b) => away(a) - away(b));
     if (away(handle) > REACH_PX) return;
     event.stopPropagation();
-    this.name.blur();
     this.held = { handle, at, before: structuredClone(this.places), moved: false };
     this.chosen = handle.kind === "bob" ? null : handle;
     this.#show();
@@ -201,8 +212,12 @@ class Editor {
       },
     });
     // Tools are disabled and never hidden, or the map would move under a finger.
-    const name = { regions: () => regions.table[chosen.index].name ?? "", probes: () => places.probes.name[chosen.index] };
-    const named = drawing ? undefined : name[chosen?.kind]?.();
+    const { kind, index } = (!drawing && chosen) || {};
+    const { probes } = places;
+    const keys = {
+      regions: () => regions.table[index],
+      probes: () => ({ name: probes.name[index], height_m: probes.height_m[index] }),
+    }[kind]?.();
     const usable = {
       finish: drawing?.x.length > 2,
       cancel: drawing,
@@ -216,7 +231,8 @@ class Editor {
       tool.disabled = draw ? drawing : !usable[action];
     }
     const hint = drawing?.kind === "probes" ? "Tap its place" : drawing ? "Tap each corner" : "Name";
-    Object.assign(this.name, { disabled: named === undefined, value: named ?? "", placeholder: hint });
+    Object.assign(this.name, { disabled: !keys, value: keys?.name ?? "", placeholder: hint });
+    Object.assign(this.height, { disabled: !keys, value: keys ? `${keys.height_m ?? 0} m` : "" });
   }
 }
 

@@ -11,8 +11,15 @@ class Flight {
 
   /** Orders work before any chart has been drawn. */
   constructor() {
-    byId("mute").onclick = () => this.order("mute");
-    byId("resume").onclick = () => this.order("resume");
+    byId("mute").onclick = () => {
+      const mine = (this.wanted = {});
+      this.muting = this.#insist("mute", {}, () => this.wanted === mine);
+    };
+    byId("resume").onclick = async () => {
+      const mine = (this.wanted = {});
+      await this.muting;
+      if (this.wanted === mine) this.order("resume");
+    };
     byId("abort").onclick = async () => {
       const question = "Abort the trial? That will mute the radio, and have the vehicle return and land.";
       if (await agreed(question, "Keep flying", "Abort")) this.order("abort");
@@ -39,27 +46,37 @@ class Flight {
     this.#listen();
   }
 
-  /** Returns whether the vehicle has taken it. */
+  /** Returns whether the vehicle has taken it, or undefined if it has not answered. */
   async order(command, rest) {
     const mine = ++this.orders;
-    this.#answer(`${command}: sent, and not yet acknowledged`, "warn");
+    if (!byId("answer").textContent.startsWith(`${command}: NO ANSWER`)) {
+      this.#answer(`${command}: sent, and not yet acknowledged`, "warn");
+    }
     const asked = ask("order", { command, ...rest }, AbortSignal.timeout(ANSWER_MS));
     const { ok, text } = await asked.catch((error) => ({ text: error.message }));
     const tone = ok ? "good" : "bad";
     if (mine === this.orders || !ok) this.#answer(`${command}: ${ok ? "acknowledged. " : ""}${text}`, tone);
-    return ok;
+    return text.startsWith("NO ANSWER") ? undefined : Boolean(ok);
   }
 
-  /** The box is emptied at once, for the next. A note that fails comes back, and keeps its id. */
+  /** Sends it again until it is answered, or no longer `wanted`. */
+  async #insist(command, rest, wanted = () => true) {
+    for (;;) {
+      const taken = await this.order(command, rest);
+      if (taken !== undefined || !wanted()) return taken;
+      if (!byId("answer").textContent.endsWith("again.")) byId("answer").append(" Trying again.");
+      await new Promise((resume) => setTimeout(resume, 500));
+      if (!wanted()) return undefined;
+    }
+  }
+
+  /** The box is emptied at once, for the next. With one id, a note is logged once however often it is sent. */
   async #note(box) {
     const text = box.value.trim();
     if (!text) return;
     box.value = "";
-    const id = this.unanswered?.text === text ? this.unanswered.id : crypto.getRandomValues(new Uint32Array(4)).join("-");
-    this.unanswered = null;
-    if (await this.order("note", { text, id })) return;
-    this.unanswered = { text, id };
-    box.value = `${text} ${box.value}`.trimEnd();
+    const id = crypto.getRandomValues(new Uint32Array(4)).join("-");
+    if (!(await this.#insist("note", { text, id }))) box.value = `${text} ${box.value}`.trimEnd();
   }
 
   /** A failure stays until it is tapped, or the next order is given. */

@@ -24,7 +24,10 @@ class Planning {
       }
     };
     byId("leg").onchange = byId("replan").onclick = () => this.plan();
-    onOneClick(byId("save"), () => this.save());
+    byId("save").onclick = async () => {
+      view.inert = true; // an edit made meanwhile would be lost, and a second click would fail
+      await this.save().finally(() => (view.inert = false));
+    };
     window.addEventListener("beforeunload", (event) => this.#unsaved && event.preventDefault());
     await this.open(DATA.config);
   }

@@ -1,12 +1,14 @@
 """Writes an edit into a config's text, and leaves the rest of that as it was typed."""
 
 import re
+import tomllib
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import tomlkit
+from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import AoT, Item, Table
 
 from nullwing.config.places import FENCE_FILES, PLACE_KEYS, RawTable
@@ -28,8 +30,29 @@ _STRING_OR_COMMENT = re.compile(
 
 
 def rewritten(text: str, scenario: Scenario, edit: Edit) -> str:
-    """`scenario` is what the text now says. Raises `InputError`."""
-    document: Any = tomlkit.parse(forgiven(text))
+    """`scenario` is what the text now says. Raises `InputError`.
+
+    tomlkit cannot edit every layout, such as a list of tables that others interrupt. So the edit is
+    also made to the plain tables, and those are written out afresh if the two differ.
+    """
+    text = forgiven(text).rstrip("\n") + "\n"
+    wanted = tomllib.loads(text)
+    _apply(wanted, scenario, edit)
+    with suppress(LookupError, ValueError, TOMLKitError):
+        _apply(document := tomlkit.parse(text), scenario, edit)
+        if _without_empties(tomllib.loads(edited := tomlkit.dumps(document))) == _without_empties(
+            wanted
+        ):
+            return _with_every_comment(edited, text)
+    return _with_every_comment(tomlkit.dumps(wanted), text)
+
+
+def _without_empties(tables: RawTable) -> RawTable:
+    inner = {k: _without_empties(v) if isinstance(v, dict) else v for k, v in tables.items()}
+    return {key: value for key, value in inner.items() if value not in ([], {})}
+
+
+def _apply(document: Any, scenario: Scenario, edit: Edit) -> None:
     bob, eves, probes, keep_in, keep_out = (
         edit.changes(kind, scenario) for kind in ("bob", "regions", "probes", "keep_in", "keep_out")
     )
@@ -48,7 +71,6 @@ def rewritten(text: str, scenario: Scenario, edit: Edit) -> str:
     if keep_out:
         rings_m = _rings_m(keep_out, scenario.fence.keep_out_m)
         _set(document.setdefault("fence", {}), {"keep_out_m": rings_m or None})
-    return _with_every_comment(tomlkit.dumps(document), text)
 
 
 def names_a_map(tables: Any, name: str) -> bool:
@@ -74,7 +96,7 @@ def _rings_m(changes: Changes, rings_m: Any) -> list[Any]:
 
 
 def _change_list(parent: Any, name: str, changes: Changes) -> None:
-    tables = parent.setdefault(name, tomlkit.aot())
+    tables = parent.setdefault(name, [] if type(parent) is dict else tomlkit.aot())
     for index, keys in changes.changed.items():
         _set(tables[index], keys)
     for keys in changes.added:
@@ -128,4 +150,6 @@ def _with_every_comment(text: str, original: str) -> str:
 
     if not (lost := comments(original) - comments(text)):
         return text
-    return "\n".join([text, "# These were beside keys that the page has replaced:", *lost, ""])
+    return "\n".join(
+        [text, "# These comments lost their places when the page saved this file:", *lost, ""]
+    )

@@ -78,10 +78,13 @@ def test_orders_that_a_restart_has_lost_mute_until_a_resume():
 def test_the_outcome_and_its_cause_are_told_in_words():
     assert QuickTrial().trial.outcome is None
     whole = QuickTrial(flight={"duration_s": 1}).reach("return")
-    assert whole.trial.outcome == ("complete", "The signal was on for 1 s of 1")
+    assert whole.trial.outcome == ("complete", "The signal was on for 1 s, and muted for 0 s")
     muted = QuickTrial(flight={"duration_s": 2}).transmit()
     muted.order("mute")
-    assert muted.reach("return").trial.outcome == ("incomplete", "The signal was on for 0 s of 2")
+    assert muted.reach("return").trial.outcome == (
+        "incomplete",
+        "The signal was on for 0 s, and muted for 2 s",
+    )
     stopped = QuickTrial()
     stopped.order("abort")
     assert stopped.trial.outcome == ("aborted", "The operator stopped the trial")

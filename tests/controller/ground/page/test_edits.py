@@ -80,7 +80,7 @@ EDITS = {
     "keep-out gone": lambda d: d.delete("keep_out"),
     "probe": lambda d: d.shift("probes"),
     "probe gone": lambda d: d.delete("probes"),
-    "new probe": lambda d: d.add("probes", x=-10, y=11, name="n"),
+    "new probe": lambda d: d.add("probes", x=-10, y=11, name="n", height_m=2),
 }
 
 
@@ -99,6 +99,28 @@ def test_an_edit_is_saved_as_drawn_and_loses_no_comment_and_no_other_key(tmp_pat
     assert after.model_dump(exclude=places) == load_scenario(drawing.path).model_dump(
         exclude=places
     )
+
+
+LAYOUTS = {
+    "interrupted": f"[receivers]\nmismatch_db = 5\n{PROBE}[safety]\n{PROBE.replace('gate', 'h')}",
+    "apart": f"[receivers]\nmismatch_db = 5\n[safety]\n{PROBE}",
+    "no last newline": PROBE.rstrip(),
+}
+DOTTED = 'receivers.probe = [{name = "g", position_m = [1, 9]}]  # a\nbob.height_m = 1\n'
+
+
+@pytest.mark.parametrize("layout", [*LAYOUTS, "dotted"])
+@pytest.mark.parametrize("name", ["bob", "probe", "probe gone", "new probe"])
+def test_any_layout_of_the_file_takes_the_edit(tmp_path, layout, name):
+    text = LOW.read_text() + LAYOUTS.get(layout, "")
+    if layout == "dotted":
+        bob = "bob.latitude_deg = {}\nbob.longitude_deg = {}\n".format(*degrees(0, 0))
+        text = DOTTED + bob + text.replace("[bob]\nposition_m = [0.0, 0.0]\n", "") + SITE
+    drawing = EDITS[name](Drawing(tmp_path, text))
+    saved, after = drawing.saved()
+    assert set(comments(text)) <= set(comments(saved))
+    assert [probe.position_m[0] for probe in after.receivers.probe] == drawing.drawn["probes"]["x"]
+    assert after.bob.position_m[0] == pytest.approx(drawing.drawn["bob"]["x"][0], abs=0.002)
 
 
 def test_only_the_line_of_what_moved_changes(tmp_path):

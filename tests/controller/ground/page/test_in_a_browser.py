@@ -96,9 +96,10 @@ def test_orders_go_once_whole_and_against_the_places_that_were_seen(tmp_path, on
         page.get_by_label("Note").fill("first")
         page.get_by_text("Add note").dblclick()
         page.get_by_label("Note").press_sequentially("second")
+        expect(page.locator("#answer")).to_contain_text("Trying again")
         vehicle.slow = False
-        expect(page.locator("#answer")).to_contain_text(re.compile("note: (acknowledged|NO ANS)"))
-        assert page.get_by_label("Note").input_value().endswith("second")
+        expect(page.locator("#answer")).to_contain_text("note: acknowledged")
+        assert page.get_by_label("Note").input_value() == "second"
 
         press(page, "Move regions or Bob")
         drag(page, FLIGHT, (0, 0), (-4, -3))
@@ -185,6 +186,8 @@ def test_the_editor_loses_nothing_and_its_map_is_saved_for_a_paper(tmp_path):
         expect(page.locator("#cautions")).not_to_contain_text("“gate”")
         press(page, "Add probe")
         page.mouse.click(*on_screen(page, PLAN, -10, 11))
+        page.locator("#plan").get_by_label("Height in metres").fill("2,5")
+        page.mouse.click(*on_screen(page, PLAN, 0, 13))
         press(page, "Draw keep-out")
         for corner_m in ((-12, -10), (-9, -10), (-9, -7)):
             page.mouse.click(*on_screen(page, PLAN, *corner_m))
@@ -197,9 +200,10 @@ def test_the_editor_loses_nothing_and_its_map_is_saved_for_a_paper(tmp_path):
         page.set_viewport_size({"width": 1024, "height": 768})
         assert not page.evaluate(CLIPPED)
         photograph(page, "editor")
-        page.get_by_text("Save as a new file").dblclick()
+        press(page, "Save as a new file")
         expect(page.locator("#saved")).to_contain_text("Saved new.toml")
         expect(page.get_by_label("Leg")).to_have_value("one")
     new = load_scenario(tmp_path / "new.toml")
     assert len(new.fence.keep_out_m) == len(new.receivers.probe) == 2
+    assert new.receivers.probe[1].height_m == 2.5
     assert new.receivers.probe[0].position_m == pytest.approx((12, 4), abs=0.3)
