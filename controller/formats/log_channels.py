@@ -121,6 +121,8 @@ SCHEMAS = {
     "/secrecy": _message(measured_rate=_NUMBER, probe=_TEXT, probes=_COUNT),
     "/radio": _message(
         run=_TEXT,
+        spare_s=_NEWER_NUMBER,
+        real_time=_FLAG | {"description": _NEWER},
         **dict.fromkeys(("format", "dry", "clipped", "antennas", "noise_streams"), _COUNT),
         **dict.fromkeys(("confirmed_s", "clock_s", "on_air_s", "latency_s"), _NUMBER),
         **dict.fromkeys(("max_power_dbw", "headroom_db", "pilot_share"), _NUMBER),

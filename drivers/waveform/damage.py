@@ -27,7 +27,7 @@ _RUNS = np.array(
 )
 
 
-class Fit(NamedTuple):
+class FittedCells(NamedTuple):
     """Each array is (symbols, columns), and 0 where a cell's value is not known."""
 
     model: Array
@@ -35,7 +35,7 @@ class Fit(NamedTuple):
     noise: float  # the residual's power in a cell
 
 
-def is_damaged(pilots: Fit, signal: Fit) -> bool:
+def is_damaged(pilots: FittedCells, signal: FittedCells) -> bool:
     pilot_power = _power(pilots.model)
     # A fault of the receiver spoils all cells in proportion, so the stronger ones suffer more.
     harm = max(1.0, _power(signal.model) / pilot_power)
@@ -68,7 +68,7 @@ def tone_in(residual: Array, known: Array, trust: Array) -> Array:
     return np.asarray(np.outer(turns[best], sums[best] / counts))
 
 
-def _breaks_off(fit: Fit) -> bool:
+def _breaks_off(fit: FittedCells) -> bool:
     """Whether the first or the last pilots are missing. It sees that even when they are weak."""
     lacking = -np.sum(fit.residual * fit.model.conj(), axis=1).real
     energies = np.sum(np.abs(fit.model) ** 2, axis=1)
@@ -80,7 +80,7 @@ def _breaks_off(fit: Fit) -> bool:
     return False
 
 
-def _changing_power(fit: Fit) -> float:
+def _changing_power(fit: FittedCells) -> float:
     """The residual's power that is a change of the link: it stays alike from symbol to symbol."""
     errors = fit.residual * fit.model.conj()
     weights = np.abs(fit.model) ** 2
@@ -91,7 +91,7 @@ def _changing_power(fit: Fit) -> float:
     return alike / total * _power(fit.model) if is_sure else 0.0
 
 
-def _burst_power(fit: Fit) -> float:
+def _burst_power(fit: FittedCells) -> float:
     """The residual's power that is owed to one run of symbols, as a mean over the frame."""
     energies = np.sum(np.abs(fit.residual) ** 2, axis=1)
     cells = int(np.count_nonzero(fit.model)) / SYMBOLS

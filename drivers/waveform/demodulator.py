@@ -23,7 +23,7 @@ from nullwing.drivers.waveform.cells import (
     cells_at,
     unit_phasors,
 )
-from nullwing.drivers.waveform.damage import Fit, is_damaged, tone_in
+from nullwing.drivers.waveform.damage import FittedCells, is_damaged, tone_in
 from nullwing.drivers.waveform.frame import (
     ALWAYS_TEST,
     FFT_SIZE,
@@ -222,8 +222,8 @@ class Demodulator:
             block=FileBlock.from_labels(labels[~ALWAYS_TEST], self._bits) if in_file else None,
             misfit=header is None and bool(strong or pilot.noise > 2 * signal.rest),
             damaged=is_damaged(
-                Fit(pilot.model, pilot.residual, pilot.noise),
-                Fit(signal.model, signal.residual, signal.rest),
+                FittedCells(pilot.model, pilot.residual, pilot.noise),
+                FittedCells(signal.model, signal.residual, signal.rest),
             ),
         )
 

@@ -129,7 +129,7 @@ def _waypoint_m(scenario: Scenario, limits: Limits, bare: BarePlan) -> Floats:
             )
     raise BadKeyError(
         "waypoint_m",
-        f"is not fence.margin_m ({scenario.fence.margin_m:g} m) inside the fence, or not in a "
+        f"is not fence.margin_m inside the fence ({scenario.fence.margin_m:g} m here), or not in a "
         "clear line above the launch point; "
         f"the nearest that is, is {allowed_m.round(2).tolist()}",
     )

@@ -13,7 +13,7 @@ from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.knowledge import Basis
 from nullwing.solver.model.plan import BarePlan, Method, NoPlanError, Plan
 from nullwing.solver.model.uncertainty import Uncertainty
-from nullwing.solver.motion.airspace import Airspace, widened
+from nullwing.solver.motion.airspace import Airspace, waypoint_area, widened
 from nullwing.solver.motion.moves import Route
 from nullwing.solver.motion.routes import route_from_home, shortcut
 from nullwing.solver.motion.survey_route import SurveyRoute, survey_route
@@ -146,12 +146,19 @@ def _lean_rad(attitude_rad: Floats) -> float:
 
 
 def _with_margin(brief: Brief, now: Circumstances, attitude_rad: Floats | None) -> Brief:
-    """Until the lean is known, the wind may be the strongest that it can fly in."""
+    """Until the lean is known, the wind may be the strongest that it can fly in.
+
+    The room for gusts is kept wherever we can choose the waypoint. That for the position's error
+    is always needed.
+    """
     most_rad = math.radians(STRAINED_DEG)
     lean_rad = most_rad if attitude_rad is None else min(_lean_rad(attitude_rad), most_rad)
-    return replace(
-        brief, scenario=widened(brief.scenario, now.errors.accuracy.position_m, lean_rad)
-    )
+    error_m = now.errors.accuracy.position_m
+    with contextlib.suppress(NoPlanError):
+        if brief.ours:
+            waypoint_area(gusty := widened(brief.scenario, error_m, lean_rad), now.home_m)
+            return replace(brief, scenario=gusty)
+    return replace(brief, scenario=widened(brief.scenario, error_m, 0.0))
 
 
 def _search(

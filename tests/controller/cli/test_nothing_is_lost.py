@@ -170,5 +170,5 @@ def test_receive_keeps_a_file_that_appears_while_it_listens(tmp_path, appears):
     saved = SavedFile(tmp_path / "copy")
     (tmp_path / appears).write_text("mine")
     mark = fingerprint_of(hashlib.sha256(b"sent"))
-    assert saved.add(FileBlock(fingerprint=mark, file_bytes=4, offset=0, data=b"sent"))
-    assert (tmp_path / appears).read_text() == "mine" and saved.path.read_text() == "sent"
+    path = saved.add(FileBlock(fingerprint=mark, file_bytes=4, offset=0, data=b"sent"))
+    assert (tmp_path / appears).read_text() == "mine" and path.read_text() == "sent"

@@ -360,7 +360,7 @@ def test_a_ground_station_a_gimbal_and_our_own_echo_are_no_strangers():
     assert (script.autopilot.stranger, script.autopilot.ground_station_s) == ("", 1.3)
 
 
-@pytest.mark.parametrize(("urgent", "severity"), [(False, 5), (True, 2)])
+@pytest.mark.parametrize(("urgent", "severity"), [(False, 4), (True, 2)])
 def test_an_urgent_notice_is_one_that_ground_stations_read_aloud(urgent, severity):
     script = Scripted()
     script.autopilot.tell_pilot("x", urgent)
