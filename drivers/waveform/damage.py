@@ -35,7 +35,8 @@ class FittedCells(NamedTuple):
     noise: float  # the residual's power in a cell
 
 
-def is_damaged(pilots: FittedCells, signal: FittedCells) -> bool:
+def is_damaged(pilots: FittedCells, signal: FittedCells, phase_noise: float) -> bool:
+    """`phase_noise` is the share of the pilots' noise that the oscillators cause."""
     pilot_power = _power(pilots.model)
     # A fault of the receiver spoils all cells in proportion, so the stronger ones suffer more.
     harm = max(1.0, _power(signal.model) / pilot_power)
@@ -44,7 +45,8 @@ def is_damaged(pilots: FittedCells, signal: FittedCells) -> bool:
         or tone_in(signal.residual, signal.model != 0, np.ones(1, np.float32)).any()
         or _changing_power(pilots) > MATTERS * pilot_power
         or _changing_power(signal) > MATTERS * signal.noise
-        or harm * _burst_power(pilots) > MATTERS * min(signal.noise, harm * pilot_power)
+        or harm * _burst_power(pilots, phase_noise)
+        > MATTERS * min(signal.noise, harm * pilot_power)
     )
 
 
@@ -91,7 +93,7 @@ def _changing_power(fit: FittedCells) -> float:
     return alike / total * _power(fit.model) if is_sure else 0.0
 
 
-def _burst_power(fit: FittedCells) -> float:
+def _burst_power(fit: FittedCells, phase_noise: float) -> float:
     """The residual's power that is owed to one run of symbols, as a mean over the frame."""
     energies = np.sum(np.abs(fit.residual) ** 2, axis=1)
     cells = int(np.count_nonzero(fit.model)) / SYMBOLS
@@ -102,7 +104,9 @@ def _burst_power(fit: FittedCells) -> float:
     shares = lengths / SYMBOLS
     apart = np.log(energies.mean() + 1e-30) - shares * np.log(inside)
     apart -= (1 - shares) * np.log(outside)
-    is_sure = 2 * cells * SYMBOLS * apart > (SURE + 0.5) ** 2  # since many runs are tried
+    # Phase noise makes each symbol's energy scatter as if it had only a cell or two.
+    steadiness = 1 / (1 / max(cells, 1) + phase_noise**2)
+    is_sure = 2 * steadiness * SYMBOLS * apart > (SURE + 0.5) ** 2  # since many runs are tried
     return float(np.max(is_sure * shares * (inside - outside))) / max(cells, 1)
 
 

@@ -74,6 +74,7 @@ class HeardFrame:
     header: FrameHeader | None  # None if it was too weak to read
     channel: Array  # (N,) the pilots' amplitudes
     noise: float
+    phase_noise: float  # the share of that which the oscillators cause
     power: float  # of the weighted cells, in all
     signal: float  # free of bias, so below 0 at times
     rest: float
@@ -190,17 +191,22 @@ class Demodulator:
             values, self._bits = np.where(negated, -self._values, self._values), header.bits
         content = header.content if header else self._likely_content(cells[WEIGHTED_PART])
         test, before = _test_cells(self._seed, self._bits, content), math.inf
+        phases_rad = np.zeros(SYMBOLS)
         for rounds_left in reversed(range(MAX_FITS)):
             pilot = _PilotFit(cells[OPEN_PART], values, self._pilots[header is not None])
             signal = _SignalFit(cells[WEIGHTED_PART], test)
             if not rounds_left or pilot.noise * signal.rest > SETTLED * before:
                 break
             before = pilot.noise * signal.rest
-            clock_error = _correct(grids, pilot, signal)
+            turned_rad, clock_error = _correct(grids, pilot, signal)
+            phases_rad += turned_rad
             self._clock_error = min(max(self._clock_error + clock_error, -3e-4), 3e-4)
         weighted, sent = cells[WEIGHTED_PART], content is not Content.PILOTS
         labels = nearest_labels(weighted * (1 / (signal.gain + np.float32(1e-15))), self._bits)
         test_cells = int(test.known.sum()) * sent
+        # A phase that walks at random leaks a quarter of its variance from symbol to symbol.
+        leaked = float(np.var(np.diff(np.unwrap(phases_rad)))) / 4 * _energy(cells) / cells.size
+        phase_noise = min(leaked / pilot.noise, 1.0)
         strong = np.mean(np.abs(pilot.channel) ** 2) > 10 * pilot.noise
         in_file = content is Content.FILE
         # Where the pilots are weak, the signal has chosen the delay and offset that flatter it.
@@ -213,6 +219,7 @@ class Demodulator:
             header=header,
             channel=pilot.channel * math.sqrt(np.mean(np.abs(pilot.response) ** 2)),
             noise=pilot.noise,
+            phase_noise=phase_noise,
             power=_energy(weighted) / weighted.size,
             signal=signal.signal * (1 - flattery),
             rest=signal.rest,
@@ -224,6 +231,7 @@ class Demodulator:
             damaged=is_damaged(
                 FittedCells(pilot.model, pilot.residual, pilot.noise),
                 FittedCells(signal.model, signal.residual, signal.rest),
+                phase_noise,
             ),
         )
 
@@ -248,10 +256,10 @@ class Demodulator:
         return Content.TEST_DATA if abs(unsure) > 0.4 * abs(sure) else Content.FILE
 
 
-def _correct(grids: Array, pilot: _PilotFit, signal: _SignalFit) -> float:
+def _correct(grids: Array, pilot: _PilotFit, signal: _SignalFit) -> tuple[Array, float]:
     """Takes out the SDR's constant, image and any spur, each symbol's phase, and the clock's error.
 
-    Returns that error.
+    Returns those phases, and that error.
     """
     cells, constant, image = grids
     model = np.hstack([pilot.model, signal.model])
@@ -271,7 +279,7 @@ def _correct(grids: Array, pilot: _PilotFit, signal: _SignalFit) -> float:
     known = _TIMES**2 @ snrs @ _BY_CARRIER**2 + 0.5 / CLOCK_ERROR**2
     clock_error = float(_TIMES @ slopes / known)
     grids *= _undoing(phases_rad, clock_error)
-    return clock_error
+    return phases_rad, clock_error
 
 
 def _undoing(phases_rad: Array, clock_error: float, delay: float = 0.0) -> Array:

@@ -98,6 +98,7 @@ class FrameLock:
         def is_over(frame: HeardFrame, quiet: _Floor, times: float) -> bool:
             own = floor_of(frame)
             usual = quiet.noise * max(own.pilots / quiet.pilots, 1)  # the gain may have stepped
+            usual *= 1 + frame.phase_noise / 2  # which differs from frame to frame
             matters = own.noise - usual > 3 * MATTERS * unit**2 * frame.rest
             return own.has_payload == quiet.has_payload and own.noise > times * usual and matters
 

@@ -62,8 +62,9 @@ def test_a_strong_carrier_beside_the_frames_is_not_taken_for_a_wrong_format():
     assert sinrs_db([first]) == pytest.approx([25], abs=0.5)
 
 
-def test_if_every_frame_is_damaged_the_reading_is_unsound_and_has_no_channel():
-    bursts = tuple((place / 2, 4e-4, 10) for place in range(30))
+@pytest.mark.parametrize(("each_frame", "seconds"), [(2, 4e-4), (20, 1e-4)])
+def test_if_every_frame_is_damaged_the_reading_is_unsound_and_has_no_channel(each_frame, seconds):
+    bursts = tuple((place / each_frame, seconds, 10) for place in range(15 * each_frame))
     first, *_ = Sdr(bursts=bursts).readings(clean_case(20, frames=12))
     assert (first.unsound, first.channel, first.sinr_error_db) == ("damaged", None, None)
 
@@ -103,3 +104,10 @@ def test_random_damage_gives_no_confident_wrong_reading():
     misses = [miss for seed in range(16) for miss in misses_db(seed)]
     sound = [miss for miss in misses if miss is not None]
     assert max(sound) <= 0.5 and len(sound) > len(misses) / 2
+
+
+@pytest.mark.parametrize("linewidth_hz", [1, 10, 100])
+@pytest.mark.parametrize(("sinr_db", "pilot_snr_db"), [(35, 45), (15, None), (-10, 45), (0, None)])
+def test_phase_noise_is_not_taken_for_damage(linewidth_hz, sinr_db, pilot_snr_db):
+    readings = clean_case(sinr_db, pilot_snr_db, frames=16, linewidth_hz=linewidth_hz).measured()
+    assert sinrs_db(readings) and sum(found.frames for found in readings) >= 14
