@@ -19,6 +19,8 @@ SAME_START = 3  # samples
 TRIES = 3  # for each frame that a stretch can hold, and each kind of hint
 LOUDER = 1.25  # a noise floor over the stretch's quietest frame's: five deviations
 LOUDER_THAN_EARLIER = 2.0
+FAINT = 0.6  # of the usual pilots' SNR, and of the usual SINR
+STEADY_SINR = 0.05  # from here up, noise alone seldom makes one frame faint
 FLOORS = 10  # stretches, after which a louder floor is the new one
 CLEAR_PEAK = 400.0  # of chirps whose frame's header is strong enough to be read
 
@@ -86,7 +88,7 @@ class FrameLock:
         self._last = sorted(known())[-1:]
         starts = [start for start, _ in known()]
         frames = [replace(each, damaged=each.damaged or _is_cut(each, starts)) for each in frames]
-        return _each_once(self._without_drowned(frames, unit))
+        return _each_once(self._without_drowned(_without_faint(frames), unit))
 
     def _without_drowned(self, frames: list[HeardFrame], unit: float) -> list[HeardFrame]:
         """Marks those that a burst covers from end to end, which only other frames can show."""
@@ -110,6 +112,23 @@ class FrameLock:
             replace(frame, damaged=frame.damaged or any(is_over(frame, *r) for r in references))
             for frame in frames
         ]
+
+
+def _without_faint(frames: list[HeardFrame]) -> list[HeardFrame]:
+    """Marks those that are much fainter than the others, in both their pilots and their signal.
+
+    That is how a weak frame shows that it has lost samples. A null weakens only the signal.
+    """
+
+    def ratios(frame: HeardFrame) -> tuple[float, float]:
+        pilots = float(np.vdot(frame.channel, frame.channel).real)
+        return pilots / frame.noise, frame.signal / frame.rest
+
+    sound = [ratios(frame) for frame in frames if frame.test_cells and not frame.damaged]
+    if len(sound) < 3 or (usual := np.median(sound, axis=0))[1] < STEADY_SINR:
+        return frames
+    faint = (bool(f.test_cells and np.all(ratios(f) < FAINT * usual)) for f in frames)
+    return [replace(f, damaged=f.damaged or it) for f, it in zip(frames, faint, strict=True)]
 
 
 def _is_cut(frame: HeardFrame, starts: list[int] | list[float]) -> bool:
