@@ -29,7 +29,8 @@ _PLANS = {}
 
 def brief_search(scenario, *arguments, **options):
     """How good a plan is has no bearing on these tests, and most of them ask for the same one."""
-    problem = scenario.model_dump_json(include={"aav", "array", "radio", "bob", "eve", "fence"})
+    tables = {"aav", "array", "radio", "bob", "eve", "fence", "errors"}
+    problem = scenario.model_dump_json(include=tables)
     errors = options["uncertainty"]
     kind = errors and (errors.basis, errors.accuracy.scatter, errors.noise_streams)
     near = options.get("warm") and (options["warm"].antenna_positions_m, options.get("pinned"))
