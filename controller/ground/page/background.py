@@ -102,8 +102,9 @@ def _for_a_screen(picture: Image.Image, tags: dict[int, Any]) -> Image.Image:
         return Image.fromarray(np.dstack([grey, grey, grey, 255 * known]).astype(np.uint8))
     shown = picture.convert("RGBA")
     if max(tags.get(BITS, [8])) > 8:
-        shown = ImageOps.autocontrast(shown.convert("RGB"), 1, preserve_tone=True).convert("RGBA")
-        shown.putalpha(picture.convert("RGBA").getchannel("A"))
+        alpha = shown.getchannel("A")
+        shown = ImageOps.autocontrast(shown.convert("RGB"), 1, preserve_tone=True)
+        shown.putalpha(alpha)
     return shown
 
 

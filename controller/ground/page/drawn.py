@@ -1,5 +1,6 @@
 """The places on the page's map, and what its editor has changed of them."""
 
+from abc import abstractmethod
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
@@ -27,9 +28,9 @@ class _Layer(BaseModel):
     was: list[int | None] = []  # each one's place in this layer as it was opened; None if new
 
     @property
+    @abstractmethod
     def places(self) -> list[RawTable]:
         """Each one's keys that the editor can change."""
-        raise NotImplementedError
 
 
 class _Rings(_Layer):
