@@ -190,7 +190,7 @@ def calibrate(rig: RigFile, parked: Parked = False) -> None:
             except CalibrationError as error:
                 fail(f"Not calibrated, and nothing was saved: {error}.")
     typer.echo("\n".join(calibration_summary(found)))
-    saving.save(path, saving.CALIBRATION, found.model_dump_json(indent=1) + "\n")
+    saving.save(path, saving.CALIBRATION, found.model_dump_json(indent=1) + "\n", typer.echo)
     typer.echo(f"Saved {path}")
 
 

@@ -75,7 +75,7 @@ def plan_and_show(
         if out is not None:
             if isinstance(brief.source, UsersPlanner):
                 saving.claim(out, saving.PLAN, map(Path, brief.source.read))
-            saving.save(out, saving.PLAN, json.dumps(ideal.to_json(), indent=1) + "\n")
+            saving.save(out, saving.PLAN, json.dumps(ideal.to_json(), indent=1) + "\n", typer.echo)
         typer.echo(brief.titled(f"Planned in {ideal.solve_time_s:.2f} s."))
         _show(ideal_lines(brief.scenario, ideal))
         before = next((each for _, each in reversed(planned.values())), None)
@@ -88,7 +88,7 @@ def plan_and_show(
         if plot is not None:
             with Progress("Drawing"):
                 flown = None if isinstance(flight, str) else flight.proposal
-                saving.save(plot, saving.PICTURE, draw_plan(brief, ideal, flown, kind))
+                saving.save(plot, saving.PICTURE, draw_plan(brief, ideal, flown, kind), typer.echo)
     if len(planned) == len(briefs) > 1:
         typer.echo(f"Legs: {timetable(visits_of(loaded), planned, None)}.")
         typer.echo(f"By expected guarantee, in bit/s/Hz: {_ranking(planned)}.")

@@ -1,14 +1,13 @@
-"""The one rule for saving a result: it replaces nothing but an earlier result of its own kind.
+"""The one rule for saving a result: it replaces nothing but an unedited result of its own kind.
 
-A single file is known by a mark in it. A folder of results lists what nullwing has put there.
+Every folder lists what nullwing has put there. A single file's kind is known by a mark in it.
 """
 
 import hashlib
 import json
 import os
 import re
-import shutil
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -22,7 +21,7 @@ RIG_HEADER = "# Written by `nullwing sim`. Its links last as long as that comman
 
 class Kind(NamedTuple):
     name: str
-    mark: str  # a pattern that each one matches from its start, and no file of the user's
+    mark: str  # a pattern that each one matches from its start
     flag: str  # that names the file
 
 
@@ -47,20 +46,41 @@ def claim(path: Path, kind: Kind, inputs: Iterable[Path | None] = ()) -> None:
             raise InputError(f"{path}: is an input, and would be lost; give {kind.flag} a new name")
         with path.open("rb") as file:
             content = file.read(LARGEST_BYTES)
-    if content.strip(b"\0") and not re.match(kind.mark.encode(), content, re.DOTALL):
-        raise InputError(
-            f"{path}: is not {kind.name}, and would be lost; move it, or give {kind.flag} "
-            "a new name"
-        )
+    if not content.strip(b"\0"):
+        return
+    lost = f"and would be lost; move it, or give {kind.flag} a new name"
+    if not re.match(kind.mark.encode(), content, re.DOTALL):
+        raise InputError(f"{path}: is not {kind.name}, {lost}")
+    folder, name = _listed_in(path)
+    if folder.was_edited(name):
+        raise InputError(f"{path}: has been changed since nullwing wrote it, {lost}")
 
 
-def save(path: Path, kind: Kind, content: str | bytes) -> None:
-    """A calibration is dear to measure again, so the last one is kept beside it."""
+def save(path: Path, kind: Kind, content: str | bytes, say: Callable[[str], object]) -> None:
+    """An unlisted one, such as a copy or an earlier release's, may have edits: it is set aside."""
     claim(path, kind)
     with _blamed(path):
-        if kind is CALIBRATION and path.is_file():
-            shutil.copy2(path, path.with_name(f"{path.name}.previous"))
-        _write_whole(path, content)
+        if path.exists() and not path.is_file():  # such as /dev/stdout, which has no folder
+            _write_whole(path, content)
+            return
+        folder, name = _listed_in(path)
+        earlier = path.read_bytes() if path.exists() else b""
+        files = {name: content}
+        if earlier.strip(b"\0"):
+            if kind is CALIBRATION and not folder.is_foreign(name):  # it is dear to measure again
+                files = {f"{name}.previous": earlier, name: content}
+            for kept in folder.set_aside(files):
+                say(f"Kept what was there as {kept.name}")
+        for each, its_content in files.items():
+            with suppress(InputError):  # in a shared folder, the list may be another user's
+                folder.list_file(each, its_content)
+            _write_whole(folder.path / each, its_content)
+
+
+def _listed_in(path: Path) -> tuple["ResultFolder", str]:
+    with _blamed(path):
+        real = path.resolve()
+    return ResultFolder(real.parent), real.name
 
 
 def rename_unless_taken(draft: Path, path: Path) -> bool:
@@ -81,7 +101,7 @@ class ResultFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._lines: list[dict[str, object]] = []
-        with _blamed(path), suppress(FileNotFoundError):
+        with _blamed(path), suppress(FileNotFoundError, PermissionError):  # or another user's
             for line in (path / self.LIST).read_bytes().splitlines():
                 with suppress(ValueError):
                     self._lines.append(dict(json.loads(line)))
@@ -99,7 +119,7 @@ class ResultFolder:
             self._lines.append(line)
 
     def claim(self, names: Iterable[str]) -> None:
-        for name in filter(self._is_foreign, names):
+        for name in filter(self.is_foreign, names):
             raise InputError(
                 f"{self.path / name}: is not as nullwing wrote it here, and would be lost; move "
                 "it, or give --out another folder"
@@ -114,27 +134,34 @@ class ResultFolder:
 
     def set_aside(self, names: Iterable[str]) -> Iterator[Path]:
         """Renames those that may be the user's, and gives their new paths."""
-        for name in filter(self._is_foreign, names):
+        for name in filter(self.is_foreign, names):
             kept = self.path / name
             while os.path.lexists(kept):
                 kept = kept.with_name(f"{kept.name}.previous")
             yield (self.path / name).rename(kept)
 
-    def _is_foreign(self, name: str) -> bool:
+    def is_foreign(self, name: str) -> bool:
         """One that the user has edited is theirs."""
-        return (self.path / name).is_file() and _listing(name, self.path / name) not in self._lines
+        path = self.path / name
+        with _blamed(path):
+            if not path.is_file():
+                return False
+            with path.open("rb") as file:
+                digest = hashlib.file_digest(file, "sha256").hexdigest()
+        return {"file": name, "sha256": digest} not in self._lines
+
+    def was_edited(self, name: str) -> bool:
+        return any(line.get("file") == name for line in self._lines) and self.is_foreign(name)
 
     def save(self, files: Mapping[str, str | bytes]) -> None:
         self.claim(files)
         for name, content in files.items():
-            self.note(file=name, sha256=hashlib.sha256(_as_bytes(content)).hexdigest())
+            self.list_file(name, content)
             with _blamed(self.path / name):
                 _write_whole(self.path / name, content)
 
-
-def _listing(name: str, path: Path) -> dict[str, object]:
-    with _blamed(path), path.open("rb") as file:
-        return {"file": name, "sha256": hashlib.file_digest(file, "sha256").hexdigest()}
+    def list_file(self, name: str, content: str | bytes) -> None:
+        self.note(file=name, sha256=hashlib.sha256(_as_bytes(content)).hexdigest())
 
 
 def _as_bytes(content: str | bytes) -> bytes:

@@ -56,7 +56,7 @@ def serve_simulator(
         )
         ParkingFile(rig, record_path).set_parked(True)
         tables = rig.model_dump(exclude_unset=True, exclude_none=True)
-        saving.save(rig_path, saving.RIG, saving.RIG_HEADER + tomlkit.dumps(tables))
+        saving.save(rig_path, saving.RIG, saving.RIG_HEADER + tomlkit.dumps(tables), show)
         show(f"The simulated {scenario.sim.firmware} is on {server.autopilot.link}.")
         if server.air is not None:
             show("The air is simulated, but the flowgraph and the receivers are yours. Start:")

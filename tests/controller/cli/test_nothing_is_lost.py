@@ -73,11 +73,44 @@ def test_plan_keeps_one_of_its_own_that_is_an_input(tmp_path, used_as):
 
 @pytest.mark.parametrize("picture", ["p.png", "p.svg", "p.pdf"])
 def test_plan_replaces_its_earlier_results(tmp_path, picture):
-    (tmp_path / "p.json").write_text(SAVED)
     plan(tmp_path, out="p.json", plot=picture)
-    assert (tmp_path / "p.json").read_text() != SAVED
-    saving.save(tmp_path / picture, saving.PICTURE, "the next")
+    before = contents(tmp_path)
+    plan(tmp_path, out="p.json")
+    saving.save(tmp_path / picture, saving.PICTURE, "the next", print)
     assert (tmp_path / picture).read_text() == "the next"
+    assert contents(tmp_path).keys() == before.keys()
+    assert (tmp_path / "p.json").read_bytes() != before[tmp_path / "p.json"]  # in its solve time
+
+
+@pytest.mark.parametrize("named", ["p.json", "elsewhere/link.json"])
+def test_plan_keeps_one_of_its_own_that_has_been_edited(tmp_path, named):
+    plan(tmp_path, out="p.json")
+    (tmp_path / "elsewhere").mkdir()
+    (tmp_path / "elsewhere/link.json").symlink_to(saved := tmp_path / "p.json")
+    saved.write_text(json.dumps(json.loads(saved.read_text()) | {"heading_deg": 5}, indent=1))
+    assert refused(tmp_path, lambda: plan(tmp_path, out=named), "has been changed since")
+
+
+def test_a_plan_of_an_earlier_release_may_have_been_edited_so_it_is_set_aside(tmp_path, capsys):
+    (tmp_path / "p.json").write_text(SAVED)
+    for _ in range(2):
+        plan(tmp_path, out="p.json")
+    assert capsys.readouterr().out.count("Kept what was there as p.json.previous") == 1
+    assert (tmp_path / "p.json.previous").read_text() == SAVED != (tmp_path / "p.json").read_text()
+
+
+def test_a_calibration_keeps_the_last_one_and_for_good_any_that_is_the_users(tmp_path):
+    (path := tmp_path / "c.json").write_text('"phase_deg" by hand')
+    for n in range(3):
+        saving.save(path, saving.CALIBRATION, f'"phase_deg" {n}', print)
+    kept = [each.read_text().removeprefix('"phase_deg" ') for each in sorted(tmp_path.glob("c.*"))]
+    assert kept == ["2", "1", "by hand"]
+
+
+def test_a_result_is_saved_even_where_the_list_cannot_be_written(tmp_path):
+    (tmp_path / saving.ResultFolder.LIST).symlink_to("no/such/folder")
+    plan(tmp_path, out="p.json")
+    assert json.loads((tmp_path / "p.json").read_text())["secrecy_rate"] > 0
 
 
 def test_sim_keeps_its_scenario_even_if_it_wrote_it(tmp_path):
@@ -110,6 +143,13 @@ def test_a_report_replaces_only_a_report(tmp_path):
     assert "the second flight" in (tmp_path / "a.html").read_text()
     (tmp_path / "a.html").write_text("<!doctype html><title>My notes</title>")
     assert refused(tmp_path, lambda: log.report([flown]))
+
+
+def test_a_report_that_has_been_edited_is_kept(tmp_path):
+    log.report([flown := flight(tmp_path / "a.mcap")])
+    report = tmp_path / "a.html"
+    report.write_text(report.read_text().replace("<body>", "<body><p>It rained.</p>", 1))
+    assert refused(tmp_path, lambda: log.report([flown]), "has been changed since")
 
 
 def test_an_export_keeps_the_users_files_and_their_edits(tmp_path):

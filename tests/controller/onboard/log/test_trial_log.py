@@ -57,7 +57,7 @@ def test_a_log_is_never_overwritten(tmp_path, monkeypatch):
             create_pair(path, True)
     for file in files[:2]:
         with pytest.raises(InputError, match="would be lost"):
-            saving.save(file.path, saving.PLAN, "a plan")
+            saving.save(file.path, saving.PLAN, "a plan", print)
     assert [path.read_bytes() for path in (tmp_path / "logs").iterdir()] == [b"precious"] * 3
 
 
