@@ -59,6 +59,7 @@ def export(
     """Tidy CSV tables and a .mat file; and for legs or several logs, their comparison."""
     from nullwing.controller.ground.logs import comparison
     from nullwing.controller.ground.logs.export import csv_files, export_folder, mat_file
+    from nullwing.controller.ground.logs.labels import trial_labels
 
     readers, trials, several = _readers(files, labels), list[comparison.Flown](), len(files) > 1
     folder = out or files[0].with_name("comparison" if several else f"{files[0].stem}-export")
@@ -81,7 +82,8 @@ def export(
     if _comparable(readers):
         from nullwing.controller.ground.logs.comparison_plot import draw_comparison
 
-        entries = comparison.compare(trials, labels or comparison.trial_labels(readers))
+        labels = labels or trial_labels([reader.header.scenario for reader in readers])
+        entries = comparison.compare(trials, labels)
         made = {
             "csv": comparison.comparison_csv(entries),
             "tex": comparison.comparison_latex(entries).encode(),
@@ -109,7 +111,7 @@ def report(
     saving.claim(out or usual, saving.REPORT)
     trials = [(reader, _tables(reader, REPORTED)) for reader in readers]
     with Progress("Drawing"):
-        saving.save(out or usual, saving.REPORT, report_page(trials, labels or ()))
+        saving.save(out or usual, saving.REPORT, report_page(trials, labels or ()), typer.echo)
     for reader in readers:
         _tell_condition(reader)
     typer.echo(f"Saved {out or usual}")

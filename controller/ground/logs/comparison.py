@@ -89,28 +89,6 @@ def log_names(logs: Sequence[LogReader]) -> list[str]:
     ]
 
 
-def trial_labels(logs: Sequence[LogReader]) -> list[str]:
-    """For a paper: by the one or two settings in which they differ, or else by number."""
-    settings = [
-        {
-            f"{name}.{key}": value
-            for name, table in log.header.scenario.model_dump(mode="json").items()
-            if isinstance(table, dict)
-            for key, value in table.items()
-            if isinstance(value, str | float | int) and not key.endswith(("link", "file"))
-        }
-        for log in logs
-    ]
-    differing = [key for key in settings[0] if len({each.get(key) for each in settings}) > 1]
-    labels = [
-        ", ".join(f"{key.partition('.')[2]} = {each.get(key)}" for key in differing)
-        for each in settings
-    ]
-    if 0 < len(differing) <= 2 and len(set(labels)) == len(labels):
-        return labels
-    return [f"Flight {n + 1}" for n in range(len(logs))]
-
-
 def compare(trials: Sequence[Flown], labels: Sequence[str] = ()) -> list[Entry]:
     """Without `labels`, each trial goes by its file's name."""
     entries = []

@@ -23,10 +23,10 @@ from nullwing.controller.ground.logs.comparison import (
     cells_of,
     compare,
     notes_on,
-    trial_labels,
 )
 from nullwing.controller.ground.logs.comparison_plot import draw_comparison
 from nullwing.controller.ground.logs.findings import alarms, findings_of
+from nullwing.controller.ground.logs.labels import trial_labels
 from nullwing.controller.ground.logs.mutes import OPENING_S, Mute, mutes_of
 from nullwing.controller.ground.logs.over_time import panels
 from nullwing.controller.ground.logs.reader import LogReader
@@ -45,7 +45,7 @@ UNMARKED = "check-passed", "check-advice", "replan", "plan-advice", "survey-rout
 
 def report_page(trials: Sequence[Flown], labels: Sequence[str] = ()) -> bytes:
     """Each log's tables are at least those in `REPORTED`."""
-    labels = labels or trial_labels([log for log, _ in trials])
+    labels = labels or trial_labels([log.header.scenario for log, _ in trials])
     title = f"nullwing: {len(trials)} trials compared"
     if len(trials) == 1:
         title = f"nullwing trial: {trials[0][0].path.name}"

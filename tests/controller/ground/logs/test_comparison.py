@@ -8,7 +8,6 @@ from nullwing.controller.ground.logs.comparison import (
     comparison_csv,
     comparison_latex,
     notes_on,
-    trial_labels,
 )
 from nullwing.controller.ground.logs.comparison_plot import draw_comparison
 from tests.controller.ground.logs.written import Written
@@ -80,13 +79,3 @@ def test_the_notes_say_what_qualifies_each_rate(two_legs):
 
 def test_a_log_that_does_not_say_rests_on_assumption(two_legs):
     assert [entry.basis for entry in two_legs([""] * 500)] == ["assumed"] * 2
-
-
-def test_a_figure_labels_flights_by_what_differs_and_never_by_their_files(tmp_path):
-    def labels(*scenarios):
-        logs = [Written(tmp_path / f"{id(each)}.mcap", each).read()[0] for each in scenarios]
-        return trial_labels(logs)
-
-    movable, fixed, again, alike = low(), low(array={"mode": "fpa"}), low(), low()
-    assert labels(movable, fixed) == ["mode = fmm", "mode = fpa"]
-    assert labels(again, alike) == ["Flight 1", "Flight 2"]
