@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tomlkit
 
 from nullwing.config.errors import InputError
 from nullwing.config.load import scenario_from, scenario_text
 from nullwing.config.places import ShapeUse
 from nullwing.config.reading import forgiven, parse_toml
 from nullwing.config.scenario import Scenario
+from nullwing.config.text import MAX_FILE_BYTES, read_bytes
 from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.ground.charts.antenna_map import antenna_layers
 from nullwing.controller.ground.charts.site_map import places_layers, plan_layers, points
@@ -19,6 +19,7 @@ from nullwing.controller.ground.expected_flight import expected_flight
 from nullwing.controller.ground.page.cautions import cautions, in_the_pages_words
 from nullwing.controller.ground.page.drawn import Edit
 from nullwing.controller.ground.page.rewrite import names_a_map, rewritten
+from nullwing.controller.ground.page.toml_text import TomlText
 from nullwing.controller.ground.plan_summary import flight_lines, ideal_lines
 from nullwing.controller.ground.timed_plan import timed_plan
 from nullwing.controller.ground.trial_options import with_plans
@@ -91,13 +92,14 @@ class EditedConfig:
         if not name.isprintable() or name.startswith(".") or set(name) & {"/", "\\"}:
             raise InputError(f"{name}: give a plain name, such as site-2.toml")
         text, scenario = self._edited()
-        document = tomlkit.parse(forgiven(text))
+        config = TomlText(forgiven(text))
         # The calibration is found by the config's name, unless the config names it.
         if self.path and (measured := calibration_path(scenario, self.path)).exists():
-            document.setdefault("calibration", {}).setdefault("file", measured.name)
+            config.tables.setdefault("calibration", {}).setdefault("file", measured.name)
+        newline = _line_end(self.path) if self.path else None
         try:
-            with (folder / name).open("x", encoding="utf-8") as file:
-                file.write(tomlkit.dumps(document))
+            with (folder / name).open("x", encoding="utf-8", newline=newline) as file:
+                file.write(config.edited())
         except FileExistsError:
             raise InputError(f"{name}: exists, and would be lost; give another name") from None
         except OSError as error:
@@ -114,6 +116,12 @@ class EditedConfig:
             return text, scenario_from(text, self.path)
         except InputError as error:
             raise InputError(in_the_pages_words(str(error), self.edit.drawn)) from None
+
+
+def _line_end(path: Path) -> str:
+    """That of most of its lines."""
+    raw = read_bytes(path, MAX_FILE_BYTES).replace(b"\0", b"")  # it may be in UTF-16
+    return "\r\n" if 2 * raw.count(b"\r\n") > raw.count(b"\n") else "\n"
 
 
 def _follows_a_map(text: str) -> bool:

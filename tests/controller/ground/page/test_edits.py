@@ -56,7 +56,7 @@ class Drawing:
 
 
 def comments(text):
-    return sorted(line[line.index("#") :] for line in text.splitlines() if "#" in line)
+    return [line[line.index("#") :] for line in text.splitlines() if "#" in line]
 
 
 def commented():
@@ -88,7 +88,7 @@ EDITS = {
 def test_an_edit_is_saved_as_drawn_and_loses_no_comment_and_no_other_key(tmp_path, name):
     drawing = EDITS[name](Drawing(tmp_path, original := commented()))
     text, after = drawing.saved()
-    assert set(comments(original)) <= set(comments(text))
+    assert comments(text) == comments(original)
     lines = [line for line in text.splitlines() if line]
     assert all(lines[lines.index(table) - 1].startswith(f"# about {table}") for table in TABLES)
     reopened = EditedConfig(tmp_path / "new.toml").opened()["layers"]
@@ -118,7 +118,7 @@ def test_any_layout_of_the_file_takes_the_edit(tmp_path, layout, name):
         text = DOTTED + bob + text.replace("[bob]\nposition_m = [0.0, 0.0]\n", "") + SITE
     drawing = EDITS[name](Drawing(tmp_path, text))
     saved, after = drawing.saved()
-    assert set(comments(text)) <= set(comments(saved))
+    assert comments(saved) == comments(text)
     assert [probe.position_m[0] for probe in after.receivers.probe] == drawing.drawn["probes"]["x"]
     assert after.bob.position_m[0] == pytest.approx(drawing.drawn["bob"]["x"][0], abs=0.002)
 
@@ -126,6 +126,24 @@ def test_any_layout_of_the_file_takes_the_edit(tmp_path, layout, name):
 def test_only_the_line_of_what_moved_changes(tmp_path):
     text, _ = Drawing(tmp_path, original := LOW.read_text() + PROBE).shift("regions", 1).saved()
     assert text == original.replace("[-10.0, 11.0]", "[-12.0, 11.0]")
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_an_unusual_layout_keeps_every_other_line_in_its_place(tmp_path, layout):
+    original = LOW.read_text() + LAYOUTS[layout].replace("[safety]", "# calm\n[safety]  # too")
+    text, _ = Drawing(tmp_path, original).shift("probes").saved()
+    moved = original.replace("position_m = [12.0, 9.0]", "position_m = [10.0, 9.0]", 1)
+    assert text == moved.rstrip("\n") + "\n"
+
+
+@pytest.mark.parametrize(
+    ("end", "encoding"), [("\n", "utf-8"), ("\r\n", "utf-8"), ("\r\n", "utf-16")]
+)
+def test_its_line_ends_are_kept(tmp_path, end, encoding):
+    drawing = EDITS["new probe"](Drawing(tmp_path, LOW.read_text()))
+    drawing.path.write_text(LOW.read_text(), encoding, newline=end)
+    text, _ = drawing.saved()
+    assert (tmp_path / "new.toml").read_bytes() == text.replace("\n", end).encode()
 
 
 def test_what_is_typed_into_the_file_meanwhile_is_kept(tmp_path):
