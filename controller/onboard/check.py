@@ -91,13 +91,13 @@ def check_rig(scenario: Scenario, rig: RecordedRig, options: TrialOptions) -> li
 
 def _radio_timing(rig: RecordedRig) -> list[Check]:
     """Last, so that it covers the time in which we have planned and stepped."""
-    if rig.radio.report is None or rig.radio.report.spare_s is None:
-        return []
     for _ in range(CATCHING_UP_STEPS):
         rig.radio.poll(rig.next_step_s())
         rig.radio.mute()
     report = rig.radio.report
-    return [radio_timing_check(report.spare_s or 0.0, report.real_time)] if report else []
+    if report is None or report.spare_s is None:
+        return []
+    return [radio_timing_check(report.spare_s, report.real_time)]
 
 
 def _guarantee(brief: Brief, channel: LineOfSight, errors: Uncertainty, plan: Plan) -> Check:
