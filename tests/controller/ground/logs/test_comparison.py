@@ -1,5 +1,7 @@
 import csv
+from dataclasses import replace
 
+import matplotlib
 import pytest
 
 from nullwing.controller.ground.logs.comparison import (
@@ -79,3 +81,14 @@ def test_the_notes_say_what_qualifies_each_rate(two_legs):
 
 def test_a_log_that_does_not_say_rests_on_assumption(two_legs):
     assert [entry.basis for entry in two_legs([""] * 500)] == ["assumed"] * 2
+
+
+def test_the_figure_explains_its_dagger(two_legs):
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        drawn = draw_comparison(two_legs(), "svg").decode()
+    assert "†" in drawn and "† Measured in a: no probe measures" in drawn
+
+
+def test_a_legs_name_stays_text_in_the_table(two_legs):
+    entries = [replace(two_legs()[1], label="d < λ | 2")]
+    assert r"d $<$ $\lambda$ $|$ 2" in comparison_latex(entries)

@@ -15,6 +15,7 @@ from tests.helpers import Script, eventually, low
 MAP, FIRST = ".explorer .map", ".trend .chart"
 RANGES = "(all) => all.map(({chart: {plot: {x_range: x}}}) => [x.start, x.end])"
 START_S = "({chart}) => chart.plot.x_range.start"
+CURSOR_SHOWN = '({chart}, visible) => chart.part("cursor").setv({visible, location: 9})'
 RANGE_OF_RATES = "({chart: {plot: {y_range: y}}}) => [y.start, y.end]"
 
 
@@ -66,6 +67,27 @@ def test_the_charts_zoom_together_and_their_cursor_moves_the_vehicle(tmp_path):
         )
         axis = next(each for each in drawing.iter() if each.text == "Time (s)")
         assert 300 < float(axis.get("y")) < 340
+
+
+def test_a_saved_chart_has_a_papers_words_and_no_cursor(tmp_path):
+    def saved():
+        with page.expect_download() as download:
+            page.locator(".trend").first.get_by_text("Save").click()
+        return ElementTree.parse(download.value.path()).getroot()
+
+    fly(low(flight={"duration_s": 1}), tmp_path / "t.mcap")
+    log("report", tmp_path / "t.mcap")
+    with tab() as page:
+        page.goto((tmp_path / "t.html").as_uri())
+        draw_all(page)
+        labels = layer(page, FIRST, "lines")["label"]
+        assert "Delivered" in labels and "True" not in labels
+        page.locator(FIRST).first.evaluate(CURSOR_SHOWN, False)
+        plain = saved()
+        page.locator(FIRST).first.evaluate(CURSOR_SHOWN, True)
+        assert [each.get("d") for each in saved().iter()] == [
+            each.get("d") for each in plain.iter()
+        ]
 
 
 def test_a_muted_signal_never_looks_calm_or_recovered(tmp_path):

@@ -4,7 +4,7 @@ import re
 import socket
 import threading
 import time
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 from xml.etree import ElementTree
 
 import pytest
@@ -13,16 +13,25 @@ from playwright.sync_api import expect
 from benchmarks.audit import LOW, fly
 from nullwing.config.keys import load_keys, make_keys
 from nullwing.config.load import load_scenario
+from nullwing.config.problem import Eve
 from nullwing.controller.formats.operator_messages import Reply
 from nullwing.controller.formats.operator_orders import Order
 from nullwing.controller.ground.operator.client import Client
 from nullwing.controller.onboard.operator.link import ServerLink
 from nullwing.sim.serve import free_address
-from tests.browser import drag, layer, on_screen, page_served, photograph, tab
+from tests.browser import drag, layer, on_screen, page_served, painted, photograph, tab
 from tests.helpers import Script, eventually, low
 
 PLAN, FLIGHT = "#plan .map", "#flight .map"
 PROBES = {"probe": [{"name": "gate", "position_m": [12, 9]}]}
+FAR = {"center_m": [300, 5], "radius_m": 4}
+FAILED_PREFLIGHT = "A preflight check failed. battery: 20%: charge it"
+OVER = {"state": "done", "transmitting": False, "muted_by": "the trial is ending"}
+CLIPPED = """[...document.querySelectorAll("#headline, #tiles *, .tools, .tools button")]
+    .filter((e) => e.scrollWidth > e.clientWidth + 1 || e.scrollHeight > e.clientHeight + 4
+        || e.getBoundingClientRect().right > innerWidth).map((e) => e.textContent).join()"""
+WHOLE_LEGEND = """({ chart }) => chart.view.owner.find_one(chart.part("legend")).bbox.right
+    <= chart.view.bbox.width"""
 LEGS = '[[leg]]\nname = "all"\n[[leg]]\nname = "one"\neve.count = 1\n'
 
 
@@ -39,12 +48,21 @@ class Vehicle:
 
     def __init__(self, folder, status):
         make_keys(folder / "keys")
-        self.address, self.status, self.orders = free_address(2), dict(status), []
+        self.address, self._first = free_address(2), status
         self.words = "--link", self.address, "--keys", "keys/operator.json"
         self.client = Client(self.address, load_keys(folder / "keys/operator.json", "operator"), 30)
+        self._keys = load_keys(folder / "keys/vehicle.json", "vehicle")
+        self._start()
+
+    def restart(self, **places):
+        self.close()
+        self._start(**places)
+
+    def _start(self, **places):
+        self.status, self.orders = dict(self._first), []
         self.silent = self.slow = self._stopped = False
-        scenario = low(operator={"link": self.address}, receivers=PROBES)
-        self._link = ServerLink(scenario, load_keys(folder / "keys/vehicle.json", "vehicle"))
+        scenario = low(operator={"link": self.address}, receivers=PROBES).model_copy(update=places)
+        self._link = ServerLink(scenario, self._keys)
         self._thread = threading.Thread(target=self._loop)
         self._thread.start()
 
@@ -67,91 +85,137 @@ class Vehicle:
             time.sleep(0.2)
 
 
-@contextmanager
-def watching(folder, status):
+@pytest.fixture(scope="module")
+def listening(tmp_path_factory, on_air):
+    folder = tmp_path_factory.mktemp("page")
     with (
-        closing(Vehicle(folder, status)) as vehicle,
+        closing(Vehicle(folder, on_air)) as vehicle,
         page_served(folder, *vehicle.words) as address,
-        tab() as page,
     ):
-        page.goto(f"{address}#flight-view")
+        yield vehicle, address
+
+
+@pytest.fixture
+def vehicle(listening):
+    """On a new trial for each test, as the page's server is slow to start."""
+    vehicle, _ = listening
+    vehicle.restart()
+    return vehicle
+
+
+@pytest.fixture
+def page(listening, vehicle):
+    with tab() as page:
+        page.goto(f"{listening[1]}#flight-view")
         eventually(lambda: page.locator("#flight .map canvas").count())
         expect(page.locator("#headline")).to_contain_text("ON THE AIR")
-        eventually(lambda: layer(page, FLIGHT, "regions")["xs"])
-        yield vehicle, page
+        eventually(lambda: len(layer(page, FLIGHT, "regions")["xs"]) == 2)
+        yield page
 
 
 def press(page, name):
     page.get_by_role("button", name=name, exact=True).click()
 
 
-def test_orders_go_once_whole_and_against_the_places_that_were_seen(tmp_path, on_air):
-    with watching(tmp_path, on_air) as (vehicle, page):
-        press(page, "Abort…")
-        press(page, "MUTE")
-        expect(page.locator("#answer")).to_contain_text("mute: acknowledged")
-        press(page, "Keep flying")
-
-        vehicle.slow = True
-        page.get_by_label("Note").fill("first")
-        page.get_by_text("Add note").dblclick()
-        page.get_by_label("Note").press_sequentially("second")
-        expect(page.locator("#answer")).to_contain_text("Trying again")
-        vehicle.slow = False
-        expect(page.locator("#answer")).to_contain_text("note: acknowledged")
-        assert page.get_by_label("Note").input_value() == "second"
-
-        press(page, "Move regions or Bob")
-        drag(page, FLIGHT, (0, 0), (-4, -3))
-        drag(page, FLIGHT, (12, 9), (0, 0))
-        expect(page.locator("#move-cautions")).to_contain_text("“gate” now stands in no region")
-        page.get_by_text("Send to the vehicle").dblclick()
-        expect(page.locator("#answer")).to_contain_text("places: acknowledged")
-        eventually(lambda: max(layer(page, FLIGHT, "regions")["xs"][0]) < 2)
-        assert [order.command for order in vehicle.orders] == ["mute", "note", "places"]
-        assert vehicle.orders[-1].bob.position_m == pytest.approx((-4, -3), abs=0.3)
-        assert vehicle.orders[-1].eve[1] == low().eve[1]
-
-        expect(page.get_by_text("Move regions or Bob")).to_be_visible()
-        eventually(lambda: layer(page, FLIGHT, "in_force")["xs"] == [])
-        press(page, "Move regions or Bob")
-        drag(page, FLIGHT, (-10, 11), (-8, 6))
-        assert vehicle.client.ask("eves", eve=[{"center_m": [300, 5], "radius_m": 4}]).ok
-        expect(page.locator("#move-cautions")).to_contain_text("changed since you began")
-        press(page, "Send to the vehicle")
-        expect(page.locator("#answer")).to_contain_text("changed since you looked")
-        assert len(vehicle.orders) == 4
-        press(page, "Cancel the move")
-        shown = "(map) => map.chart.showsAll && map.chart.plot.x_range.end > 300"
-        eventually(lambda: page.locator(FLIGHT).evaluate(shown))
+def test_mute_works_under_the_question_of_an_abort(vehicle, page):
+    press(page, "Abort…")
+    press(page, "MUTE")
+    expect(page.locator("#answer")).to_contain_text("mute: acknowledged")
+    press(page, "Keep flying")
+    assert [order.command for order in vehicle.orders] == ["mute"]
 
 
-def test_it_never_looks_calm_when_it_does_not_know_or_the_trial_failed(tmp_path, on_air):
-    with watching(tmp_path, on_air) as (vehicle, page):
-        vehicle.silent = True
-        expect(page.locator("#headline")).to_contain_text(re.compile("NO TELEMETRY for [2-9]"))
-        vehicle.silent = False
-        eventually(lambda: layer(page, "#rates", "silences")["start"])
-        for width in (1024, 768):
-            page.set_viewport_size({"width": width, "height": 768 if width > 800 else 1024})
-            press(page, "Move regions or Bob")
-            page.wait_for_timeout(500)
-            assert not page.evaluate(CLIPPED)
-            legend = """({ chart }) => chart.view.owner.find_one(chart.part("legend")).bbox.right
-                <= chart.view.bbox.width"""
-            assert page.locator("#rates").evaluate(legend)
-            press(page, "Cancel the move")
-        photograph(page, "silence")
-        cause = "A preflight check failed. battery: 20%: charge it"
-        over = {"state": "done", "transmitting": False, "muted_by": "the trial is ending"}
-        vehicle.status |= over | {"outcome": {"kind": "aborted", "cause": cause}}
-        expect(page.locator("#headline.bad")).to_contain_text(f"Trial ABORTED. {cause}")
-        assert not page.evaluate(CLIPPED)
+def test_a_note_is_logged_once_and_what_is_typed_meanwhile_is_kept(vehicle, page):
+    vehicle.slow = True
+    page.get_by_label("Note").fill("first")
+    page.get_by_text("Add note").dblclick()
+    page.get_by_label("Note").press_sequentially("second")
+    expect(page.locator("#answer")).to_contain_text("Trying again")
+    vehicle.slow = False
+    expect(page.locator("#answer")).to_contain_text("note: acknowledged")
+    assert vehicle.client.ask("mute").ok  # so any second note has come by now
+    commands = [order.command for order in vehicle.orders]
+    assert (commands, page.get_by_label("Note").input_value()) == (["note", "mute"], "second")
 
 
-CLIPPED = """[...document.querySelectorAll("#headline, #tiles *, .tools, .tools button")]
-    .filter((e) => e.scrollWidth > e.clientWidth + 1 || e.scrollHeight > e.clientHeight + 4
-        || e.getBoundingClientRect().right > innerWidth).map((e) => e.textContent).join()"""
+def test_bob_and_a_region_that_takes_his_place_go_as_one_order(vehicle, page):
+    press(page, "Move regions or Bob")
+    drag(page, FLIGHT, (0, 0), (-4, -3))
+    drag(page, FLIGHT, (12, 9), (0, 0))
+    expect(page.locator("#move-cautions")).to_contain_text("“gate” now stands in no region")
+    page.get_by_text("Send to the vehicle").dblclick()
+    expect(page.get_by_text("Move regions or Bob")).to_be_visible()
+    eventually(lambda: max(layer(page, FLIGHT, "regions")["xs"][0]) < 2)
+    assert [order.command for order in vehicle.orders] == ["places"]
+    assert vehicle.orders[-1].bob.position_m == pytest.approx((-4, -3), abs=0.3)
+    assert vehicle.orders[-1].eve[1] == low().eve[1]
+    eventually(lambda: layer(page, FLIGHT, "in_force")["xs"] == [])
+
+
+def test_a_move_that_would_undo_anothers_is_refused(vehicle, page):
+    press(page, "Move regions or Bob")
+    drag(page, FLIGHT, (-10, 11), (-8, 6))
+    assert vehicle.client.ask("eves", eve=[FAR]).ok
+    expect(page.locator("#move-cautions")).to_contain_text("changed since you began")
+    press(page, "Send to the vehicle")
+    expect(page.locator("#answer")).to_contain_text("changed since you looked")
+    assert len(vehicle.orders) == 1
+    press(page, "Cancel the move")
+    eventually(lambda: shows_the_far_region(page))
+
+
+def shows_the_far_region(page):
+    return page.locator(FLIGHT).evaluate("({ chart }) => chart.plot.x_range.end > 304")
+
+
+@pytest.mark.parametrize("cause", ["an order", "a restart"])
+def test_the_map_follows_regions_that_have_moved_off_it(vehicle, page, cause):
+    eventually(lambda: len(layer(page, "#rates", "lines")["xs"][0]) > 3)
+    assert not shows_the_far_region(page)
+    if cause == "an order":
+        assert vehicle.client.ask("eves", eve=[FAR]).ok
+    else:
+        vehicle.restart(eve=(Eve(**FAR),))
+    eventually(lambda: min(layer(page, FLIGHT, "regions")["xs"][0]) > 290)
+    eventually(lambda: shows_the_far_region(page))
+
+
+def test_a_cut_link_is_drawn_as_unknown_and_not_as_signal_off(vehicle, page):
+    vehicle.silent = True
+    expect(page.locator("#headline")).to_contain_text(re.compile("NO TELEMETRY for [2-9]"))
+    vehicle.silent = False
+    eventually(lambda: len(layer(page, "#rates", "spells")["start"]) > 1)
+    spells, silences = (layer(page, "#rates", name) for name in ("spells", "silences"))
+    gaps_s = zip(spells["end"], spells["start"][1:], strict=False)
+    assert list(gaps_s) == list(zip(silences["start"], silences["end"], strict=True))
+    photograph(page, "silence")
+
+
+@pytest.mark.parametrize(("width", "height"), [(1024, 768), (768, 1024)])
+def test_all_is_readable_on_a_small_screen(vehicle, page, width, height):
+    vehicle.status["measured_rate"] = 9.0
+    page.set_viewport_size({"width": width, "height": height})
+    press(page, "Move regions or Bob")
+    page.mouse.click(*on_screen(page, FLIGHT, 12, 9))
+    expect(page.locator("#flight").get_by_text("Delete")).to_be_in_viewport(ratio=1)
+    rates = ["Planned", "Measured", "Guaranteed"]
+    eventually(lambda: layer(page, "#rates", "lines")["label"] == rates)
+    painted(page)
+    eventually(lambda: page.locator("#rates").evaluate(WHOLE_LEGEND))
+    vehicle.status |= OVER | {"outcome": {"kind": "aborted", "cause": FAILED_PREFLIGHT}}
+    expect(page.locator("#headline")).not_to_contain_text("ON THE AIR")
+    assert not page.evaluate(CLIPPED)
+
+
+def test_each_outcome_has_its_own_headline_with_its_cause(vehicle, page):
+    for kind, cause, words, alarming in (
+        ("aborted", FAILED_PREFLIGHT, "Trial ABORTED", True),
+        ("aborted", "The operator stopped the trial", "Trial ABORTED", True),
+        ("complete", "The signal was on for 1 s of 1", "Trial complete", False),
+    ):
+        vehicle.status |= OVER | {"outcome": {"kind": kind, "cause": cause}}
+        expect(page.locator("#headline")).to_contain_text(f"{words}. {cause}")
+        expect(page.locator("#headline.bad")).to_have_count(int(alarming))
 
 
 def test_after_a_restart_with_a_new_secret_it_says_to_open_the_new_address(tmp_path):
@@ -197,8 +261,9 @@ def test_the_editor_loses_nothing_and_its_map_is_saved_for_a_paper(tmp_path):
         press(page, "Save as a new file")
         expect(page.locator("#saved")).to_contain_text("not finished")
         page.locator("#plan").get_by_text("Finish", exact=True).click()
-        page.set_viewport_size({"width": 1024, "height": 768})
-        assert not page.evaluate(CLIPPED)
+        for width in (768, 1024):
+            page.set_viewport_size({"width": width, "height": 768})
+            assert not page.evaluate(CLIPPED)
         photograph(page, "editor")
         press(page, "Save as a new file")
         expect(page.locator("#saved")).to_contain_text("Saved new.toml")
