@@ -15,6 +15,7 @@ from nullwing.controller.cli.study import study
 from nullwing.controller.formats import saving
 from nullwing.controller.ground.link.saved_file import SavedFile
 from nullwing.drivers.waveform.payload import FileBlock, fingerprint_of
+from tests.config.test_places import BASE, BOB_M, EVE_M, geojson
 from tests.controller.ground.logs.written import Written
 from tests.helpers import ROOT, low
 
@@ -59,6 +60,13 @@ def plan(folder, **files):
 def test_plan_keeps_a_file_of_the_users(tmp_path, flag, name, content):
     (tmp_path / name).write_text(content)
     assert refused(tmp_path, lambda: plan(tmp_path, **{flag: name}))
+
+
+def test_plan_keeps_its_own_map(tmp_path):
+    (tmp_path / "site.geojson").write_text(geojson({"Bob": [BOB_M], "Eve": EVE_M}))
+    drawn = '[bob]\nfile = "site.geojson"\n[[eve]]\nfile = "site.geojson"\n'
+    (tmp_path / "s.toml").write_text(BASE + drawn)
+    assert refused(tmp_path, lambda: plan(tmp_path, out="site.geojson"))
 
 
 @pytest.mark.parametrize("used_as", ["own", "warm", "leg", "linked"])

@@ -5,6 +5,7 @@ import json
 import pytest
 import tomlkit
 
+from nullwing.config.errors import InputError
 from nullwing.controller.cli.planning import plan_and_show
 from tests.helpers import low
 
@@ -60,3 +61,17 @@ def test_the_link_budget_has_the_power_that_a_users_plan_sends(planned, tmp_path
     louder = low(radio={"max_power_dbw": low().radio.max_power_dbw + 10})
     said = rows(planned(louder, own=tmp_path / "p.json"))["Link budget"]
     assert said == f"{full}, of the {louder.radio.max_power_dbw + 30:g} allowed"
+
+
+def flown_in_a_leg(planned, folder, files_dbm, legs_dbm):
+    planned(low(radio={"max_power_dbw": files_dbm - 30}), out=folder / "p.json", time_budget=0.1)
+    return planned(low(), [{"name": "a", "plan": "p.json", "radio": {"max_power_dbm": legs_dbm}}])
+
+
+def test_a_quieter_plan_file_in_a_leg_is_sent_at_its_own_power(planned, tmp_path):
+    assert "+10.0 dBm sent, of the 20 allowed" in flown_in_a_leg(planned, tmp_path, 10, 20)
+
+
+def test_a_louder_one_is_refused_with_both_powers(planned, tmp_path):
+    with pytest.raises(InputError, match=r"\(20.0 dBm\), and .* allows .*\(10.0 dBm\)"):
+        flown_in_a_leg(planned, tmp_path, 20, 10)

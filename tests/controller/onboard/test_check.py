@@ -9,6 +9,7 @@ from nullwing.controller.onboard.check import check_rig
 from nullwing.controller.onboard.rig.parking import ParkingFile
 from nullwing.controller.onboard.rig.recorded_rig import RecordedRig
 from nullwing.controller.onboard.rig.wiring import simulated_connections
+from nullwing.drivers.radios import RadioReport
 from nullwing.sim.faults import Injection
 from nullwing.sim.world import World
 from tests.helpers import ROOT, low, paper
@@ -137,3 +138,12 @@ def test_it_forecasts_a_measured_guarantee_only_if_the_survey_can_reach(tables, 
     assert ("resting on measurement" in found["guarantee"].text) == reaches
     assert ("falls short" in found["survey"].advice) != reaches and found["survey"].passed
     assert f"x {-5 if 'aav' in tables else -150} to" in found["may also go"].text
+
+
+@pytest.mark.parametrize(("spare_s", "failed"), [(0.005, []), (-0.019, ["radio timing"])])
+def test_a_radio_that_would_run_dry_fails_it(monkeypatch, spare_s, failed):
+    def timed(line, read=RadioReport.model_validate_json):
+        return read(line).model_copy(update={"spare_s": spare_s})
+
+    monkeypatch.setattr(RadioReport, "model_validate_json", timed)
+    assert list(failures(low())) == failed

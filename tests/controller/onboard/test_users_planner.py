@@ -120,9 +120,13 @@ def test_it_is_known_what_it_has_read_however_that_was_reached(tmp_path, code, h
     assert read == {tmp_path / helper, tmp_path / "mine/p.py"}
 
 
-def test_a_study_computes_again_once_a_helper_has_changed(tmp_path):
+@pytest.mark.parametrize(
+    "code",
+    ["from lib.core import plan", "import sys; sys.path.append('lib'); from core import plan"],
+)
+def test_a_study_computes_again_once_a_helper_has_changed(tmp_path, code):
     (tmp_path / "lib").mkdir()
-    (tmp_path / "mine.py").write_text("import sys\nsys.path.append('lib')\nfrom core import plan")
+    (tmp_path / "mine.py").write_text(code)
     words = "study", "--sweep", "aav.altitude_m=100", "--realisations", 1, "--method", "mine.py"
     kept = []
     for remark in ("", "", "# changed"):

@@ -25,7 +25,7 @@ from tests.drivers.mavlink.scripted import (
     ready,
     sync,
 )
-from tests.helpers import Bench, both, cable, degrees, low
+from tests.helpers import ROOT, Bench, both, cable, degrees, low
 
 
 def commands(bench, number):
@@ -365,3 +365,8 @@ def test_an_urgent_notice_is_one_that_ground_stations_read_aloud(urgent, severit
     script = Scripted()
     script.autopilot.tell_pilot("x", urgent)
     assert mavlink.MAVLink(None).decode(bytearray(script.link.take()[0])).severity == severity
+
+
+def test_the_docs_say_how_to_make_mission_planner_speak():
+    text = (ROOT / "docs/hardware.md").read_text()
+    assert "Enable Speech" in text and "Message Severity" in text
