@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import numpy as np
-from scipy.signal import resample
+from scipy.signal import resample, resample_poly
 
 from benchmarks.impairments import OCCUPIED, Case, retimed
 from nullwing.drivers.waveform.frame import FRAME
-from nullwing.drivers.waveform.receiver import FrameReceiver
+from nullwing.drivers.waveform.receiver import MAX_FRAMES, FrameReceiver
 
 RATE_HZ, CARRIER_HZ = 1.25e6, 5.8e9  # as in examples/n310.toml
 
@@ -29,6 +30,8 @@ class Sdr:
     gain_steps: tuple = ()  # (place, dB)
     losses: tuple = ()  # (place, samples)
     bursts: tuple = ()  # (place, seconds, dB over all else)
+    ripple: tuple = (0.0, 0.0)  # of the gain: Hz, and its depth as a share of the amplitude
+    filtered: bool = False  # its program removes DC, tunes to the carrier and resamples
 
     @property
     def offset_hz(self):
@@ -54,6 +57,8 @@ class Sdr:
             hit += rng.normal(0, 10 ** (over_db / 20) / 2**0.5, (len(hit), 2)) @ [1, 1j]
         image = 10 ** (self.image_db / 20) * np.exp(2j * np.pi * rng.random())
         samples = samples + image * samples.conj() + self.dc
+        ripple_hz, depth = self.ripple
+        samples *= 1 + depth * np.sin(2 * np.pi * ripple_hz * times_s)
         for place, step_db in self.gain_steps:
             samples[self._at(place) :] *= 10 ** (step_db / 20)
         for place, count in sorted(self.losses, reverse=True):
@@ -63,11 +68,19 @@ class Sdr:
             parts = np.delete(parts, 2 * self._at(self.slip))[:-1]
         if self.rms_steps is not None:
             parts = (np.clip(np.floor(parts * self.rms_steps * 2**0.5), -128, 127) + 0.5) / 128
-        return parts.astype(np.float32).view(np.complex64)
+        samples = parts.astype(np.float32).view(np.complex64)
+        return self._filtered(samples) if self.filtered else samples
 
-    def readings(self, case):
-        receiver = FrameReceiver(case.antennas, case.bits, 0, RATE_HZ, self.rate_hz)
+    def readings(self, case, most_frames=MAX_FRAMES):
+        rate_hz = RATE_HZ if self.filtered else self.rate_hz
+        receiver = FrameReceiver(case.antennas, case.bits, 0, RATE_HZ, rate_hz, 0, most_frames)
         return [*receiver.feed(self.captured(case)), *receiver.finish()]
+
+    def _filtered(self, samples):
+        cycles = self.offset_hz / self.rate_hz * np.arange(len(samples))
+        tuned = (samples - samples.mean()) * np.exp(-2j * np.pi * cycles)
+        ratio = Fraction(RATE_HZ) / Fraction(self.rate_hz)
+        return resample_poly(tuned, *ratio.as_integer_ratio(), window=("kaiser", 8)).astype("F")
 
     def _at(self, place):
         return round(place * FRAME * self.rate_hz / RATE_HZ)
@@ -103,7 +116,9 @@ def draw(seed):
         bursts=some(lambda: 10 ** rng.uniform(-4.3, -1.8), lambda: rng.uniform(-15, 25)),
     )
     room_hz = sdr.rate_hz / 2 - 0.39 * RATE_HZ
-    return case, replace(sdr, aside_hz=rng.uniform(-room_hz, room_hz) - sdr.offset_hz)
+    aside_hz = rng.uniform(-room_hz, room_hz) - sdr.offset_hz
+    ripple = 10 ** rng.uniform(2, 5), 10 ** rng.uniform(-2.5, -0.5) * (rng.random() < 0.25)
+    return case, replace(sdr, aside_hz=aside_hz, ripple=ripple, filtered=rng.random() < 0.25)
 
 
 def ideal_range_db(case, sdr):

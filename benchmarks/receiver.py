@@ -58,7 +58,7 @@ def accuracy():
 
 
 def cheap_sdr():
-    misses = [miss for seed in range(2000, 2300) for miss in misses_db(seed)]
+    misses = [miss for seed in range(3000, 3300) for miss in misses_db(seed)]
     sound = np.array([miss for miss in misses if miss is not None])
     print(
         f"{len(sound)} of {len(misses)} readings are sound. {np.sum(sound > 0.5)} are over 0.5 dB "

@@ -5,16 +5,19 @@ which it is not, and by enough to matter. The true signal at an Eve wanders with
 vibration, and so does the artificial noise at Bob. So those two are never taken as evidence.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
-from nullwing.drivers.waveform.frame import SYMBOLS, Array
+from nullwing.drivers.waveform.cells import CARRIERS
+from nullwing.drivers.waveform.frame import FFT_SIZE, SYMBOLS, Array
 
 SURE = 5.0  # standard deviations
+SURE_OF_MANY = 5.5  # where many places are tried
 MATTERS = 0.04  # a share of the signal, or of the rest; it moves an SINR by 0.17 dB
-MISSING = 0.3  # of the pilots' amplitude, at one end of the frame
+EXACT = 1e-6  # of the signal; a smaller rest is the fit's own error, and shows nothing
 LAG = 4  # symbols between the cells of a column that are always known
 # Each row marks a run of symbols: of 1, 2, 4 … 32, at each place.
 _RUNS = np.array(
@@ -25,6 +28,8 @@ _RUNS = np.array(
     ],
     np.float32,
 )
+_SHARES = _RUNS.mean(axis=1)
+_DELAYED = np.exp(2j * np.pi * np.outer(CARRIERS, np.arange(-6, 7)) / FFT_SIZE).astype("F")
 
 
 class FittedCells(NamedTuple):
@@ -35,14 +40,22 @@ class FittedCells(NamedTuple):
     noise: float  # the residual's power in a cell
 
 
-def is_damaged(pilots: FittedCells, signal: FittedCells, phase_noise: float) -> bool:
-    """`phase_noise` is the share of the pilots' noise that the oscillators cause."""
+def is_damaged(pilots: FittedCells, signal: FittedCells, phase_noise: float, copies: float) -> bool:
+    """`phase_noise` is the share of the pilots' noise that the oscillators cause.
+
+    `copies` is the share of the signal that the SDR has shifted in frequency.
+    """
     pilot_power = _power(pilots.model)
+    signal_power = _power(signal.model)
+    if signal.noise < EXACT * signal_power:
+        return False
     # A fault of the receiver spoils all cells in proportion, so the stronger ones suffer more.
-    harm = max(1.0, _power(signal.model) / pilot_power)
+    harm = max(1.0, signal_power / pilot_power)
+    # What is misplaced is both lost to the signal and added to the rest.
+    misplaced = max(copies, _stepped_share(pilots, signal))
     return bool(
-        _breaks_off(pilots)
-        or tone_in(signal.residual, signal.model != 0, np.ones(1, np.float32)).any()
+        misplaced * (1 + signal_power / signal.noise) > MATTERS
+        or tone_in(signal.residual).any()
         or _changing_power(pilots) > MATTERS * pilot_power
         or _changing_power(signal) > MATTERS * signal.noise
         or harm * _burst_power(pilots, phase_noise)
@@ -50,14 +63,18 @@ def is_damaged(pilots: FittedCells, signal: FittedCells, phase_noise: float) -> 
     )
 
 
-def tone_in(residual: Array, known: Array, trust: Array) -> Array:
+def tone_in(residual: Array, trust: Array | float = 1.0) -> Array:
     """The cells of a spur, or zeros if there is none that matters. `trust` weighs each column.
 
     Wherever a steady tone lies, what leaks of it turns at one rate from symbol to symbol.
     """
-    counts = np.maximum(known.sum(axis=0), 1).astype(np.float32)
+    weighed = residual * trust
+    alike = max(abs(np.vdot(weighed[:-lag], residual[lag:])) for lag in (LAG, 2 * LAG))
+    if alike <= 0.7 * MATTERS * np.vdot(weighed, residual).real:  # a quick look spares the search
+        return np.zeros_like(residual)
+    counts = np.maximum(np.count_nonzero(residual, axis=0), 1).astype(np.float32)
     spectra = fft.fft(residual, 2 * SYMBOLS, axis=0)
-    powers = (spectra.real**2 + spectra.imag**2) @ (trust / counts)
+    powers = np.abs(spectra) ** 2 @ (trust / counts)
     usual = float(powers.mean())
     total = usual * float(counts.mean())
     least = max(MATTERS * total, 2 * SURE * usual / len(counts) ** 0.5)
@@ -70,16 +87,19 @@ def tone_in(residual: Array, known: Array, trust: Array) -> Array:
     return np.asarray(np.outer(turns[best], sums[best] / counts))
 
 
-def _breaks_off(fit: FittedCells) -> bool:
-    """Whether the first or the last pilots are missing. It sees that even when they are weak."""
-    lacking = -np.sum(fit.residual * fit.model.conj(), axis=1).real
-    energies = np.sum(np.abs(fit.model) ** 2, axis=1)
-    for order in (1, -1):
-        energy = np.cumsum(energies[::order])
-        doubt = SURE * np.sqrt(energy * fit.noise / 2 * (1.01 - energy / energy[-1]))
-        if np.any(np.cumsum(lacking[::order]) > np.maximum(MISSING * energy, doubt)):
-            return True
-    return False
+def _stepped_share(*fits: FittedCells) -> float:
+    """The share of the signal that one step in the link misplaces, at any one delay.
+
+    Every known cell counts by its SNR, so this sees lost samples even in a weak frame.
+    """
+    errors = np.hstack([fit.residual * fit.model.conj() * (1 / fit.noise) for fit in fits])
+    snrs = sum(np.vecdot(fit.model, fit.model).real / fit.noise for fit in fits)
+    sums = np.cumsum(errors @ _DELAYED, axis=0, dtype=complex)
+    weights = np.cumsum(snrs + 1e-30, dtype=float)[:, None]
+    before = weights / weights[-1]
+    steps = np.abs(sums - before * sums[-1]) ** 2 / (weights * (1.001 - before))
+    step = float(steps.max())
+    return step / weights[-1, 0] if 2 * step > SURE_OF_MANY**2 else 0.0
 
 
 def _changing_power(fit: FittedCells) -> float:
@@ -94,20 +114,19 @@ def _changing_power(fit: FittedCells) -> float:
 
 
 def _burst_power(fit: FittedCells, phase_noise: float) -> float:
-    """The residual's power that is owed to one run of symbols, as a mean over the frame."""
+    """The residual's power that is owed to one run of symbols, or to all but one run."""
     energies = np.sum(np.abs(fit.residual) ** 2, axis=1)
     cells = int(np.count_nonzero(fit.model)) / SYMBOLS
-    lengths = _RUNS.sum(axis=1)
-    inside = _RUNS @ energies / lengths + 1e-30
-    outside = (1 - _RUNS) @ energies / (SYMBOLS - lengths) + 1e-30
+    mean = float(energies.mean()) + 1e-30
+    inside = _RUNS @ energies / (SYMBOLS * _SHARES) + 1e-30
+    outside = np.maximum(mean - _SHARES * inside, 1e-6 * mean) / (1 - _SHARES)
     # Twice the log-likelihood ratio of two noise powers against one.
-    shares = lengths / SYMBOLS
-    apart = np.log(energies.mean() + 1e-30) - shares * np.log(inside)
-    apart -= (1 - shares) * np.log(outside)
+    apart = math.log(mean) - _SHARES * np.log(inside) - (1 - _SHARES) * np.log(outside)
     # Phase noise makes each symbol's energy scatter as if it had only a cell or two.
     steadiness = 1 / (1 / max(cells, 1) + phase_noise**2)
-    is_sure = 2 * steadiness * SYMBOLS * apart > (SURE + 0.5) ** 2  # since many runs are tried
-    return float(np.max(is_sure * shares * (inside - outside))) / max(cells, 1)
+    is_sure = 2 * steadiness * SYMBOLS * apart > SURE_OF_MANY**2
+    excess = mean - np.minimum(inside, outside)
+    return float(np.max(is_sure * excess)) / max(cells, 1)
 
 
 def _power(cells: Array) -> float:

@@ -20,10 +20,12 @@ from nullwing.drivers.waveform.cells import (
     WEIGHTED_PART,
     FineSearch,
     Hint,
+    Match,
     cells_at,
     unit_phasors,
 )
 from nullwing.drivers.waveform.damage import FittedCells, is_damaged, tone_in
+from nullwing.drivers.waveform.distortion import distortion_of
 from nullwing.drivers.waveform.frame import (
     ALWAYS_TEST,
     FFT_SIZE,
@@ -50,7 +52,7 @@ PHASE_SNR = 200.0  # symbols are averaged until their phase is known this well
 CLOCK_ERROR = 50e-6  # the prior's deviation
 IMAGE = 0.1  # likewise, for the amplitude of an SDR's mirror image
 CHIRPS_OFFSET = 1.6e-3  # cycles a sample: how far off the chirps' estimate can be
-HARMLESS_OFFSET = 4e-6  # it leaks −60 dB between subcarriers
+HARMLESS_OFFSET = 3e-4  # over the root of the score; a strong frame then leaks −60 dB
 KEPT_CLOCK_ERROR = 0.9  # from one frame to the next, so that noise cannot pile up in it
 MAX_FITS, SETTLED = 4, 0.5  # it corrects again while that halves the residuals
 _TINY = 1e-14  # of a window's peak power, which is 1
@@ -82,6 +84,7 @@ class HeardFrame:
     bits: int
     bit_errors: int
     block: FileBlock | None
+    compression: float  # as in `Distortion`
     damaged: bool
     misfit: bool  # its header is unread though strong, or its pilots seem noisier than its payload
 
@@ -171,19 +174,26 @@ class Demodulator:
         self, samples: Array, start: float, offset: float, tuning: float, hint: Hint
     ) -> HeardFrame | None:
         """None if there is no frame near `start`. Raises `ForeignFrameError`."""
-        everything = _test_cells(self._seed, self._bits, Content.TEST_DATA).values
         offset = self._offset if abs(offset - self._offset) < CHIRPS_OFFSET else offset
         grids = cells_at(samples, start, offset, tuning)
-        if (found := self._search.refine(grids[0], everything, hint)) is None:
+        toneless, match = self._match(grids[0], hint)
+        if match is None:
             return None
-        (delay, drift), exact = found, start + found[0]
-        self._offset = offset = offset + drift
-        if abs(drift) > HARMLESS_OFFSET or abs(delay) > 1:
+        delay, drift, score = match
+        exact = start + delay
+        offset += drift
+        if abs(drift) > HARMLESS_OFFSET / math.sqrt(score) or abs(delay) > 1:
             grids = cells_at(samples, exact, offset, tuning)
+            toneless, match = self._match(grids[0], Hint.NEIGHBOUR)
+            # Offsets a turn a symbol apart match alike, but at the wrong one the cells now fade.
+            if match is None or match.score < score / 2:
+                return None
             delay = drift = 0.0
+        self._offset = offset
         self._clock_error *= KEPT_CLOCK_ERROR
-        grids *= _undoing(math.tau * SYMBOL * drift * _TIMES, self._clock_error, delay)
-        cells = grids[0]  # a view, which follows each correction
+        undoing = _undoing(math.tau * SYMBOL * drift * _TIMES, self._clock_error, delay)
+        grids *= undoing
+        cells = toneless * undoing  # until the first correction, which fits any tone better
         values = self._values * ~IS_HEADER
         pilot = _PilotFit(cells[OPEN_PART], values, self._pilots[False])
         if (header := self._header(cells[OPEN_PART], pilot)) is not None:
@@ -199,13 +209,15 @@ class Demodulator:
                 break
             before = pilot.noise * signal.rest
             turned_rad, clock_error = _correct(grids, pilot, signal)
+            cells = grids[0]
             phases_rad += turned_rad
             self._clock_error = min(max(self._clock_error + clock_error, -3e-4), 3e-4)
         weighted, sent = cells[WEIGHTED_PART], content is not Content.PILOTS
         labels = nearest_labels(weighted * (1 / (signal.gain + np.float32(1e-15))), self._bits)
         test_cells = int(test.known.sum()) * sent
         # A phase that walks at random leaks a quarter of its variance from symbol to symbol.
-        leaked = float(np.var(np.diff(np.unwrap(phases_rad)))) / 4 * _energy(cells) / cells.size
+        steps_rad = (phases_rad[1:] - phases_rad[:-1] + math.pi) % math.tau
+        leaked = float(steps_rad.var()) / 4 * _energy(cells) / cells.size
         phase_noise = min(leaked / pilot.noise, 1.0)
         strong = np.mean(np.abs(pilot.channel) ** 2) > 10 * pilot.noise
         in_file = content is Content.FILE
@@ -213,6 +225,7 @@ class Demodulator:
         flattery = 1 / (
             _energy(signal.model) / signal.rest + _energy(pilot.model) / pilot.noise + 1
         )
+        distortion = distortion_of(cells, np.hstack([pilot.residual, signal.residual]))
         return HeardFrame(
             start=exact,
             offset=offset,
@@ -228,12 +241,20 @@ class Demodulator:
             bit_errors=int(np.bitwise_count(labels ^ test.labels)[test.known].sum()) * sent,
             block=FileBlock.from_labels(labels[~ALWAYS_TEST], self._bits) if in_file else None,
             misfit=header is None and bool(strong or pilot.noise > 2 * signal.rest),
+            compression=distortion.compression,
             damaged=is_damaged(
                 FittedCells(pilot.model, pilot.residual, pilot.noise),
                 FittedCells(signal.model, signal.residual, signal.rest),
                 phase_noise,
+                distortion.copies,
             ),
         )
+
+    def _match(self, cells: Array, hint: Hint) -> tuple[Array, Match | None]:
+        """The cells less any strong tone, which would hide the frame, and how they match one."""
+        toneless = cells - tone_in(cells)
+        everything = _test_cells(self._seed, self._bits, Content.TEST_DATA).values
+        return toneless, self._search.refine(toneless, everything, hint)
 
     def _header(self, cells: Array, fit: _PilotFit) -> FrameHeader | None:
         matched = cells * (fit.through * self._values).conj()
@@ -263,21 +284,20 @@ def _correct(grids: Array, pilot: _PilotFit, signal: _SignalFit) -> tuple[Array,
     """
     cells, constant, image = grids
     model = np.hstack([pilot.model, signal.model])
-    residual = np.hstack([pilot.residual, signal.residual])
     trust = np.repeat(1 / np.array([pilot.noise, signal.rest], "f"), [len(OPEN), len(WEIGHTED)])
-    snrs = (model.real**2 + model.imag**2) * trust
+    snrs = np.abs(model) ** 2 * trust
+    known = (snrs > 0).astype(np.float32)
     for shape, prior in ((constant, float(trust.min())), (image, IMAGE**-2)):
-        seen = shape * ((snrs > 0) * trust)
-        level = np.complex64(np.vdot(seen, residual) / (np.vdot(seen, shape).real + prior))
+        seen = shape * (known * trust)
+        level = np.complex64(np.vdot(seen, cells - model) / (np.vdot(seen, shape).real + prior))
         cells -= level * shape
-        residual -= level * shape * (snrs > 0)
-    cells -= tone_in(residual, snrs > 0, trust)
+    cells -= tone_in((cells - model) * known, trust)
     matched = cells * model.conj()
     width = min(PHASE_SNR * SYMBOLS / (snrs.sum() + 1e-9), 1e4)
     phases_rad = np.angle(np.maximum(1 - _APART / max(width, 1), 0) @ (matched @ trust))
     slopes = (matched @ (trust * _BY_CARRIER) * np.exp(-1j * phases_rad)).imag
-    known = _TIMES**2 @ snrs @ _BY_CARRIER**2 + 0.5 / CLOCK_ERROR**2
-    clock_error = float(_TIMES @ slopes / known)
+    certainty = _TIMES**2 @ snrs @ _BY_CARRIER**2 + 0.5 / CLOCK_ERROR**2
+    clock_error = float(_TIMES @ slopes / certainty)
     grids *= _undoing(phases_rad, clock_error)
     return phases_rad, clock_error
 

@@ -20,7 +20,9 @@ PEAK = 14.0
 SURE_PEAK = 2 * PEAK  # noise passes it about once in 10¹¹ samples
 MOST_PEAKS = 400  # that are looked at
 KEPT = 0.96  # of the running sums, from one frame to the next
+TONE = 30.0  # times the mean of a spectrum, which noise and frames seldom reach
 _BLOCK = 8 * CHIRP
+_GRAIN = 16  # samples whose energy is summed as one
 _FILTERS = fft.fft([UP_CHIRP, UP_CHIRP.conj()], _BLOCK).conj().astype(np.complex64)
 
 
@@ -40,7 +42,7 @@ class FrameFinder:
         Frames follow one another, so chirps that are too weak to see alone add up. The guesses
         begin at `MARGIN`, and each call goes on from the last.
         """
-        pairs = _pairs(samples)
+        pairs = _pairs(np.divide(*_correlations(samples)))
         folded = pairs[:, MARGIN : MARGIN + frames * FRAME].reshape(2, frames, FRAME)
         self._sums = KEPT**frames * self._sums + np.minimum(folded, PEAK).sum(axis=1)
         ups, downs = self._sums + (np.roll(self._sums, 1, 1) + np.roll(self._sums, -1, 1)) * 0.7
@@ -51,9 +53,13 @@ class FrameFinder:
         return _seen(pairs), [_between(at, nears[best], 0.0) for at in firsts]
 
 
-def chirps_in(samples: Array) -> list[Chirps]:
-    """The clearest first. Some are not frames."""
-    return _seen(_pairs(samples))
+def clearest_chirps(samples: Array) -> tuple[Chirps, float]:
+    """And their strength, which unlike their peak owes nothing to what else is in the samples."""
+    powers, energies = _correlations(samples)
+    for chirps in _seen(_pairs(powers / energies)):
+        near = _pairs(powers)[:, max(chirps.start - REACH, 0) : chirps.start + REACH]
+        return chirps, float(near.max(axis=1).min())
+    return Chirps(0, 0.0, 0.0), 0.0
 
 
 def _seen(pairs: Array) -> list[Chirps]:
@@ -75,23 +81,38 @@ def _between(up_at: int, near_downs: Array, up_peak: float) -> Chirps:
     return Chirps(int(up_at) + apart // 2, apart / 2 * SWEEP, peak)
 
 
-def _pairs(samples: Array) -> Array:
+def _pairs(correlations: Array) -> Array:
     """(2, starts): the correlations of a frame's two up chirps, and of its two down chirps."""
-    up, down = _correlations(samples)
+    up, down = correlations
     ups = up[: -3 * CHIRP] + up[3 * CHIRP :]
     return np.array([ups, down[CHIRP : -2 * CHIRP] + down[2 * CHIRP : -CHIRP]])
 
 
-def _correlations(samples: Array) -> Array:
-    """(2, starts): with each chirp, squared, over the energy of the samples that it spans."""
+def _correlations(samples: Array) -> tuple[Array, Array]:
+    """(2, starts): with each chirp, squared. And the energy of the samples that each spans."""
     step, starts = _BLOCK - CHIRP, len(samples) - CHIRP + 1
     padded = np.pad(samples, (0, -starts % step + CHIRP))
-    spectra = fft.fft(np.lib.stride_tricks.sliding_window_view(padded, _BLOCK)[::step])
+    blocks = np.lib.stride_tricks.sliding_window_view(padded, _BLOCK)[::step]
+    spectra = fft.fft(blocks)
+    if _take_out_tones(spectra):
+        blocks = fft.ifft(spectra)
     found = fft.ifft(spectra * _FILTERS[:, None], overwrite_x=True)[..., :step]
-    running = np.zeros(len(samples) + 1)
-    np.cumsum(samples.real**2 + samples.imag**2, dtype=float, out=running[1:])
+    parts = blocks.view(np.float32).reshape(len(blocks), -1, 2 * _GRAIN)
+    grains = np.einsum("bgp,bgp->bg", parts, parts)
+    running = np.cumsum(grains, axis=1, dtype=float)
+    # Whole grains that cover the chirp, wherever in the first one it starts.
+    energies = running[:, CHIRP // _GRAIN :] - (running - grains)[:, : step // _GRAIN]
     # Rounding errors in a silence are kept from looking like a signal.
-    energies = running[CHIRP:] - running[:-CHIRP] + 1e-10 * running[-1] + 1e-30
-    return np.asarray(
-        (found.real**2 + found.imag**2).reshape(2, -1)[:, :starts] / energies.astype(np.float32)
-    )
+    energies = energies * CHIRP / (CHIRP + _GRAIN) + 1e-10 * running[:, -1].sum() + 1e-30
+    powers = np.abs(found).reshape(2, -1)[:, :starts] ** 2
+    return powers, energies.astype(np.float32).repeat(_GRAIN)[:starts]
+
+
+def _take_out_tones(spectra: Array) -> bool:
+    """Whether there were any. Their energy would hide the chirps."""
+    powers = np.abs(spectra) ** 2
+    found = False
+    while (tones := powers > TONE * powers.mean(axis=1, keepdims=True)).any():
+        spectra[tones] = powers[tones] = 0
+        found = True
+    return found

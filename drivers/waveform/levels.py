@@ -1,6 +1,6 @@
 """What a capture's raw values say of the SDR's gain, whatever its full scale is.
 
-Filtering would hide all of it, so these look at the samples as they were captured.
+Filtering would hide it, so these look at the samples as they were captured.
 """
 
 import math
@@ -42,15 +42,20 @@ def step_of(samples: Array) -> float:
     return float(np.diff(np.unique(_some_parts(samples))).min(initial=math.inf))
 
 
+def rms_steps(samples: Array) -> float:
+    """Of I, about its mean."""
+    return float(_some_parts(samples).std()) / step_of(samples)
+
+
 def is_coarse(step: float, power: float, rest: float, band_share: float) -> bool:
     """Whether rounding spoils an SINR, where more gain would mend that.
 
     `power` and `rest` are those of a band that has this share of the capture's.
     """
-    rms_steps = math.sqrt(power / 2) / step
+    steps = math.sqrt(power / 2) / step
     rounding = band_share * step**2 / 6
-    return rms_steps < 1 or (rms_steps < ROOMY_STEPS and rounding > COSTLY_SHARE * rest)
+    return steps < 1 or (steps < ROOMY_STEPS and rounding > COSTLY_SHARE * rest)
 
 
 def _some_parts(samples: Array) -> Array:
-    return samples[:: len(samples) // LOOKED_AT + 1].real
+    return samples[:: len(samples) // LOOKED_AT + 1].real.astype(float)

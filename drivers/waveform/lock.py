@@ -1,6 +1,7 @@
 """Keeps hold of the frames at one tuning, from each stretch of a capture to the next."""
 
 import itertools
+import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,18 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from nullwing.drivers.waveform.cells import Hint
-from nullwing.drivers.waveform.damage import MATTERS
+from nullwing.drivers.waveform.damage import EXACT, MATTERS
 from nullwing.drivers.waveform.demodulator import Demodulator, HeardFrame
 from nullwing.drivers.waveform.finder import MARGIN, SURE_PEAK, FrameFinder
-from nullwing.drivers.waveform.frame import FRAME, SYMBOL
+from nullwing.drivers.waveform.frame import FRAME, IS_HEADER, OPEN, SYMBOL, SYMBOLS, WEIGHTED
 from nullwing.drivers.waveform.tuner import Spectrum
 
 SAME_START = 3  # samples
 TRIES = 3  # for each frame that a stretch can hold, and each kind of hint
-LOUDER = 1.25  # a noise floor over the stretch's quietest frame's: five deviations
-LOUDER_THAN_EARLIER = 2.0
-FAINT = 0.6  # of the usual pilots' SNR, and of the usual SINR
-STEADY_SINR = 0.05  # from here up, noise alone seldom makes one frame faint
+DOUBT = 2.5  # standard deviations, allowed on each side of a comparison of two frames
 FLOORS = 10  # stretches, after which a louder floor is the new one
 CLEAR_PEAK = 400.0  # of chirps whose frame's header is strong enough to be read
 
@@ -28,8 +26,8 @@ CLEAR_PEAK = 400.0  # of chirps whose frame's header is strong enough to be read
 class _Floor(NamedTuple):
     """A frame's powers, in the capture's units."""
 
-    noise: float
-    pilots: float
+    noise: float  # the most that the receiver's own can be
+    strength: float  # the energy of a symbol's pilots and signal
     has_payload: bool  # whose distortion adds to the noise
 
 
@@ -40,7 +38,7 @@ class FrameLock:
         self._frames = frames
         self._finder = FrameFinder()
         self._last: list[tuple[float, float]] = []  # the latest frame's start and offset
-        self._floors: deque[_Floor | None] = deque(maxlen=FLOORS)  # each stretch's quietest
+        self._floors: deque[_Floor | None] = deque(maxlen=FLOORS + 1)  # each stretch's quietest
         self.tuning = tuning
 
     def frames_in(self, spectrum: Spectrum, unit: float) -> list[HeardFrame]:
@@ -88,47 +86,48 @@ class FrameLock:
         self._last = sorted(known())[-1:]
         starts = [start for start, _ in known()]
         frames = [replace(each, damaged=each.damaged or _is_cut(each, starts)) for each in frames]
-        return _each_once(self._without_drowned(_without_faint(frames), unit))
+        return _each_once(self._without_drowned(frames, unit))
 
     def _without_drowned(self, frames: list[HeardFrame], unit: float) -> list[HeardFrame]:
         """Marks those that a burst covers from end to end, which only other frames can show."""
 
-        def floor_of(frame: HeardFrame) -> _Floor:
-            pilots = float(np.vdot(frame.channel, frame.channel).real)
-            return _Floor(unit**2 * frame.noise, unit**2 * pilots, bool(frame.test_cells))
-
-        def is_over(frame: HeardFrame, quiet: _Floor, times: float) -> bool:
-            own = floor_of(frame)
-            usual = quiet.noise * max(own.pilots / quiet.pilots, 1)  # the gain may have stepped
-            usual *= 1 + frame.phase_noise / 2  # which differs from frame to frame
-            matters = own.noise - usual > 3 * MATTERS * unit**2 * frame.rest
-            return own.has_payload == quiet.has_payload and own.noise > times * usual and matters
-
-        quiet = min((floor_of(frame) for frame in frames if not frame.damaged), default=None)
-        references = [(each, LOUDER_THAN_EARLIER) for each in self._floors if each]
-        references += [(quiet, LOUDER)] if quiet else []
-        self._floors.append(quiet)
+        sound = (_floor_of(frame, unit) for frame in frames if not frame.damaged)
+        self._floors.append(min(sound, default=None))
+        floors = [floor for floor in self._floors if floor]
         return [
-            replace(frame, damaged=frame.damaged or any(is_over(frame, *r) for r in references))
+            replace(frame, damaged=True) if _is_drowned(frame, unit, floors) else frame
             for frame in frames
         ]
 
 
-def _without_faint(frames: list[HeardFrame]) -> list[HeardFrame]:
-    """Marks those that are much fainter than the others, in both their pilots and their signal.
+def _floor_of(frame: HeardFrame, unit: float) -> _Floor:
+    # The rest may hold artificial noise too, but it is known more exactly.
+    by_rest = frame.rest * (1 + DOUBT / math.sqrt(frame.test_cells or 1))
+    noise = min(frame.noise * (1 + _noise_doubt(frame)), by_rest)
+    pilots = float(np.vdot(frame.channel, frame.channel).real) / len(frame.channel)
+    strength = len(OPEN) * pilots + len(WEIGHTED) * max(frame.signal, 0)
+    return _Floor(unit**2 * noise, unit**2 * strength, bool(frame.test_cells))
 
-    That is how a weak frame shows that it has lost samples. A null weakens only the signal.
-    """
 
-    def ratios(frame: HeardFrame) -> tuple[float, float]:
-        pilots = float(np.vdot(frame.channel, frame.channel).real)
-        return pilots / frame.noise, frame.signal / frame.rest
+def _is_drowned(frame: HeardFrame, unit: float, floors: list[_Floor]) -> bool:
+    """Whether its noise is surely over a quieter frame's, and by enough to matter."""
+    own = _floor_of(frame, unit)
+    strength_doubt = 2 * DOUBT * unit * math.sqrt(frame.rest / SYMBOLS / own.strength)
+    usual = math.inf
+    for quiet in (floor for floor in floors if floor.has_payload == own.has_payload):
+        # The gain may have stepped up. The doubt of that is allowed for, up to the step's size.
+        grown = max(own.strength / quiet.strength, 1)
+        grown *= min(grown, 1 + strength_doubt)
+        usual = min(usual, quiet.noise / unit**2 * grown)
+    usual *= 1 + frame.phase_noise  # which differs from frame to frame
+    usual += EXACT * frame.power
+    is_sure = frame.noise * (1 - _noise_doubt(frame)) > usual
+    return is_sure and min(frame.noise, frame.rest) - usual > 2 * MATTERS * frame.rest
 
-    sound = [ratios(frame) for frame in frames if frame.test_cells and not frame.damaged]
-    if len(sound) < 3 or (usual := np.median(sound, axis=0))[1] < STEADY_SINR:
-        return frames
-    faint = (bool(f.test_cells and np.all(ratios(f) < FAINT * usual)) for f in frames)
-    return [replace(f, damaged=f.damaged or it) for f, it in zip(frames, faint, strict=True)]
+
+def _noise_doubt(frame: HeardFrame) -> float:
+    """As a share. Half of the open cells are known only if the header was read."""
+    return DOUBT / math.sqrt(IS_HEADER.size / (1 if frame.header else 2))
 
 
 def _is_cut(frame: HeardFrame, starts: list[int] | list[float]) -> bool:

@@ -14,11 +14,11 @@ from nullwing.drivers.waveform.demodulator import GAIN_TERMS, Demodulator, Heard
 from nullwing.drivers.waveform.finder import MARGIN, MAX_OFFSET
 from nullwing.drivers.waveform.frame import FRAME, NO_TIME, OCCUPANCY, SYNC, Array, Content
 from nullwing.drivers.waveform.lock import FrameLock
+from nullwing.drivers.waveform.pairing import Pairing
 from nullwing.drivers.waveform.payload import FileBlock
 from nullwing.drivers.waveform.tuner import (
     SAME_RATE,
     Spectrum,
-    has_slipped,
     is_inside,
     likely_tunings,
     tunings_of,
@@ -30,7 +30,8 @@ LOWEST_SINR = 1e-4
 # A weak signal's SINR also draws on earlier readings that agree with it, until it is this exact.
 WANTED_DB = 0.1
 EARLIER_READINGS = 15
-FEW_SOUND = 0.2  # of a reading's frames
+FEW_SOUND = 0.25  # of a reading's frames
+COMPRESSED = 0.1  # a correlation; from here up, clipping can cost 0.3 dB
 SEARCHED_TUNINGS = 32  # for each reading with no lock; a wider capture is searched less often
 _DB = 10 / math.log(10)
 
@@ -120,6 +121,7 @@ class FrameReceiver:
         self._spare_part: Array | None = None  # a last I, once an I or a Q has been lost
         self._readings = 0
         self._locked = False
+        self._pairing = Pairing(self._factor, frames)
         self._search_every = math.ceil(len(tunings_of(self._factor)) / SEARCHED_TUNINGS)
         self._earlier: deque[_Sums] = deque(maxlen=EARLIER_READINGS)
 
@@ -155,7 +157,12 @@ class FrameReceiver:
         captured = (captured.view(np.float32) / peak).view(np.complex64)  # for single precision
         spectrum = Spectrum(captured, self._factor, self._stretch)
         heard = self._find(captured, spectrum, peak)
-        if has_slipped(captured, self._factor, self._lock.tuning):
+
+        def frames_in(other: Array) -> list[HeardFrame]:
+            lock = self._new_lock(self._lock.tuning)
+            return lock.frames_in(Spectrum(other, self._factor, self._stretch), peak)
+
+        if self._pairing.has_slipped(captured, self._lock.tuning, heard, frames_in):
             heard = [replace(frame, damaged=True) for frame in heard]
             self._pair_again()
         self._readings += 1
@@ -169,7 +176,7 @@ class FrameReceiver:
             power_db = level_db(OCCUPANCY * float(np.var(spectrum.band(self._lock.tuning)[0])))
             return Measurement(time_s, power_db, power_db, levels.clips(captured[self._lead :]))
         frames = [frame for frame in heard if not frame.damaged]
-        if len(frames) < FEW_SOUND * len(heard):  # then those may only have escaped the tests
+        if len(frames) <= FEW_SOUND * len(heard):  # then those may only have escaped the tests
             frames = heard
         starts = (round((frame.start + SYNC) * spectrum.factor) for frame in frames)
         length = round((FRAME - SYNC) * self._factor)
@@ -229,16 +236,19 @@ class FrameReceiver:
         if not is_inside(carrier, self._factor):
             return Unsound.MISTUNED
         step = levels.step_of(captured)
+        coarse = any(
+            levels.is_coarse(step, frame.power, frame.rest, OCCUPANCY / self._factor)
+            for frame in frames
+            if frame.test_cells
+        )
+        # A level under one step is limited too, but it has the opposite cure.
+        if np.median([frame.compression for frame in frames]) > COMPRESSED and not coarse:
+            return Unsound.CLIPPING
         if all(frame.misfit for frame in frames):
             return Unsound.MISFIT
         if any(frame.damaged for frame in frames):
             return Unsound.DAMAGED
-        coarse = [
-            levels.is_coarse(step, frame.power, frame.rest, OCCUPANCY / self._factor)
-            for frame in frames
-            if frame.test_cells
-        ]
-        return Unsound.LOW_LEVEL if any(coarse) else None
+        return Unsound.LOW_LEVEL if coarse else None
 
     def _sinr_db(self, frames: list[HeardFrame], peak: float) -> tuple[float | None, float | None]:
         if not frames:

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from scipy import fft
 
-from nullwing.drivers.waveform.finder import MARGIN, MAX_OFFSET, SURE_PEAK, chirps_in
+from nullwing.drivers.waveform.finder import MARGIN, MAX_OFFSET, SURE_PEAK, clearest_chirps
 from nullwing.drivers.waveform.frame import FRAME, OCCUPANCY, SYNC, Array
 
 MOST_FACTOR = 100  # of the capture's rate over the waveform's
@@ -65,37 +65,13 @@ def likely_tunings(captured: Array, factor: float) -> list[float]:
     found = []
     for tried in tunings_of(factor) if len(piece) > 2 * SYNC * factor else ():
         samples, tuning = spectrum.band(tried)
-        found += [(each.peak, tuning + each.offset) for each in chirps_in(samples)[:1]]
+        chirps, _ = clearest_chirps(samples)
+        found.append((chirps.peak, tuning + chirps.offset))
     tunings: list[float] = []
     for peak, tuning in sorted(found, reverse=True):
         if peak > SURE_PEAK and all(abs(tuning - other) > MAX_OFFSET / 4 for other in tunings):
             tunings.append(tuning)
     return tunings[:TRIED_TUNINGS]
-
-
-def has_slipped(captured: Array, factor: float, tuning: float) -> bool:
-    """Whether, by its end, an I or a Q has been lost, so that each is paired with the wrong one.
-
-    Part of the signal then moves to its mirror frequency, and the rest would still lock.
-    """
-
-    def chirps(samples: Array) -> tuple[float, float]:
-        """How strong the clearest are, and how clear."""
-        band = Spectrum(samples, factor, len(samples)).band(tuning)[0]
-        peak = max((each.peak for each in chirps_in(band)), default=0.0)
-        return peak * float(np.mean(np.abs(band) ** 2)), peak
-
-    piece = captured[-math.ceil(SEARCHED * factor) :]
-    if len(piece) < 2 * SYNC * factor:
-        return False
-    strength, peak = chirps(paired_again(piece))
-    if peak < SURE_PEAK or strength < (1.1 + 4 / math.sqrt(peak)) * chirps(piece[1:])[0]:
-        return False
-    return strength > chirps(piece[1:].conj())[0]  # or else I and Q are swapped, which is no slip
-
-
-def paired_again(captured: Array) -> Array:
-    return captured.view(np.float32)[1:-1].view(np.complex64)
 
 
 @cache
