@@ -4,10 +4,14 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
+import numpy as np
+
 from nullwing.config.errors import InputError
 from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.pipes import WAIT_S, DrainedPipe
-from nullwing.controller.ground.link.no_lock import LatestBytes, cause_of_no_lock
+from nullwing.controller.ground.link.complaints import COMPLAINTS
+from nullwing.controller.ground.link.lost_bytes import LostBytes
+from nullwing.controller.ground.link.no_lock import TRIED_FRAMES, LatestBytes, cause_of_no_lock
 from nullwing.controller.ground.link.saved_file import SavedFile
 from nullwing.controller.ground.link.sources import Decoder, SampleSource
 from nullwing.drivers.waveform.demodulator import ForeignFrameError
@@ -18,14 +22,6 @@ from nullwing.drivers.waveform.tuner import MOST_FACTOR, SAME_RATE
 STARVED_S = 2.0
 REPEAT_S = 10.0  # of samples, before a complaint is made again
 BLOCK_SINR_DB = {2: 13, 4: 20, 6: 26, 8: 32}  # at which most blocks of each modulation are intact
-COMPLAINTS = {
-    Unsound.WRAPPED: "the values wrap round; check --format, for cu8 against ci8",
-    Unsound.CLIPPING: "the input clips; lower the receiver's gain",
-    Unsound.MISTUNED: "some subcarriers lie outside the capture; tune nearer, or capture faster",
-    Unsound.MISFIT: "the pilots do not fit; check array.antennas, or move from a strong echo",
-    Unsound.DAMAGED: "most frames are damaged; look for bursts, lost samples or automatic gain",
-    Unsound.LOW_LEVEL: "the level is too low, so rounding hides the SINR; raise the gain",
-}
 
 
 class GroundReceiver:
@@ -55,11 +51,17 @@ class GroundReceiver:
         )
         offset_hz = radio.frequency_hz - (source.centre_hz or radio.frequency_hz)
         self._receiver = self._new_receiver(rate_hz, offset_hz)
+        self._lost_bytes = LostBytes(
+            source.part,
+            round(TRIED_FRAMES * FRAME * rate_hz / radio.sample_rate_hz),
+            partial(self._locks, rate_hz=rate_hz),
+        )
+        self._offset_hz = offset_hz  # as it was last found
         self._totals: Counter[str] = Counter()
         self._file_sinr_db: float | None = None  # the highest at which a file was heard
         self._locked: bool | None = None
         self._said_s: dict[str, float] = {}
-        self._latest = LatestBytes()  # until the first lock
+        self._latest = LatestBytes()
         self._examine_at_s = 1.0
         self._no_lock_cause: str | None = None
         self.stopped = False
@@ -69,6 +71,8 @@ class GroundReceiver:
 
     def measurements(self, keep: Callable[[bytes], object] | None) -> Iterator[Measurement]:
         """Until the source ends, or `stop` is called."""
+        # Once it has freed a block this big, glibc keeps smaller ones, and so spares page faults.
+        np.empty(2**23, np.uint8)
         waits = 0
         try:
             for chunk in self._source.chunks:
@@ -79,10 +83,14 @@ class GroundReceiver:
                     self._say(f"No samples come from {self._source.name}; is it running?")
                 if keep is not None:
                     keep(chunk)
-                if not self._totals["frames"]:
-                    self._latest.add(chunk)
-                if (samples := self._decoder.decode(chunk)).size:
-                    yield from self._noted(self._receiver.feed(samples))
+                self._latest.add(chunk)
+                found = None
+                for found in self._noted(self._receiver.feed(self._decoder.decode(chunk))):
+                    yield found
+                if found is not None:
+                    is_sound = bool(found.frames and not found.unsound)
+                    lost = self._lost_bytes.since_last(self._latest, is_sound)
+                    self._decoder.left_over += bytes(lost)
             yield from self._noted(self._receiver.finish())
         except ForeignFrameError as error:
             raise InputError(f"{self._source.name}: {error}") from None
@@ -91,11 +99,13 @@ class GroundReceiver:
         """Says what came. Returns why the work is not done, if it is not."""
         source, decoder, totals = self._source, self._decoder, self._totals
         seconds = decoder.samples / self._rate_hz
-        if not self.stopped and (decoder.left_over or decoder.samples < source.promised):
+        losses = self._lost_bytes.count
+        ends_inside = decoder.left_over and not losses
+        if not self.stopped and (ends_inside or decoder.samples < source.promised):
             lacks = f"{source.promised - decoder.samples} samples are missing"
             how = lacks if decoder.samples < source.promised else "it ends inside a sample"
             self._say(f"{source.name} is cut short: {how}. It was read as far as it goes.")
-        if decoder.unsound:
+        if decoder.unsound and not losses:
             self._say(f"{decoder.unsound} values were not numbers, and count as 0; check --format.")
         if not totals["frames"]:
             return f"{source.name}: no lock: {self._why_no_lock(seconds)}"
@@ -104,6 +114,8 @@ class GroundReceiver:
             said += f", with a bit error rate of {totals['bit_errors'] / totals['bits']:.3g}"
         if totals["damaged_frames"]:
             said += f". {totals['damaged_frames']} were damaged, and left out"
+        if losses:
+            said += ". The stream lost bytes, and was put back in step"
         if totals["unsound"]:
             said += f". {totals['unsound']} readings were unsound"
         self._say(f"{said}.")
@@ -120,6 +132,8 @@ class GroundReceiver:
                 bit_errors=found.bit_errors,
                 unsound=found.unsound is not None,
             )
+            if found.offset_hz is not None and not found.unsound:
+                self._offset_hz = found.offset_hz
             if found.file_frames and found.sinr_db is not None:
                 self._file_sinr_db = max(found.sinr_db, self._file_sinr_db or found.sinr_db)
             if self._locked != (found.frames > 0):
@@ -149,15 +163,14 @@ class GroundReceiver:
             if cause := self._examine():
                 yield f"no lock: {cause}"
 
-    def _examine(self) -> str | None:
-        def locks(samples: Array, rate_hz: float) -> bool:
-            receiver = self._new_receiver(rate_hz, most_frames=2)
-            heard = *receiver.feed(samples), *receiver.finish()
-            return any(
-                found.frames and found.unsound in (None, Unsound.LOW_LEVEL) for found in heard
-            )
+    def _locks(self, samples: Array, rate_hz: float) -> bool:
+        receiver = self._new_receiver(rate_hz, self._offset_hz, most_frames=2)
+        heard = *receiver.feed(samples), *receiver.finish()
+        return any(found.frames and found.unsound in (None, Unsound.LOW_LEVEL) for found in heard)
 
-        cause = cause_of_no_lock(self._latest.held, self._source, self._rate_hz, self._radio, locks)
+    def _examine(self) -> str | None:
+        latest = self._latest.last()
+        cause = cause_of_no_lock(latest, self._source, self._rate_hz, self._radio, self._locks)
         self._no_lock_cause = cause or self._no_lock_cause
         return cause
 

@@ -5,9 +5,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from nullwing.config.problem import RadioConfig
+from nullwing.controller.ground.link.complaints import COMPLAINTS
 from nullwing.controller.ground.link.sources import FORMATS, Decoder, SampleSource, part_of
 from nullwing.drivers.waveform import levels
 from nullwing.drivers.waveform.frame import FRAME, Array
+from nullwing.drivers.waveform.receiver import Unsound
 from nullwing.drivers.waveform.tuner import MOST_FACTOR, is_inside
 
 # Those that the usual SDRs and their programs offer, in millions of samples a second.
@@ -31,9 +33,8 @@ class LatestBytes:
         self._bytes += chunk
         del self._bytes[: max(len(self._bytes) - KEPT_BYTES, 0) // 16 * 16]
 
-    @property
-    def held(self) -> bytes:
-        return bytes(self._bytes)
+    def last(self, count: int = KEPT_BYTES) -> bytes:
+        return bytes(self._bytes[max(len(self._bytes) - count, 0) // 16 * 16 :])
 
 
 def cause_of_no_lock(
@@ -58,8 +59,8 @@ def cause_of_no_lock(
                 f"at {radio.frequency_hz / 1e6:.6g} MHz; tune nearer, or capture at a higher rate"
             )
     if levels.clips(samples):
-        return "the input clips; lower the receiver's gain"
-    if samples.real.std() < FEW_STEPS * levels.step_of(samples):
+        return COMPLAINTS[Unsound.CLIPPING]
+    if levels.rms_steps(samples) < FEW_STEPS:
         return "its samples span only a step or two of the converter; raise the receiver's gain"
     return None
 

@@ -169,13 +169,29 @@ def _wav(path: Path) -> SampleSource:
 
     named = _WAV_NAME.search(path.name)
     centre_hz = float(named[1]) * (1000 if named[2] else 1) if named else None
+    head = next(_read_file(path))
     if not file.frames and (kind := _WAV_KINDS.get(file.subtype)):  # its recorder was killed
         file.close()
-        rest = _read_file(path, next(_read_file(path)).find(b"data") + 8)
+        rest = _read_file(path, head.find(b"data") + 8)
         return SampleSource(
             str(path), rest, part_of(kind, path), False, file.samplerate, 0, centre_hz
         )
-    return SampleSource(str(path), chunks(), np.dtype("f4"), False, file.samplerate, 0, centre_hz)
+    return SampleSource(
+        str(path), chunks(), np.dtype("f4"), False, file.samplerate, _promised(head), centre_hz
+    )
+
+
+def _promised(head: bytes) -> int:
+    """The samples that a WAV's header counts, or 0. `soundfile` counts only those that are left."""
+    fields, at = {}, 12
+    while head[:4] in (b"RIFF", b"RF64") and at < len(head) and b"data" not in fields:
+        size = int.from_bytes(head[at + 4 : at + 8], "little")
+        fields[head[at : at + 4]] = head[at + 4 : at + 24]
+        at += 8 + size + size % 2
+    stated = fields[b"ds64"][12:] if b"ds64" in fields else fields.get(b"data", b"")[:4]
+    sample_bytes = int.from_bytes(fields.get(b"fmt ", b"")[16:18], "little")
+    is_known = sample_bytes and stated.strip(b"\xff")  # a recorder that cannot seek writes all ones
+    return int.from_bytes(stated, "little") // sample_bytes if is_known else 0
 
 
 def _read_file(path: Path, skipped: int = 0) -> Iterator[bytes]:
