@@ -16,7 +16,7 @@ from benchmarks.judged import DIPOLES, HEADINGS, Setting, judged, table_row
 from nullwing.controller.ground.study.runner import cluster_pool, local_pool
 from nullwing.controller.onboard.workers import core_count
 
-FIRST_UNSEEN = 3000
+FIRST_UNSEEN = 4000
 TRIPOD_M = 1.5
 # Round Bob: a person at a table, the pilot, and two cars. Each has a height and a cross-section.
 OBJECTS = ((3, 1.0, 1.0), (12, 1.2, 0.5), (22, 1.0, 10.0), (25, 1.0, 10.0))

@@ -145,6 +145,7 @@ class ErrorsConfig(Table):
     yaw_deg: Angle | None = unsaved_default(None)
     position_m: Annotated[Number, Field(ge=0, le=20)] | None = unsaved_default(None)
     antenna_m: Number = Field(default=10e-6, ge=0, le=0.01)
+    creep_m: Annotated[Number, Field(ge=0, le=0.01)] | None = unsaved_default(None)
     chain_phase_deg: Angle = 1.0
     cable_deg: Angle | None = unsaved_default(None)
     drift_deg_per_min: Angle | None = unsaved_default(None)

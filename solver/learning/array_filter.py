@@ -21,6 +21,7 @@ from nullwing.solver.model import priors
 from nullwing.solver.model.accuracy import Accuracy
 from nullwing.solver.model.channel import LineOfSight, Sight, with_bob_at
 from nullwing.solver.model.frames import Pose
+from nullwing.solver.model.scatter import ScatterMap
 
 BIAS, WANDER = "bias", "wander"  # of the pose
 GAIN, DRIFT, COUPLING, SLIP = "gain", "drift", "coupling", "slip"  # of each antenna
@@ -67,7 +68,7 @@ class ArrayFilter:
             SLIP: np.full(2 * count, accuracy.slip_m**2),
         }
         for row in range(len(sites)):
-            variances[LOCAL, row] = np.zeros(2 * count)  # `turn` gives it its size
+            variances[LOCAL, row] = np.zeros(2 * count)  # a reading gives it its size
         for row in range(1, len(sites)):
             variances[OFFSET, row] = np.full(2 * count, priors.power(priors.PROBE_DB))
         self.belief = Belief(variances)
@@ -119,6 +120,10 @@ class ArrayFilter:
         """How many times more a stray field counts in a (3,) direction than on the array's axis."""
         return 1 / max(float(self.accuracy.least_gain(direction)), self.accuracy.scatter)
 
+    def local_power(self, row: int, direction: Floats) -> float:
+        """Of that receiver's stray field, as a share of its direct ray in a (3,) direction."""
+        return max(self.usual_scatter, self.stray(row)) * self.dimming(direction)
+
     # ---- Process noise: what time, and each event, make it forget ----
 
     def advance(self, time_s: float, jumps: Floats | None = None) -> None:
@@ -138,15 +143,17 @@ class ArrayFilter:
                 self.coverage = self.coverage.outdated()
             self._jumps = np.maximum(jumps, self._jumps)
 
-    def turn(self, row: int, direction: Floats, heading_rad: float) -> None:
-        """Forgets a receiver's scatter as its direction turns, and the compass as the nose does."""
+    def _forget_local(self, row: int, direction: Floats) -> None:
+        """A receiver's scatter changes as its direction turns."""
         track, kept = self.tracks[row], 0.0
         if track.direction is not None:
             turned_rad = math.dist(direction.tolist(), track.direction.tolist())
             waited_s = max(self.time_s - track.heard_s, 0.0)
             kept = math.exp(-turned_rad / priors.SCATTER_TURN_RAD - waited_s / priors.LOCAL_S)
-        variance = max(self.usual_scatter, self.stray(row)) * self.dimming(direction)
-        self.belief.fade((LOCAL, row), kept, variance / 2)
+        self.belief.fade((LOCAL, row), kept, self.local_power(row, direction) / 2)
+
+    def turn(self, heading_rad: float) -> None:
+        """The compass's error changes as the nose turns."""
         if self._heading_rad is None:
             self._heading_rad = heading_rad
         swung_rad = math.remainder(heading_rad - self._heading_rad, math.tau)
@@ -170,6 +177,7 @@ class ArrayFilter:
         rough = self.tracks and self.stray(0) > 2 * usual  # then the site is, whatever the layout
         multipath = self.tracks[0].multipath if rough else usual / 2 * np.eye(len(self.contrasts))
         self.tracks = [Track(multipath)] * len(sites)
+        self.scatter_map = ScatterMap.empty(self.contrasts.shape[1])
         if antennas_m is not None:
             self.coupling = Coupling(self.channel.array, antennas_m, self.accuracy.coupling)
             self.coverage = Coverage()
@@ -204,7 +212,8 @@ class ArrayFilter:
         self.advance(sounding.time_s, sounding.jumps)
         site = self.sites[row : row + 1]
         seen = self.channel.sight(pose, site, self.correction)
-        self.turn(row, seen.directions[0], float(pose.attitude_rad[2]))
+        self._forget_local(row, seen.directions[0])
+        self.turn(float(pose.attitude_rad[2]))
         (fields,) = self._fields(seen)
         innovation = log_ratios(sounding.channel, fields * self.factors(row))
 
@@ -276,12 +285,12 @@ class ArrayFilter:
         level = power / sounding.floor
         self.level = _averaged(self.level or level, level, span_s / priors.LEVEL_S)
         self.unlocked_s = max(self.unlocked_s - max(span_s, 1e-3), 0.0)
+        (direction,) = seen.directions
+        residual = log_ratios(sounding.channel, fields)
+        self.scatter_map = self.scatter_map.with_reading(sounding.time_s, direction, residual)
         if sounding.surveying:
-            residual = log_ratios(sounding.channel, fields)
             error = float(np.vdot(residual, residual).real) / max(len(fields) - 1, 1)
-            self.coverage = self.coverage.with_reading(
-                seen.directions[0], span_s, error, level, power
-            )
+            self.coverage = self.coverage.with_reading(direction, span_s, error, level, power)
 
     def _fields(self, seen: Sight) -> Complexes:
         response = self.channel.array.response(

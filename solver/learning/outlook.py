@@ -7,7 +7,7 @@ import numpy as np
 
 from nullwing.config.arrays import Floats
 from nullwing.config.surroundings import Wall
-from nullwing.solver.learning.array_filter import BIAS, ArrayFilter
+from nullwing.solver.learning.array_filter import BIAS, LOCAL, SLIP, ArrayFilter
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.knowledge import Basis, Knowledge, with_curvature, with_long_tails
 from nullwing.solver.model.priors import FRESH_S, LOCAL_S, MISPLACED_SIGMAS, SURVEYED_SHARE
@@ -25,18 +25,28 @@ def knowledge_of(
     """For that time and reported pose, at Bob and (A, 6) anchors. `jumps` is a `Sounding`'s."""
     ahead = learnt.copy()
     ahead.advance(time_s, jumps)
-    accuracy, bob, correction = ahead.accuracy, ahead.tracks[0], ahead.correction
+    accuracy = ahead.accuracy
+    bob = ahead.tracks[0]
+    correction = ahead.correction
     sites = np.concatenate([ahead.sites[:1], anchors])
     seen = ahead.channel.sight(pose, sites, correction)
-    ahead.turn(0, seen.directions[0], float(pose.attitude_rad[2]))
-    bobs_gain = float(accuracy.least_gain(seen.directions[0]))
+    bobs_direction = seen.directions[0]
+    ahead.turn(float(pose.attitude_rad[2]))
+    bobs_gain = float(accuracy.least_gain(bobs_direction))
     # How far what he last heard still speaks for his surroundings, which are else as an Eve's.
     heard = math.exp(-max(time_s - bob.heard_s - FRESH_S, 0.0) / LOCAL_S)
+    # His scatter comes from the map, which predicts it better than the filter's last value does.
+    ahead.belief.fade((LOCAL, 0), heard, 0.0)
+    scatter, unmapped = ahead.scatter_map.near(time_s, bobs_direction)
 
     slopes = ahead.slopes(pose, sites, 0)
     moments = (slopes @ ahead.belief.covariance) @ slopes.mT
+    # From nearly below, Bob would not see an antenna creep sideways, so it may always have.
+    by_creep = slopes[1:, :, ahead.belief.at[SLIP]] * accuracy.creep_m
+    moments[1:] += by_creep @ by_creep.mT
     moments[1:] = with_long_tails(moments[1:])
-    moments[0] += heard * ahead.dimming(seen.directions[0]) * bob.multipath
+    moments[0] += heard * ahead.dimming(bobs_direction) * bob.multipath
+    moments[0] += unmapped * ahead.local_power(0, bobs_direction) / 2 * np.eye(len(bob.multipath))
     # A shift that GPS cannot account for may be Bob's own, and then the Eves do not share it.
     shift_m = math.hypot(correction[0], correction[1])
     if shift_m > MISPLACED_SIGMAS * accuracy.position_m:
@@ -51,8 +61,8 @@ def knowledge_of(
     covariance[0] += (1 - heard) * (accuracy.clutter + images) / bobs_gain * np.eye(count)
     # An Eve's surroundings are never measured, but they are taken to be no kinder than Bob's.
     visited, gains = ahead.coverage.towards(seen.directions[1:], accuracy)
-    scatter = ahead.usual_scatter * np.where(visited, SURVEYED_SHARE, 1)
-    stray = np.maximum(scatter, ahead.coverage.stray) + max(accuracy.clutter, ahead.stray(0))
+    usual = ahead.usual_scatter * np.where(visited, SURVEYED_SHARE, 1)
+    stray = np.maximum(usual, ahead.coverage.stray) + max(accuracy.clutter, ahead.stray(0))
 
     level = ahead.level or 1.0
     # A weak level may be the fault of Bob's receiver, so no Eve is taken to share it.
@@ -69,7 +79,7 @@ def knowledge_of(
         correction=correction,
         slips_m=ahead.slips_m,
         excitation=ahead.excitation,
-        bob_factors=ahead.factors(0),
+        scatter=scatter,
         covariance=with_curvature(covariance),
         stray=np.append(0.0, stray),
         visited_gain=np.append(1.0, gains),

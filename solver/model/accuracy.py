@@ -29,6 +29,7 @@ class Accuracy:
     chain_deg: float = 0.0  # what a calibration leaves, and the stages' own error
     cable_deg: float = 0.0  # added by each move of the stages
     slip_m: float = 0.0  # and by which it may leave an antenna off its place
+    creep_m: float = 0.0  # of each antenna that stands, which no survey can rule out
     drift_deg_per_min: float = 0.0
     coupling: float = 0.0  # between two antennas a wavelength apart
     scatter: float = 0.0  # off the airframe

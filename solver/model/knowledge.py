@@ -19,6 +19,7 @@ from nullwing.solver.model.priors import (
     power,
 )
 from nullwing.solver.model.reflections import reflections
+from nullwing.solver.model.scatter import Scatter
 
 
 class Basis(StrEnum):
@@ -40,7 +41,7 @@ class Knowledge(NamedTuple):
     correction: Floats  # (6,), to add to the reported position and attitude
     slips_m: Floats  # (N, 2), to add to the antennas' reported places
     excitation: Complexes  # (N, N)
-    bob_factors: Complexes  # (N,): what scatter and reflections do to each field at Bob
+    scatter: Scatter  # the airframe's, round Bob's direction
     covariance: Complexes  # (1 + A, N, N): E[εₙ·conj(εₖ)], for the errors εₙ = δaₙ/aₙ
     # (1 + A,): the power of the *stray field*, the scatter and clutter whose phase nobody
     # knows, over the direct ray's on the array's axis. Bob's is in his covariance.
@@ -68,7 +69,7 @@ class Knowledge(NamedTuple):
             channel.array.response(seen.directions, antennas_m + self.slips_m) @ self.excitation
         )
         if bob_first:
-            fields[0] *= self.bob_factors
+            fields[0] *= self.scatter.factors(seen.directions[0])
         return seen, fields
 
     def unknowns(

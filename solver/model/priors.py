@@ -46,6 +46,7 @@ MISPLACED_SIGMAS = 3.0  # a larger shift than GPS explains may be Bob's, and not
 # ---- The array, unless [errors] says otherwise ----
 CABLE_DEG = 12.0  # for each move of a stage; a flexed cable turns by 3° to 20°
 SLIP_M = 0.2e-3  # of a stage that has lost steps on its way; a survey finds five times that. Chosen
+CREEP_M = 0.5e-3  # of any one antenna while it stands, as vibration shakes a stage loose. Chosen
 DRIFT_DEG_PER_MIN = 1.0  # two SDRs drift apart by 5° to 7° in two hours; cables add more
 DRIFT_S = 1800.0  # how long a rate of drift lasts. Chosen
 COUPLING_DB = -23.0  # between dipoles under a plate, a wavelength apart, by induced EMF
@@ -54,6 +55,9 @@ SCATTER_DB = -22.0  # off the airframe. Chosen: we know of no measurement of it
 SURVEYED_SHARE = 0.5  # of that, the least to expect in a direction that a survey has found clean
 FOCUS = 0.12  # of it, the signal gains so much more than the noise, per unit of `closeness`. Chosen
 SCATTER_TURN_RAD = 0.04  # it is new after such a turn, for parts some 15 wavelengths away
+SCATTER_WIDTH_RAD = 0.018  # of a bump in its map, for the same parts. Fitted to simulated hovers
+SCATTER_S = 15.0  # how long that map lasts, as the pose's error wanders under it. Fitted too
+UNMAPPED = 0.2  # a reading's noise and reflections, as a share of the scatter. Fitted too
 DISTORTION_DB = -30.0  # the EVM of a poor 28 GHz array
 GAIN_MARGIN_DB = 2.5  # by which the link budget may be off, either way. Chosen
 ELEMENT_EXPONENT = 3.5  # at worst, gain is cos to this power: along a dipole that is near its plate

@@ -13,6 +13,7 @@ from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.knowledge import Basis, Knowledge, with_curvature
 from nullwing.solver.model.reflections import mirrored
 from nullwing.solver.model.sampling import anchor_sites
+from nullwing.solver.model.scatter import Scatter
 
 # Of each error's variance, the share that learning leaves: at Bob, and at an Eve. They are rounded
 # from what the filter reports in the simulator's field, and no guarantee rests on them. What is
@@ -64,14 +65,16 @@ class Uncertainty:
         drift_deg = errors.drift_deg_per_min * (2 + self.scenario.flight.duration_s / 60)
         phase_rad = math.radians(math.hypot(errors.chain_deg, errors.cable_deg, drift_deg))
         whole, wander = errors.pose_variances, errors.wander_variances
-        slip_rad = math.tau * errors.slip_m / channel.array.wavelength_m
+        slips_m2 = compass * errors.slip_m**2
+        slips_m2[1:] += errors.creep_m**2
+        slipped = slips_m2 * (math.tau / channel.array.wavelength_m) ** 2
         aside = 1 - seen.steepness**2
         walls = self.scenario.surroundings.wall
         tilted = pointing * (whole[3] + whole[0] / seen.distances_m**2)
         yawed = (wander[5] + compass * (whole[5] - wander[5])) * aside
         yawed[1:] *= 2  # one real error has a long tail, which the Eves' bound allows for
         return Spread(
-            chains=chains * phase_rad**2 + compass * slip_rad**2 * aside,
+            chains=chains * phase_rad**2 + slipped * aside,
             direction=tilted + yawed,
             coupling=coupling * errors.coupling,
             stray=scatter * errors.scatter + clutter * errors.clutter,
@@ -100,7 +103,7 @@ class Uncertainty:
             correction=np.zeros(6),
             slips_m=np.zeros((count, 2)),
             excitation=np.eye(count, dtype=complex),
-            bob_factors=np.ones(count, complex),
+            scatter=Scatter.none(count),
             covariance=with_curvature(turned + own[..., None] * np.eye(count, dtype=complex)),
             stray=np.append(0.0, spread.stray[1:]),
             visited_gain=np.full(len(sites), self.visited_gain),

@@ -46,7 +46,7 @@ def variation(directions, turns, antennas_m, weights, wavelength_m):
 def fields(directions, antennas_m, known, wavelength_m):
     """As learnt, with Bob's first."""
     found = response(directions, antennas_m, wavelength_m) @ known.excitation
-    found[0] *= known.bob_factors
+    found[0] *= known.scatter.factors(directions[0])
     return found
 
 

@@ -53,6 +53,7 @@ def accuracy_of(
     def power(stated_db: float | None, default_db: float) -> float:
         return priors.power(default_db) * real if stated_db is None else priors.power(stated_db)
 
+    creep_m = _or(stated.creep_m, priors.CREEP_M * real) * bool(scenario.mounts)
     return Accuracy(
         tilt_deg=max(
             _or(
@@ -81,6 +82,7 @@ def accuracy_of(
         ),
         cable_deg=_or(stated.cable_deg, priors.CABLE_DEG * real) * bool(scenario.mounts),
         slip_m=priors.SLIP_M * real * bool(scenario.mounts),
+        creep_m=creep_m / math.sqrt(scenario.array.antennas),  # it may be any one of them
         drift_deg_per_min=_or(stated.drift_deg_per_min, priors.DRIFT_DEG_PER_MIN * real),
         coupling=power(stated.coupling_db, priors.COUPLING_DB),
         scatter=power(stated.scatter_db, priors.SCATTER_DB),

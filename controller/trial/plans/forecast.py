@@ -44,6 +44,7 @@ ERRORS: dict[str, tuple[tuple[str, ...], str, Basis | None]] = {
         "calibrate on the bench, fit phase-stable cables, and state errors.cable_deg",
         Basis.PARTLY,
     ),
+    "the stages' creep": (("creep_m",), "fit stages that lock, and state errors.creep_m", None),
     "coupling": (("coupling",), "raise array.min_spacing_m", Basis.MEASURED),
     "the airframe's scatter": (
         ("scatter",),

@@ -16,6 +16,7 @@ from nullwing.solver.model.accuracy import Accuracy
 from nullwing.solver.model.channel import LineOfSight, bob_site, sinrs
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.knowledge import with_curvature, with_long_tails
+from nullwing.solver.model.scatter import Scatter
 from tests.helpers import ORDINARY, errors_of, paper
 from tests.solver import plain
 
@@ -49,7 +50,10 @@ def random_case(seed, streams=2, scenario=SCENARIO):
     roots = 0.02 * plain.complex_normal(rng, *known.covariance.shape)
     known = known._replace(
         excitation=np.eye(4) + 0.03 * plain.complex_normal(rng, 4, 4),
-        bob_factors=np.exp(0.05 * plain.complex_normal(rng, 4)),
+        scatter=Scatter(
+            CHANNEL.sight(pose, bob_site(scenario)).directions,
+            0.05 * plain.complex_normal(rng, 1, 4),
+        ),
         covariance=roots @ roots.conj().mT,
         stray=10 ** rng.uniform(-4, -1, len(roots)),
         visited_gain=rng.uniform(0.5, 2, len(roots)),
@@ -260,7 +264,8 @@ def test_the_risk_is_shared_among_all_the_directions_that_the_regions_fill():
 @pytest.mark.parametrize(
     ("part", "row"),
     [
-        *[(part, 0) for part in ("covariance", "gains", "correction", "excitation", "bob_factors")],
+        *[(part, 0) for part in ("covariance", "gains", "correction", "excitation")],
+        ("scatter", None),
         *[(part, 1) for part in ("covariance", "gains", "stray", "visited_gain")],
         ("weights", 0),
         ("weights", -1),
@@ -273,6 +278,9 @@ def test_nothing_is_guaranteed_if_anything_is_no_number(part, row, noises):
     assert site.rates(beam).secrecy > 1
     if part == "distortion":
         site.known = site.known._replace(accuracy=replace(ORDINARY, distortion=math.nan))
+    elif part == "scatter":
+        unknown = Scatter(np.array([[0, 0, -1.0]]), np.full((1, beam.shape[-1]), np.nan))
+        site.known = site.known._replace(scatter=unknown)
     else:
         (beam if part == "weights" else getattr(site.known, part))[row] = np.nan
     with np.errstate(invalid="ignore"):

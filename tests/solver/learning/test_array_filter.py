@@ -1,6 +1,5 @@
-"""The filter against the simulator's antennas, which share no code or form with its model."""
+"""What the filter learns from readings, and what makes it forget."""
 
-import copy
 import math
 from random import Random
 
@@ -8,123 +7,15 @@ import numpy as np
 import pytest
 
 from nullwing.config.sim import FieldConfig
-from nullwing.config.surroundings import Wall
-from nullwing.sim.antennas import Dipoles, TrueAntennas
-from nullwing.sim.channel import TrueChannel
-from nullwing.sim.vehicle import Motion
-from nullwing.solver.learning.array_filter import BIAS, ArrayFilter
+from nullwing.sim.antennas import Dipoles
 from nullwing.solver.learning.coupling import Coupling
-from nullwing.solver.learning.coverage import Coverage
-from nullwing.solver.learning.outlook import knowledge_of
-from nullwing.solver.learning.soundings import Sounding, log_ratios
 from nullwing.solver.model import priors
-from nullwing.solver.model.channel import LineOfSight, bob_site
-from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.knowledge import Basis
-from nullwing.solver.model.sampling import anchor_sites
-from tests.helpers import ORDINARY, paper
+from tests.helpers import ORDINARY
 from tests.solver import plain
+from tests.solver.learning.rig import BOB, CHANNEL, HOVER, LAYOUT_M, NOISE_W, TRUE_BIAS, Rig
 
-SCENARIO = paper(array={"offset_m": [0.2, 0.1, -0.1], "rotation_deg": [2, -3, 20]})
-CHANNEL = LineOfSight.of(SCENARIO)
-BOB = bob_site(SCENARIO)
-ANCHORS = anchor_sites(SCENARIO)
-LAYOUT_M = np.array([[-2.7, 2.2], [5.3, -0.3], [-3.4, -5.1], [4.7, -7.7]]) / 1000
-HOVER = Pose(np.array([4.0, 9, 100]), np.radians([7, 7, 0]))
-TRUE_BIAS = np.array([1.0, -1.5, 2.0, *np.radians([0.5, -0.4, 5])])  # the truth less the report
-NOISE_W = 10 ** (SCENARIO.channel.noise_dbw / 10)
 at_both_rates = pytest.mark.parametrize("rate_hz", [10, 30])
-
-
-def decibels(power):
-    return 10 * math.log10(power)
-
-
-class Rig:
-    def __init__(self, layout_m=LAYOUT_M, rate_hz=5, **field):
-        self.antennas = TrueAntennas(Dipoles(FieldConfig(**field), Random(1)), 0.01)
-        self.layout_m = layout_m
-        self.rate_hz = rate_hz
-        self.bias = TRUE_BIAS
-        self.chains = np.exp(1j * np.random.default_rng(0).normal(0, 0.15, len(layout_m)))
-        self.learnt = ArrayFilter(CHANNEL, ORDINARY, BOB, layout_m)
-        self.jumps = np.zeros(6)
-        self.now_s = 0.0
-        self._to_bob = TrueChannel(SCENARIO, self.antennas, [])
-
-    def copy(self, rate_hz=5):
-        twin = copy.copy(self)
-        twin.learnt = self.learnt.copy()
-        twin.rate_hz = rate_hz
-        return twin
-
-    def gains(self, channel, pose):
-        true = pose.shifted(self.bias)
-        motion = Motion(tuple(true.position_m), (0, 0, 0), tuple(true.attitude_rad), (0, 0, 0))
-        return channel.gains(motion, self.layout_m) * self.chains
-
-    def sounding(self, pose=HOVER, surveying=False):
-        self.now_s += 1 / self.rate_hz
-        (gains,) = self.gains(self._to_bob, pose)
-        return Sounding(self.now_s, 0, pose, self.jumps, gains, 1.0, NOISE_W, surveying)
-
-    def soundings(self, seconds):
-        return [self.sounding() for _ in range(round(seconds * self.rate_hz))]
-
-    def hover(self, seconds=3.0):
-        self.taken = [self.learnt.hear(each) for each in self.soundings(seconds)]
-        return self
-
-    def survey(self, radius_m=55, turns=1.5, surveying=True):
-        """Out and down to a circle round Bob, along it, and back."""
-        for share in np.linspace(0, 1, 60 * self.rate_hz):
-            out = min(5 * share, 5 - 5 * share, 1)
-            at_m = radius_m * out * np.exp(1j * math.tau * turns * share)
-            position_m = HOVER.position_m * (1 - out) + [at_m.real, at_m.imag, 55 * out]
-            self.learnt.hear(self.sounding(HOVER._replace(position_m=position_m), surveying))
-        return self.hover()
-
-    def known(self, later_s=0.0, anchors=ANCHORS, walls=()):
-        return knowledge_of(self.learnt, anchors, walls, self.now_s + later_s, HOVER, self.jumps)
-
-    @property
-    def compass_deg(self):
-        return math.degrees(self.learnt.correction[5])
-
-    @property
-    def true_db(self):
-        """The error of each antenna's field at the Eves, in the mean."""
-        layout_m = self.learnt.coupling.antennas_m
-        _, fields = self.known().expected(CHANNEL, HOVER, layout_m, ANCHORS, bob_first=False)
-        to_eves = TrueChannel(SCENARIO, self.antennas, [(SCENARIO.bob, ANCHORS[:, :2])])
-        pairs = zip(self.gains(to_eves, HOVER)[1:], fields, strict=True)
-        return decibels(np.mean([np.abs(log_ratios(*pair)) ** 2 for pair in pairs]))
-
-    @property
-    def claimed_db(self):
-        """The same, as the guarantee takes it if the direct ray is at its strongest."""
-        known = self.known()
-        variances = np.einsum("ann->an", known.covariance[1:]).real
-        return decibels(variances.mean() + known.stray[1:].mean())
-
-    @property
-    def allowed_db(self):
-        """And if it is at its weakest."""
-        known = self.known()
-        seen = CHANNEL.sight(HOVER, ANCHORS, known.correction)
-        direct, stray = known.ray_and_stray(seen, 1 + np.arange(len(ANCHORS)))
-        variances = np.einsum("ann->an", known.covariance[1:]).real
-        return decibels(variances.mean() + np.mean(stray / direct))
-
-
-@pytest.fixture(scope="module")
-def surveyed():
-    return Rig().survey()
-
-
-@pytest.fixture
-def rig(surveyed):
-    return surveyed.copy()
 
 
 def test_a_survey_finds_the_compass_and_the_array_and_claims_no_more_than_it_has(rig):
@@ -146,24 +37,6 @@ def test_a_far_rougher_array_than_was_assumed_is_not_flattered(rig, field):
     assert rough.compass_deg == pytest.approx(5, abs=3)
 
 
-def test_it_is_measured_only_if_every_anchor_was_visited():
-    rig = Rig().survey(turns=0.5)  # north of Bob, so that he stands in for Eves to the south
-    south = ANCHORS[ANCHORS[:, 1] < -80]
-    north = ANCHORS[ANCHORS[:, 1] > 70]
-    assert rig.known(anchors=south).basis is Basis.MEASURED
-    partly = rig.known(anchors=np.vstack([south, north[:1]]))
-    assert partly.basis is Basis.PARTLY
-    assert partly.visited_gain[-1] == 1
-    assert partly.visited_gain[1:-1].min() > 1
-
-
-@pytest.mark.parametrize("route", [{"radius_m": 8}, {"surveying": False}], ids=str)
-def test_a_small_survey_or_a_flight_that_is_none_has_not_measured_towards_the_eves(route):
-    rig = Rig().survey(**route)
-    assert rig.known().basis is Basis.PARTLY
-    assert rig.true_db < rig.claimed_db
-
-
 @pytest.mark.parametrize("error", [np.eye(6)[5] * 0.2, np.eye(6)[2] * -15], ids=["yaw", "height"])
 def test_a_survey_copes_with_an_error_far_beyond_what_was_assumed(surveyed, error):
     rig = Rig()
@@ -177,12 +50,6 @@ def test_a_survey_finds_an_antenna_that_is_not_where_it_should_be():
     slips_m = rig.survey().known().slips_m
     assert slips_m[0, 0] - slips_m[1:, 0].mean() > 0.4e-3
     assert rig.true_db < rig.allowed_db
-
-
-def test_directions_that_were_visited_before_a_change_are_no_longer_measured(rig):
-    rig.chains = rig.chains * np.exp([1.5j, 0, 0, 0])
-    rig.hover(3 * priors.CHANGE_S).learnt.hear(rig.sounding(surveying=True))
-    assert rig.known().basis is Basis.PARTLY
 
 
 def test_an_outlier_teaches_nothing_and_is_doubted_until_the_next_reading(rig):
@@ -290,25 +157,6 @@ def test_any_number_of_antennas_will_do(count):
     assert all(rig.taken)
 
 
-def test_what_bob_hears_of_the_site_adds_to_the_airframes_scatter(rig):
-    clean = rig.known().stray[1:]
-    rig.learnt.tracks[0] = rig.learnt.tracks[0]._replace(multipath=clean.min() / 4 * np.eye(6))
-    assert (rig.known().stray[1:] > 1.5 * clean).all()
-
-
-def test_a_survey_vouches_for_no_gain_near_the_horizon():
-    """There it hears only the stray field, which would pass for a strong direct ray."""
-    angles_rad = np.radians([10, 20, 30, 80, 85, 88, 95])
-    directions = np.column_stack([np.sin(angles_rad), 0 * angles_rad, -np.cos(angles_rad)])
-    coverage = Coverage()
-    for direction in directions[:-1]:
-        level = max(direction[2] ** 2, 0.02)
-        coverage = coverage.with_reading(direction, 5.0, 0.01, level, level)
-    visited, gains = coverage.towards(directions, ORDINARY)
-    assert visited.tolist() == [True] * 3 + [False] * 4
-    assert (gains[:3] > 1).all() and (gains[3:] == 1).all()
-
-
 @pytest.mark.parametrize("count", [3, 8, 20])
 def test_what_is_learnt_of_coupling_on_one_side_holds_on_the_other(count):
     """So alike are the pairs of a real array, even in one too large to learn pair by pair."""
@@ -341,43 +189,10 @@ def test_a_new_plan_keeps_what_was_measured_of_a_rough_site(rig):
     np.testing.assert_allclose(rig.known().stray, before, rtol=0.02)
 
 
-def test_a_shift_beyond_gps_may_be_bobs_own_and_widens_the_margin(surveyed, rig):
-    rig.learnt.belief[BIAS][0] += 12
-    assert rig.claimed_db > surveyed.claimed_db + 2
-
-
 @pytest.mark.parametrize("leap_m", [4, 15])
 def test_a_leap_of_gps_that_nothing_announces_is_not_flattered(rig, leap_m):
     rig.bias = TRUE_BIAS + np.eye(6)[0] * leap_m
     assert rig.hover(8).true_db < rig.claimed_db
-
-
-def test_a_wall_adds_to_the_stray_field_of_the_eves_whom_it_reaches(rig):
-    wall = Wall(from_m=(-40, 90), to_m=(10, 90), height_m=30)
-    known, seen = rig.known(walls=[wall]), CHANNEL.sight(HOVER, np.vstack([BOB, ANCHORS]))
-    added = sum(known.reflected(CHANNEL, HOVER, rig.layout_m, seen, 5.0))[1:]
-    np.testing.assert_array_equal(added > 0.02, (ANCHORS[:, 1] > 70) & (ANCHORS[:, 0] < 0))
-
-
-def test_bobs_level_is_measured_and_no_eve_is_taken_to_share_a_weak_one():
-    gains = []
-    for factor in (0.01, 1, 100):
-        rig = Rig(pattern=False, coupling=0, scatter_db=-60)
-        for each in rig.soundings(3):
-            rig.learnt.hear(
-                each._replace(floor=NOISE_W / factor, pilots_w=4, channel=2 * each.channel)
-            )
-        gains.append(rig.known().gains[:2] / [factor, max(factor, 1) * ORDINARY.gain_margin])
-    np.testing.assert_allclose(gains, 1, rtol=0.1)
-
-
-def test_what_bob_heard_stops_speaking_for_him_when_his_readings_stop():
-    rig = Rig().hover()
-    fresh = rig.known()
-    stale = rig.known(later_s=priors.FRESH_S + 5 * priors.LOCAL_S)
-    assert stale.basis is Basis.ASSUMED
-    assert stale.gains[0] < 1.1 * fresh.gains[0] / ORDINARY.gain_margin
-    assert np.trace(stale.covariance[0]).real > 2 * np.trace(fresh.covariance[0]).real
 
 
 def test_memories_count_seconds_and_not_readings():

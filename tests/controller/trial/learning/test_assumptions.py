@@ -117,7 +117,13 @@ def test_an_accuracy_that_has_been_better_for_a_while_counts_again_when_it_worse
 def test_a_calibrations_residual_counts_and_a_fixed_array_has_no_cables_to_bend():
     scenario = low(array={"mode": "fpa"}, errors={"chain_phase_deg": 3, "antenna_m": 0})
     found = accuracy_of(scenario, Telemetry(), None, SimpleNamespace(residual_deg=4))
-    assert (found.chain_deg, found.cable_deg) == (5, 0)
+    assert (found.chain_deg, found.cable_deg, found.creep_m) == (5, 0, 0)
+
+
+@pytest.mark.parametrize(("stated", "each_m"), [({}, 0.25e-3), ({"creep_m": 0}, 0)])
+def test_the_antennas_share_the_creep_of_any_one(stated, each_m):
+    scenario = low(array={"mode": "fmm", "antennas": 4}, errors=stated)
+    assert accuracy_of(scenario, Telemetry(), None, None).creep_m == pytest.approx(each_m)
 
 
 def test_only_a_radio_that_says_so_is_taken_to_send_pilots():

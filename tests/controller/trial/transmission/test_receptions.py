@@ -13,6 +13,7 @@ from nullwing.controller.trial.transmission.receptions import ReceptionWatch
 from nullwing.drivers.receivers import Reception
 from nullwing.solver.model.channel import LineOfSight, bob_site
 from nullwing.solver.model.frames import Pose
+from nullwing.solver.model.scatter import Scatter
 from nullwing.solver.planning.joint import Effort, find_plan
 from tests.helpers import GOOD, low, tracked, with_legs
 from tests.quick import QuickTrial
@@ -177,14 +178,15 @@ def test_bobs_prediction_counts_his_noise_and_the_distortion_and_follows_him():
     assert watch.hear(5.1, "bob", reading_of(5.0)).predicted_sinr_db < sinr_db - 1
 
 
-@pytest.mark.parametrize("key", ["bob_factors", "gains", "bob_m"])
+@pytest.mark.parametrize("key", ["scatter", "gains", "bob_m"])
 def test_what_has_been_learnt_of_bob_alone_is_not_expected_of_a_probe(key):
     def predicted_db(name, sent):
         return watching(sent=lambda: sent).hear(5.1, name, reading_of(5.0)).predicted_sinr_db
 
     known = beam().known
+    to_bob = CHANNEL.sight(beam().pose, bob_site(PROBED)).directions
     learnt = {
-        "bob_factors": np.array([1, 1j, -1, 1]),
+        "scatter": Scatter(to_bob, np.log([[1, 1j, -1, 1]])),
         "gains": np.append(0.1, known.gains[1:]),
         "bob_m": np.array([6.0, 0]),
     }
