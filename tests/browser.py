@@ -27,6 +27,8 @@ OFFLINE = [
 ]
 PATIENCE_MS = 120_000
 MARKUP = '<img src=x onerror="alert(1)">$$x$$'
+WHOLE_LEGEND = """({ chart }) => chart.view.owner.find_one(chart.part("legend")).bbox.right
+    <= chart.view.bbox.width"""
 expect.set_options(timeout=PATIENCE_MS)
 
 

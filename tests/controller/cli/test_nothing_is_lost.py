@@ -40,10 +40,10 @@ def refused(folder, act, why="would be lost"):
     return contents(folder) == before
 
 
-def plan(folder, **files):
+def plan(folder, time_budget=0.05, **files):
     flags = dict.fromkeys(("method", "out", "plot", "warm", "own", "leg"))
     flags |= {key: folder / name for key, name in files.items()}
-    plan_and_show(folder / "s.toml", seed=0, time_budget=0.05, **flags)
+    plan_and_show(folder / "s.toml", seed=0, time_budget=time_budget, **flags)
 
 
 @pytest.mark.parametrize(
@@ -76,7 +76,7 @@ def test_plan_keeps_one_of_its_own_that_is_an_input(tmp_path, used_as):
     if used_as == "leg":
         (tmp_path / "s.toml").write_text(LOW.read_text() + '\n[[leg]]\nplan = "p.json"\n')
     files = {"leg": {}, "linked": {"warm": "link.json"}}.get(used_as, {used_as: "p.json"})
-    assert refused(tmp_path, lambda: plan(tmp_path, out="p.json", **files), "is an input")
+    assert refused(tmp_path, lambda: plan(tmp_path, None, out="p.json", **files), "is an input")
 
 
 @pytest.mark.parametrize("picture", ["p.png", "p.svg", "p.pdf"])

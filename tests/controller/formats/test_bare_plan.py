@@ -138,11 +138,12 @@ def matlab_string(name):
 def test_a_convention_in_double_quotes_is_not_dropped(tmp_path, saved):
     savemat(path := tmp_path / "plan.mat", saved)
     plain = path.read_bytes()
+    for others in (b"", matlab_string("title")):
+        path.write_bytes(plain + matlab_string("convention") + others)
+        with pytest.raises(InputError, match=r"plan\.mat: convention: .*single quotes"):
+            api.load_plan(path)
     path.write_bytes(plain + matlab_string("title") + matlab_string("author"))
     np.testing.assert_array_equal(api.load_plan(path).weights, WHOLE.weights)
-    path.write_bytes(plain + matlab_string("convention") + matlab_string("title"))
-    with pytest.raises(InputError, match=r"plan\.mat: convention: .*single quotes"):
-        api.load_plan(path)
 
 
 def test_a_convention_beside_the_struct_counts(tmp_path):

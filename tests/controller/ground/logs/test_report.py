@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from benchmarks.audit import fly
 from nullwing.sim.faults import Injection
-from tests.browser import MARKUP, drag, layer, on_screen, painted, photograph, tab
+from tests.browser import MARKUP, WHOLE_LEGEND, drag, layer, on_screen, painted, photograph, tab
 from tests.controller.ground.logs.test_reading import log
 from tests.helpers import Script, eventually, low
 
@@ -88,6 +88,21 @@ def test_a_saved_chart_has_a_papers_words_and_no_cursor(tmp_path):
         assert [each.get("d") for each in saved().iter()] == [
             each.get("d") for each in plain.iter()
         ]
+
+
+def test_a_small_screen_shows_the_whole_legend(tmp_path):
+    probes = {"probe": [{"name": "gate", "position_m": [12, 9]}]}
+    fly(low(flight={"duration_s": 1}, receivers=probes), tmp_path / "t.mcap")
+    log("report", tmp_path / "t.mcap")
+    with tab() as page:
+        for width, height in ((1024, 768), (768, 1024)):
+            page.set_viewport_size({"width": width, "height": height})
+            page.goto((tmp_path / "t.html").as_uri())
+            page.locator(FIRST).first.scroll_into_view_if_needed()
+            expect(page.locator(".trend").first).to_have_class("trend drawn")
+            assert "Guaranteed" in layer(page, FIRST, "lines")["label"]
+            painted(page)
+            eventually(lambda: page.locator(FIRST).first.evaluate(WHOLE_LEGEND))
 
 
 def test_a_muted_signal_never_looks_calm_or_recovered(tmp_path):

@@ -130,10 +130,11 @@ def test_only_the_line_of_what_moved_changes(tmp_path):
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_an_unusual_layout_keeps_every_other_line_in_its_place(tmp_path, layout):
-    original = LOW.read_text() + LAYOUTS[layout].replace("[safety]", "# calm\n[safety]  # too")
-    text, _ = Drawing(tmp_path, original).shift("probes").saved()
+    late = "# found on the day\n[[eve]]\ncenter_m = [0, 13]\nside_m = 1\n"
+    original = LOW.read_text() + late + LAYOUTS[layout].replace("[safety]", "# calm\n[safety]")
+    text, _ = Drawing(tmp_path, original).shift("probes").shift("regions", 2).saved()
     moved = original.replace("position_m = [12.0, 9.0]", "position_m = [10.0, 9.0]", 1)
-    assert text == moved.rstrip("\n") + "\n"
+    assert text == moved.replace("[0, 13]", "[-2.0, 13.0]").rstrip("\n") + "\n"
 
 
 @pytest.mark.parametrize(

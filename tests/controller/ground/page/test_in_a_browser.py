@@ -19,7 +19,16 @@ from nullwing.controller.formats.operator_orders import Order
 from nullwing.controller.ground.operator.client import Client
 from nullwing.controller.onboard.operator.link import ServerLink
 from nullwing.sim.serve import free_address
-from tests.browser import drag, layer, on_screen, page_served, painted, photograph, tab
+from tests.browser import (
+    WHOLE_LEGEND,
+    drag,
+    layer,
+    on_screen,
+    page_served,
+    painted,
+    photograph,
+    tab,
+)
 from tests.helpers import Script, eventually, low
 
 PLAN, FLIGHT = "#plan .map", "#flight .map"
@@ -30,8 +39,6 @@ OVER = {"state": "done", "transmitting": False, "muted_by": "the trial is ending
 CLIPPED = """[...document.querySelectorAll("#headline, #tiles *, .tools, .tools button")]
     .filter((e) => e.scrollWidth > e.clientWidth + 1 || e.scrollHeight > e.clientHeight + 4
         || e.getBoundingClientRect().right > innerWidth).map((e) => e.textContent).join()"""
-WHOLE_LEGEND = """({ chart }) => chart.view.owner.find_one(chart.part("legend")).bbox.right
-    <= chart.view.bbox.width"""
 LEGS = '[[leg]]\nname = "all"\n[[leg]]\nname = "one"\neve.count = 1\n'
 
 
@@ -49,7 +56,7 @@ class Vehicle:
     def __init__(self, folder, status):
         make_keys(folder / "keys")
         self.address, self._first = free_address(2), status
-        self.words = "--link", self.address, "--keys", "keys/operator.json"
+        self.words = "--link", self.address, "--keys", folder / "keys/operator.json"
         self.client = Client(self.address, load_keys(folder / "keys/operator.json", "operator"), 30)
         self._keys = load_keys(folder / "keys/vehicle.json", "vehicle")
         self._start()
@@ -202,6 +209,10 @@ def test_all_is_readable_on_a_small_screen(vehicle, page, width, height):
     eventually(lambda: layer(page, "#rates", "lines")["label"] == rates)
     painted(page)
     eventually(lambda: page.locator("#rates").evaluate(WHOLE_LEGEND))
+    faults = dict.fromkeys(("reading-mismatch", "readings-unusable"), "warn")
+    vehicle.status |= {"faults": faults, "leg": "freely movable, with noise"}
+    expect(page.locator("#tiles")).to_contain_text("freely movable")
+    assert not page.evaluate(CLIPPED)
     vehicle.status |= OVER | {"outcome": {"kind": "aborted", "cause": FAILED_PREFLIGHT}}
     expect(page.locator("#headline")).not_to_contain_text("ON THE AIR")
     assert not page.evaluate(CLIPPED)
@@ -230,6 +241,23 @@ def test_after_a_restart_with_a_new_secret_it_says_to_open_the_new_address(tmp_p
         first.close()
         with served():
             expect(page.locator("#headline")).to_contain_text("Open the new address")
+
+
+def test_so_it_does_where_the_last_trial_that_it_heard_of_was_over(tmp_path, vehicle):
+    def served():
+        return page_served(tmp_path, *vehicle.words, listen=f"0.0.0.0:{port}")
+
+    port = free_address().rpartition(":")[2]
+    vehicle.status |= OVER
+    with tab() as page, ExitStack() as first:
+        address = first.enter_context(served()).replace(socket.gethostname(), "127.0.0.1")
+        page.goto(f"{address}#flight-view")
+        expect(page.locator("#headline")).to_contain_text("has been heard for")
+        first.close()
+        vehicle.restart()
+        with served():
+            expect(page.locator("#headline")).to_contain_text("Open the new address")
+            expect(page.locator("#headline.bad")).to_be_visible()
 
 
 def test_the_editor_loses_nothing_and_its_map_is_saved_for_a_paper(tmp_path):
