@@ -14,6 +14,7 @@ from nullwing.controller.trial.learning.learner import Learner
 from nullwing.controller.trial.plans.itinerary import Brief, LegName, briefs_of
 from nullwing.controller.trial.plans.latest_places import LatestPlaces, covers
 from nullwing.controller.trial.plans.planning_jobs import (
+    STAYING_M,
     Circumstances,
     plan_afresh,
     plan_again,
@@ -26,6 +27,7 @@ from nullwing.controller.trial.reporter import Reporter
 from nullwing.drivers.mavlink.autopilot import Autopilot
 from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.plan import NoPlanError, Plan
+from nullwing.solver.motion.airspace import POSITION_SIGMAS
 
 SLOW_PLAN_S = 120.0
 
@@ -55,6 +57,7 @@ class CurrentPlan:
         self._job: Job[Proposal] | None = None
         self._asked_s, self._asked_rad = 0.0, self._watch.steady_rad
         self._failure: str | None = None
+        self._error_m = 0.0  # of the position, as the last job was told
 
     @property
     def plan(self) -> Plan | None:
@@ -135,8 +138,9 @@ class CurrentPlan:
         replan = partial(self._replan, remaining_s, may_drift and (moved or drift_due))
         attitude = telemetry.attitude if settled and telemetry.home_m is not None else None
         hover_rad = attitude.value if attitude else None
+        outdated = moved or self._needs_more_margin()
         try:
-            found = self._watch.step(now_s, hover_rad, starved, moved, drift_due, replan)
+            found = self._watch.step(now_s, hover_rad, starved, outdated, drift_due, replan)
         except Exception as error:  # even after a bug the plan in use stands, behind its gate
             why = error if isinstance(error, NoPlanError | OSError) else repr(error)
             self._reporter.event(now_s, "replan", f"Staying: no new plan: {why}")
@@ -150,6 +154,13 @@ class CurrentPlan:
         if move:
             self._adopt(now_s, brief, found, self._watch.asked_s)
         return move
+
+    def _needs_more_margin(self) -> bool:
+        """From the fence, since the position's error has grown, as it does when RTK is lost."""
+        if not (self.brief.follows_wind and self._learner.ready):
+            return False
+        grown_m = self._learner.filter.accuracy.position_m - self._error_m
+        return POSITION_SIGMAS * grown_m > STAYING_M
 
     def _bob_has_left(self, brief: Brief) -> bool:
         return brief.follows_bob and self.places.bob_has_left(brief.scenario)
@@ -222,6 +233,7 @@ class CurrentPlan:
         assert telemetry.position is not None
         home_m = telemetry.home_m if telemetry.armed else telemetry.position.value
         errors = learner.outlook(brief.scenario)
+        self._error_m = errors.accuracy.position_m
         return Circumstances(self._channel, errors, home_m, here, remaining_s, learner.surveyed)
 
     def _route_faults(self, brief: Brief, found: Proposal, from_home: bool) -> str:

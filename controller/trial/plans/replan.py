@@ -73,14 +73,15 @@ class ReplanWatch:
         now_s: float,
         attitude_rad: Floats | None,
         starved: bool,
-        bob_moved: bool,
+        outdated: bool,
         drift_due: bool,
         replan: Callable[[Floats, bool], Callable[[], Proposal]],
     ) -> Proposal | None:
         """A finished re-plan, worthwhile or not, or else what it raised.
 
-        The attitude is None unless it hovers. `starved` says that the gate stays shut. `replan`
-        makes the job for an attitude, and is told whether that is to be a quick one.
+        The attitude is None unless it hovers. `starved` says that the gate stays shut, and
+        `outdated` that the plan is so for some other cause than the wind. `replan` makes the job
+        for an attitude, and is told whether that is to be a quick one.
         """
         if self._job is not None:
             self.has_looked |= now_s - self.asked_s > FIRST_WAIT_S
@@ -90,13 +91,13 @@ class ReplanWatch:
         self._recent_rad = np.concatenate([kept_rad, attitude_rad[None]])
         if self._job is not None:
             return self._collect(self._job, now_s) if self._job.ready() else None
-        due = (self._for_wind or bob_moved) and now_s >= self._due_s(starved, bob_moved)
+        due = (self._for_wind or outdated) and now_s >= self._due_s(starved, outdated)
         drift_due &= now_s >= self.asked_s + DRIFT_PAUSE_S
         if not (due or drift_due) or (steady_rad := self.steady_rad) is None:
             return None
         if due:
             self._looked_s, self._hurried = now_s, False
-            due = bob_moved or self._wind_has_changed(steady_rad)
+            due = outdated or self._wind_has_changed(steady_rad)
         if due:
             self._known_rad, self._searched_s = steady_rad, now_s
         if due or drift_due:
@@ -112,10 +113,10 @@ class ReplanWatch:
         self.has_looked |= not changed
         return changed
 
-    def _due_s(self, starved: bool, bob_moved: bool) -> float:
-        if bob_moved and self._hurried:
+    def _due_s(self, starved: bool, outdated: bool) -> float:
+        if outdated and self._hurried:
             return 0.0
-        pause_s = MEMORY_S if starved else PAUSE_S if bob_moved else math.inf
+        pause_s = MEMORY_S if starved else PAUSE_S if outdated else math.inf
         return max(min(self._next_s, self._searched_s + pause_s), self._looked_s + 1)
 
     def _offsets_rad(self) -> Floats:

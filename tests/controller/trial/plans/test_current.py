@@ -184,6 +184,25 @@ def test_the_default_margin_follows_the_positions_error(position_m, fence, clear
     assert quick.trial.current.plan.waypoint_m[[0, 2]] == pytest.approx([-1 - clear_m, 30], abs=0.1)
 
 
+@pytest.mark.parametrize("replan", [True, False])
+def test_it_moves_in_from_the_fence_when_rtk_is_lost_if_it_may(replan):
+    areas = {
+        "keep_in_m": [[-24, -20], [20, -20], [20, 20], [-24, 20]],
+        "keep_out_m": [[[-1, -20], [20, -20], [20, 20], [-1, 20]]],
+        "ceiling_m": 33,
+    }
+    quick = in_the_field(
+        aav={"altitude_m": 30},
+        fence=areas,
+        errors={"position_m": None},
+        flight={"replan": replan, "duration_s": 90},
+        sim={"launch_m": [-12, 0], "world": "ideal", "wind_m_per_s": 0},
+    ).transmit()
+    assert quick.trial.current.plan.waypoint_m[0] > -1 - 3.2
+    quick.world.vehicle.estimator.precise = False
+    assert (quick.run(25).trial.current.plan.waypoint_m[0] < -1 - 4.4) == replan
+
+
 def test_a_waypoint_that_was_safe_in_a_calm_is_left_when_the_wind_rises():
     scenario = low(
         fence={"keep_out_m": []}, aav={"x_range_m": [-15, 15]}, bob={"position_m": [9, 0]}
