@@ -54,17 +54,21 @@ class ScatterMap(NamedTuple):
 
     def with_reading(self, time_s: float, direction: Floats, residual: Complexes) -> Self:
         """With one more row."""
-        columns = zip(self, (time_s, direction, residual), strict=True)
-        return self._make(np.append(old, [new], axis=0)[-KEPT:] for old, new in columns)
+        return type(self)(
+            np.append(self.times_s, time_s)[-KEPT:],
+            np.vstack([self.directions, direction])[-KEPT:],
+            np.vstack([self.residuals, residual])[-KEPT:],
+        )
 
     def near(self, time_s: float, direction: Floats) -> tuple[Scatter, float]:
         """The patch round a (3,) direction, and the share of its power that stays unknown."""
         lasting = _lasting(time_s - self.times_s)
         alike = lasting * _correlation(direction, self.directions)
         nearest = np.argsort(-alike, kind="stable")[:NEAREST]
-        times_s, directions, residuals = (column[nearest] for column in self)
+        times_s = self.times_s[nearest]
+        directions = self.directions[nearest]
         among = _lasting(times_s[:, None] - times_s) * _correlation(directions, directions)
         inverse = np.linalg.inv(among + priors.UNMAPPED * np.eye(len(among)))
-        heights = lasting[nearest, None] * (inverse @ residuals)
+        heights = lasting[nearest, None] * (inverse @ self.residuals[nearest])
         unknown = 1 - alike[nearest] @ inverse @ alike[nearest]
         return Scatter(directions, heights), float(unknown)
