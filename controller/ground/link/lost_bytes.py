@@ -10,6 +10,7 @@ from nullwing.drivers.waveform import levels
 from nullwing.drivers.waveform.frame import Array
 
 LOOKED_AT_BYTES = 2**12
+WILD = 1e6  # times the span as it is read now; only floats that are out of step have more
 SELDOM = 32  # readings between searches, once the first few have found nothing
 
 
@@ -28,11 +29,10 @@ class LostBytes:
             return 0
         # Out of step, a least byte is read as a greater one, so the values span more steps.
         end = latest.last(LOOKED_AT_BYTES)
-        losses = sorted(
-            range(self._part.itemsize), key=lambda lost: levels.rms_steps(self._read(end, lost))
-        )
+        spans = [levels.rms_steps(self._read(end, lost)) for lost in range(self._part.itemsize)]
+        losses = [int(lost) for lost in np.argsort(spans) if spans[lost] <= WILD * (spans[0] + 1)]
         # Small values still lock when they are out of step, but with more noise.
-        self._doubts = 0 if is_sound and not losses[0] else self._doubts + 1
+        self._doubts = 0 if losses == [0] or (is_sound and not losses[0]) else self._doubts + 1
         if self._doubts not in (1, 2, 4, 8) and (self._doubts + 1) % SELDOM:
             return 0
         end = latest.last(self._tried_bytes)
