@@ -131,7 +131,7 @@ def reason(quick):
     return quick.trial.abort_reason and quick.trial.abort_reason.split(".")[0]
 
 
-def in_the_field(survey=False, firmware="ardupilot", **tables):
+def in_the_field(survey=False, firmware="ardupilot", legs=(), **tables):
     """From 12 m up, where a quarter of the usual GPS error is twice the usual angle."""
     fixed = {
         "aav": {
@@ -152,4 +152,4 @@ def in_the_field(survey=False, firmware="ardupilot", **tables):
     }
     tables = fixed | {name: fixed.get(name, {}) | keys for name, keys in tables.items()}
     tables["sim"]["field"] = {"gps_m": 0.4} | tables["sim"].get("field", {})
-    return QuickTrial(firmware, **tables)
+    return QuickTrial(firmware, legs=legs, **tables)

@@ -55,7 +55,7 @@ def _from_the_log(outcome: Outcome, by_leg: bool) -> tuple[str, list[str]]:
         return alarms(findings), rows
     if by_leg:
         return alarms(findings), [*comparison_lines(compare([(log, tables)])), *rows]
-    return alarms(findings), [row(*measured_line(tables["secrecy"])), *rows]
+    return alarms(findings), [row(*measured_line(tables)), *rows]
 
 
 def _rates(outcome: Outcome) -> Iterator[str]:

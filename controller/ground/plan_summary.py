@@ -36,8 +36,7 @@ def ideal_lines(scenario: Scenario, plan: Plan) -> Iterator[Line]:
         yield "Ideal waypoint", f"{_pose(plan)}; NOT the one to check: a flight plans its own"
     yield "Ideal power", f"{powers_w[0]:.3g} W signal, {powers_w[1:].sum():.3g} W artificial noise"
     yield from _budget(scenario, plan)
-    for index, (x_mm, y_mm) in enumerate(plan.antenna_positions_m * 1000):
-        yield f"Ideal antenna {index}", f"({x_mm:.2f}, {y_mm:.2f}) mm"
+    yield from _antennas("Ideal antenna", plan)
 
 
 def flight_lines(brief: Brief, flight: ExpectedFlight | str, notes: list[str]) -> Iterator[Line]:
@@ -65,10 +64,16 @@ def _flown(flight: ExpectedFlight) -> Iterator[Line]:
         f"{powers_w[1:].sum() / powers_w.sum():.1%} of the power, in {len(powers_w) - 1} stream(s)"
     )
     yield "Artificial noise", noise if len(powers_w) > 1 else "none"
+    yield from _antennas("Antenna", plan)
     if survey is not None:
         yield "Survey", survey.describe()
         for index, stop_m in enumerate(survey.stops_m):
             yield f"Stop {index}", _place(stop_m)
+
+
+def _antennas(label: str, plan: Plan) -> Iterator[Line]:
+    for index, (x_mm, y_mm) in enumerate(plan.antenna_positions_m * 1000):
+        yield f"{label} {index}", f"({x_mm:.2f}, {y_mm:.2f}) mm"
 
 
 def _pose(plan: Plan) -> str:

@@ -61,7 +61,7 @@ FAULTS = {
     "radio-clipping": Fault("The radio's samples clip, which fills the nulls", _WARN),
     "reading-mismatch": Fault("A receiver's readings stay off the prediction", _WARN),
     "readings-unusable": Fault("Channel readings cannot be used, so the guarantee falls", _WARN),
-    "claim-contradicted": Fault("A measured SINR contradicts the guarantee", _WARN),
+    "claim-contradicted": Fault("A receiver's reading contradicts the guarantee", _WARN),
     "estimate-jump": Fault("The estimate jumped or got worse, so the guarantee falls", _WARN),
     "solver-stall": Fault("The weights are not being refitted in time", _MUTE, 5),
     "disk-full": Fault("The log cannot be written, and waits in memory", _WARN, 10),

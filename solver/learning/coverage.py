@@ -8,9 +8,7 @@ import numpy as np
 
 from nullwing.config.arrays import Floats
 from nullwing.solver.model.accuracy import Accuracy
-from nullwing.solver.model.priors import MEASURABLE_DEG, VISITED_DEG
-
-PRIOR_S = 0.3  # of readings near a direction count for as much as what was believed without them
+from nullwing.solver.model.priors import MEASURABLE_DEG, UNVISITED_S, VISITED_DEG
 
 
 def measurable(directions: Floats) -> Floats:
@@ -60,8 +58,8 @@ class Coverage:
         spans_s = near * self.rows[:, 3] * measurable(self.directions)
         logs = np.log(self._gains / accuracy.least_gain(self.directions))
         seconds = spans_s.sum(axis=1)
-        visited = (seconds >= PRIOR_S) & measurable(directions)
-        return visited, np.exp(spans_s @ logs / (seconds + PRIOR_S))
+        visited = (seconds >= UNVISITED_S) & measurable(directions)
+        return visited, np.exp(spans_s @ logs / (seconds + UNVISITED_S))
 
     @cached_property
     def _gains(self) -> Floats:

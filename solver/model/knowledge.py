@@ -12,6 +12,7 @@ from nullwing.solver.model.channel import LineOfSight, Sight, with_bob_at
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.priors import (
     FOCUS,
+    LEAST_RAY,
     OTHER_RAY_DB,
     OTHER_RAY_EXPONENT,
     SINGLE_RAY,
@@ -125,7 +126,7 @@ class Knowledge(NamedTuple):
         gains = self.accuracy.least_gain(seen.directions) * self.visited_gain[rows]
         stray = self.stray[rows] + reflected
         stray = stray + power(OTHER_RAY_DB) * (stray / (stray + gains)) ** OTHER_RAY_EXPONENT
-        return np.minimum(np.maximum(gains, stray / 10), 1.0), stray
+        return np.minimum(np.maximum(gains, LEAST_RAY * stray), 1.0), stray
 
     def corrected(self, pose: Pose) -> Pose:
         """The best estimate of the true pose."""

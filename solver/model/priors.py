@@ -35,6 +35,8 @@ AIDED_TILT_DEG = 0.15  # with RTK and a GNSS heading; ArduCopter's is 0.1° with
 PX4_UNDERSTATES = 1.5  # its attitude errors reach three of its own deviations
 CALM_COMPASS = 0.06  # ArduCopter's compass_variance, under which it shows no disturbance
 DEG_PER_ROOT_MISFIT = 20.0  # it reported 0.25 when it was 10° off
+RISE = 1.3  # an admitted variance that grows by a smaller factor is only noise. Chosen
+RELAXING_S = 60.0  # after which one that has fallen again is believed. Chosen
 GAP_SIGMAS = 2.0  # where two sensors disagree, one of them is taken to be so many deviations off
 # Of east, north, up, roll, pitch and yaw, rounded from recorded hovers of both autopilots:
 WANDERING = np.array([0.9, 0.9, 0.9, 0.5, 0.5, 0.6])  # the share of the deviation that is no bias
@@ -67,6 +69,7 @@ LEAST_COSINE = 0.05  # 87° off the axis, beyond which it has nothing left to fa
 # What reflects to an Eve whose own ray is clear. In a field, that is a car 30 m from her, by the
 # radar equation; among buildings, the other rays are 5 to 16 dB down (arXiv 2007.11502).
 CLUTTER_DB = {"open": -35.0, "field": -30.0, "built-up": -14.0}
+LEAST_RAY = 0.1  # of the stray field: a weaker direct ray no longer changes her bound. Chosen
 OTHER_RAY_DB = -13.0  # and where her own has faded: an unsaid concrete wall, as a `SINGLE_RAY`
 OTHER_RAY_EXPONENT = 5  # it comes in as this power of the stray field's share. Chosen
 GROUND_DB = -15.0  # ordinary ground gives −5 (ITU-R P.2040), and an antenna hears 10 less downwards
@@ -84,6 +87,7 @@ LEVEL_S = 1.0  # over which the strength of his pilots is averaged. Chosen
 FRESH_S = 0.6  # a reading speaks for so long after its frames: its delay, and three that are lost
 RELOCK_S = 1.2  # of readings, to find the chains again after the radio has restarted. Chosen
 PROBE_DB = -20.0  # for a probe that stands a metre from where the config says
+UNVISITED_S = 0.3  # of readings near a direction weigh as much as the prior of its gain. Chosen
 VISITED_DEG = 15.0  # a survey's reading speaks for directions so near, as a dipole's gain does
 BELOW_DEG = 17.0  # nearer to straight down, a reading says nothing true of height or yaw. Chosen
 MEASURABLE_DEG = 70.0  # further off the axis, the direct ray is too faint for a survey to vouch for

@@ -126,9 +126,15 @@ def _outcome(events: Columns, end_s: float) -> str:
     return f"unknown: the log ends at {end_s:.1f} s, in the state {name}"
 
 
-def measured_line(secrecy: Columns) -> Line:
-    rates = secrecy["measured_rate"]
-    return "Measured rate", _spread(rates, f"of {MEASURED}") if len(rates) else NO_PROBE
+def measured_line(tables: dict[str, Columns]) -> Line:
+    """With how much of the transmission it speaks for, if the receivers missed much of that."""
+    secrecy, beam = tables["secrecy"], tables["beam"]
+    if not len(secrecy["time_s"]):
+        return "Measured rate", NO_PROBE
+    on_air_s = np.unique(np.floor(beam["time_s"][beam["transmitting"] > 0]))
+    share = np.isin(on_air_s, np.floor(secrecy["time_s"])).mean()
+    part = f"; from only {share:.0%} of the time on the air" * bool(share < 0.8)
+    return "Measured rate", _spread(secrecy["measured_rate"], f"of {MEASURED}") + part
 
 
 def _spread(rates: Floats, meaning: str) -> str:
@@ -151,7 +157,7 @@ def _rates(tables: dict[str, Columns]) -> Iterator[Line]:
         yield "Planned rate", _planned(tables["plans"])
     if (sent := beam["transmitting"] > 0).any():
         yield "Guaranteed rate", _spread(beam["guaranteed_rate"][sent], "onboard bound")
-        yield measured_line(tables["secrecy"])
+        yield measured_line(tables)
     if len(delivered := _known(tables["truth"]["secrecy_rate"])):
         yield "Delivered rate", _spread(delivered, "true worst case")
     for label, key in (

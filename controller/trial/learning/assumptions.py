@@ -13,9 +13,6 @@ from nullwing.solver.model import priors
 from nullwing.solver.model.accuracy import Accuracy
 from nullwing.solver.model.knowledge import Basis
 
-RISE = 1.3  # an admitted variance that grows by less is only noise
-RELAXING_S = 60.0
-
 
 def accuracy_of(
     scenario: Scenario,
@@ -139,8 +136,8 @@ class JumpCount:
         if usual.tolist() == variances.tolist():  # as it nearly always is
             self._admitted, self._admitted_s = usual, now_s
             return
-        relaxed = min((now_s - self._admitted_s) / RELAXING_S, 1.0)
-        risen = variances > RISE * usual
+        relaxed = min((now_s - self._admitted_s) / priors.RELAXING_S, 1.0)
+        risen = variances > priors.RISE * usual
         self.total = self.total + (variances - usual) * risen
         usual = usual + relaxed * np.minimum(variances - usual, 0)
         self._admitted, self._admitted_s = np.where(risen, variances, usual), now_s

@@ -14,8 +14,8 @@ from nullwing.controller.trial.learning.learner import Learner
 from nullwing.controller.trial.plans.itinerary import Brief, LegName, briefs_of
 from nullwing.controller.trial.plans.latest_places import LatestPlaces, covers
 from nullwing.controller.trial.plans.planning_jobs import (
-    STAYING_M,
     Circumstances,
+    may_stay,
     plan_afresh,
     plan_again,
     resume_leg,
@@ -27,7 +27,7 @@ from nullwing.controller.trial.reporter import Reporter
 from nullwing.drivers.mavlink.autopilot import Autopilot
 from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.plan import NoPlanError, Plan
-from nullwing.solver.motion.airspace import POSITION_SIGMAS
+from nullwing.solver.motion.airspace import widened
 
 SLOW_PLAN_S = 120.0
 
@@ -57,7 +57,8 @@ class CurrentPlan:
         self._job: Job[Proposal] | None = None
         self._asked_s, self._asked_rad = 0.0, self._watch.steady_rad
         self._failure: str | None = None
-        self._error_m = 0.0  # of the position, as the last job was told
+        self._crowded = False  # whether the waypoint in use is too near the fence
+        self._crowded_for_m: float | None = None  # the position's error for which that was found
 
     @property
     def plan(self) -> Plan | None:
@@ -157,10 +158,13 @@ class CurrentPlan:
 
     def _needs_more_margin(self) -> bool:
         """From the fence, since the position's error has grown, as it does when RTK is lost."""
-        if not (self.brief.follows_wind and self._learner.ready):
+        if self.plan is None or not self._learner.ready:
             return False
-        grown_m = self._learner.filter.accuracy.position_m - self._error_m
-        return POSITION_SIGMAS * grown_m > STAYING_M
+        error_m = round(self._learner.filter.accuracy.position_m, 1)
+        if error_m != self._crowded_for_m:
+            self._crowded_for_m = error_m
+            self._crowded = _is_crowded(self.brief, self.plan, error_m)
+        return self._crowded
 
     def _bob_has_left(self, brief: Brief) -> bool:
         return brief.follows_bob and self.places.bob_has_left(brief.scenario)
@@ -221,6 +225,7 @@ class CurrentPlan:
             stale |= brief.follows_bob and self.places.bob_has_left(
                 self.planned[brief.name][0].scenario
             )
+            stale |= _is_crowded(brief, kept.plan, now.errors.accuracy.position_m)
             self._asked_rad = steady_rad if stale else None
             work = partial(resume_leg, brief, now, kept, attitude_rad=self._asked_rad)
         self._job, self._asked_s = self._planner.submit(work), now_s
@@ -233,7 +238,6 @@ class CurrentPlan:
         assert telemetry.position is not None
         home_m = telemetry.home_m if telemetry.armed else telemetry.position.value
         errors = learner.outlook(brief.scenario)
-        self._error_m = errors.accuracy.position_m
         return Circumstances(self._channel, errors, home_m, here, remaining_s, learner.surveyed)
 
     def _route_faults(self, brief: Brief, found: Proposal, from_home: bool) -> str:
@@ -247,6 +251,12 @@ class CurrentPlan:
     def _adopt(self, now_s: float, brief: Brief, found: Proposal, asked_s: float) -> None:
         self.brief = self._wanted = self._reconsidered = brief
         self.proposal, self._searched = found, self._searched if found.drifts else brief
+        self._crowded_for_m = None
         self._keep(brief, found)
         self._reporter.places(now_s, brief.scenario)
         self._reporter.plan(now_s, found.plan, now_s - asked_s, brief.name)
+
+
+def _is_crowded(brief: Brief, plan: Plan, position_error_m: float) -> bool:
+    """Whether its waypoint is too near the fence for that error, and we may move it."""
+    return brief.follows_wind and not may_stay(widened(brief.scenario, position_error_m, 0.0), plan)

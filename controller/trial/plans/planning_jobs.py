@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass, replace
 
 from nullwing.config.arrays import Floats
+from nullwing.config.scenario import Scenario
 from nullwing.controller.trial.plans.forecast import costs, forecast, with_survey
 from nullwing.controller.trial.plans.itinerary import Brief
 from nullwing.controller.trial.plans.proposal import Proposal
@@ -119,10 +120,12 @@ def plan_again(
                 choices += [nearby(pinned)] if wanted else []
     best = max((replace(found, rate=rate(found.plan)) for found in choices), key=worth)
     plan = replace(best.plan, expected_guarantee=best.rate)
-    may_stay = Airspace(scenario, scenario.fence.margin_m - STAYING_M).contains(
-        kept.plan.waypoint_m
-    )
-    return replace(best, plan=plan, rate_if_staying=rate(kept.plan) * may_stay)
+    return replace(best, plan=plan, rate_if_staying=rate(kept.plan) * may_stay(scenario, kept.plan))
+
+
+def may_stay(scenario: Scenario, plan: Plan) -> bool:
+    """Whether its waypoint is near enough to keeping that scenario's margin from the fence."""
+    return Airspace(scenario, scenario.fence.margin_m - STAYING_M).contains(plan.waypoint_m)
 
 
 def resume_leg(

@@ -118,6 +118,18 @@ def test_a_probe_is_not_held_to_the_guarantee_once_its_region_has_moved(begun):
     assert said["Guarantee held"].startswith("NOT CHECKED") and "The Eves' bound" not in said
 
 
+@pytest.mark.parametrize(
+    ("measured_s", "end"), [(10, "at least"), (3, "30% of the time on the air")]
+)
+def test_the_measured_rate_says_if_it_speaks_for_only_part_of_the_time(begun, measured_s, end):
+    log = begun(INSIDE, real=True)
+    for step in range(500):
+        log.beam(step)
+        if step % 5 == 0 and step / 50 < measured_s:
+            log.write("/secrecy", step / 50, measured_rate=9.0, probe="gate", probes=1)
+    assert log.summary()["Measured rate"].endswith(end)
+
+
 def test_with_no_probe_there_is_no_measured_rate_even_from_bobs_power(begun):
     log = begun(real=True)
     log.beam(0)

@@ -184,8 +184,8 @@ def test_the_default_margin_follows_the_positions_error(position_m, fence, clear
     assert quick.trial.current.plan.waypoint_m[[0, 2]] == pytest.approx([-1 - clear_m, 30], abs=0.1)
 
 
-@pytest.mark.parametrize("replan", [True, False])
-def test_it_moves_in_from_the_fence_when_rtk_is_lost_if_it_may(replan):
+def losing_rtk(**tables):
+    """Its waypoint is 3 m from a keep-out, whose edge is at x = −1."""
     areas = {
         "keep_in_m": [[-24, -20], [20, -20], [20, 20], [-24, 20]],
         "keep_out_m": [[[-1, -20], [20, -20], [20, 20], [-1, 20]]],
@@ -195,12 +195,25 @@ def test_it_moves_in_from_the_fence_when_rtk_is_lost_if_it_may(replan):
         aav={"altitude_m": 30},
         fence=areas,
         errors={"position_m": None},
-        flight={"replan": replan, "duration_s": 90},
         sim={"launch_m": [-12, 0], "world": "ideal", "wind_m_per_s": 0},
+        **tables,
     ).transmit()
     assert quick.trial.current.plan.waypoint_m[0] > -1 - 3.2
     quick.world.vehicle.estimator.precise = False
-    assert (quick.run(25).trial.current.plan.waypoint_m[0] < -1 - 4.4) == replan
+    return quick
+
+
+@pytest.mark.parametrize("replan", [True, False])
+def test_it_moves_in_from_the_fence_when_rtk_is_lost_if_it_may(replan):
+    quick = losing_rtk(flight={"replan": replan, "duration_s": 90}).run(25)
+    assert (quick.trial.current.plan.waypoint_m[0] < -1 - 4.4) == replan
+
+
+def test_a_leg_that_was_planned_with_rtk_is_not_flown_so_without_it():
+    legs = {"name": "a", "duration_s": 2}, {"name": "b", "duration_s": 30}
+    quick = losing_rtk(flight={"replan": True}, legs=legs)
+    quick.until(lambda: quick.trial.current.brief.name == "b", 60)
+    assert quick.trial.current.plan.waypoint_m[0] < -1 - 4.4
 
 
 def test_a_waypoint_that_was_safe_in_a_calm_is_left_when_the_wind_rises():
