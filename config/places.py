@@ -146,8 +146,8 @@ class Places:
                     regions = [{"center_m": self._survey.point_m(shape.rings[0][0]), **own}]
                 else:
                     raise ValueError(
-                        f"is a point; add radius_m to {path} (0 if she is just there), or begin "
-                        'its name with "Note"'
+                        f"is a point; add radius_m to {path}, or --radius-m to `ctl eves` (0 if "
+                        'she is just there). If it is no Eve, begin its name with "Note"'
                     )
             named = {"name": name} if (name := as_label(shape.name)) else {}
             yield from ((named | table | stated | region, called) for region in regions)

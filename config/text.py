@@ -42,14 +42,22 @@ def decode(raw: bytes) -> str:
     """With line feeds alone, and no byte-order mark. Raises `ValueError`."""
     if raw.startswith((b"PK\x03\x04", b"\x1f\x8b")):
         raise ValueError("is an archive; unpack it, and give the file inside")
-    try:
-        text = raw.decode(_wide_encoding(raw) or "utf-8")
-    except UnicodeDecodeError:
-        # Keys and numbers are ASCII in every legacy code page, so a wrong guess harms only names.
-        text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+    encoding = encoding_of(raw)
+    text = raw.removeprefix(codecs.BOM_UTF8).decode(encoding, "replace")
     if "\0" in text:
         raise ValueError("not a plain text file; save it as UTF-8")
     return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+
+
+def encoding_of(raw: bytes) -> str:
+    """One that writes the same text back as the same bytes."""
+    encoding = _wide_encoding(raw) or ("utf-8-sig" if raw.startswith(codecs.BOM_UTF8) else "utf-8")
+    try:
+        raw.decode(encoding)
+    except UnicodeDecodeError:
+        # Keys and numbers are ASCII in every legacy code page, so a wrong guess harms only names.
+        return "cp1252"
+    return encoding
 
 
 def _wide_encoding(raw: bytes) -> str | None:

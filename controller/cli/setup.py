@@ -4,6 +4,7 @@ import getpass
 import importlib
 import os
 import re
+import shlex
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -90,7 +91,8 @@ def init(
         outline = "an outline" if fence.keep_in_m else "NO outline"
         typer.echo(row("Fence", f"{outline}, and {len(fence.keep_out_m)} keep-out area(s)"))
         show_shapes(uses)
-    typer.echo(f"Wrote {config}. Edit it, then see it: nullwing plan {config} --plot plan.png")
+    command = f"nullwing plan {shlex.quote(str(config))} --plot plan.png"
+    typer.echo(f"Wrote {config}. Edit it, then see it: {command}")
 
 
 def keys(

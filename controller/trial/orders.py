@@ -62,7 +62,9 @@ class Orders:
             to_stay = self._learner.move_bob(order.bob.position_m, order.error_m)
             moved.append(f"Bob at {order.bob.position_m}")
         if order.eve is not None:
-            moved.append(f"{len(order.eve)} Eve region(s)")
+            heights_m = sorted({eve.height_m for eve in order.eve})
+            span = " to ".join(f"{each:g}" for each in dict.fromkeys([heights_m[0], heights_m[-1]]))
+            moved.append(f"{len(order.eve)} Eve region(s)" + f", {span} m up" * any(heights_m))
         news = self._current.retarget(order.bob, order.eve, to_stay)
         then = "the plan in use covers that" if order.bob is None else "the weights follow him"
         if not self._current.covered:

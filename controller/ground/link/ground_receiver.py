@@ -128,10 +128,10 @@ class GroundReceiver:
             self._totals.update(
                 frames=found.frames,
                 damaged_frames=found.damaged_frames,
-                bits=found.bits,
-                bit_errors=found.bit_errors,
                 unsound=found.unsound is not None,
             )
+            if found.unsound is not Unsound.DAMAGED:
+                self._totals.update(bits=found.bits, bit_errors=found.bit_errors)
             if found.offset_hz is not None and not found.unsound:
                 self._offset_hz = found.offset_hz
             if found.file_frames and found.sinr_db is not None:

@@ -16,7 +16,12 @@ class Editor {
     toolbar.append(this.tools);
     [this.name, this.height] = this.tools.querySelectorAll("input");
     this.name.onchange = () => this.#state("name", this.name.value.trim() || undefined);
-    this.height.onchange = () => this.#state("height_m", Number(this.height.value.replace(",", ".").replace(/m\s*$/, "")));
+    this.height.onchange = () => {
+      const height_m = Number(this.height.value.replace(",", ".").replace(/m\s*$/, "").trim() || NaN);
+      if (Number.isFinite(height_m)) return this.#state("height_m", height_m);
+      this.height.setCustomValidity("The height is not taken. Type it in metres, as in 1.5.");
+      this.height.reportValidity();
+    };
     this.tools.onclick = ({ target: { dataset } }) => {
       if (dataset.draw) this.drawing = { kind: dataset.draw, x: [], y: [] };
       else if (dataset.do) this[dataset.do]();
@@ -40,14 +45,20 @@ class Editor {
     this.#show();
   }
 
-  /** For the server. It throws while a shape is unfinished, since that would be lost. */
+  /** What would be lost if the places were used as they are, if anything. */
+  get unfinished() {
+    return this.drawing?.x.length ? "A shape is not finished. Press Finish, or Cancel." : this.height.validationMessage;
+  }
+
+  /** For the server. */
   get edit() {
-    if (this.drawing?.x.length) throw new Error("A shape is not finished. Press Finish, or Cancel.");
+    if (this.unfinished) throw new Error(this.unfinished);
     return { opened: this.opened, drawn: this.places };
   }
 
   stop() {
     this.places = this.drawing = null;
+    this.height.setCustomValidity("");
     this.tools.hidden = true;
     this.map.clear("handles", "draft");
   }
@@ -88,7 +99,7 @@ class Editor {
   #state(key, value) {
     const { kind, index } = this.chosen ?? {};
     const usable = kind === "regions" || (kind === "probes" && value !== undefined);
-    if (!usable || Number.isNaN(value)) return this.#show();
+    if (!usable) return this.#show();
     this.#remember();
     if (kind === "probes") this.places.probes[key][index] = value;
     else this.places.regions.table[index][key] = value;
@@ -232,6 +243,7 @@ class Editor {
     }
     const hint = drawing?.kind === "probes" ? "Tap its place" : drawing ? "Tap each corner" : "Name";
     Object.assign(this.name, { disabled: !keys, value: keys?.name ?? "", placeholder: hint });
+    this.height.setCustomValidity("");
     Object.assign(this.height, { disabled: !keys, value: keys ? `${keys.height_m ?? 0} m` : "" });
   }
 }

@@ -11,7 +11,7 @@ from nullwing.config.load import scenario_from, scenario_text
 from nullwing.config.places import ShapeUse
 from nullwing.config.reading import forgiven, parse_toml
 from nullwing.config.scenario import Scenario
-from nullwing.config.text import MAX_FILE_BYTES, read_bytes
+from nullwing.config.text import MAX_FILE_BYTES, encoding_of, read_bytes
 from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.ground.charts.antenna_map import antenna_layers
 from nullwing.controller.ground.charts.site_map import places_layers, plan_layers, points
@@ -96,10 +96,10 @@ class EditedConfig:
         # The calibration is found by the config's name, unless the config names it.
         if self.path and (measured := calibration_path(scenario, self.path)).exists():
             config.tables.setdefault("calibration", {}).setdefault("file", measured.name)
-        newline = _line_end(self.path) if self.path else None
+        content = _saved_like(self.path, config.edited())
         try:
-            with (folder / name).open("x", encoding="utf-8", newline=newline) as file:
-                file.write(config.edited())
+            with (folder / name).open("xb") as file:
+                file.write(content)
         except FileExistsError:
             raise InputError(f"{name}: exists, and would be lost; give another name") from None
         except OSError as error:
@@ -118,10 +118,19 @@ class EditedConfig:
             raise InputError(in_the_pages_words(str(error), self.edit.drawn)) from None
 
 
-def _line_end(path: Path) -> str:
-    """That of most of its lines."""
-    raw = read_bytes(path, MAX_FILE_BYTES).replace(b"\0", b"")  # it may be in UTF-16
-    return "\r\n" if 2 * raw.count(b"\r\n") > raw.count(b"\n") else "\n"
+def _saved_like(original: Path | None, text: str) -> bytes:
+    """In its encoding, and with the line end of most of its lines."""
+    raw = read_bytes(original, MAX_FILE_BYTES) if original else b""
+    narrow = raw.replace(b"\0", b"")  # it may be in UTF-16
+    if 2 * narrow.count(b"\r\n") > narrow.count(b"\n"):
+        text = text.replace("\n", "\r\n")
+    try:
+        return text.encode(encoding_of(raw))
+    except UnicodeEncodeError:
+        raise InputError(
+            f"{original}: is in a legacy code page, and some letters would be lost; save it as "
+            "UTF-8 in an editor, and then save here again"
+        ) from None
 
 
 def _follows_a_map(text: str) -> bool:

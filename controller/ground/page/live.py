@@ -156,7 +156,10 @@ class LiveTrial:
 def _moved(edit: Edit) -> dict[str, Any]:
     places: dict[str, Any] = {}
     if regions := edit.changes("regions"):
-        places["eve"] = regions.applied_to(edit.opened.regions.table)
+        # One that stands on the ground must say so, or it would take its new neighbour's height.
+        tables = regions.applied_to(edit.opened.regions.table)
+        some_are_raised = any(table.get("height_m") for table in edit.opened.regions.table)
+        places["eve"] = [{"height_m": 0} | each if some_are_raised else each for each in tables]
     if bob := edit.changes("bob"):
         places["bob"] = bob.changed[0]
     return places

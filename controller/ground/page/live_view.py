@@ -20,7 +20,7 @@ SLOW_LINK_S = 0.15
 _IN_TILES = "State", "Leg", "Radio", "Measured", "Held by"
 _OUTCOMES = {
     "complete": ("Trial complete", ""),
-    "incomplete": ("Trial INCOMPLETE", "warn"),
+    "incomplete": ("Trial over, with GAPS", "warn"),
     "aborted": ("Trial ABORTED", "bad"),
 }
 

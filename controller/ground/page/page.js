@@ -9,9 +9,11 @@ async function listLogs() {
   const first = logs.length ? "Choose a log" : "No .mcap file is here, or in logs/";
   const options = logs.map((name) => new Option(name, name, false, name === chooser.value));
   chooser.replaceChildren(new Option(first, ""), ...options);
+  showReport(); // its log may have grown since
 }
 
-byId("log").onchange = ({ target: { value } }) => {
+function showReport() {
+  const { value } = byId("log");
   if (!value) return;
   const [frame, link] = [document.querySelector("iframe"), byId("download")];
   frame.onload?.();
@@ -23,7 +25,9 @@ byId("log").onchange = ({ target: { value } }) => {
   frame.src = link.href = `report?${new URLSearchParams({ log: value })}`;
   link.download = value.split("/").at(-1).replace(/mcap$/, "html");
   link.hidden = false;
-};
+}
+
+byId("log").onchange = showReport;
 
 function showTab() {
   const shown = TABS.find((tab) => `#${tab}-view` === location.hash) ?? "plan";

@@ -91,7 +91,7 @@ class Planning {
   }
 
   get #unsaved() {
-    return this.edited || Boolean(this.editor.drawing?.x.length);
+    return this.edited || Boolean(this.editor.unfinished);
   }
 
   #question() {

@@ -1,9 +1,12 @@
 """Writes an edit into a config's text, and leaves the rest of that as it was typed."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from nullwing.config.places import FENCE_FILES, PLACE_KEYS, RawTable
+from nullwing.config.problem import Eve
 from nullwing.config.reading import forgiven
+from nullwing.config.resolve import resolve
 from nullwing.config.scenario import Scenario
 from nullwing.controller.ground.page.drawn import Changes, Edit
 from nullwing.controller.ground.page.toml_text import TomlText
@@ -58,9 +61,26 @@ def _leave_the_maps(document: RawTable, scenario: Scenario) -> None:
             stated = getattr(scenario, name).model_dump(mode="json", exclude_unset=True)
             _set(document[name], dict.fromkeys(PLACE_KEYS[name]) | stated)
     if names_a_map(document, "eve"):
-        eves = [eve.model_dump(mode="json", exclude_unset=True) for eve in scenario.eve]
-        changed = {n: dict.fromkeys(table) | eves[n] for n, table in enumerate(document["eve"])}
-        _change_list(document, "eve", Changes(changed, added=eves[len(changed) :]))
+        document["eve"] = list(_a_table_for_each_region(document["eve"], scenario))
+
+
+def _a_table_for_each_region(tables: list[RawTable], scenario: Scenario) -> Iterator[RawTable]:
+    """One that was typed stays as it is. One that names a map becomes its first region."""
+    typed = {
+        n: Eve.model_validate(resolve({"eve": [table]}, scenario.site, None, {}, [])["eve"][0])
+        for n, table in enumerate(tables)
+        if not FENCE_FILES.keys() & table.keys()
+    }
+    n = 0  # the next table
+    for eve in scenario.eve:
+        stated = eve.model_dump(mode="json", exclude_unset=True)
+        if n == len(tables) or typed.get(n, eve) != eve:
+            yield stated
+            continue
+        if n not in typed:
+            _set(tables[n], dict.fromkeys(tables[n]) | stated)
+        yield tables[n]
+        n += 1
 
 
 def _rings_m(changes: Changes, rings_m: Any) -> list[Any]:

@@ -2,11 +2,13 @@
 
 import copy
 import difflib
+import json
 import re
 import tomllib
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import tomlkit
@@ -145,7 +147,9 @@ def _change(parent: Any, key: str | int, old: Any, new: Any) -> None:
     """As deep inside as it can, so that a list of several lines keeps each comment by its item."""
     typed = parent[key]
     if isinstance(typed, Array) and isinstance(new, list) and "\n" in typed.as_string():
-        matcher = difflib.SequenceMatcher(None, [*map(repr, old)], [*map(repr, new)], False)
+        matcher = difflib.SequenceMatcher(
+            None, [*map(_by_value, old)], [*map(_by_value, new)], False
+        )
         for _, start, end, new_start, new_end in reversed(matcher.get_opcodes()):
             paired = min(end - start, new_end - new_start)
             for index in reversed(range(start + paired, end)):
@@ -163,6 +167,11 @@ def _change(parent: Any, key: str | int, old: Any, new: Any) -> None:
         parent[key] = _inline(new)
 
 
+def _by_value(item: object) -> str:
+    """The same for 15 as for 15.0."""
+    return repr(json.loads(json.dumps(item), parse_int=float))
+
+
 def _inline(value: object) -> Any:
     """In an array, tomlkit writes tables on one line."""
     array = tomlkit.array()
@@ -178,17 +187,24 @@ def _add_unstated(statements: list[_Statement], table: RawTable, path: Keys) -> 
         if isinstance(value, dict):
             _add_unstated(statements, value, (*path, key))
         elif isinstance(value, list) and isinstance(value[0], dict):
-            for inner in value:
+            for before, inner in pairwise([None, *value]):
                 if not any(each.table is inner for each in statements):
-                    _add_heading(statements, inner, (*path, key), "[[{}]]")
+                    _add_heading(statements, inner, (*path, key), "[[{}]]", before)
                 _add_unstated(statements, inner, (*path, key))
         else:
             _add_key(statements, table, path, key)
 
 
-def _add_heading(statements: list[_Statement], table: RawTable, path: Keys, form: str) -> None:
-    """After the last of its list, or else at the end."""
+def _add_heading(
+    statements: list[_Statement],
+    table: RawTable,
+    path: Keys,
+    form: str,
+    before: RawTable | None = None,
+) -> None:
+    """After the table `before` it in its list, or after the last like it, or else at the end."""
     alike = [n for n, each in enumerate(statements) if each.section[: len(path)] == path]
+    alike = [n for n in alike if before is None or statements[n].table is before]
     said = [n for n in alike if statements[n].table is not None]
     text = form.format(tomlkit.key(path).as_string())
     place = said[-1] + 1 if said else len(statements)

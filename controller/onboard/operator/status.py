@@ -32,7 +32,7 @@ def status_message(now_s: float, trial: Trial, rig: Rig, reporter: Reporter) -> 
         "guaranteed_rate": float(trial.transmission.guaranteed_rate),
         "basis": beam and beam.known.basis.value,
         "planned_rate": plan and float(plan.rate_at_attitude),
-        "measured_rate": receptions.recent_rate(now_s),
+        "measured_rate": receptions.recent_rate(now_s) if beam else None,
         "probe_gaps": trial.probe_gaps.of(trial.current.scenario) or None,
         "receivers": {name: _receiver(heard) for name, heard in receptions.recent(now_s).items()},
         "remaining_s": trial.remaining_s,

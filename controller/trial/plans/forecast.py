@@ -176,9 +176,7 @@ def _region_cure(
     if few and _widest_deg(scenario, channel, plan) > HORIZON_DEG:
         more = "print the flowgraph with more radio.noise_streams"
     if not scenario.eve[index].masked:
-        return (
-            "with two antennas she can cancel the noise; send less power, or keep her further off"
-        )
+        return "her antennas can cancel the noise; send less power, or keep her further off"
     if not scenario.radio.artificial_noise:
         return "no null is deep on a real site; set radio.artificial_noise"
     if errors.accuracy.directional and off_axis_deg > CONE_DEG:

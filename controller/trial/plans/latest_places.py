@@ -53,13 +53,15 @@ def covers(planned: Scenario, wanted: Scenario) -> bool:
 
 
 def _as_strong(eve: Eve, configured: Scenario) -> Eve:
-    """A map cannot say what antennas she has, and moving must not make her seem weaker."""
+    """A map seldom says what receiver she has, and moving must not make her seem weaker."""
     if eve in configured.eve:
         return eve
-    unsaid = {"antennas": 1, "gain_db": 0.0}
-    best = {
-        key: max(getattr(each, key) for each in configured.eve)
-        for key, default in unsaid.items()
-        if getattr(eve, key) == default
-    }
+    best: dict[str, float] = {}
+    for key, default in {"antennas": 1, "gain_db": 0.0}.items():
+        if getattr(eve, key) == default:
+            best[key] = max(getattr(each, key) for each in configured.eve)
+    for key in ("noise_dbw", "path_loss_exponent"):
+        stated = [getattr(each, key) for each in configured.eve if getattr(each, key) is not None]
+        if getattr(eve, key) is None and stated and min(stated) < getattr(configured.channel, key):
+            best[key] = min(stated)
     return eve.model_copy(update=best)

@@ -1,5 +1,8 @@
 import pytest
 
+from nullwing.config.load import parse_scenario
+from nullwing.controller.formats.operator_messages import Request
+from nullwing.controller.formats.operator_orders import order_of
 from nullwing.controller.trial.orders import Orders
 from nullwing.controller.trial.states import State
 from tests.quick import QuickTrial
@@ -26,6 +29,27 @@ def test_once_the_trial_is_ending_nothing_can_bring_the_signal_back(command, arg
 def test_an_abort_after_the_full_time_is_no_fault():
     quick = QuickTrial(flight={"duration_s": 0.1}).reach("return")
     assert quick.order("abort").ok and quick.faults == {} and not quick.order("resume").ok
+
+
+def test_a_region_that_is_sent_with_no_height_keeps_her_own_or_takes_the_nearest_ones():
+    roof = {"name": "roof", "center_m": [12, 9], "side_m": 1, "height_m": 3, "noise_dbw": -140}
+    lawn = {"center_m": [-10, 11], "side_m": 1, "height_m": 1.5}
+    quick = QuickTrial()
+    quick.scenario = parse_scenario(
+        quick.scenario.model_dump(exclude_unset=True) | {"eve": [roof, lawn]}, "test"
+    )
+    sent = [
+        {"name": "roof", "center_m": [-9, 11], "side_m": 1},
+        {"polygon_m": [[-12, 9], [-11, 9], [-11, 10]]},
+        {"center_m": [11, 9], "side_m": 1},
+        {"center_m": [11, 7], "side_m": 1, "height_m": 0},
+    ]
+    order = order_of(Request(format=1, id="1", command="eves", eve=sent), quick.scenario)
+    reply = quick.start().order(**order.model_dump(exclude_unset=True))
+    assert "4 Eve region(s), 0 to 3 m up" in reply.text
+    eves = quick.until(lambda: quick.trial.current.covered).trial.current.scenario.eve
+    assert [eve.height_m for eve in eves] == [3, 1.5, 3, 0]
+    assert {eve.noise_dbw for eve in eves} == {-140}
 
 
 def test_new_places_are_news_once_and_the_old_ones_are_covered_still():

@@ -2,6 +2,7 @@
 
 import copy
 import json
+import re
 
 import pytest
 
@@ -137,14 +138,34 @@ def test_an_unusual_layout_keeps_every_other_line_in_its_place(tmp_path, layout)
     assert text == moved.replace("[0, 13]", "[-2.0, 13.0]").rstrip("\n") + "\n"
 
 
-@pytest.mark.parametrize(
-    ("end", "encoding"), [("\n", "utf-8"), ("\r\n", "utf-8"), ("\r\n", "utf-16")]
-)
-def test_its_line_ends_are_kept(tmp_path, end, encoding):
-    drawing = EDITS["new probe"](Drawing(tmp_path, LOW.read_text()))
-    drawing.path.write_text(LOW.read_text(), encoding, newline=end)
+@pytest.mark.parametrize("end", ["\n", "\r\n"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1251"])
+def test_its_line_ends_and_its_encoding_are_kept(tmp_path, end, encoding):
+    typed = (
+        "# Поле для опыта\n" + LOW.read_text(encoding="utf-8").encode("ascii", "ignore").decode()
+    )
+    drawing = EDITS["new probe"](Drawing(tmp_path, typed))
     text, _ = drawing.saved()
-    assert (tmp_path / "new.toml").read_bytes() == text.replace("\n", end).encode()
+    drawing.path.write_text(typed, encoding, newline=end)
+    saved = drawing.config.save_as(tmp_path, "again")
+    assert saved.read_bytes() == text.replace("\n", end).encode(encoding)
+
+
+def test_a_name_that_its_code_page_cannot_hold_is_refused(tmp_path):
+    drawing = Drawing(tmp_path, LOW.read_text())
+    drawing.add("probes", x=1, y=2, height_m=0, name="λ")
+    drawing.path.write_bytes(b"# caf\xe9\n" + LOW.read_text().encode("ascii", "ignore"))
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        drawing.saved()
+    assert not (tmp_path / "new.toml").exists()
+
+
+def test_rings_typed_in_whole_numbers_keep_their_own_comments(tmp_path):
+    names = {-13: "oak", -9: "barn", -5: "pylon"}
+    rings = [f"[[{x}, -9], [{x + 2}, -9], [{x}, -7]],  # {name}\n" for x, name in names.items()]
+    text = re.sub(r"keep_out_m = .*", f"keep_out_m = [\n{''.join(rings)}]", LOW.read_text())
+    saved, after = Drawing(tmp_path, text).delete("keep_out").saved()
+    assert len(after.fence.keep_out_m) == 2 and rings[1] + rings[2] in saved
 
 
 def test_what_is_typed_into_the_file_meanwhile_is_kept(tmp_path):
@@ -189,6 +210,10 @@ def test_degrees_stay_unless_moved_and_a_map_is_left_only_if_its_places_move(tmp
         ("Eve A", 2, 4),
         ("Eve B", 2, 0),
     ]
+    (tmp_path / "new.toml").unlink()
+    van = '[[eve]]  # the van\nname = "van"\ncenter_m = [0,13]  # by the gate\nradius_m = 1\n'
+    saved, after = Drawing(tmp_path, text + van).shift("regions").saved()
+    assert van in saved and [eve.name for eve in after.eve] == ["Eve A", "Eve B", "van"]
 
 
 def test_a_probe_that_is_left_behind_and_a_leg_whose_region_changes_are_warned_of(tmp_path):
