@@ -18,12 +18,14 @@ CLIPS = 5  # between two reports; Gaussian samples clip now and then, whatever t
 
 class GuardedRadio:
     def __init__(self, scenario: Scenario, radio: Radio) -> None:
-        self._radio, self._config = radio, scenario.radio
+        self._radio = radio
+        self._config = scenario.radio
         self._antennas = scenario.array.antennas
-        self._now_s, self._taken_s, self._linked_s = 0.0, -math.inf, math.inf
-        self._connections = 0
+        self._now_s = 0.0
+        self._taken_s = -math.inf  # when the last weights that it confirms were sent
         self._last: RadioReport | None = None
-        self._ran_dry = self._clipped = False
+        self._ran_dry = False
+        self._clipped = False
         self.on_air_s = 0.0  # for how long the radio says that it has sent our signal
 
     @property
@@ -36,8 +38,8 @@ class GuardedRadio:
 
     @property
     def run(self) -> str:
-        """It changes if the radio restarts. One that says nothing may have, if it was away."""
-        return self.report.run if self.report else f"connection {self._connections}"
+        """It changes if the radio restarts."""
+        return self.report.run if self.report else ""
 
     @property
     def noise_streams(self) -> int:
@@ -47,9 +49,7 @@ class GuardedRadio:
 
     @property
     def confirmed(self) -> bool:
-        """Whether it takes our weights, or has shown by now that it never says."""
-        if self.report is None:
-            return self._now_s - self._linked_s >= CONFIRM_S
+        """Whether it takes our weights."""
         return self._now_s - self._taken_s <= CONFIRM_S
 
     @property
@@ -69,17 +69,16 @@ class GuardedRadio:
     def poll(self, now_s: float) -> None:
         self._now_s = now_s
         self._radio.poll(now_s)
-        if self.problem is not None:
-            self._linked_s = math.inf
-        elif self._linked_s == math.inf:
-            self._linked_s, self._connections = now_s, self._connections + 1
-        last, new = self._last, self.report
-        self._last, self._ran_dry, self._clipped = new, False, False
+        last = self._last
+        new = self._last = self.report
+        self._ran_dry = False
+        self._clipped = False
         if new is not None and new.taken_s is not None and new.taken_s <= now_s:
             self._taken_s = new.taken_s
         if last is not None and new is not None and last.run == new.run:
             self.on_air_s += new.on_air_s - last.on_air_s
-            self._ran_dry, self._clipped = new.dry > last.dry, new.clipped - last.clipped >= CLIPS
+            self._ran_dry = new.dry > last.dry
+            self._clipped = new.clipped - last.clipped >= CLIPS
 
     def evidence(self) -> Iterator[tuple[str, str]]:
         if self.problem is not None:

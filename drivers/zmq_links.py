@@ -13,16 +13,15 @@ HEARTBEAT_MS, FROZEN_MS = 100, 500
 
 
 class ZmqPublisher:
-    """An XPUB socket: a publisher that learns who subscribes, and that they can answer.
+    """An XPUB socket: a publisher that learns who subscribes, and that they can answer."""
 
-    Whoever subscribes to everything is given only the messages that begin with `usual`.
-    """
-
-    def __init__(self, address: str, usual: bytes) -> None:
-        self._usual, self._context = usual, zmq.Context()
+    def __init__(self, address: str) -> None:
+        self._context = zmq.Context()
         self._socket = self._context.socket(zmq.XPUB)
-        self._socket.xpub_manual, self._socket.maxmsgsize = 1, MAX_MESSAGE_BYTES
-        self._socket.sndhwm, self._socket.linger = 8, 200  # long enough for the last mute to leave
+        self._socket.xpub_verboser = 1  # so that each subscriber's coming and going is counted
+        self._socket.maxmsgsize = MAX_MESSAGE_BYTES
+        self._socket.sndhwm = 8
+        self._socket.linger = 200  # long enough for the last mute to leave
         # A subscriber that freezes keeps its connection, but answers no heartbeat.
         self._socket.heartbeat_ivl, self._socket.heartbeat_timeout = HEARTBEAT_MS, FROZEN_MS
         self._subscriptions = 0
@@ -42,7 +41,6 @@ class ZmqPublisher:
             for _ in range(MAX_READS):
                 note = self._socket.recv(zmq.NOBLOCK)
                 if note[:1] == b"\x01":
-                    self._socket.subscribe(note[1:] or self._usual)
                     self._subscriptions += 1
                 elif note[:1] == b"\x00":
                     self._subscriptions = max(self._subscriptions - 1, 0)

@@ -2,7 +2,6 @@
 
 import math
 from collections import deque
-from functools import cache
 from itertools import chain
 from random import Random
 from typing import NamedTuple
@@ -36,7 +35,7 @@ class SimRadio:
         self.cable, self._config, self._rng = cable, scenario.radio, rng
         self._full_dbw = scenario.full_power_dbw
         self._latency_s = scenario.sim.radio_latency_s
-        self._noise_streams = scenario.noise_streams
+        self.noise_streams = scenario.noise_streams
         antennas = scenario.array.antennas
         self._muted = np.zeros((1 + scenario.noise_streams, antennas), complex)
         # On the air: the weights as radiated, the pilots' power, and the time that frames carry.
@@ -51,7 +50,6 @@ class SimRadio:
             ]
             self.chains *= np.exp(logs) / np.sqrt(np.mean(np.abs(np.exp(logs)) ** 2))
         self.ideal = False  # whether it, its cables and its antennas are, as it then reports
-        self.reports = True  # a flowgraph that does not also sends no frames
         self.listens_in = False  # on what is sent to a real flowgraph, which reports in its place
         self.frozen = self.starved = self.clipping = False
         self.runs = 0
@@ -63,14 +61,7 @@ class SimRadio:
         self._asked, self._on_air = _MUTE, _Asked(None, 0.0)
         self._under_way = deque([_MUTE], maxlen=round(self._latency_s / STEP_S))
         self._signal_steps = self._dry = self._clipped = 0
-        self._reported_s, self._dated = -math.inf, False
-
-    @property
-    def noise_streams(self) -> int:
-        """A flowgraph that cannot say how many it has is built for one, unless the config says."""
-        if self.reports or self.listens_in:
-            return self._noise_streams
-        return self._config.noise_streams or 1
+        self._reported_s = -math.inf
 
     @property
     def signal_on(self) -> bool:
@@ -83,8 +74,8 @@ class SimRadio:
         self._start()
 
     def step(self, now_s: float) -> None:
-        if not self.frozen:
-            self._listen(now_s)
+        if not self.frozen and (orders := self.cable.take()):
+            self._asked = self._from_order(orders[-1], now_s)
         asked = self._asked if now_s <= self._asked.until_s + 1e-9 and not self.frozen else _MUTE
         self._under_way.append(asked)
         on_air = self._under_way[0]
@@ -94,7 +85,7 @@ class SimRadio:
         self._signal_steps += asked.weights is not None and _has_signal(asked.weights)
         self._dry += self.starved
         self._clipped += 100 * (self.clipping and asked.weights is not None)
-        if self.reports and not self.frozen and now_s - self._reported_s >= REPORT_S - 1e-9:
+        if not (self.listens_in or self.frozen) and now_s - self._reported_s >= REPORT_S - 1e-9:
             self._reported_s = now_s
             self._report(now_s, asked)
 
@@ -104,36 +95,18 @@ class SimRadio:
         step_rad = math.tau / 2**config.phase_bits if config.phase_bits else 0.0
         return _stepped(weights, full, step_rad, config.gain_step_db) * self.chains
 
-    def _listen(self, now_s: float) -> None:
-        messages = self.cable.take()
-        if orders := [message for message in messages if message.startswith(_ORDER)]:
-            self._asked, self._dated = self._from_order(orders[-1], now_s), True
-        elif messages and not self._dated:
-            self._asked = _Asked(self._from_pmt(messages[-1]), now_s + WATCHDOG_S)
-
     def _from_order(self, message: bytes, now_s: float) -> _Asked:
         order = from_json(message[len(_ORDER) :])
-        if order["run"] != self._run:
-            return _MUTE
-        until_s = min(order["until_s"] - self._epoch_s, now_s + WATCHDOG_S)
+        until_s = now_s + WATCHDOG_S
+        if not self.listens_in:  # or else the order is by another radio's run and clock
+            if order["run"] != self._run:
+                return _MUTE
+            until_s = min(order["until_s"] - self._epoch_s, until_s)
         parts = [*chain.from_iterable(chain.from_iterable(order["weights"]))]
         if not (power_w := math.hypot(*parts) ** 2):
             return _Asked(None, until_s, order["pilots_w"], order["sent_s"])
         weights = np.array(parts, float).view(complex).reshape(len(order["weights"]), -1).T
         return _Asked(weights, until_s, power_w * _has_signal(weights), order["sent_s"])
-
-    def _from_pmt(self, frame: bytes) -> Complexes | None:
-        streams = 1 + self.noise_streams
-        layout = _pmt_layout(len(self.chains), streams)
-        if len(frame) != layout.itemsize:
-            return None
-        matrix = np.frombuffer(frame, layout)[0]
-        rows, entries = matrix["rows"], matrix["rows"]["entries"]
-        vectors = matrix["tag"] == 8 and matrix["count"] == len(rows) and (rows["tag"] == 8).all()
-        if not (vectors and (rows["count"] == streams).all() and (entries["tag"] == 5).all()):
-            return None
-        weights = np.array(entries["value"].T, complex)
-        return weights if weights.any() and np.isfinite(weights).all() else None
 
     def _report(self, now_s: float, asked: _Asked) -> None:
         config = self._config
@@ -158,13 +131,6 @@ class SimRadio:
             "ideal": self.ideal,
         }
         self.cable.send(to_json(report) + b"\n")
-
-
-@cache
-def _pmt_layout(antennas: int, streams: int) -> np.dtype[np.void]:
-    entry = np.dtype([("tag", "u1"), ("value", ">c16")])
-    row = np.dtype([("tag", "u1"), ("count", ">u4"), ("entries", entry, streams)])
-    return np.dtype([("tag", "u1"), ("count", ">u4"), ("rows", row, antennas)])
 
 
 @kernel

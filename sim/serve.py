@@ -151,8 +151,7 @@ class RadioPort:
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.XSUB)
         self._socket.maxmsgsize, self._socket.immediate = 65_536, 1
-        for topic in (b"\x08", b"nullwing ")[: 1 + radio.reports]:
-            self._socket.send(b"\x01" + topic)
+        self._socket.send(b"\x01nullwing ")
         self._connected, self.waits = False, False
 
     def pump(self) -> None:
@@ -212,8 +211,7 @@ class Server:
 
     def __init__(self, world: World, folder: Path, air: Air | None = None) -> None:
         self._world = world
-        # The simulated radio then only listens in, so that the truth can be scored.
-        world.radio.reports, world.receivers.cable.silent = air is None, air is not None
+        world.receivers.cable.silent = air is not None
         self.autopilot = UdpPort(world.autopilot)
         self.radio = RadioPort(world.radio)
         self.boards = [

@@ -40,7 +40,7 @@ class RadioReport(BaseModel):
 class Radio(Protocol):
     """No call may block. It must mute itself when the weights stop coming, as nullwing may die."""
 
-    report: RadioReport | None  # its latest; None for a radio that says nothing
+    report: RadioReport | None  # its latest; None until the first
 
     @staticmethod
     def connect(clock: Clock, address: str, scenario: Scenario) -> Link:

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import struct
 
 from pydantic_core import to_json
 
@@ -13,31 +12,21 @@ from nullwing.drivers.links import Link
 from nullwing.drivers.radios import RadioReport
 from nullwing.drivers.zmq_links import ZmqPublisher
 
-_PMT_COMPLEX, _PMT_VECTOR = 5, 8
 _ORDER_TOPIC = b"nullwing "
 CLOCK_DRIFT_S = 1e-4  # the most that two clocks part between reports
 
 
-def encode_weights(matrix: Complexes) -> bytes:
-    """A serialised PMT vector with a row per antenna, each a vector with an entry per stream."""
-    parts = [struct.pack(">BI", _PMT_VECTOR, len(matrix))]
-    for row in matrix.tolist():
-        parts.append(struct.pack(">BI", _PMT_VECTOR, len(row)))
-        parts += [struct.pack(">Bdd", _PMT_COMPLEX, weight.real, weight.imag) for weight in row]
-    return b"".join(parts)
-
-
 class GnuRadio:
-    """Any subscriber gets the bare weights. One that reports also gets them as dated orders."""
+    """Each order is dated by the flowgraph's own clock, so none goes before it has reported."""
 
     @staticmethod
     def connect(clock: Clock, address: str, scenario: Scenario) -> Link:
-        return ZmqPublisher(address, usual=bytes([_PMT_VECTOR]))
+        return ZmqPublisher(address)
 
     def __init__(self, scenario: Scenario, link: Link) -> None:
-        self._link, self._now_s = link, 0.0
+        self._link = link
+        self._now_s = 0.0
         self.report: RadioReport | None = None
-        self._sent: tuple[bytes, object, bytes] = b"", None, b""  # a matrix, and its two forms
         self._ahead_s = -math.inf  # its clock is at least this far ahead of ours
         self._clock_s: float | None = None  # in a report that the last step read
 
@@ -49,26 +38,25 @@ class GnuRadio:
         # A step can stall before it reads, so only the next step's time is surely after a report.
         if self._clock_s is not None:
             self._ahead_s = max(self._ahead_s - CLOCK_DRIFT_S, self._clock_s - now_s)
-        self._now_s, self._clock_s = now_s, None
+        self._now_s = now_s
+        self._clock_s = None
         for line in self._link.read().splitlines()[-1:]:
             with contextlib.suppress(ValueError):
                 report = RadioReport.model_validate_json(line)
                 if self.report is None or self.report.run != report.run:
                     self._ahead_s = -math.inf
-                self.report, self._clock_s = report, report.clock_s
+                self.report = report
+                self._clock_s = report.clock_s
 
     def set_weights(self, matrix: Complexes, pilots_w: float, lasts_s: float) -> None:
-        if matrix.tobytes() != self._sent[0]:  # a muted radio is sent the same on every step
-            pairs = matrix.view(float).reshape(*matrix.shape, 2).tolist()
-            self._sent = matrix.tobytes(), pairs, encode_weights(matrix)
-        if self.report is not None:
-            order = {
-                "format": 1,
-                "run": self.report.run,
-                "sent_s": self._now_s,
-                "until_s": round(max(self._now_s + self._ahead_s + lasts_s, -1e12), 4),
-                "pilots_w": pilots_w,
-                "weights": self._sent[1],
-            }
-            self._link.write(_ORDER_TOPIC + to_json(order))
-        self._link.write(self._sent[2])
+        if self.report is None:
+            return
+        order = {
+            "format": 1,
+            "run": self.report.run,
+            "sent_s": self._now_s,
+            "until_s": round(max(self._now_s + self._ahead_s + lasts_s, -1e12), 4),
+            "pilots_w": pilots_w,
+            "weights": matrix.view(float).reshape(*matrix.shape, 2).tolist(),
+        }
+        self._link.write(_ORDER_TOPIC + to_json(order))

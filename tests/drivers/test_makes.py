@@ -16,14 +16,13 @@ from nullwing.controller.onboard.rig.wiring import as_simulated, real_time_rig
 from nullwing.controller.trial.preflight.radio import radio_checks
 from nullwing.drivers import makes
 from nullwing.drivers.links import open_link
+from nullwing.drivers.radios import RadioReport
 from tests.helpers import command
 from tests.quick import SECURE, QuickTrial, quick
 
 
 class LineRadio:
-    """Takes each matrix as a line of JSON, over a serial port or a socket."""
-
-    report = None
+    """Takes each matrix as a line of JSON, and answers with reports, over a serial port."""
 
     @staticmethod
     def connect(clock, address, scenario):
@@ -31,16 +30,21 @@ class LineRadio:
 
     def __init__(self, scenario, link):
         self._link = link
+        self._now_s = 0.0
+        self.report = None
 
     @property
     def problem(self):
         return self._link.problem
 
     def poll(self, now_s):
-        self.replies = self._link.read()
+        self._now_s = now_s
+        for line in self._link.read().splitlines():
+            self.report = RadioReport.model_validate_json(line)
 
     def set_weights(self, matrix, pilots_w, lasts_s):
-        self._link.write(json.dumps([matrix.real.tolist(), matrix.imag.tolist()]).encode() + b"\n")
+        parts = [matrix.real.tolist(), matrix.imag.tolist()]
+        self._link.write(json.dumps([self._now_s, *parts]).encode() + b"\n")
 
 
 @pytest.fixture(autouse=True)
@@ -49,7 +53,7 @@ def _its_line(monkeypatch):
 
 
 def decoded(line):
-    real, imaginary = np.array(json.loads(line))
+    real, imaginary = np.array(json.loads(line)[1:])
     return (real + 1j * imaginary).T
 
 
@@ -69,18 +73,28 @@ def test_a_new_radio_is_opened_checked_and_kept_to_the_power_limit(tmp_path):
         line = cleanup.enter_context(os.fdopen(far, "rb", closefd=False)).readline()
         assert np.sum(np.abs(decoded(line)) ** 2) == pytest.approx(scenario.radio.max_power_w)
         rig.radio.poll(0.5)
-        assert [(c.passed, c.text) for c in radio_checks(scenario, rig.radio)] == [
-            (True, "it listens")
-        ]
+        (link,) = radio_checks(scenario, rig.radio)
+        assert not link.passed and "confirms nothing" in link.text
 
 
 def test_a_new_radio_carries_a_trial_and_its_faults():
-    quick, lines = QuickTrial(radio={"make": "line"}, **SECURE), []
-    quick.world.radio.cable.write, quick.world.radio.reports = lines.append, False
+    quick = QuickTrial(radio={"make": "line"}, **SECURE)
+    cable = quick.world.radio.cable
+    lines = []
+
+    def as_an_order(line, write=cable.write):
+        """The simulated radio stands in for its firmware."""
+        lines.append(line)
+        if report := quick.rig.radio.report:
+            sent_s, *parts = json.loads(line)
+            order = {"run": report.run, "sent_s": sent_s, "until_s": 1e9, "pilots_w": 0}
+            weights = np.stack(parts, axis=-1).tolist()
+            write(b"nullwing " + json.dumps(order | {"weights": weights}).encode())
+
+    cable.write = as_an_order
     beam = quick.transmit().trial.transmission.on_air
-    np.testing.assert_allclose(decoded(lines[-1]), beam.weights)
-    quick.world.radio.cable.send(b"ack")
-    assert quick.run(0.02).rig.record.received["radio"] == [b"ack"]
+    np.testing.assert_allclose(decoded(lines[-1])[: len(beam.weights)], beam.weights)
+    assert any(quick.run(0.02).rig.record.received.get("radio") for _ in range(2))
     assert quick.rig.record.receive("radio", list) == []  # it is not heard twice
     quick.strike("radio-unplug")
     assert quick.run(0.04).faults == {"radio-unplug": "mute"} and not decoded(lines[-1]).any()

@@ -65,10 +65,10 @@ def test_the_matrix_has_the_noise_streams_that_are_stated_or_else_reported_and_m
 
 
 class Radiating(Bench):
-    def __init__(self, reports=True, **tables):
+    def __init__(self, **tables):
         super().__init__(low(array={"mode": "fpa"}, **tables))
         self.guard, self.radio, self.found = self.rig.radio, self.world.radio, {}
-        self.radio.reports, self.send = reports, lambda: self.guard.send(np.full((2, 4), 0.01))
+        self.send = lambda: self.guard.send(np.full((2, 4), 0.01))
 
     def step(self):
         self.guard.poll(self.rig.next_step_s())
@@ -88,7 +88,7 @@ def test_what_an_earlier_controller_had_sent_confirms_nothing():
     bench = Radiating()
     bench.send = lambda: None
     report = bench.run(0.1).guard.report.model_copy(update={"taken_s": 500.0})
-    bench.radio.reports = False
+    bench.radio.listens_in = True
     bench.radio.cable.send(report.model_dump_json().encode())
     assert bench.run(0.04).guard.report == report and not bench.guard.confirmed
 
@@ -101,15 +101,13 @@ def test_its_troubles_are_evidence_while_their_counts_rise(fault):
     assert not any(bench.run(0.02).found for _ in bench.run(0.2).radio.chains)
 
 
-@pytest.mark.parametrize("reports", [True, False])
-def test_a_radio_that_says_nothing_may_have_restarted_whenever_it_was_away(reports):
-    bench = Radiating(reports).run(0.2)
-    assert bench.guard.confirmed == reports and bench.found == {} and bench.run(0.2).guard.confirmed
+def test_its_run_changes_when_it_restarts_and_not_when_it_is_only_away():
+    bench = Radiating().run(0.4)
     run = bench.guard.run
     bench.strike("radio-unplug", 0.1)
-    assert (bench.run(0.3).guard.run == run) == reports
+    assert bench.run(0.3).guard.run == run
     bench.strike("radio-restart")
-    assert bench.run(0.2).guard.run != run and bench.guard.on_air_s >= 0.5 * reports
+    assert bench.run(0.2).guard.run != run and bench.guard.on_air_s >= 0.5
 
 
 @pytest.mark.parametrize("latency_s", [0.02, 0.08, 0.14])
@@ -129,9 +127,8 @@ def test_pilots_go_alone_and_within_the_limits(limits, watts):
     assert bench.run(0.04).radio.pilots_w == 0
 
 
-def test_an_unplugged_radio_is_a_fault_and_a_silent_one_is_given_time_to_speak_again():
-    bench = Radiating(reports=False).run(1)
+def test_an_unplugged_radio_is_a_fault_until_it_is_back():
+    bench = Radiating().run(1)
     bench.strike("radio-unplug", 0.2)
     assert [*bench.run(0.1).found] == ["radio-unplug"]
-    assert not bench.until(lambda: not bench.found, 1).guard.confirmed
-    assert bench.run(0.32).guard.confirmed
+    assert bench.until(lambda: not bench.found, 1).guard.confirmed

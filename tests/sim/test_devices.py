@@ -1,4 +1,5 @@
 import ast
+import json
 import math
 from random import Random
 
@@ -8,7 +9,6 @@ import pytest
 from nullwing.config.rig import Site
 from nullwing.config.sim import SimConfig
 from nullwing.drivers.mavlink.firmware import Mode
-from nullwing.drivers.radios.gnu_radio import encode_weights
 from nullwing.sim.carriages import Carriages
 from nullwing.sim.reports import Reports
 from nullwing.sim.stage_board import SimBoard, ready_settings
@@ -117,24 +117,14 @@ def test_px4_will_not_arm_in_offboard_without_setpoints():
 
 def test_the_radio_rounds_weights_and_mutes_when_they_stop():
     world = World(low(radio={"max_power_dbw": 0}, sim={"errors": {"chain_phase_deg": 0}}), 0)
-    world.radio.reports = False
-    world.radio.cable.write(encode_weights(np.full((4, 2), 0.3 * np.exp(0.12j))))
+    weights = np.full((4, 2, 2), [0.3 * math.cos(0.12), 0.3 * math.sin(0.12)]).tolist()
+    order = {"sent_s": 0, "pilots_w": 0, "weights": weights}
+    world.radio.listens_in = True
+    world.radio.cable.write(b"nullwing " + json.dumps(order).encode())
     world.advance_to(0.1)
     np.testing.assert_allclose(world.radio.weights, 10 ** (-10.5 / 20) * np.exp(1j * math.tau / 64))
     world.advance_to(0.2)
     assert not world.radio.weights.any()
-
-
-@pytest.mark.parametrize(
-    ("reports", "stated", "streams"), [(True, None, 3), (False, None, 1), (False, 2, 2)]
-)
-def test_a_radio_that_does_not_report_has_one_noise_stream_unless_told(reports, stated, streams):
-    for offered in (1, 2, 3):
-        world = World(low(radio={"noise_streams": stated}), 0)
-        world.radio.reports = reports
-        world.radio.cable.write(encode_weights(np.full((4, 1 + offered), 0.01 + 0j)))
-        world.advance_to(0.1)
-        assert world.radio.signal_on == (offered == streams)
 
 
 class Talk:

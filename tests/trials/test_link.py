@@ -35,8 +35,9 @@ def test_bob_gets_a_file_the_probe_gets_noise_and_the_log_has_the_true_rate(tmp_
     )
     world, to_radio, from_ground = quick.world, cable(), cable()
     world.radio.restart()  # so that its chains need calibrating
-    world.radio.reports, air, write = False, Air(quick.scenario, world, 0), to_radio.write
-    to_radio.write = lambda data: write(data) or data[0] != 8 or world.radio.cable.write(data)
+    air = Air(quick.scenario, world, 0)
+    write = to_radio.write
+    to_radio.write = lambda data: write(data) or world.radio.cable.write(data)
     (tmp_path / "secret").write_bytes(secret := Random(0).randbytes(60_000))
     monkeypatch.setattr(options, "FROM_CONFIG", flowgraph_settings(quick.scenario))
     flags = options.parse_options(["--zmq", "x", "--send", str(tmp_path / "secret")])

@@ -7,10 +7,15 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from nullwing.config.errors import InputError
 from nullwing.controller.formats.terminal import BASES, MEASURED, one_line
 
 STALE_S = 1.5
 SHOWN_ANTENNAS = SHOWN_RECEIVERS = 8
+UNREADABLE = (
+    "The vehicle's telemetry is not of this version of nullwing; install the same one at both "
+    "ends. Mute and abort still work."
+)
 StatusMessage = dict[str, Any]
 
 
@@ -40,20 +45,28 @@ def line(status: StatusMessage) -> str:
     return one_line(" | ".join(f"{label}: {text}" for label, text, _ in status_rows(status)))
 
 
-def status_rows(status: StatusMessage) -> Iterator[tuple[str, str, str]]:
+def status_rows(status: StatusMessage) -> list[tuple[str, str, str]]:
+    """Each row's label, text and style."""
+    try:
+        return list(_rows(status))
+    except KeyError:
+        raise InputError(UNREADABLE) from None
+
+
+def _rows(status: StatusMessage) -> Iterator[tuple[str, str, str]]:
     vehicle, links, stages = status["vehicle"], status["links"], status["stages"]
     left = _number(status["remaining_s"], ", {:.0f} s of transmission left", "")
     yield "State", f"{status['state']} at {status['time_s']:.1f} s{left}", ""
-    if outcome := status.get("outcome"):
+    if outcome := status["outcome"]:
         style = "" if outcome["kind"] == "complete" else "bold red"
         yield "Outcome", f"{outcome['kind']}. {outcome['cause']}", style
-    if leg := status.get("leg"):
+    if leg := status["leg"]:
         yield "Leg", leg, ""
-    if bob_m := status.get("bob_m"):
+    if bob_m := status["bob_m"]:
         yield "Bob", f"{_point(bob_m)} m", ""
     planned = _number(status["planned_rate"], " (planned {:.2f})", "")
     if status["transmitting"]:
-        basis = BASES.get(status.get("basis", ""), BASES["assumed"])  # an older one does not say
+        basis = BASES[status["basis"]]
         rate = f"{status['guaranteed_rate']:.2f} bit/s/Hz{planned}"
         yield "Radio", f"ON, guaranteeing {rate}, {basis}", "green"
     else:
@@ -63,9 +76,10 @@ def status_rows(status: StatusMessage) -> Iterator[tuple[str, str, str]]:
     battery = _number(vehicle["battery_percent"], "{:.0f}%")
     sky = _number(vehicle["satellites"], "{}")
     yield "Vehicle", f"{vehicle['mode'] or '?'}, {armed}, battery {battery}, {sky} satellites", ""
-    if holder := vehicle.get("holder"):  # an older nullwing on the vehicle does not say
-        alarm = "NOBODY: tell the pilot to TAKE OVER NOW", "bold white on red"
-        yield "Held by", *(alarm if holder == "nobody" else (holder, ""))
+    if vehicle["holder"] == "nobody":
+        yield "Held by", "NOBODY: tell the pilot to TAKE OVER NOW", "bold white on red"
+    else:
+        yield "Held by", vehicle["holder"], ""
     yield "Position", f"{_point(vehicle['position_m'])} m, for {_point(status['waypoint_m'])} m", ""
     yield "Attitude", f"{_point(vehicle['attitude_deg'])}° roll, pitch, yaw", ""
     sound = set(stages["boards"]) <= {"still", "moving", "unhomed"}
@@ -82,7 +96,7 @@ def status_rows(status: StatusMessage) -> Iterator[tuple[str, str, str]]:
         )
     )
     yield "Autopilot", f"{', '.join(ages)}, {_number(links['packet_loss'], '{:.0%}')} lost", ""
-    linked = "confirms" if links.get("radio_confirms") else "linked"
+    linked = "confirms" if links["radio_confirms"] else "linked"
     yield (
         "Payload",
         f"radio {links['radio_problem'] or linked}, log {links['log_problem'] or 'sound'}, "
@@ -94,18 +108,18 @@ def status_rows(status: StatusMessage) -> Iterator[tuple[str, str, str]]:
 
 
 def _receiver_rows(status: StatusMessage) -> Iterator[tuple[str, str, str]]:
-    if (rate := status.get("measured_rate")) is not None:
+    if (rate := status["measured_rate"]) is not None:
         yield "Measured", f"{rate:.2f} bit/s/Hz, {MEASURED}", ""
-    if gaps := status.get("probe_gaps"):
+    if gaps := status["probe_gaps"]:
         yield "Probes", gaps, ""
-    for name, heard in list(status.get("receivers", {}).items())[:SHOWN_RECEIVERS]:
+    for name, heard in list(status["receivers"].items())[:SHOWN_RECEIVERS]:
         text = _number(
             heard["sinr_db"], "SINR {:.1f} dB", "pilots" if heard["locked"] else "no lock"
         )
         text += _number(heard["predicted_sinr_db"], " (predicted {:.1f})", "")
         text += _number(heard["bit_error_rate"], ", bit error rate {:.2g}", "")
         deaf = status["transmitting"] and not heard["locked"]
-        if flaw := heard.get("unsound"):
+        if flaw := heard["unsound"]:
             text += f", UNSOUND: {one_line(flaw)}"
         yield f"At {one_line(name)}", text, "yellow" if deaf or flaw else ""
 

@@ -53,11 +53,11 @@ class TelemetryHistory:
         # The quickest message so far shows how the trial's clock stands to ours.
         self._offset_s = min(offset_s, self._offset_s + CLOCK_DRIFT * min(silent_s, RESTART_S))
         self.latest, self._heard_s = status, now_s
-        rates = {key: status.get(key) for key, _, _ in _RATES}
+        rates = {key: status[key] for key, _, _ in _RATES}
         rates |= {} if status["transmitting"] else {"guaranteed_rate": None}
         sinrs = {
-            name: None if heard.get("unsound") else heard["sinr_db"]
-            for name, heard in status.get("receivers", {}).items()
+            name: None if heard["unsound"] else heard["sinr_db"]
+            for name, heard in status["receivers"].items()
         }
         self._rows.append((time_s, rates, sinrs))
         while self._rows[0][0] < time_s - WINDOW_S:

@@ -15,7 +15,7 @@ from nullwing.controller.formats.operator_messages import Request
 from nullwing.controller.formats.operator_orders import order_of
 from nullwing.controller.ground.charts.site_map import places_layers
 from nullwing.controller.ground.operator.client import Client, NoAnswerError
-from nullwing.controller.ground.operator.view import StatusMessage
+from nullwing.controller.ground.operator.view import UNREADABLE, StatusMessage
 from nullwing.controller.ground.page.cautions import cautions, in_the_pages_words
 from nullwing.controller.ground.page.drawn import Edit
 from nullwing.controller.ground.page.history import TelemetryHistory
@@ -35,7 +35,9 @@ class LiveTrial:
         self._serial, self._view = 0, (0, dict[str, Any]())
         self._scenario: Scenario | None = None
         self._seen: dict[str, str] | None = None  # the vehicle's digests of that one's places
-        self._notice, self._scenarios = "", 0
+        self._notice = ""
+        self._scenarios = 0
+        self._unreadable = False  # whether telemetry has come that could not be shown
         self._known: object = None  # what the trial said of its places when last asked
         self._asking: asyncio.Task[None] | None = None
         self._resumes: set[asyncio.Future[dict[str, Any]]] = set()
@@ -55,7 +57,8 @@ class LiveTrial:
                 await asyncio.wait_for(self._news.wait(), WAIT_S)
         frame: dict[str, Any] = {"serial": self._serial, "scenarios": self._scenarios}
         if (status := self._history.latest) is None:
-            return frame | {"waiting": f"Waiting for {self._client.link}. {self._client.advice}"}
+            waiting = f"Waiting for {self._client.link}. {self._client.advice}"
+            return frame | {"waiting": UNREADABLE if self._unreadable else waiting}
         if serial != self._serial:
             frame["view"] = self._view_of(status)
         if scenarios != self._scenarios and self._scenario is not None:
@@ -116,12 +119,13 @@ class LiveTrial:
         try:
             status_view(status, None)
             self._history.add(status, now_s)
-        except _MALFORMED:
-            return  # it is not a nullwing's, so the page goes stale
+        except (*_MALFORMED, InputError):
+            self._unreadable = True
+            return  # so the page goes stale
         self._serial += 1
         self._news.set()
         self._news.clear()
-        places = self._history.trials, status.get("leg"), status.get("moves")
+        places = self._history.trials, status["leg"], status["moves"]
         if (
             places != self._known
             and not self._stop.is_set()

@@ -27,11 +27,11 @@ _OUTCOMES = {
 
 def status_view(status: StatusMessage, scenario: Scenario | None) -> dict[str, Any]:
     """Each tone is "", "good", "warn" or "bad". Without a scenario there is no map."""
-    vehicle, bob_m = status["vehicle"], status.get("bob_m")
+    vehicle, bob_m = status["vehicle"], status["bob_m"]
     waypoint_m = [status["waypoint_m"][:2]] if status["waypoint_m"] else []
     layers: dict[str, Any] = {"waypoint": points(waypoint_m), "sinr": None}
     layers |= {"bob": points([bob_m])} if bob_m else {}
-    if scenario is not None and (said := status.get("beam")):
+    if scenario is not None and (said := status["beam"]):
         pose = Pose(np.array(said["position_m"]), np.radians(said["attitude_deg"]))
         beam = Solution(pose, np.array(said["sources_m"]), np.array(said["weights"]) @ [1, 1j])
         square = square_round(scenario, np.array([*waypoint_m, *filter(None, [bob_m])]))
@@ -39,7 +39,7 @@ def status_view(status: StatusMessage, scenario: Scenario | None) -> dict[str, A
         layers["sinr"] = sinr_layer(scenario, beam, square, pixels)
     antennas_m = status["stages"]["antenna_positions_m"] or np.empty((0, 2))
     return {
-        "over": status["state"] == "done" and vehicle.get("holder") != "nobody",
+        "over": status["state"] == "done" and vehicle["holder"] != "nobody",
         "headline": _headline(status),
         "tiles": list(_tiles(status, scenario)),
         "rows": [
@@ -57,9 +57,9 @@ def status_view(status: StatusMessage, scenario: Scenario | None) -> dict[str, A
 
 
 def _headline(status: StatusMessage) -> tuple[str, str]:
-    if status["vehicle"].get("holder") == "nobody":
+    if status["vehicle"]["holder"] == "nobody":
         return "NOBODY holds the vehicle: tell the pilot to TAKE OVER NOW", "bad"
-    if outcome := status.get("outcome"):
+    if outcome := status["outcome"]:
         words, tone = _OUTCOMES[outcome["kind"]]
         ending = "" if status["state"] == "done" else " The radio is muted."
         return f"{words}. {outcome['cause'].rstrip('.')}.{ending}", tone
@@ -67,7 +67,7 @@ def _headline(status: StatusMessage) -> tuple[str, str]:
     if not status["transmitting"]:
         by_fault = status["muted_by"].startswith("a fault")
         return f"MUTED: {_meanings(muting) if by_fault else status['muted_by']}", "warn"
-    basis = BASES.get(status.get("basis", ""), BASES["assumed"])
+    basis = BASES[status["basis"]]
     if status["faults"]:
         return f"ON THE AIR, {basis}. {_meanings(status['faults'])}", "warn"
     return f"ON THE AIR, {basis}", "good"
@@ -78,15 +78,15 @@ def _meanings(faults: Iterable[str]) -> str:
 
 
 def _tiles(status: StatusMessage, scenario: Scenario | None) -> Iterator[tuple[str, str, str]]:
-    vehicle, links, measured = status["vehicle"], status["links"], status.get("measured_rate")
+    vehicle, links, measured = status["vehicle"], status["links"], status["measured_rate"]
     guaranteed = f"{status['guaranteed_rate']:.2f}" if status["transmitting"] else "none"
     yield "Guaranteed, bit/s/Hz", guaranteed, ""
     yield "Measured, bit/s/Hz", "none" if measured is None else f"{measured:.2f}", ""
     left_s = status["remaining_s"]
     yield "State" + (f", {left_s:.0f} s to send" if left_s else ""), status["state"], ""
-    if leg := status.get("leg"):
+    if leg := status["leg"]:
         yield "Leg", leg, ""
-    holder = vehicle.get("holder", "?")
+    holder = vehicle["holder"]
     yield "Held by", holder, "bad" * (holder == "nobody")
     percent = vehicle["battery_percent"]
     low = scenario is not None and (percent or 0) <= scenario.safety.return_battery_percent + 10

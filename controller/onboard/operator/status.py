@@ -64,7 +64,7 @@ def status_message(now_s: float, trial: Trial, rig: Rig, reporter: Reporter) -> 
             "round_trip_s": session and session.sync.round_trip_s,
             "packet_loss": session and session.loss.share(now_s),
             "radio_problem": rig.radio.problem,
-            "radio_confirms": rig.radio.report is not None and rig.radio.confirmed,
+            "radio_confirms": rig.radio.confirmed,
             "readings": rig.receivers.accepted,
             "refused_readings": rig.receivers.refused,
             "log_problem": reporter.log.problem,

@@ -17,26 +17,28 @@ _REPRINT = "print it again with `nullwing flowgraph RIG.toml`"
 
 def radio_checks(scenario: Scenario, radio: GuardedRadio) -> Iterator[Check]:
     report = radio.report
-    faults = unless(radio.confirmed, "it has yet to take our weights: check the radio's settings")
+    unlike = list(_unlike_the_config(scenario, report)) if report else []
     if radio.problem is not None:
         faults = [f"{radio.problem}: check radio.link, and start the flowgraph with that address"]
-    silent = f"it confirms nothing, and sends no frames; if it is our flowgraph, {_REPRINT}"
-    unlike = list(_unlike_the_config(scenario, report)) if report else []
-    found = "it confirms our weights" if report else "it listens"
-    yield Check.of("radio link", found, faults, not unlike, unless(report, silent))
-    if report is not None:
-        tuned = f"{report.frequency_hz / 1e9:.6g} GHz, " if report.frequency_hz else ""
-        found = f"{tuned}{report.sample_rate_hz / 1e6:g} MS/s"
-        found += f", {radio.latency_s * 1000:.0f} ms to the air"
-        clips = f"{report.headroom_db:g} dB of headroom lets samples clip: lower its --scale"
-        advice = unless(report.headroom_db >= MIN_HEADROOM_DB, clips)
-        advice += _unlike_the_receivers(scenario, report)
-        few = (
-            f"it has {report.noise_streams} noise stream(s), and {scenario.noise_streams} would "
-            f"guarantee more: {_REPRINT}"
-        )
-        advice += unless(unlike or report.noise_streams >= scenario.noise_streams, few)
-        yield Check.of(SETTINGS, found, unlike, advice=advice)
+    elif report is None:
+        faults = [f"it confirms nothing, so it could send stale weights: {_REPRINT}"]
+    else:
+        faults = unless(radio.confirmed, "it has yet to take our weights: check its settings")
+    yield Check.of("radio link", "it confirms our weights", faults, may_clear=not unlike)
+    if report is None:
+        return
+    tuned = f"{report.frequency_hz / 1e9:.6g} GHz, " if report.frequency_hz else ""
+    found = f"{tuned}{report.sample_rate_hz / 1e6:g} MS/s"
+    found += f", {radio.latency_s * 1000:.0f} ms to the air"
+    clips = f"{report.headroom_db:g} dB of headroom lets samples clip: lower its --scale"
+    advice = unless(report.headroom_db >= MIN_HEADROOM_DB, clips)
+    advice += _unlike_the_receivers(scenario, report)
+    few = (
+        f"it has {report.noise_streams} noise stream(s), and {scenario.noise_streams} would "
+        f"guarantee more: {_REPRINT}"
+    )
+    advice += unless(unlike or report.noise_streams >= scenario.noise_streams, few)
+    yield Check.of(SETTINGS, found, unlike, advice=advice)
 
 
 def radio_timing_check(spare_s: float, real_time: bool) -> Check:

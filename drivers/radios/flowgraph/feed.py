@@ -14,7 +14,7 @@ from typing import Protocol
 import numpy as np
 
 from nullwing.drivers.radios.flowgraph.orders import OrderBook, RadioOrder
-from nullwing.drivers.waveform.frame import BITS_PER_CELL, FRAME, NO_TIME, PILOT_SHARE, Array
+from nullwing.drivers.waveform.frame import BITS_PER_CELL, FRAME, PILOT_SHARE, Array
 from nullwing.drivers.waveform.framer import Entropy, Framer, secret_noise
 from nullwing.drivers.waveform.payload import FileBlocks
 
@@ -126,7 +126,8 @@ class SampleFeed:
         self._signal_samples += out.shape[1] * payload
 
     def _fill_with_frames(self, out: Array, order: RadioOrder, payload: bool) -> None:
-        done, sent_ms = 0, NO_TIME if order.sent_s is None else round(order.sent_s * 1000)
+        sent_ms = round(order.sent_s * 1000)
+        done = 0
         while done < out.shape[1]:
             if not self._rest.size:
                 self._rest_is_payload = payload

@@ -15,7 +15,7 @@ from nullwing.drivers.radio_guard import GuardedRadio
 from nullwing.drivers.radios.flowgraph.feed import SampleFeed
 from nullwing.drivers.radios.flowgraph.options import parse_options
 from nullwing.drivers.radios.flowgraph.orders import WATCHDOG_S, ControllerSocket
-from nullwing.drivers.radios.gnu_radio import GnuRadio, encode_weights
+from nullwing.drivers.radios.gnu_radio import GnuRadio
 from nullwing.drivers.waveform.receiver import FrameReceiver
 from nullwing.drivers.zmq_links import ZmqPublisher
 from tests.helpers import ROOT, command, eventually, free_port, gnu_radio_python, paper
@@ -27,12 +27,6 @@ RATE = 250_000
 def guarded(link, power_dbw):
     scenario = paper(radio={"max_power_dbw": float(power_dbw)})
     return GuardedRadio(scenario, GnuRadio(scenario, link))
-
-
-def test_the_message_is_a_pmt_vector_of_rows():
-    assert len(encode_weights(WEIGHTS.T)) == 161
-    one = encode_weights(np.array([[1 - 2j]]))
-    assert one.hex() == "0800000001" * 2 + "05" + "3ff0" + "0" * 12 + "c000" + "0" * 12
 
 
 class Publishing:
@@ -53,12 +47,12 @@ class Publishing:
 @pytest.fixture
 def controller():
     address = f"tcp://127.0.0.1:{free_port()}"
-    with closing(ZmqPublisher(address, b"\x08")) as publisher:
+    with closing(ZmqPublisher(address)) as publisher:
         yield Publishing(publisher, address)
 
 
-def test_a_plain_subscriber_gets_only_the_bare_weights_even_beside_one_that_reports(controller):
-    with closing(ZmqPublisher(controller.address, b"")) as second:
+def test_only_a_subscriber_that_reports_is_sent_weights_and_confirms_them(controller):
+    with closing(ZmqPublisher(controller.address)) as second:
         assert "in use" in second.problem
     assert controller.step().problem == "no flowgraph is subscribed"
     options = parse_options(["--antennas", "4", "--max-power-dbw", "0", "--zmq", "x"])
@@ -66,16 +60,16 @@ def test_a_plain_subscriber_gets_only_the_bare_weights_even_beside_one_that_repo
         subscriber.subscribe(b"")
         subscriber.connect(controller.address)
         eventually(lambda: controller.step(WEIGHTS).problem is None)
+        assert not controller.step(WEIGHTS).confirmed and not subscriber.poll(50)
         with closing(ControllerSocket(controller.address)) as socket:
             feed = SampleFeed(options, socket, os.urandom)
 
             def confirmed():
                 feed.samples(now_s := controller.clock.now_s(), now_s, 10**6)
-                return controller.step(WEIGHTS).report and controller.radio.on_air_s > 0.1
+                return controller.step(WEIGHTS).confirmed and controller.radio.on_air_s > 0.1
 
             eventually(confirmed)
-        messages = {subscriber.recv() for _ in iter(lambda: subscriber.poll(50), 0)}
-        assert messages == {encode_weights(WEIGHTS.T)} and controller.step().problem is None
+        assert controller.step().problem is None
     eventually(lambda: controller.step().problem)
 
 
@@ -91,10 +85,9 @@ def test_the_script_stands_alone_and_its_parts_share_no_name(tmp_path):
 
 
 @contextmanager
-def flowgraph(folder, controller, released=False):
+def flowgraph(folder, controller):
     """Gives the process, and a function for what it has written."""
-    script = (ROOT / "tests/formats/flowgraph-1.py.txt").read_text()
-    (folder / "tx.py").write_text(script if released else flowgraph_script(None))
+    (folder / "tx.py").write_text(flowgraph_script(None))
     flags = f"--antennas 4 --max-power-dbw 0 --sample-rate {RATE} --file tx"
     words = [gnu_radio_python(), "tx.py", "--weights", controller.address, *flags.split()]
 
@@ -112,35 +105,27 @@ def flowgraph(folder, controller, released=False):
     assert process.returncode == 0
 
 
-@pytest.mark.parametrize("released", [False, True], ids=["today's", "the first release's"])
-def test_gnu_radio_sends_signal_and_noise_and_mutes_itself_when_they_stop(
-    tmp_path, controller, released
-):
-    with flowgraph(tmp_path, controller, released) as (_, samples):
+def test_gnu_radio_sends_signal_and_noise_and_mutes_itself_when_they_stop(tmp_path, controller):
+    with flowgraph(tmp_path, controller) as (_, samples):
         eventually(lambda: controller.step(WEIGHTS) and np.count_nonzero(samples()[0]) > RATE)
         stopped = samples().shape[1]
         eventually(lambda: samples().shape[1] > stopped + RATE)
         sent = samples()
     assert (np.flatnonzero(sent[0])[-1] - stopped) / RATE < 0.25  # in the flowgraph's own time
-    assert (controller.radio.report is None) == released
-    if released:
-        assert np.linalg.lstsq(WEIGHTS.T, sent)[1].max() < 1e-9
-    else:
-        first = next(m for m in FrameReceiver(4, 4, 0, 1e6).feed(sent[0]) if m.frames)
-        assert first.sinr_db == pytest.approx(10 * np.log10(25), abs=0.3) and first.sent_s
+    first = next(m for m in FrameReceiver(4, 4, 0, 1e6).feed(sent[0]) if m.frames)
+    assert first.sinr_db == pytest.approx(10 * np.log10(25), abs=0.3) and first.sent_s
 
 
-@pytest.mark.parametrize("released", [False, True], ids=["today's", "the first release's"])
-def test_a_flowgraph_that_freezes_with_its_socket_open_is_a_fault(tmp_path, controller, released):
-    with flowgraph(tmp_path, controller, released) as (process, samples):
+def test_a_flowgraph_that_freezes_with_its_socket_open_is_a_fault(tmp_path, controller):
+    with flowgraph(tmp_path, controller) as (process, samples):
         eventually(lambda: controller.step(WEIGHTS) and samples().any())
         process.send_signal(signal.SIGSTOP)
         controller.found.clear()
         eventually(lambda: controller.step(WEIGHTS) and "radio-unplug" in controller.found)
-        assert released or "radio-silence" in controller.found
+        assert "radio-silence" in controller.found
         lapsed_s = controller.clock.now_s() + WATCHDOG_S  # till then, the last order is in date
         eventually(lambda: controller.clock.now_s() > lapsed_s)
         frozen = samples().shape[1] + RATE // 10  # some may wait between its threads
         process.send_signal(signal.SIGCONT)
         eventually(lambda: samples().shape[1] > frozen + RATE)
-        assert released or not samples()[:, frozen:].any()
+        assert not samples()[:, frozen:].any()

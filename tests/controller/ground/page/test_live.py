@@ -9,7 +9,9 @@ import numpy as np
 import pytest
 
 from benchmarks.audit import fly
+from nullwing.config.errors import InputError
 from nullwing.controller.formats.operator_messages import Reply
+from nullwing.controller.ground.operator.view import line
 from nullwing.controller.ground.page.history import TelemetryHistory
 from nullwing.controller.ground.page.live import LiveTrial
 from nullwing.controller.ground.page.live_view import status_view
@@ -45,6 +47,12 @@ def test_every_message_of_a_trial_can_be_shown_and_only_a_beam_has_a_map(telemet
         assert view["over"] == (status is telemetry[-1])
     (start_s,), (end_s,) = history.trends()["spells"].values()
     assert end_s - start_s == pytest.approx(2, abs=0.8) and history.trials == 1
+
+
+def test_telemetry_of_an_earlier_version_is_named_as_such(on_air):
+    earlier = {key: value for key, value in on_air.items() if key != "outcome"}
+    with pytest.raises(InputError, match="install the same one at both ends"):
+        line(earlier)
 
 
 def test_it_says_which_regions_the_measured_rate_leaves_out(on_air):

@@ -30,12 +30,9 @@ def test_it_sends_pilots_and_resumes_with_a_guarantee_that_holds(state):
         assert quick.run(0.02).true_rate > guaranteed > 2
 
 
-@pytest.mark.parametrize("lack", ["a meter at Bob", "an old flowgraph"])
-def test_if_they_cannot_be_measured_the_trial_ends_muted(lack):
-    sim = {"readings": "power" if "meter" in lack else "channel"}
-    quick = QuickTrial(flight={"duration_s": 30}, sim=sim, **SECURE)
-    quick.world.radio.reports = "old" not in lack
-    quick.transmit().strike("radio-unplug" if "old" in lack else "radio-restart", 1)
+def test_if_they_cannot_be_measured_the_trial_ends_muted():
+    quick = QuickTrial(flight={"duration_s": 30}, sim={"readings": "power"}, **SECURE)
+    quick.transmit().strike("radio-restart", 1)
     silent_until(quick.run(0.2), lambda: quick.state == "return")
     assert reason(quick) == "radio-restart"
 

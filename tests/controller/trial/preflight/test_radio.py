@@ -9,6 +9,7 @@ from nullwing.controller.trial.preflight.radio import (
     readings_check,
 )
 from tests.helpers import Bench, low
+from tests.quick import QuickTrial
 
 
 def radio_for(scenario, **changes):
@@ -49,17 +50,22 @@ def test_a_radio_that_takes_no_weights_is_waited_for_unless_its_settings_are_the
         assert not link.passed and link.may_clear == (not changes)
 
 
+def test_a_radio_that_confirms_nothing_never_flies():
+    quick = QuickTrial()
+    quick.world.radio.listens_in = True
+    quick.until(lambda: quick.state == "done", 200)
+    assert "print it again with `nullwing flowgraph" in quick.trial.outcome[1]
+    assert not quick.world.stack.armed and "take-off" not in quick.log.events
+
+
 def test_each_missing_protection_passes_and_says_how_to_gain_it():
     radio = radio_for(low(), headroom_db=0, sample_rate_hz=5e4, test_seed=1)
     _, settings = radio_checks(low(), radio)
-    radio.report = None
-    (link,) = radio_checks(low(), radio)
     readings = readings_check(low(receivers={"link": "tcp://0.0.0.0:5556"}))
     for check, fix in (
         (settings, "--scale"),
         (settings, "--sample-rate is 50000"),
         (settings, "--test-seed is 1"),
-        (link, "nullwing flowgraph"),
         (readings, "keys_file"),
     ):
         assert check.passed and fix in check.advice
@@ -86,8 +92,6 @@ def test_what_passes_says_what_was_found():
         "it confirms our weights",
         "30 GHz, 1 MS/s, 20 ms to the air",
     ]
-    radio.report = None
-    assert next(radio_checks(low(), radio)).text == "it listens"
     for link in (None, "tcp://127.0.0.1:5556"):
         scenario = low(receivers={"link": link})
         assert readings_check(scenario).text == (link or "none")

@@ -10,13 +10,10 @@ def noise_streams_on_air(quick):
     return np.count_nonzero(quick.world.radio.weights[1:].any(axis=1))
 
 
-@pytest.mark.parametrize(("built_for", "reports"), [(3, True), (2, True), (1, True), (1, False)])
-def test_it_uses_as_many_as_the_flowgraph_has(built_for, reports):
-    # One that sends no frames is never measured, so its rig must be good enough without.
-    rig = {"cable_deg": 3}
-    quick = in_the_field(errors=rig | {"yaw_deg": 1}, sim={"field": rig | {"compass_deg": 1}})
-    quick.world.radio._noise_streams = built_for
-    quick.world.radio.reports = reports
+@pytest.mark.parametrize("built_for", [3, 2, 1])
+def test_it_uses_as_many_as_the_flowgraph_has(built_for):
+    quick = in_the_field()
+    quick.world.radio.noise_streams = built_for
     assert quick.transmit().share_held(1) == 1
     assert len(quick.world.radio.weights) == 1 + built_for
     assert noise_streams_on_air(quick) == built_for
@@ -29,7 +26,7 @@ def test_a_number_that_is_stated_is_kept_to():
 
 def test_a_radio_that_comes_back_with_fewer_is_sent_no_beam_that_lacks_part_of_its_noise():
     quick = in_the_field().transmit().run(0.5)
-    quick.world.radio._noise_streams = 1
+    quick.world.radio.noise_streams = 1
     quick.strike("radio-restart")
     quick.run(0.1)
     for _ in range(150):

@@ -14,7 +14,7 @@ from nullwing.drivers.radio_guard import GuardedRadio
 from nullwing.drivers.radios.flowgraph.feed import SampleFeed
 from nullwing.drivers.radios.flowgraph.options import parse_options
 from nullwing.drivers.radios.flowgraph.orders import ControllerSocket, OrderBook
-from nullwing.drivers.radios.gnu_radio import GnuRadio, encode_weights
+from nullwing.drivers.radios.gnu_radio import GnuRadio
 from nullwing.drivers.waveform.receiver import FrameReceiver
 from tests.helpers import Stepped, cable, eventually, free_port, paper
 
@@ -118,11 +118,9 @@ def test_it_mutes_itself_when_the_weights_stop():
     assert 0.08 < np.flatnonzero(fed.next(0.5)[0])[-1] / RATE <= 0.15
 
 
-@pytest.mark.parametrize("where", ["frozen", "on the way", "frozen, with bare weights"])
+@pytest.mark.parametrize("where", ["frozen", "on the way"])
 def test_old_weights_never_reach_the_air(where):
     fed = Fed()
-    if "bare" in where:
-        fed.send = lambda: fed.link.write(encode_weights(WEIGHTS.T))
     assert fed.next(0.4).any()
     fed.frozen, fed.link.latency_s = "frozen" in where, 9 * ("way" in where)
     fed.run(1).send = lambda: None
@@ -217,12 +215,8 @@ def order(book, **changes):
 @pytest.mark.parametrize(
     "bad",
     [
-        encode_weights(WEIGHTS.T * np.nan),
-        encode_weights(WEIGHTS.T * 2),
-        encode_weights(WEIGHTS),
-        encode_weights(WEIGHTS.T).replace(b"\x02\x05", b"\x02\x04"),
-        encode_weights(WEIGHTS.T).replace(b"\x00\x02\x05", b"\x00\x03\x05"),
-        b"\x08 garbage",
+        {"weights": [[[float("nan"), 0]] * 2] * 4},
+        {"weights": [[[0.5, 0]] * 2] * 4},
         {"run": "another"},
         {"format": 2},
         {"pilots_w": 1.1},
@@ -235,23 +229,14 @@ def order(book, **changes):
 )
 def test_anything_unsound_mutes_until_something_sound_comes(bad):
     book = OrderBook(4, 2, 1.0)
-    good, bad = (
-        (order(book), order(book, **bad))
-        if isinstance(bad, dict)
-        else (encode_weights(WEIGHTS.T), bad)
-    )
+    good = order(book)
+    bad = order(book, **bad)
     found = [book.current([m], n / 10) for n, m in enumerate([good, good, good, bad, good])]
     assert found[3] is None and np.array_equal(found[2].weights, found[4].weights)
     assert book.current([], 0.5) and not book.current([], 0.56)
 
 
-def test_bare_weights_cannot_stand_in_for_a_dated_order():
-    book = OrderBook(4, 2, 1.0)
-    book.current([order(book, until_s=0)], 0)
-    assert not any(book.current([encode_weights(WEIGHTS.T)], n / 10) for n in range(1, 5))
-
-
-@given(st.sampled_from([b"", b"\x08", b"nullwing "]), st.binary() | st.just(b"[" * 9999))
+@given(st.sampled_from([b"", b"nullwing "]), st.binary() | st.just(b"[" * 9999))
 def test_no_message_raises(topic, rest):
     book = OrderBook(4, 2, 1.0)
     assert not any(book.current([topic + rest], n / 10) for n in range(3))
@@ -273,12 +258,12 @@ def test_its_socket_takes_both_kinds_of_message_and_answers():
         socket, taken = ControllerSocket(address), []
         assert (socket._socket.maxmsgsize, socket._socket.linger) == (65_536, 0)
         eventually(lambda: socket.take() or controller.poll(10), 5)
-        assert {controller.recv(), controller.recv()} == {b"\x01\x08", b"\x01nullwing "}
-        for message in (b"\x08 bare", b"other", b"nullwing dated"):
+        assert controller.recv() == b"\x01nullwing "
+        for message in (b"nullwing one", b"other", b"nullwing two"):
             controller.send(message)
         eventually(lambda: taken.extend(socket.take()) or len(taken) == 2, 5)
         socket.send(b"{report}")
-        assert taken == [b"\x08 bare", b"nullwing dated"] and controller.recv() == b"{report}"
+        assert taken == [b"nullwing one", b"nullwing two"] and controller.recv() == b"{report}"
         socket.close()
         assert socket._socket.closed
 
