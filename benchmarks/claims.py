@@ -14,8 +14,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.scenarios import ideal_paper
+from nullwing.controller.ground.study.case_key import key_of
 from nullwing.controller.ground.study.runner import local_pool, run_cases
-from nullwing.controller.ground.study.store import Store, key_of
+from nullwing.controller.ground.study.store import Store
 from nullwing.controller.onboard.workers import core_count
 from nullwing.solver.model.plan import Method
 from nullwing.solver.study.experiments import Scheme, with_key

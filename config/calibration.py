@@ -8,7 +8,7 @@ from pydantic import Field
 
 from nullwing.config.arrays import Complexes
 from nullwing.config.errors import InputError
-from nullwing.config.fields import Number, Table, unsaved_default
+from nullwing.config.fields import Number, Table
 from nullwing.config.reading import load_json
 from nullwing.config.scenario import Scenario
 
@@ -22,7 +22,7 @@ class Calibration(Table):
     misfit_percent: Number = Field(ge=0)  # of the readings' amplitudes, rms
     receiver: str
     created: str
-    radio_run: str | None = unsaved_default(None)  # it holds only until that radio restarts
+    radio_run: str | None = None  # it holds only until that radio restarts
 
     @property
     def chains(self) -> Complexes:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -15,11 +15,6 @@ DECIMAL_COMMA = "write numbers with a decimal point, and no decimal comma or tho
 
 class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-
-def unsaved_default(default: object) -> Any:
-    """A new key's default stays out of a saved scenario, whose hash keys a study's results."""
-    return Field(default=default, exclude_if=lambda value: value == default)
 
 
 def has_decimal_comma(text: str) -> bool:

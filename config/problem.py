@@ -19,7 +19,6 @@ from nullwing.config.fields import (
     Ring,
     Table,
     Triple,
-    unsaved_default,
 )
 from nullwing.config.links import GNU_RADIO, RadioAddress
 from nullwing.config.units import LIGHT_M_PER_S
@@ -68,9 +67,9 @@ class ArrayConfig(Table):
     mode: Annotated[Literal["fmm", "zmm", "fpa"], Lowercase]
     antennas: Count = Field(ge=1, le=MAX_ANTENNAS)
     side_m: Number = Field(gt=0)
-    depth_m: Annotated[Number, Field(gt=0)] | None = unsaved_default(None)
-    rails_m: tuple[Number, ...] = unsaved_default(())  # the y of each; they run along x
-    stages_mode: Annotated[Literal["fmm", "zmm"], Lowercase] | None = unsaved_default(None)
+    depth_m: Annotated[Number, Field(gt=0)] | None = None
+    rails_m: tuple[Number, ...] = ()  # the y of each; they run along x
+    stages_mode: Annotated[Literal["fmm", "zmm"], Lowercase] | None = None
     min_spacing_m: Number = Field(gt=0, le=10)
     zones_m: tuple[Annotated[tuple[Point, Point], BeforeValidator(_corners)], ...] = ()
     offset_m: Triple = (0.0, 0.0, 0.0)  # right, forward and up from the autopilot's position
@@ -109,18 +108,18 @@ def _unhyphenated(name: object) -> object:
 class RadioConfig(Table):
     wavelength_m: Number = Field(ge=1e-4, le=10)
     max_power_dbw: Number = Field(ge=-100, le=60)
-    full_power_dbw: Annotated[Number, Field(ge=-100, le=60)] | None = unsaved_default(None)
+    full_power_dbw: Annotated[Number, Field(ge=-100, le=60)] | None = None
     artificial_noise: bool = True
     noise_streams: Annotated[Count, Field(ge=1, le=MAX_NOISE_STREAMS)] | None = None
     max_antenna_power_dbw: Number | None = Field(default=None, ge=-100, le=60)
-    make: Annotated[str, Lowercase] = unsaved_default(GNU_RADIO)
+    make: Annotated[str, Lowercase] = GNU_RADIO
     link: RadioAddress | None = None
     phase_bits: Count = Field(default=6, ge=0, le=24)
     gain_step_db: Number = Field(default=0.5, ge=0, le=6)
-    sample_rate_hz: Annotated[Number, Field(ge=1e4, le=1e9)] = unsaved_default(1e6)
-    modulation: Annotated[Modulation, BeforeValidator(_unhyphenated)] = unsaved_default("16qam")
-    test_seed: Annotated[Count, Field(ge=0, le=255)] = unsaved_default(0)
-    latency_s: Annotated[Number, Field(ge=0, le=0.15)] = unsaved_default(0.02)
+    sample_rate_hz: Annotated[Number, Field(ge=1e4, le=1e9)] = 1e6
+    modulation: Annotated[Modulation, BeforeValidator(_unhyphenated)] = "16qam"
+    test_seed: Annotated[Count, Field(ge=0, le=255)] = 0
+    latency_s: Annotated[Number, Field(ge=0, le=0.15)] = 0.02
 
     @property
     def frequency_hz(self) -> float:
@@ -154,11 +153,11 @@ class ChannelConfig(Table):
     path_loss_exponent: Exponent
     noise_dbw: NoisePower
     # A link budget, from which `budget.py` has worked out the keys above.
-    transmit_gain_dbi: AntennaGain | None = unsaved_default(None)
-    receive_gain_dbi: AntennaGain | None = unsaved_default(None)
-    losses_db: Annotated[Number, Field(ge=0, le=60)] | None = unsaved_default(None)
-    bandwidth_hz: Annotated[Number, Field(ge=1e3, le=1e11)] | None = unsaved_default(None)
-    noise_figure_db: Annotated[Number, Field(ge=0, le=60)] | None = unsaved_default(None)
+    transmit_gain_dbi: AntennaGain | None = None
+    receive_gain_dbi: AntennaGain | None = None
+    losses_db: Annotated[Number, Field(ge=0, le=60)] | None = None
+    bandwidth_hz: Annotated[Number, Field(ge=1e3, le=1e11)] | None = None
+    noise_figure_db: Annotated[Number, Field(ge=0, le=60)] | None = None
 
 
 class Listener(Table):
@@ -184,13 +183,13 @@ class Bob(Listener):
 
 
 class Eve(Listener):
-    name: Label | None = unsaved_default(None)
+    name: Label | None = None
     center_m: Point | None = None
     side_m: Number | None = Field(default=None, ge=0, le=MAX_REGION_M)
     radius_m: Number | None = Field(default=None, ge=0, le=MAX_REGION_M / 2)
     polygon_m: Ring | None = None
-    gain_db: Annotated[Number, Field(ge=-30, le=60)] = unsaved_default(0.0)  # over Bob's antenna
-    antennas: Annotated[Count, Field(ge=1, le=1024)] = unsaved_default(1)
+    gain_db: Annotated[Number, Field(ge=-30, le=60)] = 0.0  # over Bob's antenna
+    antennas: Annotated[Count, Field(ge=1, le=1024)] = 1
 
     @property
     def advantage_db(self) -> float:

@@ -17,7 +17,6 @@ from nullwing.config.fields import (
     Table,
     Triple,
     Unquoted,
-    unsaved_default,
 )
 from nullwing.config.links import (
     GRBL,
@@ -74,7 +73,7 @@ class StageAntenna(Table):
 
 
 class StagesConfig(Table):
-    make: Annotated[str, Lowercase] = unsaved_default(GRBL)
+    make: Annotated[str, Lowercase] = GRBL
     firmware: Annotated[Literal["grbl", "grblhal"], Lowercase] = "grbl"
     ports: tuple[StagePort, ...] | None = None
     baud: Count = Field(default=115_200, ge=9600, le=4_000_000)
@@ -114,18 +113,18 @@ class FlightConfig(Table):
     climb_m_per_s: Number = Field(default=2.0, ge=0.2, le=5)
     settle_radius_m: Number = Field(default=1.5, ge=0.1, le=10)
     replan: bool = True
-    survey: bool = unsaved_default(False)
-    survey_s: Annotated[Number, Field(ge=10, le=1800)] = unsaved_default(110.0)
-    survey_floor_m: Annotated[Number, Field(ge=3, le=5000)] | None = unsaved_default(None)
-    launch_height_m: Annotated[Number, Field(ge=-1000, le=5000)] = unsaved_default(0.0)
-    follow_bob: bool | None = unsaved_default(None)
-    repeats: Annotated[Count, Field(ge=1, le=100)] = unsaved_default(1)
-    plan_timeout_s: Annotated[Number, Field(gt=0, le=500)] = unsaved_default(60.0)
+    survey: bool = False
+    survey_s: Annotated[Number, Field(ge=10, le=1800)] = 110.0
+    survey_floor_m: Annotated[Number, Field(ge=3, le=5000)] | None = None
+    launch_height_m: Annotated[Number, Field(ge=-1000, le=5000)] = 0.0
+    follow_bob: bool | None = None
+    repeats: Annotated[Count, Field(ge=1, le=100)] = 1
+    plan_timeout_s: Annotated[Number, Field(gt=0, le=500)] = 60.0
 
 
 class SafetyConfig(Table):
     min_rate: Number = Field(default=0.1, ge=0, le=100)
-    gate: bool = unsaved_default(True)
+    gate: bool = True
     max_pose_age_s: Number = Field(default=0.15, ge=0.05, le=0.2)
     min_satellites: Count = Field(default=8, ge=4, le=50)
     launch_battery_percent: Number = Field(default=50.0, ge=0, le=100)
@@ -133,37 +132,35 @@ class SafetyConfig(Table):
     return_battery_v: Number | None = Field(default=None, gt=0, le=65)
     max_distance_m: Number = Field(default=1000.0, gt=0, le=50_000)
     min_disk_mb: Number = Field(default=200.0, ge=0)
-    call_pilot_on: Annotated[Literal["ground-station", "operator"], Lowercase] = unsaved_default(
-        "ground-station"
-    )
+    call_pilot_on: Annotated[Literal["ground-station", "operator"], Lowercase] = "ground-station"
 
 
 class ErrorsConfig(Table):
     """What the user knows of the rig's errors. Where a key is left out, evidence decides."""
 
-    tilt_deg: Annotated[Number, Field(ge=0, le=10)] | None = unsaved_default(None)
-    yaw_deg: Angle | None = unsaved_default(None)
-    position_m: Annotated[Number, Field(ge=0, le=20)] | None = unsaved_default(None)
+    tilt_deg: Annotated[Number, Field(ge=0, le=10)] | None = None
+    yaw_deg: Angle | None = None
+    position_m: Annotated[Number, Field(ge=0, le=20)] | None = None
     antenna_m: Number = Field(default=10e-6, ge=0, le=0.01)
-    creep_m: Annotated[Number, Field(ge=0, le=0.01)] | None = unsaved_default(None)
+    creep_m: Annotated[Number, Field(ge=0, le=0.01)] | None = None
     chain_phase_deg: Angle = 1.0
-    cable_deg: Angle | None = unsaved_default(None)
-    drift_deg_per_min: Angle | None = unsaved_default(None)
-    coupling_db: Faint | None = unsaved_default(None)
-    scatter_db: Faint | None = unsaved_default(None)
-    distortion_db: Faint | None = unsaved_default(None)
+    cable_deg: Angle | None = None
+    drift_deg_per_min: Angle | None = None
+    coupling_db: Faint | None = None
+    scatter_db: Faint | None = None
+    distortion_db: Faint | None = None
 
 
 class Probe(Listener):
     name: Label
     position_m: Point
-    teach: bool = unsaved_default(False)  # its channel may train the beam, as no Eve's could
+    teach: bool = False  # its channel may train the beam, as no Eve's could
 
 
 class ReceiversConfig(Table):
-    make: Annotated[str, Lowercase] = unsaved_default(ZEROMQ)
+    make: Annotated[str, Lowercase] = ZEROMQ
     link: ReceiversAddress | None = None
-    keys_file: str | None = unsaved_default(None)
+    keys_file: str | None = None
     mismatch_db: Number = Field(default=4.0, gt=0)
     probe: tuple[Probe, ...] = Field(default=(), max_length=32)
 

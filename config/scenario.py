@@ -10,7 +10,7 @@ from shapely.geometry.base import BaseGeometry
 
 from nullwing.config.arrays import Floats
 from nullwing.config.errors import BadKeyError
-from nullwing.config.fields import Table, Unquoted, unsaved_default
+from nullwing.config.fields import Table, Unquoted
 from nullwing.config.layout import antenna_bounds_m, require_fit
 from nullwing.config.legs import Leg
 from nullwing.config.mounts import resolve_mounts
@@ -74,9 +74,9 @@ class Scenario(Table):
     flight: FlightConfig = FlightConfig()
     safety: SafetyConfig = SafetyConfig()
     errors: ErrorsConfig = ErrorsConfig()
-    surroundings: SurroundingsConfig = unsaved_default(SurroundingsConfig())
+    surroundings: SurroundingsConfig = SurroundingsConfig()
     sim: SimConfig = Field(default_factory=SimConfig)
-    leg: Annotated[tuple[Leg, ...], Field(max_length=MAX_LEGS)] = unsaved_default(())
+    leg: Annotated[tuple[Leg, ...], Field(max_length=MAX_LEGS)] = ()
 
     @cached_property
     def mounts(self) -> tuple[StageAntenna, ...]:

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from nullwing.config.fields import Count, Lowercase, Number, Point, Table, unsaved_default
+from nullwing.config.fields import Count, Lowercase, Number, Point, Table
 from nullwing.config.rig import Angle, Faint
 from nullwing.config.surroundings import MAX_WALLS, Wall
 
@@ -32,37 +32,37 @@ class FieldConfig(Table):
     compass_deg: Angle = 3.0
     tilt_deg: Number = Field(default=0.5, ge=0, le=10)
     gps_m: Number = Field(default=1.5, ge=0, le=20)
-    back_lobe_db: Faint = unsaved_default(-18.0)
-    vibration_m_per_s2: Annotated[Number, Field(ge=0, le=100)] = unsaved_default(3.0)
-    averaged_readings: bool = unsaved_default(True)
-    reading_delay_s: Annotated[Number, Field(ge=0, le=5)] = unsaved_default(0.15)
+    back_lobe_db: Faint = -18.0
+    vibration_m_per_s2: Annotated[Number, Field(ge=0, le=100)] = 3.0
+    averaged_readings: bool = True
+    reading_delay_s: Annotated[Number, Field(ge=0, le=5)] = 0.15
     # Straight down, from medium dry ground at 5.8 GHz, by ITU-R P.2040.
-    ground_db: Annotated[Number, Field(ge=-200, le=0)] = unsaved_default(-5.0)
-    roughness_m: Annotated[Number, Field(ge=0, le=1)] = unsaved_default(0.005)
-    receiver_back_db: Annotated[Number, Field(ge=-200, le=0)] = unsaved_default(-10.0)
-    wall: Annotated[tuple[Wall, ...], Field(max_length=MAX_WALLS)] = unsaved_default(())
-    objects: Annotated[Count, Field(ge=0, le=100)] = unsaved_default(4)
-    car_m2: Annotated[Number, Field(ge=0, le=1000)] = unsaved_default(10.0)
+    ground_db: Annotated[Number, Field(ge=-200, le=0)] = -5.0
+    roughness_m: Annotated[Number, Field(ge=0, le=1)] = 0.005
+    receiver_back_db: Annotated[Number, Field(ge=-200, le=0)] = -10.0
+    wall: Annotated[tuple[Wall, ...], Field(max_length=MAX_WALLS)] = ()
+    objects: Annotated[Count, Field(ge=0, le=100)] = 4
+    car_m2: Annotated[Number, Field(ge=0, le=1000)] = 10.0
 
 
 class SimConfig(Table):
-    world: Annotated[Literal["ideal", "field"], Lowercase] = unsaved_default("ideal")
+    world: Annotated[Literal["ideal", "field"], Lowercase] = "ideal"
     firmware: Annotated[Literal["ardupilot", "px4"], Lowercase] = "ardupilot"
-    generation: Annotated[Literal["oldest", "newest"], Lowercase] = unsaved_default("oldest")
+    generation: Annotated[Literal["oldest", "newest"], Lowercase] = "oldest"
     wind_m_per_s: Number = Field(default=5.0, ge=0, le=20)
     wind_from_deg: Number = Field(default=315.0, ge=-360, le=360)
     launch_m: Point | None = None
     launch_height_m: Number = Field(default=0.0, ge=-100, le=100)
     latency_s: Number = Field(default=0.02, ge=0, le=1)
     ready_after_s: Number = Field(default=3.0, ge=0, le=42)
-    uptime_s: Annotated[Number, Field(ge=0, le=1e7)] = unsaved_default(0.0)
+    uptime_s: Annotated[Number, Field(ge=0, le=1e7)] = 0.0
     reading_snr_db: Number = Field(default=30.0, ge=0, le=100)
-    readings: Annotated[Literal["channel", "power", "none"], Lowercase] = unsaved_default("channel")
-    radio_latency_s: Annotated[Number, Field(ge=0.02, le=1)] = unsaved_default(0.02)
-    bob_path_m: Annotated[tuple[Point, ...], Field(max_length=10_000)] = unsaved_default(())
-    bob_speed_m_per_s: Annotated[Number, Field(gt=0, le=10)] = unsaved_default(1.0)
+    readings: Annotated[Literal["channel", "power", "none"], Lowercase] = "channel"
+    radio_latency_s: Annotated[Number, Field(ge=0.02, le=1)] = 0.02
+    bob_path_m: Annotated[tuple[Point, ...], Field(max_length=10_000)] = ()
+    bob_speed_m_per_s: Annotated[Number, Field(gt=0, le=10)] = 1.0
     errors: SimErrors = SimErrors()
-    field: FieldConfig = unsaved_default(FieldConfig())
+    field: FieldConfig = FieldConfig()
     parameters: dict[str, Number] = Field(default_factory=dict)
 
     @property

@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from nullwing.config.calibration import Calibration
 from nullwing.config.scenario import Scenario
 from nullwing.controller.formats.bare_plan import bare_plan
+from nullwing.controller.formats.commit import commit
 from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.formats.restart_state import RestartState
 from nullwing.solver.model.plan import Method
@@ -95,4 +96,5 @@ class LogHeader:
 
 def versions() -> dict[str, str]:
     computer = {"python": platform.python_version(), "machine": platform.machine()}
-    return {name: version(name) for name in ("nullwing", *LIBRARIES)} | computer
+    packages = {name: version(name) for name in ("nullwing", *LIBRARIES)}
+    return packages | computer | {"commit": commit()}

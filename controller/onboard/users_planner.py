@@ -85,10 +85,8 @@ def method_of(name: object) -> Method | UsersPlanner:
 
 def _plain(scenario: Scenario) -> dict[str, object]:
     """Every key with its value, and the antennas' limits as they follow from those."""
-    tables, limits = scenario.model_dump(mode="json", exclude=WITHOUT_LEGS), Limits.of(scenario)
-    for name in ("array", "radio", "flight", "safety"):
-        tables[name] = dict(getattr(scenario, name)) | tables[name]
-    tables["eve"] = [dict(eve) for eve in scenario.eve]
+    tables = scenario.model_dump(mode="json", exclude=WITHOUT_LEGS)
+    limits = Limits.of(scenario)
     tables["limits"] = {
         "antenna_low_m": limits.low_m.tolist(),
         "antenna_high_m": limits.high_m.tolist(),

@@ -2,7 +2,7 @@
 
 import pytest
 
-from nullwing.controller.ground.study import store
+from nullwing.controller.ground.study import case_key
 from nullwing.solver.model.plan import Method
 from nullwing.solver.study.realisation import Case
 from tests.helpers import low
@@ -21,5 +21,5 @@ PROBE = {"name": "near", "position_m": [12, 9]}
     ],
 )
 def test_they_are_as_earlier_versions_stored_them(monkeypatch, tables, digest):
-    monkeypatch.setattr(store, "VERSION", "any")
-    assert store.key_of(Case(low(**tables), Method.JOINT, 0, 0)) == f"{digest}-joint-0-0"
+    monkeypatch.setattr(case_key, "_PREFIX", "any")
+    assert case_key.key_of(Case(low(**tables), Method.JOINT, 0, 0)) == f"{digest}-joint-0-0"

@@ -45,10 +45,9 @@ def summary_lines(log: LogReader, tables: dict[str, Columns]) -> Iterator[Line]:
     options, scenario = header.options, header.scenario
     kind = "A dry run" if header.wall_clock is None else "A real-time run"
     baseline = "" if options.tracking else ", no tracking"
-    yield (
-        "Trial",
-        f"{kind} by nullwing {header.versions.get('nullwing')}, seed {options.seed}{baseline}",
-    )
+    version = header.versions.get("nullwing")
+    commit = f" ({header.versions['commit']})" if "commit" in header.versions else ""
+    yield "Trial", f"{kind} by nullwing {version}{commit}, seed {options.seed}{baseline}"
     yield (
         "Scenario",
         f"{scenario.array.antennas} antennas ({scenario.array.mode}), {len(scenario.eve)} Eve "

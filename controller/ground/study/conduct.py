@@ -11,6 +11,7 @@ from rich import progress
 from rich.console import Console
 
 from nullwing.controller.formats.saving import ResultFolder
+from nullwing.controller.ground.study.case_key import key_of
 from nullwing.controller.ground.study.figures import figures
 from nullwing.controller.ground.study.results import PointResults, tables
 from nullwing.controller.ground.study.runner import (
@@ -19,7 +20,7 @@ from nullwing.controller.ground.study.runner import (
     local_pool,
     run_cases,
 )
-from nullwing.controller.ground.study.store import Store, key_of
+from nullwing.controller.ground.study.store import Store
 from nullwing.controller.onboard.workers import core_count, on_stop_signals
 from nullwing.solver.model.plan import Method, Planner
 from nullwing.solver.study.experiments import Experiment, SweepPoint

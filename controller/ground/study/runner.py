@@ -9,17 +9,20 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExe
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib.metadata import version
 from itertools import islice
 
 from nullwing.config.errors import InputError
 from nullwing.config.kernels import load_kernels
-from nullwing.controller.ground.study.store import Record, key_of
+from nullwing.controller.ground.study.case_key import key_of
+from nullwing.controller.ground.study.store import Record
 from nullwing.controller.ground.timed_plan import kernels_for
 from nullwing.controller.onboard.users_planner import UsersPlanner
 from nullwing.controller.onboard.workers import ignore_stop_signals, one_thread
 from nullwing.solver.model.plan import Method, NoPlanError
 from nullwing.solver.study.realisation import Case, realise
 
+VERSION = version("nullwing")
 CONNECT_S = 10
 
 
@@ -33,8 +36,9 @@ class Pool:
     width: Callable[[], int]  # how many realisations it can run at once, just now
 
 
-def compute(case: Case, key: str) -> Record:
-    if key_of(case) != key:
+def compute(case: Case, asked_by: str) -> Record:
+    """`asked_by` is the version of the nullwing that asks."""
+    if asked_by != VERSION:
         raise StudyError("a worker has another version of nullwing; install the same on all")
     one_thread()
     load_kernels(*kernels_for([Method.JOINT]))
@@ -44,7 +48,7 @@ def compute(case: Case, key: str) -> Record:
     except NoPlanError as error:
         raise StudyError(str(error)) from None
     read = case.method.read if isinstance(case.method, UsersPlanner) else {}
-    return Record(key, _cpu_s() - start_s, result, read=dict(read))
+    return Record(key_of(case), _cpu_s() - start_s, result, read=dict(read))
 
 
 def _cpu_s() -> float:
@@ -57,7 +61,7 @@ def run_cases(pool: Pool, cases: Iterable[Case], stopped: Callable[[], bool]) ->
     waiting, running = iter(cases), set[Future[Record]]()
     while not stopped():
         for case in islice(waiting, max(2 * pool.width() + 2 - len(running), 0)):
-            running.add(pool.executor.submit(compute, case, key_of(case)))
+            running.add(pool.executor.submit(compute, case, VERSION))
         if not running:
             return
         finished, running = wait(running, timeout=0.5, return_when=FIRST_COMPLETED)

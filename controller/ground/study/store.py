@@ -2,22 +2,17 @@
 
 import contextlib
 import fcntl
-import hashlib
 from dataclasses import dataclass, field
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Literal
 
 from pydantic import TypeAdapter, ValidationError
 
 from nullwing.config.errors import InputError
-from nullwing.config.sim import SimErrors
+from nullwing.controller.ground.study.case_key import key_of
 from nullwing.controller.onboard.planner_files import digest_of_file
-from nullwing.solver.model.plan import Method
 from nullwing.solver.study.realisation import Case, Result
-
-VERSION = version("nullwing")
 
 
 @dataclass(frozen=True)
@@ -30,27 +25,6 @@ class Record:
 
 
 _RECORDS = TypeAdapter(Record)
-
-
-def key_of(case: Case) -> str:
-    """Everything that a result depends on."""
-    scenario = case.scenario
-    # No result depends on these, and keys of format 1 were made with them at their defaults.
-    neutral = {
-        "errors": scenario.errors.model_copy(
-            update=SimErrors().model_dump() | scenario.errors.model_dump()
-        ),
-        "eve": tuple(eve.model_copy(update={"name": None}) for eve in scenario.eve),
-        "flight": scenario.flight.model_copy(update={"survey": False}),
-        "radio": scenario.radio.model_copy(
-            update={"noise_streams": scenario.radio.noise_streams or 1}
-        ),
-        "sim": scenario.sim.model_copy(update={"world": "ideal"}),
-    }
-    text = VERSION + scenario.model_copy(update=neutral).model_dump_json()
-    text += "" if isinstance(case.method, Method) else case.method.digest
-    digest = hashlib.sha256(text.encode()).hexdigest()
-    return f"{digest[:24]}-{case.method}-{case.seed}-{case.realisation}"
 
 
 class Store:

@@ -11,8 +11,8 @@ import pytest
 from nullwing.config.errors import InputError
 from nullwing.controller.ground.study.figures import figures
 from nullwing.controller.ground.study.results import PointResults, tables
-from nullwing.controller.ground.study.runner import StudyError, compute
-from nullwing.controller.ground.study.store import Store, key_of
+from nullwing.controller.ground.study.runner import VERSION, StudyError, compute
+from nullwing.controller.ground.study.store import Store
 from nullwing.solver.model.plan import Method
 from nullwing.solver.paper import alternation
 from nullwing.solver.study.experiments import PaperExperiment, own_sweep, paper_experiment
@@ -112,7 +112,7 @@ def test_two_studies_do_not_share_a_folder(tmp_path):
 
 def test_a_worker_of_another_version_is_refused():
     with pytest.raises(StudyError, match="another version"):
-        compute(Case(paper(), Method.JOINT, 0, 0), "some other key")
+        compute(Case(paper(), Method.JOINT, 0, 0), "0.1.0")
 
 
 @pytest.mark.parametrize("name", ["convergence", "maps", "uncertainty", "modes"])
@@ -124,7 +124,7 @@ def test_each_kind_of_experiment_is_tabled_and_drawn(monkeypatch, name):
         experiment = paper_experiment(PaperExperiment(name), paper(), "x", quick=True)
     cases = [Case(point.scenario, Method.PAPER, 0, 0) for point in experiment.points]
     samples = [
-        PointResults(point, Method.PAPER, [compute(case, key_of(case))])
+        PointResults(point, Method.PAPER, [compute(case, VERSION)])
         for point, case in zip(experiment.points, cases, strict=True)
     ]
     drawn, written = figures(experiment, samples), tables(experiment, samples, 0)
