@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PACKAGES := config controller drivers sim solver
+PACKAGES := compiler config controller drivers modem sim solver
 # mypy and import-linter cannot follow the package-dir mapping, so they read a tree of symlinks.
 TREE := .venv/tree
 

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.scenarios import ideal_paper
 from nullwing.config.load import with_changes
 from nullwing.controller.onboard.calibrate import Calibrator
 from nullwing.controller.onboard.rig.recorded_rig import RecordedRig
 from nullwing.controller.onboard.rig.wiring import simulated_connections
 from nullwing.sim.world import World
+from tests.harness.scenarios import ideal_paper
 
 
 def calibrate(scenario, seed):

@@ -13,7 +13,6 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.scenarios import ideal_paper
 from nullwing.controller.ground.study.case_key import key_of
 from nullwing.controller.ground.study.runner import local_pool, run_cases
 from nullwing.controller.ground.study.store import Store
@@ -22,6 +21,7 @@ from nullwing.solver.model.plan import Method
 from nullwing.solver.study.experiments import Scheme, with_key
 from nullwing.solver.study.realisation import Case
 from nullwing.solver.study.statistics import mean_of, share_of
+from tests.harness.scenarios import ideal_paper
 
 FORMS = Method.PAPER, Method.PAPER_LITERAL
 SCORINGS = "true_rate", "worst_rate", "frozen_rate"

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.audit import fly
-from benchmarks.scenarios import ideal, ideal_paper
 from nullwing.config.load import with_changes
 from nullwing.controller.onboard.workers import one_thread
 from nullwing.sim.hover import load_trace
 from nullwing.solver.planning.joint import find_plan
+from tests.harness.audit import fly
+from tests.harness.scenarios import ideal, ideal_paper
 
 SEEDS = range(5)
 

@@ -15,7 +15,6 @@ from pathlib import Path
 from random import Random
 from unittest.mock import patch
 
-from benchmarks.audit import LOW, PlantedError, fly
 from benchmarks.branching import Branches
 from benchmarks.old_faults import OLD_FAULTS, put_back
 from nullwing.config.load import load_scenario, parse_scenario, with_changes
@@ -25,6 +24,7 @@ from nullwing.sim.faults import DURATIONS_S, Injection
 from nullwing.sim.judge import Judge
 from nullwing.sim.mishaps import Severity
 from nullwing.solver.planning.joint import Effort
+from tests.harness.audit import LOW, PlantedError, fly
 
 # The states differ a lot in length, so a fault is aimed at a state, and then at a moment in it.
 STATES = [state.label for state in State if state not in (State.RELEASED, State.DONE)]

@@ -12,11 +12,11 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.judged import DIPOLES, HEADINGS, Setting, judged, table_row
 from nullwing.config.load import scenario_text
 from nullwing.controller.ground.study.runner import local_pool
 from nullwing.controller.onboard.workers import core_count
 from nullwing.sim.faults import Injection
+from tests.harness.judged import DIPOLES, HEADINGS, Setting, judged, table_row
 
 
 def _from_the_start(name):

@@ -17,7 +17,7 @@ from random import Random
 
 import numpy as np
 
-from benchmarks.audit import LOW, read_log
+from tests.harness.audit import LOW, read_log
 
 NULLWING = str(Path(sys.executable).with_name("nullwing"))
 PROBE = '\n[[receivers.probe]]\nname = "eve"\nposition_m = [12.3, 9.3]\n'

@@ -11,7 +11,6 @@ from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.scenarios import ideal, ideal_paper
 from nullwing.config.load import with_changes
 from nullwing.controller.onboard.workers import one_thread
 from nullwing.solver.model.plan import NoPlanError
@@ -20,6 +19,7 @@ from nullwing.solver.paper.search import find_paper_plan
 from nullwing.solver.planning.joint import find_plan
 from nullwing.solver.study.experiments import Scheme
 from nullwing.solver.study.statistics import mean_of
+from tests.harness.scenarios import ideal, ideal_paper
 
 
 def timed(find, scenario, seed, budget_s=None):

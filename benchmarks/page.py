@@ -12,12 +12,12 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.audit import fly
 from nullwing.config.load import load_scenario, with_changes
 from nullwing.controller.onboard.operator.link import ServerLink
 from nullwing.controller.onboard.operator.status import TELEMETRY_S
 from nullwing.sim.serve import free_address
 from tests.browser import page_served, painted, tab
+from tests.harness.audit import fly
 from tests.helpers import Script, eventually
 
 # A frame's callback runs before it is painted, so what it saw is dated by the next one.

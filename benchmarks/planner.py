@@ -6,7 +6,6 @@ import time
 
 import numpy as np
 
-from benchmarks.scenarios import ideal
 from nullwing.config.load import parse_scenario, with_changes
 from nullwing.controller import api
 from nullwing.controller.onboard.workers import one_thread
@@ -14,6 +13,7 @@ from nullwing.solver.model.sampling import eve_samples
 from nullwing.solver.planning.limits import Limits
 from nullwing.solver.planning.objective import Objective
 from nullwing.solver.planning.polish import Polish
+from tests.harness.scenarios import ideal
 
 PAPER = api.load_scenario()
 BUDGETS_S = (0.1, 0.25, 0.5, 1.0, 2.0, 5.0)

@@ -13,10 +13,10 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.scenarios import generate, ideal
 from nullwing.controller import api
 from nullwing.controller.onboard.workers import one_thread
 from nullwing.solver.planning.joint import Effort, find_plan
+from tests.harness.scenarios import generate, ideal
 
 SEEDS = range(10)
 

@@ -15,7 +15,6 @@ from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.audit import fly
 from nullwing.config.load import load_scenario, with_changes
 from nullwing.controller.ground.link.script import flowgraph_settings
 from nullwing.controller.ground.link.uplink import reading_line
@@ -23,8 +22,8 @@ from nullwing.controller.onboard.workers import one_thread
 from nullwing.drivers.radios.flowgraph import options
 from nullwing.drivers.radios.flowgraph.feed import STEP_WAIT_S, SampleFeed
 from nullwing.drivers.radios.flowgraph.orders import ORDER_TOPIC
-from nullwing.drivers.waveform.frame import BITS_PER_CELL, FRAME
-from nullwing.drivers.waveform.receiver import (
+from nullwing.modem.frame import BITS_PER_CELL, FRAME
+from nullwing.modem.receiver import (
     EARLIER_READINGS,
     MAX_FRAMES,
     READING_S,
@@ -33,6 +32,7 @@ from nullwing.drivers.waveform.receiver import (
 )
 from nullwing.sim.air import Air
 from nullwing.sim.vehicle import STEP_S
+from tests.harness.audit import fly
 
 
 class Repeater:

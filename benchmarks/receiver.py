@@ -11,12 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.audit import LOW
-from benchmarks.cheap_sdr import misses_db
-from benchmarks.impairments import RATE_HZ, Case
 from nullwing.controller.onboard.workers import one_thread
-from nullwing.drivers.waveform.payload import FileBlocks
+from nullwing.modem.payload import FileBlocks
 from nullwing.sim.readings import bit_error_rate
+from tests.harness.audit import LOW
+from tests.harness.cheap_sdr import misses_db
+from tests.harness.impairments import RATE_HZ, Case
 
 SEEDS = 4
 

@@ -22,7 +22,6 @@ import zmq
 from nullwing.config.keys import load_keys, make_keys
 
 RELEASE, ROOT = "d872b87", Path(__file__).parents[1]
-PACKAGES = "config", "controller", "drivers", "sim", "solver"
 MAIN = "-c", "from nullwing.controller.cli import main; main()"
 STEP_TURNS = 40
 
@@ -32,7 +31,7 @@ class Version:
 
     def __init__(self, source, folder):
         (folder / "nullwing").mkdir(parents=True)
-        for name in PACKAGES:
+        for name in (path.parent.name for path in source.glob("*/py.typed")):
             (folder / "nullwing" / name).symlink_to(source / name)
             compileall.compile_dir(source / name, quiet=1)
         paths = os.pathsep.join([str(folder), sysconfig.get_path("purelib")])

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.judged import DIPOLES, HEADINGS, Setting, judged, table_row
 from nullwing.controller.ground.study.runner import cluster_pool, local_pool
 from nullwing.controller.onboard.workers import core_count
+from tests.harness.judged import DIPOLES, HEADINGS, Setting, judged, table_row
 
 FIRST_UNSEEN = 4000
 TRIPOD_M = 1.5

@@ -15,8 +15,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.audit import read_log
 from nullwing.config.load import scenario_text
+from tests.harness.audit import read_log
 
 PERIOD_S = 0.002
 NULLWING = Path(sys.executable).with_name("nullwing")

@@ -12,11 +12,11 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.audit import fly
 from benchmarks.delivery import delivery
-from benchmarks.scenarios import ideal_paper
 from nullwing.config.load import with_changes
 from nullwing.controller.onboard.workers import one_thread
+from tests.harness.audit import fly
+from tests.harness.scenarios import ideal_paper
 
 GOLDEN_RAD = math.pi * (3 - math.sqrt(5))
 CASES = {

@@ -7,9 +7,9 @@ from random import Random
 
 import numpy as np
 
+from nullwing.compiler.fast_math import phasor
+from nullwing.compiler.kernels import kernel, unchecked
 from nullwing.config.arrays import Complexes, Complexes2, Floats, Floats2
-from nullwing.config.fast_math import phasor
-from nullwing.config.kernels import kernel, unchecked
 from nullwing.config.sim import FieldConfig
 
 Fields = Callable[[Floats], Complexes]  # from (M, 3) directions in the array's frame, to (M, N)

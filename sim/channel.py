@@ -7,9 +7,9 @@ from functools import lru_cache
 import numpy as np
 import shapely
 
+from nullwing.compiler.fast_math import phasor, power_of
+from nullwing.compiler.kernels import helper, kernel
 from nullwing.config.arrays import Complexes, Complexes2, Floats, Floats1, Floats2, Floats3
-from nullwing.config.fast_math import phasor, power_of
-from nullwing.config.kernels import helper, kernel
 from nullwing.config.problem import Eve, Listener
 from nullwing.config.scenario import Scenario
 from nullwing.sim.antennas import TrueAntennas, isotropic

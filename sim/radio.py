@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from pydantic_core import from_json, to_json
 
+from nullwing.compiler.kernels import kernel
 from nullwing.config.arrays import Complexes, Complexes2
-from nullwing.config.kernels import kernel
 from nullwing.config.scenario import Scenario
 from nullwing.sim.cable import Cable
 from nullwing.sim.chains import NEPER_PER_DB

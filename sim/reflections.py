@@ -6,9 +6,9 @@ from random import Random
 
 import numpy as np
 
+from nullwing.compiler.fast_math import phasor
+from nullwing.compiler.kernels import helper, kernel
 from nullwing.config.arrays import Complexes, Complexes2, Floats, Floats1, Floats2, Floats3
-from nullwing.config.fast_math import phasor
-from nullwing.config.kernels import helper, kernel
 from nullwing.config.sim import FieldConfig
 
 # From the array's place (3,), the receivers' (M, 3) and the wavelength, in the site's frame, to

@@ -17,8 +17,6 @@ import numpy as np
 import pytest
 import tomlkit
 
-from benchmarks.audit import LOW, fly
-from benchmarks.scenarios import ideal_paper
 from nullwing.config.load import load_scenario, parse_scenario, with_changes
 from nullwing.config.problem import ArrayConfig
 from nullwing.controller.onboard.log.trial_log import encode
@@ -36,6 +34,8 @@ from nullwing.solver.model.knowledge import Basis
 from nullwing.solver.model.uncertainty import Uncertainty
 from nullwing.solver.planning.joint import find_plan
 from nullwing.solver.tracking.tracker import Tracker
+from tests.harness.audit import LOW, fly
+from tests.harness.scenarios import ideal_paper
 
 ROOT = Path(__file__).parents[1]
 CASES = sorted((ROOT / "tests/cases").glob("*.toml"))

@@ -3,7 +3,7 @@
 from multiprocessing import Pool
 
 import nullwing.controller.cli.fly  # noqa: F401  (it imports them all)
-from nullwing.config.kernels import load_kernels
+from nullwing.compiler.kernels import load_kernels
 
 if __name__ == "__main__":
     parts = (

@@ -5,7 +5,7 @@ from collections import Counter
 
 from tests.helpers import ROOT
 
-FOLDERS = "config", "controller", "drivers", "sim", "solver"
+FOLDERS = "compiler", "config", "controller", "drivers", "modem", "sim", "solver"
 SOURCES = {
     path.relative_to(ROOT): ast.parse(path.read_text())
     for folder in FOLDERS
@@ -21,7 +21,7 @@ def public(nodes, kind):
     return [node for node in nodes if isinstance(node, kind) and not node.name.startswith("_")]
 
 
-def test_no_two_classes_share_a_name_nor_two_files_in_one_of_the_five_folders():
+def test_no_two_classes_share_a_name_nor_two_files_in_one_top_folder():
     assert twice(c.name for tree in SOURCES.values() for c in public(tree.body, ast.ClassDef)) == []
     assert twice((path.parts[0], path.name) for path in SOURCES if path.stem != "__init__") == []
 

@@ -26,8 +26,8 @@ from nullwing.controller.ground.link.saved_file import SavedFile
 from nullwing.controller.ground.link.sources import FORMATS, open_source
 from nullwing.controller.ground.link.uplink import Uplink, reading_line
 from nullwing.controller.onboard.workers import on_stop_signals
-from nullwing.drivers.waveform.frame import BITS_PER_CELL, FRAME
-from nullwing.drivers.waveform.payload import MAX_FILE_BYTES, FileBlocks
+from nullwing.modem.frame import BITS_PER_CELL, FRAME
+from nullwing.modem.payload import MAX_FILE_BYTES, FileBlocks
 
 ScenarioPath = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A TOML scenario.")]
 

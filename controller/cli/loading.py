@@ -4,7 +4,7 @@ from pathlib import Path
 
 import typer
 
-from nullwing.config.kernels import load_kernels
+from nullwing.compiler.kernels import load_kernels
 from nullwing.config.load import load_with_shapes
 from nullwing.config.places import ShapeUse
 from nullwing.config.scenario import Scenario

@@ -112,8 +112,8 @@ def service(
     user: Annotated[str | None, typer.Option(help="To run as; by default you.")] = None,
 ) -> None:
     """Print a systemd unit that runs this config, and compile all that it will need."""
-    from nullwing.config.kernels import dispatchers  # these load slowly
-    from nullwing.config.saved_kernels import copied_for_others
+    from nullwing.compiler.kernels import dispatchers  # these load slowly
+    from nullwing.compiler.saved_kernels import copied_for_others
     from nullwing.controller.cli.loading import load_compiled
 
     importlib.import_module("nullwing.controller.cli.fly")  # for every kernel that `run` has

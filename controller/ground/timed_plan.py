@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from nullwing.compiler.kernels import load_kernels
 from nullwing.config.errors import InputError
-from nullwing.config.kernels import load_kernels
 from nullwing.config.scenario import Scenario
 from nullwing.controller.onboard.workers import one_thread
 from nullwing.solver.model.channel import LineOfSight

@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from nullwing.config import kernels
+from nullwing.compiler import kernels
 from nullwing.config.calibration import Calibration
 from nullwing.controller.onboard.workers import core_count
 from nullwing.controller.trial.jobs import STEP_S

@@ -16,7 +16,7 @@ from typing import Any, Generic
 
 from threadpoolctl import ThreadpoolController
 
-from nullwing.config.kernels import load_kernels
+from nullwing.compiler.kernels import load_kernels
 from nullwing.controller.trial.jobs import Job, T
 
 STOP_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP

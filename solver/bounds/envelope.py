@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from nullwing.compiler.kernels import helper, kernel
 from nullwing.config.arrays import Complexes, Floats, Floats1, Floats2
-from nullwing.config.kernels import helper, kernel
 from nullwing.solver.model.array import IdealArray, Variation
 from nullwing.solver.model.channel import Sight, noise_at
 

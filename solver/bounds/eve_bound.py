@@ -15,8 +15,8 @@ import math
 
 import numpy as np
 
+from nullwing.compiler.kernels import helper, unchecked
 from nullwing.config.arrays import Floats
-from nullwing.config.kernels import helper, unchecked
 
 HALVINGS, WIDEST_TILT = 13, 1e6
 

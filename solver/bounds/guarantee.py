@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nullwing.compiler.fast_math import power_of
+from nullwing.compiler.kernels import helper, kernel, lengthy, unchecked
 from nullwing.config.arrays import (
     Complexes,
     Complexes2,
@@ -14,8 +16,6 @@ from nullwing.config.arrays import (
     Floats2,
     Indices1,
 )
-from nullwing.config.fast_math import power_of
-from nullwing.config.kernels import helper, kernel, lengthy, unchecked
 from nullwing.config.scenario import Scenario
 from nullwing.solver.bounds.envelope import edge_power_w, envelope
 from nullwing.solver.bounds.eve_bound import highest_sinr

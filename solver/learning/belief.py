@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
+from nullwing.compiler.kernels import kernel, unchecked
 from nullwing.config.arrays import Complexes, Floats, Floats1, Floats2
-from nullwing.config.kernels import kernel, unchecked
 from nullwing.solver.model.priors import OUTLIER_SIGMAS
 
 

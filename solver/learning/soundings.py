@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nullwing.compiler.kernels import kernel
 from nullwing.config.arrays import Complexes, Complexes1, Floats
-from nullwing.config.kernels import kernel
 from nullwing.solver.model.frames import Pose
 
 

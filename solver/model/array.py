@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from nullwing.compiler.fast_math import phasor, power_of
+from nullwing.compiler.kernels import kernel, unchecked
 from nullwing.config.arrays import Complexes, Complexes2, Floats, Floats1, Floats2
-from nullwing.config.fast_math import phasor, power_of
-from nullwing.config.kernels import kernel, unchecked
 
 Batch = NDArray[Any]  # has a leading axis of B designs, in single or double precision
 

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nullwing.compiler.kernels import helper, kernel
 from nullwing.config.arrays import Complexes, Floats, Floats1, Floats2
-from nullwing.config.kernels import helper, kernel
 from nullwing.config.problem import Listener
 from nullwing.config.scenario import Scenario
 from nullwing.solver.model.array import IdealArray

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nullwing.compiler.kernels import helper
 from nullwing.config.arrays import Floats
-from nullwing.config.kernels import helper
 
 
 class Pose(NamedTuple):

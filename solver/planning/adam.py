@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from nullwing.compiler.fast_math import power_of
+from nullwing.compiler.kernels import kernel, unchecked
 from nullwing.config.arrays import SingleComplexes3, Singles1, Singles2, Singles3
-from nullwing.config.fast_math import power_of
-from nullwing.config.kernels import kernel, unchecked
 from nullwing.solver.model.array import Batch
 
 CROWDING_PENALTY = 20.0  # nats per squared wavelength of overlap

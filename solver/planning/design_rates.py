@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
+from nullwing.compiler.fast_math import DOUBLE_SERIES, SINGLE_SERIES, Series, cos_and_sin
+from nullwing.compiler.kernels import helper, kernel, unchecked
 from nullwing.config.arrays import Floats, Floats1, Floats2, Singles2
-from nullwing.config.fast_math import DOUBLE_SERIES, SINGLE_SERIES, Series, cos_and_sin
-from nullwing.config.kernels import helper, kernel, unchecked
 from nullwing.solver.bounds.eve_bound import LEAST_UNFADED
 from nullwing.solver.model.accuracy import SOFTENING
 from nullwing.solver.model.array import Batch

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from nullwing.compiler.fast_math import phasor, power_of
+from nullwing.compiler.kernels import helper, kernel, lengthy, unchecked
 from nullwing.config.arrays import Complexes, Complexes1, Complexes2, Floats, Floats1, Floats2
-from nullwing.config.fast_math import phasor, power_of
-from nullwing.config.kernels import helper, kernel, lengthy, unchecked
 from nullwing.config.problem import RadioConfig
 from nullwing.solver.tracking.audience import Audience, critical, ratios_of, softened
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nullwing.compiler.fast_math import power_of
+from nullwing.compiler.kernels import helper, kernel, lengthy
 from nullwing.config.arrays import Complexes, Complexes1, Complexes2, Floats, Floats1, Floats2
-from nullwing.config.fast_math import power_of
-from nullwing.config.kernels import helper, kernel, lengthy
 from nullwing.config.scenario import Scenario
 from nullwing.solver.model.channel import LineOfSight
 from nullwing.solver.model.frames import Pose

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
+from nullwing.compiler.fast_math import power_of
+from nullwing.compiler.kernels import helper, unchecked
 from nullwing.config.arrays import Complexes, Floats
-from nullwing.config.fast_math import power_of
-from nullwing.config.kernels import helper, unchecked
 from nullwing.solver.bounds.eve_bound import LEAST_UNFADED
 from nullwing.solver.tracking.audience import (
     AIMED,

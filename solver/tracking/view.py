@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nullwing.compiler.fast_math import phasor, power_of
+from nullwing.compiler.kernels import helper, kernel
 from nullwing.config.arrays import Complexes, Complexes2, Floats, Floats1
-from nullwing.config.fast_math import phasor, power_of
-from nullwing.config.kernels import helper, kernel
 from nullwing.config.scenario import Scenario
 from nullwing.solver.bounds.eve_bound import even_masking, fading
 from nullwing.solver.model.channel import LineOfSight, bob_site

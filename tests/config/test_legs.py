@@ -4,10 +4,10 @@ import tomllib
 import pytest
 import tomlkit
 
-from benchmarks.audit import LOW
 from nullwing.config.errors import InputError
 from nullwing.config.load import legs_of, load_scenario, parse_scenario
 from nullwing.config.scenario import Scenario
+from tests.harness.audit import LOW
 from tests.helpers import ROOT, degrees, low, with_legs
 
 SITE = "[site]\nlatitude_deg = 47\nlongitude_deg = 8\naltitude_msl_m = 500\n"

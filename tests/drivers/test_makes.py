@@ -10,13 +10,13 @@ import numpy as np
 import pytest
 import tomlkit
 
-from benchmarks.audit import LOW
 from nullwing.config.errors import InputError
 from nullwing.controller.onboard.rig.wiring import as_simulated, real_time_rig
 from nullwing.controller.trial.preflight.radio import radio_checks
 from nullwing.drivers import makes
 from nullwing.drivers.links import open_link
 from nullwing.drivers.radios import RadioReport
+from tests.harness.audit import LOW
 from tests.helpers import command
 from tests.quick import SECURE, QuickTrial, quick
 

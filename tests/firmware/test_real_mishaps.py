@@ -5,9 +5,9 @@ import time
 import pytest
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
-from benchmarks.audit import read_log
 from nullwing.controller.trial.faults import FAULTS
 from tests.firmware.station import Relay, read_until, running, write_rig
+from tests.harness.audit import read_log
 from tests.helpers import command, eventually
 
 LONG = "--takeoff", "--duration", "600"

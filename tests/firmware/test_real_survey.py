@@ -12,14 +12,14 @@ import pytest
 import tomlkit
 from scipy.spatial.transform import Rotation
 
-from benchmarks.audit import read_log
-from nullwing.config.kernels import load_kernels
+from nullwing.compiler.kernels import load_kernels
 from nullwing.config.load import load_scenario
 from nullwing.controller.onboard.workers import one_thread
 from nullwing.sim.serve import Server
 from nullwing.sim.vehicle import Motion
 from nullwing.sim.world import World
 from tests.firmware.station import endpoint, read_until
+from tests.harness.audit import read_log
 from tests.helpers import NULLWING, eventually
 
 TRUTH = {False: (108, "SIM_STATE"), True: (115, "HIL_STATE_QUATERNION")}  # by whether it is PX4

@@ -12,8 +12,8 @@ import pytest
 from pymavlink import mavutil
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
-from benchmarks.audit import read_log
 from tests.firmware.station import read_until, running
+from tests.harness.audit import read_log
 from tests.helpers import command, eventually
 
 HOUSEKEEPING = {"HEARTBEAT", "TIMESYNC", "STATUSTEXT", "PARAM_REQUEST_READ", 511, 512}

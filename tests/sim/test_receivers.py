@@ -6,13 +6,13 @@ from random import Random
 import numpy as np
 import pytest
 
-from benchmarks.impairments import Case
 from benchmarks.readings import Comparison, differences
-from nullwing.drivers.waveform.frame import PILOT_SHARE
+from nullwing.modem.frame import PILOT_SHARE
 from nullwing.sim import radio
 from nullwing.sim.readings import ArrivingFrames, FrameReader
 from nullwing.sim.vehicle import STEP_S
 from nullwing.sim.world import World
+from tests.harness.impairments import Case
 from tests.helpers import low
 from tests.quick import in_the_field
 

@@ -4,7 +4,6 @@ from unittest.mock import patch
 
 import pytest
 
-from benchmarks.audit import fly
 from benchmarks.faults import Draw
 from benchmarks.old_faults import OLD_FAULTS, put_back
 from nullwing.config.layout import smallest_gap_m
@@ -13,6 +12,7 @@ from nullwing.drivers.mavlink.autopilot import Autopilot
 from nullwing.drivers.mavlink.modes import ModeWatch
 from nullwing.sim.faults import Injection
 from nullwing.sim.mishaps import Severity
+from tests.harness.audit import fly
 from tests.helpers import low
 
 NEAR = {"aav": {"altitude_m": 5.0, "heading_deg": -70.0}, "flight": {"duration_s": 1}}

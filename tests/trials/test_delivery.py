@@ -4,7 +4,6 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from benchmarks.audit import fly, radiating
 from benchmarks.delivery import delivery
 from nullwing.config.errors import InputError
 from nullwing.config.load import with_changes
@@ -12,6 +11,7 @@ from nullwing.controller.trial.plans.proposal import Proposal
 from nullwing.controller.trial.plans.replan import worthwhile
 from nullwing.sim.hover import COLUMNS, HoverTrace, load_trace
 from nullwing.sim.vehicle import Demand, Motion
+from tests.harness.audit import fly, radiating
 from tests.helpers import low, paper
 
 PROBE = {"probe": [{"name": "east", "position_m": [12, 9]}]}

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from mcap.reader import make_reader
 
-from benchmarks.audit import fly, radiating
+from tests.harness.audit import fly, radiating
 from tests.helpers import low, nearby, paper
 
 STATES = """connect preflight home-stages plan take-off fly settle replan

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 import tomlkit
 
-from benchmarks.audit import read_log
 from nullwing.config.load import load_scenario
+from tests.harness.audit import read_log
 from tests.helpers import ROOT, command, complaints
 
 PLANNER, ODD = ROOT / "examples/my_planner.py", "=fixed & <b>$x_"

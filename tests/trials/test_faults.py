@@ -3,11 +3,11 @@ import signal
 import numpy as np
 import pytest
 
-from benchmarks.audit import fly, read_log
 from benchmarks.faults import UNSEEN, audit_group
 from nullwing.controller.trial.faults import FAULTS
 from nullwing.controller.trial.transmission.beam import BeamControl
 from nullwing.sim.faults import DURATIONS_S, Injection
+from tests.harness.audit import fly, read_log
 from tests.helpers import both, ended_by, faulty, low, nearby
 from tests.quick import QuickTrial
 

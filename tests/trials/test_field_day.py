@@ -11,9 +11,9 @@ from pathlib import Path
 import pytest
 import tomlkit
 
-from benchmarks.audit import LOW, read_log
 from nullwing.controller.ground.logs.reader import LogReader
 from nullwing.controller.ground.operator.client import Client, NoAnswerError
+from tests.harness.audit import LOW, read_log
 from tests.helpers import NULLWING, command, eventually, served
 
 

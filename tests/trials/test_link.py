@@ -17,7 +17,7 @@ from nullwing.controller.onboard.calibrate import Calibrator
 from nullwing.controller.onboard.rig.recorded_rig import RecordedRig
 from nullwing.drivers.radios.flowgraph import options
 from nullwing.drivers.radios.flowgraph.feed import SampleFeed
-from nullwing.drivers.waveform.receiver import FrameReceiver
+from nullwing.modem.receiver import FrameReceiver
 from nullwing.sim.air import Air
 from tests.helpers import cable
 from tests.quick import SECURE, QuickTrial

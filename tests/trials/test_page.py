@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from benchmarks.audit import LOW, read_log
 from nullwing.config.load import load_scenario
 from tests.browser import MARKUP, Wifi, drag, layer, on_screen, page_served, photograph, tab
 from tests.controller.onboard.operator.test_link import desk
+from tests.harness.audit import LOW, read_log
 from tests.helpers import command, eventually, nearby_text, served
 from tests.trials.test_field_day import running
 

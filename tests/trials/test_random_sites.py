@@ -6,9 +6,9 @@ from dataclasses import replace
 import pytest
 
 from benchmarks.field import setting_of
-from benchmarks.judged import judged
 from benchmarks.sites import draw_site
 from nullwing.sim.faults import Injection
+from tests.harness.judged import judged
 
 pytestmark = pytest.mark.skipif(shutil.which("nec2c") is None, reason="install nec2c")
 

@@ -9,7 +9,7 @@ import subprocess
 import pytest
 import tomlkit
 
-from benchmarks.audit import read_log
+from tests.harness.audit import read_log
 from tests.helpers import NULLWING, command, served
 
 

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import pytest
 
-from benchmarks.audit import read_log
 from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.ground.dry_run import simulated_run
 from nullwing.controller.ground.logs.reader import LogReader
@@ -16,6 +15,7 @@ from nullwing.controller.trial.reporter import Reporter
 from nullwing.controller.trial.states import State
 from nullwing.controller.trial.trial import Trial
 from nullwing.sim.world import World
+from tests.harness.audit import read_log
 from tests.helpers import ListedLog, Script, both, low
 
 HOUSEKEEPING = 511, 512  # asking for a stream, and for one message

@@ -1,6 +1,6 @@
 """What the user is told of each kind of unsound capture, with its cure."""
 
-from nullwing.drivers.waveform.receiver import Unsound
+from nullwing.modem.receiver import Unsound
 
 COMPLAINTS = {
     Unsound.WRAPPED: "the values wrap round; check --format, for cu8 against ci8",

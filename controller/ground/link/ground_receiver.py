@@ -14,10 +14,10 @@ from nullwing.controller.ground.link.lost_bytes import LostBytes
 from nullwing.controller.ground.link.no_lock import TRIED_FRAMES, LatestBytes, cause_of_no_lock
 from nullwing.controller.ground.link.saved_file import SavedFile
 from nullwing.controller.ground.link.sources import Decoder, SampleSource
-from nullwing.drivers.waveform.demodulator import ForeignFrameError
-from nullwing.drivers.waveform.frame import BITS_PER_CELL, FRAME, Array
-from nullwing.drivers.waveform.receiver import FrameReceiver, Measurement, Unsound
-from nullwing.drivers.waveform.tuner import MOST_FACTOR, SAME_RATE
+from nullwing.modem.demodulator import ForeignFrameError
+from nullwing.modem.frame import BITS_PER_CELL, FRAME, Array
+from nullwing.modem.receiver import FrameReceiver, Measurement, Unsound
+from nullwing.modem.tuner import MOST_FACTOR, SAME_RATE
 
 STARVED_S = 2.0
 REPEAT_S = 10.0  # of samples, before a complaint is made again

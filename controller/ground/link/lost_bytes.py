@@ -6,8 +6,8 @@ import numpy as np
 
 from nullwing.controller.ground.link.no_lock import LatestBytes
 from nullwing.controller.ground.link.sources import Decoder
-from nullwing.drivers.waveform import levels
-from nullwing.drivers.waveform.frame import Array
+from nullwing.modem import levels
+from nullwing.modem.frame import Array
 
 LOOKED_AT_BYTES = 2**12
 WILD = 1e6  # times the span as it is read now; only floats that are out of step have more

@@ -7,10 +7,10 @@ import numpy as np
 from nullwing.config.problem import RadioConfig
 from nullwing.controller.ground.link.complaints import COMPLAINTS
 from nullwing.controller.ground.link.sources import FORMATS, Decoder, SampleSource, part_of
-from nullwing.drivers.waveform import levels
-from nullwing.drivers.waveform.frame import FRAME, Array
-from nullwing.drivers.waveform.receiver import Unsound
-from nullwing.drivers.waveform.tuner import MOST_FACTOR, is_inside
+from nullwing.modem import levels
+from nullwing.modem.frame import FRAME, Array
+from nullwing.modem.receiver import Unsound
+from nullwing.modem.tuner import MOST_FACTOR, is_inside
 
 # Those that the usual SDRs and their programs offer, in millions of samples a second.
 USUAL_RATES = (

@@ -11,9 +11,9 @@ from sigmf.sigmffile import SigMFFile
 from nullwing.config.arrays import Complexes
 from nullwing.config.errors import InputError
 from nullwing.config.scenario import Scenario
-from nullwing.drivers.waveform.frame import BITS_PER_CELL, FRAME, FRAME_VERSION
-from nullwing.drivers.waveform.framer import Framer
-from nullwing.drivers.waveform.payload import FileBlocks
+from nullwing.modem.frame import BITS_PER_CELL, FRAME, FRAME_VERSION
+from nullwing.modem.framer import Framer
+from nullwing.modem.payload import FileBlocks
 
 
 def write_waveform(

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from nullwing.config.errors import InputError
 from nullwing.controller.formats.saving import rename_unless_taken
-from nullwing.drivers.waveform.payload import FileBlock, fingerprint_of
+from nullwing.modem.payload import FileBlock, fingerprint_of
 
 
 class Draft:

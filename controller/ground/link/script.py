@@ -1,36 +1,50 @@
-"""`nullwing flowgraph`: the transmitter's files, joined into one script."""
+"""`nullwing flowgraph`: one script that carries the transmitter's modules, each as it is."""
 
-import ast
 from importlib import resources
 
 from nullwing.config.links import network_address
 from nullwing.config.scenario import Scenario
 
-_HEAD = '''#!/usr/bin/python3
-"""nullwing's transmitter, for GNU Radio 3.10. `nullwing flowgraph` printed it; see --help."""
-'''
-_PARTS = (
-    *(f"waveform/{name}.py" for name in ("frame", "payload", "framer")),
-    *(f"radios/flowgraph/{name}.py" for name in ("options", "orders", "feed", "usrp", "main")),
+_FLOWGRAPH = "nullwing.drivers.radios.flowgraph"
+# Each comes after those that it imports.
+MODULES = (
+    *(f"nullwing.modem.{name}" for name in ("frame", "payload", "framer")),
+    *(f"{_FLOWGRAPH}.{name}" for name in ("options", "orders", "feed", "usrp", "main")),
 )
-_NO_SETTINGS = "FROM_CONFIG: dict[str, Any] = {}"
+_HEAD = """\
+#!/usr/bin/python3
+# nullwing's transmitter, for GNU Radio 3.10. `nullwing flowgraph` printed it; see --help.
+# It carries the modules that it needs, since GNU Radio's Python may not have nullwing.
+
+import linecache
+import sys
+import types
+
+SETTINGS = {settings!r}
+
+
+def load(name, source):
+    sys.modules[name] = types.ModuleType(name)
+    linecache.cache[name] = len(source), None, source.splitlines(True), name  # for tracebacks
+    exec(compile(source, name, "exec"), vars(sys.modules[name]))
+
+"""
+_TAIL = f"""
+sys.modules["{_FLOWGRAPH}.options"].FROM_CONFIG.update(SETTINGS)
+flowgraph = sys.modules["{_FLOWGRAPH}.main"]
+if __name__ == "__main__":
+    flowgraph.main()
+"""
 
 
 def flowgraph_script(scenario: Scenario | None) -> str:
     """With a scenario, the flags that must match it need not be given."""
-    parts = [_HEAD]
-    for name in _PARTS:
-        text = (resources.files("nullwing.drivers") / name).read_text("utf-8")
-        ours = {
-            number
-            for node in ast.parse(text).body
-            if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("nullwing")
-            for number in range(node.lineno, (node.end_lineno or 0) + 1)
-        }
-        lines = (line for n, line in enumerate(text.splitlines(True), 1) if n not in ours)
-        parts.append(f"\n# ---- {name} ----\n\n{''.join(lines)}")
-    settings = flowgraph_settings(scenario) if scenario else {}
-    return "".join(parts).replace(_NO_SETTINGS, _NO_SETTINGS[:-2] + repr(settings))
+    parts = [_HEAD.format(settings=flowgraph_settings(scenario) if scenario else {})]
+    for name in MODULES:
+        package, _, module = name.rpartition(".")
+        source = (resources.files(package) / f"{module}.py").read_text("utf-8")
+        parts.append(f"\nload({name!r}, r'''{source}''')\n")
+    return "".join([*parts, _TAIL])
 
 
 def flowgraph_settings(scenario: Scenario) -> dict[str, object]:

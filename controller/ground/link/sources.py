@@ -16,7 +16,7 @@ from nullwing.config.links import network_address
 from nullwing.config.text import read_text
 from nullwing.controller.formats.pipes import WAIT_S, drained
 from nullwing.controller.ground.redial import Redial
-from nullwing.drivers.waveform.frame import Array
+from nullwing.modem.frame import Array
 
 READ_BYTES = 2**18
 FORMATS = "cf32", "ci16", "ci8", "cu8"

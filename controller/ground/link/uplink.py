@@ -8,7 +8,7 @@ import zmq
 from nullwing.config.errors import InputError
 from nullwing.config.keys import Keys
 from nullwing.controller.ground.redial import Redial
-from nullwing.drivers.waveform.receiver import Measurement
+from nullwing.modem.receiver import Measurement
 
 READING_FORMAT = 2
 HEARTBEAT_MS = 1000

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from itertools import islice
 
+from nullwing.compiler.kernels import load_kernels
 from nullwing.config.errors import InputError
-from nullwing.config.kernels import load_kernels
 from nullwing.controller.ground.study.case_key import key_of
 from nullwing.controller.ground.study.store import Record
 from nullwing.controller.ground.timed_plan import kernels_for

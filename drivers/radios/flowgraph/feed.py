@@ -14,9 +14,9 @@ from typing import Protocol
 import numpy as np
 
 from nullwing.drivers.radios.flowgraph.orders import OrderBook, RadioOrder
-from nullwing.drivers.waveform.frame import BITS_PER_CELL, FRAME, PILOT_SHARE, Array
-from nullwing.drivers.waveform.framer import Entropy, Framer, secret_noise
-from nullwing.drivers.waveform.payload import FileBlocks
+from nullwing.modem.frame import BITS_PER_CELL, FRAME, PILOT_SHARE, Array
+from nullwing.modem.framer import Entropy, Framer, secret_noise
+from nullwing.modem.payload import FileBlocks
 
 TURN_S = 0.004
 REPORT_S = 0.04

@@ -130,7 +130,3 @@ def main() -> None:
         transmitter.stop()
         transmitter.wait()
     raise SystemExit(transmitter.source.failed)
-
-
-if __name__ == "__main__":
-    main()

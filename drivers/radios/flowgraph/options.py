@@ -5,8 +5,8 @@ import math
 from pathlib import Path
 from typing import Any
 
-from nullwing.drivers.waveform.frame import BITS_PER_CELL
-from nullwing.drivers.waveform.payload import MAX_FILE_BYTES
+from nullwing.modem.frame import BITS_PER_CELL
+from nullwing.modem.payload import MAX_FILE_BYTES
 
 FROM_CONFIG: dict[str, Any] = {}
 ABOUT = "nullwing's transmitter. It sends frames with the weights that the controller publishes."

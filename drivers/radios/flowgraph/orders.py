@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import zmq
 
-from nullwing.drivers.waveform.frame import Array
+from nullwing.modem.frame import Array
 
 WATCHDOG_S = 0.15
 ORDER_TOPIC = b"nullwing "

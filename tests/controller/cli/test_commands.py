@@ -9,11 +9,11 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.audit import LOW, read_log
 from nullwing.controller.api import load_plan
+from tests.harness.audit import LOW, read_log
 from tests.helpers import ROOT, command
 
-PACKAGES = ["config", "controller", "drivers", "sim", "solver"]
+PACKAGES = ["compiler", "config", "controller", "drivers", "modem", "sim", "solver"]
 
 
 def test_plan_saves_the_documented_keys(tmp_path):
@@ -101,6 +101,7 @@ def test_installed_outside_the_checkout_a_dry_run_needs_no_arguments(tmp_path, s
         with zipfile.ZipFile(target) as wheel:
             packed = {name for name in wheel.namelist() if ".dist-info" not in name}
         files = [path for name in PACKAGES for path in (copy / name).rglob("*") if path.is_file()]
+        packed.remove("nullwing/controller/formats/commit.txt")
         assert packed == {f"nullwing/{path.relative_to(copy)}" for path in files}
     else:
         for words in (

@@ -15,13 +15,13 @@ import zmq
 from scipy.signal import resample_poly
 from typer.testing import CliRunner
 
-from benchmarks.audit import LOW
 from nullwing.config.errors import InputError
 from nullwing.config.load import load_scenario
 from nullwing.controller.cli import application
 from nullwing.controller.formats.plan_file import load_plan
 from nullwing.drivers.receivers.zeromq import ZmqReceivers
 from nullwing.drivers.zmq_links import ZmqInbox
+from tests.harness.audit import LOW
 from tests.helpers import NULLWING, ROOT, eventually, free_port, low
 
 PLAN, PAPER = ROOT / "tests/formats/plan-1.json", ROOT / "config/scenarios/paper.toml"

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.audit import LOW, read_log
 from nullwing.controller.cli.progress import Progress
 from nullwing.controller.onboard.workers import ProcessWorker
+from tests.harness.audit import LOW, read_log
 from tests.helpers import NULLWING, command, eventually
 
 

@@ -7,16 +7,16 @@ import shutil
 import pytest
 import tomlkit
 
-from benchmarks.audit import LOW
 from nullwing.config.errors import InputError
 from nullwing.controller.cli import fly, log
 from nullwing.controller.cli.planning import plan_and_show
 from nullwing.controller.cli.study import study
 from nullwing.controller.formats import saving
 from nullwing.controller.ground.link.saved_file import SavedFile
-from nullwing.drivers.waveform.payload import FileBlock, fingerprint_of
+from nullwing.modem.payload import FileBlock, fingerprint_of
 from tests.config.test_places import BASE, BOB_M, EVE_M, geojson
 from tests.controller.ground.logs.written import Written
+from tests.harness.audit import LOW
 from tests.helpers import ROOT, low
 
 SAVED = (ROOT / "tests/formats/plan-1.json").read_text()

@@ -2,7 +2,6 @@ from dataclasses import replace
 
 import pytest
 
-from benchmarks.audit import fly
 from nullwing.config.rig import Site
 from nullwing.controller.formats.options import TrialOptions
 from nullwing.controller.onboard.check import check_rig
@@ -12,6 +11,7 @@ from nullwing.controller.onboard.rig.wiring import simulated_connections
 from nullwing.drivers.radios import RadioReport
 from nullwing.sim.faults import Injection
 from nullwing.sim.world import World
+from tests.harness.audit import fly
 from tests.helpers import ROOT, low, paper
 
 

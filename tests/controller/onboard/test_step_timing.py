@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from nullwing.config import kernels
+from nullwing.compiler import kernels
 from nullwing.controller.onboard import step_timing
 from nullwing.controller.onboard.step_timing import step_check
 

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.audit import LOW, read_log
 from nullwing.config.errors import InputError
 from nullwing.controller import api
 from nullwing.controller.onboard.users_planner import method_of
 from nullwing.solver.model.plan import NoPlanError
+from tests.harness.audit import LOW, read_log
 from tests.helpers import ROOT, command, complaints, low, paper
 
 EXAMPLE = ROOT / "examples/my_planner.py"

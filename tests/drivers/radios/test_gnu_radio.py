@@ -16,8 +16,8 @@ from nullwing.drivers.radios.flowgraph.feed import SampleFeed
 from nullwing.drivers.radios.flowgraph.options import parse_options
 from nullwing.drivers.radios.flowgraph.orders import WATCHDOG_S, ControllerSocket
 from nullwing.drivers.radios.gnu_radio import GnuRadio
-from nullwing.drivers.waveform.receiver import FrameReceiver
 from nullwing.drivers.zmq_links import ZmqPublisher
+from nullwing.modem.receiver import FrameReceiver
 from tests.helpers import ROOT, command, eventually, free_port, gnu_radio_python, paper
 
 WEIGHTS = np.array([[0.5, 0.4j, -0.3, 0.1], [0.1, -0.2, 0.3j, 0.4]])
@@ -73,15 +73,18 @@ def test_only_a_subscriber_that_reports_is_sent_weights_and_confirms_them(contro
     eventually(lambda: controller.step().problem)
 
 
-def test_the_script_stands_alone_and_its_parts_share_no_name(tmp_path):
+def test_the_script_carries_each_module_whole_and_after_all_of_ours_that_it_imports(tmp_path):
     script = command("flowgraph", ROOT / "examples/n310.toml", cwd=tmp_path).stdout
-    nodes = ast.parse(script, feature_version=(3, 10)).body
-    assigned = [t for n in nodes for t in getattr(n, "targets", ()) for t in ast.walk(t)]
-    names = [n.name for n in nodes if hasattr(n, "name")] + [
-        t.id for t in assigned if hasattr(t, "id")
-    ]
-    assert len(set(names)) == len(names) > 60 and "from nullwing" not in script
-    assert "'frequency_hz': 5800000000.0" in script
+    loaded = []
+    for statement in ast.parse(script, feature_version=(3, 10)).body:
+        if isinstance(statement, ast.Expr) and ast.unparse(statement).startswith("load("):
+            name, source = (argument.value for argument in statement.value.args)
+            assert source == (ROOT / f"{name.partition('.')[2].replace('.', '/')}.py").read_text()
+            nodes = ast.walk(ast.parse(source, feature_version=(3, 10)))
+            imported = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+            assert {each for each in imported if each.startswith("nullwing")} <= {*loaded}
+            loaded.append(name)
+    assert loaded[-1].endswith(".main") and "'frequency_hz': 5800000000.0" in script
 
 
 @contextmanager

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from benchmarks.scenarios import ideal
 from nullwing.config.load import parse_scenario
 from nullwing.config.problem import Listener
 from nullwing.sim.channel import TrueChannel
@@ -11,6 +10,7 @@ from nullwing.sim.vehicle import Motion
 from nullwing.solver.bounds.certificate import certify
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.planning.joint import Effort, find_plan
+from tests.harness.scenarios import ideal
 from tests.helpers import paper, tracked
 
 

@@ -4,12 +4,12 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.scenarios import ideal
 from nullwing.config.problem import Eve
 from nullwing.solver.bounds.certificate import worst_leak
 from nullwing.solver.model.channel import LineOfSight, sites_of
 from nullwing.solver.model.frames import Pose
 from nullwing.solver.model.regions import region_of
+from tests.harness.scenarios import ideal
 from tests.helpers import paper
 
 ELL = [[30, 20], [55, 20], [55, 28], [38, 28], [38, 45], [30, 45]]

@@ -10,7 +10,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import eigh
 
-from benchmarks.scenarios import ideal
 from nullwing.config.layout import antenna_bounds_m, smallest_gap_m
 from nullwing.config.load import load_scenario
 from nullwing.controller import api
@@ -28,6 +27,7 @@ from nullwing.solver.paper.system import BETA, Design, SystemModel, antenna_slop
 from nullwing.solver.paper.worst_eve import dinkelbach, freeze_worst
 from nullwing.solver.planning.limits import Limits
 from nullwing.solver.study.experiments import Scheme
+from tests.harness.scenarios import ideal
 from tests.helpers import ROOT, paper
 
 seeds = st.integers(0, 10**6)

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 import shapely
 
-from benchmarks.scenarios import generate, ideal
 from nullwing.config.layout import smallest_gap_m
 from nullwing.config.load import load_scenario, parse_scenario
 from nullwing.solver.model.plan import NoPlanError
 from nullwing.solver.planning.joint import WARM, Effort, find_plan
+from tests.harness.scenarios import generate, ideal
 from tests.helpers import CASES, low, paper
 
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.scenarios import ideal
 from nullwing.config.load import parse_scenario
 from nullwing.solver.bounds.guarantee import Guarantor
 from nullwing.solver.model.channel import LineOfSight
@@ -16,6 +15,7 @@ from nullwing.solver.model.uncertainty import Uncertainty
 from nullwing.solver.planning.joint import Effort, find_plan
 from nullwing.solver.tracking.fitter import Fitter
 from nullwing.solver.tracking.tracker import Tracker
+from tests.harness.scenarios import ideal
 from tests.helpers import ORDINARY, paper
 from tests.solver import plain
 

@@ -4,8 +4,8 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from nullwing.compiler.kernels import kernel
 from nullwing.config.arrays import Complexes2, Complexes3, Floats1, Floats2
-from nullwing.config.kernels import kernel
 from nullwing.solver.tracking.audience import (
     AIMED,
     COLUMNS,

@@ -6,7 +6,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from benchmarks.scenarios import ideal
 from nullwing.config.calibration import Calibration
 from nullwing.config.load import parse_scenario
 from nullwing.sim.channel import TrueChannel
@@ -18,6 +17,7 @@ from nullwing.solver.planning.joint import find_plan
 from nullwing.solver.tracking.beamformer import Beamformer
 from nullwing.solver.tracking.fitter import Fitter
 from nullwing.solver.tracking.tracker import Tracker
+from tests.harness.scenarios import ideal
 from tests.helpers import GOOD, errors_of, known_at, low, paper, tracked
 
 SEEDS = st.integers(0, 2**32)

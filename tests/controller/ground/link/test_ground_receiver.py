@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import soundfile
 
-from benchmarks.impairments import RATE_HZ, Case
 from nullwing.controller.ground.link.ground_receiver import GroundReceiver
 from nullwing.controller.ground.link.sources import SampleSource, open_source
+from tests.harness.impairments import RATE_HZ, Case
 from tests.helpers import low
 
 CHUNK_BYTES = 2**16

@@ -4,13 +4,13 @@ import re
 
 import pytest
 
-from benchmarks.audit import fly
 from nullwing.controller.cli.outcomes import trial_summary
 from nullwing.controller.ground.logs.reader import LogReader
 from nullwing.controller.ground.logs.summary import summary_lines
 from nullwing.controller.ground.logs.tables import read_tables
 from nullwing.solver.bounds.guarantee import RateBounds
 from tests.controller.ground.logs.written import Written
+from tests.harness.audit import fly
 from tests.helpers import ROOT, Script, low
 
 INSIDE = {"name": "gate", "position_m": [12, 9]}

@@ -17,7 +17,6 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 from scipy.io import loadmat
 from typer.testing import CliRunner
 
-from benchmarks.audit import read_log
 from nullwing.config.errors import InputError
 from nullwing.controller.cli import application
 from nullwing.controller.formats.log_channels import LOG_FORMAT
@@ -35,6 +34,7 @@ from nullwing.drivers.mavlink.wire import Signing
 from nullwing.sim.faults import Injection
 from nullwing.sim.world import World
 from nullwing.solver.tracking import tracker
+from tests.harness.audit import read_log
 from tests.helpers import ROOT, command, low
 
 NOTES = "=HYPERLINK(1)", '<script>alert("é雨")</script><img src=x>', "two\nlines, \x1b[2J"

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from benchmarks.audit import fly
 from nullwing.sim.faults import Injection
 from tests.browser import MARKUP, WHOLE_LEGEND, drag, layer, on_screen, painted, photograph, tab
 from tests.controller.ground.logs.test_reading import log
+from tests.harness.audit import fly
 from tests.helpers import Script, eventually, low
 
 MAP, FIRST = ".explorer .map", ".trend .chart"

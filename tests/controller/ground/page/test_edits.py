@@ -6,11 +6,11 @@ import re
 
 import pytest
 
-from benchmarks.audit import LOW
 from nullwing.config.errors import InputError
 from nullwing.config.load import load_scenario
 from nullwing.controller.ground.page.drawn import Edit
 from nullwing.controller.ground.page.edits import EditedConfig
+from tests.harness.audit import LOW
 from tests.helpers import degrees
 
 TABLES = "[bob]", "[[eve]]", "[fence]", "[flight]"

@@ -10,7 +10,6 @@ from xml.etree import ElementTree
 import pytest
 from playwright.sync_api import expect
 
-from benchmarks.audit import LOW, fly
 from nullwing.config.keys import load_keys, make_keys
 from nullwing.config.load import load_scenario
 from nullwing.config.problem import Eve
@@ -29,6 +28,7 @@ from tests.browser import (
     photograph,
     tab,
 )
+from tests.harness.audit import LOW, fly
 from tests.helpers import Script, eventually, low
 
 PLAN, FLIGHT = "#plan .map", "#flight .map"

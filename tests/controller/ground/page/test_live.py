@@ -8,13 +8,13 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from benchmarks.audit import fly
 from nullwing.config.errors import InputError
 from nullwing.controller.formats.operator_messages import Reply
 from nullwing.controller.ground.operator.view import line
 from nullwing.controller.ground.page.history import TelemetryHistory
 from nullwing.controller.ground.page.live import LiveTrial
 from nullwing.controller.ground.page.live_view import status_view
+from tests.harness.audit import fly
 from tests.helpers import Script, low
 
 SCENARIO = low(

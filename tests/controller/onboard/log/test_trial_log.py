@@ -8,13 +8,13 @@ from mcap.exceptions import EndOfFile
 from mcap.records import Message
 from mcap.stream_reader import StreamReader
 
-from benchmarks.audit import read_log
 from nullwing.config.errors import InputError
 from nullwing.controller.formats import saving
 from nullwing.controller.onboard.log import trial_log
 from nullwing.controller.onboard.log.log_files import create_pair
 from nullwing.controller.onboard.log.trial_log import TrialLog
 from nullwing.controller.onboard.workers import InlineWorker, ThreadWorker
+from tests.harness.audit import read_log
 
 
 class SmallDisk(io.BytesIO):

@@ -15,7 +15,7 @@ from nullwing.drivers.radios.flowgraph.feed import SampleFeed
 from nullwing.drivers.radios.flowgraph.options import parse_options
 from nullwing.drivers.radios.flowgraph.orders import ControllerSocket, OrderBook
 from nullwing.drivers.radios.gnu_radio import GnuRadio
-from nullwing.drivers.waveform.receiver import FrameReceiver
+from nullwing.modem.receiver import FrameReceiver
 from tests.helpers import Stepped, cable, eventually, free_port, paper
 
 WEIGHTS = np.array([[0.5, 0.4j, -0.3, 0.1], [0.1, -0.2, 0.3j, 0.4]])

@@ -143,7 +143,8 @@ def test_gnu_radios_own_sink_has_every_method_that_we_call():
 
 
 IN_GNU_RADIO = """
-import sys, time, types, gnuradio, pmt, tx
+import sys, time, types, gnuradio, pmt
+from tx import flowgraph as tx
 from gnuradio import gr
 
 class Sink(gr.sync_block):

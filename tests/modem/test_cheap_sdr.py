@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.cheap_sdr import RATE_HZ, Sdr, clean_case, misses_db
+from tests.harness.cheap_sdr import RATE_HZ, Sdr, clean_case, misses_db
 
 
 def sinrs_db(readings):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from nullwing.config.kernels import helper
+from nullwing.compiler.kernels import helper
 
 # Taylor's series of sin(π·r)/r and cos(π·r) in r², highest power first. For |r| ≤ ½, these
 # lengths are as good as double and single precision.

@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from nullwing.drivers.waveform.frame import (
+from nullwing.modem.frame import (
     ALWAYS_TEST,
     Array,
     public_bytes,

@@ -13,7 +13,7 @@ from functools import cache
 
 import numpy as np
 
-from nullwing.drivers.waveform.cells import (
+from nullwing.modem.cells import (
     CARRIERS,
     EARLY,
     OPEN_PART,
@@ -24,9 +24,9 @@ from nullwing.drivers.waveform.cells import (
     cells_at,
     unit_phasors,
 )
-from nullwing.drivers.waveform.damage import FittedCells, is_damaged, tone_in
-from nullwing.drivers.waveform.distortion import distortion_of
-from nullwing.drivers.waveform.frame import (
+from nullwing.modem.damage import FittedCells, is_damaged, tone_in
+from nullwing.modem.distortion import distortion_of
+from nullwing.modem.frame import (
     ALWAYS_TEST,
     FFT_SIZE,
     FRAME_VERSION,
@@ -45,7 +45,7 @@ from nullwing.drivers.waveform.frame import (
     nearest_labels,
     open_cells,
 )
-from nullwing.drivers.waveform.payload import FileBlock, labels_of_test_data
+from nullwing.modem.payload import FileBlock, labels_of_test_data
 
 GAIN_TERMS = 18  # enough for any paths that the prefix holds, to −60 dB
 PHASE_SNR = 200.0  # symbols are averaged until their phase is known this well

@@ -10,8 +10,8 @@ from functools import cache
 import numpy as np
 from scipy import fft
 
-from nullwing.drivers.waveform.finder import MARGIN, MAX_OFFSET, SURE_PEAK, clearest_chirps
-from nullwing.drivers.waveform.frame import FRAME, OCCUPANCY, SYNC, Array
+from nullwing.modem.finder import MARGIN, MAX_OFFSET, SURE_PEAK, clearest_chirps
+from nullwing.modem.frame import FRAME, OCCUPANCY, SYNC, Array
 
 MOST_FACTOR = 100  # of the capture's rate over the waveform's
 SAME_RATE = 2e-5  # a smaller difference passes for an error of the clock

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nullwing.drivers.waveform.frame import (
+from nullwing.modem.frame import (
     ALWAYS_TEST,
     CHIRP,
     FFT_SIZE,
@@ -27,7 +27,7 @@ from nullwing.drivers.waveform.frame import (
     constellation,
     open_cells,
 )
-from nullwing.drivers.waveform.payload import FileBlocks, labels_of_test_data
+from nullwing.modem.payload import FileBlocks, labels_of_test_data
 
 Entropy = Callable[[int], bytes]
 

@@ -8,10 +8,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nullwing.drivers.waveform.demodulator import HeardFrame
-from nullwing.drivers.waveform.finder import MARGIN, SURE_PEAK, Chirps, clearest_chirps
-from nullwing.drivers.waveform.frame import FRAME, SYNC, Array
-from nullwing.drivers.waveform.tuner import SEARCHED, Spectrum
+from nullwing.modem.demodulator import HeardFrame
+from nullwing.modem.finder import MARGIN, SURE_PEAK, Chirps, clearest_chirps
+from nullwing.modem.frame import FRAME, SYNC, Array
+from nullwing.modem.tuner import SEARCHED, Spectrum
 
 LAST_FRAMES = 3  # of a stretch
 FALLEN = 0.7  # of an SINR; near the capture's centre, a slip leaves less

@@ -8,14 +8,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import erfc
 
-from benchmarks.impairments import Case
-from nullwing.drivers.waveform import framer
-from nullwing.drivers.waveform.demodulator import ForeignFrameError
-from nullwing.drivers.waveform.frame import FRAME, FrameHeader
-from nullwing.drivers.waveform.framer import Framer
-from nullwing.drivers.waveform.levels import clips
-from nullwing.drivers.waveform.payload import FileBlocks
-from nullwing.drivers.waveform.receiver import FrameReceiver
+from nullwing.modem import framer
+from nullwing.modem.demodulator import ForeignFrameError
+from nullwing.modem.frame import FRAME, FrameHeader
+from nullwing.modem.framer import Framer
+from nullwing.modem.levels import clips
+from nullwing.modem.payload import FileBlocks
+from nullwing.modem.receiver import FrameReceiver
+from tests.harness.impairments import Case
 
 
 def everything(samples, antennas=4, rate_hz=1e6, piece=10**9):

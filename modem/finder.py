@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from nullwing.drivers.waveform.frame import CHIRP, FRAME, SWEEP, UP_CHIRP, Array
+from nullwing.modem.frame import CHIRP, FRAME, SWEEP, UP_CHIRP, Array
 
 MAX_OFFSET = 0.125  # cycles a sample
 REACH = round(2 * MAX_OFFSET / SWEEP)  # the most by which the two peaks lie apart

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from nullwing.drivers.waveform.cells import CARRIERS
-from nullwing.drivers.waveform.frame import FFT_SIZE, SYMBOLS, Array
+from nullwing.modem.cells import CARRIERS
+from nullwing.modem.frame import FFT_SIZE, SYMBOLS, Array
 
 SURE = 5.0  # standard deviations
 SURE_OF_MANY = 5.5  # where many places are tried

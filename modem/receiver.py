@@ -9,14 +9,14 @@ from functools import partial
 
 import numpy as np
 
-from nullwing.drivers.waveform import levels
-from nullwing.drivers.waveform.demodulator import GAIN_TERMS, Demodulator, HeardFrame
-from nullwing.drivers.waveform.finder import MARGIN, MAX_OFFSET
-from nullwing.drivers.waveform.frame import FRAME, NO_TIME, OCCUPANCY, SYNC, Array, Content
-from nullwing.drivers.waveform.lock import FrameLock
-from nullwing.drivers.waveform.pairing import Pairing
-from nullwing.drivers.waveform.payload import FileBlock
-from nullwing.drivers.waveform.tuner import (
+from nullwing.modem import levels
+from nullwing.modem.demodulator import GAIN_TERMS, Demodulator, HeardFrame
+from nullwing.modem.finder import MARGIN, MAX_OFFSET
+from nullwing.modem.frame import FRAME, NO_TIME, OCCUPANCY, SYNC, Array, Content
+from nullwing.modem.lock import FrameLock
+from nullwing.modem.pairing import Pairing
+from nullwing.modem.payload import FileBlock
+from nullwing.modem.tuner import (
     SAME_RATE,
     Spectrum,
     is_inside,

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from nullwing.drivers.waveform.cells import CARRIERS
-from nullwing.drivers.waveform.frame import FFT_SIZE, SYMBOLS, Array
+from nullwing.modem.cells import CARRIERS
+from nullwing.modem.frame import FFT_SIZE, SYMBOLS, Array
 
 LINE = 25.0  # times a spectrum's mean, which noise does not reach
 

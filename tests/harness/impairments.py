@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import i0
 
-from nullwing.drivers.waveform.framer import Framer
-from nullwing.drivers.waveform.receiver import FrameReceiver
+from nullwing.modem.framer import Framer
+from nullwing.modem.receiver import FrameReceiver
 
 RATE_HZ = 1e6
 OCCUPIED = 0.75  # the SINR counts the noise in this share of the sampled band

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nullwing.drivers.waveform.cells import Hint
-from nullwing.drivers.waveform.damage import EXACT, MATTERS
-from nullwing.drivers.waveform.demodulator import Demodulator, HeardFrame
-from nullwing.drivers.waveform.finder import MARGIN, SURE_PEAK, FrameFinder
-from nullwing.drivers.waveform.frame import FRAME, IS_HEADER, OPEN, SYMBOL, SYMBOLS, WEIGHTED
-from nullwing.drivers.waveform.tuner import Spectrum
+from nullwing.modem.cells import Hint
+from nullwing.modem.damage import EXACT, MATTERS
+from nullwing.modem.demodulator import Demodulator, HeardFrame
+from nullwing.modem.finder import MARGIN, SURE_PEAK, FrameFinder
+from nullwing.modem.frame import FRAME, IS_HEADER, OPEN, SYMBOL, SYMBOLS, WEIGHTED
+from nullwing.modem.tuner import Spectrum
 
 SAME_START = 3  # samples
 TRIES = 3  # for each frame that a stretch can hold, and each kind of hint

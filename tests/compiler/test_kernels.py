@@ -8,19 +8,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from nullwing.compiler.fast_math import DOUBLE_SERIES, SINGLE_SERIES, cos_and_sin
+from nullwing.compiler.kernels import helper, kernel, load_kernels
 from nullwing.config.arrays import Floats1
-from nullwing.config.fast_math import DOUBLE_SERIES, SINGLE_SERIES, cos_and_sin
-from nullwing.config.kernels import helper, kernel, load_kernels
 
 SHARED = """
-from nullwing.config.kernels import helper
+from nullwing.compiler.kernels import helper
 FACTOR = {}
 @helper
 def scaled(x):
     return FACTOR * x
 """
 USER = """
-from nullwing.config.kernels import kernel
+from nullwing.compiler.kernels import kernel
 from shared import scaled
 @kernel
 def answer(x: float):
@@ -106,7 +106,7 @@ def test_a_user_who_cannot_write_uses_what_another_has_compiled(tmp_path):
 
     (tmp_path / "shared.py").write_text(SHARED.format(2))
     (tmp_path / "user.py").write_text(USER)
-    loaded = "import user, pathlib; from nullwing.config import kernels, saved_kernels as s\n"
+    loaded = "import user, pathlib; from nullwing.compiler import kernels, saved_kernels as s\n"
     copy = loaded + "print(s.copied_for_others(kernels.dispatchers(), pathlib.Path('copy')))"
     read_only = "import os, tempfile; tempfile.TemporaryFile = lambda **_: os.open('/', 1)\n"
     hits = read_only + loaded + "print(sum(len(k.stats.cache_hits) for k in kernels.dispatchers()))"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from nullwing.drivers.waveform.frame import (
+from nullwing.modem.frame import (
     ALWAYS_TEST,
     FFT_SIZE,
     IS_HEADER,

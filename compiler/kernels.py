@@ -80,7 +80,7 @@ def dispatchers() -> list[Any]:
 def _compiled(function: Callable[..., Any]) -> Any:
     import numba
 
-    from nullwing.config.saved_kernels import look_in_read_only_folders
+    from nullwing.compiler.saved_kernels import look_in_read_only_folders
 
     look_in_read_only_folders()
     if numba.config.DISABLE_JIT:

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.cheap_sdr import RATE_HZ, Sdr, clean_case, ideal_range_db
-from benchmarks.impairments import Case
-from nullwing.drivers.waveform.frame import FRAME
-from nullwing.drivers.waveform.payload import FileBlocks
+from nullwing.modem.frame import FRAME
+from nullwing.modem.payload import FileBlocks
+from tests.harness.cheap_sdr import RATE_HZ, Sdr, clean_case, ideal_range_db
+from tests.harness.impairments import Case
 
 
 def sound(readings):

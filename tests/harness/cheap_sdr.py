@@ -7,9 +7,9 @@ from fractions import Fraction
 import numpy as np
 from scipy.signal import resample, resample_poly
 
-from benchmarks.impairments import OCCUPIED, Case, retimed
-from nullwing.drivers.waveform.frame import FRAME
-from nullwing.drivers.waveform.receiver import MAX_FRAMES, FrameReceiver
+from nullwing.modem.frame import FRAME
+from nullwing.modem.receiver import MAX_FRAMES, FrameReceiver
+from tests.harness.impairments import OCCUPIED, Case, retimed
 
 RATE_HZ, CARRIER_HZ = 1.25e6, 5.8e9  # as in examples/n310.toml
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.cheap_sdr import Sdr, clean_case
+from tests.harness.cheap_sdr import Sdr, clean_case
 
 LOST_SAMPLES = 94  # one USB packet of 188 bytes
 

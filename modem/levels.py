@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from nullwing.drivers.waveform.frame import Array
+from nullwing.modem.frame import Array
 
 LEAST_SHARE = 1.2e-4  # at either rail; less costs under −45 dB
 NEAR = 0.04  # of the peak

@@ -9,15 +9,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nullwing.drivers.waveform.frame import (
+from nullwing.modem.frame import (
     FRAME,
     Content,
     FrameHeader,
     constellation,
     nearest_labels,
 )
-from nullwing.drivers.waveform.framer import Framer, secret_noise
-from nullwing.drivers.waveform.payload import FileBlock, FileBlocks, block_bytes
+from nullwing.modem.framer import Framer, secret_noise
+from nullwing.modem.payload import FileBlock, FileBlocks, block_bytes
 
 WEIGHTS = np.array([[0.5, 0.4j, -0.3, 0.1], [0.1, -0.2, 0.3j, 0.4]]).T
 SUBCARRIERS = np.r_[-48:0, 1:49]

@@ -12,7 +12,6 @@ from mcap.reader import make_reader
 from pydantic_core import from_json
 from scipy.spatial.distance import pdist
 
-from benchmarks.witness import FLIGHT_COMMANDS, POSE_MESSAGES, Witness
 from nullwing.config.load import with_changes
 from nullwing.controller.formats.options import BASELINE, TrialOptions
 from nullwing.controller.ground.dry_run import simulated_run
@@ -22,6 +21,7 @@ from nullwing.controller.onboard.rig.wiring import simulated_connections
 from nullwing.controller.trial.states import State
 from nullwing.sim.judge import Judge
 from nullwing.sim.world import World
+from tests.harness.witness import FLIGHT_COMMANDS, POSE_MESSAGES, Witness
 
 LOW = Path(__file__).with_name("low.toml")
 STALE_S = 0.25
