@@ -39,7 +39,8 @@ class Keys(Table):
 
     def secure_server(self, socket: zmq.Socket[bytes]) -> None:
         """It admits any client, unless its context has an authenticator that asks `callback`."""
-        socket.curve_secretkey, socket.curve_server = self.secret_key.encode(), True
+        socket.curve_secretkey = self.secret_key.encode()
+        socket.curve_server = True
 
     def callback(self, domain: str, key: bytes) -> bool:
         return key == self.peer_public_key.encode()

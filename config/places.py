@@ -70,7 +70,9 @@ class Places:
     """Each method changes the table that it is given. Files are refused without a `source`."""
 
     def __init__(self, site: Site | None, source: Path | None, origins: Origins) -> None:
-        self._site, self._source, self._origins = site, source, origins
+        self._site = site
+        self._source = source
+        self._origins = origins
         self._users: dict[str, set[str]] = {}
         self._drawings: dict[str, Drawing] = {}
         self._roles: dict[tuple[str, int], dict[Role | None, None]] = {}

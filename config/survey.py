@@ -19,7 +19,8 @@ Outline = tuple[Metres, ...]
 
 class Survey:
     def __init__(self, site: Site) -> None:
-        self._frame, self._ground_m = SiteFrame(site), site.altitude_msl_m
+        self._frame = SiteFrame(site)
+        self._ground_m = site.altitude_msl_m
 
     def point_m(self, place: LatLon) -> Metres:
         if (found_m := self._nearby_m(*place)) is not None:

@@ -1,6 +1,7 @@
 """Reads text files as people really save them, and never more of one than is reasonable."""
 
 import codecs
+import json
 import os
 import re
 from pathlib import Path
@@ -8,10 +9,6 @@ from pathlib import Path
 from nullwing.config.errors import InputError
 
 MAX_FILE_BYTES = 4_000_000
-_MARKS = (  # UTF-32's begins with UTF-16's, so it comes first
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-)
 
 
 def beside(source: Path, name: str) -> Path:
@@ -51,25 +48,10 @@ def decode(raw: bytes) -> str:
 
 def encoding_of(raw: bytes) -> str:
     """One that writes the same text back as the same bytes."""
-    encoding = _wide_encoding(raw) or ("utf-8-sig" if raw.startswith(codecs.BOM_UTF8) else "utf-8")
+    encoding = json.detect_encoding(raw)  # any form of Unicode, with or without its mark
     try:
         raw.decode(encoding)
     except UnicodeDecodeError:
         # Keys and numbers are ASCII in every legacy code page, so a wrong guess harms only names.
         return "cp1252"
     return encoding
-
-
-def _wide_encoding(raw: bytes) -> str | None:
-    for marks, encoding in _MARKS:
-        if raw.startswith(marks):
-            return encoding
-    # With no mark, the first character gives it away: in all our formats it is ASCII.
-    return {
-        (False, True, True, True): "utf-32-le",
-        (True, True, True, False): "utf-32-be",
-        (False, True, False, True): "utf-16-le",
-        (False, True, False, False): "utf-16-le",
-        (True, False, True, False): "utf-16-be",
-        (True, False, False, False): "utf-16-be",
-    }.get(tuple(byte == 0 for byte in raw[:4]))  # type: ignore[arg-type]

@@ -103,7 +103,8 @@ class _Reopening(ABC):
         if self._handle is not None:
             with contextlib.suppress(OSError):
                 self._handle.close()
-        self._handle, self._unsent = None, b""
+        self._handle = None
+        self._unsent = b""
 
     def _receive(self, descriptor: int) -> bytes:
         if not select.select([descriptor], [], [], 0)[0]:
@@ -141,7 +142,8 @@ class SerialLink(_Reopening):
 
     def __init__(self, clock: Clock, port: str, baud: int) -> None:
         super().__init__(clock)
-        self._port, self._baud = port, baud
+        self._port = port
+        self._baud = baud
 
     def _open(self) -> serial.Serial:
         try:
@@ -173,7 +175,8 @@ class UdpLink(_Reopening):
 
     def __init__(self, clock: Clock, address: tuple[str, int], listen: bool) -> None:
         super().__init__(clock)
-        self._address, self._listen = address, listen
+        self._address = address
+        self._listen = listen
         self._heard_s: dict[tuple[str, int], float] = {}
 
     def _open(self) -> socket.socket:

@@ -23,7 +23,8 @@ class ZmqPublisher:
         self._socket.sndhwm = 8
         self._socket.linger = 200  # long enough for the last mute to leave
         # A subscriber that freezes keeps its connection, but answers no heartbeat.
-        self._socket.heartbeat_ivl, self._socket.heartbeat_timeout = HEARTBEAT_MS, FROZEN_MS
+        self._socket.heartbeat_ivl = HEARTBEAT_MS
+        self._socket.heartbeat_timeout = FROZEN_MS
         self._subscriptions = 0
         self._bind_error: str | None = None
         try:
@@ -63,7 +64,8 @@ class ZmqInbox:
         self._context = zmq.Context()
         self._guard = None if keys is None else admit_only_peer(self._context, keys)
         self._socket = self._context.socket(zmq.SUB)
-        self._socket.maxmsgsize, self._socket.rcvhwm = MAX_MESSAGE_BYTES, 4 * MAX_READS
+        self._socket.maxmsgsize = MAX_MESSAGE_BYTES
+        self._socket.rcvhwm = 4 * MAX_READS
         self._socket.subscribe(b"")
         if keys is not None:
             keys.secure_server(self._socket)

@@ -126,7 +126,8 @@ class _Pilots:
     """The open cells that are known: the pilots, and the header's once it has been read."""
 
     def __init__(self, antennas: int, with_header: bool) -> None:
-        self.antenna, self.known = open_cells(antennas).antenna, ~IS_HEADER | with_header
+        self.antenna = open_cells(antennas).antenna
+        self.known = ~IS_HEADER | with_header
         own = (self.antenna.T[:, None] == np.arange(antennas)[:, None]) & self.known.T[:, None]
         self.own = own.astype(np.complex64)  # (columns, antennas, symbols)
         self.counts = own.sum(axis=2, dtype=np.float32)
@@ -164,8 +165,11 @@ class _SignalFit:
 class Demodulator:
     def __init__(self, antennas: int, bits: int, test_seed: int) -> None:
         """`bits` is a first guess. The frames' headers have the last word."""
-        self._antennas, self._bits, self._seed = antennas, bits, test_seed
-        self._open, self._search = open_cells(antennas), FineSearch(antennas)
+        self._antennas = antennas
+        self._bits = bits
+        self._seed = test_seed
+        self._open = open_cells(antennas)
+        self._search = FineSearch(antennas)
         self._values = self._open.value.astype(np.complex64)
         self._pilots = {known: _Pilots(antennas, known) for known in (False, True)}
         self._clock_error = self._offset = 0.0  # as the last frame had them
@@ -198,7 +202,8 @@ class Demodulator:
         pilot = _PilotFit(cells[OPEN_PART], values, self._pilots[False])
         if (header := self._header(cells[OPEN_PART], pilot)) is not None:
             negated = IS_HEADER & (header.to_bits()[self._open.header_bit] == 1)
-            values, self._bits = np.where(negated, -self._values, self._values), header.bits
+            values = np.where(negated, -self._values, self._values)
+            self._bits = header.bits
         content = header.content if header else self._likely_content(cells[WEIGHTED_PART])
         test, before = _test_cells(self._seed, self._bits, content), math.inf
         phases_rad = np.zeros(SYMBOLS)

@@ -49,8 +49,12 @@ class Framer:
         file: FileBlocks | None = None,
         entropy: Entropy = os.urandom,
     ) -> None:
-        self._antennas, self._bits, self._test_seed = antennas, bits, test_seed
-        self._max_antenna_power_w, self._file, self._entropy = max_antenna_power_w, file, entropy
+        self._antennas = antennas
+        self._bits = bits
+        self._test_seed = test_seed
+        self._max_antenna_power_w = max_antenna_power_w
+        self._file = file
+        self._entropy = entropy
         self._frames = 0
 
     def pilots(self, power_w: float, sent_ms: int = NO_TIME) -> Array:

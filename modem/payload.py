@@ -66,7 +66,8 @@ class FileBlocks:
     """A file, `passes` times over. Each further pass is a chance for Bob, and also for an Eve."""
 
     def __init__(self, content: bytes, bits: int, passes: int) -> None:
-        self._content, self._size = content, block_bytes(bits)
+        self._content = content
+        self._size = block_bytes(bits)
         self._fingerprint = fingerprint_of(hashlib.sha256(content))
         self._per_pass = max(1, -(-len(content) // self._size))
         self.left = self._per_pass * passes

@@ -129,7 +129,8 @@ class FrameReceiver:
         """Finite complex64 samples, any number at a time. Raises `ForeignFrameError`."""
         if self._spare_part is not None:
             parts = np.concatenate([self._spare_part, samples.view(np.float32)])
-            samples, self._spare_part = parts[:-1].view(np.complex64), parts[-1:]
+            samples = parts[:-1].view(np.complex64)
+            self._spare_part = parts[-1:]
         self._waiting.append(samples)
         while sum(map(len, self._waiting)) >= self._stretch:
             yield self._measure(self._next_stretch())
@@ -217,7 +218,8 @@ class FrameReceiver:
             for tuning in likely_tunings(captured, self._factor):
                 lock = self._new_lock(tuning)
                 if _strength(frames := lock.frames_in(spectrum, peak)) > 2 * _strength(heard):
-                    self._lock, heard = lock, frames
+                    self._lock = lock
+                    heard = frames
         self._locked = bool(heard)
         offset = float(np.median([frame.offset for frame in heard] or [0]))
         if self._factor > 1 and abs(offset) > MAX_OFFSET / 4:  # the band fades at its edges

@@ -17,7 +17,8 @@ _MOMENT_S = 1e-4
 
 class Air:
     def __init__(self, scenario: Scenario, world: World, seed: int) -> None:
-        radio, self._world = scenario.radio, world
+        radio = scenario.radio
+        self._world = world
         world.radio.listens_in = True  # so that the truth can still be scored
         self._rate_hz = radio.sample_rate_hz
         self._rng = np.random.default_rng(Random(f"{seed} air").getrandbits(64))
@@ -30,7 +31,8 @@ class Air:
         self._offsets = {name: self._rng.uniform(-1, 1) * OFFSET_SHARE for name in self.names}
         self._turns = dict.fromkeys(self.names, 0.0)
         self._last: dict[str, Complexes] = {}
-        self._steps, self._rate_sum = 0, 0.0
+        self._steps = 0
+        self._rate_sum = 0.0
 
     @property
     def true_rate(self) -> float | None:

@@ -24,7 +24,8 @@ class SimAutopilot:
     def __init__(
         self, stack: FlightStack, site: Site, cable: Cable, system_id: int, key: bytes | None
     ) -> None:
-        self.stack, self.cable = stack, cable
+        self.stack = stack
+        self.cable = cable
         self.strangers = False  # whether other devices' heartbeats share the link
         self.ground_station = True  # whether the pilot's is connected
         self.real_station_s = -math.inf  # while a real one is heard, the simulated one is silent
@@ -41,8 +42,10 @@ class SimAutopilot:
         self._mav = mavlink.MAVLink(None, system_id, mavlink.MAV_COMP_ID_AUTOPILOT1)
         self._mav.robust_parsing = True
         if key is not None and not stack.firmware.is_px4:  # PX4 1.15 cannot sign
-            self._mav.signing.secret_key, self._mav.signing.sign_outgoing = key, True
-            self._station.signing.secret_key, self._station.signing.sign_outgoing = key, True
+            self._mav.signing.secret_key = key
+            self._mav.signing.sign_outgoing = True
+            self._station.signing.secret_key = key
+            self._station.signing.sign_outgoing = True
         self._intervals_s: dict[int, float] = {}
         self._due_s: dict[int, float] = {}
         self._forget_streams()
@@ -54,7 +57,8 @@ class SimAutopilot:
         arrived = self.cable.take()
         if stack.uptime_s < 0:
             self._forget_streams()
-            arrived, self._mav.seq = [], 0
+            arrived = []
+            self._mav.seq = 0
         for data in arrived:
             for message in self._mav.parse_buffer(data) or []:
                 self._handle(message)

@@ -43,7 +43,8 @@ class Cable:
         self.repeat_s = 0.0  # how much later each of them comes a second time
         self.shuffle_s = 0.0  # the most by which a fifth of them, and of the host's, fall behind
         self._rng = rng
-        self._to_host, self._to_device = _Way(), _Way()
+        self._to_host = _Way()
+        self._to_device = _Way()
 
     @property
     def problem(self) -> str | None:
@@ -87,7 +88,8 @@ class Cable:
         # A long message is the likelier to be hit.
         due = self.corrupts and self.now_s - way.spoilt_s >= ONE_BYTE_S
         if due and rng.random() < len(data) / 40:
-            way.spoilt_s, at = self.now_s, rng.randrange(len(data))
+            way.spoilt_s = self.now_s
+            at = rng.randrange(len(data))
             wrong = self._flipped(data[at]) if rng.random() < 0.7 else rng.randrange(256)
             data = data[:at] + bytes([wrong]) + data[at + 1 :]
         if shuffle_s and rng.random() < 0.2:

@@ -31,7 +31,8 @@ class Carriages:
         self.speed_mm_per_s = self._queued_s = 0.0
         self._slack_mm = list(start_mm)  # the same, less what backlash swallowed
         self._slipped_mm = [0.0] * len(start_mm)
-        self._error_mm, self._backlash_mm = error_mm, backlash_mm
+        self._error_mm = error_mm
+        self._backlash_mm = backlash_mm
         self._phases = [rng.uniform(0, math.tau) for _ in start_mm]
 
     @property
@@ -57,7 +58,8 @@ class Carriages:
 
     def stop_dead(self) -> None:
         self.blocks.clear()
-        self.holding, self.speed_mm_per_s = False, 0.0
+        self.holding = False
+        self.speed_mm_per_s = 0.0
 
     def drift(self, step_s: float) -> None:
         self._slipped_mm = [mm - DRIFT_MM_PER_S * step_s for mm in self._slipped_mm]

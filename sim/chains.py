@@ -15,7 +15,8 @@ class WanderingChains:
     """Each method returns the (N,) factors by which the chains have just changed."""
 
     def __init__(self, config: FieldConfig, antennas: int, rng: Random) -> None:
-        self._config, self._rng = config, rng
+        self._config = config
+        self._rng = rng
         self._cables_rad = np.zeros(antennas)
         self._rates = self._drawn(math.radians(config.drift_deg_per_min) / 60)
 

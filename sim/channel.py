@@ -78,7 +78,8 @@ class TrueChannel:
         self._rays = rays
         field = scenario.sim.hardships
         self.distortion = 10 ** (field.distortion_db / 10) if field else 0.0
-        self._config, self._wavelength_m = scenario.channel, scenario.radio.wavelength_m
+        self._config = scenario.channel
+        self._wavelength_m = scenario.radio.wavelength_m
         # The body's axes are forward, right and down; the array's are right, forward and up.
         self._mount = _rotation(*np.radians(scenario.array.rotation_deg)) @ _NED_TO_SITE
         self._mount_m = _NED_TO_SITE @ scenario.array.offset_m  # the swap is its own inverse
@@ -94,8 +95,10 @@ class TrueChannel:
                 for x_m, y_m in points_m
             ]
         )
-        self._receivers_m, self._exponents = rows[:, :3].copy(), rows[:, 4]
-        self.noises_w, self._masked = 10 ** (rows[:, 3] / 10), rows[:, 5]
+        self._receivers_m = rows[:, :3].copy()
+        self._exponents = rows[:, 4]
+        self.noises_w = 10 ** (rows[:, 3] / 10)
+        self._masked = rows[:, 5]
 
     def move_bob(self, position_m: tuple[float, float]) -> None:
         self._receivers_m[0, :2] = position_m

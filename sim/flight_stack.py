@@ -20,17 +20,22 @@ class FlightStack:
     def __init__(self, config: SimConfig, vehicle: Vehicle, trace: HoverTrace | None) -> None:
         self.firmware = firmware_of(config)
         self.parameters = dict(self.firmware.parameters) | config.parameters
-        self.vehicle, self._trace, self.now_s = vehicle, trace, 0.0
+        self.vehicle = vehicle
+        self._trace = trace
+        self.now_s = 0.0
         if trace is not None:
             vehicle.estimator.recorded = lambda: trace.errors(self.now_s)
             vehicle.estimator.precise &= trace.within(config.errors)
-        self.mode, self.armed, self.taking_off = "boot", False, False
+        self.mode = "boot"
+        self.armed = False
+        self.taking_off = False
         self.home_m = vehicle.estimate.position_m
         self.demand = self._here()
         self.booted_s = config.ready_after_s - max(self.firmware.boot_s, config.ready_after_s)
         self.booted_s -= config.uptime_s
         self.battery_percent = 95.0
-        self.troubles, self.glitch_until_s = Troubles(), -math.inf
+        self.troubles = Troubles()
+        self.glitch_until_s = -math.inf
         self.in_failsafe = False  # one chose the present mode
         self.to_announce: list[Cause] = []
         self.target_m: Vector | None = None  # the last that it has accepted in this mode
@@ -42,7 +47,9 @@ class FlightStack:
         self.offboard_losses = 0
         self._setpoint_s = -math.inf
         self._offboard_failsafe = False
-        self._idle_s, self._flown, self._flown_in = 0.0, False, self.mode
+        self._idle_s = 0.0
+        self._flown = False
+        self._flown_in = self.mode
 
     @property
     def uptime_s(self) -> float:
@@ -94,7 +101,9 @@ class FlightStack:
 
     def arm(self) -> bool:
         if not self.armed and self.ready_to_arm and self.mode not in ("land", "return"):
-            self.armed, self._idle_s, self._flown = True, 0.0, False
+            self.armed = True
+            self._idle_s = 0.0
+            self._flown = False
             self.home_m, self.demand = self.vehicle.estimate.position_m, self._here()
         return self.armed
 
@@ -105,7 +114,8 @@ class FlightStack:
     def take_off(self, height_m: float) -> bool:
         if not (self.armed and self.vehicle.landed and self.mode == "companion"):
             return False
-        self.taking_off, self.demand.height_m = True, self.home_m[2] + height_m
+        self.taking_off = True
+        self.demand.height_m = self.home_m[2] + height_m
         return True
 
     def set_target(self, target_m: Vector, yaw_rad: float | None) -> None:
@@ -115,7 +125,8 @@ class FlightStack:
             return
         if not self.firmware.is_px4 and (self.vehicle.landed or self._outside_fence(target_m)):
             return
-        self.taking_off, self.target_m = False, target_m
+        self.taking_off = False
+        self.target_m = target_m
         self.demand = Demand(complex(*target_m[:2]), target_m[2], yaw_rad)
 
     def keep_still(self) -> None:
@@ -135,7 +146,8 @@ class FlightStack:
         self.set_mode("land" if self.armed else "boot")
 
     def step(self, now_s: float) -> None:
-        step_s, self.now_s = now_s - self.now_s, now_s
+        step_s = now_s - self.now_s
+        self.now_s = now_s
         if self.armed:
             self.battery_percent = max(0.0, self.battery_percent - 100 * step_s / ENDURANCE_S)
             self._failsafes()
@@ -150,7 +162,8 @@ class FlightStack:
         self._flown |= not self.vehicle.landed
         self._idle_s = self._idle_s + step_s if self.vehicle.landed else 0.0
         if self.armed and self._idle_s > (LANDED_DISARM_S if self._flown else IDLE_DISARM_S):
-            self.armed, self._causes = False, set()
+            self.armed = False
+            self._causes = set()
             if self.firmware.is_px4:
                 self.set_mode(self._flown_in)
 
@@ -192,7 +205,8 @@ class FlightStack:
             mode = action(self.firmware, self.parameters, Cause.SETPOINTS, self.mode)
             self._fail_into(mode or "pilot", Cause.SETPOINTS)
             if self.mode == "pilot":  # with no RC, the throttle stick reads low
-                self.demand.height_m, self.demand.descent_m_per_s = -math.inf, 0.6
+                self.demand.height_m = -math.inf
+                self.demand.descent_m_per_s = 0.6
             self._offboard_failsafe = True
             self.offboard_losses += not self.vehicle.landed
         elif self._offboard_failsafe and self._streamed():
@@ -218,7 +232,8 @@ class FlightStack:
         if self.taking_off and demand.height_m - up_m < 0.3:
             self.taking_off = False
         if self.mode == "return" and not self.landing and not self.vehicle.landed:
-            end_m, demand.height_m = complex(*self._return_m[:2]), self._return_m[2]
+            end_m = complex(*self._return_m[:2])
+            demand.height_m = self._return_m[2]
             demand.speed_m_per_s = 5.0
             if demand.height_m - up_m < 1:
                 demand.ground_m = end_m

@@ -75,8 +75,10 @@ class HoverTrace:
         poses[..., 3:] = np.unwrap(np.radians(poses[..., 3:]), axis=0)
         self._poses, self._rates = poses, np.gradient(poses, self._times_s, axis=0)
         self._target: tuple[complex, float, float | None] | None = None
-        self._still_since_s, self._arrived = 0.0, False
-        self._first_arrival_s, self._playing = math.inf, False
+        self._still_since_s = 0.0
+        self._arrived = False
+        self._first_arrival_s = math.inf
+        self._playing = False
 
     def within(self, errors: SimErrors) -> bool:
         """Whether its estimate is about as good as that of devices with such errors."""
@@ -95,10 +97,13 @@ class HoverTrace:
 
         `at` is its estimate now, and `before` the truth of a step ago.
         """
-        was_playing, self._playing = self._playing, False
+        was_playing = self._playing
+        self._playing = False
         target = (demand.ground_m, demand.height_m, demand.yaw_rad) if demand else None
         if target != self._target:
-            self._target, self._still_since_s, self._arrived = target, now_s, False
+            self._target = target
+            self._still_since_s = now_s
+            self._arrived = False
         if demand is None or demand.yaw_rad is None:
             return None
         base = np.array(

@@ -35,9 +35,11 @@ class FixedPlans:
 
 class Judge:
     def __init__(self, scenario: Scenario, world: World) -> None:
-        self._world, self._scenario = world, scenario
+        self._world = world
+        self._scenario = scenario
         self._channel = world.true_channel(scenario)
-        self._steps, self._sums = 0, np.zeros(3)
+        self._steps = 0
+        self._sums = np.zeros(3)
 
     def adopt(self, scenario: Scenario) -> None:
         """A leg, or the operator, may have other regions."""

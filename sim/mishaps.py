@@ -39,8 +39,12 @@ class Mishaps:
         rng: Random,
     ) -> None:
         self.severity = Severity()
-        self._autopilot, self._stack, self._pilot = autopilot, autopilot.stack, pilot
-        self._stages, self._radio, self._receivers = stages, radio, receivers
+        self._autopilot = autopilot
+        self._stack = autopilot.stack
+        self._pilot = pilot
+        self._stages = stages
+        self._radio = radio
+        self._receivers = receivers
         self._estimator = autopilot.stack.vehicle.estimator
         self._board = rng.choice(stages.boards) if stages.boards else None
         self._rates_s = -math.inf
@@ -51,16 +55,21 @@ class Mishaps:
         self._spoil_link(now_s, active)
         self._trouble_vehicle(now_s, active)
         radio = self._radio
-        radio.cable.unplugged, radio.frozen = "radio-unplug" in active, "radio-freeze" in active
-        radio.starved, radio.clipping = "radio-dry" in active, "radio-clipping" in active
-        readings, self._receivers.wild = self._receivers.cable, "readings-wild" in active
-        readings.corrupts, readings.cut = "reading-noise" in active, "readings-lost" in active
+        radio.cable.unplugged = "radio-unplug" in active
+        radio.frozen = "radio-freeze" in active
+        radio.starved = "radio-dry" in active
+        radio.clipping = "radio-clipping" in active
+        readings = self._receivers.cable
+        self._receivers.wild = "readings-wild" in active
+        readings.corrupts = "reading-noise" in active
+        readings.cut = "readings-lost" in active
         readings.lag_s = LATE_READINGS_S * ("readings-late" in active)
         for each in self._stages.boards:
             each.cable.corrupts = "stage-corruption" in active
         if (board := self._board) is not None:
             board.cable.noisy = "stage-noise" in active
-            was_unplugged, board.cable.unplugged = board.cable.unplugged, "stage-unplug" in active
+            was_unplugged = board.cable.unplugged
+            board.cable.unplugged = "stage-unplug" in active
             if was_unplugged and not board.cable.unplugged and not board.hal:
                 board.power_cycle()  # opening an Arduino's port restarts it
 
@@ -103,8 +112,10 @@ class Mishaps:
 
     def _spoil_link(self, now_s: float, active: set[str]) -> None:
         autopilot, cable, severity = self._autopilot, self._autopilot.cable, self.severity
-        cable.silent, cable.cut = "autopilot-silence" in active, "link-cut" in active
-        cable.loss, cable.corrupts = PACKET_LOSS * ("packet-loss" in active), "link-noise" in active
+        cable.silent = "autopilot-silence" in active
+        cable.cut = "link-cut" in active
+        cable.loss = PACKET_LOSS * ("packet-loss" in active)
+        cable.corrupts = "link-noise" in active
         cable.lag_s = severity.lag_s * ("link-lag" in active)
         cable.repeat_s = severity.repeat_s * ("frames-repeated" in active)
         cable.shuffle_s = severity.shuffle_s * ("frames-reordered" in active)

@@ -8,7 +8,9 @@ class Wander:
     """Gaussian noise of deviation `sigma` that forgets its past in about `memory_s`."""
 
     def __init__(self, sigma: float, memory_s: float, rng: Random) -> None:
-        self._sigma, self._memory_s, self._rng = sigma, memory_s, rng
+        self._sigma = sigma
+        self._memory_s = memory_s
+        self._rng = rng
         self.value = rng.gauss(0, sigma)
 
     def step(self, step_s: float) -> float:
@@ -25,7 +27,8 @@ class EstimateError:
     def __init__(self, sigma: float, memory_s: float, rng: Random) -> None:
         self._bias = 0.8 * sigma * rng.choice((-1, 1))
         self._wander = Wander(0.6 * sigma, memory_s, rng)
-        self._white, self._rng = 0.1 * sigma, rng
+        self._white = 0.1 * sigma
+        self._rng = rng
 
     def step(self, step_s: float) -> float:
         return self._bias + self._wander.step(step_s) + self._rng.gauss(0, self._white)

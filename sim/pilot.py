@@ -14,9 +14,12 @@ class Pilot:
     """Takes over when told to. If `hands_over`, also launches once the companion is ready."""
 
     def __init__(self, autopilot: SimAutopilot, hands_over: bool) -> None:
-        self._autopilot, self._stack = autopilot, autopilot.stack
-        self._hands_over, self.rescued = hands_over, False
-        self._doing, self._since_s = "watching", 0.0
+        self._autopilot = autopilot
+        self._stack = autopilot.stack
+        self._hands_over = hands_over
+        self.rescued = False
+        self._doing = "watching"
+        self._since_s = 0.0
         self.took_over_s = self.targeted_s = math.inf
 
     @property
@@ -44,7 +47,8 @@ class Pilot:
 
     def rescue(self) -> None:
         """Land a vehicle that the companion has left hovering."""
-        self.rescued, self._hands_over = True, False
+        self.rescued = True
+        self._hands_over = False
         self.take_over()
 
     def step(self) -> None:
@@ -79,4 +83,5 @@ class Pilot:
             self._begin("finished")
 
     def _begin(self, doing: str) -> None:
-        self._doing, self._since_s = doing, self._stack.now_s
+        self._doing = doing
+        self._since_s = self._stack.now_s

@@ -32,7 +32,9 @@ class _Asked(NamedTuple):
 class SimRadio:
     def __init__(self, scenario: Scenario, cable: Cable, rng: Random, raw: bool) -> None:
         """A `raw` radio's chains have arbitrary offsets, as before any calibration."""
-        self.cable, self._config, self._rng = cable, scenario.radio, rng
+        self.cable = cable
+        self._config = scenario.radio
+        self._rng = rng
         self._full_dbw = scenario.full_power_dbw
         self._latency_s = scenario.sim.radio_latency_s
         self.noise_streams = scenario.noise_streams
@@ -58,7 +60,8 @@ class SimRadio:
     def _start(self) -> None:
         self.runs += 1
         self._run, self._epoch_s = f"{self._rng.getrandbits(32):08x}", self._rng.uniform(0, 1e4)
-        self._asked, self._on_air = _MUTE, _Asked(None, 0.0)
+        self._asked = _MUTE
+        self._on_air = _Asked(None, 0.0)
         self._under_way = deque([_MUTE], maxlen=round(self._latency_s / STEP_S))
         self._signal_steps = self._dry = self._clipped = 0
         self._reported_s = -math.inf
@@ -70,7 +73,8 @@ class SimRadio:
     def restart(self) -> None:
         """Every other chain comes back a quarter turn off."""
         self.chains = self.chains * 1j ** (np.arange(len(self.chains)) % 2)
-        self.weights, self.pilots_w = self._muted, 0.0
+        self.weights = self._muted
+        self.pilots_w = 0.0
         self._start()
 
     def step(self, now_s: float) -> None:
@@ -80,7 +84,9 @@ class SimRadio:
         self._under_way.append(asked)
         on_air = self._under_way[0]
         if on_air is not self._on_air:
-            self._on_air, self.sent_s, self.pilots_w = on_air, on_air.sent_s, on_air.pilots_w
+            self._on_air = on_air
+            self.sent_s = on_air.sent_s
+            self.pilots_w = on_air.pilots_w
             self.weights = self._muted if on_air.weights is None else self.radiated(on_air.weights)
         self._signal_steps += asked.weights is not None and _has_signal(asked.weights)
         self._dry += self.starved

@@ -32,8 +32,10 @@ class Ears:
         probes = scenario.receivers.probe
         others = [(p, np.array([p.position_m])) for p in probes]
         self._channel = TrueChannel(scenario, antennas, others, rays)
-        self.distortion, self.move_bob = self._channel.distortion, self._channel.move_bob
-        self._names, self._bench_m = [BOB, *(p.name for p in probes)], scenario.calibration.probe_m
+        self.distortion = self._channel.distortion
+        self.move_bob = self._channel.move_bob
+        self._names = [BOB, *(p.name for p in probes)]
+        self._bench_m = scenario.calibration.probe_m
         self.noises_w = dict(zip(self._names, self._channel.noises_w.tolist(), strict=True))
         self.noises_w[BENCH] = 10 ** (scenario.channel.noise_dbw / 10)
         self.distortion_w = self._channel.distortion_w

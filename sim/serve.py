@@ -34,7 +34,8 @@ class UdpPort:
     """Answers every client that has lately sent something, so a ground station can join too."""
 
     def __init__(self, autopilot: SimAutopilot) -> None:
-        self._autopilot, self._cable = autopilot, autopilot.cable
+        self._autopilot = autopilot
+        self._cable = autopilot.cable
         self._socket = socket.socket(type=socket.SOCK_DGRAM)
         self._socket.bind((LOOPBACK, 0))
         self._socket.setblocking(False)
@@ -81,7 +82,8 @@ class TerminalPort:
     """Reached through a symlink, which keeps its name when an unplugged port comes back."""
 
     def __init__(self, cable: Cable, path: Path) -> None:
-        self._cable, self._path = cable, path
+        self._cable = cable
+        self._path = path
         self.link = str(path)
         self._ends: tuple[int, int] | None = None
         self._plug()
@@ -127,7 +129,8 @@ class ReceiverPort:
     """Publishes to a free port on which the controller will listen."""
 
     def __init__(self, cable: Cable) -> None:
-        self._cable, self.link = cable, free_address()
+        self._cable = cable
+        self.link = free_address()
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.PUB)
         self._socket.setsockopt(zmq.IMMEDIATE, 1)  # keep nothing for a listener that has gone
@@ -150,9 +153,11 @@ class RadioPort:
         self.link = free_address()
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.XSUB)
-        self._socket.maxmsgsize, self._socket.immediate = 65_536, 1
+        self._socket.maxmsgsize = 65_536
+        self._socket.immediate = 1
         self._socket.send(b"\x01nullwing ")
-        self._connected, self.waits = False, False
+        self._connected = False
+        self.waits = False
 
     def pump(self) -> None:
         if self._connected == (self._cable.unplugged or self.waits):
@@ -173,8 +178,12 @@ class AirPort:
     """Takes a flowgraph's samples, and publishes each receiver's as GNU Radio's sink would."""
 
     def __init__(self, air: Air, world: World) -> None:
-        self._air, self._world, self._carried_s = air, world, world.now_s
-        self._context, self.link, self.has_samples = zmq.Context(), free_address(), False
+        self._air = air
+        self._world = world
+        self._carried_s = world.now_s
+        self._context = zmq.Context()
+        self.link = free_address()
+        self.has_samples = False
         self._input = self._context.socket(zmq.SUB)
         self._input.subscribe(b"")
         self._input.connect(self.link)

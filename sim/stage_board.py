@@ -36,13 +36,17 @@ class SimBoard:
     def __init__(
         self, hal: bool, settings: dict[int, float], carriages: Carriages, cable: Cable
     ) -> None:
-        self.hal, self.settings, self.carriages, self.cable = hal, settings, carriages, cable
+        self.hal = hal
+        self.settings = settings
+        self.carriages = carriages
+        self.cable = cable
         self.startup_line = self.name = ""
         self.fluidnc = False  # it greets as FluidNC does, and has no startup lines to list
         self._axes = len(carriages.motor_mm)
         self._origin_mm = [0.0] * self._axes  # where the board believes machine zero is
         self._work_offset_mm = [0.0] * self._axes
-        self._now_s, self._unsent = 0.0, b""
+        self._now_s = 0.0
+        self._unsent = b""
         self._alarm = self._must_home = self._dwelling = False
         self._door = self._asleep = False
         self.power_cycle()
@@ -70,7 +74,8 @@ class SimBoard:
         self._asleep = True
 
     def step(self, now_s: float) -> None:
-        step_s, self._now_s = now_s - self._now_s, now_s
+        step_s = now_s - self._now_s
+        self._now_s = now_s
         carriages = self.carriages
         for byte in b"".join(self.cable.take()):
             self._receive(byte)
@@ -97,13 +102,16 @@ class SimBoard:
 
     def _clear(self) -> None:
         self.carriages.stop_dead()
-        self._line, self._last_byte = "", 0
+        self._line = ""
+        self._last_byte = 0
         self._lines: deque[str] = deque()
         self._homing: list[deque[tuple[float, float]]] = []
         self._locked = self._dwelling = self._owes_report = self._owes_ok = False
         self._door = self._asleep = self._checking = self._inches = False
         self._rapid = True
-        self._feed_mm_per_min, self._stuck_error, self._reports = 0.0, "", 0
+        self._feed_mm_per_min = 0.0
+        self._stuck_error = ""
+        self._reports = 0
 
     def _say(self, *lines: str) -> None:
         if len(self._unsent) < MAX_UNSENT_BYTES:
@@ -125,7 +133,8 @@ class SimBoard:
         self._say(f"ALARM:{code}", "[MSG:Reset to continue]")
 
     def _receive(self, byte: int) -> None:
-        after_return, self._last_byte = self._last_byte == ord("\r"), byte
+        after_return = self._last_byte == ord("\r")
+        self._last_byte = byte
         if byte == _RESET:
             self._reset()
         elif byte == ord("?"):
@@ -147,7 +156,8 @@ class SimBoard:
         moving = bool(self._homing or self.carriages.speed_mm_per_s)
         if moving:
             self._say(f"ALARM:{6 if self._homing else 3}")
-            self._alarm, self._must_home = True, self.hal
+            self._alarm = True
+            self._must_home = self.hal
         self._alarm |= self._asleep
         if (self._dwelling or self._owes_ok) and not self.hal:
             self._say("ok")
@@ -254,7 +264,8 @@ class SimBoard:
         self.carriages.move_to(motor_mm)
         if not any(self._homing):
             self.carriages.find_switches()
-            self._homing, self._origin_mm = [], [0.0] * self._axes
+            self._homing = []
+            self._origin_mm = [0.0] * self._axes
             self._alarm = self._must_home = False
             if self._owes_report:
                 self._report("Home")
@@ -270,7 +281,9 @@ class SimBoard:
         scale = 25.4 if 20 in line.codes or (self._inches and 21 not in line.codes) else 1.0
         feed = self._feed_mm_per_min if line.feed is None else line.feed * scale
         rapid = 0 in line.codes or (self._rapid and 1 not in line.codes)
-        self._inches, self._feed_mm_per_min, self._rapid = scale != 1, feed, rapid
+        self._inches = scale != 1
+        self._feed_mm_per_min = feed
+        self._rapid = rapid
         given_mm = {axis: value * scale for axis, value in line.axes.items()}
         if 10 in line.codes:
             self._work_offset_mm = [

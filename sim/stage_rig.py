@@ -18,10 +18,12 @@ class StageRig:
     """The carriages start parked, and the boards have just been switched on."""
 
     def __init__(self, scenario: Scenario, rng: Random) -> None:
-        self._mounts, stages = scenario.mounts, scenario.stages
+        self._mounts = scenario.mounts
+        stages = scenario.stages
         self._positions_m, _ = scenario.reach_m
         self._state: object = None  # in which those were measured
-        self._letters, self._pull_off_m = AXIS_LETTERS[stages.firmware], stages.pull_off_m
+        self._letters = AXIS_LETTERS[stages.firmware]
+        self._pull_off_m = stages.pull_off_m
         furthest_m = max((abs(m) for mount in self._mounts for m in mount.home_m), default=0.0)
         travel_mm = math.ceil(
             (furthest_m + max(scenario.array.size_m) / 2 + stages.pull_off_m) * 1000 + 1
@@ -69,7 +71,8 @@ class StageRig:
             [self.boards[m.board].carriages.motor_mm[self._letters.index(axis)] for axis in m.axes]
             for m in self._mounts
         ]
-        before_mm, self._motors_mm = self._motors_mm or now_mm, now_mm
+        before_mm = self._motors_mm or now_mm
+        self._motors_mm = now_mm
         return [before != now for before, now in zip(before_mm, now_mm, strict=True)]
 
     def _true_mm(self, board: int, letter: str) -> float:

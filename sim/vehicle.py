@@ -67,7 +67,8 @@ class Vehicle:
         """`roughness` is 0 for ArduCopter's steady hover and 1 for PX4's."""
         self.ground_level_m = launch_m[2]
         self.truth = self.estimate = Motion(launch_m, (0, 0, 0), (0, 0, 0), (0, 0, 0))
-        self._ground_m, self._height_m = complex(*launch_m[:2]), launch_m[2]
+        self._ground_m = complex(*launch_m[:2])
+        self._height_m = launch_m[2]
         self._velocity = self._tilt = self._tilt_rate = self._drag_felt = 0j
         self._climb = 0.0
         self._attitude_rad: Vector = 0.0, 0.0, 0.0
@@ -97,9 +98,12 @@ class Vehicle:
 
     def replay(self, truth: Motion, estimate: Motion) -> None:
         """Take this step from a recording, so that flight goes on from where that leaves off."""
-        self.truth, self.estimate = truth, estimate
-        self._ground_m, self._height_m = complex(*truth.position_m[:2]), truth.position_m[2]
-        self._velocity, self._climb = 0j, 0.0
+        self.truth = truth
+        self.estimate = estimate
+        self._ground_m = complex(*truth.position_m[:2])
+        self._height_m = truth.position_m[2]
+        self._velocity = 0j
+        self._climb = 0.0
         self._attitude_rad = truth.attitude_rad
         self._heading_rad = truth.attitude_rad[2] - WEATHERVANE * abs(self._tilt) ** 2
 
@@ -109,7 +113,8 @@ class Vehicle:
         self._climb += step_s * _clamped(4 * (wanted - self._climb), -2.5, 2.5)
         self._height_m += step_s * self._climb
         if self.landed:
-            self._height_m, self._climb = self.ground_level_m, 0.0
+            self._height_m = self.ground_level_m
+            self._climb = 0.0
 
     def _steer_ground(self, step_s: float, demand: Demand) -> None:
         gust, sway, jitter = (

@@ -28,7 +28,8 @@ class Walker:
             for _ in range(2)
         ]
         self._error_m = math.hypot(config.errors.position_m, field.gps_m if field else 0)
-        self._fix_s, self._fix_m = -math.inf, list[float]()
+        self._fix_s = -math.inf
+        self._fix_m = list[float]()
 
     def position_m(self, walked_s: float) -> tuple[float, float]:
         x_m, y_m = (float(np.interp(walked_s, self._times_s, m)) for m in self._corners_m.T)

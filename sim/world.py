@@ -47,7 +47,9 @@ class World:
         def stream(name: str) -> Random:
             return Random(f"{seed} {name}")  # one each, so that no device disturbs another's
 
-        self._scenario, self.bob, config = scenario, scenario.bob, scenario.sim
+        self._scenario = scenario
+        self.bob = scenario.bob
+        config = scenario.sim
         _check_parameters(scenario)
         roughness = float(config.firmware == "px4")
         self.vehicle = Vehicle(
@@ -84,7 +86,8 @@ class World:
         self.receivers = SimReceivers(scenario, ears, stream("receivers"), stream("frames"))
         self._walker = Walker(scenario, stream("walker")) if config.bob_path_m else None
         self.faults = Schedule(faults)
-        self.now_s, self.first_transmission_s = 0.0, math.inf
+        self.now_s = 0.0
+        self.first_transmission_s = math.inf
         self.on_step: Callable[[list[str]], None] | None = None  # given the faults that began
         self._steps = 0
         self.mishaps = Mishaps(

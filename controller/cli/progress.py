@@ -22,8 +22,10 @@ class Progress:
     def __init__(self, doing: str, share: Callable[[], float] | None = None) -> None:
         self._task = doing, share
         self._began_s = time.monotonic()
-        self._due_s, self._drawn = self._began_s + QUIET_S, False
-        self._lock, self._over = threading.Lock(), threading.Event()
+        self._due_s = self._began_s + QUIET_S
+        self._drawn = False
+        self._lock = threading.Lock()
+        self._over = threading.Event()
         self._thread = threading.Thread(target=self._keep_showing, daemon=True)
 
     def __enter__(self) -> Self:

@@ -53,7 +53,9 @@ _POSE_CHECKS = ("autopilot link", "time sync", "GPS", "estimator", "on the groun
 
 class Calibrator:
     def __init__(self, scenario: Scenario, rig: RecordedRig, show: Callable[[str], object]) -> None:
-        self._scenario, self._rig, self._show = scenario, rig, show
+        self._scenario = scenario
+        self._rig = rig
+        self._show = show
         self._receiver = BOB if scenario.calibration.probe_m is None else BENCH
         self._antennas = Antennas(rig.stages, rig.parking, rig.disk)
         self._channel = LineOfSight.of(scenario)
@@ -91,7 +93,8 @@ class Calibrator:
             found = calibration_of(self._scenario, *measured, self._receiver, created)
             return found.model_copy(update={"radio_run": report and report.run})
         finally:
-            self._pattern, self._pilots_s = None, math.inf
+            self._pattern = None
+            self._pilots_s = math.inf
             antennas.park()
             deadline_s = rig.clock.now_s() + 300
             while self._step() < deadline_s and not antennas.idle(may_move=True):
@@ -156,7 +159,8 @@ class Calibrator:
 
     def _sound_with_pilots(self) -> tuple[ChainEstimate, float]:
         """The estimate, and the variance that errors in the pose add to its phases."""
-        antennas_m, self._pilots_s = self._rig.stages.status.positions_m, self._rig.clock.now_s()
+        antennas_m = self._rig.stages.status.positions_m
+        self._pilots_s = self._rig.clock.now_s()
         assert antennas_m is not None
         self._show(f"Sending pilots to {self._receiver}")
         self._receptions.clear()

@@ -25,8 +25,12 @@ class Loop:
     def __init__(
         self, trial: Trial, rig: RecordedRig, reporter: Reporter, systemd: SystemdNotifier
     ) -> None:
-        self._trial, self._rig, self._reporter, self._systemd = trial, rig, reporter, systemd
-        self._now_s, self._published_s = 0.0, -math.inf
+        self._trial = trial
+        self._rig = rig
+        self._reporter = reporter
+        self._systemd = systemd
+        self._now_s = 0.0
+        self._published_s = -math.inf
         self._stop_signals = 0
 
     def interrupt(self) -> None:

@@ -46,13 +46,17 @@ class SwayingHover:
         plan: Plan,
         heard: bool,
     ) -> None:
-        scenario, self._channel, self._plan = brief.scenario, channel, plan
+        scenario = brief.scenario
+        self._channel = channel
+        self._plan = plan
         sites = np.vstack([*teachers(scenario).values()])
-        self._sites, self._anchors = sites if heard else sites[:0], anchor_sites(scenario)
+        self._sites = sites if heard else sites[:0]
+        self._anchors = anchor_sites(scenario)
         self._walls = scenario.surroundings.wall
         self._filter = ArrayFilter(channel, accuracy, sites, plan.antenna_positions_m)
         tracker = Tracker(at_plans_power(scenario, plan), channel, calibration)
-        self._follow, self._now_s = tracker.refit if brief.tracking else tracker.hold, 0.0
+        self._follow = tracker.refit if brief.tracking else tracker.hold
+        self._now_s = 0.0
         self.learn()
         self._beam = tracker.start(plan, self._known)
 

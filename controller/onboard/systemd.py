@@ -63,7 +63,8 @@ class SystemdNotifier:
 
     def __init__(self, address: str | None = None) -> None:
         self._address = "\0" + address[1:] if address and address[0] == "@" else address
-        self._said_s, self._status = -math.inf, ""
+        self._said_s = -math.inf
+        self._status = ""
 
     @classmethod
     def from_environment(cls) -> "SystemdNotifier":
@@ -72,7 +73,8 @@ class SystemdNotifier:
     def alive(self, now_s: float, status: str) -> None:
         """After each step."""
         if now_s - self._said_s >= PING_S or status != self._status:
-            self._said_s, self._status = now_s, status
+            self._said_s = now_s
+            self._status = status
             self._say(f"READY=1\nWATCHDOG=1\nSTATUS={status}")
 
     def stopping(self) -> None:

@@ -54,7 +54,8 @@ class _Pending(Generic[T]):
     """A bare lock, held until it is done, wakes a waiter sooner than an `Event` does."""
 
     def __init__(self, work: Callable[[], T]) -> None:
-        self._work, self._running = work, threading.Lock()
+        self._work = work
+        self._running = threading.Lock()
         self._finished: _Finished[T] | None = None
         self._running.acquire()
 

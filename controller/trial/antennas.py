@@ -19,7 +19,9 @@ class Antennas:
     """A wave starts only once every board has confirmed the one before, so a failure stops all."""
 
     def __init__(self, stages: Stages, record: ParkingRecord, disk: Worker) -> None:
-        self._stages, self._record, self._disk = stages, record, disk
+        self._stages = stages
+        self._record = record
+        self._disk = disk
         self._homing: deque[list[int]] = deque()
         self._ahead_m: deque[Floats] = deque()
         self._trail_m: list[Floats] = []  # every layout since home, up to the current wave's end
@@ -47,7 +49,8 @@ class Antennas:
         return not saving and (status.failed or not working)
 
     def home(self, order: list[list[int]]) -> None:
-        self._homing, self._homed = deque(order), True
+        self._homing = deque(order)
+        self._homed = True
 
     def recall(self, mounts: Sequence[StageAntenna], routes_m: tuple[Layouts, ...]) -> None:
         """Where an earlier run may have left them."""
@@ -61,7 +64,8 @@ class Antennas:
             layouts_m = [np.array(layout_m) for layout_m in route_m]
             for index, layout_m in enumerate(layouts_m):
                 if self._stages.resume_at(layout_m):
-                    self._trail_m, self._homed = layouts_m[: index + 1], True
+                    self._trail_m = layouts_m[: index + 1]
+                    self._homed = True
                     return True
         return False
 
@@ -69,7 +73,8 @@ class Antennas:
         """Every route starts at home, so without a shortcut any other is retraced first."""
         if route is self._route or not self._stages.status.boards:
             return
-        before, self._route = self._route, route
+        before = self._route
+        self._route = route
         if before is not None and np.array_equal(before.layouts_m, route.layouts_m):
             return  # the planning process sends back a copy of a route that it keeps
         self._trail_m = self._trail_m or [route.layouts_m[0]]

@@ -37,9 +37,12 @@ class Monitor:
         self, scenario: Scenario, autopilot: Autopilot, custody: Custody, radio: GuardedRadio
     ) -> None:
         self._radio = radio
-        self._safety, self._autopilot, self._custody = scenario.safety, autopilot, custody
+        self._safety = scenario.safety
+        self._autopilot = autopilot
+        self._custody = custody
         self._airspace = Airspace(scenario, margin_m=0.0)
-        self._asked_at_m, self._room_m = [0.0] * 3, 0.0
+        self._asked_at_m = [0.0] * 3
+        self._room_m = 0.0
         self._reboots = 0
 
     def evidence(

@@ -15,7 +15,9 @@ class Orders:
     def __init__(
         self, link: OperatorLink, current: CurrentPlan, learner: Learner, reporter: Reporter
     ) -> None:
-        self._link, self._current, self._reporter = link, current, reporter
+        self._link = link
+        self._current = current
+        self._reporter = reporter
         self._learner = learner
         self.muted = self.aborted = False
         self.forgotten = False

@@ -34,7 +34,8 @@ class Recheck:
             return []
         if Homeward.of(autopilot) is None or autopilot.session is None:
             return []  # it has restarted, which ends the trial
-        self._inputs, checks = inputs, [failsafe_check(autopilot.session, telemetry)]
+        self._inputs = inputs
+        checks = [failsafe_check(autopilot.session, telemetry)]
         for brief, found in planned.values():
             checks += leg_checks(brief, found, autopilot, True, survey=brief is surveying)
         return [check for check in checks if not check.passed]

@@ -41,8 +41,10 @@ class LogSink(Protocol):
 
 class Reporter:
     def __init__(self, log: LogSink, show: Callable[[str], object]) -> None:
-        self.log, self._show = log, show
-        self.steps_sent, self.guaranteed_sum = 0, 0.0
+        self.log = log
+        self._show = show
+        self.steps_sent = 0
+        self.guaranteed_sum = 0.0
         self.steps_skipped = 0  # by a slow computer, while a sent step's weights lasted
         self._sent_s: float | None = None  # the last step's time, if it was sent
         self.bases = Counter[str]()  # of the steps sent
@@ -52,7 +54,9 @@ class Reporter:
         self._told_s: dict[str, float] = {}
         self._mute_s = 0.0  # when the cause last changed
         self.confirmed_s: float | None = None
-        self._shown_s, self._radio_s, self._array_s = 0.0, -math.inf, -math.inf
+        self._shown_s = 0.0
+        self._radio_s = -math.inf
+        self._array_s = -math.inf
         self._battery_s = -math.inf
         self._stages: object = None
         self._gps_time: object = None

@@ -9,7 +9,8 @@ from nullwing.controller.trial.rig import RestartRecord
 
 class RestartSaver:
     def __init__(self, record: RestartRecord, disk: Worker) -> None:
-        self._record, self._disk = record, disk
+        self._record = record
+        self._disk = disk
         self._saved: object = None
         self._job: Job[None] | None = None
         self.problem: str | None = None

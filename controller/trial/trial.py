@@ -54,9 +54,13 @@ class Trial:
     def __init__(
         self, scenario: Scenario, rig: Rig, reporter: Reporter, options: TrialOptions
     ) -> None:
-        self._scenario, self._rig, self._reporter = scenario, rig, reporter
+        self._scenario = scenario
+        self._rig = rig
+        self._reporter = reporter
         autopilot, calibration, channel = rig.autopilot, rig.calibration, LineOfSight.of(scenario)
-        self.state, self.faults, self.custody = State.CONNECT, ActiveFaults(), Custody(autopilot)
+        self.state = State.CONNECT
+        self.faults = ActiveFaults()
+        self.custody = Custody(autopilot)
         self.flight = Flight(autopilot, self.custody, scenario.flight)
         self.antennas = Antennas(rig.stages, rig.parking, rig.disk)
         learner = self.learner = Learner(scenario, channel, calibration, rig.radio, rig.learner)
@@ -64,19 +68,23 @@ class Trial:
         self.current = CurrentPlan(
             scenario, channel, learner, autopilot, rig.planner, reporter, options
         )
-        self.itinerary, beam = Itinerary(scenario), BeamControl(channel, rig.tracker)
+        self.itinerary = Itinerary(scenario)
+        beam = BeamControl(channel, rig.tracker)
         self.transmission = Transmission(
             scenario, channel, calibration, learner, beam, rig.radio, reporter
         )
         self._orders = Orders(rig.operator, self.current, learner, reporter)
         self._monitor = Monitor(scenario, autopilot, self.custody, rig.radio)
-        self._preflight, self._recheck = PreflightVerdict(reporter), Recheck(autopilot)
+        self._preflight = PreflightVerdict(reporter)
+        self._recheck = Recheck(autopilot)
         parts = self.itinerary, self.current, self.transmission, self.flight
         self._programme = Programme(*parts, autopilot, self._preflight, reporter)
         self.probe_gaps = LiveProbeGaps()
         self._saver = RestartSaver(rig.restart, rig.disk)
         self._start = Start.TAKE_OFF if options.takeoff else Start.HANDOVER
-        self._cut_short, self._hovered, self._stop_signals = False, False, 0
+        self._cut_short = False
+        self._hovered = False
+        self._stop_signals = 0
         self._muted_steps = 0  # while the signal was due
         self._now_s = self._entered_s = self._parking_s = 0.0
         reporter.begin(scenario)
@@ -152,7 +160,8 @@ class Trial:
 
     def step(self, now_s: float, stop_signals: int = 0, log_problem: str | None = None) -> None:
         """The first of the `stop_signals` aborts. A second ends the wait for the stages."""
-        self._now_s, self._stop_signals = now_s, stop_signals
+        self._now_s = now_s
+        self._stop_signals = stop_signals
         self._sample()
 
         evidence = self._evidence(log_problem)
@@ -270,10 +279,13 @@ class Trial:
                 return True
 
     def _enter(self, state: State) -> None:
-        previous, self.state, self._entered_s = self.state, state, self._now_s
+        previous = self.state
+        self.state = state
+        self._entered_s = self._now_s
         if state in WINDING_DOWN and previous not in WINDING_DOWN:
             self._rig.radio.mute()
-            self._cut_short, self._parking_s = bool(self.faults.fatal), self._now_s
+            self._cut_short = bool(self.faults.fatal)
+            self._parking_s = self._now_s
             self.antennas.park()
         plan, found, flight = self.current.plan, self.current.proposal, self.flight
         self._survey.cancel()
@@ -283,7 +295,8 @@ class Trial:
         self._reporter.event(self._now_s, state.label, self._announcement)
         match state:
             case State.REJOIN:
-                self._start, earlier = Start.MID_AIR, self._rig.restart.earlier
+                self._start = Start.MID_AIR
+                earlier = self._rig.restart.earlier
                 if earlier is None or earlier.ending:
                     self._orders.forget(self._now_s)
             case State.HOME_STAGES:

@@ -27,7 +27,8 @@ class Arrivals:
     """For one boot of the autopilot."""
 
     def __init__(self) -> None:
-        self.sync, self.loss = TimeSync(), LossMeter()
+        self.sync = TimeSync()
+        self.loss = LossMeter()
         self.breaks = 0  # how often a frame has not been the very next
         self._number = 0  # the newest frame's, counted on past 255
         self._asked_s, self._answer_s = -math.inf, 0.0  # the last time sync: our clock, and its
@@ -55,7 +56,8 @@ class Arrivals:
         asked_s = answer.ts1 / 1e9
         if asked_s <= self._asked_s:
             return None
-        self._asked_s, self._answer_s = asked_s, answer.tc1 / 1e9
+        self._asked_s = asked_s
+        self._answer_s = answer.tc1 / 1e9
         boot_s = self._unwrapped(self._answer_s, now_s)
         self.sync.add(asked_s, boot_s, now_s)
         if self.sync.offset_s is None:
@@ -92,7 +94,8 @@ class Arrivals:
         number = self._count(ahead, now_s, leads=later_s > 0.01 or 0 < ahead <= AHEAD)
         self._dated.append((number, made_s))
         if later_s > -0.01:
-            self._newest_s, self._lag_s = max(made_s, self._newest_s), now_s - made_s
+            self._newest_s = max(made_s, self._newest_s)
+            self._lag_s = now_s - made_s
         return made_s
 
     def _date_by_number(self, message: Message, now_s: float) -> float | None:
@@ -127,7 +130,8 @@ class Arrivals:
         return min(now_s - self._lag_s, self._newest_s + UNDATED_S)
 
     def _count(self, ahead: int, now_s: float, leads: bool) -> int:
-        number, self._taken_s = self._number + ahead, now_s
+        number = self._number + ahead
+        self._taken_s = now_s
         self.breaks += ahead != 1
         self.loss.came(number, now_s, news=leads)
         if leads:

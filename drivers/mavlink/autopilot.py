@@ -67,9 +67,11 @@ class Session:
     def __init__(
         self, firmware: Firmware, target: tuple[int, int], wire: Wire, frame: SiteFrame
     ) -> None:
-        self.firmware, self.target = firmware, target
+        self.firmware = firmware
+        self.target = target
         self.arrivals = Arrivals()
-        self.sync, self.loss = self.arrivals.sync, self.arrivals.loss
+        self.sync = self.arrivals.sync
+        self.loss = self.arrivals.loss
         self.commands = Commands(wire)
         self.streams = Streams(firmware, wire)
         self.parameters = Parameters(firmware, wire)
@@ -79,19 +81,22 @@ class Session:
 
 class Autopilot:
     def __init__(self, wire: Wire, frame: SiteFrame) -> None:
-        self.link, self.wire = wire.link, wire
+        self.link = wire.link
+        self.wire = wire
         self.telemetry = Telemetry()
         self.session: Session | None = None
         self.modes = ModeWatch()
         self.reboots = 0
         self.stranger = ""  # the last other autopilot to be heard
         self.stranger_s = self.ground_station_s = NEVER
-        self._frame, self._system_id = frame, wire.mav.srcSystem
+        self._frame = frame
+        self._system_id = wire.mav.srcSystem
         self._ours = wire.mav.srcSystem, wire.mav.srcComponent
         self._on_surprise: Callable[[Surprise], None] = lambda _: None
         self._setpoint: tuple[int, float, float, float, float] | None = None
         self._questions_ns: deque[int] = deque(maxlen=50)  # our latest time syncs
-        self._now_s, self._breaks_before_heartbeat = 0.0, 0
+        self._now_s = 0.0
+        self._breaks_before_heartbeat = 0
         self.heard_s = self.heard_again_s = NEVER  # the last message; the first after a silence
         self._heartbeat_s = self._timesync_s = NEVER
 
@@ -178,7 +183,8 @@ class Autopilot:
 
     def flush(self, *, listen_only: bool) -> None:
         """Send whatever is due or, with `listen_only`, nothing that could change anything."""
-        setpoint, self._setpoint = self._setpoint, None
+        setpoint = self._setpoint
+        self._setpoint = None
         try:
             if self.session and setpoint and not (listen_only or self._in_doubt):
                 self._send_setpoint(self.session, *setpoint)

@@ -60,4 +60,5 @@ class Commands:
             confirmation = command.sends
             fields: tuple[Any, ...] = (*target, command.number, confirmation, *command.parameters)
             self._wire.mav.command_long_send(*fields)
-            command.sends, command.due_s = command.sends + 1, now_s + RESEND_S
+            command.sends = command.sends + 1
+            command.due_s = now_s + RESEND_S

@@ -88,7 +88,8 @@ class EstimateSigns:
             return  # that is a fault of its own, and mutes
         self.rtk = gps.fix_type == mavlink.GPS_FIX_TYPE_RTK_FIXED
         self.gps_accuracy_m = min(gps.h_acc / 1000, 100), min(gps.v_acc / 1000, 100)
-        share, self._gps_s = min(max(made_s - self._gps_s, 0) / SMOOTHING_S, 1.0), made_s
+        share = min(max(made_s - self._gps_s, 0) / SMOOTHING_S, 1.0)
+        self._gps_s = made_s
         if gps.yaw in _NO_HEADING or attitude is None:
             self.heading_gap_rad = None
         elif abs(attitude.rate[2]) < STEADY_RAD_PER_S or self.heading_gap_rad is None:

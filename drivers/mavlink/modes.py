@@ -70,7 +70,9 @@ class ModeWatch:
 
     def believes(self, heartbeat: Message, known: Telemetry, made_s: float) -> bool:
         """Only a state that it was in lately can be an old frame's, so only that needs proof."""
-        state, doubt, self.doubt = _state_in(heartbeat), self.doubt, None
+        state = _state_in(heartbeat)
+        doubt = self.doubt
+        self.doubt = None
         lately = made_s - self._left_s.get(state, -math.inf) < OLD_STATE_S
         if state == (known.custom_mode, known.armed) or not lately:
             return True
@@ -93,12 +95,16 @@ class ModeWatch:
             since_s = max(now_s - SIGNS_BEFORE_S, min(self._signs_s[1], now_s))
             # A failsafe seldom picks the sticks, and then its status shows in this very heartbeat.
             plain = firmware.is_manual(mode) and not self.signs.between(since_s, now_s)
-            self._failsafe, self._signs_s = None, (since_s, now_s + SIGNS_AFTER_S * (not plain))
+            self._failsafe = None
+            self._signs_s = (since_s, now_s + SIGNS_AFTER_S * (not plain))
             self.retargeted = False
             self.asked_modes.clear()
         elif armed and not known.armed and not _brought_about(self.asked_arming, known):
-            changed, self._unasked, name = True, True, f"armed in {name}"
-            self._failsafe, self._signs_s = None, (-math.inf, -math.inf)
+            changed = True
+            self._unasked = True
+            name = f"armed in {name}"
+            self._failsafe = None
+            self._signs_s = (-math.inf, -math.inf)
         # By our own clock, since a new boot's first frames are dated as the last one's.
         unheard = now_s - known.heartbeat_s > SILENT_S
         change = UnaskedChange(name, known.armed and not armed, unheard, self._signs_s)
@@ -107,7 +113,8 @@ class ModeWatch:
         if not first:
             self._left_s[known.custom_mode, known.armed] = made_s
         known.heartbeat_s = max(made_s, known.heartbeat_s)
-        known.custom_mode, known.armed = mode, armed
+        known.custom_mode = mode
+        known.armed = armed
         return change if changed and self._unasked and not first else None
 
 

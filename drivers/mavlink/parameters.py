@@ -21,7 +21,8 @@ class Parameters:
     """
 
     def __init__(self, firmware: Firmware, wire: Wire) -> None:
-        self._firmware, self._wire = firmware, wire
+        self._firmware = firmware
+        self._wire = wire
         self.values: dict[str, float] = {}
         self._needed: dict[str, tuple[str, ...]] = {}
         self._optional: set[str] = set()

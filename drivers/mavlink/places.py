@@ -67,17 +67,21 @@ class PlacesReader:
     ) -> None:
         self._has_ids = has_ids
         self.places: StoredPlaces | None = None  # a new object only when they have changed
-        self._mav, self._frame, self._target = wire.mav, frame, target
+        self._mav = wire.mav
+        self._frame = frame
+        self._target = target
         self._answers: deque[Message] = deque(maxlen=16)
         self._now_s = 0.0
-        self._ids, self._ids_s = b"", -math.inf
+        self._ids = b""
+        self._ids_s = -math.inf
         self._by_id: dict[int, tuple[bytes, list[_Item]]] = {}  # the last of each kind
         self._task = self._read_for_ever()
 
     def absorb(self, message: Message) -> None:
         if message.kind == "MISSION_CURRENT":
             if self._has_ids:  # pymavlink does not know those fields
-                self._ids, self._ids_s = message.content[10:18].ljust(8, b"\0"), self._now_s
+                self._ids = message.content[10:18].ljust(8, b"\0")
+                self._ids_s = self._now_s
         elif (message.target_system, message.target_component) == (
             self._mav.srcSystem,
             self._mav.srcComponent,
@@ -96,7 +100,8 @@ class PlacesReader:
             rally = yield from self._download(mavlink.MAV_MISSION_TYPE_RALLY)
             found = None if fence is None or rally is None else self._understand(fence, rally)
             if found and (fence, rally) != known:
-                known, self.places = (fence, rally), found
+                known = (fence, rally)
+                self.places = found
             again_s = self._now_s + (REREAD_S if self.places else ANSWER_S)
             while ids == self._ids and self._now_s < max(
                 again_s, self._ids_s + REREAD_S if found else 0

@@ -38,7 +38,8 @@ class Streams:
     """An accepted request proves nothing, so none waits for its acknowledgement."""
 
     def __init__(self, firmware: Firmware, wire: Wire) -> None:
-        self._wire, self._polls_heartbeat = wire, firmware.fixed_heartbeat
+        self._wire = wire
+        self._polls_heartbeat = firmware.fixed_heartbeat
         self._streams = (
             _ATTITUDE,
             _POSITION,
@@ -59,7 +60,8 @@ class Streams:
         self._to_ask = deque(self._settable)
         self._arrived_s = dict.fromkeys((_ATTITUDE.message_id, _POSITION.message_id), math.inf)
         self._polled_s = self._lapsed_s = self._retry_s = -math.inf
-        self._reviewed_s, self._patience_s = math.inf, FIRST_RETRY_S
+        self._reviewed_s = math.inf
+        self._patience_s = FIRST_RETRY_S
         self._last_attitude = math.inf, 0
         self._steady = 0  # attitudes on time, in a row
         self.slowed_s = -math.inf  # when the autopilot itself last slowed them
@@ -74,7 +76,8 @@ class Streams:
             late = made_s - self._last_attitude[0] > LAPSE_S
             if late and breaks == self._last_attitude[1] and self._steady > 25:
                 self.slowed_s = now_s
-            self._last_attitude, self._steady = (made_s, breaks), 0 if late else self._steady + 1
+            self._last_attitude = (made_s, breaks)
+            self._steady = 0 if late else self._steady + 1
 
     def achieved_hz(self, now_s: float) -> dict[Stream, float]:
         return {stream: self._meters[stream.message_id].rate_hz(now_s) for stream in self._streams}
@@ -99,7 +102,8 @@ class Streams:
         if now_s - min(self._arrived_s.values()) <= LAPSE_S:
             return False
         if now_s - self._lapsed_s > 1.0:
-            self._retry_s, self._patience_s = now_s, FIRST_RETRY_S
+            self._retry_s = now_s
+            self._patience_s = FIRST_RETRY_S
         self._lapsed_s = now_s
         if now_s < self._retry_s:
             return False

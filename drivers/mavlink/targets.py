@@ -26,7 +26,9 @@ class TargetWatch:
         self._echo: Target | None = None
         self._judged = False  # whether that has been set beside all that we have sent
         self._reached_s = -math.inf  # it has had what we sent until then
-        self._echo_s, self._since_s, self._taking_off = -math.inf, since_s, False
+        self._echo_s = -math.inf
+        self._since_s = since_s
+        self._taking_off = False
         # When it reported a target that is not ours. A return has its own, so a later heartbeat
         # must show that it is still in our mode.
         self.foreign_s = math.inf
@@ -35,7 +37,9 @@ class TargetWatch:
     def expect_none(self, from_s: float) -> None:
         """In a take-off it reports no target, until it is given one."""
         if not self._sent:
-            self._echo, self._since_s, self._taking_off = None, from_s, True
+            self._echo = None
+            self._since_s = from_s
+            self._taking_off = True
 
     def note_sent(self, target: Target, now_s: float) -> None:
         self._sent.append((now_s, target))
@@ -54,7 +58,8 @@ class TargetWatch:
         echo, before = (message.lat_int / 1e7, message.lon_int / 1e7, message.alt), self._echo
         if made_s <= self._since_s:
             return
-        self._echo, self._echo_s = echo, made_s
+        self._echo = echo
+        self._echo_s = made_s
         if echo == before and self._judged:
             return
         self._judged = True
@@ -70,7 +75,8 @@ class TargetWatch:
         )
         self._reached_s = max(self._reached_s, min((s for s, _ in near), default=-math.inf))
         if foreign and (self._sent or self._taking_off):
-            self.foreign_s, self.may_be_ours = min(self.foreign_s, made_s), sent_s > -math.inf
+            self.foreign_s = min(self.foreign_s, made_s)
+            self.may_be_ours = sent_s > -math.inf
 
 
 def gives_a_target(message: Message, system_id: int) -> bool:

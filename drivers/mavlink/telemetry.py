@@ -93,7 +93,8 @@ class Telemetry:
             case "EXTENDED_SYS_STATE":
                 self.landed_state = message.landed_state
             case "GPS_RAW_INT":
-                self.gps_s, self.gps_fix = now_s, message.fix_type
+                self.gps_s = now_s
+                self.gps_fix = message.fix_type
                 count = message.satellites_visible
                 self.satellites = None if count == _UNKNOWN_SATELLITES else count
                 above_m = self._above_m(_site_point(frame, message.lat, message.lon, message.alt))
@@ -116,7 +117,8 @@ class Telemetry:
                 faults = firmware.estimator_fault_bits
                 if not message.flags & firmware.at_rest_bits:
                     faults |= mavlink.EKF_CONST_POS_MODE
-                self.estimator_s, self.gps_glitch = now_s, bool(message.flags & firmware.glitch_bit)
+                self.estimator_s = now_s
+                self.gps_glitch = bool(message.flags & firmware.glitch_bit)
                 self.estimator_ok = message.flags & (_ESTIMATOR_NEEDS | faults) == _ESTIMATOR_NEEDS
 
     def _newer(self, axes: slice, old: Sample | None, new: Sample | None) -> Sample | None:

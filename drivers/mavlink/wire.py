@@ -48,7 +48,8 @@ class Wire:
         on_frame: Callable[[bytes], None] = lambda _: None,
     ) -> None:
         self.bad_frames = 0
-        self.link, self._on_frame = link, on_frame
+        self.link = link
+        self._on_frame = on_frame
         self._buffer = b""
         self.mav = mavlink.MAVLink(link, system_id, mavlink.MAV_COMP_ID_ONBOARD_COMPUTER)
         if signing is not None:

@@ -21,11 +21,10 @@ class ZmqReceivers:
         return ZmqInbox(address, keys)
 
     def __init__(self, scenario: Scenario, inbox: Inbox) -> None:
-        self._inbox, self._antennas = inbox, scenario.array.antennas
-        self._names, self._trusted = (
-            scenario.receivers.names,
-            not scenario.receivers.open_to_strangers,
-        )
+        self._inbox = inbox
+        self._antennas = scenario.array.antennas
+        self._names = scenario.receivers.names
+        self._trusted = not scenario.receivers.open_to_strangers
         self._frame = SiteFrame(scenario.site) if scenario.site else None
         self.accepted = self.refused = 0
 

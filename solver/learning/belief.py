@@ -24,7 +24,9 @@ class Belief:
     def copy(self) -> Self:
         """One that can change without changing this."""
         twin = object.__new__(type(self))
-        twin.at, twin.mean, twin.covariance = self.at, self.mean.copy(), self.covariance.copy()
+        twin.at = self.at
+        twin.mean = self.mean.copy()
+        twin.covariance = self.covariance.copy()
         return twin
 
     def extend(self, sizes: Mapping[str, int]) -> None:

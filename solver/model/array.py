@@ -35,7 +35,8 @@ class Variation(NamedTuple):
 def phasors(phases: Batch) -> Batch:
     """exp(j·phase), of any shape in radians, by sine and cosine, which numpy vectorises better."""
     result = np.empty(phases.shape, np.result_type(phases.dtype, np.complex64))
-    result.real, result.imag = np.cos(phases), np.sin(phases)
+    result.real = np.cos(phases)
+    result.imag = np.sin(phases)
     return result
 
 

@@ -61,8 +61,10 @@ class Region(ABC):
 
 class Disc(Region):
     def __init__(self, centre_m: Floats, radius_m: float) -> None:
-        self._centre_m, self._radius_m = centre_m, radius_m
-        self.low_m, self.high_m = centre_m - radius_m, centre_m + radius_m
+        self._centre_m = centre_m
+        self._radius_m = radius_m
+        self.low_m = centre_m - radius_m
+        self.high_m = centre_m + radius_m
 
     def nearest(self, points_m: Floats) -> Floats:
         """centre + offset·min(1, radius/‖offset‖)."""
@@ -79,7 +81,8 @@ class Disc(Region):
 
 class Box(Region):
     def __init__(self, low_m: Floats, high_m: Floats) -> None:
-        self.low_m, self.high_m = low_m, high_m
+        self.low_m = low_m
+        self.high_m = high_m
 
     def nearest(self, points_m: Floats) -> Floats:
         """Each coordinate clipped to the box."""

@@ -54,7 +54,8 @@ class Alternation:
         """If `literal`, it lacks our two improvements: the first fit, and the best pass."""
         self._literal = literal
         radio, eves = scenario.radio, len(scenario.eve)
-        self.model, self._limits = SystemModel.of(scenario, attitude_rad), limits
+        self.model = SystemModel.of(scenario, attitude_rad)
+        self._limits = limits
         self._samples = fine_samples(scenario)
         self._shape = radio.streams, scenario.array.antennas
         self._antenna_share = radio.max_antenna_power_w / radio.max_power_w

@@ -32,11 +32,14 @@ def waypoint_slopes(model: SystemModel, design: Design) -> Floats:
 
 class Deployment:
     def __init__(self, limits: Limits, eves: int, conic: Conic) -> None:
-        self._limits, self._conic = limits, conic
+        self._limits = limits
+        self._conic = conic
         self._unit_m = max(limits.area.size_m, 1.0)
         self._step = cp.Variable(2)
-        self._rates, self._slopes = cp.Parameter(1 + eves), cp.Parameter((1 + eves, 2))
-        self._low, self._high = cp.Parameter(2), cp.Parameter(2)
+        self._rates = cp.Parameter(1 + eves)
+        self._slopes = cp.Parameter((1 + eves, 2))
+        self._low = cp.Parameter(2)
+        self._high = cp.Parameter(2)
         affine = self._rates + self._slopes @ self._step
         self.problem = cp.Problem(
             cp.Maximize(affine[0] - cp.max(affine[1:])),

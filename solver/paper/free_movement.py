@@ -46,13 +46,19 @@ class Surrogate:
 
 class FreeMovement:
     def __init__(self, limits: Limits, wavelength_m: float, eves: int, conic: Conic) -> None:
-        self._low, self._high = limits.low_m / wavelength_m, limits.high_m / wavelength_m
-        self._spacing, self._conic = limits.spacing_m / wavelength_m, conic
-        self.move, squared = cp.Variable(2), cp.Variable()
-        self._rates, self._curvature = cp.Parameter(1 + eves), cp.Parameter(1 + eves, nonneg=True)
-        self._bounded, self._affine = cp.Parameter((1 + eves, 2)), cp.Parameter((1 + eves, 2))
+        self._low = limits.low_m / wavelength_m
+        self._high = limits.high_m / wavelength_m
+        self._spacing = limits.spacing_m / wavelength_m
+        self._conic = conic
+        self.move = cp.Variable(2)
+        squared = cp.Variable()
+        self._rates = cp.Parameter(1 + eves)
+        self._curvature = cp.Parameter(1 + eves, nonneg=True)
+        self._bounded = cp.Parameter((1 + eves, 2))
+        self._affine = cp.Parameter((1 + eves, 2))
         walls = 4 + len(self._low) - 1  # the square's sides, and one for each other antenna
-        self._normals, self._room = cp.Parameter((walls, 2)), cp.Parameter(walls)
+        self._normals = cp.Parameter((walls, 2))
+        self._room = cp.Parameter(walls)
         concave = cp.log(1 + self._bounded @ self.move - self._curvature * squared)
         concave -= self._affine @ self.move
         self.problem = cp.Problem(
@@ -69,8 +75,10 @@ class FreeMovement:
     def improve_one(self, model: SystemModel, design: Design, antenna: int) -> Design:
         """Maximises the `Surrogate` of C′ₛ within the linearised spacing, then backtracks."""
         surrogate, here = Surrogate.of(model, design, antenna), design.antennas[antenna]
-        self._rates.value, self._curvature.value = surrogate.rates, surrogate.curvature
-        self._bounded.value, self._affine.value = surrogate.bounded, surrogate.affine
+        self._rates.value = surrogate.rates
+        self._curvature.value = surrogate.curvature
+        self._bounded.value = surrogate.bounded
+        self._affine.value = surrogate.affine
         # The linearised spacing: a half-plane that lies wholly outside the other antenna's disc.
         apart = np.delete(design.antennas, antenna, axis=0) - here
         gaps = np.linalg.norm(apart, axis=1)

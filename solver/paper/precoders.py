@@ -57,7 +57,8 @@ class Relaxation:
         gains = real[:, :, None] * real[:, None] + imaginary[:, :, None] * imaginary[:, None]
         powers = received(channels, covariances)
         for gain, floor, power in zip(self._gains, self._floors, powers, strict=True):
-            gain.value, floor.value = gains.reshape(len(gains), -1) / power[:, None], 1 / power
+            gain.value = gains.reshape(len(gains), -1) / power[:, None]
+            floor.value = 1 / power
         self._rates.value = np.log(powers[0] / powers[1])
         if not self._conic.solve(self.problem):
             return None
@@ -107,7 +108,8 @@ class Precoders:
         self, shape: tuple[int, int], eves: int, antenna_share: float, conic: Conic
     ) -> None:
         """`shape` is the weights'. No antenna may take over `antenna_share` of the full power."""
-        self._streams, self._antenna_share = shape[0], antenna_share
+        self._streams = shape[0]
+        self._antenna_share = antenna_share
         self.relaxation = Relaxation(min(shape[1], 1 + eves), eves, self._streams > 1, conic)
 
     def improve(self, model: SystemModel, design: Design, rng: np.random.Generator) -> Design:

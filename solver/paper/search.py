@@ -27,8 +27,11 @@ class PaperSearch:
         seed: int,
         literal: bool = False,
     ) -> None:
-        self._scenario, self._limits, self._attitude_rad = scenario, limits, attitude_rad
-        self._rng, self.conic = np.random.default_rng(seed), Conic()
+        self._scenario = scenario
+        self._limits = limits
+        self._attitude_rad = attitude_rad
+        self._rng = np.random.default_rng(seed)
+        self.conic = Conic()
         self._alternation = Alternation(scenario, limits, attitude_rad, self.conic, literal)
         self.model = self._alternation.model
 

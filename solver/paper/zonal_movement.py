@@ -37,11 +37,16 @@ class PositionStep:
     """P3-2-D: Lemma 3's logarithm of Bob's linearised total power, and tangents for the rest."""
 
     def __init__(self, low: Floats, high: Floats, eves: int, conic: Conic) -> None:
-        self._low, self._high, self._conic = low, high, conic
+        self._low = low
+        self._high = high
+        self._conic = conic
         self.move = cp.Variable(low.size)
-        self._bob_total, self._linear = cp.Parameter(low.size), cp.Parameter(low.size)
-        self._gaps, self._slopes = cp.Parameter(eves), cp.Parameter((eves, low.size))
-        self._least, self._most = cp.Parameter(low.size), cp.Parameter(low.size)
+        self._bob_total = cp.Parameter(low.size)
+        self._linear = cp.Parameter(low.size)
+        self._gaps = cp.Parameter(eves)
+        self._slopes = cp.Parameter((eves, low.size))
+        self._least = cp.Parameter(low.size)
+        self._most = cp.Parameter(low.size)
         cost = -cp.log(1 + self._bob_total @ self.move) / math.log(2) + self._linear @ self.move
         self.problem = cp.Problem(
             cp.Minimize(cost + cp.sum_squares(self._gaps - self._slopes @ self.move)),
@@ -56,10 +61,8 @@ class PositionStep:
         of_leaks, root = (total - masking)[1:] / math.log(2), math.sqrt(last.penalty / 2)
         self._bob_total.value = total[0]
         self._linear.value = masking[0] / math.log(2) - last.multipliers @ of_leaks
-        self._gaps.value, self._slopes.value = (
-            root * (last.leaks - powers.rates[1:]),
-            root * of_leaks,
-        )
+        self._gaps.value = root * (last.leaks - powers.rates[1:])
+        self._slopes.value = root * of_leaks
         self._least.value = (self._low - design.antennas).ravel()
         self._most.value = (self._high - design.antennas).ravel()
         if not self._conic.solve(self.problem):
@@ -77,8 +80,10 @@ class LeakStep:
     """The minimum of the augmented Lagrangian over s ≥ 0."""
 
     def __init__(self, eves: int, conic: Conic) -> None:
-        self._conic, self._shift = conic, cp.Variable(eves)
-        self._rates, self._multipliers = cp.Parameter(eves), cp.Parameter(eves)
+        self._conic = conic
+        self._shift = cp.Variable(eves)
+        self._rates = cp.Parameter(eves)
+        self._multipliers = cp.Parameter(eves)
         self._penalty = cp.Parameter(nonneg=True)
         leaks = self._rates + self._shift
         cost = self._multipliers @ self._shift + self._penalty / 2 * cp.sum_squares(self._shift)
@@ -86,7 +91,8 @@ class LeakStep:
 
     def solve(self, eve_rates: Floats, last: AdmmRound) -> Floats:
         """The (K,) s ≥ 0 that minimises max s + μ·(s − R′) + ρ/2·‖s − R′‖², in bit/s/Hz."""
-        self._rates.value, self._multipliers.value = eve_rates, last.multipliers
+        self._rates.value = eve_rates
+        self._multipliers.value = last.multipliers
         self._penalty.value = last.penalty
         solved = self._conic.solve(self.problem)
         return eve_rates + np.asarray(self._shift.value) if solved else last.leaks
@@ -95,7 +101,8 @@ class LeakStep:
 class ZonalMovement:
     def __init__(self, limits: Limits, wavelength_m: float, eves: int, conic: Conic) -> None:
         low, high = limits.low_m / wavelength_m, limits.high_m / wavelength_m
-        self.positions, self.leaks = PositionStep(low, high, eves, conic), LeakStep(eves, conic)
+        self.positions = PositionStep(low, high, eves, conic)
+        self.leaks = LeakStep(eves, conic)
 
     def rounds(self, model: SystemModel, design: Design) -> list[AdmmRound]:
         """Algorithm 1, from s⁰ = R′(t⁰) and μ⁰ = 0."""

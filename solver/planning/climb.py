@@ -41,8 +41,11 @@ class Climb:
         rng: np.random.Generator,
         spent: Callable[[], float],
     ) -> None:
-        self._objective, self._limits, self._eves = objective, limits, eves
-        self._rng, self._spent = rng, spent
+        self._objective = objective
+        self._limits = limits
+        self._eves = eves
+        self._rng = rng
+        self._spent = spent
         self._wavelength_m = objective.wavelength_m
         self._spacing = limits.spacing_m / self._wavelength_m
         self._rates = DesignRates(objective, eves)

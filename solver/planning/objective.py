@@ -48,8 +48,10 @@ class Objective:
         uncertainty: Uncertainty | None = None,
     ) -> None:
         """With `uncertainty`, each rate comes near its bound in the guarantee."""
-        self.channel, self.wavelength_m = channel, channel.array.wavelength_m
-        self._attitude_rad, self.uncertainty = attitude_rad, uncertainty
+        self.channel = channel
+        self.wavelength_m = channel.array.wavelength_m
+        self._attitude_rad = attitude_rad
+        self.uncertainty = uncertainty
         self.distortion = uncertainty.accuracy.distortion if uncertainty else 0.0
         self.unit_m = scenario.drop_m
         self.antennas = scenario.array.antennas

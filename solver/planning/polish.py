@@ -29,8 +29,10 @@ class Polish:
         eves: Floats,
         samples: Sequence[Floats],
     ) -> None:
-        self._objective, self._limits = objective, limits
-        self._samples, self._starts = np.vstack(samples), np.cumsum([0, *map(len, samples)])
+        self._objective = objective
+        self._limits = limits
+        self._samples = np.vstack(samples)
+        self._starts = np.cumsum([0, *map(len, samples)])
         self._design = self.best = _within(objective, limits, design)
         self.rate = -np.inf  # of `best` over the samples; it stays so while no design is valid
         self.hope = np.inf  # the last solve's rate over its constraints, which more can only lower
@@ -58,7 +60,8 @@ class Polish:
         spaced = self._limits.spaced(self._objective.physical(self._design)[1])
         improved = spaced and rate > self.rate + SETTLED / 3
         if spaced and rate > self.rate:
-            self.rate, self.best = rate, self._design
+            self.rate = rate
+            self.best = self._design
         missed = self._missed(rates, limit)
         self._constrained = np.vstack([self._constrained, self._samples[missed]])
         if solved:

@@ -41,7 +41,8 @@ class Fitter:
     def __init__(
         self, scenario: Scenario, channel: LineOfSight, chains: Complexes | None = None
     ) -> None:
-        self._channel, self._radio = channel, scenario.radio
+        self._channel = channel
+        self._radio = scenario.radio
         ideal = np.ones(scenario.array.antennas, complex)
         self.beamformer = Beamformer(scenario.radio, ideal if chains is None else chains)
         self.viewer = Viewer(scenario, channel, self.beamformer.chains)

@@ -14,7 +14,8 @@ from nullwing.controller.ground.charts.trends import BLUE
 
 def antenna_map() -> object:
     plot = figure(tools="", toolbar_location=None, x_range=Range1d(0, 1), y_range=Range1d(0, 1))
-    plot.xaxis.axis_label, plot.yaxis.axis_label = "Right (mm)", "Forward (mm)"
+    plot.xaxis.axis_label = "Right (mm)"
+    plot.yaxis.axis_label = "Forward (mm)"
     area = ColumnDataSource({"xs": [], "ys": []}, name="area")
     plot.patches("xs", "ys", source=area, fill_color=None, line_color="black", line_width=2)
     antennas = ColumnDataSource({k: [] for k in ("x", "y", "radius", "name")}, name="antennas")

@@ -66,7 +66,8 @@ def site_map() -> object:
     tools = [PanTool(), zoom]
     plot = figure(tools=tools, active_scroll=zoom, x_range=Range1d(0, 1), y_range=Range1d(0, 1))
     plot.toolbar_location = None
-    plot.xaxis.axis_label, plot.yaxis.axis_label = "East (m)", "North (m)"
+    plot.xaxis.axis_label = "East (m)"
+    plot.yaxis.axis_label = "North (m)"
     plot.update(background_fill_color="#e6e6e6", min_border_left=70)
     plot.image_url("url", "x", "y", "side", "side", anchor="bottom_left", **layer["background"])
     colours = LinearColorMapper(palette="Viridis256", low=FLOOR_DB, high=40, name="colours")

@@ -30,7 +30,8 @@ def trend_chart(unit: str, live: bool) -> object:
     """One that is not live can be zoomed."""
     plot = figure(tools="", toolbar_location=None, x_range=Range1d(0, 1), y_range=Range1d(0, 1))
     plot.update(min_border_left=70, min_border_top=2)  # so that the charts' times line up
-    plot.xaxis.axis_label, plot.yaxis.axis_label = "Time (s)", unit
+    plot.xaxis.axis_label = "Time (s)"
+    plot.yaxis.axis_label = unit
     spells = ColumnDataSource({"start": [], "end": []}, name="spells")
     plot.vstrip("start", "end", source=spells, fill_color=BLUE, fill_alpha=0.08, line_color=None)
     mutes = ColumnDataSource({"start": [], "end": []}, name="mutes")

@@ -33,7 +33,9 @@ class Gpsd:
             raise InputError(f"--gpsd {address}: cannot connect ({error}); start gpsd") from None
         self._socket.setblocking(False)
         self._family, self._peer, self._say = self._socket.family, self._socket.getpeername(), say
-        self._asked, self._tried_s, self._unread = False, -math.inf, b""
+        self._asked = False
+        self._tried_s = -math.inf
+        self._unread = b""
         self._degrees: dict[str, float] = {}
         self._fix_name: object = None  # its time, as gpsd writes it
         self._heard_s = self._made_s = -math.inf  # by our clock
@@ -70,7 +72,8 @@ class Gpsd:
     def _take(self, report: dict[str, Any], now_s: float) -> None:
         """gpsd's own errors ignore RTK, so those of the receiver's `GST` sentence come first."""
         if report["class"] == "GST" and (stated_m := max(report["lat"], report["lon"])) > 0:
-            self._stated_m, self._stated_s = float(stated_m), now_s
+            self._stated_m = float(stated_m)
+            self._stated_s = now_s
         if report["class"] != "TPV" or report["mode"] < 2 or report.get("status") in (5, 7):
             return  # those are dead reckoning, and a surveyed place for keeping time
         latitude, longitude = float(report["lat"]), float(report["lon"])
@@ -80,7 +83,8 @@ class Gpsd:
         self._guessed_m = max(errors_m or [float(report.get("eph", math.nan))]) / SIGMAS
         self._degrees = {"latitude_deg": latitude, "longitude_deg": longitude}
         if (name := report.get("time")) is None or name != self._fix_name:  # it may be told twice
-            self._fix_name, self._heard_s = name, now_s
+            self._fix_name = name
+            self._heard_s = now_s
             self._made_s = now_s - (self._lag_s(name, now_s) if name else FIX_LAG_S)
 
     def _lag_s(self, time: str, now_s: float) -> float:
@@ -110,7 +114,9 @@ class Gpsd:
     def _connect_again(self, now_s: float) -> None:
         if abs(now_s - self._tried_s) >= AGAIN_S:
             self._socket.close()
-            self._socket, self._tried_s = socket.socket(self._family), now_s
+            self._socket = socket.socket(self._family)
+            self._tried_s = now_s
             self._socket.setblocking(False)
             self._socket.connect_ex(self._peer)
-            self._asked, self._unread = False, b""
+            self._asked = False
+            self._unread = b""

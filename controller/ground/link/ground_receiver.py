@@ -39,7 +39,10 @@ class GroundReceiver:
                 f"{source.name}: {rate_hz:g} samples a second do not suit radio.sample_rate_hz, "
                 f"{radio.sample_rate_hz:g}; capture at that rate, or up to {MOST_FACTOR} times it"
             )
-        self._source, self._saved, self._say, self._rate_hz = source, saved, say, rate_hz
+        self._source = source
+        self._saved = saved
+        self._say = say
+        self._rate_hz = rate_hz
         self._decoder = Decoder(source.part)
         self._bits = BITS_PER_CELL[radio.modulation]
         self._new_receiver = partial(

@@ -17,7 +17,8 @@ class KeptSamples:
         self, prefix: Path, source: SampleSource, rate_hz: float, say: Callable[[str], object]
     ) -> None:
         name = str(prefix).removesuffix(".sigmf-meta").removesuffix(".sigmf-data")
-        self._path, meta = Path(f"{name}.sigmf-data"), Path(f"{name}.sigmf-meta")
+        self._path = Path(f"{name}.sigmf-data")
+        meta = Path(f"{name}.sigmf-meta")
         if taken := [path for path in (self._path, meta) if os.path.lexists(path)]:
             raise InputError(f"{taken[0]}: exists, and would be lost; give --keep another name")
         self._say = say

@@ -84,7 +84,8 @@ class Decoder:
     """From bytes, however they are cut up, to samples whose full scale is 1."""
 
     def __init__(self, part: np.dtype) -> None:
-        self._part, self.left_over = part, b""
+        self._part = part
+        self.left_over = b""
         self.samples = self.unsound = 0
 
     def decode(self, chunk: bytes) -> Array:
@@ -208,7 +209,8 @@ def _subscribe(link: str) -> Iterator[bytes]:
         redials = []
         sub.subscribe(b"")
         for socket in (sub, pull):
-            socket.linger, socket.rcvhwm = 0, 256
+            socket.linger = 0
+            socket.rcvhwm = 256
             try:
                 redials.append(Redial(socket, link))
             except zmq.ZMQError:

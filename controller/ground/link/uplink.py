@@ -51,10 +51,14 @@ class Uplink:
     """Keeps nothing for a vehicle that is out of reach, since an old reading is of no use to it."""
 
     def __init__(self, link: str, keys: Keys | None) -> None:
-        self.link, self._context = link, zmq.Context()
+        self.link = link
+        self._context = zmq.Context()
         self._socket = socket = self._context.socket(zmq.XPUB)
-        socket.immediate, socket.sndhwm, socket.linger = 1, 16, 500
-        socket.heartbeat_ivl, socket.heartbeat_timeout = HEARTBEAT_MS, 3 * HEARTBEAT_MS
+        socket.immediate = 1
+        socket.sndhwm = 16
+        socket.linger = 500
+        socket.heartbeat_ivl = HEARTBEAT_MS
+        socket.heartbeat_timeout = 3 * HEARTBEAT_MS
         self._listening = False
         if keys is not None:
             keys.secure_client(socket)

@@ -48,7 +48,9 @@ class _Deferring:
     """Its jobs are ready only when the record says so, and are worked when they are collected."""
 
     def __init__(self, record: StepRecord, name: str, keep_results: bool = False) -> None:
-        self._record, self._next_name, self._keep_results = record, job_names(name), keep_results
+        self._record = record
+        self._next_name = job_names(name)
+        self._keep_results = keep_results
 
     def submit(self, work: Callable[[], T]) -> Job[T]:
         name = self._next_name()

@@ -38,7 +38,9 @@ class LogReader:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.finished, self.damaged, self.unread_bytes = False, 0, 0
+        self.finished = False
+        self.damaged = 0
+        self.unread_bytes = 0
         self.share_read = 0.0  # by the reading under way
         self.metadata = self._header()
         if self.metadata.get("format") != str(LOG_FORMAT):
@@ -108,7 +110,8 @@ class LogReader:
                 size = self.path.stat().st_size
                 if not MCAP_MAGIC.startswith(file.read(len(MCAP_MAGIC))):
                     raise InputError(f"{self.path}: is not an MCAP file; give a trial's .mcap log")
-                self.finished, self.unread_bytes = False, 0
+                self.finished = False
+                self.unread_bytes = 0
                 while len(head := file.read(_RECORD.size)) == _RECORD.size:
                     start, (opcode, length) = file.tell() - len(head), _RECORD.unpack(head)
                     self.share_read = start / max(size, start)

@@ -95,7 +95,9 @@ def replay_log(log: LogReader, keep_plans: bool = False) -> ReplayResult:
         rig.record.end(decisions, now_s, 0.0)
         if difference := _first_difference(recorded, decisions.step):
             return ReplayResult(steps, now_s, difference)
-        steps, recorded, decisions.step = steps + 1, [], []
+        steps = steps + 1
+        recorded = []
+        decisions.step = []
     return ReplayResult(steps, now_s)
 
 

@@ -114,7 +114,8 @@ class _Builder:
 
     def __init__(self, name: str) -> None:
         keys = "time_s", *TABLES[name][1].split()
-        self._rows_of, self._rows = _row_maker(name, keys), list[Row]()
+        self._rows_of = _row_maker(name, keys)
+        self._rows = list[Row]()
         self._by_leg = name in BY_LEG
         self._parts: dict[str, list[Any]] = {key: [] for key in keys + ("leg",) * self._by_leg}
 

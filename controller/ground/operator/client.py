@@ -78,7 +78,8 @@ class Client:
         with zmq.Context() as context, context.socket(kind) as socket:
             socket.linger = 0  # a command that has timed out must not arrive later
             socket.maxmsgsize = MAX_REPLY_BYTES
-            socket.heartbeat_ivl, socket.heartbeat_timeout = HEARTBEAT_MS, 2 * HEARTBEAT_MS
+            socket.heartbeat_ivl = HEARTBEAT_MS
+            socket.heartbeat_timeout = 2 * HEARTBEAT_MS
             if self.keys is not None:
                 self.keys.secure_client(socket)
             if kind == zmq.SUB:

@@ -60,11 +60,14 @@ class Answers:
         self, config: Path | None, live: LiveTrial | str, background: Background | None
     ) -> None:
         """In place of `live`, the reason why there is no link."""
-        self._first, self._live, self._background = config, live, background
+        self._first = config
+        self._live = live
+        self._background = background
         self._folder = config.parent if config else Path()
         self.page = self._page()
         self._worker = ProcessWorker()  # so that a long plan or report never holds up a mute
-        self._turn, self._closed = asyncio.Lock(), False
+        self._turn = asyncio.Lock()
+        self._closed = False
 
     def close(self) -> None:
         self._closed = True

@@ -37,14 +37,16 @@ class TelemetryHistory:
         self._rows: deque[tuple[float, dict[str, float | None], dict[str, float | None]]] = deque()
         self._track_m: deque[list[float]] = deque(maxlen=MAX_TRACK)
         self._silences_s: deque[tuple[float, float]] = deque(maxlen=round(WINDOW_S / GAP_S))
-        self._heard_s, self._offset_s = -math.inf, math.inf
+        self._heard_s = -math.inf
+        self._offset_s = math.inf
 
     def add(self, status: StatusMessage, now_s: float) -> None:
         time_s, silent_s = status["time_s"], now_s - self._heard_s
         offset_s = now_s - time_s
         elsewhen = silent_s > RESTART_S and abs(offset_s - self._offset_s) > RESTART_S
         if self.latest is None or time_s < self.latest["time_s"] or elsewhen:
-            self.trials, self._offset_s = self.trials + 1, offset_s
+            self.trials = self.trials + 1
+            self._offset_s = offset_s
             for remembered in (self.events, self._rows, self._track_m, self._silences_s):
                 remembered.clear()
         elif time_s - self.latest["time_s"] > GAP_S:
@@ -52,7 +54,8 @@ class TelemetryHistory:
             self._silences_s.append((self.latest["time_s"], time_s))
         # The quickest message so far shows how the trial's clock stands to ours.
         self._offset_s = min(offset_s, self._offset_s + CLOCK_DRIFT * min(silent_s, RESTART_S))
-        self.latest, self._heard_s = status, now_s
+        self.latest = status
+        self._heard_s = now_s
         rates = {key: status[key] for key, _, _ in _RATES}
         rates |= {} if status["transmitting"] else {"guaranteed_rate": None}
         sinrs = {

@@ -29,10 +29,14 @@ class LiveTrial:
     """Its methods all run on the server's event loop; only waiting is done on other threads."""
 
     def __init__(self, client: Client) -> None:
-        self._client, self._history = client, TelemetryHistory()
-        self._loop, self._threads = asyncio.get_running_loop(), ThreadPoolExecutor(32)
-        self._stop, self._news = threading.Event(), asyncio.Event()
-        self._serial, self._view = 0, (0, dict[str, Any]())
+        self._client = client
+        self._history = TelemetryHistory()
+        self._loop = asyncio.get_running_loop()
+        self._threads = ThreadPoolExecutor(32)
+        self._stop = threading.Event()
+        self._news = asyncio.Event()
+        self._serial = 0
+        self._view = (0, dict[str, Any]())
         self._scenario: Scenario | None = None
         self._seen: dict[str, str] | None = None  # the vehicle's digests of that one's places
         self._notice = ""
@@ -135,13 +139,15 @@ class LiveTrial:
 
     async def _learn_scenario(self, places: object) -> None:
         """The vehicle's own, since the laptop's config may differ, and orders change it."""
-        answer, self._notice = await self.order("scenario"), ""
+        answer = await self.order("scenario")
+        self._notice = ""
         try:
             if not answer["ok"]:
                 raise InputError(answer["text"])
             self._scenario = parse_scenario(answer["scenario"], "the vehicle's scenario")
             self._seen = answer["seen"]
-            self._known, self._scenarios = places, self._scenarios + 1
+            self._known = places
+            self._scenarios = self._scenarios + 1
         except InputError as error:
             self._scenario = None
             self._notice = f"The map may be out of date. Are both ends of one version? {error}"

@@ -33,7 +33,8 @@ HTML, TEXT = "text/html; charset=utf-8", "text/plain; charset=utf-8"
 
 class _Handler(RequestHandler):
     def initialize(self, guard: Guard, answers: Answers) -> None:
-        self._guard, self._answers = guard, answers
+        self._guard = guard
+        self._answers = answers
         self._slow: asyncio.Future[tuple[bytes, str, int]] | None = None
 
     def on_connection_close(self) -> None:

@@ -28,7 +28,8 @@ class LogFile:
     """A file that did not exist before: a log is never overwritten."""
 
     def __init__(self, path: Path, durable: bool, flag: str = "--log") -> None:
-        self.path, self._durable = path, durable
+        self.path = path
+        self._durable = durable
         try:
             if not path.parent.exists():
                 path.parent.mkdir(parents=True, exist_ok=True)
@@ -112,7 +113,8 @@ class Spool:
                 if rest := self._waiting.popleft()[count:]:
                     self._waiting.appendleft(rest)
             self.disk.sync()
-            self.synced, self.error = self._stored, None
+            self.synced = self._stored
+            self.error = None
         except OSError as error:
             self.error = error.strerror or str(error)
 

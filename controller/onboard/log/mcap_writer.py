@@ -43,7 +43,8 @@ class McapWriter:
     """The header lists the channels in order, so that a damaged first chunk costs only itself."""
 
     def __init__(self, out: Spool, metadata: Mapping[str, str]) -> None:
-        self._out, self._compressor = out, zstandard.ZstdCompressor()
+        self._out = out
+        self._compressor = zstandard.ZstdCompressor()
         self._ids = {topic: n for n, topic in enumerate(json.loads(metadata["channels"]), 1)}
         self._schemas = [
             records.Schema(
@@ -66,7 +67,9 @@ class McapWriter:
         out.write(named)
         self._chunk = bytearray().join(map(_packed, self._schemas, self._channels))
         self._entries = defaultdict[int, list[int]](list)  # of that chunk, for each channel
-        self._chunk_indexes, self._chunks, self._counts = bytearray(), 0, Counter[int]()
+        self._chunk_indexes = bytearray()
+        self._chunks = 0
+        self._counts = Counter[int]()
         self._span_ns: list[int] = []  # the earliest time and the latest
         self.finished = False
 
@@ -108,7 +111,8 @@ class McapWriter:
         )
         self._chunk_indexes += _packed(index)
         self._span_ns = [min([first_ns, *self._span_ns]), max([last_ns, *self._span_ns])]
-        self._chunks, self._chunk = self._chunks + 1, bytearray()
+        self._chunks = self._chunks + 1
+        self._chunk = bytearray()
         self._entries.clear()
 
     def finish(self) -> None:

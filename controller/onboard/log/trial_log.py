@@ -44,7 +44,9 @@ class TrialLog:
     ) -> None:
         self.dropped = 0  # messages that found the memory full too
         self.spools = Spool(disks[0]), Spool(disks[1])
-        self._encoder, self._storer, self._epoch_s = encoder, storer, epoch_s
+        self._encoder = encoder
+        self._storer = storer
+        self._epoch_s = epoch_s
         topics = [t for t in SCHEMAS if not (metadata.get("wall_clock") and t.startswith("/sim/"))]
         header = {"format": str(LOG_FORMAT), "channels": json.dumps(topics), **metadata}
         self._mcap = McapWriter(self.spools[0], header)
@@ -68,8 +70,11 @@ class TrialLog:
         if now_s - self._flushed_s < FLUSH_S - 1e-6:
             return
         if self.spools[0].synced != self._synced or not self.spools[0].waiting_bytes:
-            self._synced, self._progress_s = self.spools[0].synced, now_s
-        entries, self._entries, self._flushed_s = self._entries, [], now_s
+            self._synced = self.spools[0].synced
+            self._progress_s = now_s
+        entries = self._entries
+        self._entries = []
+        self._flushed_s = now_s
         self._encoder.submit(partial(self._encode, entries))
 
     def close(self) -> str | None:
@@ -96,7 +101,8 @@ class TrialLog:
             try:
                 self._mcap.add(topic, round(time_s * 1e9), encode({"time_s": time_s, **message}))
             except Exception as error:  # one bad message must not cost the rest
-                self.dropped, self._unencodable = self.dropped + 1, f"as unsound ({error!r})"
+                self.dropped = self.dropped + 1
+                self._unencodable = f"as unsound ({error!r})"
                 continue
             if topic in ("/input", "/output"):
                 traffic = message["received" if topic == "/input" else "sent"]

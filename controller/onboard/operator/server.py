@@ -72,7 +72,9 @@ def serve_operator(scenario: Scenario, keys: Keys | None, loop: socket.socket) -
 def _socket(context: zmq.Context[Any], kind: int, keys: Keys | None) -> zmq.Socket[bytes]:
     made: zmq.Socket[bytes] = context.socket(kind)
     made.maxmsgsize = MAX_MESSAGE_BYTES if kind == zmq.ROUTER else 1024
-    made.rcvhwm, made.sndhwm, made.linger = 8, 32, 200
+    made.rcvhwm = 8
+    made.sndhwm = 32
+    made.linger = 200
     made.tcp_keepalive, made.tcp_keepalive_idle = 1, 30  # laptops vanish without a word
     if keys is not None:
         keys.secure_server(made)
@@ -115,8 +117,10 @@ class _Server:
         commands: zmq.Socket[bytes],
         telemetry: zmq.Socket[bytes],
     ) -> None:
-        self._scenario, self._loop = scenario, loop
-        self._commands, self._telemetry = commands, telemetry
+        self._scenario = scenario
+        self._loop = loop
+        self._commands = commands
+        self._telemetry = telemetry
         self._entries: OrderedDict[str, _Entry] = OrderedDict()
         self._waiting = 0
         self._latest: tuple[bytes, float] | None = None
@@ -143,7 +147,8 @@ class _Server:
             return
         reply = Reply.model_validate_json(body)
         entry = self._entries[reply.id or ""]
-        entry.reply, self._waiting = reply, self._waiting - 1
+        entry.reply = reply
+        self._waiting = self._waiting - 1
         self._moves_waiting -= bool(entry.places)
         if reply.ok:
             self._places |= entry.places

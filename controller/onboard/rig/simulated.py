@@ -18,7 +18,8 @@ class WorldClock:
     """While the controller sleeps, the world moves on."""
 
     def __init__(self, clock: Clock, world: World) -> None:
-        self._clock, self._world = clock, world
+        self._clock = clock
+        self._world = world
 
     def now_s(self) -> float:
         return self._clock.now_s()
@@ -30,7 +31,9 @@ class WorldClock:
 
 class _Withheld(Generic[T]):
     def __init__(self, job: Job[T], world: World, due_s: float) -> None:
-        self._job, self._world, self._due_s = job, world, due_s
+        self._job = job
+        self._world = world
+        self._due_s = due_s
 
     def wait(self, timeout: float) -> None:
         self._job.wait(timeout)
@@ -47,7 +50,9 @@ class SimulatedSolver:
     """Its results take `takes_s` of simulated time, and longer during a `solver-stall`."""
 
     def __init__(self, worker: Worker, world: World, takes_s: float) -> None:
-        self._worker, self._world, self._takes_s = worker, world, takes_s
+        self._worker = worker
+        self._world = world
+        self._takes_s = takes_s
 
     def submit(self, work: Callable[[], T]) -> Job[T]:
         return _Withheld(self._worker.submit(work), self._world, self._world.now_s + self._takes_s)
@@ -60,7 +65,8 @@ class SimulatedDisk:
     """The real file, except during a `disk-full`."""
 
     def __init__(self, disk: Disk, world: World) -> None:
-        self._disk, self._world = disk, world
+        self._disk = disk
+        self._world = world
 
     def write(self, data: bytes) -> int:
         if "disk-full" in self._world.faults.active:
@@ -78,7 +84,8 @@ class FollowedOperator:
     """The real link, which the simulated Bob overhears, so that he goes where he is said to be."""
 
     def __init__(self, link: OperatorLink, world: World) -> None:
-        self._link, self._world = link, world
+        self._link = link
+        self._world = world
 
     @property
     def problem(self) -> str | None:

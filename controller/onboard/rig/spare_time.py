@@ -33,7 +33,9 @@ class SpareTime:
     """
 
     def __init__(self, clock: Clock, worker: Worker) -> None:
-        self._clock, self._worker, self._woke_s = clock, worker, 0.0
+        self._clock = clock
+        self._worker = worker
+        self._woke_s = 0.0
         self._put_off: list[_PutOff[Any]] = []
 
     def now_s(self) -> float:

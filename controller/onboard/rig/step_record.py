@@ -28,7 +28,8 @@ class StepRecord:
 
     def begin(self, received: Traffic, values: dict[str, Any]) -> None:
         """Begin a step, with the inputs that are known already: in a replay, all of them."""
-        self.received, self.values = received, values
+        self.received = received
+        self.values = values
         self.frames: list[bytes] = []  # the sound MAVLink among what was received
         self.sent: Traffic = {}
         self._delivered: set[str] = set()
@@ -75,7 +76,10 @@ class StepRecord:
 
 class RecordedLink:
     def __init__(self, record: StepRecord, name: str, link: Link, keep_sent: bool = True) -> None:
-        self._record, self._name, self._link, self._keep_sent = record, name, link, keep_sent
+        self._record = record
+        self._name = name
+        self._link = link
+        self._keep_sent = keep_sent
         self._problem = f"{name} problem", lambda: link.problem
 
     @property
@@ -98,7 +102,9 @@ class RecordedLink:
 
 class RecordedInbox:
     def __init__(self, record: StepRecord, name: str, inbox: Inbox) -> None:
-        self._record, self._name, self._inbox = record, name, inbox
+        self._record = record
+        self._name = name
+        self._inbox = inbox
 
     def read_each(self) -> list[bytes]:
         return self._record.receive(self._name, self._inbox.read_each)
@@ -109,7 +115,8 @@ class RecordedInbox:
 
 class RecordedOperator:
     def __init__(self, record: StepRecord, link: OperatorLink) -> None:
-        self._record, self._link = record, link
+        self._record = record
+        self._link = link
 
     @property
     def problem(self) -> str | None:
@@ -134,7 +141,9 @@ class RecordedWorker:
     """Records the step in which each job was found finished, and how a plan or a write ended."""
 
     def __init__(self, record: StepRecord, name: str, worker: Worker) -> None:
-        self._record, self._next_name, self._worker = record, job_names(name), worker
+        self._record = record
+        self._next_name = job_names(name)
+        self._worker = worker
 
     def submit(self, work: Callable[[], T]) -> Job[T]:
         return _RecordedJob(self._record, self._next_name(), self._worker.submit(work))
@@ -145,7 +154,9 @@ class RecordedWorker:
 
 class _RecordedJob(Generic[T]):
     def __init__(self, record: StepRecord, name: str, job: Job[T]) -> None:
-        self._record, self._name, self._job = record, name, job
+        self._record = record
+        self._name = name
+        self._job = job
 
     def wait(self, timeout: float) -> None:
         self._job.wait(timeout)

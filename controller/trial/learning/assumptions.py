@@ -123,7 +123,8 @@ class JumpCount:
         """Whether there is a new one."""
         if jumps is self._seen:
             return False
-        new, self._seen = np.maximum(jumps - self._seen, 0) * counting, jumps
+        new = np.maximum(jumps - self._seen, 0) * counting
+        self._seen = jumps
         self.total = self.total + new
         if new.any():
             self.last_s = now_s
@@ -134,12 +135,14 @@ class JumpCount:
         variances = accuracy.pose_variances
         usual = variances if self._admitted is None else self._admitted
         if usual.tolist() == variances.tolist():  # as it nearly always is
-            self._admitted, self._admitted_s = usual, now_s
+            self._admitted = usual
+            self._admitted_s = now_s
             return
         relaxed = min((now_s - self._admitted_s) / priors.RELAXING_S, 1.0)
         risen = variances > priors.RISE * usual
         self.total = self.total + (variances - usual) * risen
         usual = usual + relaxed * np.minimum(variances - usual, 0)
-        self._admitted, self._admitted_s = np.where(risen, variances, usual), now_s
+        self._admitted = np.where(risen, variances, usual)
+        self._admitted_s = now_s
         if risen.any():
             self.last_s = now_s

@@ -216,7 +216,8 @@ class Learner:
         self._news.soundings = []
 
     def _ask(self, pose: Pose, antennas_m: Floats) -> Job[Learnt]:
-        news, self._news = self._news, _News()
+        news = self._news
+        self._news = _News()
         news.fixes = self.whereabouts.take(self._now_s)
         accuracy = self.accuracy
         self._jumps.note_accuracy(self._now_s, accuracy)
@@ -245,6 +246,7 @@ class Learner:
 
     def _collect(self) -> None:
         if self._job is not None and self._job.ready():
-            job, self._job = self._job, None
+            job = self._job
+            self._job = None
             self._learnt = job.get()
             self.chains_known = not (self._news.radio_restarted or self.filter.unlocked_s)

@@ -30,10 +30,13 @@ class SurveyFlight:
         learner: Learner,
         reporter: Reporter,
     ) -> None:
-        self._autopilot, self._flight, self._learner = autopilot, flight, learner
+        self._autopilot = autopilot
+        self._flight = flight
+        self._learner = learner
         self._reporter = reporter
         self._task: Task | None = None
-        self._now_s, self._deadline_s = 0.0, math.inf
+        self._now_s = 0.0
+        self._deadline_s = math.inf
         self._charge: tuple[float, float] | None = None  # when it was first airborne, and how much
         self._may_start = False
 
@@ -70,10 +73,13 @@ class SurveyFlight:
         self._task = self._fly(route, plan, wanted)
 
     def cancel(self) -> None:
-        self._task, self._deadline_s = None, math.inf
+        self._task = None
+        self._deadline_s = math.inf
 
     def step(self, now_s: float, may_start: bool) -> None:
-        self._now_s, self._may_start, telemetry = now_s, may_start, self._autopilot.telemetry
+        self._now_s = now_s
+        self._may_start = may_start
+        telemetry = self._autopilot.telemetry
         if self._charge is None and telemetry.airborne and telemetry.battery_percent is not None:
             self._charge = now_s, telemetry.battery_percent
         if self._task is not None and run_step(self._task):

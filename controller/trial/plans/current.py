@@ -43,9 +43,14 @@ class CurrentPlan:
         reporter: Reporter,
         options: TrialOptions,
     ) -> None:
-        self._channel, self._learner, self._briefs = channel, learner, briefs_of(scenario, options)
-        self._autopilot, self._planner, self._reporter = autopilot, planner, reporter
-        self.places, self._watch = LatestPlaces(scenario, learner.whereabouts), ReplanWatch(planner)
+        self._channel = channel
+        self._learner = learner
+        self._briefs = briefs_of(scenario, options)
+        self._autopilot = autopilot
+        self._planner = planner
+        self._reporter = reporter
+        self.places = LatestPlaces(scenario, learner.whereabouts)
+        self._watch = ReplanWatch(planner)
         # The plan in use was made for the first. The second is the leg and the places of now.
         self.brief = self._wanted = next(iter(self._briefs.values()))
         self.proposal: Proposal | None = None
@@ -55,7 +60,8 @@ class CurrentPlan:
         self._reconsidered = self._searched = self.brief
         self._asked = self._asked_while = self.brief
         self._job: Job[Proposal] | None = None
-        self._asked_s, self._asked_rad = 0.0, self._watch.steady_rad
+        self._asked_s = 0.0
+        self._asked_rad = self._watch.steady_rad
         self._failure: str | None = None
         self._crowded = False  # whether the waypoint in use is too near the fence
         self._crowded_for_m: float | None = None  # the position's error for which that was found
@@ -104,7 +110,9 @@ class CurrentPlan:
             self._ask(now_s)
         if self._job is None or not (may_adopt and self._job.ready()):
             return False
-        job, self._job, brief = self._job, None, self._asked
+        job = self._job
+        self._job = None
+        brief = self._asked
         try:
             found = job.get()
         except (NoPlanError, OSError) as error:
@@ -187,7 +195,8 @@ class CurrentPlan:
             self._failure is None or brief.scenario.bob == self._asked.scenario.bob
         ):
             return False
-        self._wanted, self._failure = self.brief if serves(self.brief) else brief, None
+        self._wanted = self.brief if serves(self.brief) else brief
+        self._failure = None
         self._watch.forget()
         return True
 
@@ -228,8 +237,10 @@ class CurrentPlan:
             stale |= _is_crowded(brief, kept.plan, now.errors.accuracy.position_m)
             self._asked_rad = steady_rad if stale else None
             work = partial(resume_leg, brief, now, kept, attitude_rad=self._asked_rad)
-        self._job, self._asked_s = self._planner.submit(work), now_s
-        self._asked, self._asked_while = brief, self._wanted
+        self._job = self._planner.submit(work)
+        self._asked_s = now_s
+        self._asked = brief
+        self._asked_while = self._wanted
 
     def _circumstances(
         self, brief: Brief, here: Proposal | None, remaining_s: float = math.inf
@@ -250,7 +261,8 @@ class CurrentPlan:
 
     def _adopt(self, now_s: float, brief: Brief, found: Proposal, asked_s: float) -> None:
         self.brief = self._wanted = self._reconsidered = brief
-        self.proposal, self._searched = found, self._searched if found.drifts else brief
+        self.proposal = found
+        self._searched = self._searched if found.drifts else brief
         self._crowded_for_m = None
         self._keep(brief, found)
         self._reporter.places(now_s, brief.scenario)

@@ -73,9 +73,13 @@ class Itinerary:
     """A leg's clock runs only on the air. Without legs, it runs from the first transmission."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.visits, self.has_legs = visits_of(scenario), bool(scenario.leg)
+        self.visits = visits_of(scenario)
+        self.has_legs = bool(scenario.leg)
         self.cut_short: list[str] = []
-        self._index, self._first_s, self._steps, self._now_s = 0, math.inf, 0, 0.0
+        self._index = 0
+        self._first_s = math.inf
+        self._steps = 0
+        self._now_s = 0.0
         self.over = False
 
     @property
@@ -99,7 +103,8 @@ class Itinerary:
         return self._left_s + sum(duration_s for _, duration_s in self.visits[self._index + 1 :])
 
     def note_on_air(self) -> None:
-        self._first_s, self._steps = min(self._first_s, self._now_s), self._steps + 1
+        self._first_s = min(self._first_s, self._now_s)
+        self._steps = self._steps + 1
 
     def step(self, now_s: float, hopeless: bool) -> bool:
         """Whether another leg begins. One that is `hopeless` gives way to it."""
@@ -110,7 +115,8 @@ class Itinerary:
             self.cut_short.append(str(self.leg))
         self.over = self._index == len(self.visits) - 1
         if not self.over:
-            self._index, self._steps = self._index + 1, 0
+            self._index = self._index + 1
+            self._steps = 0
         return not self.over
 
     @property

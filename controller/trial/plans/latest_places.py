@@ -15,14 +15,16 @@ class LatestPlaces:
     """The operator's word holds for every leg."""
 
     def __init__(self, scenario: Scenario, whereabouts: Whereabouts) -> None:
-        self._configured, self._whereabouts = scenario, whereabouts
+        self._configured = scenario
+        self._whereabouts = whereabouts
         self.told_bob = scenario.bob
         self._eves: tuple[Eve, ...] | None = None
         self.orders_taken = 0
         self.ordered = False  # a restart, which begins from the config, would have them wrong
 
     def take(self, bob: Bob | None, eves: tuple[Eve, ...] | None) -> None:
-        self.told_bob, self._eves = bob or self.told_bob, eves or self._eves
+        self.told_bob = bob or self.told_bob
+        self._eves = eves or self._eves
         self.orders_taken += 1
         configured = self._configured
         eves_moved = self._eves not in (None, configured.eve) or bool(self._eves and configured.leg)

@@ -33,13 +33,17 @@ class ReplanWatch:
     """Finds the steady attitude, and has a plan made whenever that or Bob's place is a new one."""
 
     def __init__(self, planner: Worker) -> None:
-        self._planner, self._for_wind = planner, False
+        self._planner = planner
+        self._for_wind = False
         self._recent_rad = np.zeros((0, 3))
         self._known_rad = np.zeros(3)  # the last attitude that it planned for
         self._looked_s = 0.0
         self._job: Job[Proposal] | None = None
-        self._pause_s, self._next_s = PAUSE_S, 0.0
-        self.asked_s, self._searched_s, self._hurried = 0.0, 0.0, False
+        self._pause_s = PAUSE_S
+        self._next_s = 0.0
+        self.asked_s = 0.0
+        self._searched_s = 0.0
+        self._hurried = False
         self.quick = False  # whether the last job was only a look for a drift
         self.has_looked = True  # whether the transmission may begin
 
@@ -52,7 +56,9 @@ class ReplanWatch:
 
     def begin(self, for_wind: bool, known_rad: Floats, turned: bool) -> None:
         """For a plan that it has not asked for, made at that attitude or judged at it."""
-        self._for_wind, self._known_rad, self._job = for_wind, known_rad, None
+        self._for_wind = for_wind
+        self._known_rad = known_rad
+        self._job = None
         if turned:
             self._recent_rad = self._recent_rad[:0]
             self._next_s = 0.0
@@ -61,7 +67,8 @@ class ReplanWatch:
     def forget(self) -> None:
         """A re-plan that is under way is for places that no longer hold."""
         if self._job is not None:
-            self._job, self.has_looked = None, True
+            self._job = None
+            self.has_looked = True
 
     def hurry(self) -> None:
         """Bob has been put somewhere new, to stay."""
@@ -96,12 +103,15 @@ class ReplanWatch:
         if not (due or drift_due) or (steady_rad := self.steady_rad) is None:
             return None
         if due:
-            self._looked_s, self._hurried = now_s, False
+            self._looked_s = now_s
+            self._hurried = False
             due = outdated or self._wind_has_changed(steady_rad)
         if due:
-            self._known_rad, self._searched_s = steady_rad, now_s
+            self._known_rad = steady_rad
+            self._searched_s = now_s
         if due or drift_due:
-            self.asked_s, self.quick = now_s, not due
+            self.asked_s = now_s
+            self.quick = not due
             self._job = self._planner.submit(replan(steady_rad, self.quick))
         return None
 
@@ -123,7 +133,8 @@ class ReplanWatch:
         return _wrapped(self._recent_rad - self._recent_rad[-1])
 
     def _collect(self, job: Job[Proposal], now_s: float) -> Proposal:
-        self._job, self.has_looked = None, True
+        self._job = None
+        self.has_looked = True
         if not self.quick:
             self._next_s, self._pause_s = now_s + self._pause_s, min(2 * self._pause_s, MAX_PAUSE_S)
         return job.get()

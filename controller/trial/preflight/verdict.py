@@ -21,7 +21,8 @@ class PreflightVerdict:
         """It waits a while for the checks that can clear by themselves."""
         if now_s - self._checked_s < RECHECK_S:
             return
-        self._checked_s, checks = now_s, make()
+        self._checked_s = now_s
+        checks = make()
         waiting = [check.name for check in checks if check.may_clear]
         if waiting and waited_s < PATIENCE_S:
             self._reporter.progress(now_s, f"waiting for: {', '.join(waiting)}")

@@ -46,7 +46,10 @@ class Gate:
 
 class BeamControl:
     def __init__(self, channel: LineOfSight, worker: Worker) -> None:
-        self._channel, self._worker, self._tracking, self._gated = channel, worker, True, True
+        self._channel = channel
+        self._worker = worker
+        self._tracking = True
+        self._gated = True
         self._gate = Gate(math.inf)
         self._tracker: Tracker | None = None
         self.rates = RateBounds(0.0, 0.0)  # of the last beam, sent or not
@@ -62,10 +65,12 @@ class BeamControl:
         self, scenario: Scenario, plan: Plan, calibration: Calibration | None, tracking: bool
     ) -> None:
         scenario = at_plans_power(scenario, plan)
-        self._tracking, self._gated = tracking, scenario.safety.gate
+        self._tracking = tracking
+        self._gated = scenario.safety.gate
         # Sampling large regions takes longer than a step.
         self._starting = self._worker.submit(partial(Tracker, scenario, self._channel, calibration))
-        self._gate, self._plan = Gate(scenario.safety.min_rate), plan
+        self._gate = Gate(scenario.safety.min_rate)
+        self._plan = plan
         self._tracker = self._beam = self._job = None
         self._beam_s = -math.inf
 
@@ -79,7 +84,8 @@ class BeamControl:
 
     def wait(self) -> None:
         """A step in which one is wanted, but what it would be made from is out of date."""
-        self._beam_s, self._job = -math.inf, None
+        self._beam_s = -math.inf
+        self._job = None
         self.withheld = None
         self._gate.update(0.0)
 
@@ -94,7 +100,8 @@ class BeamControl:
         """The beam to send now, if any. The gate goes by its rates as they are `allowed`."""
         self.withheld = None
         if self._starting is not None and self._starting.ready():
-            self._tracker, self._starting = self._starting.get(), None
+            self._tracker = self._starting.get()
+            self._starting = None
         if self._tracker is None or self._plan is None:
             return None
         if self._job is not None and self._job.ready():  # it overran an earlier step
@@ -119,4 +126,6 @@ class BeamControl:
         return None
 
     def _collect(self, job: Job[Beam]) -> None:
-        self._beam, self._beam_s, self._job = job.get(), self._job_s, None
+        self._beam = job.get()
+        self._beam_s = self._job_s
+        self._job = None

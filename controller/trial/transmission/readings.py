@@ -27,7 +27,8 @@ class _Track:
 
 class ReadingWatch:
     def __init__(self, scenario: Scenario, channel: LineOfSight) -> None:
-        self._channel, self._limit_db = channel, scenario.receivers.mismatch_db
+        self._channel = channel
+        self._limit_db = scenario.receivers.mismatch_db
         self._gain_at_1m = 10 ** (scenario.channel.reference_gain_db / 10)
         self._sites = receiver_sites(scenario)
         self._tracks: dict[str, _Track] = {}

@@ -34,7 +34,8 @@ class Secrecy:
 
 class ReceptionWatch:
     def __init__(self, scenario: Scenario, channel: LineOfSight) -> None:
-        self._channel, self._sites = channel, receiver_sites(scenario)
+        self._channel = channel
+        self._sites = receiver_sites(scenario)
         self._in_regions = probes_in_regions(scenario) if scenario.leg else set()
         self._idle: set[str] = set()  # the probes whose regions this leg does without
         self._sent: deque[SentStep] = deque()

@@ -40,8 +40,12 @@ class Transmission:
         radio: GuardedRadio,
         reporter: Reporter,
     ) -> None:
-        self._channel, self._calibration, self._learner = channel, calibration, learner
-        self._beam, self._radio, self._reporter = beam, radio, reporter
+        self._channel = channel
+        self._calibration = calibration
+        self._learner = learner
+        self._beam = beam
+        self._radio = radio
+        self._reporter = reporter
         self._readings = ReadingWatch(scenario, channel)
         self._margin = Margin(scenario)
         self.receptions = ReceptionWatch(scenario, channel)

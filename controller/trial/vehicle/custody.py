@@ -26,7 +26,9 @@ CALLING = "TAKE OVER NOW: nobody has the vehicle. On a dead link, a third Ctrl-C
 
 class Custody:
     def __init__(self, autopilot: Autopilot) -> None:
-        self._autopilot, self._holder, self._now_s = autopilot, Holder.PILOT, 0.0
+        self._autopilot = autopilot
+        self._holder = Holder.PILOT
+        self._now_s = 0.0
         self._notices = Notices(autopilot)
         self._offer: Notice | None = None  # what the pilot knows of a handover that is yet to come
         self._withdrawn_s = 0.0  # since when the notice of that has had a live link
@@ -83,7 +85,8 @@ class Custody:
 
     def withdraw(self, even_uninvited: bool = False) -> None:
         if self._offer is Notice.READY or (even_uninvited and self._offer is None):
-            self._offer, self._withdrawn_s = Notice.WITHDRAWN, self._now_s
+            self._offer = Notice.WITHDRAWN
+            self._withdrawn_s = self._now_s
 
     def listen(self, now_s: float) -> None:
         """First in each step."""

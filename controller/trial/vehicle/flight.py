@@ -27,7 +27,9 @@ SETTLED_DEG = 10.0  # wind pushes the nose some degrees off, and the tracker mak
 
 class Flight:
     def __init__(self, autopilot: Autopilot, custody: Custody, config: FlightConfig) -> None:
-        self._autopilot, self._custody, self._config = autopilot, custody, config
+        self._autopilot = autopilot
+        self._custody = custody
+        self._config = config
         self.failures: dict[str, str] = {}
         self.guidance: Guidance | None = None
         self.settled = self.drifting = False
@@ -89,8 +91,11 @@ class Flight:
         self._task = self.guidance = None
 
     def step(self, now_s: float, pose_trusted: bool, all_clear: bool) -> None:
-        step_s, self._now_s, self._all_clear = min(now_s - self._now_s, 0.1), now_s, all_clear
-        autopilot, self._pose_trusted = self._autopilot, pose_trusted
+        step_s = min(now_s - self._now_s, 0.1)
+        self._now_s = now_s
+        self._all_clear = all_clear
+        autopilot = self._autopilot
+        self._pose_trusted = pose_trusted
         if self._custody.holder.released:
             self.release()
         if self._task is not None and run_step(self._task):
@@ -242,7 +247,8 @@ class Flight:
                 if autopilot.mode is Mode.COMPANION:
                     yield from self._enter(choice)
             if autopilot.mode is Mode.COMPANION:
-                custody.return_refused, self.failures["return-refused"] = True, ""
+                custody.return_refused = True
+                self.failures["return-refused"] = ""
         custody.return_refused = False
         self.failures.pop("return-refused", None)
         self.guidance = None

@@ -19,11 +19,15 @@ class Guidance:
     """
 
     def __init__(self, config: FlightConfig, point_m: Floats, heading_deg: float) -> None:
-        self.point_m, self.heading_deg = point_m, heading_deg
+        self.point_m = point_m
+        self.heading_deg = heading_deg
         self.stalled_s = 0.0
-        self._config, self._top_speed = config, config.speed_m_per_s
+        self._config = config
+        self._top_speed = config.speed_m_per_s
         self._corners_m: deque[Floats] = deque([point_m])
-        self._goal_deg, self._speed, self._closest_m = heading_deg, 0.0, math.inf
+        self._goal_deg = heading_deg
+        self._speed = 0.0
+        self._closest_m = math.inf
 
     @property
     def goal_m(self) -> Floats:
@@ -39,7 +43,9 @@ class Guidance:
         return self.stalled_s > NO_PROGRESS_S
 
     def go(self, corners_m: list[Floats], heading_deg: float, m_per_s: float = math.inf) -> None:
-        self._corners_m, self._goal_deg, self._closest_m = deque(corners_m), heading_deg, math.inf
+        self._corners_m = deque(corners_m)
+        self._goal_deg = heading_deg
+        self._closest_m = math.inf
         self._top_speed = min(m_per_s, self._config.speed_m_per_s)
 
     def step(self, step_s: float, vehicle_m: Floats) -> None:
@@ -55,7 +61,8 @@ class Guidance:
         near = distance_m <= self._config.settle_radius_m
         self.stalled_s += step_s
         if near or distance_m < self._closest_m - PROGRESS_M:
-            self._closest_m, self.stalled_s = distance_m, 0.0
+            self._closest_m = distance_m
+            self.stalled_s = 0.0
         if near and len(self._corners_m) > 1 and self.point_m.tolist() == corner_m.tolist():
             self._corners_m.popleft()
             self._closest_m = math.inf
@@ -72,7 +79,8 @@ class Guidance:
         wanted = min(max(limit, self._speed - 3 * change), self._speed + change)
         self._speed = min(wanted, math.sqrt(2 * ACCELERATION * left_m))
         if self._speed * step_s >= left_m:
-            self.point_m, self._speed = corner_m, 0.0
+            self.point_m = corner_m
+            self._speed = 0.0
         else:
             self.point_m = self.point_m + (corner_m - self.point_m) * self._speed * step_s / left_m
 

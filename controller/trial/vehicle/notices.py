@@ -23,7 +23,8 @@ class Notices:
     def repeat(self, notice: Notice | None, now_s: float) -> None:
         """On every step. A new one goes out at once."""
         if notice is not self._notice:
-            self._notice, self._sent_s = notice, -math.inf
+            self._notice = notice
+            self._sent_s = -math.inf
         if notice is not None and now_s - self._sent_s >= notice.value[1] - 1e-6:
             self._sent_s = now_s
             self._autopilot.tell_pilot(notice.value[0], urgent=notice is not Notice.READY)

@@ -37,7 +37,9 @@ class SampleFeed:
     def __init__(
         self, options: argparse.Namespace, controller: Controller, entropy: Entropy
     ) -> None:
-        self._options, self._controller, self._entropy = options, controller, entropy
+        self._options = options
+        self._controller = controller
+        self._entropy = entropy
         max_power_w, bits = 10 ** (options.max_power_dbw / 10), BITS_PER_CELL[options.modulation]
         self._orders = OrderBook(options.antennas, 1 + options.noise_streams, max_power_w)
         file = FileBlocks(options.send.read_bytes(), bits, options.passes) if options.send else None
@@ -54,7 +56,8 @@ class SampleFeed:
         self._rest_is_payload = self._late = False
         self._made = self._signal_samples = self._clipped = 0
         self.dry = 0  # how often the samples have come too late
-        self._troubled, self._burst_s = False, -math.inf
+        self._troubled = False
+        self._burst_s = -math.inf
         self._burst_due = False
         # Of the samples last made: whether they end a burst, and when one that they begin is due.
         self.ends_burst = False
@@ -85,9 +88,12 @@ class SampleFeed:
         ahead_s = self._made / options.sample_rate - stream_s
         self._least_ahead_s[-1] = min(self._least_ahead_s[-1], ahead_s)
         settled = stream_s > self._burst_s + HEARSAY_S
-        late, self._troubled = late or (self._troubled and settled), False
-        self.dry, self._late = self.dry + (late and not self._late), late
-        self.ends_burst, self.begins_burst_s = late and self._timed, None
+        late = late or (self._troubled and settled)
+        self._troubled = False
+        self.dry = self.dry + (late and not self._late)
+        self._late = late
+        self.ends_burst = late and self._timed
+        self.begins_burst_s = None
         count = min(int((stream_s + self._lead_s) * options.sample_rate) - self._made, most)
         out = np.zeros((options.antennas, 1 if self.ends_burst else max(count, 0)), np.complex64)
         # In a file, zeros stand in for the samples that were missed, so the rest keep their times.
@@ -95,9 +101,11 @@ class SampleFeed:
         # A USRP drops late samples no faster than they come, so it never catches up.
         if self.ends_burst:
             self._made = int((stream_s + self._lead_s + PAUSE_S) * options.sample_rate)
-            self._burst_s, self._burst_due = self._made / options.sample_rate, True
+            self._burst_s = self._made / options.sample_rate
+            self._burst_due = True
         elif out.size:
-            self.begins_burst_s, self._burst_due = self._burst_s if self._burst_due else None, False
+            self.begins_burst_s = self._burst_s if self._burst_due else None
+            self._burst_due = False
             self._made += count
         if out.size:
             self._taken_s = order.sent_s if order and settled and not late else None

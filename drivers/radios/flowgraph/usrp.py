@@ -22,7 +22,9 @@ class Usrp:
     def __init__(
         self, uhd: Any, options: argparse.Namespace, sleep: Callable[[float], None] = time.sleep
     ) -> None:
-        self._uhd, self._options, self._sleep = uhd, options, sleep
+        self._uhd = uhd
+        self._options = options
+        self._sleep = sleep
         self._wanted_hz = abs(options.frequency_hz - options.upconverter_hz)
         self._channels = list(range(options.antennas))
         address = options.usrp + f",tx_lo_source={options.lo_source}" * bool(options.lo_source)

@@ -35,7 +35,9 @@ class Board:
         self.greeting = Greeting(self.port)
         self.position_mm: Place | None = None  # as last read back; None until homed
         self.failure: tuple[Failure, str] | None = None  # final: the position is lost
-        self._stages, self._numbers, self._per_antenna = stages, numbers, per_antenna
+        self._stages = stages
+        self._numbers = numbers
+        self._per_antenna = per_antenna
         self._axes: Axes | None = None
         self._confirmed_s = -math.inf
         self._replugged = False  # so that it may be another board
@@ -178,4 +180,5 @@ class Board:
         for end_mm in (beyond_mm, target_mm):
             allowed_mm = within_limits(end_mm, self.greeting.settings, self._stages)
             here_mm = yield from travel.to(here_mm, allowed_mm)
-        self.position_mm, self._confirmed_s = here_mm, self.port.now_s
+        self.position_mm = here_mm
+        self._confirmed_s = self.port.now_s

@@ -45,7 +45,9 @@ class Pace:
     ) -> None:
         """For each antenna on the board, `others` has the paths of all the rest, in metres."""
         stages = scenario.stages
-        self._axes, self._others, self._antennas_m = axes, others, antennas_m
+        self._axes = axes
+        self._others = others
+        self._antennas_m = antennas_m
         # The plan's clearance allows for two antennas that are off. A stray may use one's share.
         spare_m = math.sqrt(2) * stages.tolerance_m
         self._least_m = scenario.array.min_spacing_m + stages.clearance_m - spare_m

@@ -25,7 +25,9 @@ class GrblStages:
         return open_link(clock, address, scenario.stages.baud)
 
     def __init__(self, scenario: Scenario, links: Sequence[Link]) -> None:
-        self._scenario, self._config, mounts = scenario, scenario.stages, scenario.mounts
+        self._scenario = scenario
+        self._config = scenario.stages
+        mounts = scenario.mounts
         self._low_m, self._high_m = scenario.reach_m
         # For each board: its axis numbers, and the (antenna, x or y) that each one moves.
         self._wiring: list[dict[int, tuple[int, int]]] = [{} for _ in links]
@@ -88,7 +90,8 @@ class GrblStages:
     def _positions_m(self) -> Floats | None:
         places_mm = [board.position_mm for board in self.boards]
         if places_mm != self._known_mm:
-            self._known_mm, self._known_m = places_mm, None
+            self._known_mm = places_mm
+            self._known_m = None
             if None not in places_mm:
                 self._known_m = self._low_m.copy()
                 for index, place_mm in enumerate(places_mm):

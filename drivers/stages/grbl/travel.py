@@ -41,7 +41,10 @@ class Travel:
         self, port: BoardPort, axes: Axes, pace: Pace, identify: Callable[[], Task]
     ) -> None:
         """`identify` makes sure, before each hop, that it is still the same board."""
-        self._port, self._axes, self._pace, self._identify = port, axes, pace, identify
+        self._port = port
+        self._axes = axes
+        self._pace = pace
+        self._identify = identify
         self._seen_mm: Place | None = None
         self._error = ""
         self._still_reports = 0  # counted, not timed: noise may leave few that can be read
@@ -88,7 +91,8 @@ class Travel:
 
     def _stop(self) -> Generator[None, None, Place]:
         """A hold brakes without losing steps, and then a reset drops the rest of the move."""
-        self._port.stopping, places_mm = True, list[Place]()
+        self._port.stopping = True
+        places_mm = list[Place]()
         yield from self._insist(HOLD, "Hold:0", 1, places_mm)
         rest_mm = yield from self._insist(RESET, "Idle", RESET_REPORTS, places_mm)
         self._port.stopping = False
