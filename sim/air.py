@@ -19,7 +19,6 @@ class Air:
     def __init__(self, scenario: Scenario, world: World, seed: int) -> None:
         radio = scenario.radio
         self._world = world
-        world.radio.listens_in = True  # so that the truth can still be scored
         self._rate_hz = radio.sample_rate_hz
         self._rng = np.random.default_rng(Random(f"{seed} air").getrandbits(64))
         # The flowgraph's own choice of amplitude for one square root of a watt.

@@ -220,6 +220,7 @@ class Server:
 
     def __init__(self, world: World, folder: Path, air: Air | None = None) -> None:
         self._world = world
+        world.radio.listens_in = air is not None  # so that the truth can still be scored
         world.receivers.cable.silent = air is not None
         self.autopilot = UdpPort(world.autopilot)
         self.radio = RadioPort(world.radio)

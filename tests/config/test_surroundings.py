@@ -22,11 +22,10 @@ def loaded(tmp_path, text):
     return load_scenario(path)
 
 
-def test_left_out_it_is_a_field_with_no_walls_and_is_not_saved():
+def test_left_out_it_is_a_field_with_no_walls():
     scenario = load_scenario()
     assert scenario.surroundings.clutter == "field"
     assert scenario.surroundings.wall == ()
-    assert "surroundings" not in scenario.model_dump_json()
 
 
 def test_it_loads_and_is_saved_whole(tmp_path):

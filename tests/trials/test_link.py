@@ -36,6 +36,7 @@ def test_bob_gets_a_file_the_probe_gets_noise_and_the_log_has_the_true_rate(tmp_
     world, to_radio, from_ground = quick.world, cable(), cable()
     world.radio.restart()  # so that its chains need calibrating
     air = Air(quick.scenario, world, 0)
+    world.radio.listens_in = True
     write = to_radio.write
     to_radio.write = lambda data: write(data) or world.radio.cable.write(data)
     (tmp_path / "secret").write_bytes(secret := Random(0).randbytes(60_000))

@@ -134,7 +134,7 @@ def test_a_misplaced_probe_does_not_spoil_what_bob_has_taught(when):
 
 
 def test_an_eve_who_is_moved_keeps_her_antennas():
-    quick = in_the_field()
+    quick = in_the_field(safety={"gate": False})  # little can be guaranteed against her
     eves = [eve.model_copy(update={"antennas": 2, "gain_db": 3}) for eve in quick.scenario.eve]
     quick.scenario = quick.scenario.model_copy(update={"eve": tuple(eves)})
     quick.start().order("eves", eve=[{"center_m": [9, 9], "side_m": 1, "gain_db": 1}])
