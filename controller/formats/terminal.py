@@ -56,3 +56,8 @@ def rests_on(steps: Mapping[str, int]) -> str:
     if len(shown) < 2:
         return BASES[next(iter(shown))]
     return ", ".join(f"{share:.0%} {BASES[name]}" for name, share in shown.items())
+
+
+def span(values: Collection[float], sign: str = "") -> str:
+    """As in "1.5 to 3", or just "3" if all are the same."""
+    return " to ".join(f"{value:{sign}.4g}" for value in sorted({min(values), max(values)}))

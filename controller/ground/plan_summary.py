@@ -1,13 +1,13 @@
 """The ideal plan and the flight to expect, in words, for the terminal and the page."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from itertools import chain
 
 from nullwing.config.arrays import Floats
 from nullwing.config.budget import free_space_db
 from nullwing.config.scenario import Scenario
-from nullwing.controller.formats.terminal import BASES, listed
+from nullwing.controller.formats.terminal import BASES, listed, span
 from nullwing.controller.ground.expected_flight import ExpectedFlight
 from nullwing.controller.onboard.leeway import leeway
 from nullwing.controller.trial.plans.itinerary import Brief
@@ -109,18 +109,14 @@ def _threat(scenario: Scenario, regions: list[int]) -> str:
     gains_db = {eve.gain_db for eve in eves}
     noises_dbw = {channel.noise_dbw if eve.noise_dbw is None else eve.noise_dbw for eve in eves}
     exponents = {scenario.path_of(eve)[1] for eve in eves}
-    text = "one antenna" if counts == {1} else f"{_range(counts)} antennas"
-    text += " like Bob's" if gains_db == {0} else f", {_range(gains_db, '+')} dB over Bob's"
+    text = "one antenna" if counts == {1} else f"{span(counts)} antennas"
+    text += " like Bob's" if gains_db == {0} else f", {span(gains_db, '+')} dB over Bob's"
     if noises_dbw != {channel.noise_dbw}:
-        text += f", noise of {_range(noises_dbw)} dBW"
+        text += f", noise of {span(noises_dbw)} dBW"
     if exponents != {channel.path_loss_exponent}:
-        text += f", a path-loss exponent of {_range(exponents)}"
+        text += f", a path-loss exponent of {span(exponents)}"
     alike = len(counts) == len(gains_db) == len(noises_dbw) == len(exponents) == 1
     return text if alike else f"each her own of {text}"
-
-
-def _range(values: Collection[float], sign: str = "") -> str:
-    return " to ".join(f"{value:{sign}.4g}" for value in sorted({min(values), max(values)}))
 
 
 def _budget(scenario: Scenario, plan: Plan) -> Iterator[Line]:

@@ -2,6 +2,7 @@
 
 from nullwing.controller.formats.operator_messages import Reply
 from nullwing.controller.formats.operator_orders import Order
+from nullwing.controller.formats.terminal import span
 from nullwing.controller.trial.learning.learner import Learner
 from nullwing.controller.trial.plans.current import CurrentPlan
 from nullwing.controller.trial.reporter import Reporter
@@ -64,9 +65,9 @@ class Orders:
             to_stay = self._learner.move_bob(order.bob.position_m, order.error_m)
             moved.append(f"Bob at {order.bob.position_m}")
         if order.eve is not None:
-            heights_m = sorted({eve.height_m for eve in order.eve})
-            span = " to ".join(f"{each:g}" for each in dict.fromkeys([heights_m[0], heights_m[-1]]))
-            moved.append(f"{len(order.eve)} Eve region(s)" + f", {span} m up" * any(heights_m))
+            heights_m = [eve.height_m for eve in order.eve]
+            up = f", {span(heights_m)} m up" if any(heights_m) else ""
+            moved.append(f"{len(order.eve)} Eve region(s){up}")
         news = self._current.retarget(order.bob, order.eve, to_stay)
         then = "the plan in use covers that" if order.bob is None else "the weights follow him"
         if not self._current.covered:

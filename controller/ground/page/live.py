@@ -147,7 +147,7 @@ class LiveTrial:
             self._scenario = parse_scenario(answer["scenario"], "the vehicle's scenario")
             self._seen = answer["seen"]
             self._known = places
-            self._scenarios = self._scenarios + 1
+            self._scenarios += 1
         except InputError as error:
             self._scenario = None
             self._notice = f"The map may be out of date. Are both ends of one version? {error}"

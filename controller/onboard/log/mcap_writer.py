@@ -111,7 +111,7 @@ class McapWriter:
         )
         self._chunk_indexes += _packed(index)
         self._span_ns = [min([first_ns, *self._span_ns]), max([last_ns, *self._span_ns])]
-        self._chunks = self._chunks + 1
+        self._chunks += 1
         self._chunk = bytearray()
         self._entries.clear()
 

@@ -90,7 +90,7 @@ class SampleFeed:
         settled = stream_s > self._burst_s + HEARSAY_S
         late = late or (self._troubled and settled)
         self._troubled = False
-        self.dry = self.dry + (late and not self._late)
+        self.dry += late and not self._late
         self._late = late
         self.ends_burst = late and self._timed
         self.begins_burst_s = None
